@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """No test touches the user's own saved runs."""
+    folder = tmp_path / "tnda-home"
+    monkeypatch.setenv("TNDA_HOME", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """Other people's public data, which is not part of the project."""
+    folder = os.environ.get("TNDA_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("TNDA_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder)

@@ -1,0 +1,1 @@
+"""TN-DA Studio."""

@@ -1,0 +1,1 @@
+"""What a design means: benefits, bus cycles, equity and differences."""

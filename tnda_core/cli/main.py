@@ -1,0 +1,22 @@
+"""The entry point: gathers the commands and turns our errors into messages."""
+
+import sys
+
+import typer
+
+from tnda_core.errors import InputError, TndaError
+
+app = typer.Typer(
+    help="Design bus networks with on-demand feeders, counting who would switch from driving.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except TndaError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Interactive and print maps, from the same prepared geometry."""

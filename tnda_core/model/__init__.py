@@ -1,0 +1,1 @@
+"""A scenario as arrays: systems, routing, choice and the scorer."""

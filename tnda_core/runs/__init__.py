@@ -1,0 +1,1 @@
+"""Saved runs, the worker and sweeps."""

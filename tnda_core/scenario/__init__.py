@@ -1,0 +1,1 @@
+"""Settings, tables, reading, checking and saving."""

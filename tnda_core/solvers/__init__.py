@@ -1,0 +1,1 @@
+"""Fixed demand, the heuristics, search and the exact methods."""

@@ -1,0 +1,40 @@
+"""What a user can ask of a run."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tnda_core.scenario.design import Design
+
+Algorithm = Literal[
+    "search", "exact", "decomposition", "grad", "grre", "gagr", "arc-s1", "arc-s2", "fixed-demand"
+]
+Backend = Literal["cbc", "highs"]
+
+
+class Options(BaseModel):
+    """The arguments of `solve` that can be saved. None takes a default that suits the scenario."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    algorithm: Algorithm = "search"
+    step: int | None = Field(None, ge=1)
+    eta: int | None = Field(None, ge=1)
+    rules: tuple[str, ...] | None = None
+    solver: Backend | None = None
+    gap: float | None = Field(None, ge=0, lt=1)
+    time_limit: float | None = Field(None, gt=0)
+    seed: int = Field(0, ge=0)
+    threads: int | None = Field(None, ge=1)
+    start: Design | None = None
+    lock_open: Design = Design()
+    lock_closed: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def has_locks(self) -> bool:
+        return bool(self.lock_open.arcs or self.lock_closed)
+
+    @property
+    def label(self) -> str:
+        """The algorithm with its rules, as the paper's tables name a setting."""
+        return f"{self.algorithm} {','.join(self.rules)}" if self.rules else self.algorithm
