@@ -1,0 +1,109 @@
+"""One browser tab on the dashboard, driven as a user would."""
+
+import re
+import shutil
+from pathlib import Path
+from urllib.parse import urlencode, urlsplit
+
+from playwright.sync_api import expect
+
+from tests.browser.server import HOST, PATIENCE_SECONDS
+
+expect.set_options(timeout=PATIENCE_SECONDS * 1000)
+
+_IDLE = """() => document.querySelector('[data-test-script-state=notRunning]')
+    && document.querySelector('h1')
+    && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')"""
+
+
+def launch_chromium(playwright):
+    """The Chromium on PATH, or else Playwright's own. Neither can look up any host's name."""
+    return playwright.chromium.launch(
+        executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
+        args=[f"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE {HOST}"],
+    )
+
+
+class Tab:
+    """`page` is Playwright's page. `blocked` lists the requests that tried to leave loopback."""
+
+    def __init__(self, browser, url, *, dark=False):
+        self.url = url
+        self.blocked = []
+        self.script_errors = []
+        self.context = browser.new_context(
+            viewport={"width": 1440, "height": 1000}, color_scheme="dark" if dark else "light"
+        )
+        self.context.set_default_timeout(PATIENCE_SECONDS * 1000)
+        self.context.route(re.compile(rf"^https?://(?!{re.escape(HOST)}[:/])"), self._block)
+        self.page = self.context.new_page()
+        self.page.on("pageerror", lambda error: self.script_errors.append(str(error)))
+
+    def _block(self, route):
+        self.blocked.append(route.request.url)
+        route.abort()
+
+    def open(self, path="", **query):
+        """Follow a deep link, in a new session."""
+        self.page.goto(f"{self.url}/{path}?{urlencode(query, doseq=True)}")
+        self.settle()
+
+    def go(self, title):
+        """Pick a page from the menu, in the same session."""
+        self.page.get_by_test_id("stTopNavLink").filter(has_text=title).last.click()
+        expect(self.page).to_have_title(re.compile(title))
+        self.settle()
+
+    def settle(self):
+        """Wait until no script runs. After an action, first wait with `see` for its effect."""
+        self.page.wait_for_function(_IDLE)
+
+    def see(self, text):
+        """Wait for the text to show, and fail at once if a crash shows instead."""
+        wanted = self.page.get_by_text(text).filter(visible=True)
+        expect(wanted.or_(self._crashes()).first).to_be_visible()
+        self.assert_no_crash()
+        return wanted.first
+
+    def click(self, name):
+        """Press the button, tab, pill, radio button or link that has this name."""
+        label = re.compile(rf"(^|\s){re.escape(name)}$")
+        found = self.page.get_by_role("button", name=label)
+        for role in ("tab", "radio", "link"):
+            found = found.or_(self.page.get_by_role(role, name=label))
+        found.first.click()
+
+    def choose(self, label, option):
+        """Pick an option of a select box, by any part of its text."""
+        self.page.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option").filter(has_text=option).first.click()
+
+    def fill(self, label, value):
+        field = self.page.get_by_label(label, exact=True).and_(self.page.locator("input, textarea"))
+        field.fill(str(value))
+        field.blur()
+
+    def upload(self, label, *files):
+        uploader = self.page.get_by_test_id("stFileUploader").filter(has_text=label)
+        uploader.locator("input[type=file]").set_input_files(files)
+        expect(uploader.get_by_test_id("stFileChip")).not_to_have_count(0)
+        expect(uploader.get_by_test_id("stFileChipIconSpinner")).to_have_count(0)
+        self.settle()
+
+    def download(self, name):
+        """Press a download button, and return the file's bytes."""
+        with self.page.expect_download() as download:
+            self.click(name)
+        return Path(download.value.path()).read_bytes()
+
+    @property
+    def path(self):
+        return urlsplit(self.page.url).path
+
+    def _crashes(self):
+        return self.page.get_by_test_id("stException").or_(
+            self.page.get_by_text("Something went wrong that should not have")
+        )
+
+    def assert_no_crash(self):
+        assert self._crashes().all_inner_texts() == []

@@ -1,0 +1,40 @@
+"""What surrounds every page, so that each stands alone on a deep link."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import streamlit as st
+
+from tnda_core.ui import state
+from tnda_core.ui.messages import guarded
+from tnda_core.ui.navigation import ensure_navigation
+from tnda_core.ui.warming import warming_notice
+
+
+@contextmanager
+def page(title: str, purpose: str = "") -> Iterator[None]:
+    """Draw the menu and the heading, then the block, with any failure shown as a message."""
+    ensure_navigation()
+    st.set_page_config(f"{title} · TN-DA Studio", ":material/directions_bus:", layout="wide")
+    with guarded():
+        state.sync_address()
+        with st.container(horizontal=True, vertical_alignment="center", key="page-heading"):
+            st.title(title, anchor=False, width="content")
+            st.caption(purpose, width="stretch")
+            with st.container(width="content"):
+                warming_notice()
+            _unit_switch()
+        yield
+
+
+def _unit_switch() -> None:
+    st.session_state["unit-switch"] = state.distance_unit()
+    st.segmented_control(
+        "Distances in",
+        ["km", "mi"],
+        format_func={"km": "km", "mi": "miles"}.__getitem__,
+        required=True,
+        key="unit-switch",
+        on_change=lambda: state.set_distance_unit(st.session_state["unit-switch"]),
+        label_visibility="collapsed",
+    )

@@ -1,0 +1,54 @@
+"""The dashboard's pages, and moving between them."""
+
+from pathlib import Path
+from typing import Literal, NoReturn
+
+import streamlit as st
+
+PageName = Literal[
+    "start", "scenario", "import_city", "design", "explore", "compare", "edit", "sweep"
+]
+
+PAGES: dict[PageName, tuple[str, str]] = {
+    "start": ("Start", ":material/home:"),
+    "scenario": ("Scenario", ":material/location_city:"),
+    "import_city": ("Import", ":material/upload_file:"),
+    "design": ("Design", ":material/play_circle:"),
+    "explore": ("Explore", ":material/map:"),
+    "compare": ("Compare", ":material/compare:"),
+    "edit": ("Edit", ":material/edit_road:"),
+    "sweep": ("Sweep", ":material/tune:"),
+}
+_DECLARED = "navigation-declared"
+
+
+def navigation() -> st.Page:
+    """Declare the menu, and return the page that the address asks for."""
+    st.session_state[_DECLARED] = True
+    present = [name for name in PAGES if _file(name).is_file()]
+    return st.navigation([_page(name) for name in present], position="top")
+
+
+def ensure_navigation() -> None:
+    """A fresh server answers a deep link by running the page alone: start again from app.py."""
+    if _DECLARED not in st.session_state:
+        navigation()
+        st.rerun()
+
+
+def go_to(name: PageName, **query: str | list[str]) -> NoReturn:
+    st.switch_page(_page(name), query_params=query)
+
+
+def link_to(name: PageName, label: str, **query: str | list[str]) -> None:
+    if _file(name).is_file():
+        st.page_link(_page(name), label=label, query_params=query)
+
+
+def _file(name: PageName) -> Path:
+    return Path(__file__).parents[2] / "pages" / f"{name}.py"
+
+
+def _page(name: PageName) -> st.Page:
+    title, icon = PAGES[name]
+    return st.Page(_file(name), title=title, icon=icon, default=name == "start")
