@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Floats, Ints
+from tnda_core.scenario.coordinates import EARTH_RADIUS_KM, great_circle_km  # noqa: F401
 from tnda_core.scenario.settings import Travel
-
-EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass(frozen=True)
@@ -24,15 +23,7 @@ class RoadTravel:
     direct_km: Floats
     """[trip]: from its origin to its destination."""
     direct_minutes: Floats
-
-
-def great_circle_km(lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats) -> Floats:
-    lat1, lon1, lat2, lon2 = map(np.radians, (lat1, lon1, lat2, lon2))
-    haversine = (
-        np.sin((lat2 - lat1) / 2) ** 2
-        + np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
-    )
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
+    warnings: tuple[str, ...] = ()
 
 
 def estimate_road_travel(

@@ -1,12 +1,19 @@
 """A scenario: the settings and the checked tables of one city."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import pandas as pd
 
+from tnda_core.scenario.fingerprint import digest, effective_settings, table_digest
 from tnda_core.scenario.road_travel import RoadTravel, estimate_road_travel
+from tnda_core.scenario.schema import TABLES
 from tnda_core.scenario.settings import Settings
+from tnda_core.scenario.settings_file import change_settings
+from tnda_core.scenario.streets import Streets
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +38,54 @@ class Scenario:
     """from, to"""
     travel: pd.DataFrame
     """from, to, km, minutes"""
-    warnings: tuple[str, ...] = ()
+    streets: Streets | None = None
+    notes: tuple[str, ...] = ()
+    """The warnings that arose while reading the tables."""
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.stops):,} stops, {len(self.hubs):,} hubs, {len(self.trips):,} trips"
+        return f"<Scenario {self.settings.name!r}: {sizes}>"
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {part: getattr(self, part) for part in TABLES}
 
     @cached_property
     def road_travel(self) -> RoadTravel:
         return estimate_road_travel(self.stops, self.hubs, self.trips, self.settings.travel)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All that a user should be told. Asking for it works out the road travel."""
+        return self.notes + self.road_travel.warnings
+
+    def with_settings(self, changes: Mapping[str, Any] | Settings) -> Self:
+        """A copy with other settings: all of them, or some by dotted key, as {"costs.fare": 3}."""
+        old = self.settings
+        new = changes if isinstance(changes, Settings) else change_settings(old, changes)
+        changed = replace(self, settings=new)
+        still_valid = ["_data_fingerprints"]
+        if (new.travel.detour, new.travel.road_kmh) == (old.travel.detour, old.travel.road_kmh):
+            still_valid.append("road_travel")
+        vars(changed).update({key: vars(self)[key] for key in still_valid if key in vars(self)})
+        return changed
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two scenarios only if every design has the same objective in both."""
+        return digest(json.dumps(self.fingerprints, sort_keys=True))
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        """A hash of each table and of the streets, and each setting's value as JSON text."""
+        settings = effective_settings(self.settings)
+        return self._data_fingerprints | {key: json.dumps(value) for key, value in settings.items()}
+
+    @cached_property
+    def _data_fingerprints(self) -> dict[str, str]:
+        hashes = {
+            # A choice function may read any column of the trips; other labels change nothing.
+            part: table_digest(frame if part == "trips" else frame[TABLES[part].required_names])
+            for part, frame in self.tables.items()
+        }
+        return hashes | {"streets": self.streets.fingerprint if self.streets else ""}

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 FORMAT = 1
 DEFAULT_BUS_PER_HOUR = 75.0
@@ -76,6 +76,11 @@ class Service(_Section):
     max_transfers: int | None = _setting(
         None, "Transfer limit", "transfers", "Longer paths are banned. Blank: no limit.", ge=0
     )
+
+    @field_validator("buses_per_hour")
+    @classmethod
+    def _once_each(cls, frequencies: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(dict.fromkeys(frequencies))
 
 
 class Travel(_Section):

@@ -1,0 +1,68 @@
+"""From a table of text to typed columns, with a fault for each cell out of place."""
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.arrays import Floats
+from tnda_core.errors import Fault
+from tnda_core.scenario.numbers import Readings
+from tnda_core.scenario.schema import LARGEST_NUMBER, Number, Schema
+from tnda_core.scenario.table import Table, did_you_mean, quoted
+
+# Leading zeros, a plus, or more digits than a float holds are signs of a code, not a quantity.
+_CODE = r"\+.*|-?0[0-9].*|-?[0-9]{16,}|[0-9]+[eE][0-9]+"
+
+
+def typed_columns(table: Table, schema: Schema, faults: list[Fault]) -> pd.DataFrame:
+    """All of the schema's columns, blank where the table lacks one, and then its extra columns."""
+    table.require(schema.required_names, faults)
+    typed: dict[str, object] = {}
+    for column in schema.columns:
+        present = table.find(column.name) is not None
+        if isinstance(column, Number):
+            blank = np.full(len(table), np.nan)
+            typed[column.name] = _numbers(table, column, faults) if present else blank
+            continue
+        cells = table.text(column.name)
+        typed[column.name] = cells.array
+        if column.required and present:
+            remedy = "Fill it in, or remove the row."
+            faults += table.faults(cells == "", f"{column.name} is missing.", remedy)
+    known = {table.find(name) for name in schema.names}
+    absent = [name for name in schema.names if table.find(name) is None]
+    for name in table.columns:
+        if name not in known:
+            typed[name] = _extra(table, name)
+            if hint := did_you_mean(name, absent):
+                unused = f"{table.name}: the model does not use the column {quoted(name)}."
+                table.warnings.append(f"{unused} {hint.strip()}")
+    return pd.DataFrame(typed)
+
+
+def _numbers(table: Table, column: Number, faults: list[Fault]) -> Floats:
+    values = table.numbers(column.name, faults, required=column.required)
+    if column.least is None:
+        return values
+    least = "more than 0" if column.positive else "0 or more"
+    rules = (
+        (values < 0, "is negative", f"It must be {least}."),
+        ((values == 0) & column.positive, "is zero", f"It must be {least}."),
+        (values > LARGEST_NUMBER, "is too large", f"It must be at most {LARGEST_NUMBER:,.0f}."),
+        ((values % 1 > 0) & column.whole, "is a fraction", "It must be a whole number."),
+    )
+    for bad, complaint, remedy in rules:
+        faults += table.cell_faults(bad, column.name, complaint, remedy)
+    return values
+
+
+def _extra(table: Table, name: str) -> object:
+    """Numbers where every cell is one, so that a choice function can compute with them."""
+    cells = table.text(name)
+    filled = cells[cells != ""]
+    if filled.empty or np.isnan(Readings(filled.head(100)).values(".")).any():
+        return cells.array
+    doubts: list[Fault] = []
+    values = table.numbers(name, doubts)
+    if doubts or filled.str.fullmatch(_CODE).any() or (np.abs(values) >= 1e15).any():
+        return cells.array
+    return values.astype(np.int64) if (values % 1 == 0).all() else values

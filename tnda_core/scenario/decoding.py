@@ -1,0 +1,108 @@
+"""From the bytes of a text file, in whatever encoding it was saved, to its text."""
+
+import codecs
+import re
+
+from tnda_core.errors import Fault, InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Statistical detectors confuse the Latin code pages on a few names. Alphabets tell them apart.
+_LATIN_ALPHABETS = (
+    ("cp1252", "áéíóúüñºª"),  # Spanish
+    ("cp1252", "àâæçéèêëîïôœùûüÿ"),  # French, Dutch
+    ("cp1252", "áâãàçéêíóôõúüºª"),  # Portuguese
+    ("cp1252", "äöüßåæøé"),  # German, Nordic
+    ("cp1252", "àèéìíïòóùúüç"),  # Italian, Catalan
+    ("cp1252", "áðéíóúýþæö"),  # Icelandic
+    ("cp1250", "ąćęłńóśźż"),  # Polish
+    ("cp1250", "áäčďéěíľňóôřšťúůýž"),  # Czech, Slovak
+    ("cp1250", "áéíóöőúüű"),  # Hungarian
+    ("cp1250", "čćđšž"),  # Croatian, Slovene
+    ("cp1254", "çğıİöşüâ"),  # Turkish
+    ("cp1250", "ăâîşţ"),  # Romanian
+    ("cp1257", "ąčęėįšųūžāēģīķļņ"),  # Lithuanian, Latvian
+)
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp874")
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*")
+_WORDS_SAMPLED = 2000
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text, with "\\n" for every line ending, and a warning if the encoding was inferred."""
+    warnings = []
+    encoding = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        remedy = "Give one such as utf-8 or cp1252."
+        raise InputError(Fault(f"{encoding!r} is not an encoding.", remedy, name)) from None
+    except UnicodeError as error:
+        if encoding:
+            row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            problem = f"The text is not valid {encoding}."
+            raise InputError(Fault(problem, "Save it again as UTF-8.", name, row)) from None
+        text, warnings = _decode_code_page(data, name)
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        remedy = "Save it as UTF-8 text, or a table as CSV or .xlsx."
+        raise InputError(Fault("The file is not text.", remedy, name))
+    return unify_line_endings(text), warnings
+
+
+def unify_line_endings(text: str) -> str:
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 with no mark shows in the zero half of each plain character.
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_code_page(data: bytes, name: str) -> tuple[str, list[str]]:
+    words: list[bytes] = []
+    for line in data.splitlines():
+        if not line.isascii():
+            words += _FOREIGN_WORD.findall(line)
+            if len(words) > _WORDS_SAMPLED:
+                break
+    encoding = _code_page(words[:_WORDS_SAMPLED])
+    example = words[0][:30].decode(encoding, "replace")
+    warning = (
+        f"{name} is not UTF-8 and was read as Windows code page {encoding.removeprefix('cp')}. "
+        f"If {example!r} looks wrong, save the file as UTF-8."
+    )
+    return data.decode(encoding, "replace"), [warning]
+
+
+def _code_page(words: list[bytes]) -> str:
+    sample = b" ".join(words)
+    foreign = bytes(byte for byte in sample if byte >= 0x80)
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    if in_runs > len(foreign) / 2:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=list(_OTHER_SCRIPTS), threshold=0.5).best()
+        if best is not None:
+            return best.encoding
+
+    def fit(language: tuple[str, str]) -> int:
+        encoding, alphabet = language
+        letters = set(alphabet + alphabet.upper())
+        return sum(letter in letters for letter in foreign.decode(encoding, "replace"))
+
+    return max(_LATIN_ALPHABETS, key=fit)[0]

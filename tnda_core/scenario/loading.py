@@ -1,0 +1,130 @@
+"""From files or in-memory tables to a checked scenario, or to one error with every fault."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.scenario import limits
+from tnda_core.scenario.checks import check_tables
+from tnda_core.scenario.numbers import marks_shown
+from tnda_core.scenario.reader import read_table
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.schema import TABLES, Number
+from tnda_core.scenario.settings import FORMAT, Settings
+from tnda_core.scenario.settings_file import (
+    SETTINGS_FILE,
+    NewerFormatError,
+    change_settings,
+    read_settings,
+)
+from tnda_core.scenario.sources import ScenarioFiles, ScenarioSource, find_files
+from tnda_core.scenario.streets import Streets
+from tnda_core.scenario.table import Table
+
+AnyTable = pd.DataFrame | Table
+
+
+def load_scenario(source: ScenarioSource, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a folder, a zip (path or bytes), a sample by name, or a mapping of file name to bytes.
+
+    `settings` override the scenario's own, by dotted key. A mapping needs no scenario.toml.
+    """
+    files = find_files(source)
+    faults, notes = _missing_files(files), list(files.warnings)
+    chosen, tables, streets = Settings(), {}, None
+    if "settings" in files.paths:
+        with _gathering(faults):
+            chosen, warnings = read_settings(*files.read("settings"))
+            notes += warnings
+    with _gathering(faults):
+        chosen = change_settings(chosen, settings or {})
+    for part, schema in TABLES.items():
+        if part in files.paths:
+            with _gathering(faults):
+                tables[part] = read_table(
+                    *files.read(part), expected=schema.names, max_rows=schema.max_rows
+                )
+    if "streets" in files.paths:
+        with _gathering(faults):
+            streets = Streets.read(*files.read("streets"))
+    return _assemble(chosen, _share_decimal_mark(tables), streets, notes, faults)
+
+
+def build_scenario(
+    stops: AnyTable,
+    hubs: AnyTable,
+    trips: AnyTable,
+    *,
+    backbone: AnyTable | None = None,
+    arcs: AnyTable | None = None,
+    travel: AnyTable | None = None,
+    streets: Streets | None = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    notes: Iterable[str] = (),
+) -> Scenario:
+    """Check tables that are in memory, exactly as if they had been read from files."""
+    faults: list[Fault] = []
+    chosen, tables = Settings(), {}
+    with _gathering(faults):
+        chosen = (
+            settings if isinstance(settings, Settings) else change_settings(chosen, settings or {})
+        )
+    for part, given in zip(TABLES, (stops, hubs, trips, backbone, arcs, travel), strict=True):
+        if given is not None:
+            name = f"{part}.csv"
+            with _gathering(faults):
+                limits.check_count(len(given), TABLES[part].max_rows, part, name)
+                tables[part] = given if isinstance(given, Table) else Table.from_frame(given, name)
+    return _assemble(chosen, tables, streets, list(notes), faults)
+
+
+@contextmanager
+def _gathering(faults: list[Fault]) -> Iterator[None]:
+    try:
+        yield
+    except NewerFormatError:
+        raise
+    except InputError as error:
+        faults += error.faults
+
+
+def _missing_files(files: ScenarioFiles) -> list[Fault]:
+    remedies = {
+        f"{part}.csv": f"Add it, with the columns {', '.join(schema.required_names)}."
+        for part, schema in TABLES.items()
+        if schema.required and part not in files.paths
+    }
+    if files.needs_settings and "settings" not in files.paths:
+        remedies[SETTINGS_FILE] = f"Add it. The one line it needs is: format = {FORMAT}"
+    return [Fault("The file is missing.", remedy, name) for name, remedy in remedies.items()]
+
+
+def _share_decimal_mark(tables: dict[str, Table]) -> dict[str, Table]:
+    """A semicolon file may not show its decimal mark, where another saved alike does."""
+
+    def shown(part: str) -> set[str]:
+        numbers = (column.name for column in TABLES[part].columns if isinstance(column, Number))
+        return marks_shown(tables[part].text(name).head(2000) for name in numbers)
+
+    marks = {part: shown(part) for part, table in tables.items() if table.delimiter == ";"}
+    if len(agreed := set().union(*marks.values())) != 1:
+        return tables
+    silent = [part for part in marks if not marks[part]]
+    return tables | {part: replace(tables[part], decimal=min(agreed)) for part in silent}
+
+
+def _assemble(
+    settings: Settings,
+    tables: Mapping[str, Table],
+    streets: Streets | None,
+    notes: list[str],
+    faults: list[Fault],
+) -> Scenario:
+    frames, warnings = check_tables(tables, faults)
+    if faults:
+        raise InputError(faults)
+    return Scenario(settings, **frames, streets=streets, notes=(*notes, *warnings))

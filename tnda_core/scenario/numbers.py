@@ -1,0 +1,69 @@
+"""Numbers as people write them: decimal points or commas, with or without thousands separators."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.arrays import Bools, Floats
+
+_EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
+_SPACED = "[ '’\u00a0\u202f\u2009]"
+PLAIN_NUMBER = rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> str:
+    thousands = f"(?:[{_OTHER_MARK[decimal]}]|{_SPACED})"
+    grouped = f"[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{3}})+"
+    in_lakhs = f"[1-9][0-9]?(?:{thousands}[0-9]{{2}})+{thousands}[0-9]{{3}}"
+    whole = f"(?:[0-9]+|{grouped}|{in_lakhs})"
+    return f"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}"
+
+
+def _read(cells: pd.Series, decimal: str) -> Floats:
+    """NaN for each cell that is no number with this decimal mark."""
+    plain = cells.str.replace("−", "-")
+    plain = plain.where(plain.str.fullmatch(_pattern(decimal)))
+    plain = plain.str.replace(f"[{_OTHER_MARK[decimal]}]|{_SPACED}", "", regex=True)
+    return to_floats(plain.str.replace(decimal, "."))
+
+
+def to_floats(plain: pd.Series) -> Floats:
+    # Arrow rounds correctly, so that a saved number comes back bit for bit.
+    return plain.astype("float64[pyarrow]").to_numpy(np.float64, na_value=np.nan)
+
+
+class Readings:
+    """A column read both ways: with a decimal point, and with a decimal comma."""
+
+    def __init__(self, cells: pd.Series) -> None:
+        codes, distinct = cells.factorize()
+        texts = pd.Series(distinct, dtype="str")
+        self.by_mark = {mark: _read(texts, mark)[codes] for mark in _OTHER_MARK}
+
+    def marks_shown(self) -> set[str]:
+        """The decimal marks that some cell cannot be read without."""
+        valid = {mark: ~np.isnan(values) for mark, values in self.by_mark.items()}
+        return {mark for mark, other in _OTHER_MARK.items() if (valid[mark] & ~valid[other]).any()}
+
+    def ambiguous(self) -> Bools:
+        """Cells such as 1.234, whose value depends on the mark."""
+        point, comma = self.by_mark["."], self.by_mark[","]
+        return ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+
+    def values(self, decimal: str) -> Floats:
+        """Each cell by `decimal` where it can be, else by the other mark, else NaN."""
+        preferred = self.by_mark[decimal]
+        values = np.where(np.isnan(preferred), self.by_mark[_OTHER_MARK[decimal]], preferred)
+        return np.where(np.isfinite(values), values + 0.0, np.nan)
+
+
+def marks_shown(columns: Iterable[pd.Series]) -> set[str]:
+    """The decimal marks shown by those columns that hold only numbers."""
+    marks: set[str] = set()
+    for cells in columns:
+        readings = Readings(cells[cells != ""])
+        if not np.isnan(readings.values(".")).any():
+            marks |= readings.marks_shown()
+    return marks

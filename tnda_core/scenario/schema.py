@@ -1,0 +1,76 @@
+"""The tables of a scenario and their columns."""
+
+from dataclasses import dataclass
+
+from tnda_core.scenario import limits
+
+LARGEST_NUMBER = 1e9
+
+
+@dataclass(frozen=True)
+class Text:
+    name: str
+    required: bool = True
+
+
+@dataclass(frozen=True)
+class Number:
+    name: str
+    required: bool = True
+    least: float | None = 0.0
+    """None where the range is checked elsewhere."""
+    positive: bool = False
+    whole: bool = False
+
+
+@dataclass(frozen=True)
+class Schema:
+    columns: tuple[Text | Number, ...]
+    required: bool = False
+    max_rows: int = limits.MAX_ROWS
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def required_names(self) -> list[str]:
+        return [column.name for column in self.columns if column.required]
+
+
+_ENDS = (Text("from"), Text("to"))
+
+TABLES = {
+    "stops": Schema(
+        (
+            Text("stop_id"),
+            Number("stop_lat", least=None),
+            Number("stop_lon", least=None),
+            Text("stop_name", required=False),
+        ),
+        required=True,
+        max_rows=limits.MAX_STOPS,
+    ),
+    "hubs": Schema((Text("stop_id"),), required=True, max_rows=limits.MAX_HUBS),
+    "trips": Schema(
+        (
+            Text("origin"),
+            Text("destination"),
+            Number("riders"),
+            Text("kind"),
+            Number("alpha", required=False, positive=True),
+            Number("current_minutes", required=False),
+            Number("transfer_tolerance", required=False, whole=True),
+            Number("scooter_km_limit", required=False),
+            Text("group", required=False),
+        ),
+        required=True,
+        max_rows=limits.MAX_TRIPS,
+    ),
+    "backbone": Schema(
+        (*_ENDS, Number("minutes"), Number("wait_minutes"), Text("line", required=False))
+    ),
+    "arcs": Schema(_ENDS),
+    "travel": Schema((*_ENDS, Number("km"), Number("minutes"))),
+}
+DESIGN = Schema((*_ENDS, Number("buses_per_hour", required=False, positive=True)))

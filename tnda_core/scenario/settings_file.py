@@ -1,0 +1,153 @@
+"""Settings from `scenario.toml`, changes to them by dotted key, and settings back to TOML."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from tnda_core.errors import Fault, InputError, validation_faults
+from tnda_core.scenario import limits
+from tnda_core.scenario.decoding import decode
+from tnda_core.scenario.settings import FORMAT, Settings
+from tnda_core.scenario.table import did_you_mean, quoted
+
+SETTINGS_FILE = "scenario.toml"
+_FREQUENCIES = "service.buses_per_hour"
+
+
+def _fields(model: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
+    fields = {}
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            fields |= _fields(type(field.default), f"{name}.")
+        else:
+            fields[prefix + name] = field
+    return fields
+
+
+FIELDS = _fields(Settings)
+"""Every setting by its dotted key."""
+
+
+def dotted(values: Settings | Mapping[str, Any]) -> dict[str, Any]:
+    """{"costs": {"fare": 3}} as {"costs.fare": 3}."""
+    flat = {}
+    for key, value in (values.model_dump() if isinstance(values, Settings) else values).items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{inner}": inner_value for inner, inner_value in value.items()}
+        else:
+            flat[str(key)] = value
+    return flat
+
+
+def change_settings(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """Values may be text, as typed on a command line. A blank clears an optional setting."""
+    changed, faults = _apply(settings, changes)
+    if faults:
+        raise InputError(fault for _, fault in faults)
+    return changed
+
+
+def read_settings(data: bytes, name: str = SETTINGS_FILE) -> tuple[Settings, list[str]]:
+    """The settings in a TOML file, and any warnings about it."""
+    limits.check_size(len(data), limits.MAX_SETTINGS_BYTES, name)
+    text, warnings = decode(data, name)
+    values = _parse(text, name)
+    version = values.pop("format", None)
+    if type(version) is int and version > FORMAT:
+        problem = f"The scenario is in format {version}, newer than this version reads ({FORMAT})."
+        raise NewerFormatError(Fault(problem, "Update TN-DA Studio.", name, _line(text, "format")))
+    settings, faults = _apply(Settings(), values)
+    if version != FORMAT or version is True:
+        problem = "format is missing." if version is None else f"format is {version!r}."
+        faults.insert(0, ("format", Fault(problem, f"Begin the file with: format = {FORMAT}")))
+    if faults:
+        raise InputError(replace(fault, file=name, row=_line(text, key)) for key, fault in faults)
+    return settings, warnings
+
+
+class NewerFormatError(InputError):
+    """Nothing else about such a scenario can be judged."""
+
+
+def settings_toml(settings: Settings) -> str:
+    """Every value is written out, so that a later change of default cannot alter a scenario."""
+    return tomli_w.dumps(settings.model_dump(exclude_none=True))
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        reason, _, place = str(error).partition(" (at ")
+        line = re.match(r"line (\d+)", place)
+        remedy = 'Write key = value, with a decimal point in numbers and "straight quotes" on text.'
+        row = int(line[1]) if line else None
+        raise InputError(Fault(f"This is not valid TOML: {reason}.", remedy, name, row)) from None
+
+
+def _apply(
+    settings: Settings, changes: Mapping[str, Any]
+) -> tuple[Settings, list[tuple[str, Fault]]]:
+    """The changed settings, and each fault with the key it concerns."""
+    values, faults = settings.model_dump(), []
+    for given, value in dotted(changes).items():
+        key = given.strip().lower()
+        if key not in FIELDS:
+            faults.append((given, _unknown(given)))
+        elif _has_truth_value(value) and FIELDS[key].annotation is not bool:
+            faults.append((given, Fault(f"{key} is {value}.", "It should not be true or false.")))
+        else:
+            section, _, name = key.rpartition(".")
+            (values[section] if section else values)[name] = _understood(key, value)
+    try:
+        return Settings.model_validate(values), faults
+    except ValidationError as error:
+        keys = (".".join(map(str, found["loc"][:2])) for found in error.errors())
+        # A list with a bad item is also reported as too short: the first fault of a key is enough.
+        first: dict[str, Fault] = {}
+        for key, fault in zip(keys, validation_faults(error), strict=True):
+            first.setdefault(key, fault)
+        return settings, faults + list(first.items())
+
+
+def _has_truth_value(value: Any) -> bool:
+    return any(
+        item is True or item is False for item in (value if isinstance(value, list) else [value])
+    )
+
+
+def _understood(key: str, value: Any) -> Any:
+    field = FIELDS[key]
+    if not isinstance(value, str):
+        return [value] if key == _FREQUENCIES and not hasattr(value, "__iter__") else value
+    if field.annotation is str:
+        return value
+    text = value.strip().strip("\"'").lower()
+    if key == _FREQUENCIES:
+        return re.findall(r"[^\s,;\[\]()]+", text)
+    return None if field.default is None and text in ("", "none", "null") else text
+
+
+def _unknown(key: str) -> Fault:
+    section, _, name = key.lower().rpartition(".")
+    elsewhere = [known for known in FIELDS if known.rpartition(".")[2] == name]
+    hint = f"Did you mean {elsewhere[0]}? " if elsewhere else did_you_mean(key, FIELDS)
+    nearby = [known for known in FIELDS if known.startswith(f"{section or name}.")]
+    remedy = hint.strip() or f"Remove it, or use one of: {', '.join(nearby or FIELDS)}."
+    return Fault(f"The setting {quoted(key)} is unknown.", remedy)
+
+
+def _line(text: str, key: str) -> int | None:
+    section = ""
+    for number, line in enumerate(text.lower().split("\n"), 1):
+        if header := re.match(r"\s*\[([^\]]*)\]", line):
+            section = header[1].strip() + "."
+        elif section + line.partition("=")[0].strip() == key.lower():
+            return number
+    return None

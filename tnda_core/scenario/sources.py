@@ -1,0 +1,110 @@
+"""Finding a scenario's files in a folder, a zip, a sample or an upload."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.scenario.files import Archive, Folder, Source
+from tnda_core.scenario.samples import sample_files, sample_names
+from tnda_core.scenario.schema import TABLES
+from tnda_core.scenario.settings_file import SETTINGS_FILE
+from tnda_core.scenario.streets import STREETS_FILE
+from tnda_core.scenario.table import closest, did_you_mean
+
+ScenarioSource = Source | Mapping[str, bytes]
+
+_TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".txt", ".xlsx")
+FILE_NAMES = {
+    "settings": (SETTINGS_FILE,),
+    **{part: tuple(part + suffix for suffix in _TABLE_SUFFIXES) for part in TABLES},
+    "streets": ("roads.graphml", STREETS_FILE),
+}
+"""The names that each part of a scenario may have. Of several, the first is read."""
+
+
+@dataclass
+class ScenarioFiles:
+    contents: Mapping[str, bytes]
+    needs_settings: bool
+    paths: dict[str, str] = field(default_factory=dict)
+    """Where in `contents` each part is."""
+    warnings: list[str] = field(default_factory=list)
+
+    def read(self, part: str) -> tuple[bytes, str]:
+        """A part's bytes, and the name that messages give it."""
+        return self.contents[self.paths[part]], PurePosixPath(self.paths[part]).name
+
+
+def find_files(source: ScenarioSource) -> ScenarioFiles:
+    contents = _contents(source)
+    files = ScenarioFiles(contents, needs_settings=contents is not source)
+    folder = _scenario_folder(contents)
+    by_name = {
+        PurePosixPath(path).name.lower(): path
+        for path in contents
+        if PurePosixPath(path).parent == folder
+    }
+    for part, names in FILE_NAMES.items():
+        if found := [by_name.pop(name) for name in names if name in by_name]:
+            files.paths[part] = found[0]
+            files.warnings += [f"{other} was not read, since {found[0]} is." for other in found[1:]]
+    absent = {
+        names[0].partition(".")[0]: names[0]
+        for part, names in FILE_NAMES.items()
+        if part not in files.paths
+    }
+    for name, path in by_name.items():
+        if meant := closest(name.partition(".")[0], absent):
+            files.warnings.append(f"{path} was not read. If it should be, name it {absent[meant]}.")
+    return files
+
+
+def _contents(source: ScenarioSource) -> Mapping[str, bytes]:
+    if isinstance(source, Mapping):
+        zips = [name for name in source if name.lower().endswith(".zip")]
+        return Archive(source[zips[0]], zips[0]) if len(source) == len(zips) == 1 else source
+    if isinstance(source, bytes):
+        return Archive(source)
+    try:
+        return _contents_at(source)
+    except (OSError, RuntimeError) as error:
+        problem = f"The scenario cannot be opened ({error})."
+        raise InputError(Fault(problem, "Check the path, and that you may read it.")) from None
+
+
+def _contents_at(source: str | os.PathLike[str]) -> Mapping[str, bytes]:
+    path = Path(source).expanduser()
+    if str(source) in sample_names() and not (path / SETTINGS_FILE).is_file():
+        return sample_files(str(source))
+    if path.is_dir():
+        return Folder(path)
+    if not path.is_file():
+        remedy = (
+            f"{did_you_mean(str(source), sample_names())}Give a scenario's folder or zip, "
+            f"or one of the samples: {', '.join(sample_names())}."
+        )
+        raise InputError(Fault(f"There is no scenario at {str(source)!r}.", remedy))
+    if path.name.lower() == SETTINGS_FILE:
+        return Folder(path.parent)
+    if path.name.lower().endswith(_TABLE_SUFFIXES):
+        remedy = f"Give the folder or zip that holds {SETTINGS_FILE} and all the tables."
+        raise InputError(Fault("This is one table, not a scenario.", remedy, path.name))
+    return Archive(path)
+
+
+def _scenario_folder(contents: Mapping[str, bytes]) -> PurePosixPath:
+    """A zip is often of the folder, not of the files in it."""
+    for names in (FILE_NAMES["settings"], FILE_NAMES["stops"], FILE_NAMES["trips"]):
+        folders = {
+            path.parent for path in map(PurePosixPath, contents) if path.name.lower() in names
+        }
+        depth = min((len(folder.parts) for folder in folders), default=0)
+        outermost = sorted(folder for folder in folders if len(folder.parts) == depth)
+        if len(outermost) > 1:
+            problem = f"The archive holds several scenarios: {', '.join(map(str, outermost[:5]))}."
+            raise InputError(Fault(problem, "Zip one at a time."))
+        if outermost:
+            return outermost[0]
+    return PurePosixPath()
