@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from tnda_core.home import shipped
 from tnda_core.scenario.files import Folder
+from tnda_core.scenario.settings_file import SETTINGS_FILE, read_settings
 
 # A variant's folder holds only the files in which it differs from the folders before it.
 _LAYERS = {
@@ -15,6 +16,12 @@ _LAYERS = {
 
 def sample_names() -> list[str]:
     return list(_LAYERS)
+
+
+def sample_titles() -> dict[str, str]:
+    """Each sample's name for people, by the name that loads it."""
+    paths = {name: shipped("assets", "samples", name, SETTINGS_FILE) for name in _LAYERS}
+    return {name: read_settings(path.read_bytes())[0].name for name, path in paths.items()}
 
 
 def sample_files(name: str) -> Mapping[str, bytes]:

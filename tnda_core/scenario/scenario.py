@@ -1,15 +1,18 @@
 """A scenario: the settings and the checked tables of one city."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from tnda_core.arrays import Floats
+from tnda_core.scenario.cache import Arrays, cached_arrays
 from tnda_core.scenario.fingerprint import digest, effective_settings, table_digest
-from tnda_core.scenario.road_travel import RoadTravel, estimate_road_travel
+from tnda_core.scenario.road_travel import Roads, RoadTravel
 from tnda_core.scenario.schema import TABLES
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import change_settings
@@ -52,7 +55,30 @@ class Scenario:
 
     @cached_property
     def road_travel(self) -> RoadTravel:
-        return estimate_road_travel(self.stops, self.hubs, self.trips, self.settings.travel)
+        if self.streets is None:
+            return self._roads.for_model(self.hubs, self.trips)
+
+        def route() -> Arrays:
+            found = self._roads.for_model(self.hubs, self.trips)
+            return {name: np.asarray(value) for name, value in vars(found).items()}
+
+        data = self._data_fingerprints
+        key = digest(
+            *(data[part] for part in ("stops", "hubs", "travel", "streets")),
+            table_digest(self.trips[["origin", "destination"]]),
+            repr(_road_settings(self.settings)),
+        )
+        arrays = dict(cached_arrays(f"travel-{key}", route))
+        warnings = tuple(arrays.pop("warnings").tolist())
+        return RoadTravel(**arrays, warnings=warnings)
+
+    def route_lines(self, pairs: Iterable[tuple[str, str]]) -> list[Floats]:
+        """For each pair of stop ids, its longitudes and latitudes along the streets, if any."""
+        return self._roads.lines(pairs)
+
+    @cached_property
+    def _roads(self) -> Roads:
+        return Roads(self.stops, self.settings.travel, self.travel, self.streets)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -64,9 +90,9 @@ class Scenario:
         old = self.settings
         new = changes if isinstance(changes, Settings) else change_settings(old, changes)
         changed = replace(self, settings=new)
-        still_valid = ["_data_fingerprints"]
-        if (new.travel.detour, new.travel.road_kmh) == (old.travel.detour, old.travel.road_kmh):
-            still_valid.append("road_travel")
+        still_valid = ["storage_key", "_data_fingerprints"]
+        if _road_settings(new) == _road_settings(old):
+            still_valid += ["road_travel", "_roads"]
         vars(changed).update({key: vars(self)[key] for key in still_valid if key in vars(self)})
         return changed
 
@@ -82,6 +108,12 @@ class Scenario:
         return self._data_fingerprints | {key: json.dumps(value) for key, value in settings.items()}
 
     @cached_property
+    def storage_key(self) -> str:
+        """A hash of the streets and of all that is in the tables, names included."""
+        tables = map(table_digest, self.tables.values())
+        return digest(*tables, self.streets.fingerprint if self.streets else "")
+
+    @cached_property
     def _data_fingerprints(self) -> dict[str, str]:
         hashes = {
             # A choice function may read any column of the trips; other labels change nothing.
@@ -89,3 +121,7 @@ class Scenario:
             for part, frame in self.tables.items()
         }
         return hashes | {"streets": self.streets.fingerprint if self.streets else ""}
+
+
+def _road_settings(settings: Settings) -> tuple[float, float]:
+    return settings.travel.detour, settings.travel.road_kmh

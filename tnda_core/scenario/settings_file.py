@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -51,6 +51,17 @@ def change_settings(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     if faults:
         raise InputError(fault for _, fault in faults)
     return changed
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, str]:
+    """The values of `--set`: ["costs.fare=3"] as {"costs.fare": "3"}."""
+    parts = [assignment.partition("=") for assignment in assignments]
+    remedy = "Write SECTION.KEY=VALUE, such as costs.fare=3."
+    if faults := [
+        Fault(f"{quoted(key)} has no value.", remedy) for key, is_, _ in parts if not is_
+    ]:
+        raise InputError(faults)
+    return {key.strip(): value for key, _, value in parts}
 
 
 def read_settings(data: bytes, name: str = SETTINGS_FILE) -> tuple[Settings, list[str]]:

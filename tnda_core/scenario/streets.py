@@ -1,4 +1,4 @@
-"""A scenario's street graph, kept as the GraphML that it came in."""
+"""A scenario's street graph, as the GraphML that it came in and as arrays to route on."""
 
 import gzip
 import tempfile
@@ -6,8 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from numpy.typing import NDArray
+
+from tnda_core.arrays import Bools
+from tnda_core.scenario.cache import Arrays, cached_arrays
 from tnda_core.scenario.files import GZIP_MARK, Source, decompress, read_bytes, source_name
 from tnda_core.scenario.fingerprint import digest
+from tnda_core.scenario.network import Network
 
 STREETS_FILE = "roads.graphml.gz"
 
@@ -17,7 +22,11 @@ class Streets:
     packed: bytes
     """Gzipped GraphML."""
     fingerprint: str
-    name: str = STREETS_FILE
+    network: Network
+
+    @property
+    def lines(self) -> tuple[NDArray[Any], Bools]:
+        return self.network.lines
 
     @classmethod
     def read(cls, source: Source, name: str = "") -> Self:
@@ -26,7 +35,14 @@ class Streets:
         data = read_bytes(source, name)
         graphml = decompress(data, name)
         packed = data if data.startswith(GZIP_MARK) else gzip.compress(graphml, 6, mtime=0)
-        return cls(packed, digest(graphml), name)
+        fingerprint = digest(graphml)
+
+        def parse() -> Arrays:
+            from tnda_core.scenario.graphml import network_arrays  # OSMnx is slow to import.
+
+            return network_arrays(graphml, name)
+
+        return cls(packed, fingerprint, Network(**cached_arrays(f"streets-{fingerprint}", parse)))
 
     @classmethod
     def from_graph(cls, graph: Any) -> Self:
