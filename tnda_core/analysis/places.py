@@ -1,0 +1,156 @@
+"""The figures of one hub, bus arc or stop."""
+
+import pandas as pd
+
+from tnda_core.analysis.riders import feeder_name, ridden_legs, rider_mean, riders, split_trips
+from tnda_core.analysis.units import DistanceUnit, Figure, distance, ratio
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.scenario import Scenario
+
+Pair = tuple[str, str]
+
+
+def stop_names(scenario: Scenario) -> pd.Series:
+    return names_by_id(scenario.stops)
+
+
+def names_by_id(stops: pd.DataFrame) -> pd.Series:
+    """What to call each stop: its name, or its id where it has none."""
+    names = stops.get("stop_name", stops["stop_id"]).fillna("")
+    return names.where(names != "", stops["stop_id"]).set_axis(stops["stop_id"].to_numpy())
+
+
+def pairs_of(arcs: pd.DataFrame) -> list[Pair]:
+    return list(zip(arcs["from"].tolist(), arcs["to"].tolist(), strict=True))
+
+
+def hub_flows(evaluation: Evaluation) -> pd.DataFrame:
+    """Riders and buses through each hub, by its id. Every bus or backbone leg is a boarding."""
+    legs, arcs = ridden_legs(evaluation), evaluation.arcs
+    hubs = pd.Index(evaluation.scenario.hubs["stop_id"])
+    changes = legs["trip"].duplicated()
+    transit = legs["mode"] != "feeder"
+
+    def by_hub(table: pd.DataFrame, end: str, column: str = "riders") -> pd.Series:
+        sums = table.groupby(end, observed=True)[column].sum()
+        return sums.reindex(hubs, fill_value=0.0).astype(float)
+
+    return pd.DataFrame(
+        {
+            "boardings": by_hub(legs[transit], "from"),
+            "bus_boardings": by_hub(legs[legs["mode"] == "bus"], "from"),
+            "backbone_boardings": by_hub(legs[legs["mode"] == "backbone"], "from"),
+            "alightings": by_hub(legs[transit], "to"),
+            "transfers": by_hub(legs[changes], "from"),
+            "feeder_arrivals": by_hub(legs[~transit], "to"),
+            "buses_leaving": by_hub(arcs, "from", "buses_per_hour"),
+            "buses_arriving": by_hub(arcs, "to", "buses_per_hour"),
+        }
+    )
+
+
+def _hub_labels(scenario: Scenario) -> dict[str, tuple[str, str]]:
+    return {
+        "boardings": ("Boardings", "riders"),
+        "bus_boardings": ("Bus boardings", "riders"),
+        "backbone_boardings": ("Backbone boardings", "riders"),
+        "alightings": ("Alightings", "riders"),
+        "transfers": ("Transfers", "riders"),
+        "feeder_arrivals": (f"Arrivals by {feeder_name(scenario).lower()}", "riders"),
+        "buses_leaving": ("Buses an hour leaving", "buses"),
+        "buses_arriving": ("Buses an hour arriving", "buses"),
+    }
+
+
+def hub_table(evaluation: Evaluation) -> pd.DataFrame:
+    """A row a hub, busiest first."""
+    flows = hub_flows(evaluation).sort_values("boardings", ascending=False, kind="stable")
+    labels = {key: label for key, (label, _) in _hub_labels(evaluation.scenario).items()}
+    table = flows.rename(columns=labels)
+    table.insert(0, "Hub", stop_names(evaluation.scenario)[table.index])
+    return table.reset_index(names="Stop id")
+
+
+def hub_figures(evaluation: Evaluation, stop_id: str, unit: DistanceUnit = "km") -> list[Figure]:
+    """The flows through a hub, then its figures as a stop."""
+    flows = hub_flows(evaluation).loc[stop_id]
+    return [
+        Figure(label, float(flows[key]), counts, digits=int(counts == "buses"))
+        for key, (label, counts) in _hub_labels(evaluation.scenario).items()
+    ] + stop_figures(evaluation, stop_id, unit)
+
+
+def stop_figures(evaluation: Evaluation, stop_id: str, unit: DistanceUnit = "km") -> list[Figure]:
+    trips = evaluation.trips
+    starting = trips[trips["origin"] == stop_id]
+    riding = starting[starting["rides"]]
+    core, adopters, rejecters = map(riders, split_trips(starting))
+    ending = riders(trips[(trips["destination"] == stop_id) & trips["rides"]])
+    feeder = distance(rider_mean(riding, "feeder_km"), unit)
+    mean = "The mean over those who ride from here."
+    return [
+        Figure("Core riders starting here", core, "riders"),
+        Figure("Adopters starting here", adopters, "riders"),
+        Figure("Rejecters starting here", rejecters, "riders"),
+        Figure("Adoption rate", 100 * ratio(adopters, adopters + rejecters), "%", digits=1),
+        Figure("Riders ending here", ending, "riders"),
+        Figure("Trip time from here", rider_mean(riding, "minutes"), "min", mean, 1),
+        Figure("Time by car from here", rider_mean(riding, "direct_minutes"), "min", mean, 1),
+        Figure(f"{feeder_name(evaluation.scenario)} distance a trip", feeder, unit, mean, 1),
+    ]
+
+
+def arc_loads(evaluation: Evaluation) -> pd.Series:
+    """The riders on each bus of each arc, if they spread evenly over the period."""
+    arcs = evaluation.arcs
+    return arcs["riders"] / (arcs["buses_per_hour"] * evaluation.scenario.settings.service.hours)
+
+
+def _arc_columns(
+    evaluation: Evaluation, unit: DistanceUnit
+) -> list[tuple[str, pd.Series, str, int]]:
+    arcs = evaluation.arcs
+    return [
+        ("Buses an hour", arcs["buses_per_hour"], "buses", 1),
+        ("Riders", arcs["riders"], "riders", 0),
+        ("Riders a bus", arc_loads(evaluation), "riders", 1),
+        ("Length", distance(arcs["km"], unit), unit, 1),
+        ("Ride time", arcs["minutes"], "min", 1),
+        ("Wait", 30 / arcs["buses_per_hour"], "min", 1),
+        ("Cost", arcs["money"], "money", 0),
+        ("Cost a rider", arcs["money"] / arcs["riders"].where(arcs["riders"] > 0), "money", 2),
+    ]
+
+
+def arc_ends(scenario: Scenario, arcs: pd.DataFrame) -> pd.DataFrame:
+    """The columns that say which arc a row is about."""
+    names = stop_names(scenario)
+    return pd.DataFrame(
+        {
+            "From": arcs["from"].map(names),
+            "To": arcs["to"].map(names),
+            "From id": arcs["from"],
+            "To id": arcs["to"],
+        }
+    )
+
+
+def arc_table(evaluation: Evaluation, unit: DistanceUnit = "km") -> pd.DataFrame:
+    """A row an open arc, in the design's order."""
+    columns = {
+        f"{label} ({measure})" if measure in (unit, "min") else label: values
+        for label, values, measure, _ in _arc_columns(evaluation, unit)
+    }
+    return arc_ends(evaluation.scenario, evaluation.arcs).assign(**columns)
+
+
+def arc_figures(
+    evaluation: Evaluation, from_hub: str, to_hub: str, unit: DistanceUnit = "km"
+) -> list[Figure]:
+    """The figures of an open arc. A closed arc has none."""
+    arcs = evaluation.arcs
+    return [
+        Figure(label, float(values[row]), measure, digits=digits)
+        for row in arcs.index[(arcs["from"] == from_hub) & (arcs["to"] == to_hub)]
+        for label, values, measure, digits in _arc_columns(evaluation, unit)
+    ]

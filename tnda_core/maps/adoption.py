@@ -1,0 +1,163 @@
+"""Where drivers switch: adopters, rejecters or the rate, and the change between two designs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.analysis.units import KM_PER_UNIT, count_text, number_text, ratio
+from tnda_core.arrays import Floats
+from tnda_core.maps.options import MEASURES
+from tnda_core.maps.palette import translucent
+from tnda_core.maps.scales import class_starts, largest, ramp_keys, round_text, spread
+from tnda_core.maps.shapes import Area, Layer, Legend
+from tnda_core.maps.sheet import Drawing, Sheet
+from tnda_core.maps.surfaces import Grid, hexagon_width, hexagons
+from tnda_core.model.evaluation import Evaluation
+
+_OPACITY = 0.86
+_RATE_STARTS = (0.0, 10.0, 25.0, 50.0, 75.0, 90.0)
+_SPARSE = 0.01
+"""A smoothed rate is drawn only where demand is at least this share of its peak."""
+
+
+@dataclass(frozen=True)
+class _Classes:
+    starts: Sequence[float]
+    colours: Sequence[str]
+    suffix: str = ""
+
+    def colour(self, value: float) -> str:
+        place = max(0, int(np.searchsorted(self.starts, value + 1e-9)) - 1)
+        return translucent(self.colours[place], _OPACITY)
+
+    def legend(self, title: str, note: str) -> Legend:
+        labels = [round_text(start) + self.suffix for start in self.starts]
+        return Legend(title, ramp_keys(labels, list(map(self.colour, self.starts))), note)
+
+    def range_text(self, place: int) -> str:
+        start, *later = map(round_text, self.starts[place:])
+        return f"{start} to {later[0]}{self.suffix}" if later else f"{start}{self.suffix} or more"
+
+
+def _at_stops(sheet: Sheet, trips: pd.DataFrame, *chosen: pd.Series) -> tuple[Floats, Floats]:
+    """The stops that have chosen trips, and a column of their riders for each choice."""
+    riders = pd.concat([trips["riders"] * which for which in chosen], axis="columns")
+    sums = riders.groupby(trips[sheet.options.end]).sum()
+    sums = sums[sums.sum(axis="columns") > 0]
+    return sheet.positions_of(sums.index), sums.to_numpy(dtype=float)
+
+
+def _classes(sheet: Sheet, top: float, *, from_zero: bool) -> _Classes:
+    colours, measure = sheet.colours, sheet.options.measure
+    if measure == "rate":
+        return _Classes(_RATE_STARTS, colours.diverging_ramp, "%")
+    starts = [0.0, *class_starts(top, 5, least=1)] if from_zero else class_starts(top, 6)
+    ramp = colours.adopter_ramp if measure == "adopters" else colours.rejecter_ramp
+    return _Classes(starts, spread(ramp, len(starts)))
+
+
+def _title(sheet: Sheet) -> str:
+    return f"{MEASURES[sheet.options.measure]} by {sheet.options.end}"
+
+
+def _hexagon_size(sheet: Sheet) -> tuple[float, str]:
+    unit = sheet.options.unit
+    width = hexagon_width(sheet.bounds, unit)
+    return width * KM_PER_UNIT[unit], f"In hexagons {width:g} {unit} wide."
+
+
+def adoption_layers(drawings: Sequence[Drawing]) -> list[Layer]:
+    sheets = [sheet for sheet, _ in drawings]
+    demands = [_at_stops(s, e.trips, e.trips["adopts"], ~e.trips["rides"]) for s, e in drawings]
+    draw = _hexagon_layers if sheets[0].options.style == "hexagons" else _heatmap_layers
+    layers = draw(sheets, demands)
+    if any(layer.areas for layer in layers):
+        return layers
+    return [Layer("adoption", legend=Legend(_title(sheet), (), "None.")) for sheet in sheets]
+
+
+def _hexagon_layers(sheets: list[Sheet], demands: list[tuple[Floats, Floats]]) -> list[Layer]:
+    first, measure = sheets[0], sheets[0].options.measure
+    width_km, note = _hexagon_size(first)
+    cells = [hexagons(*each, s.bounds, width_km) for s, each in zip(sheets, demands, strict=True)]
+    column = int(measure == "rejecters")
+    classes = _classes(first, largest(sums[:, column] for _, sums in cells), from_zero=True)
+    legend = classes.legend(_title(first), note)
+    heading = f"Drivers whose {first.options.end} is here"
+    layers = []
+    for outlines, sums in cells:
+        areas = []
+        for outline, counts in zip(outlines, sums.tolist(), strict=True):
+            rate = 100 * ratio(counts[0], sum(counts))
+            if measure == "rate" or counts[column] > 0:
+                colour = classes.colour(rate if measure == "rate" else counts[column])
+                tip = (heading, *map(count_text, counts), f"{number_text(rate)}%")
+                areas.append(Area([outline], colour=colour, tip=tip))
+        layers.append(Layer("adoption", areas=areas, fields=(*MEASURES.values(),), legend=legend))
+    return layers
+
+
+def _heatmap_layers(sheets: list[Sheet], demands: list[tuple[Floats, Floats]]) -> list[Layer]:
+    first, options = sheets[0], sheets[0].options
+    grids = [Grid.over(sheet.bounds) for sheet in sheets]
+    surfaces: list[tuple[Floats, Floats | None]] = []
+    for grid, (positions, counts) in zip(grids, demands, strict=True):
+        adopters, rejecters = (grid.density(positions, each, options.unit) for each in counts.T)
+        if options.measure == "rate":
+            latent = np.maximum(adopters + rejecters, 1e-12)
+            # Contours leave out values at their lowest level, and a rate of 0 must be drawn.
+            rate = 100 * adopters / latent + 1e-6
+            surfaces.append((rate, latent / max(_SPARSE * latent.max(), 1e-9)))
+        else:
+            surfaces.append((adopters if options.measure == "adopters" else rejecters, None))
+    classes = _classes(first, max(values.max() for values, _ in surfaces), from_zero=False)
+    counted = "Share of drivers" if options.measure == "rate" else f"Riders a {options.unit}²"
+    legend = classes.legend(_title(first), f"{counted}, smoothed.")
+    return [
+        Layer(
+            "adoption",
+            areas=[
+                Area(rings, colour=classes.colour(start), tip=(legend.title, classes.range_text(n)))
+                for n, (start, band) in enumerate(
+                    zip(classes.starts, grid.bands(values, classes.starts, within), strict=True)
+                )
+                for rings in band
+            ],
+            fields=(counted,),
+            legend=legend,
+        )
+        for grid, (values, within) in zip(grids, surfaces, strict=True)
+    ]
+
+
+def adoption_change_layer(sheet: Sheet, before: Evaluation, after: Evaluation, name: str) -> Layer:
+    """Hexagons by the adopters that the second design, called `name`, wins less those it loses."""
+    old, new = before.trips["adopts"], after.trips["adopts"]
+    width_km, note = _hexagon_size(sheet)
+    changes = _at_stops(sheet, after.trips, new & ~old, old & ~new)
+    outlines, sums = hexagons(*changes, sheet.bounds, width_km)
+    title = f"Change in adopters by {sheet.options.end}"
+    if not outlines:
+        return Layer("adoption", legend=Legend(title, (), "The same drivers switch in both."))
+    net = sums[:, 0] - sums[:, 1]
+    starts = [0.0, *class_starts(np.abs(net).max(), 3)[::2]]
+    colours = sheet.colours
+    won, lost = (_Classes(starts, r[1::2]) for r in (colours.adopter_ramp, colours.rejecter_ramp))
+    heading = f"Drivers whose {sheet.options.end} is here"
+    areas = [
+        Area(
+            [outline],
+            colour=(won if change > 0 else lost).colour(abs(change))
+            if change
+            else translucent(colours.street, _OPACITY),
+            tip=(heading, *map(count_text, counts)),
+        )
+        for outline, counts, change in zip(outlines, sums.tolist(), net, strict=True)
+    ]
+    steps = [round_text(start) for start in starts[1:]]
+    labels = ["", *(f"−{step}" for step in reversed(steps)), "0", *(f"+{step}" for step in steps)]
+    keys = ramp_keys(labels, [*map(lost.colour, reversed(starts)), *map(won.colour, starts)])
+    legend = Legend(title, keys, f"Lost or won by {name}. {note}")
+    return Layer("adoption", areas=areas, fields=("Adopters won", "Adopters lost"), legend=legend)

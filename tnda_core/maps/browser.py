@@ -1,0 +1,65 @@
+"""What the viewer in assets/maps needs to show one to four maps in a browser."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import pydeck
+
+from tnda_core.analysis.units import KM_PER_UNIT
+from tnda_core.home import shipped
+from tnda_core.maps.deck import Json, deck_layers
+from tnda_core.maps.palette import palette, text_on
+from tnda_core.maps.projection import shared_bounds
+from tnda_core.maps.shapes import BACKDROP, Layer, Map, legends
+
+BUNDLE = Path(pydeck.__file__).parent / "nbextension" / "static" / "index.js"
+"""pydeck's own build of deck.gl. Load it before the viewer."""
+VIEWER_JS = shipped("assets", "maps", "viewer.js")
+VIEWER_CSS = shipped("assets", "maps", "viewer.css")
+
+_BASEMAPS = {"light": pydeck.map_styles.CARTO_LIGHT, "dark": pydeck.map_styles.CARTO_DARK}
+
+
+def payload(maps: Sequence[Map], *, height: int = 560, basemap: bool = True) -> Json:
+    """The argument of `TndaMaps.show`. The height is that of one row of maps, in pixels."""
+    options = maps[0].options
+    colours = palette(options.theme)
+    shared = shared_bounds([each.bounds for each in maps])
+    # A layer that several maps have, such as the streets, is sent once.
+    layers = list(dict.fromkeys(layer for each in maps for layer in each.layers))
+    return {
+        "height": height,
+        "basemap": _BASEMAPS[options.theme] if basemap else None,
+        "linked": shared is not None,
+        "unit": {"name": options.unit, "km": KM_PER_UNIT[options.unit]},
+        "colours": {key: getattr(colours, key) for key in ("paper", "ground", "ink", "muted")},
+        "legends": [asdict(legend) for legend in legends(maps)],
+        "credits": " ".join(dict.fromkeys(each.credits for each in maps)),
+        "layers": [_parts(layer) for layer in layers],
+        "maps": [
+            {
+                "title": each.title,
+                "bounds": shared or each.bounds,
+                "layers": [layers.index(layer) for layer in each.layers],
+                "labels": [
+                    asdict(label) | ({"ink": text_on(label.badge)} if label.badge else {})
+                    for label in each.labels
+                ],
+            }
+            for each in maps
+        ],
+    }
+
+
+def _parts(layer: Layer) -> list[Json]:
+    parts = []
+    for deck, shapes in deck_layers(layer):
+        part = {"deck": deck, "backdrop": layer.name == BACKDROP, "fields": layer.fields}
+        if any(shape.tip for shape in shapes):
+            deck["pickable"] = True
+            part["tips"] = [shape.tip for shape in shapes]
+        if any(shape.pick for shape in shapes):
+            part["picks"] = [shape.pick for shape in shapes]
+        parts.append(part)
+    return parts

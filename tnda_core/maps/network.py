@@ -1,0 +1,165 @@
+"""The buses: arcs by their riders, cycles in a colour each, and arcs that are marked or locked.
+
+Like the other layer builders, these take the designs that are shown together and return a layer
+for each, so that all are drawn to one scale.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+from tnda_core.analysis.cycles import Cycle, bus_cycles
+from tnda_core.analysis.places import Pair, arc_loads, pairs_of
+from tnda_core.analysis.units import count_text
+from tnda_core.arrays import Floats
+from tnda_core.maps.palette import blend, translucent
+from tnda_core.maps.projection import along
+from tnda_core.maps.scales import SizeScale, largest
+from tnda_core.maps.shapes import Key, Label, Layer, Legend, Line
+from tnda_core.maps.sheet import Drawing, Sheet
+
+_WIDEST_ARC = 7.0
+_CYCLE_WIDTH = 3.0
+_CYCLES_IN_LEGEND = 10
+
+
+def arc_line(
+    sheet: Sheet, pair: Pair, colour: str, width: float, *values: str, dashed: bool = False
+) -> Line:
+    """An arc along the streets, on its own side of them, that can be clicked."""
+    return Line(
+        sheet.route(pair),
+        width,
+        colour=colour,
+        offset=width / 2 + 0.7,
+        casing=sheet.colours.ground,
+        dashed=dashed,
+        arrow=True,
+        tip=(sheet.pair_name(pair), *values),
+        pick={"kind": "arc", "from": pair[0], "to": pair[1]},
+    )
+
+
+def arc_layers(drawings: Sequence[Drawing]) -> list[Layer]:
+    top = largest(evaluation.arcs["riders"] for _, evaluation in drawings)
+    width = SizeScale("line", top, 1.4, _WIDEST_ARC)
+    layers = []
+    for sheet, evaluation in drawings:
+        arcs = evaluation.arcs.assign(load=arc_loads(evaluation))
+        # The thinnest go on top, so that they show where arcs share a street.
+        arcs = arcs.sort_values("riders", ascending=False, kind="stable")
+        sheet.find_routes(pairs_of(arcs))
+        lines = [
+            arc_line(
+                sheet,
+                pair,
+                sheet.receding(sheet.colours.bus),
+                width(arc.riders),
+                count_text(arc.riders),
+                f"{arc.buses_per_hour:g}",
+                count_text(arc.load),
+                sheet.length(arc.km),
+                f"{arc.minutes:.1f} min",
+            )
+            for pair, arc in zip(pairs_of(arcs), arcs.itertuples(), strict=True)
+        ]
+        legend = Legend("Bus riders, each way", width.keys(sheet.colours.bus))
+        if not lines:
+            legend = Legend("Buses", (), "No bus arc is open.")
+        fields = ("Riders", "Buses an hour", "Riders a bus", "Length", "Ride time")
+        layers.append(Layer("arcs", lines, fields=fields, legend=legend))
+    return layers
+
+
+def cycle_layers(drawings: Sequence[Drawing]) -> list[Layer]:
+    return [_cycle_layer(drawing) for drawing in drawings]
+
+
+def _cycle_layer(drawing: Drawing) -> Layer:
+    sheet, evaluation = drawing
+    colours, options = sheet.colours, sheet.options
+    split = bus_cycles(evaluation)
+    sheet.find_routes(pairs_of(evaluation.arcs))
+    show_all = "cycles" in options.layers
+    cycles = [cycle for cycle in split.cycles if show_all or cycle.number == options.cycle]
+    left = [arc.pair for arc in split.remainder.arcs if show_all]
+    lines = [arc_line(sheet, pair, colours.muted, 2.0, dashed=True) for pair in left]
+    labels = []
+    # Cycles run outside the arcs where both are shown.
+    inside = _WIDEST_ARC / 2 if show_all and "arcs" in options.layers else 0.0
+    lanes = _lanes([sheet.route(pair) for cycle in cycles for pair in cycle.pairs])
+    legs = zip([(cycle, pair) for cycle in cycles for pair in cycle.pairs], lanes, strict=True)
+    for (cycle, pair), lane in sorted(legs, key=lambda leg: leg[0][0].number == options.cycle):
+        picked = cycle.number == options.cycle
+        colour = colours.cycle(cycle.number)
+        width = 5.0 if picked else _CYCLE_WIDTH
+        lines.append(
+            Line(
+                sheet.route(pair),
+                width,
+                colour=colour if picked else sheet.receding(colour),
+                offset=width / 2 + 0.6 + (not picked) * (inside + lane * (_CYCLE_WIDTH + 0.6)),
+                casing=colours.ground,
+                arrow=picked or not sheet.has_focus,
+                tip=_cycle_tip(sheet, cycle),
+                pick={"kind": "cycle", "number": cycle.number},
+            )
+        )
+        longest = max(cycle.pairs, key=sheet.straight_length)
+        if pair == longest and (picked or not sheet.has_focus):
+            spot, _ = along(sheet.route(pair), 0.2 if len(cycle.hubs) == 2 else 0.7)
+            labels.append(Label(spot, str(cycle.number), badge=colour))
+    listed = [c for c in cycles if c.number <= _CYCLES_IN_LEGEND or c.number == options.cycle]
+    keys = [Key("line", cycle.name, colours.cycle(cycle.number), 4.0) for cycle in listed]
+    keys += [Key("dashed", "On no cycle", colours.muted, 2.0)] * bool(left)
+    note = "The others are numbered on the map." if len(listed) < len(cycles) else ""
+    if show_all and not lines:
+        note = "No bus arc is open."
+    fields = ("Hubs", "Buses an hour", "Length", "Round trip", "Buses needed", "Peak load")
+    legend = Legend("Bus cycles" if lines else "Buses", tuple(keys), note)
+    return Layer("cycles", lines, labels=labels, fields=fields, legend=legend)
+
+
+def _cycle_tip(sheet: Sheet, cycle: Cycle) -> tuple[str, ...]:
+    return (
+        cycle.name,
+        cycle.itinerary(sheet.names),
+        f"{cycle.buses_per_hour:g}",
+        sheet.length(cycle.km),
+        f"{cycle.minutes:.0f} min",
+        str(cycle.buses),
+        f"{count_text(cycle.peak_load)} a bus",
+    )
+
+
+def _lanes(paths: Sequence[Floats]) -> list[int]:
+    """For each path, the first lane that no earlier path takes on a stretch that they share."""
+    taken: dict[tuple[float, ...], set[int]] = {}
+    lanes = []
+    for path in paths:
+        stretches = [
+            taken.setdefault((*a, *b), set()) for a, b in itertools.pairwise(path.tolist())
+        ]
+        busy = set().union(*stretches)
+        lanes.append(next(lane for lane in itertools.count() if lane not in busy))
+        for stretch in stretches:
+            stretch.add(lanes[-1])
+    return lanes
+
+
+def marked_arc_layer(sheet: Sheet) -> Layer:
+    """Bands beneath the arcs that are picked or locked open, and dashes for those locked closed."""
+    colours, options = sheet.colours, sheet.options
+    locked = blend(colours.ink, colours.ground, 0.62)
+    sheet.find_routes([*options.lock_open, *options.marked_arcs, *options.lock_closed])
+    lines = [
+        Line(sheet.route(pair), 12.0, colour=colour, offset=5.0)
+        for pairs, colour in (
+            (options.lock_open, locked),
+            (options.marked_arcs, translucent(colours.mark, 0.85)),
+        )
+        for pair in pairs
+    ]
+    lines += [arc_line(sheet, pair, colours.loss, 2.0, dashed=True) for pair in options.lock_closed]
+    keys = [Key("line", "Locked open", locked, 9.0)] * bool(options.lock_open)
+    keys += [Key("dashed", "Locked closed", colours.loss, 2.0)] * bool(options.lock_closed)
+    return Layer("marked-arcs", lines, legend=Legend("Locks", tuple(keys)))

@@ -1,0 +1,116 @@
+"""Stops, hubs, and demand at stops."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from tnda_core.analysis.places import hub_flows
+from tnda_core.analysis.units import count_text
+from tnda_core.maps.palette import translucent
+from tnda_core.maps.scales import SizeScale, largest
+from tnda_core.maps.shapes import Dot, Key, Label, Layer, Legend
+from tnda_core.maps.sheet import Drawing, Sheet
+
+MOST_DOTS = 6000
+"""In one layer. More would be a blur, and slow to send."""
+_HUB_RADIUS = 5.0
+
+
+def _stop_dot(sheet: Sheet, stop: str, radius: float, colour: str, *values: str) -> Dot:
+    return Dot(
+        sheet.positions[stop],
+        radius,
+        translucent(sheet.colours.ground, 0.7),
+        0.5,
+        colour=colour,
+        tip=(sheet.names[stop], *values),
+        pick={"kind": "stop", "id": stop},
+    )
+
+
+def hub_dot(sheet: Sheet, hub: str, radius: float, *values: str) -> Dot:
+    return Dot(
+        sheet.positions[hub],
+        radius,
+        sheet.colours.ink,
+        1.5,
+        colour=sheet.colours.paper,
+        tip=(sheet.names[hub], *values),
+        pick={"kind": "hub", "id": hub},
+    )
+
+
+def stop_layer(sheet: Sheet) -> Layer:
+    stops = sheet.thinned_stops(3 * MOST_DOTS)
+    radius = 2.6 if len(stops) < 1000 else 1.9
+    dots = [_stop_dot(sheet, stop, radius, sheet.colours.muted, stop) for stop in stops]
+    total = len(sheet.positions)
+    note = f"{len(stops):,} of {total:,} are shown." if len(stops) < total else ""
+    legend = Legend("Stops", (Key("dot", "Stop", sheet.colours.muted, radius),), note)
+    return Layer("stops", dots=dots, fields=("Stop id",), legend=legend)
+
+
+def plain_hub_layer(sheet: Sheet, hubs: Iterable[str]) -> Layer:
+    """Hubs of one size, for maps with no design."""
+    hubs = list(hubs)
+    radius = _HUB_RADIUS if len(hubs) < 30 else 3.6
+    key = Key("dot", "Hub", sheet.colours.paper, radius, sheet.colours.ink)
+    return Layer(
+        "hubs",
+        dots=[hub_dot(sheet, hub, radius, hub) for hub in hubs],
+        labels=[Label(sheet.positions[hub], sheet.names[hub], radius) for hub in hubs],
+        fields=("Stop id",),
+        legend=Legend("Hubs", (key,) * bool(hubs)),
+    )
+
+
+def hub_layers(drawings: Sequence[Drawing]) -> list[Layer]:
+    flows = [hub_flows(evaluation) for _, evaluation in drawings]
+    crowded = max(map(len, flows)) >= 30
+    top = largest(each["boardings"] for each in flows)
+    radius = SizeScale("dot", top, *((2.4, 9.5) if crowded else (3.6, 11.0)))
+    layers = []
+    for (sheet, _), hubs in zip(drawings, flows, strict=True):
+        dots, labels = [], []
+        for hub in hubs.sort_values("boardings", ascending=False, kind="stable").itertuples():
+            size = radius(hub.boardings)
+            counts = map(count_text, (hub.boardings, hub.transfers, hub.buses_leaving))
+            dots.append(hub_dot(sheet, hub.Index, size, *counts))
+            labels.append(Label(sheet.positions[hub.Index], sheet.names[hub.Index], size))
+        legend = Legend("Hub boardings", radius.keys(sheet.colours.paper, sheet.colours.ink))
+        fields = ("Boardings", "Transfers", "Buses an hour leaving")
+        layers.append(Layer("hubs", dots=dots, labels=labels, fields=fields, legend=legend))
+    return layers
+
+
+def demand_layers(demands: Sequence[tuple[Sheet, pd.DataFrame]], kind: str) -> list[Layer]:
+    """Core or latent riders at one end of their trips. Both kinds are drawn to the same scale."""
+    end = demands[0][0].options.end
+    sums = [trips.groupby(["kind", end])["riders"].sum() for _, trips in demands]
+    radius = SizeScale("dot", largest(sums), 1.3, 13.0)
+    layers = []
+    for (sheet, _), by_stop in zip(demands, sums, strict=True):
+        own = by_stop[(by_stop.index.get_level_values(0) == kind) & (by_stop > 0)].droplevel(0)
+        colour = sheet.colours.core if kind == "core" else sheet.colours.latent
+        colour = translucent(colour, 0.6)
+        dots = [
+            _stop_dot(sheet, stop, radius(riders), colour, count_text(riders))
+            for stop, riders in own.nlargest(MOST_DOTS).items()
+        ]
+        title = f"{kind.capitalize()} riders by {end}"
+        note = f"The {MOST_DOTS:,} busiest stops." if len(own) > MOST_DOTS else ""
+        legend = Legend(title, radius.keys(colour) if dots else (), note)
+        layers.append(Layer(kind, dots=dots, fields=(title,), legend=legend))
+    return layers
+
+
+def marked_stop_layer(sheet: Sheet) -> Layer:
+    """Rings around the stops that are picked or at fault. Their names are always shown."""
+    stops = [stop for stop in sheet.options.marked_stops if stop in sheet.positions]
+    rings = [
+        Dot(sheet.positions[stop], 14.0, colour, width, colour="#00000000")
+        for stop in stops
+        for colour, width in ((sheet.colours.rail_edge, 5.0), (sheet.colours.mark, 3.2))
+    ]
+    labels = [Label(sheet.positions[stop], sheet.names[stop], 16.0) for stop in stops]
+    return Layer("marked-stops", dots=rings, labels=labels)

@@ -1,0 +1,69 @@
+"""Web Mercator, which both renderers draw in, and the extent of a map."""
+
+import numpy as np
+
+from tnda_core.arrays import Floats
+from tnda_core.maps.shapes import Bounds, Position
+from tnda_core.scenario.coordinates import EARTH_RADIUS_KM
+
+_LEAST_SPAN_DEGREES = 0.01
+
+
+def project(positions: Floats) -> Floats:
+    """Longitudes and latitudes as Mercator x and y, in km at the equator."""
+    lon, lat = np.radians(np.asarray(positions, dtype=float).reshape(-1, 2)).T
+    return EARTH_RADIUS_KM * np.column_stack([lon, np.arcsinh(np.tan(lat))])
+
+
+def unproject(points: Floats) -> Floats:
+    x, y = (points / EARTH_RADIUS_KM).T
+    return np.degrees(np.column_stack([x, np.arctan(np.sinh(y))]))
+
+
+def ground_scale(bounds: Bounds) -> float:
+    """The km on the ground that one projected km covers, in the middle of these bounds."""
+    return float(np.cos(np.radians((bounds[1] + bounds[3]) / 2)))
+
+
+def bounds_of(positions: Floats, margin: float = 0.0) -> Bounds:
+    """The box around some positions, grown by a share of its size."""
+    if not len(positions):
+        return -170.0, -60.0, 170.0, 70.0
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    grow = np.maximum(margin * (high - low), (_LEAST_SPAN_DEGREES - (high - low)) / 2)
+    west, south, east, north = (*(low - grow).tolist(), *(high + grow).tolist())
+    return west, south, east, north
+
+
+def city_bounds(positions: Floats) -> Bounds:
+    """The box around the stops, less any stray one that would shrink the city to a speck."""
+    if len(positions) < 100:
+        return bounds_of(positions)
+    low, high = np.quantile(positions, [0.02, 0.98], axis=0)
+    reach = (high - low).max()
+    return bounds_of(positions[((positions >= low - reach) & (positions <= high + reach)).all(1)])
+
+
+def shared_bounds(boxes: list[Bounds]) -> Bounds | None:
+    """The box around maps of one place, or None where they are of different places."""
+    corners = np.array(boxes)
+    overlap = (corners[:, :2].max(axis=0) <= corners[:, 2:].min(axis=0)).all()
+    return bounds_of(corners.reshape(-1, 2)) if overlap else None
+
+
+def along(path: Floats, share: float = 0.42) -> tuple[Position, float]:
+    """A spot on a straight stretch near a share of a path's length, and the heading there.
+
+    The heading is in degrees, anticlockwise from east. The default is short of halfway, which
+    keeps the arrows of opposite directions apart.
+    """
+    points = project(path)
+    steps = np.diff(points, axis=0)
+    lengths = np.hypot(*steps.T)
+    ends = np.cumsum(lengths)
+    starts = np.maximum(ends - lengths, (share - 0.12) * ends[-1])
+    stops = np.minimum(ends, (share + 0.12) * ends[-1])
+    best = int(np.argmax(stops - starts))
+    back = (ends[best] - (starts[best] + stops[best]) / 2) / (lengths[best] or 1.0)
+    lon, lat = unproject(points[[best + 1]] - back * steps[best])[0].tolist()
+    return (lon, lat), float(np.degrees(np.arctan2(steps[best, 1], steps[best, 0])))

@@ -1,0 +1,86 @@
+"""What every layer of a map is drawn against: the stops, the streets, the extent and the style."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from tnda_core.analysis.places import Pair, names_by_id
+from tnda_core.analysis.units import distance
+from tnda_core.arrays import Floats
+from tnda_core.maps.options import MapOptions
+from tnda_core.maps.palette import blend, palette
+from tnda_core.maps.projection import city_bounds, project
+from tnda_core.maps.shapes import Position
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.scenario import Scenario
+
+# About 15 m. Finer kinks only roughen a line that is offset from the street.
+_ROUTE_TOLERANCE_DEGREES = 1.5e-4
+
+
+class Sheet:
+    def __init__(
+        self, stops: pd.DataFrame, options: MapOptions, scenario: Scenario | None = None
+    ) -> None:
+        coordinates = stops[["stop_lon", "stop_lat"]].to_numpy(dtype=float)
+        ids = stops["stop_id"].tolist()
+        self.options, self.scenario = options, scenario
+        self.colours = palette(options.theme)
+        self.names: dict[str, str] = dict(zip(ids, names_by_id(stops).tolist(), strict=True))
+        self.positions: dict[str, Position] = {
+            stop: (lon, lat) for stop, (lon, lat) in zip(ids, coordinates.tolist(), strict=True)
+        }
+        self.bounds = city_bounds(coordinates)
+        self._routes: dict[Pair, Floats] = {}
+
+    @classmethod
+    def of(cls, scenario: Scenario, options: MapOptions) -> Self:
+        return cls(scenario.stops, options, scenario)
+
+    @property
+    def has_focus(self) -> bool:
+        return self.options.cycle is not None or self.options.trip is not None
+
+    def receding(self, colour: str) -> str:
+        """The colour, faded if a cycle or a trip should stand out from the rest."""
+        return blend(colour, self.colours.ground, 0.72) if self.has_focus else colour
+
+    def positions_of(self, stops: Iterable[str]) -> Floats:
+        return np.array([self.positions[stop] for stop in stops]).reshape(-1, 2)
+
+    def thinned_stops(self, most: int) -> list[str]:
+        stops = list(self.positions)
+        return stops[:: len(stops) // (most + 1) + 1]
+
+    def find_routes(self, pairs: Sequence[Pair]) -> None:
+        """Route many pairs at once, which is quicker than one by one."""
+        new = [pair for pair in dict.fromkeys(pairs) if pair not in self._routes]
+        if new and self.scenario and self.scenario.streets:
+            for pair, path in zip(new, self.scenario.route_lines(new), strict=True):
+                line = shapely.simplify(shapely.LineString(path), _ROUTE_TOLERANCE_DEGREES)
+                self._routes[pair] = shapely.get_coordinates(line)
+        else:
+            self._routes |= {pair: self.positions_of(pair) for pair in new}
+
+    def route(self, pair: Pair) -> Floats:
+        self.find_routes([pair])
+        return self._routes[pair]
+
+    def straight_length(self, pair: Pair) -> float:
+        return float(np.hypot(*np.ptp(project(self.positions_of(pair)), axis=0)))
+
+    def pair_name(self, pair: Pair) -> str:
+        return f"{self.names[pair[0]]} → {self.names[pair[1]]}"
+
+    def length(self, km: float) -> str:
+        return f"{distance(km, self.options.unit):.1f} {self.options.unit}"
+
+
+class Drawing(NamedTuple):
+    """A design, and the sheet to draw it on."""
+
+    sheet: Sheet
+    evaluation: Evaluation
