@@ -1,0 +1,52 @@
+"""Handing runs to the worker, which solves them one at a time, the oldest first."""
+
+from tnda_core import api
+from tnda_core.errors import InputError
+from tnda_core.runs import disk, processes, store
+from tnda_core.runs.folder import CANCEL, RunFolder
+from tnda_core.runs.recording import create_run
+from tnda_core.runs.run import Run
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.options import Options
+
+WORKER = "worker"
+
+
+def submit(scenario: Scenario, options: Options, *, name: str = "") -> str:
+    """Queue a run and return its id. Options that cannot work are refused at once."""
+    options = api.default_options(scenario, options)
+    folder = RunFolder.of(disk.new_id())
+    with disk.saving("The run"):
+        create_run(folder, scenario, options, "queued", name=name)
+    start_worker()
+    return folder.id
+
+
+def cancel(run_id: str) -> None:
+    """Stop a run, whichever process has it. One that has begun keeps its best design so far."""
+    folder = store.existing_folder(run_id)
+    if folder.read().is_active:
+        with disk.saving("The request to cancel"):
+            (folder.path / CANCEL).touch()
+
+
+def start_worker() -> None:
+    """Start the worker unless it is up. It compiles the kernels, and leaves when long idle."""
+    with disk.saving("The worker's log"):
+        processes.launch(WORKER, "tnda_core.runs.worker")
+
+
+def improve(run: Run) -> str:
+    """Queue a search that starts from the run's design, and keeps its locks."""
+    if run.design is None:
+        raise InputError(f"{run.name} has no design to improve.")
+    before = run.options or Options()
+    options = Options(
+        start=run.design,
+        # With the seed that stalled at this design, the search would try the same things again.
+        seed=before.seed + 1,
+        lock_open=before.lock_open,
+        lock_closed=before.lock_closed,
+    )
+    name = f"{run.name.removesuffix(', improved')}, improved"
+    return submit(store.load_scenario(run), options, name=name)

@@ -1,0 +1,128 @@
+"""Solving in this process, and saving as it goes."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from tnda_core import api
+from tnda_core.errors import TndaError
+from tnda_core.runs import disk, processes, scenarios, store
+from tnda_core.runs.folder import BEST, RESULT, RunFolder, final_stage, outcome_documents
+from tnda_core.runs.records import Label, Stage
+from tnda_core.runs.run import default_name
+from tnda_core.runs.tracker import Tracker
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.options import Options
+from tnda_core.solvers.result import Progress, Result
+
+
+def run_and_save(
+    scenario: Scenario,
+    options: Options,
+    *,
+    choice: Any = None,
+    system: Any = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> tuple[str | None, Result]:
+    """Solve here and now, as a saved run. Returns its id and its result.
+
+    Where the run cannot be saved, the id is None and the result's warnings say why.
+    """
+    options = api.default_options(scenario, options)
+    folder = RunFolder.of(disk.new_id())
+    hooks = {"on_progress": on_progress, "should_stop": should_stop}
+    with ExitStack() as held:
+        try:
+            with disk.saving("The run"):
+                held.enter_context(processes.holding(folder.id))
+                custom_model = api.custom_model_name(choice, system)
+                create_run(folder, scenario, options, "compiling", custom_model=custom_model)
+        except disk.StoreError as error:
+            api.warm_up()
+            result = api.solve(scenario, **dict(options), choice=choice, system=system, **hooks)
+            return None, _with_warning(result, error)
+        result = carry_out(folder, scenario, options, choice=choice, system=system, **hooks)
+        try:
+            save_result(folder, result)
+        except disk.StoreError as error:
+            return None, _with_warning(result, error)
+    return folder.id, result
+
+
+def create_run(
+    folder: RunFolder,
+    scenario: Scenario,
+    options: Options,
+    stage: Stage,
+    *,
+    name: str = "",
+    custom_model: str | None = None,
+) -> None:
+    with scenarios.stored(scenario) as link:
+        record = store.new_record(link, stage, options=options, custom_model=custom_model)
+        folder.create(record, Label(name=name.strip() or default_name(options)), {})
+
+
+def carry_out(
+    folder: RunFolder,
+    scenario: Scenario,
+    options: Options,
+    *,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    **model: Any,
+) -> Result:
+    """Solve a run whose lock the caller holds. A failure is recorded, then raised."""
+    tracker = Tracker(folder)
+
+    def report(step: Progress) -> None:
+        tracker.note(step)
+        if on_progress:
+            on_progress(step)
+
+    def stop() -> bool:
+        return tracker.cancelled or (should_stop is not None and should_stop())
+
+    try:
+        with tracker:
+            api.warm_up()
+            with suppress(OSError):
+                if not tracker.cancelled:
+                    folder.set_stage("running")
+            return api.solve(
+                scenario, **dict(options), **model, on_progress=report, should_stop=stop
+            )
+    except Exception as error:
+        record_failure(folder, error)
+        raise
+
+
+def save_result(folder: RunFolder, result: Result) -> None:
+    extras = outcome_documents(result)
+    with disk.saving("The run"):
+        disk.write(folder.path / RESULT, extras.pop(RESULT))
+        # A disk with room for the result but not its history still keeps the result.
+        with suppress(OSError):
+            for name, document in extras.items():
+                disk.write(folder.path / name, document)
+        folder.set_stage(final_stage(result))
+    with suppress(OSError):
+        (folder.path / BEST).unlink()
+
+
+def record_failure(folder: RunFolder, error: BaseException) -> None:
+    with suppress(OSError, ValueError):
+        folder.set_stage("failed", describe_failure(error))
+
+
+def describe_failure(error: BaseException) -> str:
+    if isinstance(error, TndaError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Try Search, or fewer hubs or trips."
+    return f"The solver stopped unexpectedly ({type(error).__name__}: {error})."
+
+
+def _with_warning(result: Result, error: TndaError) -> Result:
+    return result.model_copy(update={"warnings": (*result.warnings, str(error))})

@@ -1,0 +1,103 @@
+"""The JSON documents in a run's folder. Every later version must read them: only add to them."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from tnda_core.scenario.design import Design
+from tnda_core.scenario.fingerprint import digest
+from tnda_core.scenario.settings import Settings
+from tnda_core.solvers.options import Options
+from tnda_core.solvers.result import Progress
+
+FORMAT = 1
+CURVE_MOMENTS = 1000
+Stage = Literal["queued", "compiling", "running", "finished", "cancelled", "failed"]
+
+
+class Document(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Versioned(Document):
+    """All that is read of a document before its format is known."""
+
+    format: int = Field(ge=1)
+
+
+class ScenarioLink(Document):
+    """A scenario as stored: the tables are shared, and the settings are the owner's own."""
+
+    data_key: str = Field(pattern=r"^[0-9a-f]{8,128}$")
+    fingerprint: str
+    settings: Settings
+    notes: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> str:
+        """Equal only for the same tables with the same settings, names included."""
+        return digest(self.data_key, self.settings.model_dump_json())[:16]
+
+
+class UsesScenario(Versioned):
+    scenario: ScenarioLink
+
+
+class Record(UsesScenario):
+    """run.json: what was asked for, and how far it has come."""
+
+    kind: Literal["run", "design"] = "run"
+    created: AwareDatetime
+    started: AwareDatetime | None = None
+    stage: Stage
+    options: Options | None = None
+    custom_model: str | None = None
+    sweep: str | None = None
+    error: str = ""
+    breaks_rules: bool = False
+    """A saved design that the model would not allow, so that no bound applies to it."""
+
+
+class Label(Document):
+    """label.json: the user's words, kept apart so that a working run never overwrites them."""
+
+    name: str
+    notes: str = ""
+
+
+class Best(Document):
+    """best.json: the best design so far of an unfinished run, or a saved design."""
+
+    design: Design
+    objective: float
+    adopting_riders: float
+    lower_bound: float | None = None
+    iterations: int | None = None
+    seconds: float | None = None
+
+
+class History(Document):
+    """history.json: every step of an ended run."""
+
+    steps: tuple[Progress, ...]
+
+
+class Moment(Document):
+    iteration: int
+    seconds: float
+    objective: float
+    best_objective: float
+    lower_bound: float | None = None
+
+
+class Curve(Document):
+    """curve.json: objective and bound over time, thinned for plotting."""
+
+    moments: tuple[Moment, ...] = ()
+
+    @classmethod
+    def of(cls, steps: Sequence[Progress]) -> Self:
+        stride = len(steps) // CURVE_MOMENTS + 1
+        kept = [*steps[:-1:stride], *steps[-1:]]
+        return cls(moments=tuple(Moment.model_validate(s, from_attributes=True) for s in kept))

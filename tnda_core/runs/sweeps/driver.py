@@ -1,0 +1,169 @@
+"""Drives a sweep: hands its unsolved points to a cluster, and saves each as it comes back."""
+
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from functools import cached_property
+
+from distributed import Client, Future, KilledWorker, wait
+
+from tnda_core.errors import InputError, TndaError
+from tnda_core.runs import disk, processes, scenarios, store
+from tnda_core.runs.folder import CANCEL, outcome_documents
+from tnda_core.runs.recording import describe_failure
+from tnda_core.runs.records import Label
+from tnda_core.runs.run import Run
+from tnda_core.runs.sweeps.capacity import default_workers
+from tnda_core.runs.sweeps.cluster import connect
+from tnda_core.runs.sweeps.point import Outcome, solve_point
+from tnda_core.runs.sweeps.results import FIGURES
+from tnda_core.runs.sweeps.sweep import (
+    ACTIVITY,
+    Activity,
+    folder_of,
+    get_sweep,
+    point_folder,
+    reset,
+)
+from tnda_core.scenario.saving import scenario_zip
+from tnda_core.scenario.scenario import Scenario
+
+_LOCAL_CLUSTER = "local-cluster"
+_POLL_SECONDS = 0.25
+
+
+class Driver:
+    def __init__(
+        self,
+        sweep_id: str,
+        *,
+        on_point: Callable[[Run], None] = lambda run: None,
+        on_wait: Callable[[Activity], None] = lambda activity: None,
+    ) -> None:
+        self._sweep = get_sweep(sweep_id)
+        self._on_point = on_point
+        self._on_wait = on_wait
+        self._activity: Activity | None = None
+
+    def run(self, scheduler: str | None = None, workers: int | None = None) -> None:
+        """Solve what is left. Returns when all is done or the sweep is cancelled."""
+        with ExitStack() as held:
+            with disk.saving("The sweep"):
+                mine = held.enter_context(processes.holding(self._sweep.id))
+                if not mine:
+                    raise InputError(f"The sweep {self._sweep.id} is running in another process.")
+                if not processes.has_started(self._sweep.id):
+                    reset(self._sweep.id)
+            todo = get_sweep(self._sweep.id).unsolved
+            try:
+                if todo and (scheduler or self._wait_for_this_computer(held)):
+                    count = min(workers or default_workers(), len(todo))
+                    with connect(scheduler, count) as client:
+                        self._solve(client, todo)
+            except Exception as error:
+                self._report(Activity(error=describe_failure(error)))
+                raise
+            self._report(Activity())
+
+    @cached_property
+    def _scenario(self) -> Scenario:
+        return scenarios.load(self._sweep.plan.scenario)
+
+    def _cancelled(self) -> bool:
+        return (folder_of(self._sweep.id) / CANCEL).exists()
+
+    def _wait_for_this_computer(self, held: ExitStack) -> bool:
+        """A local cluster takes every core, so sweeps take turns."""
+        while not self._cancelled():
+            if held.enter_context(processes.holding(_LOCAL_CLUSTER)):
+                return True
+            self._report(Activity(queued=True))
+        return False
+
+    def _solve(self, client: Client, todo: list[int]) -> None:
+        tables = scenario_zip(self._scenario)
+        solving: dict[Future, int] = {}
+        while (todo or solving) and not self._cancelled():
+            threads = _worker_threads(client)
+            # No point waits behind another on a worker, to be blamed if that one crashes it.
+            while todo and len(solving) < sum(threads):
+                number = todo.pop(0)
+                solving[self._submit(client, tables, number)] = number
+            self._report(Activity(workers=len(threads), solving=tuple(solving.values())))
+            for future in _done(solving):
+                self._save(solving.pop(future), _outcome(future))
+
+    def _submit(self, client: Client, tables: bytes, number: int) -> Future:
+        point = self._sweep.plan.grid.points[number]
+        settings = self._scenario.with_settings(point.setting_changes).settings
+        arguments = (tables, settings.model_dump_json(), point.options.model_dump_json())
+        return client.submit(solve_point, *arguments, pure=False)
+
+    def _save(self, number: int, outcome: Outcome) -> None:
+        point, folder = self._sweep.plan.grid.points[number], point_folder(self._sweep.id, number)
+        link = scenarios.link_to(self._scenario.with_settings(point.setting_changes))
+        record = store.new_record(
+            link,
+            "failed" if outcome.error else "finished",
+            options=point.options,
+            sweep=self._sweep.id,
+            error=outcome.error,
+        )
+        documents = {}
+        if outcome.result and outcome.figures:
+            documents = outcome_documents(outcome.result) | {FIGURES: outcome.figures}
+        with disk.saving("A point of the sweep"):
+            if folder.path.exists():
+                disk.remove_folder(folder.path)
+            folder.create(record, Label(name=point.name), documents)
+        self._on_point(folder.read())
+
+    def _report(self, activity: Activity) -> None:
+        if activity != self._activity:
+            self._activity = activity
+            if activity.queued or activity.workers == 0:
+                self._on_wait(activity)
+            with suppress(OSError):
+                disk.write(folder_of(self._sweep.id) / ACTIVITY, activity)
+
+
+def _lost_cluster() -> TndaError:
+    return TndaError("The Dask scheduler was lost. Finished points are saved: resume the sweep.")
+
+
+def _worker_threads(client: Client) -> list[int]:
+    if client.status != "running":
+        raise _lost_cluster()
+    try:
+        return list(client.nthreads().values())
+    except (OSError, RuntimeError, AttributeError) as error:
+        raise _lost_cluster() from error
+
+
+def _done(solving: dict[Future, int]) -> list[Future]:
+    if not solving:
+        time.sleep(_POLL_SECONDS)
+        return []
+    with suppress(TimeoutError, CancelledError):
+        wait(list(solving), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
+    return [future for future in solving if future.done()]
+
+
+def _outcome(future: Future) -> Outcome:
+    try:
+        return Outcome.model_validate_json(future.result())
+    except CancelledError as error:
+        raise _lost_cluster() from error
+    except KilledWorker:
+        return Outcome(error="Every worker that tried this point died. It may need more memory.")
+    except Exception as error:
+        advice = "Check that every worker has this version of TN-DA Studio."
+        return Outcome(error=f"{describe_failure(error)} {advice}")
+
+
+if __name__ == "__main__":
+    # The dashboard reads the message from the sweep's activity.
+    with suppress(TndaError):
+        Driver(sys.argv[1]).run(sys.argv[2] or None, int(sys.argv[3]) or None)

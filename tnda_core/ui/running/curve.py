@@ -1,0 +1,76 @@
+"""The plot of a run's objective and bound over time."""
+
+import altair as alt
+import pandas as pd
+import streamlit as st
+
+from tnda_core.maps.palette import palette
+from tnda_core.runs import store
+from tnda_core.runs.run import Run
+from tnda_core.ui import state
+from tnda_core.ui.charts import show_chart
+
+_BEST, _TRIED, _BOUND, _KNOWN = (
+    "Best so far",
+    "Design tried",
+    "Proven bound",
+    "Best bound of any run",
+)
+
+
+def objective_chart(
+    run: Run, *, bound: float | None = None, marker: float | None = None, height: int = 260
+) -> None:
+    """`bound` is the best from any run, and `marker` a moment to point at, in seconds."""
+    table = _series(run, bound)
+    if table.empty:
+        st.caption("There are no steps to plot.")
+        return
+    colours = palette(state.theme())
+    hues = {
+        _BEST: colours.bus,
+        _TRIED: colours.muted,
+        _BOUND: colours.series[1],
+        _KNOWN: colours.ink,
+    }
+    shown = [name for name in hues if name in set(table["series"])]
+    base = alt.Chart(table).encode(
+        x=alt.X("seconds:Q", title="Seconds", axis=alt.Axis(tickCount=8)),
+        y=alt.Y("value:Q", title="Objective (lower is better)", scale=alt.Scale(zero=False)),
+        color=alt.Color("series:N", scale=alt.Scale(domain=shown, range=[hues[n] for n in shown])),
+        tooltip=[
+            alt.Tooltip("series:N", title="Showing"),
+            alt.Tooltip("value:Q", title="Objective", format=",.1f"),
+            alt.Tooltip("seconds:Q", title="Seconds", format=",.2f"),
+        ],
+    )
+
+    def only(*names: str) -> alt.Chart:
+        return base.transform_filter(alt.FieldOneOfPredicate(field="series", oneOf=list(names)))
+
+    layers = [
+        only(_TRIED).mark_circle(size=28, opacity=0.6),
+        only(_KNOWN).mark_line(strokeDash=[4, 4], strokeWidth=1),
+        only(_BEST, _BOUND).mark_line(interpolate="step-after", strokeWidth=2.5),
+    ]
+    if marker is not None:
+        moment = alt.Chart(pd.DataFrame({"seconds": [marker]}))
+        layers.append(moment.mark_rule(color=colours.ink, strokeWidth=2).encode(x="seconds:Q"))
+    show_chart(alt.layer(*layers), alt="The objective and its bound over time", height=height)
+
+
+def _series(run: Run, bound: float | None) -> pd.DataFrame:
+    moments = store.load_curve(run).moments
+    rows = []
+    for moment in moments:
+        rows += [
+            (moment.seconds, _TRIED, moment.objective),
+            (moment.seconds, _BEST, moment.best_objective),
+            (moment.seconds, _BOUND, moment.lower_bound),
+        ]
+    if moments:
+        end = max(run.seconds or 0, moments[-1].seconds)
+        rows += [(end, _BEST, run.objective), (end, _BOUND, run.lower_bound)]
+        if bound != run.lower_bound:
+            rows += [(0.0, _KNOWN, bound), (end, _KNOWN, bound)]
+    return pd.DataFrame(rows, columns=["seconds", "series", "value"]).dropna()

@@ -1,0 +1,87 @@
+"""Live progress of queued and working runs."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from tnda_core.runs import queue, store
+from tnda_core.runs.proof import Proof, proofs
+from tnda_core.runs.run import Run
+from tnda_core.ui.messages import guarded
+from tnda_core.ui.running.badges import duration_text
+from tnda_core.ui.running.summary import run_figures, run_heading
+
+_QUEUE_SHOWN = 7
+
+
+@st.fragment(run_every=1)
+@guarded()
+def live_progress(run_ids: Sequence[str]) -> None:
+    """Show these runs as they work, and rerun the page when the last has ended.
+
+    Call it only while one of them is active.
+    """
+    runs = store.list_runs()
+    if not any(run.is_active and run.id in run_ids for run in runs):
+        st.rerun()
+    show_active(runs, run_ids)
+
+
+def show_active(runs: Sequence[Run], run_ids: Sequence[str]) -> None:
+    """The chosen ones among all `runs`: each that works in full, then those that wait."""
+    active = [run for run in reversed(runs) if run.is_active]
+    chosen = [run for run in active if run.id in run_ids]
+    waiting = [run for run in chosen if run.state == "queued"]
+    known = proofs(runs)
+    for run in chosen:
+        if run.state != "queued":
+            _heading(run, known[run.id])
+            _working(run, known[run.id])
+    if not waiting:
+        return
+    # A queue outlives a worker that was killed, and a restart of the computer.
+    queue.start_worker()
+    for run in waiting[:_QUEUE_SHOWN]:
+        _heading(run, known[run.id])
+    ahead = active.index(waiting[0])
+    with st.container(horizontal=True, vertical_alignment="center"):
+        note = f"{len(waiting)} waiting, behind {ahead}." if ahead else "Starting the solver…"
+        st.caption(f"{note} Runs go on if you leave this page or close it.", width="stretch")
+        if len(chosen) > 1:
+            ids = [run.id for run in reversed(chosen)]
+            st.button(f"Cancel all {len(ids)}", on_click=_cancel, args=ids, key="cancel-all")
+
+
+def _heading(run: Run, proof: Proof) -> None:
+    with st.container(horizontal=True, vertical_alignment="center", key=f"active-{run.id}"):
+        run_heading(run, proof)
+        st.space("stretch")
+        st.button(
+            "Cancel",
+            icon=":material/stop_circle:",
+            type="tertiary" if run.state == "queued" else "secondary",
+            disabled=run.stopping,
+            on_click=_cancel,
+            args=[run.id],
+            key=f"cancel-{run.id}",
+        )
+
+
+def _working(run: Run, proof: Proof) -> None:
+    if run.state == "compiling":
+        st.info(
+            "Preparing the solver. The first run on a computer compiles it, which can take a "
+            "minute or two. Later runs start at once.",
+            icon=":material/hourglass_top:",
+        )
+        return
+    seconds = run.seconds_running()
+    if limit := run.options and run.options.time_limit:
+        st.progress(min(seconds / limit, 1.0), f"It ends by {duration_text(limit)}, or sooner.")
+    run_figures(run, proof, seconds)
+
+
+@guarded()
+def _cancel(*run_ids: str) -> None:
+    for run_id in run_ids:
+        queue.cancel(run_id)
