@@ -1,0 +1,200 @@
+"""Make the tables and streets of the Coquimbo samples. Their settings are edited directly.
+
+    pip download --no-deps aequilibrae==1.7.2
+    python assets/samples/make_coquimbo.py aequilibrae-1.7.2-*.whl
+
+Streets and zone populations are real. Stops, hubs, speeds, trips and the rail line are modelled.
+"""
+
+import argparse
+import itertools
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import osmnx as ox
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from tnda_core.arrays import Floats
+from tnda_core.scenario.cells import csv_bytes
+from tnda_core.scenario.files import Archive, write_files
+from tnda_core.scenario.streets import STREETS_FILE, Streets
+
+SEED = 1
+STOPS, TRIPS, RIDERS_A_TRIP = 600, 2000, 6
+BUILT_UP_AREA = (-71.36, -30.012, -71.195, -29.86)
+STOP_SPACING_KM = 0.25
+METRES = "EPSG:32719"
+PEAK_KMH = {"motorway": 60, "trunk": 50, "primary": 36, "secondary": 30, "tertiary": 26}
+SIDE_STREET_KMH = 18
+# District: longitude, latitude, and its pull as a place of work or study.
+HUBS = {
+    "Las Compañías": (-71.240, -29.876, 2),
+    "La Serena Centro": (-71.2525, -29.9055, 14),
+    "La Florida": (-71.218, -29.914, 1),
+    "Avenida del Mar": (-71.2785, -29.927, 1),
+    "Cuatro Esquinas": (-71.2595, -29.933, 3),
+    "El Milagro": (-71.243, -29.935, 1),
+    "Peñuelas": (-71.288, -29.950, 2),
+    "Tierras Blancas": (-71.258, -29.964, 3),
+    "La Cantera": (-71.304, -29.970, 1),
+    "Coquimbo Centro": (-71.337, -29.953, 9),
+    "San Juan": (-71.330, -29.975, 2),
+    "Sindempart": (-71.342, -29.987, 1),
+}
+# Group: its share of trips, the share of those that ride today, and the alpha of the rest.
+INCOMES = {
+    "low income": (0.35, 0.70, 2.0),
+    "middle income": (0.45, 0.40, 1.7),
+    "high income": (0.20, 0.15, 1.4),
+}
+STATIONS = ("Las Compañías", "La Serena Centro", "Cuatro Esquinas", "Peñuelas", "Coquimbo Centro")
+RAIL_KMH, RAIL_DETOUR, RAIL_DWELL_MINUTES, RAIL_WAIT_MINUTES = 60, 1.15, 0.5, 4
+
+
+def read_model(wheel: Path) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    model = Archive(Archive(wheel)["aequilibrae/reference_files/coquimbo.zip"])
+    with tempfile.TemporaryDirectory() as folder:
+        database = Path(folder, "model.sqlite")
+        database.write_bytes(model["project_database.sqlite"])
+        columns = ["a_node", "b_node", "direction", "distance", "link_type", "name"]
+        links = gpd.read_file(database, layer="links", columns=columns)
+        zones = gpd.read_file(database, layer="zones", columns=["population"])
+    inside = links.within(shapely.box(*BUILT_UP_AREA))
+    return links[inside & (links["link_type"] != "centroid_connector")], zones
+
+
+def street_graph(links: gpd.GeoDataFrame) -> Any:
+    """The connected streets, without cul-de-sacs and with only what routing needs."""
+    graph = nx.MultiDiGraph(crs="EPSG:4326")
+    bend_ids = itertools.count(10**6)
+    for link in links.itertuples():
+        points = shapely.get_coordinates(link.geometry).round(5)
+        nodes = [link.a_node, *itertools.islice(bend_ids, len(points) - 2), link.b_node]
+        graph.add_nodes_from(
+            (node, {"x": x, "y": y}) for node, (x, y) in zip(nodes, points.tolist(), strict=True)
+        )
+        for way in [nodes] if link.direction else [nodes, nodes[::-1]]:
+            nx.add_path(graph, way, highway=link.link_type, osmid=link.Index)
+    graph = ox.truncate.largest_component(ox.distance.add_edge_lengths(graph), strongly=True)
+    graph = graph.subgraph(nx.k_core(nx.Graph(graph), 2)).copy()
+    graph = ox.simplify_graph(graph, edge_attrs_differ=["highway"])
+    for _, _, street in graph.edges(data=True):
+        del street["osmid"]
+        street["length"] = round(float(street["length"]), 1)
+        kmh = PEAK_KMH.get(street["highway"], SIDE_STREET_KMH)
+        street["travel_time"] = round(3.6 * street["length"] / kmh, 1)
+        shape = street.pop("geometry", None)
+        if shape is not None and len((shape := shape.simplify(3e-5)).coords) > 2:
+            street["geometry"] = shape
+    return graph
+
+
+def in_km(points: gpd.GeoSeries) -> Floats:
+    return points.to_crs(METRES).get_coordinates().to_numpy() / 1000
+
+
+def place_stops(
+    graph: Any, links: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, random: np.random.Generator
+) -> gpd.GeoDataFrame:
+    """Hubs first, then junctions drawn by population and kept apart."""
+    junctions = ox.graph_to_gdfs(graph, edges=False).sjoin(zones).sort_index()
+    junctions = junctions[~junctions.index.duplicated()]
+    people = junctions["population"] / junctions.groupby("index_right")["x"].transform("size")
+    place = in_km(junctions.geometry)
+    # Buses stop neither on the motorway nor where no street has a name.
+    open_links = links[~links["link_type"].isin(["motorway", "trunk"])].dropna(subset="name")
+    ends = open_links.melt(["name", "link_type"], ["a_node", "b_node"], value_name="node")
+    ends["kmh"] = ends["link_type"].map(PEAK_KMH).fillna(SIDE_STREET_KMH)
+    by_node = ends.sort_values(["kmh", "name"], ascending=False).groupby("node")
+    names = by_node["name"].agg(lambda streets: " / ".join(streets.unique()[:2]))
+    kmh = by_node["kmh"].max().reindex(junctions.index).fillna(0).to_numpy()
+
+    on_main_road = np.flatnonzero(kmh >= PEAK_KMH["secondary"])
+    lon, lat, _ = zip(*HUBS.values(), strict=True)
+    districts = in_km(gpd.GeoSeries.from_xy(lon, lat, crs="EPSG:4326"))
+    chosen = on_main_road[KDTree(place[on_main_road]).query(districts)[1]].tolist()
+    weight = people.to_numpy() * kmh**2
+    drawn = random.choice(len(place), np.count_nonzero(weight), False, weight / weight.sum())
+    for junction in drawn:
+        nearest_km = np.hypot(*(place[chosen] - place[junction]).T).min()
+        if len(chosen) < STOPS and nearest_km > STOP_SPACING_KM:
+            chosen.append(junction)
+
+    stops = junctions.iloc[chosen]
+    return gpd.GeoDataFrame(
+        {
+            "stop_id": [f"S{number:03}" for number in range(1, len(chosen) + 1)],
+            "stop_lat": stops["y"].to_numpy(),
+            "stop_lon": stops["x"].to_numpy(),
+            "stop_name": [*HUBS, *names[stops.index[len(HUBS) :]]],
+            "population": np.bincount(KDTree(place[chosen]).query(place)[1], people).round(),
+        },
+        geometry=stops.geometry.array,
+    )
+
+
+def model_trips(stops: gpd.GeoDataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """A gravity model of the morning peak: from homes, mostly to the districts' centres."""
+    place, people = in_km(stops.geometry), stops["population"].to_numpy()
+    km = np.linalg.norm(place[:, None] - place[None, :], axis=2)
+    around_centre = np.exp(-((km[:, : len(HUBS)] / 0.6) ** 2))
+    jobs = (around_centre / around_centre.sum(axis=0)) @ [pull for _, _, pull in HUBS.values()]
+    attraction = 0.8 * jobs / jobs.sum() + 0.2 * people / people.sum()
+    flow = people[:, None] * attraction[None, :] * np.exp(-km / 12) * (km > 1.5)
+    pairs = np.sort(random.choice(flow.size, TRIPS, p=flow.ravel() / flow.sum()))
+    origin, destination = np.divmod(pairs, len(stops))
+    share, core_share, alpha = np.array(list(INCOMES.values())).T
+    income = random.choice(len(INCOMES), TRIPS, p=share)
+    core = random.random(TRIPS) < core_share[income]
+    return pd.DataFrame(
+        {
+            "origin": stops["stop_id"].to_numpy()[origin],
+            "destination": stops["stop_id"].to_numpy()[destination],
+            "riders": 1 + random.poisson(RIDERS_A_TRIP - 1, TRIPS),
+            "kind": np.where(core, "core", "latent"),
+            "alpha": np.where(core, np.nan, alpha[income]),
+            "group": np.array(list(INCOMES))[income],
+        }
+    )
+
+
+def rail_line(stops: gpd.GeoDataFrame) -> pd.DataFrame:
+    """A leg for every pair of stations, so that a ride has one wait."""
+    stations = stops.iloc[[list(HUBS).index(name) for name in STATIONS]]
+    km = RAIL_DETOUR * np.linalg.norm(np.diff(in_km(stations.geometry), axis=0), axis=1)
+    clock = np.cumsum([0, *(60 * km / RAIL_KMH + RAIL_DWELL_MINUTES)])
+    calls = zip(stations["stop_id"], clock, strict=True)
+    legs = pd.DataFrame(
+        [(a, b, round(abs(t - s), 1)) for (a, s), (b, t) in itertools.permutations(calls, 2)],
+        columns=["from", "to", "minutes"],
+    )
+    return legs.assign(wait_minutes=RAIL_WAIT_MINUTES, line="Bay Line (hypothetical)")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Make the Coquimbo samples.")
+    parser.add_argument("wheel", type=Path, help="the aequilibrae wheel")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parent)
+    arguments = parser.parse_args()
+    random = np.random.default_rng(SEED)
+    links, zones = read_model(arguments.wheel)
+    graph = street_graph(links)
+    stops = place_stops(graph, links, zones, random)
+    files = {
+        f"coquimbo/{STREETS_FILE}": Streets.from_graph(graph).packed,
+        "coquimbo/stops.csv": csv_bytes(stops.drop(columns="geometry")),
+        "coquimbo/hubs.csv": csv_bytes(stops[["stop_id"]].head(len(HUBS))),
+        "coquimbo/trips.csv": csv_bytes(model_trips(stops, random)),
+        "coquimbo-rail/backbone.csv": csv_bytes(rail_line(stops)),
+    }
+    write_files({arguments.out / name: data for name, data in files.items()})
+
+
+if __name__ == "__main__":
+    main()
