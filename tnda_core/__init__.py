@@ -1,1 +1,22 @@
-"""TN-DA Studio."""
+"""Transit network design with adoption. The names in `__all__` are the whole public API."""
+
+from tnda_core.api import evaluate, load
+from tnda_core.errors import InputError, TndaError
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.paths import Paths
+from tnda_core.model.systems import System
+from tnda_core.scenario.design import Arc, Design
+from tnda_core.scenario.scenario import Scenario
+
+__all__ = [
+    "Arc",
+    "Design",
+    "Evaluation",
+    "InputError",
+    "Paths",
+    "Scenario",
+    "System",
+    "TndaError",
+    "evaluate",
+    "load",
+]

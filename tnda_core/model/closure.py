@@ -1,0 +1,199 @@
+"""The best way from each hub to each other, for one design.
+
+A rider at a hub is either *ready* to board or has *arrived* by transit. Only from the second state
+may a feeder leg start, which keeps two feeders from following each other. Labels spread one leg a
+round, so the state after k rounds is the best with at most k legs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tnda_core.arrays import Floats, Ints
+from tnda_core.model.compiled import inlined, kernel
+from tnda_core.model.labels import (
+    COST,
+    FIELDS,
+    NO_PATH,
+    STAY,
+    TOLERANCE,
+    Label,
+    beats,
+    join,
+    read,
+    write,
+)
+
+NO_LIMIT = -1
+
+
+class Legs(NamedTuple):
+    """Transit legs between hubs."""
+
+    tail: Ints
+    head: Ints
+    label: Floats
+
+
+class HubGraph(NamedTuple):
+    """What is there in every design."""
+
+    backbone: Legs
+    feeder_cost: Floats
+    """[from, to], infinite where banned. It repeats the labels' cost, for a fast inner loop."""
+    feeder: Floats
+    """Labels, at row from x hubs + to."""
+    max_legs: int
+
+
+class Closure(NamedTuple):
+    """Labels from boarding at one hub, at row from x hubs + to."""
+
+    arrive: Floats
+    """Under a transfer limit there are three blocks of rows: for paths that must leave room for
+    no, one and two feeder legs at their ends."""
+    ready: Floats
+
+
+class _Fan(NamedTuple):
+    """Legs grouped by their tail."""
+
+    start: Ints
+    leg: Ints
+    head: Ints
+    cost: Floats
+    label: Floats
+
+
+@kernel
+def _fan_out(backbone: Legs, buses: Legs, hubs: int) -> _Fan:
+    tail = np.concatenate((backbone.tail, buses.tail))
+    start = np.zeros(hubs + 1, np.int64)
+    for hub in tail:
+        start[hub + 1] += 1
+    start = np.cumsum(start)
+    free = start.copy()
+    count, fixed = len(tail), len(backbone.tail)
+    fan = _Fan(
+        start,
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty(count),
+        np.empty((count, FIELDS)),
+    )
+    for leg in range(count):
+        legs, row = (backbone, leg) if leg < fixed else (buses, leg - fixed)
+        place = free[tail[leg]]
+        free[tail[leg]] += 1
+        fan.leg[place], fan.head[place], fan.cost[place] = leg, legs.head[row], legs.label[row, 0]
+        write(fan.label, place, read(legs.label, row))
+    return fan
+
+
+@inlined
+def _offer(labels: Floats, costs: Floats, state: int, label: Label) -> bool:
+    if not beats(label, read(labels, state)):
+        return False
+    write(labels, state, label)
+    costs[state] = label[COST] + TOLERANCE
+    return True
+
+
+@kernel
+def _add_a_leg(graph: HubGraph, fan: _Fan, labels: Floats, costs: Floats, came_by: Ints) -> bool:
+    """Extend the labels that the last round changed. States are ready hubs, then arrived hubs.
+
+    `came_by` has last round's row and this round's: -1 if the state did not change, else the leg
+    that arrived, or the hub that a ready rider came from.
+    """
+    hubs = len(graph.feeder_cost)
+    before = labels.copy()
+    changed = False
+    for hub in range(hubs):
+        if came_by[0, hub] >= 0:
+            label = read(before, hub)
+            for place in range(fan.start[hub], fan.start[hub + 1]):
+                head = fan.head[place]
+                if label[COST] + fan.cost[place] > costs[hubs + head]:
+                    continue
+                longer = join(label, read(fan.label, place))
+                if _offer(labels, costs, hubs + head, longer):
+                    came_by[1, hubs + head] = fan.leg[place]
+                    changed = True
+                    if _offer(labels, costs, head, longer):
+                        came_by[1, head] = head
+        if came_by[0, hubs + hub] >= 0:
+            label = read(before, hubs + hub)
+            for to in range(hubs):
+                if label[COST] + graph.feeder_cost[hub, to] < costs[to] and _offer(
+                    labels, costs, to, join(label, read(graph.feeder, hub * hubs + to))
+                ):
+                    came_by[1, to] = hub
+                    changed = True
+    return changed
+
+
+@kernel
+def _spread(graph: HubGraph, fan: _Fan, source: int, closure: Closure, came_by: Ints) -> None:
+    hubs = len(graph.feeder_cost)
+    labels, costs = np.empty((2 * hubs, FIELDS)), np.full(2 * hubs, np.inf)
+    for state in range(2 * hubs):
+        write(labels, state, NO_PATH)
+    _offer(labels, costs, source, STAY)
+    came_by[0, :] = -1
+    came_by[0, source] = source
+    legs, changing = 0, True
+    for block in range(len(closure.arrive) // hubs**2 - 1, -1, -1):
+        allowed = 2 * hubs if graph.max_legs == NO_LIMIT else graph.max_legs - block
+        while changing and legs < allowed:
+            came_by[legs + 1, :] = -1
+            changing = _add_a_leg(graph, fan, labels, costs, came_by[legs : legs + 2])
+            legs += 1
+        for hub in range(hubs):
+            write(closure.arrive, (block * hubs + source) * hubs + hub, read(labels, hubs + hub))
+    for hub in range(hubs):
+        write(closure.ready, source * hubs + hub, read(labels, hub))
+
+
+@kernel
+def _close(graph: HubGraph, buses: Legs, came_by: Ints) -> Closure:
+    hubs = len(graph.feeder_cost)
+    blocks = 1 if graph.max_legs == NO_LIMIT else 3
+    closure = Closure(np.empty((blocks * hubs**2, FIELDS)), np.empty((hubs**2, FIELDS)))
+    fan = _fan_out(graph.backbone, buses, hubs)
+    for source in range(hubs):
+        _spread(graph, fan, source, closure, came_by[source % len(came_by)])
+    return closure
+
+
+def close(graph: HubGraph, buses: Legs) -> Closure:
+    return _close(graph, buses, _trail(graph, sources=1))
+
+
+def _trail(graph: HubGraph, sources: int) -> Ints:
+    states = 2 * len(graph.feeder_cost)
+    return np.empty((sources, states + 3, states), dtype=np.int64)
+
+
+class Tracer:
+    """Recovers the legs behind a closure's labels."""
+
+    def __init__(self, graph: HubGraph, buses: Legs) -> None:
+        self._hubs = len(graph.feeder_cost)
+        self._tail = np.concatenate((graph.backbone.tail, buses.tail))
+        self._came_by = _trail(graph, sources=self._hubs)
+        _close(graph, buses, self._came_by)
+
+    def legs(self, board: int, alight: int, count: int) -> list[tuple[int, int, int]]:
+        """(from, to, leg) in order. Legs number the backbone, then the buses; -1 is a feeder."""
+        came_by, hub, arrived = self._came_by[board], alight, True
+        backwards = []
+        for row in range(count, 0, -1):
+            if arrived or came_by[row, hub] == hub:
+                leg = int(came_by[row, self._hubs + hub])
+                previous, arrived = int(self._tail[leg]), False
+            else:
+                leg, previous, arrived = -1, int(came_by[row, hub]), True
+            backwards.append((previous, hub, leg))
+            hub = previous
+        return backwards[::-1]

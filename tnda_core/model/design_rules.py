@@ -1,0 +1,48 @@
+"""What the model asks of a design."""
+
+from collections import Counter
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.model.model import Model
+from tnda_core.scenario.design import Design
+
+
+def require_scorable(design: Design) -> None:
+    faults = [
+        Fault(f"The arc from {a!r} to {b!r} is there {count} times.", "Give it one frequency.")
+        for (a, b), count in Counter(arc.pair for arc in design.arcs).items()
+        if count > 1
+    ]
+    faults += [
+        Fault(f"An arc leads from {arc.from_hub!r} to itself.", "Remove it.")
+        for arc in design.arcs
+        if arc.from_hub == arc.to_hub
+    ]
+    if faults:
+        raise InputError(faults)
+
+
+def non_candidates(model: Model, design: Design) -> list[str]:
+    buses, ids = model.candidates, model.network.hub_ids
+    pairs = set(zip(ids[buses.tail], ids[buses.head], strict=True))
+    frequencies = model.scenario.settings.service.buses_per_hour
+    offered = ", ".join(f"{frequency:g}" for frequency in frequencies)
+    problems = []
+    for arc in design.arcs:
+        name = f"The arc from {arc.from_hub!r} to {arc.to_hub!r}"
+        if arc.pair not in pairs:
+            problems.append(f"{name} is not a candidate arc.")
+        elif arc.buses_per_hour not in frequencies:
+            problems.append(
+                f"{name} has a frequency of {arc.buses_per_hour:g} buses an hour, which is not a "
+                f"candidate: the scenario allows {offered}."
+            )
+    return problems
+
+
+def imbalances(design: Design) -> list[str]:
+    return [
+        f"Hub {hub!r} is not balanced: {abs(surplus):g} more buses an hour "
+        + ("leave than arrive." if surplus > 0 else "arrive than leave.")
+        for hub, surplus in design.imbalance().items()
+    ]

@@ -1,0 +1,36 @@
+"""Products of cost tables, where costs add along a path and the least path counts."""
+
+import numpy as np
+
+from tnda_core.arrays import Floats
+from tnda_core.model.compiled import kernel
+
+
+def product(first: Floats, second: Floats) -> Floats:
+    """[i, j]: the least first[i, k] + second[k, j]."""
+    return _product(np.ascontiguousarray(first), np.ascontiguousarray(second))
+
+
+@kernel
+def _product(first: Floats, second: Floats) -> Floats:
+    least = np.full((first.shape[0], second.shape[1]), np.inf)
+    for i in range(first.shape[0]):
+        for k in range(first.shape[1]):
+            cost = first[i, k]
+            if cost < np.inf:
+                for j in range(second.shape[1]):
+                    through = cost + second[k, j]
+                    least[i, j] = through if through < least[i, j] else least[i, j]
+    return least
+
+
+def identity(size: int) -> Floats:
+    return np.where(np.eye(size, dtype=bool), 0.0, np.inf)
+
+
+def any_number_of(step: Floats) -> Floats:
+    """The least cost in none or more steps."""
+    least = np.minimum(identity(len(step)), step)
+    for _ in range(len(step).bit_length()):
+        least = product(least, least)
+    return least
