@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from tnda_core.cli.app import open_dashboard, without_command
 from tnda_core.errors import InputError, TndaError
 
 app = typer.Typer(
@@ -12,6 +13,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.callback(invoke_without_command=True)(without_command)
+app.command("app")(open_dashboard)
 
 
 def main() -> None:
