@@ -5,7 +5,8 @@ globalThis.TndaMaps = (() => {
 
   const EQUATOR_KM = 40075.017;
   const INSET_LEGEND = { leastMapWidth: 700, width: 216 };
-  const PIXELS_A_LABEL = 22000;
+  const PIXELS_A_LABEL = 30000;
+  const MOST_COVERED = 4; // Of the points that lie every 6 pixels along the lines.
   const BUTTONS = [
     ["Zoom in", "M1 7h12M7 1v12", 0.7],
     ["Zoom out", "M1 7h12", -0.7],
@@ -53,21 +54,104 @@ globalThis.TndaMaps = (() => {
   const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
   const grown = ([left, top, right, bottom], by) => [left - by, top - by, right + by, bottom + by];
 
-  // The boxes that a label may take, best first: right, left, above and below its symbol.
+  // The boxes that a label may take, best first: at the sides of its symbol, then at the corners.
   function labelSpots({ badge, clearance, size: [width, height] }, [x, y]) {
-    const [across, up] = [clearance + 3 + width / 2, clearance + 2 + height / 2];
+    const [across, up] = [clearance + 4.5 + width / 2, clearance + 3 + height / 2];
     const shifts = badge
       ? [[0, 0], [width, 0], [-width, 0], [0, -height], [0, height]]
-      : [[across, 0], [-across, 0], [0, -up], [0, up]];
+      : [[across, 0], [-across, 0], [0, -up], [0, up]].concat(
+          [[1, -1], [-1, -1], [1, 1], [-1, 1]].map(([dx, dy]) => [dx * (across - 4), dy * up]),
+        );
     return shifts.map(([dx, dy]) => {
       const [left, top] = [x + dx - width / 2, y + dy - height / 2];
       return [left, top, left + width, top + height];
     });
   }
 
+  // Lines are offset, dashed and given arrows in world pixels: at the current zoom, with y north.
+  const FLAT = new deck.WebMercatorViewport();
+  const toPixels = (position, zoom) => FLAT.projectFlat(position).map((n) => n * 2 ** zoom);
+  const fromPixels = (point, zoom) => FLAT.unprojectFlat(point.map((n) => n / 2 ** zoom));
+  const gap = (a, b) => Math.hypot(b[0] - a[0], b[1] - a[1]);
+  const towards = (a, b) => [0, 1].map((n) => (b[n] - a[n]) / (gap(a, b) || 1));
+
+  // Moves a path to its right. Kinks smaller than the offset would curl, so they are left out.
+  function offsetPath(points, offset) {
+    const [least, last] = [1 + 1.2 * Math.abs(offset), points.at(-1)];
+    const kept = [points[0]];
+    for (const point of points) {
+      if (gap(kept.at(-1), point) > least && gap(point, last) > least) kept.push(point);
+    }
+    kept.push(last);
+    return kept.map((point, n) => {
+      const before = n ? towards(kept[n - 1], point) : towards(point, kept[1]);
+      const after = n < kept.length - 1 ? towards(point, kept[n + 1]) : before;
+      const mitre = offset / Math.max(0.8, 1 + before[0] * after[0] + before[1] * after[1]);
+      return [point[0] + mitre * (before[1] + after[1]), point[1] - mitre * (before[0] + after[0])];
+    });
+  }
+
+  // A path's length, and a function from a distance along it to the point there.
+  function measure(points) {
+    const ends = [0];
+    for (let n = 1; n < points.length; n++) ends.push(ends[n - 1] + gap(points[n - 1], points[n]));
+    const at = (distance) => {
+      const next = ends.findIndex((end, n) => n && end >= distance);
+      if (next < 0) return points.at(-1);
+      const heading = towards(points[next - 1], points[next]);
+      return points[next].map((n, axis) => n - heading[axis] * (ends[next] - distance));
+    };
+    return { length: ends.at(-1), at };
+  }
+
+  const steps = (length, step) => Array.from({ length: Math.ceil(length / step) }, (_, n) => n * step);
+
+  // An arrowhead sits short of halfway, which keeps those of opposite directions apart. On an
+  // offset line it has only its outer half. It is drawn as a triangle of half its size, with a
+  // stroke so wide that it fills, since a layer of another kind would be slow to set up.
+  function arrowhead({ length, at }, { arrow, width, offset }) {
+    const size = Math.min(arrow, 0.4 * length);
+    if (size < width + 3) return null;
+    const [back, front] = [at(0.38 * length - size / 2), at(0.38 * length + size / 2)];
+    const [dx, dy] = towards(back, front);
+    const shape = offset ? [[1, 0], [0, 0], [0, -0.62]] : [[1, 0], [0, 0.48], [0, -0.48]];
+    const corners = shape.map(([ahead, left]) => [
+      back[0] + size * (ahead * dx - left * dy),
+      back[1] + size * (ahead * dy + left * dx),
+    ]);
+    const sides = corners.map((_, n) => gap(corners[(n + 1) % 3], corners[(n + 2) % 3]));
+    const perimeter = sides[0] + sides[1] + sides[2];
+    const centre = [0, 1].map(
+      (axis) => corners.reduce((sum, corner, n) => sum + corner[axis] * sides[n], 0) / perimeter,
+    );
+    const halved = [...corners, corners[0]].map(([x, y]) => [(x + centre[0]) / 2, (y + centre[1]) / 2]);
+    return { corners: halved, width: (size * sides[0]) / perimeter };
+  }
+
+  // The rows that paint some lines at a zoom, and points along them for labels to avoid.
+  function paint(lines, zoom) {
+    const painted = { strokes: [], arrows: [], samples: [] };
+    lines.forEach((line, source) => {
+      const row = (points, colour, width) =>
+        ({ source, colour, width, path: points.map((point) => fromPixels(point, zoom)) });
+      const points = offsetPath(line.path.map((position) => toPixels(position, zoom)), line.offset);
+      const path = measure(points);
+      // Far zoomed in, dashes lengthen rather than multiply.
+      const period = Math.max(4 + 2 * line.width, path.length / 1500);
+      const dash = (start) => [0, 0.3, 0.6].map((share) => path.at(start + share * period));
+      const pieces = line.dashed ? steps(path.length, period).map(dash) : [points];
+      if (line.casing) painted.strokes.push(row(points, line.casing, line.width + 1.5));
+      painted.strokes.push(...pieces.map((piece) => row(piece, line.colour, line.width)));
+      const head = line.arrow && arrowhead(path, line);
+      if (head) painted.arrows.push(row(head.corners, line.colour, head.width));
+      painted.samples.push(...steps(path.length, Math.max(6, path.length / 60)).map(path.at));
+    });
+    return painted;
+  }
+
   class Pane {
     constructor(viewer, index) {
-      Object.assign(this, { viewer, index, labels: [], parts: new Map() });
+      Object.assign(this, { viewer, index, labels: [], parts: new Map(), styled: [], samples: [] });
       this.element = add(viewer.grid, "div", "pane");
       this.element.role = "group";
       for (const name of ["canvas", "labels", "title", "buttons", "scale", "hint", "tip"]) {
@@ -81,7 +165,7 @@ globalThis.TndaMaps = (() => {
         button.innerHTML = `<svg viewBox="0 0 14 14" fill="none" stroke="currentColor"
           stroke-width="1.6"><path d="${icon}"/></svg>`;
         button.onclick = () =>
-          step ? viewer.move(this, { ...this.view, zoom: this.view.zoom + step }) : viewer.fit();
+          step ? viewer.move(this, { ...this.view, zoom: this.view.zoom + step }) : viewer.fit("bounds");
       }
       // The wheel scrolls the page until the map has been clicked.
       this.element.addEventListener("pointerdown", () => (this.active = true), true);
@@ -123,8 +207,31 @@ globalThis.TndaMaps = (() => {
       this.deck ??= this.createDeck(style);
       const parts = [...this.parts.values()].filter((part) => !(style && part.backdrop));
       this.drawn = false;
-      if (this.deck) updateDeck({ layers: parts.map((part) => part.deck) }, this.deck);
-      this.deck?.redraw("new layers");
+      if (!this.deck) return;
+      // pydeck's JSON gives each layer its kind and style. Its rows are added here.
+      updateDeck({ layers: parts.map((part) => part.deck) }, this.deck, ({ layers }) => {
+        this.styled = layers.map((layer, n) => [layer.clone({ data: parts[n].rows }), parts[n]]);
+        return { layers: this.paintLayers() };
+      });
+      this.deck.layerManager?.setNeedsRedraw("new layers");
+      this.placeLabels();
+    }
+
+    paintLayers() {
+      this.paintedZoom = this.view.zoom;
+      this.samples = [];
+      return this.styled.flatMap(([layer, { lines }]) => {
+        if (!lines) return layer;
+        const { strokes, arrows, samples } = paint(lines, this.view.zoom);
+        this.samples = this.samples.concat(samples);
+        const heads = { id: `${layer.id}:arrows`, data: arrows, jointRounded: false, miterLimit: 8 };
+        return [layer.clone({ data: strokes }), layer.clone(heads)];
+      });
+    }
+
+    // The part and the shape in it that the pointer is on.
+    find({ layer, index, object }) {
+      return [this.parts.get(layer?.id.split(":")[0]), object?.source ?? index];
     }
 
     createDeck(style) {
@@ -158,7 +265,7 @@ globalThis.TndaMaps = (() => {
       this.deck?.finalize();
       // Browsers allow only a few WebGL contexts, and free them late.
       context?.getExtension("WEBGL_lose_context")?.loseContext();
-      this.deck = null;
+      [this.deck, this.styled] = [null, []];
       this.canvasBox.replaceChildren();
     }
 
@@ -170,8 +277,7 @@ globalThis.TndaMaps = (() => {
       return new deck.WebMercatorViewport({ ...this.view, ...this.size });
     }
 
-    fittedView(left) {
-      const [west, south, east, north] = this.map.bounds;
+    fittedView([west, south, east, north], left) {
       const edge = Math.min(24, this.size.width / 4, this.size.height / 4);
       const padding = { left: left + edge, right: edge, top: edge, bottom: edge };
       const whole = new deck.WebMercatorViewport(this.size);
@@ -180,7 +286,8 @@ globalThis.TndaMaps = (() => {
 
     look({ longitude, latitude, zoom }) {
       this.view = { longitude, latitude, zoom: Math.min(19, Math.max(1, zoom)) };
-      this.deck?.setProps({ viewState: this.view });
+      const rescaled = this.view.zoom !== this.paintedZoom;
+      this.deck?.setProps({ viewState: this.view, ...(rescaled && { layers: this.paintLayers() }) });
       this.placeScale();
       this.placeLabels();
     }
@@ -205,14 +312,23 @@ globalThis.TndaMaps = (() => {
       for (const label of this.labels) {
         if (!label.size?.[0]) label.size = [label.element.offsetWidth, label.element.offsetHeight];
         label.at = viewport.project(label.position);
-        if (!label.badge) taken.push(grown([...label.at, ...label.at], label.clearance));
+        if (!label.badge) taken.push(grown([...label.at, ...label.at], label.clearance + 2.5));
       }
       const fits = (box) =>
         box[0] > 2 && box[1] > 2 && box[2] < size.width - 2 && box[3] < size.height - 2 &&
         !taken.some((other) => overlap(box, other));
+      const [left, top] = toPixels(viewport.unproject([0, 0]), this.view.zoom);
+      const lines = this.samples.map(([x, y]) => [x - left, top - y, x - left, top - y]);
+      const covered = (box) => lines.filter((point) => overlap(box, point)).length;
       let room = (size.width * size.height) / PIXELS_A_LABEL;
       for (const label of this.labels) {
-        const spot = room > 0 && labelSpots(label, label.at).find(fits);
+        let spots = room > 0 ? labelSpots(label, label.at).filter(fits) : [];
+        if (!label.badge) {
+          const clear = spots.map((box) => [covered(box), box]).sort(([a], [b]) => a - b);
+          const allowed = label.always ? Infinity : MOST_COVERED;
+          spots = clear.filter(([count]) => count <= allowed).map(([, box]) => box);
+        }
+        const [spot] = spots;
         label.element.style.visibility = spot ? "visible" : "hidden";
         if (!spot) continue;
         label.element.style.transform = `translate(${Math.round(spot[0])}px, ${Math.round(spot[1])}px)`;
@@ -221,8 +337,8 @@ globalThis.TndaMaps = (() => {
       }
     }
 
-    hover({ layer, index, x, y }) {
-      const part = this.parts.get(layer?.id);
+    hover(info) {
+      const [part, index] = this.find(info);
       const [heading, ...values] = part?.tips?.[index] ?? [];
       this.cursor = this.viewer.onPick && part?.picks?.[index] ? "pointer" : "grab";
       const tip = this.tipBox;
@@ -237,12 +353,13 @@ globalThis.TndaMaps = (() => {
       });
       const beside = (at, extent, limit) =>
         `${Math.max(4, at + 14 + extent > limit ? at - 14 - extent : at + 14)}px`;
-      tip.style.left = beside(x, tip.offsetWidth, this.size.width);
-      tip.style.top = beside(y, tip.offsetHeight, this.size.height);
+      tip.style.left = beside(info.x, tip.offsetWidth, this.size.width);
+      tip.style.top = beside(info.y, tip.offsetHeight, this.size.height);
     }
 
-    click({ layer, index }) {
-      const pick = this.parts.get(layer?.id)?.picks?.[index];
+    click(info) {
+      const [part, index] = this.find(info);
+      const pick = part?.picks?.[index];
       if (pick) this.viewer.onPick?.({ ...pick, map: this.index });
     }
   }
@@ -308,9 +425,10 @@ globalThis.TndaMaps = (() => {
       else this.fit();
     }
 
-    fit() {
-      this.moved = false;
-      for (const pane of this.panes) pane.look(pane.fittedView(this.inset ? INSET_LEGEND.width : 0));
+    fit(extent = "focus") {
+      this.moved = extent !== "focus";
+      const left = this.inset ? INSET_LEGEND.width : 0;
+      for (const pane of this.panes) pane.look(pane.fittedView(pane.map[extent], left));
     }
 
     move(source, view) {

@@ -163,7 +163,9 @@ def _time(trips: pd.DataFrame) -> Figures:
         figures[f"{key}_drive_minutes"] = Figure(
             f"{who} time by car", rider_mean(some, "direct_minutes"), "min", "Mean, direct.", 1
         )
-    return figures
+    mean = rider_mean(trips[trips["rides"]], "minutes")
+    why = "Mean of core riders and adopters, waits included."
+    return figures | {"rider_minutes": Figure("All riders’ trip time", mean, "min", why, 1)}
 
 
 def _money(evaluation: Evaluation, trips: pd.DataFrame) -> Figures:

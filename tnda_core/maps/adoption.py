@@ -10,13 +10,20 @@ from tnda_core.analysis.units import KM_PER_UNIT, count_text, number_text, ratio
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MEASURES
 from tnda_core.maps.palette import translucent
-from tnda_core.maps.scales import class_starts, largest, ramp_keys, round_text, spread
+from tnda_core.maps.scales import (
+    brief_text,
+    class_starts,
+    ramp_keys,
+    round_text,
+    spread,
+    typical_top,
+)
 from tnda_core.maps.shapes import Area, Layer, Legend
 from tnda_core.maps.sheet import Drawing, Sheet
 from tnda_core.maps.surfaces import Grid, hexagon_width, hexagons
 from tnda_core.model.evaluation import Evaluation
 
-_OPACITY = 0.86
+_OPACITY = 0.8
 _RATE_STARTS = (0.0, 10.0, 25.0, 50.0, 75.0, 90.0)
 _SPARSE = 0.01
 """A smoothed rate is drawn only where demand is at least this share of its peak."""
@@ -33,7 +40,7 @@ class _Classes:
         return translucent(self.colours[place], _OPACITY)
 
     def legend(self, title: str, note: str) -> Legend:
-        labels = [round_text(start) + self.suffix for start in self.starts]
+        labels = [brief_text(start) + self.suffix for start in self.starts]
         return Legend(title, ramp_keys(labels, list(map(self.colour, self.starts))), note)
 
     def range_text(self, place: int) -> str:
@@ -83,7 +90,8 @@ def _hexagon_layers(sheets: list[Sheet], demands: list[tuple[Floats, Floats]]) -
     width_km, note = _hexagon_size(first)
     cells = [hexagons(*each, s.bounds, width_km) for s, each in zip(sheets, demands, strict=True)]
     column = int(measure == "rejecters")
-    classes = _classes(first, largest(sums[:, column] for _, sums in cells), from_zero=True)
+    top = typical_top(np.concatenate([sums[:, column] for _, sums in cells]))
+    classes = _classes(first, top, from_zero=True)
     legend = classes.legend(_title(first), note)
     heading = f"Drivers whose {first.options.end} is here"
     layers = []
@@ -142,7 +150,7 @@ def adoption_change_layer(sheet: Sheet, before: Evaluation, after: Evaluation, n
     if not outlines:
         return Layer("adoption", legend=Legend(title, (), "The same drivers switch in both."))
     net = sums[:, 0] - sums[:, 1]
-    starts = [0.0, *class_starts(np.abs(net).max(), 3)[::2]]
+    starts = [0.0, *class_starts(typical_top(np.abs(net)), 3)[::2]]
     colours = sheet.colours
     won, lost = (_Classes(starts, r[1::2]) for r in (colours.adopter_ramp, colours.rejecter_ramp))
     heading = f"Drivers whose {sheet.options.end} is here"
@@ -156,7 +164,7 @@ def adoption_change_layer(sheet: Sheet, before: Evaluation, after: Evaluation, n
         )
         for outline, counts, change in zip(outlines, sums.tolist(), net, strict=True)
     ]
-    steps = [round_text(start) for start in starts[1:]]
+    steps = [brief_text(start) for start in starts[1:]]
     labels = ["", *(f"−{step}" for step in reversed(steps)), "0", *(f"+{step}" for step in steps)]
     keys = ramp_keys(labels, [*map(lost.colour, reversed(starts)), *map(won.colour, starts)])
     legend = Legend(title, keys, f"Lost or won by {name}. {note}")

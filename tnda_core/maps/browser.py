@@ -8,7 +8,7 @@ import pydeck
 
 from tnda_core.analysis.units import KM_PER_UNIT
 from tnda_core.home import shipped
-from tnda_core.maps.deck import Json, deck_layers
+from tnda_core.maps.deck import Json, deck_parts
 from tnda_core.maps.palette import palette, text_on
 from tnda_core.maps.projection import shared_bounds
 from tnda_core.maps.shapes import BACKDROP, Layer, Map, legends
@@ -41,6 +41,7 @@ def payload(maps: Sequence[Map], *, height: int = 560, basemap: bool = True) -> 
             {
                 "title": each.title,
                 "bounds": shared or each.bounds,
+                "focus": shared_bounds([other.focus for other in maps]) or each.focus,
                 "layers": [layers.index(layer) for layer in each.layers],
                 "labels": [
                     asdict(label) | ({"ink": text_on(label.badge)} if label.badge else {})
@@ -54,12 +55,11 @@ def payload(maps: Sequence[Map], *, height: int = 560, basemap: bool = True) -> 
 
 def _parts(layer: Layer) -> list[Json]:
     parts = []
-    for deck, shapes in deck_layers(layer):
-        part = {"deck": deck, "backdrop": layer.name == BACKDROP, "fields": layer.fields}
+    for part, shapes in deck_parts(layer):
         if any(shape.tip for shape in shapes):
-            deck["pickable"] = True
+            part["deck"]["pickable"] = True
             part["tips"] = [shape.tip for shape in shapes]
         if any(shape.pick for shape in shapes):
             part["picks"] = [shape.pick for shape in shapes]
-        parts.append(part)
+        parts.append(part | {"backdrop": layer.name == BACKDROP, "fields": layer.fields})
     return parts

@@ -21,10 +21,10 @@ def arc_difference_layer(sheet: Sheet, designs: Mapping[str, Design]) -> Layer:
     lost, won = (blend(colour, colours.ink, 0.2) for colour in (colours.loss, colours.gain))
     both = sorted(old.keys() & new.keys())
     kinds = {
-        Key("line", "In both", colours.muted, 1.6): [p for p in both if old[p] == new[p]],
-        Key("line", "Frequency differs", colours.bus, 3.2): [p for p in both if old[p] != new[p]],
-        Key("dashed", f"Only in {first}", lost, 3.2): sorted(old.keys() - new.keys()),
-        Key("line", f"Only in {second}", won, 3.2): sorted(new.keys() - old.keys()),
+        Key("line", "In both", colours.muted, 1.3): [p for p in both if old[p] == new[p]],
+        Key("line", "Frequency differs", colours.bus, 2.6): [p for p in both if old[p] != new[p]],
+        Key("dashed", f"Only in {first}", lost, 2.6): sorted(old.keys() - new.keys()),
+        Key("line", f"Only in {second}", won, 2.6): sorted(new.keys() - old.keys()),
     }
     sheet.find_routes([*old, *new])
     lines = [
@@ -41,7 +41,7 @@ def arc_difference_layer(sheet: Sheet, designs: Mapping[str, Design]) -> Layer:
     ]
     keys = tuple(key for key, pairs in reversed(kinds.items()) if pairs)
     legend = Legend("Bus arcs", keys, "The designs are the same." if old == new else "")
-    return Layer("arcs", lines, fields=(first, second), legend=legend)
+    return Layer("changed-arcs", lines, fields=(first, second), legend=legend)
 
 
 def arc_share_layer(sheet: Sheet, shares: pd.DataFrame) -> Layer:

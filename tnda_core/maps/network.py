@@ -15,7 +15,7 @@ from tnda_core.maps.palette import blend, translucent
 from tnda_core.maps.projection import along
 from tnda_core.maps.scales import SizeScale, largest
 from tnda_core.maps.shapes import Key, Label, Layer, Legend, Line
-from tnda_core.maps.sheet import Drawing, Sheet
+from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 
 _WIDEST_ARC = 7.0
 _CYCLE_WIDTH = 3.0
@@ -39,9 +39,14 @@ def arc_line(
     )
 
 
+def _fineness(drawings: Sequence[Drawing]) -> float:
+    """A metropolitan network needs finer lines than a town's."""
+    return 0.75 if max(len(each.scenario.hubs) for _, each in drawings) >= MANY_HUBS else 1.0
+
+
 def arc_layers(drawings: Sequence[Drawing]) -> list[Layer]:
     top = largest(evaluation.arcs["riders"] for _, evaluation in drawings)
-    width = SizeScale("line", top, 1.4, _WIDEST_ARC)
+    width = SizeScale("line", top, 1.2, _WIDEST_ARC * _fineness(drawings))
     layers = []
     for sheet, evaluation in drawings:
         arcs = evaluation.arcs.assign(load=arc_loads(evaluation))
@@ -71,10 +76,10 @@ def arc_layers(drawings: Sequence[Drawing]) -> list[Layer]:
 
 
 def cycle_layers(drawings: Sequence[Drawing]) -> list[Layer]:
-    return [_cycle_layer(drawing) for drawing in drawings]
+    return [_cycle_layer(drawing, _CYCLE_WIDTH * _fineness(drawings)) for drawing in drawings]
 
 
-def _cycle_layer(drawing: Drawing) -> Layer:
+def _cycle_layer(drawing: Drawing, usual_width: float) -> Layer:
     sheet, evaluation = drawing
     colours, options = sheet.colours, sheet.options
     split = bus_cycles(evaluation)
@@ -91,13 +96,13 @@ def _cycle_layer(drawing: Drawing) -> Layer:
     for (cycle, pair), lane in sorted(legs, key=lambda leg: leg[0][0].number == options.cycle):
         picked = cycle.number == options.cycle
         colour = colours.cycle(cycle.number)
-        width = 5.0 if picked else _CYCLE_WIDTH
+        width = 5.0 if picked else usual_width
         lines.append(
             Line(
                 sheet.route(pair),
                 width,
                 colour=colour if picked else sheet.receding(colour),
-                offset=width / 2 + 0.6 + (not picked) * (inside + lane * (_CYCLE_WIDTH + 0.6)),
+                offset=width / 2 + 0.6 + (not picked) * (inside + lane * (usual_width + 0.6)),
                 casing=colours.ground,
                 arrow=picked or not sheet.has_focus,
                 tip=_cycle_tip(sheet, cycle),
@@ -106,7 +111,7 @@ def _cycle_layer(drawing: Drawing) -> Layer:
         )
         longest = max(cycle.pairs, key=sheet.straight_length)
         if pair == longest and (picked or not sheet.has_focus):
-            spot, _ = along(sheet.route(pair), 0.2 if len(cycle.hubs) == 2 else 0.7)
+            spot = along(sheet.route(pair), 0.5 if len(cycle.hubs) == 2 else 0.68)
             labels.append(Label(spot, str(cycle.number), badge=colour))
     listed = [c for c in cycles if c.number <= _CYCLES_IN_LEGEND or c.number == options.cycle]
     keys = [Key("line", cycle.name, colours.cycle(cycle.number), 4.0) for cycle in listed]

@@ -9,7 +9,7 @@ from tnda_core.analysis.units import count_text
 from tnda_core.maps.palette import translucent
 from tnda_core.maps.scales import SizeScale, largest
 from tnda_core.maps.shapes import Dot, Key, Label, Layer, Legend
-from tnda_core.maps.sheet import Drawing, Sheet
+from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 
 MOST_DOTS = 6000
 """In one layer. More would be a blur, and slow to send."""
@@ -33,7 +33,7 @@ def hub_dot(sheet: Sheet, hub: str, radius: float, *values: str) -> Dot:
         sheet.positions[hub],
         radius,
         sheet.colours.ink,
-        1.5,
+        1.3,
         colour=sheet.colours.paper,
         tip=(sheet.names[hub], *values),
         pick={"kind": "hub", "id": hub},
@@ -53,7 +53,7 @@ def stop_layer(sheet: Sheet) -> Layer:
 def plain_hub_layer(sheet: Sheet, hubs: Iterable[str]) -> Layer:
     """Hubs of one size, for maps with no design."""
     hubs = list(hubs)
-    radius = _HUB_RADIUS if len(hubs) < 30 else 3.6
+    radius = _HUB_RADIUS if len(hubs) < MANY_HUBS else 3.0
     key = Key("dot", "Hub", sheet.colours.paper, radius, sheet.colours.ink)
     return Layer(
         "hubs",
@@ -66,9 +66,9 @@ def plain_hub_layer(sheet: Sheet, hubs: Iterable[str]) -> Layer:
 
 def hub_layers(drawings: Sequence[Drawing]) -> list[Layer]:
     flows = [hub_flows(evaluation) for _, evaluation in drawings]
-    crowded = max(map(len, flows)) >= 30
+    crowded = max(map(len, flows)) >= MANY_HUBS
     top = largest(each["boardings"] for each in flows)
-    radius = SizeScale("dot", top, *((2.4, 9.5) if crowded else (3.6, 11.0)))
+    radius = SizeScale("dot", top, *((2.2, 8.5) if crowded else (3.6, 11.0)))
     layers = []
     for (sheet, _), hubs in zip(drawings, flows, strict=True):
         dots, labels = [], []
@@ -110,7 +110,7 @@ def marked_stop_layer(sheet: Sheet) -> Layer:
     rings = [
         Dot(sheet.positions[stop], 14.0, colour, width, colour="#00000000")
         for stop in stops
-        for colour, width in ((sheet.colours.rail_edge, 5.0), (sheet.colours.mark, 3.2))
+        for colour, width in ((sheet.colours.ink, 5.0), (sheet.colours.mark, 3.2))
     ]
-    labels = [Label(sheet.positions[stop], sheet.names[stop], 16.0) for stop in stops]
+    labels = [Label(sheet.positions[stop], sheet.names[stop], 16.0, always=True) for stop in stops]
     return Layer("marked-stops", dots=rings, labels=labels)

@@ -1,6 +1,7 @@
 """Web Mercator, which both renderers draw in, and the extent of a map."""
 
 import numpy as np
+import shapely
 
 from tnda_core.arrays import Floats
 from tnda_core.maps.shapes import Bounds, Position
@@ -44,6 +45,13 @@ def city_bounds(positions: Floats) -> Bounds:
     return bounds_of(positions[((positions >= low - reach) & (positions <= high + reach)).all(1)])
 
 
+def network_bounds(stops: Floats, hubs: Floats) -> Bounds:
+    """The box around the hubs and all but the outermost stops."""
+    trimmed = 0.03 if len(stops) >= 100 else 0.0
+    inner = np.quantile(stops, [trimmed, 1 - trimmed], axis=0)
+    return bounds_of(np.concatenate([inner, hubs]), margin=0.01)
+
+
 def shared_bounds(boxes: list[Bounds]) -> Bounds | None:
     """The box around maps of one place, or None where they are of different places."""
     corners = np.array(boxes)
@@ -51,19 +59,9 @@ def shared_bounds(boxes: list[Bounds]) -> Bounds | None:
     return bounds_of(corners.reshape(-1, 2)) if overlap else None
 
 
-def along(path: Floats, share: float = 0.42) -> tuple[Position, float]:
-    """A spot on a straight stretch near a share of a path's length, and the heading there.
-
-    The heading is in degrees, anticlockwise from east. The default is short of halfway, which
-    keeps the arrows of opposite directions apart.
-    """
-    points = project(path)
-    steps = np.diff(points, axis=0)
-    lengths = np.hypot(*steps.T)
-    ends = np.cumsum(lengths)
-    starts = np.maximum(ends - lengths, (share - 0.12) * ends[-1])
-    stops = np.minimum(ends, (share + 0.12) * ends[-1])
-    best = int(np.argmax(stops - starts))
-    back = (ends[best] - (starts[best] + stops[best]) / 2) / (lengths[best] or 1.0)
-    lon, lat = unproject(points[[best + 1]] - back * steps[best])[0].tolist()
-    return (lon, lat), float(np.degrees(np.arctan2(steps[best, 1], steps[best, 0])))
+def along(path: Floats, share: float) -> Position:
+    """The position at a share of a path's length."""
+    line = shapely.LineString(project(path))
+    spot = shapely.get_coordinates(line.interpolate(share, normalized=True))
+    lon, lat = unproject(spot)[0].tolist()
+    return lon, lat

@@ -21,6 +21,16 @@ def round_text(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
 
 
+def brief_text(value: float) -> str:
+    """Short enough to stand under one step of a ramp."""
+    return f"{value / 1000:g}k" if value >= 1000 else f"{value:g}"
+
+
+def typical_top(values: Floats) -> float:
+    """A high value among those above 0. Classes scaled to the very highest would look alike."""
+    return float(np.quantile(values[values > 0], 0.97)) if (values > 0).any() else 0.0
+
+
 def largest(groups: Iterable[Iterable[float]]) -> float:
     return float(max((value for group in groups for value in group), default=0.0))
 
@@ -58,7 +68,7 @@ class SizeScale:
         return round((low + (high - low) * count / (self.top or 1.0)) ** (1 / power), 1)
 
     def keys(self, colour: str, outline: str = "") -> tuple[Key, ...]:
-        counts = [round_down(self.top / part) for part in (12, 3, 1)] if self.top else [0.0]
+        counts = [round_down(self.top / part) for part in (20, 4, 1)] if self.top else [0.0]
         if self.top >= 1:
             counts = sorted({max(count, 1.0) for count in counts})
         return tuple(Key(self.symbol, round_text(n), colour, self(n), outline) for n in counts)

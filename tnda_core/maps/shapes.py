@@ -4,7 +4,7 @@ Positions are (longitude, latitude). Sizes are screen pixels, so they do not gro
 All text is plain, and each renderer keeps it so.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -18,8 +18,6 @@ Bounds = tuple[float, float, float, float]
 _LONGEST_LABEL = 30
 BACKDROP = "backdrop"
 """The name of the layer that a basemap takes the place of."""
-ARROW = ((0.5, 0.0), (-0.5, 0.44), (-0.28, 0.0), (-0.5, -0.44))
-"""The outline of an arrowhead of length 1 that points east."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,14 +40,8 @@ class Line(Shape):
     arrow: bool = False
 
     @property
-    def arrow_size(self) -> float:
-        return 7.5 + 1.25 * self.width
-
-    def strokes(self) -> Iterator["Line"]:
-        """The strokes that paint the line, the lower first."""
-        if self.casing:
-            yield replace(self, colour=self.casing, width=self.width + 1.8, dashed=False)
-        yield self
+    def arrow_length(self) -> float:
+        return round(7 + 1.5 * self.width, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +68,8 @@ class Label:
     """The radius of the symbol that it names."""
     badge: str = ""
     """A background colour. A badge sits on its position rather than beside it."""
+    always: bool = False
+    """Whether to show it even where it covers lines."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +107,9 @@ class Map:
     layers: tuple[Layer, ...]
     """From the bottom up."""
     bounds: Bounds
+    """Around everything."""
+    focus: Bounds
+    """Around what matters most, which is what a reader sees first."""
     options: MapOptions
     scenario_name: str = ""
     credits: str = ""

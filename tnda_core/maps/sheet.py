@@ -12,13 +12,14 @@ from tnda_core.analysis.units import distance
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.palette import blend, palette
-from tnda_core.maps.projection import city_bounds, project
+from tnda_core.maps.projection import city_bounds, network_bounds, project
 from tnda_core.maps.shapes import Position
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.scenario import Scenario
 
-# About 15 m. Finer kinks only roughen a line that is offset from the street.
-_ROUTE_TOLERANCE_DEGREES = 1.5e-4
+MANY_HUBS = 30
+"""From here on, symbols are drawn smaller."""
+_ROUTE_TOLERANCE_DEGREES = 5e-5  # About 5 m.
 
 
 class Sheet:
@@ -34,6 +35,8 @@ class Sheet:
             stop: (lon, lat) for stop, (lon, lat) in zip(ids, coordinates.tolist(), strict=True)
         }
         self.bounds = city_bounds(coordinates)
+        hubs = self.positions_of(scenario.hubs["stop_id"]) if scenario else coordinates[:0]
+        self.focus = network_bounds(coordinates, hubs) if len(hubs) else self.bounds
         self._routes: dict[Pair, Floats] = {}
 
     @classmethod

@@ -28,7 +28,7 @@ def trip_layer(drawing: Drawing, row: int) -> Layer:
     lines, keys = [drive], []
     for pair, leg in zip(pairs_of(legs), legs.itertuples(), strict=True):
         if leg.mode == "backbone":
-            stations = track(backbone[backbone["line"] == leg.line])
+            stations = track(backbone, leg.line)
             path = sheet.positions_of(nx.shortest_path(stations, *pair))
             name, colour = leg.line or "Backbone", line_colours(sheet, backbone)[leg.line]
             key = Key("line", name, colour, _WIDTH, colours.rail_edge)
@@ -47,7 +47,7 @@ def trip_layer(drawing: Drawing, row: int) -> Layer:
     dots += [Dot(sheet.positions[end], 6.5, colours.paper, 2.0, colour=colours.ink) for end in ends]
     prefixes = itertools.chain(["From ", "To "], itertools.repeat(""))
     labels = [
-        Label(sheet.positions[stop], prefix + sheet.names[stop], 8.0)
+        Label(sheet.positions[stop], prefix + sheet.names[stop], 8.0, always=True)
         for stop, prefix in zip([*ends, *changes], prefixes, strict=False)
     ]
     legend = Legend("This trip", (*keys, Key("dashed", "By car", colours.ink, drive.width)))

@@ -31,8 +31,8 @@ from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.streets import Streets
 
 _BOTTOM_UP = (
-    *("adoption", BACKDROP, "feeders", "latent", "core", "stops", "marked-arcs", "backbone"),
-    *("arcs", "cycles", "hubs", "trip", "marked-stops"),
+    *(BACKDROP, "adoption", "feeders", "latent", "core", "stops", "marked-arcs", "backbone"),
+    *("arcs", "changed-arcs", "cycles", "hubs", "trip", "marked-stops"),
 )
 
 
@@ -133,16 +133,19 @@ def _stack(
     settings: Settings,
 ) -> Map:
     """Add the layers that need no design, and put all in order."""
-    options, bounds = sheet.options, sheet.bounds
+    options, bounds, focus = sheet.options, sheet.bounds, sheet.focus
     layers += [backdrop_layer(sheet, streets), marked_arc_layer(sheet), marked_stop_layer(sheet)]
     if "stops" in options.layers:
         layers.append(stop_layer(sheet))
     if "backbone" in options.layers and backbone is not None:
-        layers.append(backbone_layer(sheet, backbone))
+        # Where colours tell cycles or designs apart, the backbone's would be mistaken for them.
+        neutral = any(layer.name in ("cycles", "changed-arcs") for layer in layers)
+        layers.append(backbone_layer(sheet, backbone, neutral=neutral))
     layers.sort(key=lambda layer: _BOTTOM_UP.index(layer.name))
     if trip := [line.path for layer in layers if layer.name == "trip" for line in layer.lines]:
-        bounds = bounds_of(np.concatenate(trip), margin=0.2)
-    return Map(title, tuple(layers), bounds, options, settings.name, _credits(settings, streets))
+        bounds = focus = bounds_of(np.concatenate(trip), margin=0.2)
+    credits = _credits(settings, streets)
+    return Map(title, tuple(layers), bounds, focus, options, settings.name, credits)
 
 
 def _credits(settings: Settings, streets: Streets | None) -> str:
