@@ -5,6 +5,8 @@ import sys
 import typer
 
 from tnda_core.cli.app import open_dashboard, without_command
+from tnda_core.cli.runs import runs
+from tnda_core.cli.sweep import sweep
 from tnda_core.errors import InputError, TndaError
 
 app = typer.Typer(
@@ -15,6 +17,8 @@ app = typer.Typer(
 )
 app.callback(invoke_without_command=True)(without_command)
 app.command("app")(open_dashboard)
+app.command()(runs)
+app.command()(sweep)
 
 
 def main() -> None:

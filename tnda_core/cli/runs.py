@@ -1,0 +1,98 @@
+"""`tnda runs`: list, show, cancel and delete what is saved."""
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tnda_core.errors import InputError
+
+if TYPE_CHECKING:
+    from tnda_core.runs.proof import Proof
+    from tnda_core.runs.run import Run
+
+
+def runs(
+    run_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="One run, shown with its design.")
+    ] = None,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Stop that run.")] = False,
+    delete: Annotated[bool, typer.Option("--delete", help="Delete that run.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """List the saved runs and designs, the newest first."""
+    from tnda_core.home import home
+    from tnda_core.runs import queue, store
+    from tnda_core.runs.proof import proofs
+
+    if cancel or delete:
+        if run_id is None or (cancel and delete):
+            raise InputError("Give one run's id with either --cancel or --delete.")
+        (queue.cancel if cancel else store.delete)(run_id)
+        return
+    saved = store.list_runs()
+    if run_id is not None:
+        run = store.get_run(run_id)
+        _show(run, proofs([*saved, run])[run.id], as_json)
+        return
+    known = proofs(saved)
+    if as_json:
+        typer.echo(json.dumps([_facts(run, known[run.id]) for run in saved], indent=2))
+    elif saved:
+        headings = ("ID", "STATE", "OBJECTIVE", "PROOF", "SCENARIO", "NAME")
+        print_table([headings, *(_row(run, known[run.id]) for run in saved)])
+        for run in saved:
+            if run.error:
+                typer.echo(_one_line(f"{run.id}: {run.error}"), err=True)
+    else:
+        typer.echo(f"No runs are saved in {home()}. `tnda solve` makes one.")
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    cells = [[_one_line(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _one_line(text: str) -> str:
+    """A name can neither break the table nor steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _row(run: "Run", proof: "Proof") -> tuple[str, ...]:
+    objective = "" if run.objective is None else f"{run.objective:,.2f}"
+    state = "saved design" if run.kind == "design" else run.state
+    return run.id, state, objective, objective and proof.label, run.scenario_name, run.name
+
+
+def _facts(run: "Run", proof: "Proof") -> dict[str, Any]:
+    as_they_are = (
+        "id name notes kind state objective adopting_riders lower_bound iterations seconds "
+        "custom_model sweep error"
+    )
+    return {name: getattr(run, name) for name in as_they_are.split()} | {
+        "created": run.created.isoformat(),
+        "scenario": run.scenario_name,
+        "algorithm": run.options.algorithm if run.options else None,
+        "status": run.result.status if run.result else None,
+        "proof": proof.label,
+        "best_bound": proof.bound,
+    }
+
+
+def _show(run: "Run", proof: "Proof", as_json: bool) -> None:
+    if run.scenario is None:
+        raise InputError(f"{run.id} cannot be opened. {run.error}")
+    facts = _facts(run, proof)
+    if as_json:
+        arcs = run.design.model_dump(mode="json")["arcs"] if run.design else None
+        result = run.result.summary() if run.result else {}
+        typer.echo(json.dumps(result | facts | {"arcs": arcs}, indent=2))
+        return
+    print_table([(name, str(value)) for name, value in facts.items() if value not in (None, "")])
+    if run.design is not None:
+        typer.echo()
+        rows = [(*arc.pair, f"{arc.buses_per_hour:g}") for arc in run.design.arcs]
+        print_table([("FROM", "TO", "BUSES AN HOUR"), *rows])

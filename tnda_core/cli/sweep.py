@@ -1,0 +1,86 @@
+"""`tnda sweep`: solve a grid of settings and algorithms on a Dask cluster."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tnda_core.errors import InputError
+
+_Several = list[str] | None
+
+
+def sweep(
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="A folder, a zip or a sample's name.")
+    ] = None,
+    vary: Annotated[
+        _Several,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A setting, or step, eta or seed, with the values to try: costs.fare=1,2,3, or "
+            "first:last:step as in costs.fare=1:3:0.5. Repeatable.",
+        ),
+    ] = None,
+    algorithm: Annotated[
+        _Several,
+        typer.Option(
+            metavar="NAME[:RULES]",
+            help="Such as grad or arc-s2:bound,all; or paper, for all the paper's settings. "
+            "Repeatable. [default: search]",
+        ),
+    ] = None,
+    assignments: Annotated[
+        _Several,
+        typer.Option("--set", metavar="SECTION.KEY=VALUE", help="A setting for every point."),
+    ] = None,
+    step: Annotated[int | None, typer.Option(help="As for solve.")] = None,
+    eta: Annotated[int | None, typer.Option(help="As for solve.")] = None,
+    solver: Annotated[str | None, typer.Option(metavar="cbc|highs", help="As for solve.")] = None,
+    gap: Annotated[float | None, typer.Option(metavar="FRACTION", help="As for solve.")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For each point.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="As for solve.")] = 0,
+    name: Annotated[str, typer.Option(help="What the dashboard calls the sweep.")] = "",
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes on this computer. [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+    resume: Annotated[
+        str | None, typer.Option(metavar="ID", help="Finish a saved sweep, or print its results.")
+    ] = None,
+    show_list: Annotated[bool, typer.Option("--list", help="List the saved sweeps.")] = False,
+    export: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Write the table as .csv or .xlsx.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Solve every combination of some settings and algorithms.
+
+    After an interruption, the same command solves only what is left.
+    """
+    from tnda_core.cli import sweep_steps
+
+    if show_list:
+        sweep_steps.print_sweeps(as_json)
+        return
+    if scheduler and workers:
+        raise InputError("--workers is for this computer. Leave it out with --scheduler.")
+    sweep_steps.check_exports(export or [])
+    shared = {"step": step, "eta": eta, "solver": solver, "gap": gap, "time_limit": time_limit}
+    if resume is not None:
+        given = (scenario, vary, algorithm, assignments, seed or None, name or None)
+        if any(value is not None for value in (*given, *shared.values())):
+            raise InputError("A saved sweep has its scenario and options. Give --resume without.")
+        sweep_id = resume
+    elif scenario is None:
+        raise InputError("Name a scenario, as in: tnda sweep coquimbo --vary costs.fare=1,2,3")
+    else:
+        sweep_id = sweep_steps.plan(
+            scenario, assignments or [], vary or [], algorithm or [], shared | {"seed": seed}, name
+        )
+    sweep_steps.solve(sweep_id, scheduler, workers)
+    sweep_steps.report(sweep_id, export or [], as_json)

@@ -1,0 +1,141 @@
+"""The work of `tnda sweep`, apart from its options so that other commands need not import it."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+from pydantic import ValidationError
+
+from tnda_core import api
+from tnda_core.cli.runs import print_table
+from tnda_core.errors import InputError, validation_faults
+from tnda_core.export.workbook import workbook_bytes
+from tnda_core.runs.run import Run
+from tnda_core.runs.sweeps.driver import Driver
+from tnda_core.runs.sweeps.grid import make_grid, split_values, value_text
+from tnda_core.runs.sweeps.results import results_table
+from tnda_core.runs.sweeps.sweep import Activity, create_sweep, get_sweep, list_sweeps
+from tnda_core.scenario.cells import csv_bytes
+from tnda_core.scenario.files import write_files
+from tnda_core.scenario.settings_file import parse_assignments
+from tnda_core.solvers.catalogue import paper_settings
+from tnda_core.solvers.options import Options
+
+_WRITERS = {".csv": csv_bytes, ".xlsx": lambda table: workbook_bytes({"Sweep": table})}
+_PRINTED_FIGURES = ("objective", "adopters", "agency_cost", "rider_minutes")
+
+
+def _say(message: str) -> None:
+    typer.echo(message, err=True)
+
+
+def check_exports(paths: list[Path]) -> None:
+    for path in paths:
+        if path.suffix.lower() not in _WRITERS or path.is_dir():
+            raise InputError(f"{path} cannot hold the table. Name a .csv or an .xlsx file.")
+
+
+def plan(
+    source: str,
+    assignments: list[str],
+    vary: list[str],
+    algorithms: list[str],
+    shared: dict[str, Any],
+    name: str,
+) -> str:
+    scenario = api.load(source, settings=parse_assignments(assignments))
+    for warning in scenario.warnings:
+        _say(f"Warning: {warning}")
+    axes: dict[str, list[str]] = {}
+    for item in vary:
+        key, _, values = item.partition("=")
+        axes.setdefault(key.strip().lower(), []).extend(split_values(values))
+    try:
+        methods = [
+            Options.model_validate(shared | fields)
+            for text in algorithms or ["search"]
+            for fields in _methods(text, scenario.settings.system)
+        ]
+    except ValidationError as error:
+        raise InputError(validation_faults(error)) from error
+    return create_sweep(scenario, make_grid(scenario, axes, methods), name)
+
+
+def _methods(text: str, system: str) -> Iterator[dict[str, Any]]:
+    names, _, rules = text.replace(" ", "").partition(":")
+    for name in names.split(","):
+        if name == "paper":
+            yield from (each.model_dump(exclude_defaults=True) for each in paper_settings(system))
+        else:
+            yield {"algorithm": name, "rules": rules.split(",") if rules else None}
+
+
+def solve(sweep_id: str, scheduler: str | None, workers: int | None) -> None:
+    sweep = get_sweep(sweep_id)
+    done, total = sweep.solved, len(sweep.runs)
+    _say(f"{sweep_id}: {total} points, {done} of them solved already.")
+
+    def on_point(run: Run) -> None:
+        nonlocal done
+        done += 1
+        outcome = f"failed. {run.error}" if run.error else f"objective {run.objective:,.2f}"
+        _say(f"[{done}/{total}] {run.name}: {outcome}")
+
+    def on_wait(activity: Activity) -> None:
+        _say("Waiting for another sweep to end." if activity.queued else "Waiting for workers.")
+
+    try:
+        Driver(sweep_id, on_point=on_point, on_wait=on_wait).run(scheduler, workers)
+    except KeyboardInterrupt:
+        _say(f"Interrupted. To solve what is left: tnda sweep --resume {sweep_id}")
+        raise typer.Exit(130) from None
+
+
+def report(sweep_id: str, exports: list[Path], as_json: bool) -> None:
+    sweep = get_sweep(sweep_id)
+    table = results_table(sweep)
+    if as_json:
+        points = table.astype(object).where(table.notna(), None).to_dict("records")
+        typer.echo(
+            json.dumps({"sweep": sweep_id, "name": sweep.plan.name, "points": points}, indent=2)
+        )
+    else:
+        shown = table[[*sweep.plan.grid.keys, "algorithm", "status", *_PRINTED_FIGURES, "run"]]
+        rows = [[_text(*cell) for cell in row.items()] for row in shown.to_dict("records")]
+        print_table([list(shown), *rows])
+    write_files({path: _WRITERS[path.suffix.lower()](table) for path in exports})
+    if sweep.unsolved:
+        _say(f"{len(sweep.unsolved)} not solved. To try again: tnda sweep --resume {sweep_id}")
+        raise typer.Exit(1)
+
+
+def _text(column: Any, value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:,.2f}" if column in _PRINTED_FIGURES else value_text(value)
+
+
+def print_sweeps(as_json: bool) -> None:
+    sweeps, problems = list_sweeps()
+    rows = [
+        {
+            "id": sweep.id,
+            "state": sweep.state,
+            "solved": sweep.solved,
+            "points": len(sweep.runs),
+            "scenario": sweep.plan.scenario.settings.name,
+            "name": sweep.plan.name,
+        }
+        for sweep in sweeps
+    ]
+    if as_json:
+        typer.echo(json.dumps(rows, indent=2))
+    elif rows:
+        print_table([[key.upper() for key in rows[0]], *([*map(str, r.values())] for r in rows)])
+    else:
+        typer.echo("No sweeps are saved.")
+    for problem in problems:
+        _say(problem)
