@@ -1,5 +1,32 @@
-from tnda_core.ui import state
-from tnda_core.ui.frame import page
+"""Explore: one design, on the map and in figures."""
 
-with page("Explore"):
-    state.require_scenario()
+from tnda_core.ui.downloads import design_downloads
+from tnda_core.ui.exploring.header import require_run, run_bar
+from tnda_core.ui.exploring.network import network_view
+from tnda_core.ui.exploring.replay import replay_view
+from tnda_core.ui.exploring.reports import details_view, equity_view, figures_view
+from tnda_core.ui.exploring.routes import routes_view
+from tnda_core.ui.exploring.trips import trips_view
+from tnda_core.ui.frame import page
+from tnda_core.ui.map_view import map_options
+from tnda_core.ui.scoring import scored_run
+from tnda_core.ui.views import View, chosen_view
+
+VIEWS: dict[str, View] = {
+    "Network": network_view,
+    "Routes": routes_view,
+    "Trips": trips_view,
+    "Figures": figures_view,
+    "Equity": equity_view,
+    "Replay": replay_view,
+    "Details": details_view,
+}
+
+with page("Explore", "What a design looks like, whom it serves and what it costs."):
+    run = require_run()
+    bar = run_bar(run)
+    view = VIEWS[chosen_view(VIEWS, "view")]
+    evaluation = scored_run(run)
+    shown = view(run, evaluation)
+    with bar:
+        design_downloads(evaluation, run.name, shown or map_options(), run.result)

@@ -107,3 +107,20 @@ class Tab:
 
     def assert_no_crash(self):
         assert self._crashes().all_inner_texts() == []
+
+    def drawn_maps(self):
+        """Wait until the page is idle and its maps are drawn, and return their element."""
+        self.settle()
+        mount = self.page.locator(".map-mount[data-ready=true]")
+        expect(mount.or_(self._crashes()).first).to_be_visible()
+        self.assert_no_crash()
+        return mount
+
+    def locate(self, lon, lat, on_map=0):
+        """Where a position is drawn, in the window's pixels."""
+        mount = self.drawn_maps()
+        mount.scroll_into_view_if_needed()
+        return mount.evaluate("(e, at) => e.tndaMaps.project(...at)", [lon, lat, on_map])
+
+    def click_map(self, lon, lat):
+        self.page.mouse.click(*self.locate(lon, lat))

@@ -1,8 +1,17 @@
 """One look for every chart."""
 
+from collections.abc import Iterable, Mapping
+from itertools import cycle
 from typing import Any
 
+import altair
+import pandas as pd
 import streamlit as st
+
+from tnda_core.maps.palette import Palette, blend, palette
+from tnda_core.ui import state
+
+NO_BUSES = "No buses"
 
 
 def show_chart(chart: Any, *, alt: str, height: int = 260, **options: Any) -> Any:
@@ -13,3 +22,49 @@ def show_chart(chart: Any, *, alt: str, height: int = 260, **options: Any) -> An
         .configure_axis(labelLimit=240, titleFontWeight="normal")
     )
     return st.altair_chart(styled, width="stretch", alt=alt, **options)
+
+
+def colours() -> Palette:
+    """The maps' colours, so that a colour means the same in a chart."""
+    return palette(state.theme())
+
+
+def design_colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each design, and grey for the one with no buses."""
+    series = cycle(colours().series)
+    return {
+        name: blend(colours().muted, colours().paper, 0.3) if name == NO_BUSES else next(series)
+        for name in names
+    }
+
+
+def grouped_bars(
+    bars: pd.DataFrame, axis_title: str, *, alt: str, colour_of: Mapping[str, str] | None = None
+) -> None:
+    """Labelled bars from the columns category, series, value and text, in the order given."""
+    colour_of = colour_of or design_colours(bars["series"].unique())
+    values = bars["value"].fillna(0)
+    low, high = min(values.min(), 0), max(values.max(), 0)
+    # Labels stand to the right of the bars, and need room there.
+    scale = altair.Scale(domain=[low, high + 0.15 * (high - low or 1)], nice=False)
+    base = altair.Chart(bars.assign(end=values.clip(lower=0))).encode(
+        y=altair.Y("category:N", sort=None, title=None),
+        yOffset=altair.YOffset("series:N", sort=list(colour_of)),
+        tooltip=[
+            altair.Tooltip("category:N", title="Figure"),
+            altair.Tooltip("series:N", title="Of"),
+            altair.Tooltip("text:N", title="Value"),
+        ],
+    )
+    chart = base.mark_bar(cornerRadiusEnd=2).encode(
+        x=altair.X("value:Q", title=axis_title, scale=scale, axis=altair.Axis(tickCount=5)),
+        color=colour_encoding("series", colour_of),
+    ) + base.mark_text(align="left", dx=4, fontSize=11, color=colours().ink).encode(
+        x="end:Q", text="text:N"
+    )
+    show_chart(chart, alt=alt, height=100 + 16 * len(bars) + 10 * bars["category"].nunique())
+
+
+def colour_encoding(column: str, colour_of: Mapping[str, str]) -> altair.Color:
+    scale = altair.Scale(domain=list(colour_of), range=list(colour_of.values()))
+    return altair.Color(f"{column}:N", scale=scale, legend=altair.Legend(columns=4))

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from tnda_core.ui import state
+from tnda_core.ui.assets import asset_text
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import ensure_navigation
 from tnda_core.ui.warming import warming_notice
@@ -16,14 +17,16 @@ def page(title: str, purpose: str = "") -> Iterator[None]:
     """Draw the menu and the heading, then the block, with any failure shown as a message."""
     ensure_navigation()
     st.set_page_config(f"{title} · TN-DA Studio", ":material/directions_bus:", layout="wide")
+    st.html(f"<style>{asset_text('dashboard.css')}</style>")
     with guarded():
-        state.sync_address()
+        state.restore()
         with st.container(horizontal=True, vertical_alignment="center", key="page-heading"):
             st.title(title, anchor=False, width="content")
             st.caption(purpose, width="stretch")
             with st.container(width="content"):
                 warming_notice()
             _unit_switch()
+            _follow_theme()
         yield
 
 
@@ -37,4 +40,16 @@ def _unit_switch() -> None:
         key="unit-switch",
         on_change=lambda: state.set_distance_unit(st.session_state["unit-switch"]),
         label_visibility="collapsed",
+    )
+
+
+def _follow_theme() -> None:
+    watch = st.components.v2.component(
+        "tnda_theme", html="<span></span>", js=asset_text("theme.js")
+    )
+    watch(
+        key="theme-watcher",
+        data={"dark": state.is_dark()},
+        width=1,
+        on_switched_change=lambda: None,
     )

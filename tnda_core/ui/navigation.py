@@ -5,6 +5,8 @@ from typing import Literal, NoReturn
 
 import streamlit as st
 
+from tnda_core.home import shipped
+
 PageName = Literal[
     "start", "scenario", "import_city", "design", "explore", "compare", "edit", "sweep"
 ]
@@ -46,7 +48,7 @@ def link_to(name: PageName, label: str, **query: str | list[str]) -> None:
 
 
 def _file(name: PageName) -> Path:
-    return Path(__file__).parents[2] / "pages" / f"{name}.py"
+    return shipped("pages", f"{name}.py")
 
 
 def _page(name: PageName) -> st.Page:

@@ -25,3 +25,7 @@ def bullets(lines: list[str] | tuple[str, ...]) -> str:
     if len(lines) == 1:
         return plain(lines[0])
     return "\n".join(f"- {plain(line)}" for line in lines)
+
+
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"

@@ -1,0 +1,37 @@
+// Mounts the map viewer in a Streamlit page. Its scripts are fetched once, not sent with each map.
+
+function load(tag, properties) {
+  return new Promise((resolve, reject) => {
+    const element = Object.assign(document.createElement(tag), properties);
+    element.onload = resolve;
+    element.onerror = reject;
+    document.head.append(element);
+  });
+}
+
+async function loadViewer({ bundle, script, style }) {
+  await Promise.all([
+    load("link", { rel: "stylesheet", href: style }),
+    load("script", { src: bundle }),
+  ]);
+  await load("script", { src: script });
+}
+
+export default function ({ parentElement, data, setTriggerValue }) {
+  const element = parentElement.querySelector(".map-mount");
+  element.style.minHeight = `${data.height}px`;
+  window.tndaViewerLoading ??= loadViewer(data.files);
+  window.tndaViewerLoading
+    .then(() => {
+      if (!element.isConnected) return;
+      window.TndaMaps.show(element, JSON.parse(data.payload), (pick) => {
+        if (data.clickable) setTriggerValue("pick", pick);
+      });
+    })
+    .catch((error) => {
+      window.tndaViewerLoading = undefined;
+      element.textContent = "The map could not be drawn. It needs WebGL; reload to try again.";
+      console.error(error);
+    });
+  return () => window.TndaMaps?.dispose(element);
+}

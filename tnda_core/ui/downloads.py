@@ -1,0 +1,83 @@
+"""Download buttons. A file is made only when its button is pressed."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from tnda_core.analysis.cycles import bus_cycles
+from tnda_core.maps.options import MapOptions
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.cells import csv_bytes
+from tnda_core.solvers.result import Result
+from tnda_core.ui import state
+
+_PICTURES = {".png": "PNG", ".svg": "SVG", ".pdf": "PDF"}
+_DESIGN_FILES = {
+    "For a board": {".html": "Interactive report", ".xlsx": "Excel workbook"},
+    "For other tools": {
+        ".gpkg": "GeoPackage",
+        ".geojson": "GeoJSON",
+        ".csv": "CSV",
+        ".zip": "GTFS",
+    },
+}
+
+
+def download(
+    label: str, make: Callable[[], bytes], name: str, suffix: str, *, disabled: bool = False
+) -> None:
+    stem = re.sub(r"\W+", "-", name.lower()).strip("-")[:80] or "download"
+    st.download_button(
+        label,
+        make,
+        file_name=stem + suffix,
+        on_click="ignore",
+        icon=":material/download:",
+        disabled=disabled,
+    )
+
+
+def table_download(label: str, table: pd.DataFrame, name: str) -> None:
+    download(label, partial(csv_bytes, table), name, ".csv")
+
+
+def picture_downloads(draw: Callable[[str], bytes], name: str) -> None:
+    """`draw` makes the picture for a suffix."""
+    st.caption("The map as shown, for print")
+    with st.container(horizontal=True):
+        for suffix, label in _PICTURES.items():
+            download(label, partial(draw, suffix), name, suffix)
+
+
+def for_print(options: MapOptions) -> MapOptions:
+    return replace(options, theme="light", marked_stops=(), marked_arcs=())
+
+
+def design_downloads(
+    evaluation: Evaluation, name: str, options: MapOptions, result: Result | None = None
+) -> None:
+    """A menu of every format that a design can leave in."""
+    title, seats = f"{name} · {evaluation.scenario.settings.name}", state.seats()
+
+    def make(suffix: str) -> bytes:
+        from tnda_core.export.files import export_bytes
+
+        return export_bytes(
+            evaluation, suffix, result=result, options=for_print(options), title=title, seats=seats
+        )
+
+    has_routes = bool(bus_cycles(evaluation).cycles)
+    with st.popover("Download", icon=":material/download:"):
+        picture_downloads(make, title)
+        for heading, files in _DESIGN_FILES.items():
+            st.caption(heading)
+            with st.container(horizontal=True):
+                for suffix, label in files.items():
+                    no_feed = suffix == ".zip" and not has_routes
+                    download(label, partial(make, suffix), title, suffix, disabled=no_feed)
+        if not has_routes:
+            st.caption("A GTFS feed needs at least one bus cycle.")

@@ -1,0 +1,80 @@
+"""The views that have no map: figures, equity and the details of the run."""
+
+import streamlit as st
+
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.runs import store
+from tnda_core.runs.proof import proofs
+from tnda_core.runs.run import Run
+from tnda_core.scenario.design import Design
+from tnda_core.ui import state
+from tnda_core.ui.charts import NO_BUSES
+from tnda_core.ui.comparing.results import result_texts
+from tnda_core.ui.equity import equity_report
+from tnda_core.ui.figure_charts import figure_report
+from tnda_core.ui.managing import manage_buttons
+from tnda_core.ui.messages import show_warnings
+from tnda_core.ui.navigation import go_to
+from tnda_core.ui.picking import run_titles, saved_designs
+from tnda_core.ui.running.curve import objective_chart
+from tnda_core.ui.scenarios.settings import settings_summary
+from tnda_core.ui.scoring import figures_of, run_figures, scored, scored_run
+from tnda_core.ui.tables import text_table
+from tnda_core.ui.text import plain
+
+_THIS = "This design"
+
+
+def figures_view(run: Run, evaluation: Evaluation) -> None:
+    figure_report({NO_BUSES: figures_of(evaluation.scenario, Design()), _THIS: run_figures(run)})
+
+
+def equity_view(run: Run, evaluation: Evaluation) -> None:
+    others = {r.id: r for r in saved_designs() if r.data_key == run.data_key and r.id != run.id}
+    titles = {"": NO_BUSES} | run_titles(list(others.values()))
+    other = st.selectbox(
+        "Measured against", list(titles), format_func=titles.__getitem__, width=520
+    )
+    if other:
+        equity_report({"The other design": scored_run(others[other]), _THIS: evaluation})
+    else:
+        equity_report({NO_BUSES: scored(evaluation.scenario, Design()), _THIS: evaluation})
+
+
+def details_view(run: Run, evaluation: Evaluation) -> None:
+    show_warnings([*evaluation.warnings, *(run.result.warnings if run.result else ())])
+    about, settings = st.columns(2, gap="large")
+    with about:
+        st.subheader(plain(run.name), anchor=False)
+        st.text(run.notes or "No notes yet.")
+        with st.container(horizontal=True):
+            manage_buttons(run)
+        text_table(_facts(run), numbers=[1])
+        if run.kind == "run":
+            objective_chart(run, bound=proofs(store.list_runs())[run.id].bound)
+    with settings:
+        st.subheader("Its scenario's settings", anchor=False)
+        settings_summary(evaluation.scenario.settings)
+        if st.button("Make this the open scenario", icon=":material/location_city:"):
+            state.set_scenario(evaluation.scenario)
+            go_to("scenario")
+
+
+def _facts(run: Run) -> list[tuple[str, str]]:
+    facts = [("Made", run.created.astimezone().strftime("%d %b %Y, %H:%M"))]
+    if run.options:
+        options = run.result.options if run.result else run.options
+        given = options.model_dump(
+            exclude={"algorithm", "rules", "start", "lock_open", "lock_closed"}, exclude_none=True
+        )
+        facts += [
+            ("Algorithm", options.label),
+            (
+                "Options",
+                ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in given.items()),
+            ),
+            ("Arcs locked open", str(len(options.lock_open.arcs))),
+            ("Arcs locked closed", str(len(options.lock_closed))),
+            ("Outcome", run.result.status.replace("-", " ") if run.result else run.state),
+        ]
+    return [*facts, *result_texts(run).items()]

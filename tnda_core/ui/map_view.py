@@ -1,0 +1,63 @@
+"""The map viewer in a page: one to four maps, with linked pan and zoom, that report clicks."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+from streamlit.components.v1 import declare_component
+
+from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_JS, payload
+from tnda_core.maps.options import MapOptions
+from tnda_core.maps.shapes import Map
+from tnda_core.ui import state
+from tnda_core.ui.assets import asset_text
+from tnda_core.ui.messages import guarded
+
+Pick = dict[str, Any]
+"""What was clicked: its `kind`, and its `id`, its `from` and `to`, or its `number`."""
+
+
+def map_options(**fields: Any) -> MapOptions:
+    """Options in this tab's unit and theme."""
+    return MapOptions(unit=state.distance_unit(), theme=state.theme(), **fields)
+
+
+def show_maps(
+    maps: Sequence[Map],
+    key: str,
+    *,
+    height: int = 560,
+    on_pick: Callable[[Pick], None] | None = None,
+) -> None:
+    """`on_pick` runs before the page does, like any callback. Pan and zoom last with the key."""
+
+    @guarded()
+    def picked() -> None:
+        if on_pick and (pick := st.session_state[key].get("pick")):
+            on_pick(pick)
+
+    mount = st.components.v2.component(
+        "tnda_maps",
+        html='<div class="map-mount"></div>',
+        js=asset_text("maps.js"),
+        isolate_styles=False,
+    )
+    files = {"bundle": BUNDLE, "script": VIEWER_JS, "style": VIEWER_CSS}
+    mount(
+        key=key,
+        data={
+            "files": {name: _serve(name, path) for name, path in files.items()},
+            "payload": json.dumps(payload(maps, height=height), separators=(",", ":")),
+            "height": height,
+            "clickable": on_pick is not None,
+        },
+        on_pick_change=picked,
+    )
+
+
+def _serve(name: str, file: Path) -> str:
+    """The file's address. A component's folder is the one kind that Streamlit serves unasked."""
+    folder = declare_component(name, path=file.parent)
+    return f"component/{folder.name}/{file.name}?v={file.stat().st_mtime_ns}"

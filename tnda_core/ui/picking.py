@@ -1,0 +1,88 @@
+"""Choosing among saved designs and among stops, by names that tell them apart."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+import streamlit as st
+
+from tnda_core.analysis.places import stop_names
+from tnda_core.errors import InputError
+from tnda_core.runs import store
+from tnda_core.runs.run import Run
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.ui import state
+from tnda_core.ui.charts import NO_BUSES
+from tnda_core.ui.messages import show_warnings
+
+
+def saved_designs(also: Collection[str | None] = ()) -> list[Run]:
+    """The ended runs that hold a design, newest first. A sweep's points only if asked for by id."""
+    return [
+        run
+        for run in store.list_runs()
+        if run.design is not None and not run.is_active and (not run.sweep or run.id in also)
+    ]
+
+
+def current_run(*, of_open_scenario: bool = False) -> Run | None:
+    """The run that the address names; else the newest, of the open scenario if it has one."""
+    if run_id := state.current_run_id():
+        try:
+            return store.get_run(run_id)
+        except InputError as error:
+            show_warnings([str(error)])
+            state.set_run(None)
+    runs = saved_designs()
+    own = [run for run in runs if run.scenario_key == state.scenario_key()]
+    others = [] if of_open_scenario and state.current_scenario() else runs
+    return next(iter(own + others), None)
+
+
+def run_picker(label: str, current: Run | None, *, placeholder: str | None = None) -> None:
+    """A select box whose choice becomes the current run."""
+    runs = saved_designs()
+    if current and current.id not in {run.id for run in runs}:
+        runs.insert(0, current)
+    titles = run_titles(runs)
+    st.session_state["run-picker"] = current.id if current else None
+    st.selectbox(
+        label,
+        list(titles),
+        index=None if current is None else 0,
+        format_func=titles.__getitem__,
+        key="run-picker",
+        on_change=lambda: state.set_run(st.session_state["run-picker"]),
+        placeholder=placeholder,
+        label_visibility="collapsed",
+    )
+
+
+def run_titles(runs: Sequence[Run]) -> dict[str, str]:
+    return distinct({run.id: run.title for run in runs})
+
+
+def run_names(runs: Sequence[Run]) -> dict[str, str]:
+    """Short names, by id, for legends and column heads."""
+    several = len({run.scenario_name for run in runs}) > 1
+    return distinct(
+        {run.id: f"{run.name} · {run.scenario_name}" if several else run.name for run in runs}
+    )
+
+
+def distinct(names: Mapping[str, str]) -> dict[str, str]:
+    """Number the names that repeat, or that the design with no buses has."""
+    taken, result = {NO_BUSES}, {}
+    for key, name in names.items():
+        result[key], copies = name, 1
+        while result[key] in taken:
+            copies += 1
+            result[key] = f"{name} ({copies})"
+        taken.add(result[key])
+    return result
+
+
+def stop_labels(scenario: Scenario) -> dict[str, str]:
+    """Each stop's name by its id, with the id added where stops share a name."""
+    names = stop_names(scenario).to_dict()
+    uses = Counter(names.values())
+    return {stop: name if uses[name] == 1 else f"{name} ({stop})" for stop, name in names.items()}
