@@ -5,6 +5,7 @@ import sys
 import typer
 
 from tnda_core.cli.app import open_dashboard, without_command
+from tnda_core.cli.import_city import import_city
 from tnda_core.cli.runs import runs
 from tnda_core.cli.sweep import sweep
 from tnda_core.errors import InputError, TndaError
@@ -17,6 +18,7 @@ app = typer.Typer(
 )
 app.callback(invoke_without_command=True)(without_command)
 app.command("app")(open_dashboard)
+app.command("import")(import_city)
 app.command()(runs)
 app.command()(sweep)
 

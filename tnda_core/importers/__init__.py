@@ -1,1 +1,1 @@
-"""From an agency's own files to a scenario."""
+"""From the files that an agency has to a scenario. `city.import_scenario` runs every step."""

@@ -1,0 +1,74 @@
+"""`tnda import`: a flag for each option of the recipe."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import Annotated, Any, get_origin
+
+import typer
+from pydantic.fields import FieldInfo
+
+from tnda_core.importers.options import flag, form_of
+from tnda_core.importers.recipe import Recipe
+
+
+def import_city(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="PATH", help="The .zip or folder to write.")
+    ],
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="SECTION.KEY=VALUE", help="A setting of the scenario."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    **options: Any,
+) -> None:
+    """Make a scenario from GTFS feeds, trips or zone flows, and streets.
+
+    It needs stops and demand; the rest is optional. Columns are guessed, and the report says how.
+    A flag marked ... may be repeated. Nothing is written unless the whole import succeeds.
+
+    \b
+    tnda import --stops feed.zip --backbone feed.zip --trips flows.csv \\
+        --zones zones.geojson --core-share 0.2 --roads city.osm.pbf -o city.zip
+    """
+    from tnda_core.importers.city import import_scenario
+    from tnda_core.importers.output import check_output
+    from tnda_core.scenario.saving import save_scenario
+    from tnda_core.scenario.settings_file import parse_assignments
+
+    given = {name: value for name, value in options.items() if value not in (None, [])}
+    check_output(output, Recipe.checked(**given))
+    imported = import_scenario(settings=parse_assignments(changes or []), **given)
+    save_scenario(imported.scenario, output)
+    report = imported.report
+    for warning in report.warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+    if as_json:
+        summary = {"output": str(output), "riders": report.riders.model_dump()}
+        counts = {part: len(table) for part, table in imported.scenario.tables.items()}
+        typer.echo(json.dumps(summary | {"rows": counts, "steps": report.model_dump()}, indent=2))
+    else:
+        typer.echo(f"{report}\nSaved as {output}")
+
+
+def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+    """Values stay text here, so that the recipe alone checks them."""
+    several = get_origin(field.annotation) is tuple
+    kind = bool if field.annotation is bool else list[str] | None if several else str | None
+    shown = "" if field.default in (None, (), "", False) else f" Default: {field.default}."
+    option = typer.Option(
+        flag(name),
+        metavar=None if kind is bool else form_of(field) + "..." * several,
+        help=f"{field.description}{shown}",
+        show_default=False,
+    )
+    default = False if kind is bool else None
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
+
+
+_fixed = list(inspect.signature(import_city).parameters.values())[:-1]
+_flags = [_parameter(name, field) for name, field in Recipe.model_fields.items()]
+import_city.__signature__ = inspect.Signature(_fixed + _flags)  # type: ignore[attr-defined]

@@ -1,0 +1,36 @@
+"""A study area, from a box or a file of polygons."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.importers.layers import is_layer, read_layer
+from tnda_core.scenario.table import quoted
+
+
+def read_area(text: str, crs: str | None = None) -> shapely.Geometry:
+    try:
+        west, south, east, north = map(float, text.split(","))
+    except ValueError:
+        return _polygons(text, crs)
+    if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+        remedy = (
+            "Give WEST,SOUTH,EAST,NORTH in degrees, with west below east and south below north."
+        )
+        raise InputError(Fault(f"The area {quoted(text)} is not a box.", remedy))
+    return shapely.box(west, south, east, north)
+
+
+def _polygons(text: str, crs: str | None) -> shapely.Geometry:
+    path = Path(text)
+    if not is_layer(path):
+        remedy = "Give WEST,SOUTH,EAST,NORTH in degrees, or a GeoJSON, GeoPackage or shapefile."
+        raise InputError(Fault(f"The area {quoted(text)} is neither a box nor a layer.", remedy))
+    shapes = read_layer(path, crs, "area")[1]
+    shapes = shapes[shapely.get_dimensions(shapes) == 2]
+    if not len(shapes) or not (np.abs(shapely.bounds(shapes)) <= (180, 90, 180, 90)).all():
+        problem = "The file has no polygons in a declared coordinate system or in degrees."
+        raise InputError(Fault(problem, "Export the area again.", path.name))
+    return shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))

@@ -1,0 +1,117 @@
+"""Who is core and who is latent, and the income groups."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.importers.demand.filters import among
+from tnda_core.importers.inputs import Input
+from tnda_core.importers.notation import Group
+from tnda_core.importers.recipe import DemandOptions
+from tnda_core.importers.report import StepReport
+from tnda_core.scenario.checks import KINDS
+from tnda_core.scenario.table import quoted
+
+OTHER_MODE = "other"
+_VALUES_OFFERED = 50
+
+
+def count_riders(
+    source: Input, kind: str, options: DemandOptions, report: StepReport, faults: list[Fault]
+) -> pd.DataFrame:
+    """riders, kind and group, indexed by position in the table: a row may yield several trips.
+
+    `kind` is that of the whole file, or blank.
+    """
+
+    def part(column: str, kind: str | pd.Series, group: str | pd.Series) -> pd.DataFrame:
+        one = Input(source.table, {"riders": column})
+        riders = one.amounts("riders", faults, required=True) if column else np.ones(len(source))
+        frame = pd.DataFrame(
+            {"riders": riders, "kind": kind, "group": group}, source.table.cells.index
+        )
+        return frame.reset_index(drop=True)
+
+    group = source.text("group")
+    modes = [mode for mode in KINDS if source.has(f"{mode}_riders")]
+    if len(modes) == 2 and not kind:
+        return pd.concat([part(source.columns[f"{mode}_riders"], mode, group) for mode in modes])
+    kinds = kind or _from_column(source, options, report, faults)
+    names = [Group.parse(text).name for text in options.group]
+    if names and not source.has("group") and all(map(source.table.find, names)):
+        return pd.concat([part(name, kinds, name) for name in names])
+    if not source.has("riders") and kind in modes:
+        return part(source.columns[f"{kind}_riders"], kind, group)
+    if not source.has("riders"):
+        report.warnings.append(
+            f"{source.table.name} has no column of riders, so each row counts as one. "
+            "If it has one, choose it (--column riders=NAME)."
+        )
+    return part(source.columns.get("riders", ""), kinds, group)
+
+
+def _from_column(
+    source: Input, options: DemandOptions, report: StepReport, faults: list[Fault]
+) -> pd.Series:
+    cells = source.text("kind")
+    offered = {value: value for value in cells[cells != ""].unique()[:_VALUES_OFFERED]}
+    report.choices |= {"core_value": offered, "latent_value": offered}
+    lists = options.core_value, options.latent_value
+    if any(lists):
+        source.require("kind")
+    else:
+        lists = ("core",), ("latent",)
+        if source.has("kind"):
+            faults += source.table.cell_faults(
+                ~among(cells, [*KINDS, ""]),
+                source.columns["kind"],
+                "is neither core nor latent",
+                "Say what the values mean (--core-value, --latent-value).",
+            )
+    core, latent = (among(cells, values) for values in lists)
+    if (core & latent).any():
+        raise InputError(
+            f"{quoted(cells[core & latent].iloc[0])} cannot mean both core and latent."
+        )
+    for value in (*options.core_value, *options.latent_value):
+        if not among(cells, [value]).any():
+            report.warnings.append(f"{source.table.name}: no row is of the kind {quoted(value)}.")
+    rest = OTHER_MODE if all(lists) else "latent" if lists[0] else "core"
+    kinds = np.select([core, latent, cells == ""], ["core", "latent", ""], rest)
+    return pd.Series(kinds, cells.index, dtype="str")
+
+
+def apply_groups(trips: pd.DataFrame, options: DemandOptions, report: StepReport) -> pd.DataFrame:
+    """Split the riders of no kind by their core share, and give latent trips their alpha."""
+    share = np.full(len(trips), np.nan if options.core_share is None else options.core_share)
+    alpha = trips["alpha"].to_numpy(copy=True)
+    for group in map(Group.parse, options.group):
+        members = among(trips["group"], [group.name])
+        share[members] = group.core_share
+        alpha[members & np.isnan(alpha) & (trips["kind"] != "core").to_numpy()] = group.alpha
+        if not members.any():
+            report.warnings.append(f"No trip is in the group {quoted(group.name)}.")
+    trips, unknown = trips.assign(alpha=alpha), (trips["kind"] == "").to_numpy()
+    if options.core_share is not None and not unknown.any():
+        report.warnings.append("The core share was not used: every trip is core or latent already.")
+    if (unshared := unknown & np.isnan(share)).any():
+        raise InputError(_no_share(trips["group"][unshared].unique().tolist()))
+    split, core = trips[unknown], trips["riders"][unknown] * share[unknown]
+    parts = [
+        trips[~unknown],
+        split.assign(kind="core", riders=core, alpha=np.nan)[core > 0],
+        split.assign(kind="latent", riders=split["riders"] - core)[core < split["riders"]],
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _no_share(groups: Sequence[str]) -> Fault:
+    named = ", ".join(quoted(group) for group in groups[:10] if group)
+    return Fault(
+        "Nothing says which riders use transit today (core) and which drive (latent)"
+        + (f" in the groups {named}." if named else "."),
+        "Give the share that is core (--core-share, or --group for each income group), a column "
+        "that says it (--column kind=NAME), or two files (--core and --latent).",
+    )

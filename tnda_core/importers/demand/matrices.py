@@ -1,0 +1,73 @@
+"""Matrices, from a table or OMX, as a row for each pair with riders."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.importers.inputs import Input, Reader, refuse
+from tnda_core.importers.omx import open_omx
+from tnda_core.importers.roles import END_IDS, END_POINTS, guess_columns
+from tnda_core.scenario import limits
+from tnda_core.scenario.ids import duplicate_faults
+from tnda_core.scenario.table import Table, quoted
+
+_MARGINS = ("total", "totals", "sum", "all", "grand total")
+_MATRIX_ROLES = ("riders", "core_riders", "latent_riders")
+
+
+def is_matrix(table: Table) -> bool:
+    """Whether the headers are ids: most of them are also in the first column, or are numbers."""
+    if len(table.columns) < 3 or guess_columns(table.columns[1:], (*END_IDS, *END_POINTS)):
+        return False
+    headers = pd.Series(table.columns[1:], dtype="str")
+    return (headers.isin(table.cells.iloc[:, 0]) | headers.str.fullmatch(r"[0-9.]+")).mean() > 0.5
+
+
+def from_table(table: Table) -> Input:
+    """Rows are origins. A blank cell or a dash is no riders, and totals are passed over."""
+    corner = table.columns[0]
+    table = table.where(~table.text(corner).str.lower().isin(_MARGINS))
+    refuse(duplicate_faults(table, [corner], "Give each origin one row."))
+    body = table.cells[[name for name in table.columns[1:] if name.lower() not in _MARGINS]]
+    row, column = np.nonzero(~body.isin(["", "0", "-"]).to_numpy())
+    limits.check_count(len(row), limits.MAX_ROWS, "flows", table.name)
+    cells = {
+        "origin": table.text(corner).to_numpy()[row],
+        "destination": body.columns[column],
+        "riders": body.to_numpy()[row, column],
+    }
+    long = replace(table, cells=pd.DataFrame(cells, dtype="str").set_axis(body.index[row]))
+    return Input(long, {role: role for role in cells})
+
+
+def from_omx(path: Path, groups: Sequence[str], reader: Reader) -> Input:
+    """Each matrix that is read becomes a column. A fault's row is the matrix's, from 1."""
+    with open_omx(path) as omx:
+        columns = reader.columns(
+            path.name, [*omx.matrices, *omx.lookups], (*_MATRIX_ROLES, "zone_id")
+        )
+        lookup = columns.pop("zone_id", None)
+        names = [name for name in omx.matrices if name in (*columns.values(), *groups)]
+        if not names and len(omx.matrices) == 1:
+            names = list(omx.matrices)
+            columns = reader.report.files[-1].columns = {"riders": names[0]}
+        if not names or not set(columns.values()) <= set(names):
+            found = ", ".join(map(quoted, list(omx.matrices)[:20]))
+            remedy = f"Choose it (--column riders=NAME) from: {found}."
+            raise InputError(Fault("No matrix was recognised as the riders.", remedy, path.name))
+        matrices = {name: omx.matrix(name) for name in names}
+        origins, destinations = omx.ids(0, lookup), omx.ids(1, lookup)
+    if missing := sum(np.isnan(matrix).sum() for matrix in matrices.values()):
+        reader.report.warnings.append(f"{path.name}: {missing:,} cells with no value count as 0.")
+    filled = [(matrix != 0) & ~np.isnan(matrix) for matrix in matrices.values()]
+    row, column = np.nonzero(np.logical_or.reduce(filled))
+    limits.check_count(len(row), limits.MAX_ROWS, "flows", path.name)
+    riders = {name: pd.Series(matrix[row, column]).fillna(0) for name, matrix in matrices.items()}
+    ends = {"origin": origins[row], "destination": destinations[column]}
+    table = Table.from_frame(pd.DataFrame(riders | ends), path.name)
+    table = replace(table, cells=table.cells.set_axis(pd.Index(row + 1)))
+    return Input(table, columns | {end: end for end in END_IDS})

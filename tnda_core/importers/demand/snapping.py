@@ -1,0 +1,48 @@
+"""From coordinates to stops, adding stops where demand is far from any."""
+
+from itertools import count, islice
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.importers.demand.ledger import drop
+from tnda_core.importers.points import Points
+from tnda_core.importers.report import Account
+from tnda_core.importers.roles import END_IDS
+from tnda_core.scenario import limits
+
+
+def new_stops(
+    trips: pd.DataFrame, stops: pd.DataFrame, used_ids: pd.Index, metres: float
+) -> pd.DataFrame:
+    """Stops at the busiest trip ends, until every end has one within `metres`."""
+    ends = pd.concat(
+        trips.loc[trips[end] == "", [f"{end}_lat", f"{end}_lon", "riders"]].set_axis(
+            ["stop_lat", "stop_lon", "riders"], axis="columns"
+        )
+        for end in END_IDS
+    )
+    ends = ends.groupby(["stop_lat", "stop_lon"], as_index=False, sort=False).sum()
+    chosen = Points.of(ends).spaced(ends["riders"].to_numpy(), metres, Points.of(stops))
+    limits.check_count(len(stops) + len(chosen), limits.MAX_STOPS, "stops with those added", "")
+    numbers = list(islice((n for n in count(1) if f"new-{n}" not in used_ids), len(chosen)))
+    return ends.iloc[chosen].assign(
+        stop_id=pd.array([f"new-{n}" for n in numbers], "str"),
+        stop_name=pd.array([f"New stop {n}" for n in numbers], "str"),
+        weight=1.0,
+    )[stops.columns]
+
+
+def snap(
+    trips: pd.DataFrame, stops: pd.DataFrame, reach_metres: float, riders: Account
+) -> pd.DataFrame:
+    """Give each end that has no stop the nearest, and drop the trips with none in reach."""
+    points, far = Points.of(stops), np.zeros(len(trips), bool)
+    for end in END_IDS:
+        loose = (trips[end] == "").to_numpy()
+        nearest, metres = points.nearest(Points.of(trips, end)[loose])
+        far[loose] |= metres > reach_metres
+        ids = trips[end].to_numpy(object, copy=True)
+        ids[loose] = stops["stop_id"].to_numpy()[nearest]
+        trips = trips.assign(**{end: pd.array(ids, "str")})
+    return drop(trips, far, f"an end is over {reach_metres:,g} m from every stop", riders)

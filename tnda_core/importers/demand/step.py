@@ -1,0 +1,154 @@
+"""The second step of an import: trips between stops, each core or latent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.importers.demand.filters import outside_area
+from tnda_core.importers.demand.gravity import model_flows, model_label
+from tnda_core.importers.demand.kinds import apply_groups
+from tnda_core.importers.demand.ledger import NO_POSITION, TRIP_COLUMNS, drop
+from tnda_core.importers.demand.records import TripReader
+from tnda_core.importers.demand.snapping import new_stops, snap
+from tnda_core.importers.demand.spreading import Spreader, stops_as_sites, with_ends
+from tnda_core.importers.demand.zones import Zones, read_places, read_zones
+from tnda_core.importers.inputs import Reader, refuse
+from tnda_core.importers.network.step import Network
+from tnda_core.importers.notation import Filter
+from tnda_core.importers.points import Points
+from tnda_core.importers.recipe import Recipe
+from tnda_core.importers.report import StepReport, amount
+from tnda_core.importers.roles import END_POINTS
+from tnda_core.scenario import limits
+from tnda_core.scenario.table import header_key, quoted
+
+_WORTH_A_WARNING = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    stops: pd.DataFrame
+    """The network's, and then any that were added."""
+    trips: pd.DataFrame
+    zones: Zones | None
+    label: str
+    """What is modelled and not observed; blank if nothing is."""
+
+
+def read_demand(recipe: Recipe, network: Network, report: StepReport) -> Demand:
+    _check_sources(recipe, network)
+    reader, riders, stops = Reader(recipe.column, report), report.account("riders"), network.stops
+    zones = recipe.zones and read_zones(recipe.zones, recipe.zones_crs, Points.of(stops), reader)
+    trips, label = _draft(recipe, network, zones, reader)
+    trips = drop(trips, trips[list(END_POINTS)].isna().any(axis="columns"), NO_POSITION, riders)
+    if recipe.area:
+        trips = drop(trips, outside_area(trips, recipe.area, recipe), "outside the area", riders)
+    if recipe.add_stops_metres:
+        added = new_stops(trips, stops, network.alias.index, recipe.add_stops_metres)
+        stops = pd.concat([stops, added], ignore_index=True)
+        report.notes.append(f"Added {len(added):,} stops where demand was far from any.")
+    before = trips["riders"].sum()
+    trips = snap(trips, stops, max(recipe.reach_metres, recipe.add_stops_metres or 0), riders)
+    if (far := before - trips["riders"].sum()) > _WORTH_A_WARNING * before:
+        report.warnings.append(
+            f"{far / before:.0%} of the riders were dropped for being far from every stop. To keep "
+            "them, add stops (--add-stops-metres) or reach farther (--reach-metres)."
+        )
+    trips = drop(
+        trips, trips["origin"] == trips["destination"], "starts and ends at one stop", riders
+    )
+    if not trips["riders"].sum():
+        told = "; ".join(line.strip() for line in riders.lines())
+        raise InputError(Fault(f"No riders are left: {told}.", "Check the filters and the stops."))
+    trips = apply_groups(_merged(trips.drop(columns=list(END_POINTS))), recipe, report)
+    limits.check_count(len(trips), limits.MAX_TRIPS, "trips", "")
+    riders.kept = float(trips["riders"].sum())
+    for kind, part in trips.groupby("kind")["riders"]:
+        report.notes.append(f"{kind.title()}: {amount(part.sum())} riders on {len(part):,} trips.")
+    if not (trips["kind"] == "core").any():
+        report.warnings.append("There are no core trips: nobody is taken to ride transit today.")
+    return Demand(stops, trips, zones, label)
+
+
+def _check_sources(recipe: Recipe, network: Network) -> None:
+    observed = recipe.trips or recipe.core or recipe.latent
+    needs = (
+        (
+            len(network.stops) or recipe.add_stops_metres,
+            "There are no stops.",
+            "Give them (--stops), or have them made from the demand (--add-stops-metres).",
+        ),
+        (
+            observed or recipe.places or recipe.zones,
+            "There is no demand.",
+            "Give trips (--trips, or --core and --latent), or population and jobs (--places).",
+        ),
+        (
+            not recipe.latent_traits or len(recipe.latent) == 1,
+            "Traits go with exactly one file of latent trips.",
+            "Give that file (--latent).",
+        ),
+        (
+            not (observed and recipe.places) or recipe.zones,
+            "With trips, population and jobs serve only to spread flows within zones.",
+            "Give the zones (--zones), or leave out the trips to model them.",
+        ),
+    )
+    refuse([Fault(problem, remedy) for met, problem, remedy in needs if not met])
+
+
+def _draft(
+    recipe: Recipe, network: Network, zones: Zones | None, reader: Reader
+) -> tuple[pd.DataFrame, str]:
+    random, stops = np.random.default_rng(recipe.seed), network.stops
+    places = recipe.places and read_places(
+        recipe.places, recipe.zones_crs, Points.of(stops), reader
+    )
+    sites = places[1] if places else stops_as_sites(stops)
+    spreader = zones and Spreader(zones, sites, recipe.reach_metres, random)
+    kinds = {"": recipe.trips, "core": recipe.core, "latent": recipe.latent}
+    trip_reader = TripReader(recipe, network, spreader, reader)
+    drafts = [trip_reader.read(path, kind) for kind, paths in kinds.items() for path in paths]
+    _check_filters(recipe, reader.report)
+    if drafts:
+        return pd.concat(drafts, ignore_index=True), ""
+    if places:
+        source = places[0]
+        flows, origin, destination = model_flows(source, sites, recipe, random)
+        trips = with_ends(flows, sites, origin, destination)
+    else:
+        assert spreader is not None
+        source = spreader.zones.source
+        trips = spreader.spread(*model_flows(source, spreader.zones.centres, recipe, random))
+    label = model_label(source, recipe)
+    reader.report.warnings.append(label)
+    reader.report.account("riders").read = float(trips["riders"].sum())
+    return trips.assign(as_given=False, source="modelled").reset_index(drop=True), label
+
+
+def _check_filters(recipe: Recipe, report: StepReport) -> None:
+    names = {path.name for path in (*recipe.trips, *recipe.core, *recipe.latent)}
+    files = {file.name: file.headers for file in report.files if file.name in names}
+    for column in (Filter.parse(text).column for text in recipe.where):
+        having = {name for name in files if header_key(column) in map(header_key, files[name])}
+        if not having:
+            found = ", ".join(
+                quoted(header) for headers in files.values() for header in headers[:20]
+            )
+            problem = f"No file of trips has the column {quoted(column)} to filter by."
+            raise InputError(Fault(problem, f"The columns are: {found or 'none'}."))
+        report.warnings += [
+            f"{name} has no column {quoted(column)}, so it was not filtered by it."
+            for name in sorted(names - having)
+        ]
+
+
+def _merged(trips: pd.DataFrame) -> pd.DataFrame:
+    """Rides that differ in nothing but their number become one trip."""
+    as_given = trips.pop("as_given").astype(bool)
+    keys = [column for column in trips.columns if column != "riders"]
+    summed = trips[~as_given].groupby(keys, dropna=False, sort=False, as_index=False).sum()
+    merged = pd.concat([trips[as_given], summed], ignore_index=True)
+    return merged[[*TRIP_COLUMNS, *merged.columns.difference(TRIP_COLUMNS, sort=False)]]

@@ -1,0 +1,58 @@
+"""What is known of each trip's riders: patience, the drive today, and limits."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.importers.inputs import Input, Reader
+from tnda_core.importers.layers import read_json
+from tnda_core.importers.roles import TRAITS
+from tnda_core.scenario.table import Table
+
+_ROLES = (*TRAITS, "group")
+
+
+def own_traits(source: Input, faults: list[Fault]) -> pd.DataFrame:
+    """A row for each of the table's, NaN where it gives none."""
+    table = source.table
+    if column := source.columns.get("transfer_tolerance"):
+        # The paper's authors write -1 where a rider has no tolerance of their own.
+        cells = table.cells.replace({column: {"-1": "", "-1.0": ""}})
+        source = Input(Table(table.name, cells, decimal=table.decimal), source.columns)
+    traits = pd.DataFrame({role: source.amounts(role, faults) for role in TRAITS})
+    faults += table.faults(traits["alpha"] == 0, "alpha is zero.", "It must be more than 0.")
+    fraction = np.asarray(traits["transfer_tolerance"] % 1 > 0)
+    faults += table.faults(fraction, "The transfers accepted are a fraction.", "Round them.")
+    return traits
+
+
+def read_traits(path: Path, rows: int, reader: Reader) -> pd.DataFrame:
+    """The traits and group for each of `rows` latent trips, from a file of their own."""
+    is_json = path.suffix.lower() == ".json"
+    source = reader.assign(_from_json(path) if is_json else reader.table(path, _ROLES), _ROLES)
+    if not source.columns:
+        source.require("alpha")
+    faults: list[Fault] = []
+    traits = own_traits(source, faults).assign(group=source.text("group").array)
+    if len(traits) != rows:
+        problem = f"There are {len(traits):,} records for {rows:,} rows of latent trips."
+        faults.append(Fault(problem, "Give one for each row, in the same order.", path.name))
+    reader.done(source, faults)
+    return traits
+
+
+def _from_json(path: Path) -> Table:
+    """A list of records, or an object of them. Keys such as l0, l1, ... give the order."""
+    records = read_json(path)
+    if isinstance(records, dict):
+        numbers = {key: re.fullmatch(r"\D*([0-9]{1,9})", key) for key in records}
+        order = {key: int(found[1]) for key, found in numbers.items() if found}
+        keys = sorted(order, key=order.__getitem__) if len(order) == len(records) else records
+        records = [records[key] for key in keys]
+    if not isinstance(records, list) or not all(isinstance(item, dict) for item in records):
+        remedy = 'Give one such as {"alpha": 1.5} for each trip.'
+        raise InputError(Fault("The file is not a list of records.", remedy, path.name))
+    return Table.from_frame(pd.DataFrame(records, dtype=object), path.name)

@@ -1,0 +1,1 @@
+"""Stops from any source, and the backbone from GTFS."""

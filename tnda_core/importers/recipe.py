@@ -1,0 +1,142 @@
+"""The description of an import. Each field is a keyword, a flag and a control on the page."""
+
+import datetime
+from typing import Any, Literal, Self
+
+from pydantic import ValidationError, model_validator
+
+from tnda_core.errors import InputError, validation_faults
+from tnda_core.importers.options import (
+    ColumnChoices,
+    File,
+    Files,
+    Filters,
+    Groups,
+    Options,
+    Texts,
+    WindowText,
+    flag,
+    option,
+)
+
+_CRS = "The system of its coordinates, if the file declares none and they are not degrees."
+_AREA = "A box in degrees as WEST,SOUTH,EAST,NORTH, or a file of polygons."
+
+
+# fmt: off
+class NetworkOptions(Options):
+    stops: Files = option((), "Stops", "FILE",
+        "A GTFS feed, or a CSV, Excel, GeoJSON, GeoPackage or zipped shapefile of stops.")
+    stops_crs: str | None = option(None, "Coordinate system of the stops", "EPSG:N", _CRS)
+    cluster_metres: float | None = option(None, "Merge stops within (m)", "M",
+        "Merge stops this close, keeping every station. The paper uses 457.2.", gt=0, le=20_000)
+    backbone: Files = option((), "Rail or rapid bus", "FILE",
+        "A GTFS feed with lines that stay as they are. Their stations become hubs.")
+    route: Texts = option((), "Lines", "NAME",
+        "A line to keep, by its id or name. Default: every line that is not a bus.")
+    date: datetime.date | None = option(None, "Service date", "YYYY-MM-DD",
+        "The day whose timetable is read. Default: a busy weekday.")
+    window: WindowText = option("06:00-10:00", "Timetable window", "HH:MM-HH:MM",
+        "Departures in this window give the ride times and waits.")
+
+
+class DemandOptions(Options):
+    trips: Files = option((), "Trips", "FILE",
+        "Stop-to-stop trips, records with coordinates, or zone flows (a table, a matrix or OMX).")
+    core: Files = option((), "Trips by transit today (core)", "FILE",
+        "Trips in any of the same forms, all of them core.")
+    latent: Files = option((), "Trips by car today (latent)", "FILE",
+        "Trips in any of the same forms, all of them latent.")
+    latent_traits: File | None = option(None, "Traits of the latent trips", "FILE",
+        "A table or JSON file with the alpha or group of each latent row, in the same order.")
+    zones: File | None = option(None, "Zones", "FILE",
+        "The polygons or centroids of the zones that flows run between.")
+    places: File | None = option(None, "Population and jobs", "FILE",
+        "Blocks or grid cells. They spread zone flows; with no trips, trips are modelled on them.")
+    trips_crs: str | None = option(None, "Coordinate system of the trips", "EPSG:N", _CRS)
+    zones_crs: str | None = option(None, "Coordinate system of zones and places", "EPSG:N", _CRS)
+    where: Filters = option((), "Keep rows where", "COLUMN=A,B",
+        "Keep the rows with one of these values. COLUMN!=A,B drops them instead.")
+    trips_window: WindowText | None = option(None, "Keep trips that start in", "HH:MM-HH:MM",
+        "Keep the records that start in this window. It also sets the planning period.")
+    area: str | None = option(None, "Keep trips inside", "AREA", f"Keep trips inside it. {_AREA}")
+    area_ends: Literal["both", "either", "origin", "destination"] = option(
+        "both", "Ends that must be inside", "", "Which ends of a trip must lie in the area.")
+    drop_unknown: bool = option(False, "Drop trips that name an unknown stop or zone", "",
+        "Drop and count trips that name an unknown stop or zone, instead of refusing the file.")
+    core_value: Texts = option((), "Values that mean core", "VALUE",
+        "A value of the kind column, such as bus, that marks a core trip.")
+    latent_value: Texts = option((), "Values that mean latent", "VALUE",
+        "A value that marks a latent trip. If both lists are given, other rows are dropped.")
+    core_share: float | None = option(None, "Share that rides transit today", "SHARE",
+        "The share of riders that is core, from 0 to 1, where the data does not say.", ge=0, le=1)
+    group: Groups = option((), "Income groups", "NAME=SHARE:ALPHA",
+        "A group's core share and patience. NAME is a value of the group column, or a column.")
+    add_stops_metres: float | None = option(None, "Add stops for demand beyond (m)", "M",
+        "Add a stop where demand is farther than this from any. The paper uses 457.2.", gt=0)
+    reach_metres: float = option(2000.0, "Drop demand beyond (m)", "M",
+        "Trips with an end farther than this from every stop are dropped and counted.", gt=0)
+    trip_rate: float = option(0.05, "Trips a resident", "RATE",
+        "For modelled demand: trips a resident makes in the planning period.", gt=0, le=100)
+    decay_km: float = option(5.0, "Distance decay (km)", "KM",
+        "For modelled demand: a job's pull falls to 37% with each such distance.", ge=0.01)
+    draws: int = option(5000, "Trips to draw", "N",
+        "For modelled demand: how many trips stand for all riders.", ge=1, le=500_000)
+    seed: int = option(0, "Seed", "N", "Spreading and modelling repeat with the same seed.", ge=0)
+
+
+class RoadOptions(Options):
+    roads: File | None = option(None, "Street file", "FILE",
+        "OpenStreetMap data (.osm, .osm.bz2, .osm.pbf) or a GraphML street graph.")
+    roads_place: str | None = option(None, "Download the streets of", "PLACE",
+        "A place whose streets to download from OpenStreetMap, such as 'Ann Arbor, Michigan'.")
+    roads_area: str | None = option(None, "Download the streets inside", "AREA",
+        f"An area whose streets to download. {_AREA} Or the word stops, for all around them.")
+    travel: File | None = option(None, "Travel table or skims", "FILE",
+        "Road distances and times between stops or zones, as a table or OMX.")
+    travel_between: Literal["stops", "zones"] | None = option(None, "The table runs between", "",
+        "What the ids of the travel table name. It must be said where there are zones.")
+    distance_unit: Literal["km", "mile", "metre"] | None = option(None, "Its distances are in", "",
+        "The unit of the travel table's distances, unless their column's name says it.")
+    duration_unit: Literal["minute", "second", "hour"] | None = option(None, "Its times are in", "",
+        "The unit of the travel table's times. Default: what their column's name says, or minute.")
+    congestion: float | None = option(None, "Congestion factor", "FACTOR",
+        "Multiply every road time by this.", ge=0.1, le=20)
+    congestion_points: File | None = option(None, "Congested times between query points", "FILE",
+        "A table of congested minutes between some stops or points, which scales times near them.")
+
+
+class HubOptions(Options):
+    hubs: File | None = option(None, "Hubs file", "FILE", "A table of the hubs' stop ids.")
+    hub: Texts = option((), "Hubs", "STOP_ID", "A stop that is a hub.")
+    suggest_hubs: int | None = option(None, "Hubs to suggest", "N",
+        "Add this many busy stops as hubs. Default: 10 if no hub is named.", ge=0)
+    hub_spacing_km: float = option(1.0, "Least spacing (km)", "KM",
+        "A suggested hub is at least this far from every other hub.", ge=0, le=1000)
+    nearest_stations: int | None = option(None, "Link to the nearest stations", "K",
+        "Buses may link a hub only to its K nearest stations. Default: any two hubs.", ge=0)
+    nearest_hubs: int | None = option(None, "Link to the nearest bus hubs", "K",
+        "Buses may link a hub to its K nearest hubs that are not stations.", ge=0)
+
+
+class Recipe(RoadOptions, HubOptions, DemandOptions, NetworkOptions):
+    column: ColumnChoices = option((), "Columns", "[FILE:]ROLE=COLUMN",
+        "Correct a guessed column or OMX matrix. ROLE= alone leaves the role empty.")
+    name: str = option("Imported scenario", "Scenario name", "TEXT", "Shown on runs and maps.")
+    credits: str = option("", "Data credits", "TEXT", "Printed on every exported map.")
+    # fmt: on
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        for rivals in (("roads", "roads_place", "roads_area"), ("congestion", "congestion_points")):
+            given = [flag(name) for name in rivals if getattr(self, name) is not None]
+            if len(given) > 1:
+                raise ValueError(f"Give only one of {' and '.join(given)}")
+        return self
+
+    @classmethod
+    def checked(cls, **options: Any) -> Self:
+        try:
+            return cls(**options)
+        except ValidationError as error:
+            raise InputError(validation_faults(error)) from None

@@ -1,0 +1,1 @@
+"""Streets, travel tables and congestion."""

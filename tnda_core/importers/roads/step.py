@@ -1,0 +1,118 @@
+"""The fourth step of an import: where road distances and times come from."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from tnda_core.arrays import Floats, Ints
+from tnda_core.importers.areas import read_area
+from tnda_core.importers.demand.step import Demand
+from tnda_core.importers.inputs import Reader
+from tnda_core.importers.network.step import Network
+from tnda_core.importers.points import Points
+from tnda_core.importers.recipe import Recipe
+from tnda_core.importers.report import StepReport
+from tnda_core.importers.roads.congestion import Congestion, read_congestion
+from tnda_core.importers.roads.travel_tables import TravelTable, read_travel
+from tnda_core.scenario import limits
+from tnda_core.scenario.road_travel import travel_between
+from tnda_core.scenario.settings import Travel
+from tnda_core.scenario.streets import Streets
+
+_MARGIN_DEGREES = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class RoadData:
+    stops: pd.DataFrame
+    estimate: Travel
+    streets: Streets | None
+    table: TravelTable | None = None
+    congestion: Congestion | None = None
+
+    def travel_rows(self, starts: Ints, ends: Ints, report: StepReport) -> pd.DataFrame:
+        """The scenario's travel table for these pairs of stops."""
+        limits.check_count(len(starts), limits.MAX_ROWS, "pairs of stops to tabulate", "")
+        km, minutes = self._listed(starts, ends)
+        if self.congestion:
+            left = np.isnan(km)
+            km[left], minutes[left], warnings = self._routed(self.stops, starts[left], ends[left])
+            report.warnings += warnings
+            ratio = self.congestion.between(starts, ends)
+            minutes *= np.nan_to_num(ratio, nan=1.0)
+            if unscaled := np.isnan(ratio).sum():
+                report.warnings.append(
+                    f"{unscaled:,} pairs of stops keep their free-flow time, since no congested "
+                    "time joins the query points nearest to them."
+                )
+        ids = self.stops["stop_id"].array
+        rows = pd.DataFrame({"from": ids[starts], "to": ids[ends], "km": km, "minutes": minutes})
+        return rows.dropna()
+
+    def free_flow(self, points: Points, starts: Ints, ends: Ints) -> Floats:
+        """Minutes between any points: by the table between their nearest stops, else by road."""
+        stop = Points.of(self.stops).nearest(points)[0]
+        minutes = self._listed(stop[starts], stop[ends])[1]
+        left = np.isnan(minutes)
+        ids = pd.RangeIndex(len(points)).astype("str")
+        places = pd.DataFrame({"stop_id": ids, "stop_lat": points.lat, "stop_lon": points.lon})
+        minutes[left] = self._routed(places, starts[left], ends[left])[1]
+        return minutes
+
+    def _listed(self, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:
+        if self.table:
+            return self.table.between(starts, ends)
+        return np.full(len(starts), np.nan), np.full(len(starts), np.nan)
+
+    def _routed(
+        self, places: pd.DataFrame, starts: Ints, ends: Ints
+    ) -> tuple[Floats, Floats, tuple[str, ...]]:
+        return travel_between(places, starts, ends, self.estimate, streets=self.streets)
+
+
+def read_roads(
+    recipe: Recipe, estimate: Travel, network: Network, demand: Demand, report: StepReport
+) -> RoadData:
+    reader, stops = Reader(recipe.column, report), demand.stops
+    streets = _streets(recipe, Points.of(stops))
+    if streets:
+        lines = streets.network
+        report.notes.append(
+            f"Streets: {len(lines.nodes):,} junctions, and {lines.km.sum():,.0f} km counting each "
+            "direction that may be driven."
+        )
+    elif not recipe.travel:
+        report.notes.append("With no streets, road travel is estimated from straight lines.")
+    table = recipe.travel and read_travel(recipe.travel, recipe, demand, network.alias, reader)
+    # The scenario applies its own congestion factor, to the travel table too.
+    roads = RoadData(stops, estimate.model_copy(update={"congestion": 1.0}), streets, table)
+    if not recipe.congestion_points:
+        return roads
+    path = recipe.congestion_points
+    return replace(
+        roads, congestion=read_congestion(path, stops, network.alias, roads.free_flow, reader)
+    )
+
+
+def _streets(recipe: Recipe, stops: Points) -> Streets | None:
+    # OSMnx is slow to import.
+    if recipe.roads and ".graphml" in recipe.roads.name.lower():
+        return Streets.read(recipe.roads)
+    if recipe.roads:
+        from tnda_core.importers.roads.osm_files import read_osm
+
+        return Streets.from_graph(read_osm(recipe.roads))
+    where: str | shapely.Geometry | None = recipe.roads_place
+    if recipe.roads_area == "stops":
+        where = shapely.multipoints(np.column_stack([stops.lon, stops.lat])).convex_hull.buffer(
+            _MARGIN_DEGREES
+        )
+    elif recipe.roads_area:
+        where = read_area(recipe.roads_area, recipe.zones_crs)
+    if not where:
+        return None
+    from tnda_core.importers.roads.download import download_streets
+
+    return Streets.from_graph(download_streets(where))

@@ -1,0 +1,86 @@
+"""What a column can stand for, and the headers by which each role is recognised."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+
+class Role(NamedTuple):
+    label: str
+    headers: tuple[str, ...]
+    """The likeliest first, as `plain` spells them."""
+
+
+def plain(header: str) -> str:
+    """A header without its case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header).casefold())
+
+
+def _role(label: str, *choices: str) -> Role:
+    """Each argument lists the choices for one part of a header; `-` is a part left out."""
+    parts = product(*(choice.split() for choice in choices))
+    return Role(label, tuple(plain("".join(header)) for header in parts))
+
+
+_FROM = "origin orig o from start pickup pu board boarding on entry home h source"
+_TO = "destination dest d to end dropoff do alight alighting off exit work w target"
+_PLACE = "- stop station zone taz tract geocode geoid block location"
+_LAT, _LON = "lat latitude y", "lon lng long longitude x"
+
+ROLES = {
+    "stop_id": _role("Stop id", "stop station hub - node", "id code no number -"),
+    "stop_name": _role("Stop name", "stop station -", "name label title"),
+    "lat": _role("Latitude or y", "stop - station centroid intpt point", f"{_LAT} northing"),
+    "lon": _role("Longitude or x", "stop - station centroid intpt point", f"{_LON} easting"),
+    "weight": _role("Weight", "weight boardings ridership"),
+    "origin": _role("Origin id", _FROM, _PLACE, "- id code"),
+    "destination": _role("Destination id", _TO, _PLACE, "- id code"),
+    "origin_lat": _role("Origin latitude or y", _FROM, _PLACE, _LAT),
+    "origin_lon": _role("Origin longitude or x", _FROM, _PLACE, _LON),
+    "destination_lat": _role("Destination latitude or y", _TO, _PLACE, _LAT),
+    "destination_lon": _role("Destination longitude or x", _TO, _PLACE, _LON),
+    "riders": _role(
+        "Riders",
+        "riders passengers pax passenger_count trips count counts workers commuters persons "
+        "flow flows demand volume S000 total weight",
+    ),
+    "kind": _role("Core or latent, or mode", "kind"),
+    "core_riders": _role("Core riders (by transit)", "core transit", "riders trips -"),
+    "latent_riders": _role("Latent riders (by car)", "latent car auto drive", "riders trips -"),
+    "time": _role("Time of day", "start started departure depart pickup -", "time datetime at"),
+    "group": _role("Income group", "group income_group income_level income_class income"),
+    "alpha": _role("Patience (alpha)", "alpha adoption_factor"),
+    "current_minutes": _role("Minutes by car today", "current_minutes"),
+    "transfer_tolerance": _role("Transfers accepted", "transfer_tolerance"),
+    "scooter_km_limit": _role("Scooter km accepted", "scooter_km_limit"),
+    "zone_id": _role("Zone id", "zone taz geoid geoid20 geoid10 tract geocode -", "id code -"),
+    "population": _role("Population", "population pop residents pop20 pop10 totpop inhabitants"),
+    "jobs": _role("Jobs", "jobs employment emp totemp employees C000"),
+    "distance": _role("Distance", "- distance dist length", "km miles metres meters -"),
+    "duration": _role("Travel time", "- time travel_time duration", "minutes mins min seconds -"),
+    "congested_minutes": _role("Congested minutes", "congested peak -", "minutes time"),
+    "free_minutes": _role("Free-flow minutes", "free free_flow", "minutes time"),
+}
+
+POINT = ("lat", "lon")
+END_IDS = ("origin", "destination")
+END_POINTS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
+TRAITS = ("alpha", "current_minutes", "transfer_tolerance", "scooter_km_limit")
+
+
+def guess_columns(headers: Iterable[str], roles: Sequence[str]) -> dict[str, str]:
+    """The likeliest header for each role that has one. No header serves two roles."""
+    free = {plain(header): header for header in reversed(list(headers)) if plain(header)}
+    guessed = {}
+    for role in roles:
+        found = next((header for header in ROLES[role].headers if header in free), None)
+        if found:
+            guessed[role] = free.pop(found)
+    # Travel models name their skims freely, as in distance_blended or SOV_TIME__AM.
+    for role, word in (("distance", "dist"), ("duration", "time")):
+        holding = [header for key, header in free.items() if word in key]
+        if role in roles and role not in guessed and len(holding) == 1:
+            guessed[role] = holding[0]
+    return guessed
