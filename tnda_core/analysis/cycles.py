@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import networkx as nx
 import pandas as pd
 
 from tnda_core.analysis.places import Pair, arc_loads, pairs_of, stop_names
@@ -89,6 +88,8 @@ def bus_cycles(evaluation: Evaluation) -> Cycles:
 
 def _split(design: Design) -> tuple[list[tuple[tuple[str, ...], float]], Design]:
     """Take out cycles, those with fewest hubs first, so that a there-and-back line stays one."""
+    import networkx as nx  # Slow to import, and not needed to start a command.
+
     left = nx.DiGraph((*arc.pair, {"buses": arc.buses_per_hour}) for arc in design.arcs)
     routes = []
     # Taking arcs out only lengthens cycles, so a queued length is a lower bound.

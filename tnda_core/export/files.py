@@ -1,0 +1,116 @@
+"""A design as a file, in the format that its suffix names.
+
+Each format's libraries are imported only when it is written, so that checking a path is quick.
+"""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from tnda_core.analysis.cycles import DEFAULT_SEATS
+from tnda_core.errors import Fault, InputError
+from tnda_core.export.dossier import Dossier
+from tnda_core.maps.options import MapOptions
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.design_file import design_csv
+from tnda_core.scenario.files import write_files
+from tnda_core.solvers.result import Result
+
+
+class Format(NamedTuple):
+    label: str
+    mime: str
+
+
+FORMATS = {
+    ".png": Format("Map (PNG)", "image/png"),
+    ".svg": Format("Map (SVG)", "image/svg+xml"),
+    ".pdf": Format("Map (PDF)", "application/pdf"),
+    ".html": Format("Report (HTML)", "text/html"),
+    ".gpkg": Format("GeoPackage", "application/geopackage+sqlite3"),
+    ".geojson": Format("GeoJSON", "application/geo+json"),
+    ".csv": Format("Design (CSV)", "text/csv"),
+    ".xlsx": Format(
+        "Figures and trips (Excel)",
+        "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    ),
+    ".zip": Format("GTFS feed", "application/zip"),
+}
+
+
+def check_export_path(path: str | os.PathLike[str]) -> None:
+    """Refuse, before any long work, a file that could not be written. Nothing is created."""
+    path = Path(path)
+    _known_suffix(path.suffix, str(path))
+    try:
+        if path.exists():
+            path.open("r+b").close()
+        # Missing folders will be made, so it is the nearest that exists that must take a file.
+        tempfile.TemporaryFile(dir=next(p for p in path.absolute().parents if p.exists())).close()
+    except (OSError, StopIteration) as error:
+        reason = getattr(error, "strerror", None) or "there is no such drive"
+        remedy = "Choose another place, or close the file in any program that has it open."
+        raise InputError(Fault(f"It cannot be written ({reason}).", remedy, str(path))) from None
+
+
+def export(
+    evaluation: Evaluation,
+    path: str | os.PathLike[str],
+    *,
+    result: Result | None = None,
+    baseline: Evaluation | None = None,
+) -> None:
+    """Write a design to a .png, .svg, .pdf, .html, .gpkg, .geojson, .csv, .xlsx or .zip file.
+
+    `result` adds the facts of the run to reports. They also compare with the design with no buses:
+    give that as `baseline` if you scored this one with a choice function or system of your own.
+    """
+    check_export_path(path)
+    data = export_bytes(evaluation, Path(path).suffix, result=result, baseline=baseline)
+    write_files({Path(path): data})
+
+
+def export_bytes(
+    evaluation: Evaluation,
+    suffix: str,
+    *,
+    result: Result | None = None,
+    baseline: Evaluation | None = None,
+    options: MapOptions | None = None,
+    title: str = "",
+    seats: float = DEFAULT_SEATS,
+) -> bytes:
+    options = options or MapOptions()
+    dossier = Dossier(evaluation, result, baseline, options, title, seats)
+    match suffix := _known_suffix(suffix):
+        case ".csv":
+            return design_csv(evaluation.design)
+        case ".gpkg" | ".geojson":
+            from tnda_core.export.gis import geojson_bytes, geopackage_bytes
+
+            return (geopackage_bytes if suffix == ".gpkg" else geojson_bytes)(evaluation)
+        case ".zip":
+            from tnda_core.export.gtfs import gtfs_bytes
+
+            return gtfs_bytes(evaluation)
+        case ".xlsx":
+            from tnda_core.export.workbook import workbook_bytes
+
+            return workbook_bytes(dossier.sheets())
+        case ".html":
+            from tnda_core.export.report import report_bytes
+
+            return report_bytes(dossier)
+        case _:
+            from tnda_core.export.print_map import print_maps
+            from tnda_core.maps.views import design_map
+
+            return print_maps([design_map(evaluation, options)], suffix, title, dossier.summary)
+
+
+def _known_suffix(suffix: str, file: str = "") -> str:
+    if suffix.lower() not in FORMATS:
+        problem = f"The suffix {suffix} names no format." if suffix else "The name has no suffix."
+        raise InputError(Fault(problem, f"End it with one of {', '.join(FORMATS)}.", file))
+    return suffix.lower()

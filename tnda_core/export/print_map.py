@@ -1,0 +1,127 @@
+"""Maps for print, with a title, a legend, a scale bar and credits."""
+
+import math
+from collections.abc import Sequence
+
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Rectangle
+
+from tnda_core.maps.page import DRAWING, POINTS_A_PIXEL, Page, text_width, wrapped
+from tnda_core.maps.palette import palette
+from tnda_core.maps.plot import Frame
+from tnda_core.maps.projection import shared_bounds
+from tnda_core.maps.shapes import Bounds, Key, Legend, Map, legends
+
+_A4 = (1122.5, 793.7)
+_MARGIN, _GAP, _LEGEND_WIDTH = 38.0, 14.0, 196.0
+_SMALL = 10.0
+_WHOLE_CITY_LAYERS = {"stops", "feeders", "core", "latent", "adoption"}
+
+
+def print_maps(maps: Sequence[Map], suffix: str, title: str = "", subtitle: str = "") -> bytes:
+    """One to four maps as a .png, .svg or .pdf in A4's shape, or taller for a long legend."""
+    first, several = maps[0], len(maps) > 1
+    title = title or ("" if several else first.title) or first.scenario_name or "Bus network"
+    places = [each.scenario_name for each in maps if each.scenario_name not in title]
+    subtitle = " · ".join(filter(None, [*dict.fromkeys(places), subtitle]))
+    credits = " ".join(dict.fromkeys([*(each.credits for each in maps), "Made with TN-DA Studio."]))
+    width, height = (side * (math.sqrt(2) if len(maps) > 2 else 1) for side in _A4)
+    room = width - 2 * _MARGIN
+    with DRAWING:
+        page = Page(palette(first.options.theme))
+        top = _paragraph(page, _MARGIN, _MARGIN - 6, title, 22, room, bold=True)
+        top = _paragraph(page, _MARGIN, top, subtitle, 12, room, muted=True) + 10
+        left, y = width - _MARGIN - _LEGEND_WIDTH, top
+        for legend in legends(maps):
+            y = _legend(page, left, y, legend) + _GAP
+        footer = _MARGIN + 14 * len(wrapped(credits, 9, room))
+        bottom = max(height - footer, y)
+        _frames(page, maps, top, left - 1.5 * _GAP, bottom)
+        _paragraph(page, _MARGIN, bottom + 8, credits, 9, room, muted=True)
+        return page.save(suffix, width, bottom + footer)
+
+
+def _frames(page: Page, maps: Sequence[Map], top: float, right: float, bottom: float) -> None:
+    columns = 2 if len(maps) == 4 else len(maps)
+    rows = len(maps) // columns
+    width, height = (right - _MARGIN + _GAP) / columns, (bottom - top + _GAP) / rows
+    shared = shared_bounds([_extent(each) for each in maps])
+    titles = [wrapped(each.title, 13, width - _GAP, bold=True) for each in maps if len(maps) > 1]
+    heading = 19 * max(map(len, titles), default=0)
+    for place, each in enumerate(maps):
+        x, y = _MARGIN + place % columns * width, top + place // columns * height
+        if heading:
+            _paragraph(page, x, y, each.title, 13, width - _GAP, bold=True)
+        box = (x, y + heading, x + width - _GAP, y + height - _GAP)
+        Frame(page, box, shared or _extent(each)).draw(each)
+
+
+def _extent(drawn: Map) -> Bounds:
+    """Paper cannot be panned, so a layer that covers the whole city must be shown whole."""
+    covers_city = any(layer.name in _WHOLE_CITY_LAYERS for layer in drawn.layers)
+    return drawn.bounds if covers_city else drawn.focus
+
+
+def _paragraph(
+    page: Page,
+    x: float,
+    y: float,
+    text: str,
+    size: float,
+    room: float,
+    *,
+    bold: bool = False,
+    muted: bool = False,
+) -> float:
+    """Write from y downwards, and return where the text ends."""
+    colour = page.colours.muted if muted else page.colours.ink
+    for line in wrapped(text, size, room, bold=bold):
+        page.text(x, y + 0.7 * size, line, size, bold=bold, color=colour)
+        y += 1.4 * size
+    return y
+
+
+def _legend(page: Page, left: float, y: float, legend: Legend) -> float:
+    y = _paragraph(page, left, y, legend.title, 11, _LEGEND_WIDTH, bold=True) + 3
+    if legend.keys:
+        draw = _ramp if legend.keys[0].symbol == "step" else _keys
+        y = draw(page, left, y, legend.keys)
+    return _paragraph(page, left, y, legend.note, 9, _LEGEND_WIDTH, muted=True)
+
+
+def _ramp(page: Page, left: float, y: float, keys: Sequence[Key]) -> float:
+    width = _LEGEND_WIDTH / len(keys)
+    for place, key in enumerate(keys):
+        x = left + place * width
+        page.add(Rectangle((x, y), width, 10, facecolor=key.colour, linewidth=0))
+        page.text(x, y + 19, key.label, 9, ha="center" if place else "left")
+    return y + 27
+
+
+def _keys(page: Page, left: float, y: float, keys: Sequence[Key]) -> float:
+    """Keys side by side, in as many rows as they need."""
+    row = max(16, *(2 * key.size + 4 for key in keys if key.symbol == "dot"), 0)
+    x = end = 0.0
+    for key in keys:
+        symbol = 2 * key.size if key.symbol == "dot" else 20
+        width = symbol + 5 + text_width(key.label, _SMALL)
+        if x and x + width > _LEGEND_WIDTH:
+            x, y = 0, end
+        _symbol(page, left + x, y + row / 2, key)
+        room, top = _LEGEND_WIDTH - symbol - 5, y + row / 2 - 0.7 * _SMALL
+        end = max(y + row, _paragraph(page, left + x + symbol + 5, top, key.label, _SMALL, room))
+        x += width + 11
+    return end + 2
+
+
+def _symbol(page: Page, x: float, y: float, key: Key) -> None:
+    if key.symbol == "dot":
+        style = {"facecolor": key.colour, "edgecolor": key.outline or "none", "linewidth": 1.0}
+        page.add(Circle((x + key.size, y), key.size, **style))
+        return
+    for colour, width in ((key.outline, key.size + 1.5), (key.colour, key.size)):
+        line = Line2D([x, x + 20], [y, y], color=colour or "none", solid_capstyle="butt")
+        line.set(
+            linewidth=width * POINTS_A_PIXEL, linestyle="--" if key.symbol == "dashed" else "-"
+        )
+        page.add(line)
