@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tnda_core.arrays import Floats, Ints
-from tnda_core.model.compiled import inlined, kernel
+from tnda_core.model.compiled import inner, kernel
 from tnda_core.model.labels import (
     COST,
     FIELDS,
@@ -53,6 +53,7 @@ class Closure(NamedTuple):
     """Under a transfer limit there are three blocks of rows: for paths that must leave room for
     no, one and two feeder legs at their ends."""
     ready: Floats
+    """Under a transfer limit these leave room for two feeder legs and a bus."""
 
 
 class _Fan(NamedTuple):
@@ -90,7 +91,7 @@ def _fan_out(backbone: Legs, buses: Legs, hubs: int) -> _Fan:
     return fan
 
 
-@inlined
+@inner
 def _offer(labels: Floats, costs: Floats, state: int, label: Label) -> bool:
     if not beats(label, read(labels, state)):
         return False
@@ -99,15 +100,20 @@ def _offer(labels: Floats, costs: Floats, state: int, label: Label) -> bool:
     return True
 
 
-@kernel
-def _add_a_leg(graph: HubGraph, fan: _Fan, labels: Floats, costs: Floats, came_by: Ints) -> bool:
+@inner
+def _add_a_leg(
+    graph: HubGraph, fan: _Fan, labels: Floats, before: Floats, costs: Floats, came_by: Ints
+) -> bool:
     """Extend the labels that the last round changed. States are ready hubs, then arrived hubs.
 
     `came_by` has last round's row and this round's: -1 if the state did not change, else the leg
     that arrived, or the hub that a ready rider came from.
     """
     hubs = len(graph.feeder_cost)
-    before = labels.copy()
+    for state in range(2 * hubs):
+        came_by[1, state] = -1
+        if came_by[0, state] >= 0:
+            write(before, state, read(labels, state))
     changed = False
     for hub in range(hubs):
         if came_by[0, hub] >= 0:
@@ -122,9 +128,13 @@ def _add_a_leg(graph: HubGraph, fan: _Fan, labels: Floats, costs: Floats, came_b
                     changed = True
                     if _offer(labels, costs, head, longer):
                         came_by[1, head] = head
+    for hub in range(hubs):
         if came_by[0, hubs + hub] >= 0:
             label = read(before, hubs + hub)
-            for to in range(hubs):
+            improvable = 0
+            for to in range(hubs):  # This loop vectorises, and mostly saves the next.
+                improvable += label[COST] + graph.feeder_cost[hub, to] < costs[to]
+            for to in range(hubs if improvable else 0):
                 if label[COST] + graph.feeder_cost[hub, to] < costs[to] and _offer(
                     labels, costs, to, join(label, read(graph.feeder, hub * hubs + to))
                 ):
@@ -137,22 +147,25 @@ def _add_a_leg(graph: HubGraph, fan: _Fan, labels: Floats, costs: Floats, came_b
 def _spread(graph: HubGraph, fan: _Fan, source: int, closure: Closure, came_by: Ints) -> None:
     hubs = len(graph.feeder_cost)
     labels, costs = np.empty((2 * hubs, FIELDS)), np.full(2 * hubs, np.inf)
+    before = np.empty_like(labels)
     for state in range(2 * hubs):
         write(labels, state, NO_PATH)
     _offer(labels, costs, source, STAY)
     came_by[0, :] = -1
     came_by[0, source] = source
     legs, changing = 0, True
-    for block in range(len(closure.arrive) // hubs**2 - 1, -1, -1):
-        allowed = 2 * hubs if graph.max_legs == NO_LIMIT else graph.max_legs - block
+    blocks = len(closure.arrive) // hubs**2
+    for spare in range(blocks, -1, -1):
+        allowed = 2 * hubs if graph.max_legs == NO_LIMIT else graph.max_legs - spare
         while changing and legs < allowed:
-            came_by[legs + 1, :] = -1
-            changing = _add_a_leg(graph, fan, labels, costs, came_by[legs : legs + 2])
+            changing = _add_a_leg(graph, fan, labels, before, costs, came_by[legs : legs + 2])
             legs += 1
         for hub in range(hubs):
-            write(closure.arrive, (block * hubs + source) * hubs + hub, read(labels, hubs + hub))
-    for hub in range(hubs):
-        write(closure.ready, source * hubs + hub, read(labels, hub))
+            row = source * hubs + hub
+            if spare == blocks:
+                write(closure.ready, row, read(labels, hub))
+            else:
+                write(closure.arrive, spare * hubs**2 + row, read(labels, hubs + hub))
 
 
 @kernel

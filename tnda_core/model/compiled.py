@@ -20,9 +20,9 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
-def inlined(function: Function) -> Function:
-    """For a kernel's small helpers, where a call would cost more than the work."""
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+def inner(function: Function) -> Function:
+    """For a kernel's hot loops and helpers. They may not allocate, so they count no references."""
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 class Workers:

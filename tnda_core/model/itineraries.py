@@ -13,7 +13,7 @@ from tnda_core.model.routing import DIRECT, Routes
 
 def itineraries(model: Model, buses: Buses, routes: Routes) -> pd.DataFrame:
     network = model.network
-    hub_stop = pd.Index(model.scenario.stops["stop_id"]).get_indexer(network.hub_ids)
+    hub_stop = network.hub_stops
     origin, destination = network.trips.origin, network.trips.destination
     direct = np.flatnonzero(routes.access == DIRECT)
     riding = np.flatnonzero(routes.access != DIRECT)

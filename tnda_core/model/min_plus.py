@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnda_core.arrays import Floats
+from tnda_core.arrays import Floats, Ints
 from tnda_core.model.compiled import kernel
 
 
@@ -21,6 +21,16 @@ def _product(first: Floats, second: Floats) -> Floats:
                 for j in range(second.shape[1]):
                     through = cost + second[k, j]
                     least[i, j] = through if through < least[i, j] else least[i, j]
+    return least
+
+
+@kernel
+def paired(first: Floats, rows: Ints, second: Floats, other_rows: Ints) -> Floats:
+    """[n]: the least first[rows[n], k] + second[other_rows[n], k]."""
+    least = np.full(len(rows), np.inf)
+    for n in range(len(rows)):
+        for k in range(first.shape[1]):
+            least[n] = min(least[n], first[rows[n], k] + second[other_rows[n], k])
     return least
 
 

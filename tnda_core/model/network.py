@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tnda_core.arrays import Floats, Ints
+from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.model import labels, min_plus
 from tnda_core.model.choice import name_of
@@ -29,6 +29,9 @@ class Buses(NamedTuple):
     money: Floats
     """For the whole period, unweighted."""
 
+    def of(self, rows: Ints | Bools) -> "Buses":
+        return Buses(*(column[rows] for column in self))
+
     def legs(self, rows: Ints | slice = slice(None)) -> Legs:
         return Legs(self.tail[rows], self.head[rows], self.label[rows])
 
@@ -39,17 +42,17 @@ class Network:
         self._system = system
         self.hub_ids = pd.Index(scenario.hubs["stop_id"])
         stop_ids = pd.Index(scenario.stops["stop_id"])
-        self._hub_stops = stop_ids.get_indexer(self.hub_ids)
+        self.hub_stops = stop_ids.get_indexer(self.hub_ids)
         road = scenario.road_travel
-        self.hub_km = road.to_hub_km[self._hub_stops]
-        self.hub_minutes = road.to_hub_minutes[self._hub_stops]
+        self.hub_km = road.to_hub_km[self.hub_stops]
+        self.hub_minutes = road.to_hub_minutes[self.hub_stops]
         self.trips = Trips(
             stop_ids.get_indexer(scenario.trips["origin"]).astype(np.int64),
             stop_ids.get_indexer(scenario.trips["destination"]).astype(np.int64),
             self._feeder_labels(road.direct_km, road.direct_minutes),
         )
         access = self._end_labels(road.to_hub_km, road.to_hub_minutes)
-        self.graph = self._hub_graph(scenario.backbone, access[self._hub_stops])
+        self.graph = self._hub_graph(scenario.backbone, access[self.hub_stops])
         self.backbone_only = close(self.graph, self.buses_of(Design()).legs())
         ride = self.backbone_only.arrive[: self.hubs**2, labels.COST].reshape(self.hubs, self.hubs)
         self.access_cost, self.access = self._ends(access, ride)
@@ -109,8 +112,8 @@ class Network:
     def _end_labels(self, km: Floats, road_minutes: Floats) -> Floats:
         table = self._feeder_labels(km, road_minutes)
         if not self.settings.service.feeders_between_hubs:
-            table[self._hub_stops] = labels.NO_PATH
-        table[self._hub_stops, np.arange(self.hubs)] = labels.STAY
+            table[self.hub_stops] = labels.NO_PATH
+        table[self.hub_stops, np.arange(self.hubs)] = labels.STAY
         return table
 
     def _hub_graph(self, backbone: pd.DataFrame, feeder: Floats) -> HubGraph:

@@ -1,0 +1,1 @@
+"""Benders decomposition: bounds and designs for trips that all ride."""

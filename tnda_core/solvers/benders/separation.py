@@ -1,0 +1,97 @@
+"""Cuts for a set of trips, summed over groups."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tnda_core.arrays import Floats, Ints
+from tnda_core.model.closure import NO_LIMIT
+from tnda_core.solvers.benders.flows import Demand, add_cuts, support_of
+from tnda_core.solvers.ports import Ports, layered_ports
+from tnda_core.solvers.problem import Problem
+
+# Less capacity than this is treated as none: the cut is as valid, and far quicker to find.
+LEAST_CAPACITY = 0.004
+
+
+class Cuts(NamedTuple):
+    """A row each: excess[group] + slopes . z >= level.
+
+    A group's *excess* is the weighted cost of its trips above their cost with every arc open. It
+    is never negative, so a cut stays valid when its group gains trips.
+    """
+
+    group: Ints
+    level: Floats
+    slopes: sparse.csr_array
+
+    def of(self, rows: Ints) -> "Cuts":
+        return Cuts(self.group[rows], self.level[rows], self.slopes[rows])
+
+    def at(self, point: Floats) -> Floats:
+        return self.level - self.slopes @ point
+
+    def joined(self, more: "Cuts") -> "Cuts":
+        slopes = sparse.vstack((self.slopes, more.slopes), format="csr")
+        return Cuts(np.r_[self.group, more.group], np.r_[self.level, more.level], slopes)
+
+    @staticmethod
+    def none(arcs: int) -> "Cuts":
+        return Cuts(np.zeros(0, np.int64), np.zeros(0), sparse.csr_array((0, arcs)))
+
+
+class Separator:
+    def __init__(self, problem: Problem, groups: list[Ints]) -> None:
+        self._problem = problem
+        self.groups = len(groups)
+        self._trips = np.concatenate([np.zeros(0, np.int64), *groups])
+        self._group = np.repeat(np.arange(self.groups), [len(group) for group in groups])
+        self._weights = np.zeros(len(self._trips))
+        network = problem.model.network
+        # Layers give each copy of an arc the whole capacity, so at a fractional design the graph
+        # without them sometimes cuts deeper.
+        self._graphs = [problem.ports]
+        if network.graph.max_legs != NO_LIMIT:
+            self._graphs.append(layered_ports(network, problem.arcs))
+        self.weigh(np.zeros(len(problem.is_live)))
+
+    def weigh(self, weights: Floats) -> Ints:
+        """Take a weight for every trip, and return the groups whose cuts no longer hold."""
+        problem, weights = self._problem, weights[self._trips]
+        lighter = np.unique(self._group[weights < self._weights])
+        self._weights = weights
+        trips, group = self._trips[weights > 0], self._group[weights > 0]
+        origin, destination, _ = problem.model.network.trips
+        self._demand = Demand(
+            origin[trips], destination[trips], weights[weights > 0], problem.no_bus_cost[trips]
+        )
+        self._bounds = np.searchsorted(group, np.arange(self.groups + 1))
+        least = self._demand.weight * problem.least_cost[trips]
+        self._least = np.bincount(group, least, minlength=self.groups)
+        return lighter
+
+    def cuts_at(self, point: Floats) -> Cuts:
+        """For each group, the cut that is highest at this point."""
+        point = np.where(point < LEAST_CAPACITY, 0.0, point)
+        level, slopes = self._sum_cuts(self._graphs[0], point)
+        for ports in self._graphs[1:]:
+            other_level, other_slopes = self._sum_cuts(ports, point)
+            higher = other_level - level > ((other_slopes - slopes) * point).sum(axis=1) + 1e-9
+            level[higher], slopes[higher] = other_level[higher], other_slopes[higher]
+        level -= self._least
+        return Cuts(np.arange(self.groups), level, sparse.csr_array(slopes))
+
+    def _sum_cuts(self, ports: Ports, point: Floats) -> tuple[Floats, Floats]:
+        support, workers = support_of(ports, point), self._problem.workers
+        values, slopes = np.zeros(self.groups), np.zeros((self.groups, len(point)))
+
+        def work(part: slice) -> None:
+            if not self._problem.clock.expired():
+                bounds = self._bounds[part.start : part.stop + 1]
+                add_cuts(ports, support, self._demand, bounds, values[part], slopes[part])
+
+        size = max(1, self.groups * 1500 // max(len(self._demand.weight), 1))
+        workers.map(work, [slice(first, first + size) for first in range(0, self.groups, size)])
+        self._problem.clock.check()
+        return values, slopes

@@ -1,0 +1,100 @@
+"""Check a run's options against the scenario, and fill in defaults that suit its size."""
+
+import math
+
+from tnda_core.errors import Fault, InputError
+from tnda_core.model.design_rules import imbalances, non_candidates, require_scorable
+from tnda_core.model.model import Model
+from tnda_core.solvers.catalogue import CATALOGUE
+from tnda_core.solvers.cycle_fixing import rules_of
+from tnda_core.solvers.options import Options
+
+SMALL_CITY_ARCS = 100
+SMALL_CITY_TRIPS = 3000
+TIME_LIMITS = {"search": 60.0, "exact": 600.0, "decomposition": 120.0}
+
+
+def with_defaults(model: Model, options: Options) -> Options:
+    if (
+        faults := _rule_faults(model, options)
+        + _lock_faults(model, options)
+        + _start_faults(model, options)
+    ):
+        raise InputError(faults)
+    algorithm, latent = options.algorithm, int(model.is_latent.sum())
+    small = len(model.candidates.tail) <= SMALL_CITY_ARCS and len(model.trips) <= SMALL_CITY_TRIPS
+    exact = algorithm in ("exact", "decomposition")
+    step = options.step or _round_number(latent / (50 if small else 12))
+    rules = list(rules_of(model.system))
+    cautious = "fixed-route" if "fixed-route" in rules else rules[-1]
+    defaults = {
+        "step": step,
+        "eta": step,
+        "rules": ("all",) if algorithm == "arc-s1" else (cautious, "all"),
+        "solver": "highs" if exact else "cbc",
+        "gap": 1e-4 if exact else 0.0 if small else 1e-3,
+    }
+    read = CATALOGUE[algorithm].parameters
+    unset = {
+        key: value
+        for key, value in defaults.items()
+        if key in read and getattr(options, key) is None
+    }
+    time_limit = options.time_limit or TIME_LIMITS.get(algorithm)
+    return options.model_copy(update={**unset, "time_limit": time_limit})
+
+
+def _round_number(value: float) -> int:
+    """To one significant digit, and at least 1."""
+    return 1 if value < 1 else int(round(value, -math.floor(math.log10(value))))
+
+
+def _rule_faults(model: Model, options: Options) -> list[Fault]:
+    if options.rules is None:
+        return []
+    wanted = {"arc-s1": 1, "arc-s2": 2}.get(options.algorithm, 0)
+    if len(options.rules) != wanted:
+        takes = ("no expansion rule", "one expansion rule", "two expansion rules")[wanted]
+        return [Fault(f"{options.algorithm} takes {takes}, but was given {len(options.rules)}.")]
+    known = rules_of(model.system)
+    remedy = f"This system has: {', '.join(known)}."
+    return [
+        Fault(f"There is no expansion rule {rule!r}.", remedy)
+        for rule in options.rules
+        if rule not in known
+    ]
+
+
+def _lock_faults(model: Model, options: Options) -> list[Fault]:
+    require_scorable(options.lock_open)
+    closed = options.lock_closed
+    model.network.hub_numbers(
+        [hub for pair in (*closed, *(a.pair for a in options.lock_open.arcs)) for hub in pair]
+    )
+    faults = [
+        Fault(problem, "It cannot be locked open.")
+        for problem in non_candidates(model, options.lock_open)
+    ]
+    return faults + [
+        Fault(f"The arc from {arc.from_hub!r} to {arc.to_hub!r} is locked both open and closed.")
+        for arc in options.lock_open.arcs
+        if arc.pair in closed
+    ]
+
+
+def _start_faults(model: Model, options: Options) -> list[Fault]:
+    start = options.start
+    if start is None:
+        return []
+    if "start" not in CATALOGUE[options.algorithm].parameters:
+        remedy = "Only search, exact and decomposition do."
+        return [Fault(f"{options.algorithm} takes no starting design.", remedy)]
+    require_scorable(start)
+    model.network.buses_of(start)
+    problems = non_candidates(model, start) + imbalances(start)
+    problems += [
+        f"The arc from {arc.from_hub!r} to {arc.to_hub!r} does not agree with its lock."
+        for arc in (*options.lock_open.arcs, *start.arcs)
+        if arc not in start.arcs or arc.pair in options.lock_closed
+    ]
+    return [Fault(problem, file="The starting design") for problem in problems]

@@ -1,0 +1,91 @@
+"""The constraints on a design, for the linear programs and for PuLP."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pulp
+from scipy import sparse
+
+from tnda_core.arrays import Bools, Floats, Ints
+from tnda_core.model.network import Buses
+from tnda_core.solvers.milp import solve_milp
+from tnda_core.solvers.options import Backend
+
+
+class DesignRows(NamedTuple):
+    balance: sparse.csr_array
+    """A row a hub, to equal zero: buses leaving less buses arriving."""
+    one_frequency: sparse.csr_array
+    """A row for each pair that has several frequencies, to be at most one."""
+
+
+def pair_numbers(arcs: Buses) -> Ints:
+    """The same number for arcs that differ only in frequency."""
+    changes = (np.diff(arcs.tail, prepend=-1) != 0) | (np.diff(arcs.head, prepend=-1) != 0)
+    return np.cumsum(changes) - 1
+
+
+def design_rows(arcs: Buses, hubs: int) -> DesignRows:
+    count, pair = len(arcs.tail), pair_numbers(arcs)
+    column = np.arange(count)
+    leaving = sparse.csr_array((arcs.frequency, (arcs.tail, column)), shape=(hubs, count))
+    arriving = sparse.csr_array((arcs.frequency, (arcs.head, column)), shape=(hubs, count))
+    by_pair = sparse.csr_array((np.ones(count), (pair, column)), shape=(count, count))
+    return DesignRows(leaving - arriving, by_pair[np.diff(by_pair.indptr) > 1])
+
+
+def weighted_sum(variables: Iterable[pulp.LpVariable], weights: Floats) -> pulp.LpAffineExpression:
+    return pulp.LpAffineExpression(zip(variables, weights.tolist(), strict=True))
+
+
+class DesignProgram:
+    """A PuLP problem with a binary variable for each `free` arc. `forced` arcs are open."""
+
+    def __init__(self, rows: DesignRows, forced: Bools, free: Bools) -> None:
+        self.problem = pulp.LpProblem("design", pulp.LpMinimize)
+        self.forced = forced
+        self.columns = np.flatnonzero(free | forced)
+        self.opens = np.empty(len(forced), dtype=object)
+        for arc in self.columns:
+            self.opens[arc] = self.problem.add_variable(f"z{arc}", int(forced[arc]), 1, "Integer")
+        for terms in self.row_sums(rows.balance):
+            if terms:
+                self.problem += terms == 0
+        for terms in self.row_sums(rows.one_frequency):
+            if len(terms) > 1:
+                self.problem += terms <= 1
+
+    def total(self, weights: Floats) -> pulp.LpAffineExpression:
+        return weighted_sum(self.opens[self.columns], weights[self.columns])
+
+    def row_sums(self, matrix: sparse.csr_array) -> Iterable[pulp.LpAffineExpression]:
+        kept, variables = matrix[:, self.columns], self.opens[self.columns]
+        for first, last in zip(kept.indptr[:-1], kept.indptr[1:], strict=True):
+            yield weighted_sum(variables[kept.indices[first:last]], kept.data[first:last])
+
+    def start_at(self, design: Bools) -> None:
+        for arc in self.columns:
+            self.opens[arc].varValue = int(design[arc])
+
+    def design(self) -> Bools:
+        design = np.zeros(len(self.forced), dtype=bool)
+        design[self.columns] = [variable.varValue > 0.5 for variable in self.opens[self.columns]]
+        return design
+
+
+def cheapest_design(
+    rows: DesignRows, costs: Floats, forced: Bools, free: Bools, backend: Backend
+) -> Bools | None:
+    """The feasible design of least cost that has the forced arcs, if there is one."""
+    if is_feasible(rows, forced) and (costs[free & ~forced] >= 0).all():
+        return forced
+    program = DesignProgram(rows, forced, free)
+    program.problem.setObjective(program.total(costs))
+    return program.design() if solve_milp(program.problem, backend).found else None
+
+
+def is_feasible(rows: DesignRows, design: Bools) -> bool:
+    opened = design.astype(float)
+    balanced = np.abs(rows.balance @ opened).max(initial=0) <= 1e-9
+    return bool(balanced and (rows.one_frequency @ opened <= 1).all())

@@ -1,0 +1,1 @@
+"""Local search, on the true objective or on a fixed demand."""

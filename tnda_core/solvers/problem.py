@@ -1,0 +1,102 @@
+"""What every algorithm starts from: the arcs it may open and the trips that they can change."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tnda_core.arrays import Bools, Floats, Ints
+from tnda_core.errors import InputError
+from tnda_core.model import min_plus
+from tnda_core.model.compiled import Workers
+from tnda_core.model.labels import COST, TOLERANCE
+from tnda_core.model.model import Model
+from tnda_core.model.scorer import Scorer
+from tnda_core.scenario.design import Design
+from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.feasibility import cheapest_design, design_rows
+from tnda_core.solvers.options import Backend, Options
+from tnda_core.solvers.ports import unlimited_ports
+
+# With fewer trips than this, handing work to a thread costs more than it saves.
+TRIPS_WORTH_THREADS = 3000
+
+
+class Problem:
+    """Inside the solvers a design is a mask over `arcs`, and a set of trips is a mask too."""
+
+    def __init__(self, model: Model, options: Options, clock: Clock) -> None:
+        self.model, self.options, self.clock = model, options, clock
+        self.backend: Backend = options.solver or "cbc"
+        network = model.network
+        self.arcs = model.candidates.of(_unlocked(model, options))
+        self.opening = model.money_weight * self.arcs.money
+        self.rows = design_rows(self.arcs, network.hubs)
+        self.locked = self.mask_of(options.lock_open)
+        self.ports = unlimited_ports(network, self.arcs)
+        self.no_bus_labels = network.route(network.backbone_only, network.trips).label
+        self.no_bus_cost = self.no_bus_labels[:, COST].copy()
+        origin, destination, _ = network.trips
+        by_bus = min_plus.paired(self.ports.first, origin, self.ports.best_board, destination)
+        self.least_cost = np.minimum(by_bus, self.no_bus_cost)
+        self.is_live = by_bus <= self.no_bus_cost + 2 * TOLERANCE
+        self._by_origin = np.lexsort((destination, origin))
+        self.workers = Workers(options.threads if self.is_live.sum() > TRIPS_WORTH_THREADS else 1)
+        self.scorer = self.scorer_for(~model.is_latent, model.is_latent)
+
+    def live(self, trips: Bools) -> Ints:
+        """Those of the trips that a bus might serve, in the order that routes fastest."""
+        return self._by_origin[(trips & self.is_live)[self._by_origin]]
+
+    def scorer_for(self, riding: Bools, choosing: Bools) -> Scorer:
+        still = (np.flatnonzero(trips & ~self.is_live) for trips in (riding, choosing))
+        rest = Scorer(self.model, self.arcs, *still)
+        constant = rest.total(self.no_buses, self.no_bus_labels[rest.rows])
+        return Scorer(self.model, self.arcs, self.live(riding), self.live(choosing), constant)
+
+    @property
+    def no_buses(self) -> Bools:
+        return np.zeros(len(self.opening), dtype=bool)
+
+    @cached_property
+    def least_design(self) -> Bools:
+        """The cheapest feasible design: no buses, unless arcs are locked open."""
+        return self.completed(self.locked, ~self.no_buses)
+
+    @property
+    def first_design(self) -> Bools:
+        """What a run has before it has done anything."""
+        start = self.options.start
+        return self.least_design if start is None else self.mask_of(start)
+
+    def completed(self, forced: Bools, using: Bools, costs: Floats | None = None) -> Bools:
+        costs = self.opening if costs is None else costs
+        design = cheapest_design(self.rows, costs, forced, using, self.backend)
+        if design is None:
+            raise InputError(
+                "No balanced design has all the arcs that are locked open. Unlock one of them, or "
+                "allow an arc by which their buses can return."
+            )
+        return design
+
+    def mask_of(self, design: Design) -> Bools:
+        buses, mask = self.model.network.buses_of(design), self.no_buses
+        for tail, head, frequency in zip(*buses[:3], strict=True):
+            arcs = self.arcs
+            mask |= (arcs.tail == tail) & (arcs.head == head) & (arcs.frequency == frequency)
+        return mask
+
+    def design_of(self, mask: Bools) -> Design:
+        ids, buses = self.model.network.hub_ids, self.arcs.of(mask)
+        return Design.of(zip(ids[buses.tail], ids[buses.head], buses.frequency, strict=True))
+
+
+def _unlocked(model: Model, options: Options) -> Bools:
+    """The candidates, less those locked closed and the other frequencies of those locked open."""
+    network, candidates = model.network, model.candidates
+    closed = network.hub_numbers([hub for pair in options.lock_closed for hub in pair])
+    opened = network.buses_of(options.lock_open)
+    only = np.full((network.hubs, network.hubs), np.nan)
+    only[closed[::2], closed[1::2]] = 0
+    only[opened.tail, opened.head] = opened.frequency
+    wanted = only[candidates.tail, candidates.head]
+    return np.isnan(wanted) | (wanted == candidates.frequency)
