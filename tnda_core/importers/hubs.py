@@ -1,4 +1,4 @@
-"""The third step of an import: the hubs, and the arcs that buses may run between them."""
+"""The fourth step of an import: the hubs, and the arcs that buses may run between them."""
 
 from pathlib import Path
 
@@ -78,7 +78,7 @@ def suggest_hubs(demand: Demand, hubs: list[str], count: int, spacing_km: float)
     riders = np.asarray(own, float)
     busy = np.flatnonzero(riders)
     busy = busy[np.argsort(-riders[busy], kind="stable")]
-    nearby = np.array([riders[points.around(at, 500 * spacing_km)].sum() for at in busy])
+    nearby = np.array([riders[points.around(at, 500 * spacing_km)].sum() for at in busy.tolist()])
     chosen = points[busy].spaced(nearby, 1000 * spacing_km, points[ids.isin(hubs).to_numpy()])
     return ids.iloc[busy[chosen[:count]]].tolist()
 

@@ -1,6 +1,6 @@
 """An input table whose columns have been given their roles."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from tnda_core.importers.points import Points
 from tnda_core.importers.report import FileReport, StepReport
 from tnda_core.importers.roles import POINT, ROLES, guess_columns, plain
 from tnda_core.scenario import limits
-from tnda_core.scenario.columns import _numbers as checked_numbers
+from tnda_core.scenario.columns import checked_numbers
 from tnda_core.scenario.coordinates import coordinate_faults
 from tnda_core.scenario.files import Archive
 from tnda_core.scenario.reader import read_table
@@ -95,9 +95,8 @@ class Input:
 
     def _coordinates(self, roles: Sequence[str], faults: list[Fault]) -> tuple[Floats, Floats]:
         if self.shapes is not None and roles == POINT:
-            finite = np.isfinite(shapely.bounds(self.shapes)).all(axis=1)
-            inside = shapely.point_on_surface(np.where(finite, self.shapes, None))
-            return shapely.bounds(inside)[:, 1], shapely.bounds(inside)[:, 0]
+            inside = shapely.bounds(shapely.point_on_surface(self.shapes))
+            return inside[:, 1], inside[:, 0]
         self.require(*roles)
         lat, lon = (self.table.numbers(self.columns[role], faults) for role in roles)
         return lat, lon
@@ -124,6 +123,10 @@ def _with_crs_hint(fault: Fault) -> Fault:
     return Fault(fault.problem, remedy, fault.file, fault.row)
 
 
+def _examples(table: Table) -> dict[str, str]:
+    return table.cells.iloc[0].to_dict() if len(table) else dict.fromkeys(table.columns, "")
+
+
 @dataclass(frozen=True)
 class Reader:
     """Opens a step's files, gives their columns roles, and tells the report."""
@@ -145,7 +148,7 @@ class Reader:
         table, shapes = read_layer(path, crs, topic)
         limits.check_count(len(table), max_rows, "features", path.name)
         roles = [role for role in roles if role not in POINT]
-        return Input(table, self.columns(path.name, table.columns, roles), crs, shapes)
+        return Input(table, self.columns(path.name, _examples(table), roles), crs, shapes)
 
     def table(self, path: Path, roles: Sequence[str], max_rows: int = limits.MAX_ROWS) -> Table:
         expected = {ROLES[role].headers[0] for role in roles}
@@ -156,16 +159,16 @@ class Reader:
         if len(archive) != 1:
             problem = f"The archive holds {len(archive)} files, not one table or a shapefile."
             raise InputError(Fault(problem, "Unpack it and give the table.", path.name))
-        return read_table(*archive.values(), path.name, expected=expected, max_rows=max_rows)
+        (data,) = archive.values()
+        return read_table(data, path.name, expected=expected, max_rows=max_rows)
 
     def assign(self, table: Table, roles: Sequence[str], crs: str | None = None) -> Input:
         if not len(table):
             raise InputError(Fault("The table has no rows.", "Check the file.", table.name))
-        return Input(table, self.columns(table.name, table.columns, roles), crs)
+        return Input(table, self.columns(table.name, _examples(table), roles), crs)
 
-    def columns(self, file: str, headers: Iterable[str], roles: Sequence[str]) -> dict[str, str]:
-        """The user's choices, and guesses for the roles that they leave."""
-        headers = list(headers)
+    def columns(self, file: str, headers: dict[str, str], roles: Sequence[str]) -> dict[str, str]:
+        """The user's choices, and guesses for the other roles. `headers` have example values."""
         by_key = {plain(name): name for name in reversed(headers)} | {h: h for h in headers}
         chosen, faults = {}, []
         for choice in sorted(self._choices(file, roles), key=lambda choice: bool(choice.file)):
@@ -173,7 +176,7 @@ class Reader:
             if found or not choice.header:
                 chosen[choice.role] = found if choice.header else None
             elif choice.file:
-                remedy = f"Choose one of: {', '.join(map(quoted, headers[:20]))}."
+                remedy = f"Choose one of: {', '.join(map(quoted, list(headers)[:20]))}."
                 faults.append(Fault(f"There is no column {quoted(choice.header)}.", remedy, file))
         left = [header for header in headers if header not in chosen.values()]
         picks = guess_columns(left, [role for role in roles if role not in chosen]) | chosen

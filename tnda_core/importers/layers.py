@@ -67,6 +67,10 @@ def read_layer(path: Path, crs: str | None, topic: str) -> tuple[Table, Shapes]:
         problem = "The file cannot be read as a map layer with a known coordinate system."
         remedy = "Export it again as GeoJSON, GeoPackage or a zipped shapefile."
         raise InputError(Fault(problem, remedy, path.name)) from error
+    coordinates, owner = shapely.get_coordinates(in_degrees, return_index=True)
+    if len(lost := owner[~np.isfinite(coordinates).all(axis=1)]):
+        problem = "The coordinates lie outside the file's own coordinate system."
+        raise InputError(Fault(problem, "Check that system.", path.name, int(lost[0]) + 1))
     cells = Table.from_frame(pd.DataFrame(layer.drop(columns=shapes.name)), path.name).cells
     return Table(path.name, cells.set_axis(cells.index - 1), decimal="."), in_degrees
 

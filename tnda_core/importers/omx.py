@@ -45,6 +45,11 @@ class Omx:
         self.shape: tuple[int, int] = shapes.pop()
         limits.check_count(self.shape[0] * self.shape[1], limits.MAX_CELLS, "cells", name)
 
+    @property
+    def contents(self) -> dict[str, str]:
+        """The names to choose from, as if they were a table's columns."""
+        return dict.fromkeys(self.matrices, "matrix") | dict.fromkeys(self.lookups, "lookup")
+
     def matrix(self, name: str) -> Floats:
         """NaN where a cell holds the matrix's own mark for a missing value."""
         dataset = self.matrices[name]

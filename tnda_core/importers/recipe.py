@@ -19,7 +19,7 @@ from tnda_core.importers.options import (
     option,
 )
 
-_CRS = "The system of its coordinates, if the file declares none and they are not degrees."
+_CRS = "system, where a file declares none and is not in degrees."
 _AREA = "A box in degrees as WEST,SOUTH,EAST,NORTH, or a file of polygons."
 
 
@@ -27,7 +27,8 @@ _AREA = "A box in degrees as WEST,SOUTH,EAST,NORTH, or a file of polygons."
 class NetworkOptions(Options):
     stops: Files = option((), "Stops", "FILE",
         "A GTFS feed, or a CSV, Excel, GeoJSON, GeoPackage or zipped shapefile of stops.")
-    stops_crs: str | None = option(None, "Coordinate system of the stops", "EPSG:N", _CRS)
+    stops_crs: str | None = option(None, "Coordinate system of the stops", "EPSG:N",
+        f"The stops' coordinate {_CRS}")
     cluster_metres: float | None = option(None, "Merge stops within (m)", "M",
         "Merge stops this close, keeping every station. The paper uses 457.2.", gt=0, le=20_000)
     backbone: Files = option((), "Rail or rapid bus", "FILE",
@@ -53,8 +54,10 @@ class DemandOptions(Options):
         "The polygons or centroids of the zones that flows run between.")
     places: File | None = option(None, "Population and jobs", "FILE",
         "Blocks or grid cells. They spread zone flows; with no trips, trips are modelled on them.")
-    trips_crs: str | None = option(None, "Coordinate system of the trips", "EPSG:N", _CRS)
-    zones_crs: str | None = option(None, "Coordinate system of zones and places", "EPSG:N", _CRS)
+    trips_crs: str | None = option(None, "Coordinate system of the trips", "EPSG:N",
+        f"The trips' coordinate {_CRS}")
+    zones_crs: str | None = option(None, "Coordinate system of zones and places", "EPSG:N",
+        f"The zones', places' and areas' coordinate {_CRS}")
     where: Filters = option((), "Keep rows where", "COLUMN=A,B",
         "Keep the rows with one of these values. COLUMN!=A,B drops them instead.")
     trips_window: WindowText | None = option(None, "Keep trips that start in", "HH:MM-HH:MM",
@@ -114,12 +117,12 @@ class HubOptions(Options):
     hub_spacing_km: float = option(1.0, "Least spacing (km)", "KM",
         "A suggested hub is at least this far from every other hub.", ge=0, le=1000)
     nearest_stations: int | None = option(None, "Link to the nearest stations", "K",
-        "Buses may link a hub only to its K nearest stations. Default: any two hubs.", ge=0)
+        "Buses may link a hub to its K nearest stations. With neither K: any two hubs.", ge=0)
     nearest_hubs: int | None = option(None, "Link to the nearest bus hubs", "K",
         "Buses may link a hub to its K nearest hubs that are not stations.", ge=0)
 
 
-class Recipe(RoadOptions, HubOptions, DemandOptions, NetworkOptions):
+class Recipe(HubOptions, RoadOptions, DemandOptions, NetworkOptions):
     column: ColumnChoices = option((), "Columns", "[FILE:]ROLE=COLUMN",
         "Correct a guessed column or OMX matrix. ROLE= alone leaves the role empty.")
     name: str = option("Imported scenario", "Scenario name", "TEXT", "Shown on runs and maps.")

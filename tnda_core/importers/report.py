@@ -34,7 +34,8 @@ class FileReport(BaseModel):
     name: str
     columns: dict[str, str]
     """The column that was read for each role."""
-    headers: list[str] = Field(exclude=True)
+    headers: dict[str, str] = Field(exclude=True)
+    """Every column, with its first value."""
     roles: list[str] = Field(exclude=True)
     """Every role that a column of this file could have had."""
 
@@ -61,15 +62,16 @@ class StepReport(BaseModel):
             if renamed := [f"{role}={name}" for role, name in file.columns.items() if role != name]:
                 yield f"{file.name}: {', '.join(renamed)}"
         for account in self.accounts:
-            yield from account.lines()
+            if account.read:
+                yield from account.lines()
         yield from self.notes
 
 
 class Report(BaseModel):
     network: StepReport = StepReport(title="Stops and lines")
     demand: StepReport = StepReport(title="Demand")
-    hubs: StepReport = StepReport(title="Hubs")
     roads: StepReport = StepReport(title="Roads")
+    hubs: StepReport = StepReport(title="Hubs")
     scenario: StepReport = StepReport(title="Scenario")
 
     @property

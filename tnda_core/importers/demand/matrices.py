@@ -47,9 +47,7 @@ def from_table(table: Table) -> Input:
 def from_omx(path: Path, groups: Sequence[str], reader: Reader) -> Input:
     """Each matrix that is read becomes a column. A fault's row is the matrix's, from 1."""
     with open_omx(path) as omx:
-        columns = reader.columns(
-            path.name, [*omx.matrices, *omx.lookups], (*_MATRIX_ROLES, "zone_id")
-        )
+        columns = reader.columns(path.name, omx.contents, (*_MATRIX_ROLES, "zone_id"))
         lookup = columns.pop("zone_id", None)
         names = [name for name in omx.matrices if name in (*columns.values(), *groups)]
         if not names and len(omx.matrices) == 1:

@@ -40,7 +40,11 @@ class Demand:
 def read_demand(recipe: Recipe, network: Network, report: StepReport) -> Demand:
     _check_sources(recipe, network)
     reader, riders, stops = Reader(recipe.column, report), report.account("riders"), network.stops
-    zones = recipe.zones and read_zones(recipe.zones, recipe.zones_crs, Points.of(stops), reader)
+    zones = (
+        read_zones(recipe.zones, recipe.zones_crs, Points.of(stops), reader)
+        if recipe.zones
+        else None
+    )
     trips, label = _draft(recipe, network, zones, reader)
     trips = drop(trips, trips[list(END_POINTS)].isna().any(axis="columns"), NO_POSITION, riders)
     if recipe.area:
@@ -107,7 +111,7 @@ def _draft(
         recipe.places, recipe.zones_crs, Points.of(stops), reader
     )
     sites = places[1] if places else stops_as_sites(stops)
-    spreader = zones and Spreader(zones, sites, recipe.reach_metres, random)
+    spreader = Spreader(zones, sites, recipe.reach_metres, random) if zones else None
     kinds = {"": recipe.trips, "core": recipe.core, "latent": recipe.latent}
     trip_reader = TripReader(recipe, network, spreader, reader)
     drafts = [trip_reader.read(path, kind) for kind, paths in kinds.items() for path in paths]
@@ -135,7 +139,7 @@ def _check_filters(recipe: Recipe, report: StepReport) -> None:
         having = {name for name in files if header_key(column) in map(header_key, files[name])}
         if not having:
             found = ", ".join(
-                quoted(header) for headers in files.values() for header in headers[:20]
+                quoted(header) for headers in files.values() for header in list(headers)[:20]
             )
             problem = f"No file of trips has the column {quoted(column)} to filter by."
             raise InputError(Fault(problem, f"The columns are: {found or 'none'}."))

@@ -50,8 +50,7 @@ def read_zones(path: Path, crs: str | None, stops: Points, reader: Reader) -> Zo
     centres = _sites(source, stops, faults, reader)
     polygons = None
     if source.shapes is not None and (shapely.get_dimensions(source.shapes) == 2).any():
-        shapes = np.where(Points.of(centres, "site").placed, source.shapes, None)
-        polygons = shapely.make_valid(shapes)
+        polygons = shapely.make_valid(source.shapes)
     return Zones(source, pd.Index(ids), centres, polygons)
 
 
@@ -75,8 +74,8 @@ def _sites(source: Input, stops: Points, faults: list[Fault], reader: Reader) ->
     account = reader.report.account(f"rows of {name}")
     account.read, account.kept = len(points), int(points.placed.sum())
     account.drop("no coordinates, or at 0,0", (~points.placed).sum())
-    for role, values in sizes.items():
-        if source.has(role) and (blank := np.isnan(values).sum()):
+    for role, size in sizes.items():
+        if source.has(role) and (blank := np.isnan(size).sum()):
             reader.report.notes.append(f"{name}: {role} is blank in {blank:,} rows, read as 0.")
     values = (
         points.lat,

@@ -51,7 +51,7 @@ def combine(sets: Sequence[StopSet], report: StepReport) -> tuple[StopSet, list[
 
 def _prefixes(sets: Sequence[StopSet]) -> list[str]:
     stems = [PurePosixPath(part.name).stem for part in sets]
-    prefixes = []
+    prefixes: list[str] = []
     for at, part in enumerate(sets):
         twins = [other for other in range(at) if stems[other] == stems[at]]
         # A feed may be given twice: once for its stops, and once for its lines.

@@ -64,8 +64,8 @@ def _directions(tags: osmium.osm.TagList) -> tuple[bool, bool]:
 
 def _add_way(graph: nx.MultiDiGraph, way: osmium.osm.Way) -> None:
     along, against = _directions(way.tags)
-    street = {key: way.tags[key] for key in _KEPT_TAGS if key in way.tags}
-    street |= {"osmid": way.id, "oneway": along != against}
+    tags = {key: way.tags[key] for key in _KEPT_TAGS if key in way.tags}
+    street = {"osmid": way.id, "oneway": along != against, **tags}
     # An extract cut at a border lacks the nodes beyond it.
     for tail, head in pairwise(way.nodes):
         if tail.location.valid() and head.location.valid() and tail.ref != head.ref:

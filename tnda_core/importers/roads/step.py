@@ -1,4 +1,4 @@
-"""The fourth step of an import: where road distances and times come from."""
+"""The third step of an import: where road distances and times come from."""
 
 from dataclasses import dataclass, replace
 
@@ -85,7 +85,9 @@ def read_roads(
         )
     elif not recipe.travel:
         report.notes.append("With no streets, road travel is estimated from straight lines.")
-    table = recipe.travel and read_travel(recipe.travel, recipe, demand, network.alias, reader)
+    table = (
+        read_travel(recipe.travel, recipe, demand, network.alias, reader) if recipe.travel else None
+    )
     # The scenario applies its own congestion factor, to the travel table too.
     roads = RoadData(stops, estimate.model_copy(update={"congestion": 1.0}), streets, table)
     if not recipe.congestion_points:

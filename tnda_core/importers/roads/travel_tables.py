@@ -127,8 +127,7 @@ def _from_table(path: Path, reader: Reader) -> _Read:
 
 def _from_omx(path: Path, reader: Reader) -> _Read:
     with open_omx(path) as omx:
-        names = [*omx.matrices, *omx.lookups]
-        columns = reader.columns(path.name, names, (*_MEASURES, "zone_id"))
+        columns = reader.columns(path.name, omx.contents, (*_MEASURES, "zone_id"))
         matrices = {role: name for role, name in columns.items() if name in omx.matrices}
         Input(Table(path.name, pd.DataFrame(columns=list(omx.matrices))), matrices).require(
             *_MEASURES
