@@ -27,7 +27,7 @@ def as_text(column: pd.Series) -> pd.Series:
 def tidy(cells: pd.Series) -> pd.Series:
     """One spelling for text that looks the same: trimmed, composed, with plain line breaks."""
     cells = cells.str.strip(_INVISIBLE)
-    if cells.str.contains("[^ -~]").any():
+    if not pc.all(pc.ascii_is_printable(pa.array(cells)), min_count=0).as_py():
         cells = cells.str.replace("\r\n?", "\n", regex=True).str.replace("\x00", "")
         cells = cells.str.strip(_INVISIBLE).str.normalize("NFC")
     return cells
@@ -43,10 +43,10 @@ def guard(cells: pd.Series) -> pd.Series:
 
 def unguard(cells: pd.Series) -> pd.Series:
     """Undo `guard`, and the ="007" that other programs write to keep leading zeros."""
-    if not cells.str.match("['=]").any():
+    if not (cells.str.startswith("'") | cells.str.startswith("=")).any():
         return cells
     cells = cells.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
-    return cells.mask(cells.str.match("'" + _FORMULA), cells.str.slice(1))
+    return tidy(cells.mask(cells.str.match("'" + _FORMULA), cells.str.slice(1)))
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

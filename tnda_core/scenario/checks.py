@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from tnda_core.errors import Fault
-from tnda_core.scenario.columns import typed_columns
+from tnda_core.scenario.columns import extra_column, typed_columns
 from tnda_core.scenario.coordinates import coordinate_faults
 from tnda_core.scenario.ids import duplicate_faults, unknown_id_faults
 from tnda_core.scenario.schema import TABLES
@@ -35,6 +35,7 @@ def check_tables(
     frames["trips"]["kind"] = frames["trips"]["kind"].str.lower()
     faults += _row_faults(tables, frames) + _reference_faults(tables)
     warnings = [warning for table in tables.values() for warning in table.warnings]
+    warnings += [f"{table.name} is empty." for table in given.values() if not table.columns]
     warnings += _drop_idle_rows(tables, frames, faults)
     return frames, warnings
 
@@ -100,6 +101,8 @@ def _drop_idle_rows(
     for part, (rows, what) in idle.items():
         if rows.any():
             frames[part] = frames[part][~rows].reset_index(drop=True)
+            for extra in frames[part].columns[len(TABLES[part].columns) :]:
+                frames[part][extra] = extra_column(tables[part].where(~rows), extra)
             first = tables[part].cells.index[rows.argmax()]
             warnings.append(
                 f"{tables[part].name}: dropped {what}: {rows.sum():,}, the first in row {first}."

@@ -1,16 +1,20 @@
 """From a table of text to typed columns, with a fault for each cell out of place."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault
-from tnda_core.scenario.numbers import Readings
-from tnda_core.scenario.schema import LARGEST_NUMBER, Number, Schema
+from tnda_core.scenario.limits import LARGEST
+from tnda_core.scenario.numbers import PLAIN_NUMBER, to_floats
+from tnda_core.scenario.schema import Number, Schema
 from tnda_core.scenario.table import Table, did_you_mean, quoted
 
 # Leading zeros, a plus, or more digits than a float holds are signs of a code, not a quantity.
 _CODE = r"\+.*|-?0[0-9].*|-?[0-9]{16,}|[0-9]+[eE][0-9]+"
+_CODE_COLUMN = re.compile(r"(^|[\W_]|geo)(id|code|tract|zone)$", re.IGNORECASE)
 
 
 def typed_columns(table: Table, schema: Schema, faults: list[Fault]) -> pd.DataFrame:
@@ -21,7 +25,7 @@ def typed_columns(table: Table, schema: Schema, faults: list[Fault]) -> pd.DataF
         present = table.find(column.name) is not None
         if isinstance(column, Number):
             blank = np.full(len(table), np.nan)
-            typed[column.name] = _numbers(table, column, faults) if present else blank
+            typed[column.name] = checked_numbers(table, column, faults) if present else blank
             continue
         cells = table.text(column.name)
         typed[column.name] = cells.array
@@ -32,14 +36,14 @@ def typed_columns(table: Table, schema: Schema, faults: list[Fault]) -> pd.DataF
     absent = [name for name in schema.names if table.find(name) is None]
     for name in table.columns:
         if name not in known:
-            typed[name] = _extra(table, name)
+            typed[name] = extra_column(table, name)
             if hint := did_you_mean(name, absent):
                 unused = f"{table.name}: the model does not use the column {quoted(name)}."
                 table.warnings.append(f"{unused} {hint.strip()}")
     return pd.DataFrame(typed)
 
 
-def _numbers(table: Table, column: Number, faults: list[Fault]) -> Floats:
+def checked_numbers(table: Table, column: Number, faults: list[Fault]) -> Floats:
     values = table.numbers(column.name, faults, required=column.required)
     if column.least is None:
         return values
@@ -47,7 +51,7 @@ def _numbers(table: Table, column: Number, faults: list[Fault]) -> Floats:
     rules = (
         (values < 0, "is negative", f"It must be {least}."),
         ((values == 0) & column.positive, "is zero", f"It must be {least}."),
-        (values > LARGEST_NUMBER, "is too large", f"It must be at most {LARGEST_NUMBER:,.0f}."),
+        (values > LARGEST, "is too large", f"It must be at most {LARGEST:,.0f}."),
         ((values % 1 > 0) & column.whole, "is a fraction", "It must be a whole number."),
     )
     for bad, complaint, remedy in rules:
@@ -55,14 +59,19 @@ def _numbers(table: Table, column: Number, faults: list[Fault]) -> Floats:
     return values
 
 
-def _extra(table: Table, name: str) -> object:
+def extra_column(table: Table, name: str) -> object:
     """Numbers where every cell is one, so that a choice function can compute with them."""
     cells = table.text(name)
-    filled = cells[cells != ""]
-    if filled.empty or np.isnan(Readings(filled.head(100)).values(".")).any():
+    if _CODE_COLUMN.search(name) or (cells == "").all() or cells.str.fullmatch(_CODE).any():
         return cells.array
+    # Where commas separate the cells, one within a cell may as well separate a list.
+    commas_in_numbers = table.delimiter != "," and not cells.str.contains("[^0-9.,-]").any()
     doubts: list[Fault] = []
-    values = table.numbers(name, doubts)
-    if doubts or filled.str.fullmatch(_CODE).any() or (np.abs(values) >= 1e15).any():
+    values = table.numbers(name, doubts) if commas_in_numbers else None
+    if values is None or doubts:
+        if not (cells.str.fullmatch(PLAIN_NUMBER) | (cells == "")).all():
+            return cells.array
+        values = to_floats(cells.where(cells != "")) + 0.0
+    if (np.abs(values) >= 1e15).any():
         return cells.array
     return values.astype(np.int64) if (values % 1 == 0).all() else values

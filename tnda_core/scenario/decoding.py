@@ -19,17 +19,19 @@ _LATIN_ALPHABETS = (
     ("cp1252", "áâãàçéêíóôõúüºª"),  # Portuguese
     ("cp1252", "äöüßåæøé"),  # German, Nordic
     ("cp1252", "àèéìíïòóùúüç"),  # Italian, Catalan
-    ("cp1252", "áðéíóúýþæö"),  # Icelandic
     ("cp1250", "ąćęłńóśźż"),  # Polish
     ("cp1250", "áäčďéěíľňóôřšťúůýž"),  # Czech, Slovak
     ("cp1250", "áéíóöőúüű"),  # Hungarian
     ("cp1250", "čćđšž"),  # Croatian, Slovene
     ("cp1254", "çğıİöşüâ"),  # Turkish
+    ("cp1252", "áðéíóúýþæö"),  # Icelandic
     ("cp1250", "ăâîşţ"),  # Romanian
     ("cp1257", "ąčęėįšųūžāēģīķļņ"),  # Lithuanian, Latvian
 )
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp874")
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*")
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-~\x80-\xff]*")
+_CAPITALISED = re.compile(rb"[\xc0-\xdf]?[\xe0-\xff]+")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WORDS_SAMPLED = 2000
 
 
@@ -47,7 +49,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, li
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             problem = f"The text is not valid {encoding}."
             raise InputError(Fault(problem, "Save it again as UTF-8.", name, row)) from None
-        text, warnings = _decode_code_page(data, name)
+        text, warnings = _decode_mixed(data, name) or _decode_code_page(data, name)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         remedy = "Save it as UTF-8 text, or a table as CSV or .xlsx."
@@ -73,6 +75,20 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def _decode_mixed(data: bytes, name: str) -> tuple[str, list[str]] | None:
+    """UTF-8 into which a little Windows text was pasted."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(text) - len(text.encode("utf-8", "ignore").decode())
+    if len(text) - len(text.encode("ascii", "ignore")) < 4 * strays:
+        return None
+    row = text.count("\n", 0, next(_STRAY_BYTE.finditer(text)).start()) + 1
+    warning = f"{name}, row {row}: some text is not UTF-8 like the rest. Check its accents."
+    mended = _STRAY_BYTE.sub(
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
+    return mended, [warning]
+
+
 def _decode_code_page(data: bytes, name: str) -> tuple[str, list[str]]:
     words: list[bytes] = []
     for line in data.splitlines():
@@ -92,12 +108,15 @@ def _decode_code_page(data: bytes, name: str) -> tuple[str, list[str]]:
 def _code_page(words: list[bytes]) -> str:
     sample = b" ".join(words)
     foreign = bytes(byte for byte in sample if byte >= 0x80)
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if in_runs > len(foreign) / 2:
+    # In a Latin script, most letters of an accented word are still plain ones.
+    if len(foreign) > 0.55 * sum(max(len(word), 4) for word in words):
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample, cp_isolation=list(_OTHER_SCRIPTS), threshold=0.5).best()
-        if best is not None:
+        if re.fullmatch(rb"[\xe0-\xfa]+", foreign):  # Hebrew: 27 letters, and no capitals.
+            return "cp1255"
+        has_capitals = all(_CAPITALISED.fullmatch(word) for word in words)
+        scripts = ["cp1251", "cp1253"] if has_capitals else list(_OTHER_SCRIPTS)
+        if (best := from_bytes(sample, cp_isolation=scripts, threshold=0.5).best()) is not None:
             return best.encoding
 
     def fit(language: tuple[str, str]) -> int:

@@ -12,6 +12,9 @@ from tnda_core.scenario.ids import duplicate_faults
 from tnda_core.scenario.reader import read_table
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.schema import DESIGN
+from tnda_core.scenario.table import closest, quoted
+
+_RENAME = "Give the frequency in a column named buses_per_hour."
 
 
 def read_design(source: Source, scenario: Scenario, name: str = "") -> Design:
@@ -21,6 +24,17 @@ def read_design(source: Source, scenario: Scenario, name: str = "") -> Design:
         remedy = "Even the design with no buses needs the header from,to."
         raise InputError(Fault("The file is empty.", remedy, table.name))
     faults: list[Fault] = []
+    if table.find("buses_per_hour") is None:
+        faults += [
+            Fault(
+                f"The column {quoted(column)} would not be read.",
+                _RENAME,
+                table.name,
+                table.header_row,
+            )
+            for column in table.columns
+            if closest(column, ["buses_per_hour", "frequency", "headway", "headway_minutes"])
+        ]
     arcs = typed_columns(table, DESIGN, faults)
     faults += hub_pair_faults(table, scenario.hubs["stop_id"], "the scenario's hubs")
     faults += duplicate_faults(table, ["from", "to"], "Give each arc once, at its full frequency.")

@@ -9,7 +9,7 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from tnda_core.errors import Fault, InputError, TndaError
 from tnda_core.scenario import limits
@@ -83,7 +83,8 @@ class Archive(Mapping[str, bytes]):
 
     def _path_inside(self, filename: str) -> PurePosixPath:
         path = PurePosixPath(filename.replace("\\", "/"))
-        if path.is_absolute() or ".." in path.parts or ":" in filename or not path.parts:
+        on_a_drive = any(PureWindowsPath(part).drive for part in path.parts)
+        if path.is_absolute() or ".." in path.parts or on_a_drive or not path.parts:
             problem = f"The archive names a file outside its own folder: {filename!r}."
             raise InputError(Fault(problem, "Zip the files again.", self.name))
         return path

@@ -4,7 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tnda_core.errors import Fault
 from tnda_core.scenario.table import Table, quoted
@@ -27,6 +30,7 @@ def unknown_id_faults(
 ) -> list[Fault]:
     """Faults of the form "origin '7' is not `what`", saying so if a spreadsheet spoilt the id."""
     cells, ids = table.text(column), pd.Index(known, dtype="str")
+    found = np.asarray(pc.is_in(pa.array(cells), pa.array(ids)))  # Many times faster than isin.
 
     @cache
     def lookalikes() -> dict[str, str]:
@@ -37,7 +41,7 @@ def unknown_id_faults(
         cause = _cause(given, lookalikes().get(_loosely(given)))
         return f"{column} {quoted(given)} is not {what}.{cause}"
 
-    return table.faults(~cells.isin(ids) & (cells != ""), problem, remedy)
+    return table.faults(~found & (cells != ""), problem, remedy)
 
 
 def _without_decimals(text: str) -> str:

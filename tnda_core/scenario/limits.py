@@ -14,6 +14,8 @@ MAX_FILE_BYTES = 1024 * MEGABYTE
 MAX_UNPACKED_BYTES = 2048 * MEGABYTE
 MAX_ARCHIVE_FILES = 10_000
 MAX_SETTINGS_BYTES = MEGABYTE
+# Products and quotients of numbers within these stay finite.
+SMALLEST, LARGEST = 1e-12, 1e9
 
 
 def check_size(size: int, limit: int, file: str, verb: str = "is") -> None:

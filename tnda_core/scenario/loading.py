@@ -126,5 +126,6 @@ def _assemble(
 ) -> Scenario:
     frames, warnings = check_tables(tables, faults)
     if faults:
-        raise InputError(faults)
+        files = list(dict.fromkeys(fault.file for fault in faults))
+        raise InputError(sorted(faults, key=lambda fault: files.index(fault.file)))
     return Scenario(settings, **frames, streets=streets, notes=(*notes, *warnings))

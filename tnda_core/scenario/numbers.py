@@ -10,6 +10,8 @@ from tnda_core.arrays import Bools, Floats
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
 _SPACED = "[ '’\u00a0\u202f\u2009]"
 PLAIN_NUMBER = rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
+# The typeset minus, and the full-width digits and marks of East Asian keyboards.
+_LOOKALIKES = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -23,7 +25,11 @@ def _pattern(decimal: str) -> str:
 
 def _read(cells: pd.Series, decimal: str) -> Floats:
     """NaN for each cell that is no number with this decimal mark."""
-    plain = cells.str.replace("−", "-")
+    plain = (
+        cells.str.translate(_LOOKALIKES)
+        if cells.str.contains("[\u2212\uff10-\uff19]").any()
+        else cells
+    )
     plain = plain.where(plain.str.fullmatch(_pattern(decimal)))
     plain = plain.str.replace(f"[{_OTHER_MARK[decimal]}]|{_SPACED}", "", regex=True)
     return to_floats(plain.str.replace(decimal, "."))

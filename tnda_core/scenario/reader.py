@@ -3,8 +3,11 @@
 import io
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from tnda_core.errors import Fault, InputError
 from tnda_core.scenario import limits
@@ -53,6 +56,7 @@ def read_table(
         return Table(name, pd.DataFrame())
     cells = _below_header(grid, header_at, width, name, expected)
     limits.check_count(len(cells), max_rows, "rows", name)
+    warnings += _swallowed_rows(cells, delimiter, name)
     return Table(name, cells, header_at + 1, decimal, delimiter, warnings)
 
 
@@ -81,6 +85,9 @@ def _split(
 
 def _parse(data: bytes, name: str, delimiter: str, lines: int, width: int) -> pd.DataFrame:
     _check_shape(lines, width, name)
+    if b'"' not in data:
+        with suppress(pa.ArrowInvalid):
+            return _parse_regular(data, delimiter, width)
     try:
         # A first row of full width makes the parser pad every shorter one.
         return pd.read_csv(
@@ -104,6 +111,17 @@ def _parse(data: bytes, name: str, delimiter: str, lines: int, width: int) -> pd
         raise InputError(fault) from None
 
 
+def _parse_regular(data: bytes, delimiter: str, width: int) -> pd.DataFrame:
+    """Much faster, for the usual large file: no quotes, and every row of one width."""
+    names = list(map(str, range(width)))
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+        pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+    ).to_pandas()
+
+
 def _check_shape(rows: int, columns: int, name: str) -> None:
     limits.check_count(columns, limits.MAX_COLUMNS, "columns", name)
     limits.check_count(rows * columns, limits.MAX_CELLS, "cells", name)
@@ -113,7 +131,7 @@ def _below_header(
     grid: pd.DataFrame, header_at: int, width: int, name: str, expected: Collection[str]
 ) -> pd.DataFrame:
     grid = grid.set_axis(pd.RangeIndex(1, len(grid) + 1)).iloc[header_at:]
-    grid = pd.DataFrame({at: tidy(unguard(tidy(column))) for at, column in grid.items()})
+    grid = pd.DataFrame({at: unguard(tidy(column)) for at, column in grid.items()})
     header, body = grid.iloc[0].tolist(), grid.iloc[1:]
     filled = (body != "").to_numpy(bool)
     faults = Table(name, body).faults(
@@ -130,6 +148,18 @@ def _below_header(
     if faults:
         raise InputError(faults)
     return body.iloc[filled.any(axis=1), kept].set_axis(_numbered(names), axis="columns")
+
+
+def _swallowed_rows(cells: pd.DataFrame, delimiter: str, name: str) -> list[str]:
+    """A stray quotation mark makes one cell of all that comes before the next one."""
+    for _, column in cells.items():
+        for row, text in column[column.str.contains("\n", regex=False)].items():
+            if text.count(delimiter) >= cells.shape[1] - 1:
+                return [
+                    f"{name}, row {row}: the cell {quoted(text)} seems to hold several rows. "
+                    "Look for a stray quotation mark."
+                ]
+    return []
 
 
 def _repeated(names: Sequence[str], expected: Collection[str]) -> list[str]:

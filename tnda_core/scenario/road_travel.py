@@ -114,7 +114,7 @@ class Roads:
             routed = ~np.isnan(route_km)
             km[asked[routed]], minutes[asked[routed]] = route_km[routed], route_minutes[routed]
             left[asked[routed]] = False
-        return km, minutes, left
+        return km, minutes * self._travel.congestion, left
 
     def lines(self, pairs: Iterable[tuple[str, str]]) -> list[Floats]:
         wanted = [(start, end) for start, end in pairs]
@@ -132,7 +132,7 @@ class Roads:
             gaps.append("no route on the streets")
             if len(far := self._ids[self._routes.far]):
                 found.append(
-                    f"{len(far):,} stops lie far from a road (over {FAR_FROM_ROAD_KM:g} km): "
+                    f"Stops far from a road (over {FAR_FROM_ROAD_KM:g} km): {len(far):,}, namely "
                     f"{', '.join(map(quoted, far[:5]))}{' and more' if len(far) > 5 else ''}. "
                     "Check their coordinates, and that the streets cover them."
                 )

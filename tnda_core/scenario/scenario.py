@@ -123,5 +123,5 @@ class Scenario:
         return hashes | {"streets": self.streets.fingerprint if self.streets else ""}
 
 
-def _road_settings(settings: Settings) -> tuple[float, float]:
-    return settings.travel.detour, settings.travel.road_kmh
+def _road_settings(settings: Settings) -> dict[str, float]:
+    return settings.travel.model_dump(exclude={"scooter_kmh"})

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from tnda_core.scenario import limits
 
-LARGEST_NUMBER = 1e9
-
 
 @dataclass(frozen=True)
 class Text:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from tnda_core.scenario.limits import LARGEST, SMALLEST
+
 FORMAT = 1
 DEFAULT_BUS_PER_HOUR = 75.0
 
@@ -16,6 +18,14 @@ def _setting(default: Any, title: str, unit: str, description: str, **limits: An
 
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _computable(cls, value: Any) -> Any:
+        for number in value if isinstance(value, tuple) else [value]:
+            if isinstance(number, int | float) and number and not SMALLEST <= number <= LARGEST:
+                raise ValueError(f"It should be between {SMALLEST:g} and {LARGEST:g}")
+        return value
 
 
 class Costs(_Section):
@@ -97,6 +107,9 @@ class Travel(_Section):
         "km/h",
         "Used where neither a travel table nor streets give a time.",
         gt=0,
+    )
+    congestion: float = _setting(
+        1.0, "Congestion factor", "times", "Multiplies every road time, from any source.", gt=0
     )
     scooter_kmh: float = _setting(
         16.1, "Scooter speed", "km/h", "Scooters cover the road distance at this speed.", gt=0

@@ -17,6 +17,7 @@ from tnda_core.scenario.settings import FORMAT, Settings
 from tnda_core.scenario.table import did_you_mean, quoted
 
 SETTINGS_FILE = "scenario.toml"
+_KEY_AND_EQUALS = re.compile(r"^[\w \t\u00a0.]*=[ \t\u00a0]*", re.MULTILINE)
 _FREQUENCIES = "service.buses_per_hour"
 
 
@@ -68,8 +69,12 @@ def read_settings(data: bytes, name: str = SETTINGS_FILE) -> tuple[Settings, lis
     """The settings in a TOML file, and any warnings about it."""
     limits.check_size(len(data), limits.MAX_SETTINGS_BYTES, name)
     text, warnings = decode(data, name)
-    values = _parse(text, name)
+    # Text copied from a web page has no-break spaces, which TOML allows only inside quotes.
+    text = _KEY_AND_EQUALS.sub(lambda part: part[0].replace("\u00a0", " "), text)
+    values = {key.lower(): value for key, value in _parse(text, name).items()}
     version = values.pop("format", None)
+    if isinstance(version, str) and re.fullmatch("[0-9]{1,9}", version):
+        version = int(version)
     if type(version) is int and version > FORMAT:
         problem = f"The scenario is in format {version}, newer than this version reads ({FORMAT})."
         raise NewerFormatError(Fault(problem, "Update TN-DA Studio.", name, _line(text, "format")))
