@@ -48,7 +48,7 @@ def read_table(
         delimiter, header_at = "\t", find_header(rows[:ROWS_SAMPLED], expected)
         width = max(map(len, rows), default=0)
         _check_shape(len(rows), width, name)
-        grid = pd.DataFrame(rows, dtype="str").fillna("")
+        grid = pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype="str")
     else:
         text, warnings = decode(data, name, encoding)
         grid, delimiter, header_at, width = _split(text, name, expected, max_rows)
