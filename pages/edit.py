@@ -3,6 +3,7 @@
 import streamlit as st
 
 from tnda_core.ui.downloads import design_downloads
+from tnda_core.ui.editing.arc_table import table_view
 from tnda_core.ui.editing.arcs import arcs_view
 from tnda_core.ui.editing.canvas import draft_faults, draft_figures
 from tnda_core.ui.editing.cycles import cycles_view
@@ -12,7 +13,12 @@ from tnda_core.ui.frame import page
 from tnda_core.ui.scoring import scored
 from tnda_core.ui.views import chosen_view, map_and_panel
 
-VIEWS = {"Arcs": arcs_view, "Cycles": cycles_view, "Optimise the rest": optimise_view}
+VIEWS = {
+    "Arcs": arcs_view,
+    "Table": table_view,
+    "Cycles": cycles_view,
+    "Optimise the rest": optimise_view,
+}
 
 with page("Edit", "Open and close arcs and cycles, and see the effect at once."):
     run = design_to_edit()

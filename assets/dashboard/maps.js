@@ -19,12 +19,14 @@ async function loadViewer({ bundle, script, style }) {
 
 export default function ({ parentElement, data, setTriggerValue }) {
   const element = parentElement.querySelector(".map-mount");
-  element.style.minHeight = `${data.height}px`;
+  // On a laptop's screen, the whole map should show under the page's heading and controls.
+  const height = Math.min(data.height, Math.max(420, window.innerHeight - 290));
+  element.style.minHeight = `${height}px`;
   window.tndaViewerLoading ??= loadViewer(data.files);
   window.tndaViewerLoading
     .then(() => {
       if (!element.isConnected) return;
-      window.TndaMaps.show(element, JSON.parse(data.payload), (pick) => {
+      window.TndaMaps.show(element, { ...JSON.parse(data.payload), height }, (pick) => {
         if (data.clickable) setTriggerValue("pick", pick);
       });
     })

@@ -66,3 +66,9 @@ def new_tab(browser):
 @pytest.fixture
 def tab(server, new_tab):
     return new_tab(server)
+
+
+@pytest.fixture
+def shared_home(server, monkeypatch):
+    """What the test saves, the shared server sees."""
+    monkeypatch.setenv("TNDA_HOME", str(server.home))

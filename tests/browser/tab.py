@@ -14,6 +14,8 @@ expect.set_options(timeout=PATIENCE_SECONDS * 1000)
 _IDLE = """() => document.querySelector('[data-test-script-state=notRunning]')
     && document.querySelector('h1')
     && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')"""
+_HAS_ROW = """(cells) => [...document.querySelectorAll('tr')].some((row) =>
+    cells.every((text, at) => row.cells[at]?.textContent.replaceAll('\\u200e', '') === text))"""
 
 
 def launch_chromium(playwright):
@@ -75,7 +77,9 @@ class Tab:
 
     def choose(self, label, option):
         """Pick an option of a select box, by any part of its text."""
-        self.page.get_by_role("combobox", name=label).click()
+        box = self.page.get_by_role("combobox", name=label)
+        box.click()
+        box.fill(option)
         self.page.get_by_role("option").filter(has_text=option).first.click()
 
     def fill(self, label, value):
@@ -124,3 +128,29 @@ class Tab:
 
     def click_map(self, lon, lat):
         self.page.mouse.click(*self.locate(lon, lat))
+
+    def expect_metric(self, label, value, change=""):
+        metric = self.page.get_by_test_id("stMetric").filter(
+            has=self.page.get_by_text(label, exact=True)
+        )
+        expect(metric.get_by_test_id("stMetricValue")).to_have_text(value)
+        expect(metric).to_contain_text(change)
+
+    def expect_row(self, *cells):
+        """Wait for a table row that starts with these cells."""
+        self.page.wait_for_function(_HAS_ROW, arg=cells)
+
+    def export(self, name):
+        """Take a file from the Download menu."""
+        self.settle()
+        menu = self.page.get_by_test_id("stPopoverButton").filter(has_text="Download")
+        if menu.get_attribute("aria-expanded") != "true":
+            menu.click()
+        return self.download(name)
+
+    def assert_names_are_plain(self):
+        """No name of the line city has become bold, italic or a formula, or shows its escapes."""
+        self.settle()
+        assert self.page.locator("b, em, .katex").all_inner_texts() == []
+        assert re.findall(r"\\[$*<=@]|&lt;", self.page.locator("body").inner_text()) == []
+        assert self.script_errors == []

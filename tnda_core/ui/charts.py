@@ -18,7 +18,7 @@ def show_chart(chart: Any, *, alt: str, height: int = 260, **options: Any) -> An
     """Draw an Altair chart. `alt` describes it to a screen reader; options go to Streamlit."""
     styled = (
         chart.properties(height=height, background="transparent")
-        .configure_legend(orient="top", title=None, labelLimit=280)
+        .configure_legend(orient="top", title=None, symbolSize=120, labelLimit=280)
         .configure_axis(labelLimit=240, titleFontWeight="normal")
     )
     return st.altair_chart(styled, width="stretch", alt=alt, **options)
@@ -59,10 +59,10 @@ def grouped_bars(
     chart = base.mark_bar(cornerRadiusEnd=2).encode(
         x=altair.X("value:Q", title=axis_title, scale=scale, axis=altair.Axis(tickCount=5)),
         color=colour_encoding("series", colour_of),
-    ) + base.mark_text(align="left", dx=4, fontSize=11, color=colours().ink).encode(
-        x="end:Q", text="text:N"
-    )
-    show_chart(chart, alt=alt, height=100 + 16 * len(bars) + 10 * bars["category"].nunique())
+    ) + base.mark_text(
+        align="left", baseline="middle", dx=4, fontSize=11, color=colours().ink
+    ).encode(x="end:Q", text="text:N")
+    show_chart(chart, alt=alt, height=100 + 18 * len(bars) + 14 * bars["category"].nunique())
 
 
 def colour_encoding(column: str, colour_of: Mapping[str, str]) -> altair.Color:

@@ -18,7 +18,7 @@ _MEASURES = {"Trip time (min)": 1, "Transfers": 2, "Adoption rate (%)": 1}
 _MOST_CHARTED_GROUPS = 12
 
 
-def equity_report(designs: Mapping[str, Evaluation]) -> None:
+def equity_report(designs: Mapping[str, Evaluation], colour_of: Mapping[str, str]) -> None:
     """Two designs: the one to measure from, then the one in question."""
     (before_name, before), (name, after) = designs.items()
     tables = {title: equity_table(evaluation) for title, evaluation in designs.items()}
@@ -32,7 +32,7 @@ def equity_report(designs: Mapping[str, Evaluation]) -> None:
         st.subheader("How each group is served", anchor=False)
         for column, measure in zip(st.columns(len(_MEASURES)), _MEASURES, strict=True):
             with column:
-                _by_group(tables, measure)
+                _by_group(tables, measure, {title: colour_of[title] for title in designs})
         st.caption(f"{plain(name)}. Times and transfers are means over those who ride.")
         short_table(tables[name])
         table_download("Groups as CSV", tables[name], f"{name} groups")
@@ -48,7 +48,9 @@ def equity_report(designs: Mapping[str, Evaluation]) -> None:
             st.info("These designs serve different trips, so riders cannot be matched.")
 
 
-def _by_group(tables: Mapping[str, pd.DataFrame], measure: str) -> None:
+def _by_group(
+    tables: Mapping[str, pd.DataFrame], measure: str, colour_of: Mapping[str, str]
+) -> None:
     bars = pd.DataFrame(
         [
             (group, name, value, number_text(value, _MEASURES[measure]))
@@ -57,7 +59,7 @@ def _by_group(tables: Mapping[str, pd.DataFrame], measure: str) -> None:
         ],
         columns=["category", "series", "value", "text"],
     )
-    grouped_bars(bars, measure, alt=f"{measure} by group")
+    grouped_bars(bars, measure, alt=f"{measure} by group", colour_of=colour_of)
 
 
 def _gains(table: pd.DataFrame, name: str) -> None:

@@ -10,12 +10,13 @@ from tnda_core.ui.charts import grouped_bars
 from tnda_core.ui.figures import figure_columns
 from tnda_core.ui.navigation import link_to
 
+_TIMES = ("minutes", "drive_minutes")
 _CHARTED: dict[str, tuple[str, Sequence[str]]] = {
     "Adoption": ("Who switches", ("adopters_transit", "adopters_direct", "rejecters")),
     "Distance": ("Traffic on the roads", ("car_before", "car_after", "bus_distance")),
     "Time": (
         "How long trips take",
-        ("core_minutes", "core_drive_minutes", "adopter_minutes", "adopter_drive_minutes"),
+        [f"{who}_{time}" for who in ("adopter", "core", "rejecter") for time in _TIMES],
     ),
     "Money": ("What it earns and costs", ("fares", "bus_cost", "shuttle_cost", "profit")),
     "Objective": ("What the score is made of", (*OBJECTIVE_PARTS, "objective")),
@@ -24,8 +25,8 @@ _AXIS_TITLES = {"min": "minutes", "mi": "miles", "money": "money for the period"
 _SIDE_BY_SIDE = 2
 
 
-def figure_report(designs: Mapping[str, Figures]) -> None:
-    """Every group of figures. The first design is the one that the others are measured from."""
+def figure_report(designs: Mapping[str, Figures], base: str) -> None:
+    """Every group of figures. Changes are measured from the design named `base`."""
     for group, (question, keys) in _CHARTED.items():
         with st.container(border=True):
             st.subheader(f"{group}: {question.lower()}", anchor=False)
@@ -36,7 +37,7 @@ def figure_report(designs: Mapping[str, Figures]) -> None:
             with chart:
                 _chart(designs, keys, question)
             with table:
-                figure_columns(designs, group)
+                figure_columns({base: designs[base], **designs}, group)
             if group == "Objective":
                 adoption_note()
 

@@ -11,6 +11,8 @@ from tnda_core.analysis.units import Figure
 from tnda_core.ui.tables import text_table
 from tnda_core.ui.text import plain
 
+_MOST_SPREAD_OUT = 5
+
 
 def change_text(figure: Figure, before: Figure) -> str:
     """The difference with its sign, rounded as the figure is."""
@@ -20,7 +22,7 @@ def change_text(figure: Figure, before: Figure) -> str:
     size = replace(figure, value=abs(round(change, 6)))
     if size.text == replace(figure, value=0.0).text:
         return "same"
-    return ("+" if change > 0 else "−") + size.text.replace("%", " pts")
+    return ("+" if change > 0 else "-") + size.text.replace("%", " pts")
 
 
 def headline(figures: Figures, before: Figures, *, columns: int) -> None:
@@ -42,11 +44,17 @@ def figure_columns(designs: Mapping[str, Figures], group: str) -> None:
     """One group of figures, a column a design, each followed by its change from the first."""
     (first_name, first), *others = designs.items()
     keys = [key for key, figure in first.items() if figure.group == group]
-    header = ["", first_name, *(title for name, _ in others for title in (name, "Change"))]
-    rows = [
-        [first[key].label, first[key].text]
-        + [text for _, f in others for text in (f[key].text, change_text(f[key], first[key]))]
-        for key in keys
-    ]
+    # With many designs, a change goes under its figure to keep the table on the page.
+    stacked = len(designs) > _MOST_SPREAD_OUT
+
+    def cells(value: str, change: str) -> list[str]:
+        return [f"{value}\n{change}".strip()] if stacked else [value, change]
+
+    header = ["", first_name]
+    rows = [[first[key].label, first[key].text] for key in keys]
+    for name, figures in others:
+        header += cells(name, "" if stacked else "Change")
+        for row, key in zip(rows, keys, strict=True):
+            row += cells(figures[key].text, change_text(figures[key], first[key]))
     hints = {first[key].label: first[key].help for key in keys}
     text_table(rows, header=header, numbers=range(1, len(header)), hints=hints)

@@ -49,7 +49,7 @@ def _follow_theme() -> None:
     )
     watch(
         key="theme-watcher",
-        data={"dark": state.is_dark()},
+        data={"dark": state.theme() == "dark"},
         width=1,
         on_switched_change=lambda: None,
     )

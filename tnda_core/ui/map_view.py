@@ -49,7 +49,7 @@ def show_maps(
         key=key,
         data={
             "files": {name: _serve(name, path) for name, path in files.items()},
-            "payload": json.dumps(payload(maps, height=height), separators=(",", ":")),
+            "payload": json.dumps(payload(maps), separators=(",", ":")),
             "height": height,
             "clickable": on_pick is not None,
         },

@@ -61,12 +61,15 @@ def run_titles(runs: Sequence[Run]) -> dict[str, str]:
     return distinct({run.id: run.title for run in runs})
 
 
-def run_names(runs: Sequence[Run]) -> dict[str, str]:
-    """Short names, by id, for legends and column heads."""
-    several = len({run.scenario_name for run in runs}) > 1
-    return distinct(
-        {run.id: f"{run.name} · {run.scenario_name}" if several else run.name for run in runs}
-    )
+def run_names(runs: Sequence[Run], among: Sequence[Run]) -> dict[str, str]:
+    """Short names, by id. Namesakes `among` all runs are numbered from the oldest, and the
+    scenario is named only where `runs` have several."""
+    names: dict[str, str] = {}
+    for scenario in (scenarios := {run.scenario_name for run in runs}):
+        own = {run.id: run.name for run in reversed(among) if run.scenario_name == scenario}
+        ending = f" · {scenario}" if len(scenarios) > 1 else ""
+        names |= {run_id: name + ending for run_id, name in distinct(own).items()}
+    return {run.id: names[run.id] for run in runs}
 
 
 def distinct(names: Mapping[str, str]) -> dict[str, str]:

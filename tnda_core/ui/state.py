@@ -148,7 +148,3 @@ def set_seats(count: int) -> None:
 
 def theme() -> Theme:
     return "dark" if st.context.theme.type == "dark" else "light"
-
-
-def is_dark() -> bool:
-    return theme() == "dark"

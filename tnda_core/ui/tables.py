@@ -22,8 +22,9 @@ def decimals(values: pd.Series) -> int:
 
 
 def data_table(table: pd.DataFrame, *, alt: str, **options: Any) -> Any:
-    """A table that scrolls, sorts and searches. Options go to `st.dataframe`."""
-    formats = number_formats(table) | options.pop("column_config", {})
+    """A table that scrolls, sorts and searches, with ids hidden. Options go to `st.dataframe`."""
+    ids = {name: None for name in table if name.endswith(" id")}
+    formats = number_formats(table) | ids | options.pop("column_config", {})
     return st.dataframe(
         table, hide_index=True, placeholder="–", alt=alt, column_config=formats, **options
     )

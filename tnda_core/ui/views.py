@@ -11,7 +11,7 @@ View = Callable[..., MapOptions | None]
 
 
 def chosen_view(names: Iterable[str], key: str) -> str:
-    """The caller draws below the tabs, so that a map stays in place from one view to the next."""
+    """Draw the tabs, and return the name of the open one, for the caller to draw below them."""
     labels = list(names)
     with st.container(key="view-tabs"):
         tabs = st.tabs(labels, key=key, on_change="rerun", bind="query-params")

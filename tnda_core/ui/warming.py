@@ -1,14 +1,24 @@
 """Compiling the kernels in the background, while the user looks around."""
 
 import threading
+from contextlib import suppress
 
 import streamlit as st
 
+from tnda_core.api import evaluate
+from tnda_core.errors import TndaError
+from tnda_core.runs import queue
+from tnda_core.scenario.design import Design
+from tnda_core.scenario.loading import load_scenario
+from tnda_core.scenario.templates import template_files
+
 
 def _warm_up() -> None:
-    from tnda_core.api import warm_up
-
-    warm_up()
+    """The worker compiles the solvers. The server needs only the scorer."""
+    # A home folder that cannot be written is reported when a run is started.
+    with suppress(TndaError):
+        queue.start_worker()
+    evaluate(load_scenario(template_files()), Design())
 
 
 @st.cache_resource(show_spinner=False)

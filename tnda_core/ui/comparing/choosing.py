@@ -30,8 +30,7 @@ def choose_runs() -> Chosen:
             "Try another algorithm or other settings, edit a design, or import today's network.",
             {"design": "Make a design", "edit": "Edit or import one"},
         )
-    # Numbered from the oldest, so that a new run renames none.
-    names = run_names(list(reversed(runs.values())))
+    everything = list(runs.values())
     known = [run_id for run_id in asked if run_id in runs]
     if len(known) < len(asked):
         show_warnings(["Some of the chosen designs have been deleted, or are not ready."])
@@ -41,14 +40,15 @@ def choose_runs() -> Chosen:
     ids = st.multiselect(
         "Designs to compare",
         list(runs),
-        format_func=names.__getitem__,
+        format_func=run_names(everything, everything).__getitem__,
         key="compared-picker",
         on_change=lambda: state.set_compared(st.session_state["compared-picker"]),
         placeholder="Choose two or more designs",
         label_visibility="collapsed",
     )
     state.set_compared(ids)
-    return {names[run_id]: runs[run_id] for run_id in ids}
+    names = run_names([runs[run_id] for run_id in ids], everything)
+    return {name: runs[run_id] for run_id, name in names.items()}
 
 
 def require_two(chosen: Chosen) -> None:
@@ -70,7 +70,7 @@ def comparability(chosen: Chosen) -> None:
     if len(differences):
         st.warning(
             "**The objectives are not comparable**, because these designs differ in "
-            f"{plain(', '.join(differences['What']))}. Riders, times and money still are.",
+            f"{plain(', '.join(differences['What']).lower())}.",
             icon=":material/difference:",
         )
         with st.expander("What differs"):

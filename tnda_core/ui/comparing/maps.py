@@ -28,11 +28,11 @@ _MOST_MAPS = 4
 
 def side_by_side(chosen: Chosen) -> Printer | None:
     names = list(chosen)
-    if len(names) > 2:
+    if len(names) > _MOST_MAPS:
         names = st.multiselect(
             "On the maps (up to four)",
             names,
-            default=names[:_MOST_MAPS] if len(names) <= _MOST_MAPS else names[:2],
+            default=names[:2],
             max_selections=_MOST_MAPS,
         )
     printer = None
@@ -42,7 +42,11 @@ def side_by_side(chosen: Chosen) -> Printer | None:
             (each.scenario for each in evaluations.values()), key=lambda s: len(s.backbone)
         )
         options = layer_switches("compare", scenario)
-        show_maps(design_maps(evaluations, options), "compare-maps", height=460)
+        show_maps(
+            design_maps(evaluations, options),
+            "compare-maps",
+            height=460 if len(names) < _MOST_MAPS else 380,
+        )
         printer = partial(_print, partial(design_maps, evaluations), options)
     results_table(chosen)
     return printer

@@ -32,11 +32,12 @@ _BENEFITS = {
 def figures(chosen: Chosen) -> None:
     designs = {name: run_figures(run) for name, run in chosen.items()} | _no_buses(chosen)
     first = st.selectbox("Changes are from", list(designs), width=380)
-    figure_report({first: designs[first]} | designs)
+    figure_report(designs, first)
 
 
 def gains(chosen: Chosen) -> None:
-    equity_report({name: scored_run(run) for name, run in choose_pair(chosen).items()})
+    pair = {name: scored_run(run) for name, run in choose_pair(chosen).items()}
+    equity_report(pair, design_colours(chosen))
 
 
 def trade_off(chosen: Chosen) -> None:
@@ -54,7 +55,7 @@ def trade_off(chosen: Chosen) -> None:
         altair.Chart(points)
         .mark_point(size=220, filled=True, opacity=0.9, stroke=colours().paper)
         .encode(
-            x=altair.X("cost:Q", title=cost_title, scale=scale),
+            x=altair.X("cost:Q", title=cost_title, scale=scale, axis=altair.Axis(tickCount=6)),
             y=altair.Y("benefit:Q", title=benefit_title, scale=scale),
             color=colour_encoding("Design", design_colours(designs)),
             shape=altair.Shape("Design:N", scale=altair.Scale(domain=list(designs))),

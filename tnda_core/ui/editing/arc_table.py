@@ -5,11 +5,14 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from tnda_core.analysis.edits import frequencies
 from tnda_core.analysis.places import Pair, pairs_of
 from tnda_core.api import candidate_arcs
+from tnda_core.maps.options import MapOptions
 from tnda_core.ui.editing.draft import Draft, Editor
+from tnda_core.ui.map_view import map_options
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.picking import stop_labels
 from tnda_core.ui.scoring import scored
@@ -18,13 +21,21 @@ from tnda_core.ui.tables import number_formats
 _EDITABLE = ("Open", "Buses an hour", "Locked")
 
 
-def arc_editor(editor: Editor) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.subheader("Arcs as a table", anchor=False)
+def table_view(editor: Editor, left: DeltaGenerator, panel: DeltaGenerator) -> MapOptions:
+    with panel:
+        st.caption(
+            "Tick to open or lock an arc, or type its buses an hour. A row is one direction."
+        )
         everything = st.toggle("List the closed candidate arcs too")
+    with left:
+        _arc_editor(editor, everything=everything)
+    return map_options()
+
+
+def _arc_editor(editor: Editor, *, everything: bool) -> None:
     pairs = _listed(editor, everything=everything)
     if not pairs:
-        st.caption("No arc is open. List the candidates to open some here.")
+        st.info("No arc is open. List the candidates to open some here.")
         return
     table, key = _table(editor, pairs), f"arc-table-{id(editor)}-{editor.revision}-{everything}"
     usual = editor.scenario.settings.service.buses_per_hour[0]
@@ -40,6 +51,7 @@ def arc_editor(editor: Editor) -> None:
         table,
         key=key,
         on_change=apply,
+        height=560 if len(pairs) > 15 else "content",
         hide_index=True,
         placeholder="–",
         disabled=[name for name in table if name not in _EDITABLE],

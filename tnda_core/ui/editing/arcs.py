@@ -11,7 +11,6 @@ from tnda_core.analysis.edits import frequencies
 from tnda_core.analysis.places import Pair
 from tnda_core.maps.options import MapOptions
 from tnda_core.scenario.design import Design
-from tnda_core.ui.editing.arc_table import arc_editor
 from tnda_core.ui.editing.canvas import change_buttons, draft_map
 from tnda_core.ui.editing.draft import Draft, Editor
 from tnda_core.ui.layers import NETWORK
@@ -40,9 +39,7 @@ def arcs_view(editor: Editor, left: DeltaGenerator, panel: DeltaGenerator) -> Ma
             _actions(editor, pairs)
             _status(editor, pairs)
     with left:
-        options = draft_map(editor, NETWORK, _pick, hubs=hubs, pairs=pairs)
-    arc_editor(editor)
-    return options
+        return draft_map(editor, NETWORK, _pick, hubs=hubs, pairs=pairs)
 
 
 def pairs_through(hubs: Sequence[str], shape: str) -> list[Pair]:
@@ -70,6 +67,7 @@ def _hub_picker(editor: Editor) -> list[str]:
         key=_HUBS,
         placeholder="Click them on the map, or search",
         wrap=True,
+        select_all=False,
     )
 
 

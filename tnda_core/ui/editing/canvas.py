@@ -67,14 +67,16 @@ def draft_faults(editor: Editor) -> None:
     st.warning(f"**Buses would pile up or run out.**\n\n{bullets(notes)}")
     offers = _repairs(editor.scenario, draft, editor.last_balanced)
     for rank, repair in enumerate(offers):
-        st.button(
-            "Apply the cheapest repair" if rank == 0 else "Apply this repair instead",
-            key=f"repair-{rank}",
-            type="primary" if rank == 0 else "secondary",
-            on_click=editor.apply,
-            args=(draft.with_design(repair.design),),
-        )
-        st.caption(plain(repair.summary))
+        with st.container(border=True, gap="xsmall"):
+            st.button(
+                "Apply the cheapest repair" if rank == 0 else "Apply this repair instead",
+                key=f"repair-{rank}",
+                type="primary" if rank == 0 else "secondary",
+                on_click=editor.apply,
+                args=(draft.with_design(repair.design),),
+            )
+            st.markdown(plain(repair.summary))
+            st.caption(f"Objective {repair.objective:,.1f}. Bus cost {repair.money:+,.0f}.")
     if not offers:
         st.caption("No repair keeps your edits and locks. Undo, or unlock some arcs.")
 

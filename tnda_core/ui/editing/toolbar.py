@@ -40,6 +40,8 @@ def editor_for(run: Run | None) -> Editor:
     if key not in editors:
         design = run.design if run and run.design else Design()
         editors[key] = Editor(scenario, run.name if run else NO_BUSES, [Draft(design)])
+    if run:
+        editors[key].name = run.name
     return editors[key]
 
 

@@ -20,6 +20,7 @@ from tnda_core.scenario.design import Design
 from tnda_core.ui import state
 from tnda_core.ui.downloads import table_download
 from tnda_core.ui.exploring.routes import cycle_card
+from tnda_core.ui.figure_charts import adoption_note
 from tnda_core.ui.figures import headline
 from tnda_core.ui.layers import layer_switches
 from tnda_core.ui.map_view import Pick, show_maps
@@ -117,8 +118,14 @@ def _summary(run: Run, evaluation: Evaluation) -> None:
         )
     else:
         st.markdown("**This design runs no buses.** Feeders and any backbone carry everyone.")
-    headline(run_figures(run), figures_of(evaluation.scenario, Design()), columns=2)
-    st.caption("Under each figure is its change from running no buses.")
+    figures, no_buses = run_figures(run), figures_of(evaluation.scenario, Design())
+    headline(figures, no_buses, columns=2)
+    st.caption(
+        "Adopters are drivers who switch. Under each figure is its change from running no buses."
+    )
+    if figures["adopters"].value < no_buses["adopters"].value:
+        with st.popover("Why fewer adopters with buses?", type="tertiary", icon=":material/help:"):
+            adoption_note()
     if run.notes:
         st.text(run.notes)
     if description := evaluation.scenario.settings.description:

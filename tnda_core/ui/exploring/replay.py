@@ -33,17 +33,17 @@ def replay_view(run: Run, evaluation: Evaluation) -> None:
 
 
 def next_change(steps: Sequence[Progress], position: int) -> int:
-    """The next step with another design, or the last. Positions count from 1."""
-    shown = steps[position - 1].design
-    later = enumerate(steps[position:], start=position + 1)
-    return next((number for number, step in later if step.design != shown), len(steps))
+    """The next step with another design, or the last."""
+    shown = steps[position].design
+    later = enumerate(steps[position:], start=position)
+    return next((number for number, step in later if step.design != shown), len(steps) - 1)
 
 
 @guarded()
 def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         position = _controls(run, steps)
-    step = steps[position - 1]
+    step = steps[position]
     left, panel = st.columns([3, 2], gap="medium")
     with left:
         options = layer_switches(
@@ -55,8 +55,8 @@ def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None
             height=520,
         )
     with panel:
-        objective_chart(run, marker=step.seconds)
-        before = set(steps[position - 2].design.arcs if position > 1 else ())
+        objective_chart(run, marker=step.seconds, height=320)
+        before = set(steps[position - 1].design.arcs if position else ())
         figure_list(
             [
                 Figure("Iteration", step.iteration),
@@ -72,21 +72,20 @@ def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None
 def _controls(run: Run, steps: Sequence[Progress]) -> int:
     session = st.session_state
     key, playing_key, shown_key = (f"{name}-{run.id}" for name in ("step", "playing", "shown"))
-    playing = session.get(playing_key, False)
-    position = session.setdefault(key, 1)
+    playing, last = session.get(playing_key, False), len(steps) - 1
+    position = session.setdefault(key, 0)
     # The timer is set when the whole page runs, so starting and stopping rerun the page.
     if st.button(
         "Pause" if playing else "Play", icon=f":material/{'pause' if playing else 'play_arrow'}:"
     ):
         session[playing_key], session[shown_key] = not playing, None
-        if not playing and position == len(steps):
-            session[key] = 1
+        if not playing and position == last:
+            session[key] = 0
         st.rerun()
     if playing and session.get(shown_key) == position:
-        if position == len(steps):
+        if position == last:
             session[playing_key] = False
-            session[key] = position
             st.rerun()
         session[key] = next_change(steps, position)
     session[shown_key] = session[key]
-    return st.slider("Step", 1, len(steps), key=key, label_visibility="collapsed")
+    return st.slider("Step", 0, last, key=key, persist_state="page", label_visibility="collapsed")

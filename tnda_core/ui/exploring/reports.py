@@ -2,13 +2,14 @@
 
 import streamlit as st
 
+from tnda_core.analysis.differences import setting_text
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.proof import proofs
 from tnda_core.runs.run import Run
 from tnda_core.scenario.design import Design
 from tnda_core.ui import state
-from tnda_core.ui.charts import NO_BUSES
+from tnda_core.ui.charts import NO_BUSES, design_colours
 from tnda_core.ui.comparing.results import result_texts
 from tnda_core.ui.equity import equity_report
 from tnda_core.ui.figure_charts import figure_report
@@ -26,7 +27,8 @@ _THIS = "This design"
 
 
 def figures_view(run: Run, evaluation: Evaluation) -> None:
-    figure_report({NO_BUSES: figures_of(evaluation.scenario, Design()), _THIS: run_figures(run)})
+    no_buses = figures_of(evaluation.scenario, Design())
+    figure_report({NO_BUSES: no_buses, _THIS: run_figures(run)}, NO_BUSES)
 
 
 def equity_view(run: Run, evaluation: Evaluation) -> None:
@@ -35,10 +37,9 @@ def equity_view(run: Run, evaluation: Evaluation) -> None:
     other = st.selectbox(
         "Measured against", list(titles), format_func=titles.__getitem__, width=520
     )
-    if other:
-        equity_report({"The other design": scored_run(others[other]), _THIS: evaluation})
-    else:
-        equity_report({NO_BUSES: scored(evaluation.scenario, Design()), _THIS: evaluation})
+    name = "The other design" if other else NO_BUSES
+    before = scored_run(others[other]) if other else scored(evaluation.scenario, Design())
+    equity_report({name: before, _THIS: evaluation}, design_colours([_THIS, name]))
 
 
 def details_view(run: Run, evaluation: Evaluation) -> None:
@@ -71,7 +72,10 @@ def _facts(run: Run) -> list[tuple[str, str]]:
             ("Algorithm", options.label),
             (
                 "Options",
-                ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in given.items()),
+                ", ".join(
+                    f"{name.replace('_', ' ')} {setting_text(value)}"
+                    for name, value in given.items()
+                ),
             ),
             ("Arcs locked open", str(len(options.lock_open.arcs))),
             ("Arcs locked closed", str(len(options.lock_closed))),

@@ -1,5 +1,7 @@
 """One trip, leg by leg against driving."""
 
+import re
+
 import altair
 import pandas as pd
 import streamlit as st
@@ -59,7 +61,7 @@ def trips_view(run: Run, evaluation: Evaluation) -> MapOptions:
             f"{counted(len(trips), 'trip')} in this choice; those with most riders are listed. "
             "Click a row to see the trip. The Excel workbook has them all."
         )
-        shown = [name for name in listed if not name.endswith(" id") and "points" not in name]
+        shown = [name for name in listed if not re.search(r" id$|istance|points", name)]
         pick_table(listed[shown], key, alt="Trips, with their outcomes and times")
     return options
 
@@ -92,7 +94,8 @@ def _trip_picker(listed: pd.DataFrame, key: str) -> int | None:
         for row, origin, destination in listed[["Origin", "Destination"]].itertuples()
     }
     if st.session_state.get(key) not in labels:
-        st.session_state[key] = next(iter(labels), None)
+        by_transit = listed.index[listed["Transfers"] > 0].tolist()
+        st.session_state[key] = next(iter([*by_transit, *labels]), None)
     return st.selectbox(
         "Trip", list(labels), format_func=labels.__getitem__, key=key, label_visibility="collapsed"
     )

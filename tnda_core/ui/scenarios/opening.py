@@ -54,7 +54,7 @@ def _own_files() -> dict[str, bytes] | None:
     required = {part: schema for part, schema in TABLES.items() if schema.required}
     for column, (part, schema) in zip(st.columns(len(required)), required.items(), strict=True):
         with column:
-            if file := st.file_uploader(part.capitalize(), key=f"upload-{part}"):
+            if file := st.file_uploader(f"{part.capitalize()} table", key=f"upload-{part}"):
                 files[f"{part}.csv"] = file.getvalue()
             st.caption(plain(", ".join(schema.required_names)))
     more = st.file_uploader("A scenario zip, or more files", accept_multiple_files=True)

@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import streamlit as st
 
+from tnda_core.analysis.differences import setting_text
 from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
@@ -81,7 +82,7 @@ def settings_form(scenario: Scenario) -> None:
             for section, heading in sections.items():
                 column.subheader(heading, anchor=False)
                 for setting in shown:
-                    if setting.key.rpartition(".")[0] == section:
+                    if _section(setting.key) == section:
                         with column.container(gap="xxsmall"):
                             typed[setting.key] = _field(setting, f"{setting.key}-{identity}")
     if submitted:
@@ -89,6 +90,10 @@ def settings_form(scenario: Scenario) -> None:
             state.set_scenario(scenario.with_settings(changes(shown, typed)))
             state.announce("The settings are applied.")
             st.rerun()
+
+
+def _section(key: str) -> str:
+    return "service" if key == "system" else key.rpartition(".")[0]
 
 
 def changes(shown: list[Setting], typed: dict[str, Any]) -> dict[str, Any]:
@@ -133,8 +138,4 @@ def settings_summary(settings: Settings) -> None:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, bool):
-        return "Yes" if value else "No"
-    if isinstance(value, float):
-        return f"{value:,g}"
-    return "None" if value is None else _WORDS.get(value, str(value))
+    return f"{value:,g}" if isinstance(value, float) else _WORDS.get(value, setting_text(value))

@@ -1,0 +1,82 @@
+"""From the first page to a run, its map, a comparison and a download."""
+
+import json
+
+from playwright.sync_api import expect
+
+from tests.browser.server import ROOT
+
+EXAMPLES = ROOT / "docs" / "examples"
+
+
+def test_on_the_sample(tab):
+    tab.open()
+    tab.click("Design a network for the sample city")
+    tab.see("Under each figure is its change from running no buses.")
+    tab.see("modelled, not observed")
+    expect(tab.drawn_maps()).to_contain_text("Bus riders")
+    assert tab.export("PNG").startswith(b"\x89PNG")
+    arcs = tab.export("CSV").decode("utf-8-sig").splitlines()
+    assert arcs[0] == "from,to,buses_per_hour" and len(arcs) > 2
+    assert len(json.loads(tab.export("GeoJSON"))["features"]) >= len(arcs) - 1
+
+    tab.go("Design")
+    tab.choose("Method", "Today's riders only")
+    tab.click("Run")
+    tab.see("Finished")
+    tab.go("Compare")
+    tab.see("False rejection (%)")
+    expect(tab.drawn_maps().locator(".tnda-pane")).to_have_count(2)
+
+
+def test_on_uploaded_files_as_in_the_tutorial(tab):
+    town = EXAMPLES / "riverton"
+    tab.open()
+    tab.click("Open your own scenario")
+    for label in ("Stops", "Hubs", "Trips"):
+        tab.upload(f"{label} table", town / f"{label.lower()}.csv")
+    tab.upload("A scenario zip, or more files", town / "scenario.toml")
+    tab.click("Open these files")
+    tab.expect_row("Stops", "18")
+    tab.drawn_maps()
+
+    tab.click("Settings")
+    tab.fill("Adoption bonus (money a rider)", 3)
+    tab.click("Apply settings")
+    tab.see("The settings are applied.")
+    tab.page.reload()
+    expect(tab.page.get_by_label("Adoption bonus (money a rider)")).to_have_value("3")
+
+    tab.click("Design a network")
+    tab.choose("Method", "Greedy adoption (grad)")
+    tab.click("Run")
+    tab.see("Finished")
+    tab.go("Explore")
+    tab.drawn_maps()
+
+    tab.click("Replay")
+    tab.expect_row("Iteration", "0")
+    tab.click("Play")
+    tab.page.wait_for_function("document.querySelector('input[type=range]').value > 0")
+
+    tab.click("Edit this design")
+    tab.click("Import a network")
+    tab.upload("Network file", EXAMPLES / "riverton-today.csv")
+    tab.click("Import and save")
+    tab.see("Saved Today’s network.")
+    tab.go("Compare")
+    titles = tab.drawn_maps().locator(".tnda-title")
+    expect(titles).to_have_text(["Today’s network", "Greedy adoption (grad)"])
+    assert "Today’s network" in tab.export("SVG").decode()
+
+
+def test_bad_files_get_one_message_with_each_fault(tab, tmp_path):
+    (tmp_path / "hubs.csv").write_text("stop_id\n101\n*999*\n", encoding="utf-8")
+    tab.open("scenario")
+    tab.upload("Stops table", EXAMPLES / "riverton" / "stops.csv")
+    tab.upload("Hubs table", tmp_path / "hubs.csv")
+    tab.click("Open these files")
+    message = tab.page.get_by_test_id("stAlertContentError")
+    expect(message).to_contain_text("trips.csv: The file is missing.")
+    expect(message).to_contain_text("hubs.csv, row 3")
+    expect(message).to_contain_text("*999*")

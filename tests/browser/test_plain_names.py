@@ -1,0 +1,30 @@
+"""Names that look like markup stay text. The tests of Explore, Compare and Edit check theirs."""
+
+import io
+import zipfile
+
+import pytest
+
+from tests.ui.line_city import DOLLAR, EXPRESSION, FORMULA, HEBREW, SPANISH, TAG, line_city, save
+from tnda_core.runs import store
+
+pytestmark = pytest.mark.usefixtures("shared_home")
+
+MORE_MARKUP = ":smile: :material/home: :red[a] -> $x$ `c` _b_ [d](e) www.a.org a@b.org ~f~ &amp;"
+
+
+def test_on_every_page(tab):
+    name = " ".join([TAG, EXPRESSION, FORMULA, DOLLAR, SPANISH, HEBREW, MORE_MARKUP])
+    city = line_city().with_settings({"name": name})
+    tab.open(run=save(name=name, scenario=city, notes=name), scenario=store.keep_scenario(city))
+    for page in ("Start", "Scenario", "Import", "Design", "Sweep", "Explore"):
+        tab.go(page)
+        tab.assert_names_are_plain()
+        if page != "Import":
+            assert name in tab.page.locator("body").inner_text().replace("\u2060", ""), page
+
+    assert tab.export("Interactive report").count(TAG.encode()) == 0
+    with zipfile.ZipFile(io.BytesIO(tab.export("GTFS"))) as feed:
+        assert TAG in feed.read("stops.txt").decode("utf-8")
+    assert tab.export("GeoPackage").startswith(b"SQLite")
+    assert tab.export("Excel workbook").startswith(b"PK")
