@@ -12,11 +12,10 @@ from pydantic import ValidationError
 from tnda_core import api
 from tnda_core.cli.runs import print_table
 from tnda_core.errors import InputError, validation_faults
-from tnda_core.export.workbook import workbook_bytes
 from tnda_core.runs.run import Run
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.grid import make_grid, split_values, value_text
-from tnda_core.runs.sweeps.results import results_table
+from tnda_core.runs.sweeps.results import results_table, results_workbook
 from tnda_core.runs.sweeps.sweep import Activity, create_sweep, get_sweep, list_sweeps
 from tnda_core.scenario.cells import csv_bytes
 from tnda_core.scenario.files import write_files
@@ -24,7 +23,7 @@ from tnda_core.scenario.settings_file import parse_assignments
 from tnda_core.solvers.catalogue import paper_settings
 from tnda_core.solvers.options import Options
 
-_WRITERS = {".csv": csv_bytes, ".xlsx": lambda table: workbook_bytes({"Sweep": table})}
+_WRITERS = {".csv": csv_bytes, ".xlsx": results_workbook}
 _PRINTED_FIGURES = ("objective", "adopters", "agency_cost", "rider_minutes")
 
 

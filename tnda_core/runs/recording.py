@@ -6,12 +6,16 @@ from typing import Any
 
 from tnda_core import api
 from tnda_core.errors import TndaError
+from tnda_core.model.choice import ChoiceFunction
+from tnda_core.model.model import Model
+from tnda_core.model.systems import System
 from tnda_core.runs import disk, processes, scenarios, store
 from tnda_core.runs.folder import BEST, RESULT, RunFolder, final_stage, outcome_documents
 from tnda_core.runs.records import Label, Stage
 from tnda_core.runs.run import default_name
 from tnda_core.runs.tracker import Tracker
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.defaults import with_defaults
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 
@@ -20,8 +24,8 @@ def run_and_save(
     scenario: Scenario,
     options: Options,
     *,
-    choice: Any = None,
-    system: Any = None,
+    choice: ChoiceFunction | None = None,
+    system: System | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
 ) -> tuple[str | None, Result]:
@@ -29,9 +33,9 @@ def run_and_save(
 
     Where the run cannot be saved, the id is None and the result's warnings say why.
     """
-    options = api.default_options(scenario, options)
+    options = with_defaults(Model(scenario, choice, system), options)
     folder = RunFolder.of(disk.new_id())
-    hooks = {"on_progress": on_progress, "should_stop": should_stop}
+    hooks: dict[str, Any] = {"on_progress": on_progress, "should_stop": should_stop}
     with ExitStack() as held:
         try:
             with disk.saving("The run"):

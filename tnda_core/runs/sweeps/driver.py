@@ -1,13 +1,13 @@
 """Drives a sweep: hands its unsolved points to a cluster, and saves each as it comes back."""
 
 import sys
-import time
+import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from functools import cached_property
 
-from distributed import Client, Future, KilledWorker, wait
+from distributed import Client, Future, KilledWorker
 
 from tnda_core.errors import InputError, TndaError
 from tnda_core.runs import disk, processes, scenarios, store
@@ -85,14 +85,19 @@ class Driver:
     def _solve(self, client: Client, todo: list[int]) -> None:
         tables = scenario_zip(self._scenario)
         solving: dict[Future, int] = {}
+        news = threading.Event()
         while (todo or solving) and not self._cancelled():
             threads = _worker_threads(client)
             # No point waits behind another on a worker, to be blamed if that one crashes it.
             while todo and len(solving) < sum(threads):
                 number = todo.pop(0)
-                solving[self._submit(client, tables, number)] = number
+                future = self._submit(client, tables, number)
+                future.add_done_callback(lambda _: news.set())
+                solving[future] = number
             self._report(Activity(workers=len(threads), solving=tuple(solving.values())))
-            for future in _done(solving):
+            news.wait(_POLL_SECONDS)
+            news.clear()
+            for future in [future for future in solving if future.done()]:
                 self._save(solving.pop(future), _outcome(future))
 
     def _submit(self, client: Client, tables: bytes, number: int) -> Future:
@@ -140,15 +145,6 @@ def _worker_threads(client: Client) -> list[int]:
         return list(client.nthreads().values())
     except (OSError, RuntimeError, AttributeError) as error:
         raise _lost_cluster() from error
-
-
-def _done(solving: dict[Future, int]) -> list[Future]:
-    if not solving:
-        time.sleep(_POLL_SECONDS)
-        return []
-    with suppress(TimeoutError, CancelledError):
-        wait(list(solving), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
-    return [future for future in solving if future.done()]
 
 
 def _outcome(future: Future) -> Outcome:

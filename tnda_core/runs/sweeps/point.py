@@ -8,7 +8,6 @@ from distributed import get_worker
 
 from tnda_core import api
 from tnda_core.analysis.figures import design_figures
-from tnda_core.analysis.riders import rider_mean
 from tnda_core.runs.recording import describe_failure
 from tnda_core.runs.records import Document
 from tnda_core.runs.sweeps.results import Figures
@@ -54,7 +53,6 @@ def _solve(scenario: Scenario, options: Options) -> Outcome:
     result = api.solve(scenario, **one_core, should_stop=_no_longer_wanted())
     evaluation = api.evaluate(scenario, result.design)
     values = {key: figure.value for key, figure in design_figures(evaluation).items()}
-    values["rider_minutes"] = rider_mean(evaluation.trips[evaluation.trips["rides"]], "minutes")
     return Outcome(result=result, figures=Figures(values=values))
 
 

@@ -51,6 +51,13 @@ def results_table(sweep: Sweep) -> pd.DataFrame:
     )
 
 
+def results_workbook(table: pd.DataFrame) -> bytes:
+    # Dask's workers import this module, and have no use for openpyxl.
+    from tnda_core.export.workbook import workbook_bytes
+
+    return workbook_bytes({"Sweep": table})
+
+
 def _cell(value: Any) -> Any:
     """Numbers stay numbers, for plots and spreadsheets."""
     if isinstance(value, list) and len(value) == 1:

@@ -1,0 +1,62 @@
+import errno
+import os
+import sys
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from tests.runs.town import is_alive, town
+from tnda_core.cli.main import main
+
+
+@pytest.fixture(scope="session")
+def small():
+    return town()
+
+
+@pytest.fixture
+def started():
+    """Lists the live processes that this test started, and ends them afterwards."""
+    before = set(psutil.Process().children(recursive=True))
+
+    def processes(word=""):
+        found = []
+        for child in set(psutil.Process().children(recursive=True)) - before:
+            with suppress(psutil.Error):
+                if word in " ".join(child.cmdline()) and is_alive(child):
+                    found.append(child)
+        return found
+
+    yield processes
+    for process in processes():
+        with suppress(psutil.Error):
+            process.kill()
+
+
+@pytest.fixture
+def disk(monkeypatch):
+    """Set `disk.room` to the size of the largest file that still fits."""
+
+    class Disk:
+        room = float("inf")
+
+    def fsync(descriptor):
+        if os.fstat(descriptor).st_size > Disk.room:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    return Disk
+
+
+@pytest.fixture
+def tnda(monkeypatch, capsys):
+    """Runs the command in this process. Returns its exit code, output and errors."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["tnda", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    return run

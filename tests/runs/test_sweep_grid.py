@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tnda_core.errors import InputError
+from tnda_core.runs.sweeps.grid import make_grid, split_values
+from tnda_core.runs.sweeps.results import on_frontier
+from tnda_core.solvers.options import Options
+
+GRAD, SEARCH = Options(algorithm="grad"), Options()
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1, 2.5,3,", ["1", "2.5", "3"]),
+        ("0.1:0.3:0.1, 9", ["0.1", "0.2", "0.3", "9"]),
+        ("1:2:0.7", ["1.0", "1.7"]),
+        ("1,5; 2,5", ["1.5", "2.5"]),
+        ("[4], [4, 6]", ["[4]", "[4, 6]"]),
+        ("[4]; [4, 6]", ["[4]", "[4, 6]"]),
+        ("time,time-transfers", ["time", "time-transfers"]),
+    ],
+)
+def test_values_are_read_as_people_write_them(text, values):
+    assert split_values(text) == values
+
+
+@pytest.mark.parametrize("text", ["1:2:0", "3:1:1", "0:1:0.0000001"])
+def test_a_range_that_does_not_end_is_refused(text):
+    with pytest.raises(InputError, match="first:last:step"):
+        split_values(text)
+
+
+def test_every_combination_is_a_point_once(small):
+    vary = {"costs.fare": ["1", "1.0", "2"], "service.max_transfers": ["1", "none"]}
+    grid = make_grid(small, vary, [GRAD, SEARCH])
+    assert len(grid.points) == 8
+    assert grid.points[3].name == "Fare 1, Transfer limit none, search"
+    assert grid.points[3].values == {"costs.fare": 1.0, "service.max_transfers": None}
+
+
+def test_a_parameter_varies_only_for_the_algorithms_that_read_it(small):
+    grid = make_grid(small, {"step": ["5", "10"]}, [GRAD, Options(algorithm="grre"), SEARCH])
+    assert [(point.options.algorithm, point.options.step) for point in grid.points] == [
+        ("grad", 5),
+        ("grre", 5),
+        ("search", None),
+        ("grad", 10),
+        ("grre", 10),
+    ]
+
+
+def test_all_faults_are_reported_together(small):
+    vary = {
+        "costs.fair": ["1", "2"],
+        "costs.theta": ["0.5", "2"],
+        "step": ["0"],
+        "choice.alpha": [],
+    }
+    with pytest.raises(InputError) as refusal:
+        make_grid(small, vary, [Options(algorithm="arc-s1", rules=("backbone",))])
+    faults = [str(fault) for fault in refusal.value.faults]
+    for fault, word in zip(
+        faults, ("costs.fare", "theta", "step", "alpha", "backbone"), strict=True
+    ):
+        assert word in fault
+
+
+def test_a_huge_grid_is_refused(small):
+    with pytest.raises(InputError, match="10,000 points"):
+        make_grid(small, {"costs.fare": range(100), "seed": range(100)}, [SEARCH])
+
+
+def test_the_frontier_keeps_ties_and_drops_what_is_beaten():
+    cost = pd.Series([10, 10, 10, 20, 30, 30, 5])
+    benefit = pd.Series([5, 5, 4, 5, 9, 8, np.nan])
+    assert on_frontier(cost, benefit).tolist() == [True, True, False, False, True, False, False]

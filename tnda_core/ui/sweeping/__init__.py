@@ -1,0 +1,1 @@
+"""Setting up sweeps, watching them and reading their results."""
