@@ -75,7 +75,7 @@ def solve(
         algorithm=algorithm,
         step=step,
         eta=eta,
-        rules=[rule.strip() for rule in rules.split(",")] if isinstance(rules, str) else rules,
+        rules=rules,
         solver=solver,
         gap=gap,
         time_limit=time_limit,

@@ -5,8 +5,10 @@ import sys
 import typer
 
 from tnda_core.cli.app import open_dashboard, without_command
+from tnda_core.cli.evaluate import evaluate
 from tnda_core.cli.import_city import import_city
 from tnda_core.cli.runs import runs
+from tnda_core.cli.solve import solve
 from tnda_core.cli.sweep import sweep
 from tnda_core.errors import InputError, TndaError
 
@@ -18,6 +20,8 @@ app = typer.Typer(
 )
 app.callback(invoke_without_command=True)(without_command)
 app.command("app")(open_dashboard)
+app.command()(solve)
+app.command()(evaluate)
 app.command("import")(import_city)
 app.command()(runs)
 app.command()(sweep)

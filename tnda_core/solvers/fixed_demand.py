@@ -1,6 +1,8 @@
 """The best design for a set of trips that all ride. Every heuristic calls this."""
 
 import hashlib
+import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from tnda_core.arrays import Bools
 from tnda_core.solvers.benders.bounding import Benders
+from tnda_core.solvers.benders.branching import Tree
 from tnda_core.solvers.benders.master import Relaxation
 from tnda_core.solvers.clock import Stopped
 from tnda_core.solvers.feasibility import is_feasible
@@ -19,6 +22,12 @@ from tnda_core.solvers.problem import Problem
 import os, time
 
 V = os.environ.get("V")
+
+
+POLISH_PATIENCE = 6
+MASTER_NODES = 100
+# Unless a proof is asked for, branching ends after this many nodes x trips, whatever its gap.
+BRANCHING_WORK = 5_000_000
 
 
 class Solution(NamedTuple):
@@ -75,33 +84,25 @@ class _Attempt:
             )
 
     def run(self) -> None:
+        problem = self._problem
         self._benders.pose(self._weights, self._forced)
         relaxed = self._relax(self._gap / 5)
         self.log("lp")
-        if not self._is_done and self._gap:
-            self._polish()
-            self.log("polish0")
-        if not self._is_done and self._gap:
-            self._round(relaxed)
-            self.log("round")
-        if not self._is_done and self._gap:
-            relaxed = self._relax(self._gap / 25)
-            self.log("lp2")
-        if not self._is_done:
-            self._branch((relaxed.point > 1e-6) | self.best.design)
-            self.log("support")
-            self._polish()
-            self.log("polish")
-        while not self._is_done:
-            relaxed = self._relax(self._gap / 25)
-            # An arc whose reduced cost lifts the bound past the goal need not be tried.
-            hopeless = relaxed.value + relaxed.reduced_costs > self._goal
-            bound, learned = self._branch(~hopeless | self.best.design)
-            least_hopeless = relaxed.value + relaxed.reduced_costs[hopeless].min(initial=np.inf)
-            self.bound = max(self.bound, min(bound, least_hopeless))
-            self.log(f"full {(~hopeless).sum()}")
-            if not learned:
-                break
+        tree = Tree(self._benders.bound_node, self._forced, problem.opening)
+        nodes = max(100, BRANCHING_WORK // max(len(self._scorer.rows), 1))
+        steps: list[Callable[[], object]] = [
+            lambda: self._polish(self.best),
+            lambda: self._polish(self._rounded(relaxed)),
+            lambda: self._branch(tree, nodes // 10),
+            lambda: self._solve_master(relaxed),
+            lambda: self._branch(tree, nodes),
+        ]
+        if not self._gap:
+            steps = [lambda: self._solve_master(relaxed), lambda: self._branch(tree, sys.maxsize)]
+        for n, step in enumerate(steps):
+            if not self._is_done:
+                step()
+                self.log(f"step{n}")
 
     def offer(self, design: Bools) -> None:
         if (design >= self._forced).all() and is_feasible(self._problem.rows, design):
@@ -127,30 +128,36 @@ class _Attempt:
             self.offer(relaxed.point > 0.5)
         return relaxed
 
-    def _round(self, relaxed: Relaxation) -> None:
+    def _rounded(self, relaxed: Relaxation) -> Scored:
         problem = self._problem
         using = (relaxed.point > 1e-6) | self.best.design
         design = problem.completed(self._forced, using, (0.5 - relaxed.point) * problem.opening)
-        self._polish(Scored(self._scorer.objective(design, problem.workers), design))
+        return Scored(self._scorer.objective(design, problem.workers), design)
 
-    def _polish(self, start: Scored | None = None) -> None:
-        if not self._is_done:
-            descent = Descent(self._problem, self._scorer)
-            good_enough = self.bound + allowance(self.bound, self._gap)
-            workers = self._problem.workers
-            self._keep(descent.descend(start or self.best, self._forced, workers, 6, good_enough))
+    def _polish(self, start: Scored) -> None:
+        descent, workers = Descent(self._problem, self._scorer), self._problem.workers
+        good_enough = self.bound + allowance(self.bound, self._gap)
+        self._keep(descent.descend(start, self._forced, workers, POLISH_PATIENCE, good_enough))
 
-    def _branch(self, free: Bools) -> tuple[float, bool]:
-        """Solve the integer master over these arcs: its bound, and whether it gave new cuts."""
-        problem, benders, master = self._problem, self._benders, self._benders.master
-        benders.cut_at(self.best.design.astype(float))
+    def _solve_master(self, relaxed: Relaxation) -> None:
+        """The integer master, over the arcs that the relaxation or the best design uses."""
+        problem, master = self._problem, self._benders.master
+        self._benders.cut_at(self.best.design.astype(float))
+        free = (relaxed.point > 1e-6) | self.best.design
         program = master.integer_program(self._forced, free, self.best.design)
-        slack = 0.8 * allowance(self.best.objective, self._gap) / master.unit
-        outcome = solve_milp(
-            program.problem, problem.backend, allowance=slack, clock=problem.clock, warm=True
-        )
-        if outcome.found:
-            self.offer(program.design())
-        problem.clock.check()
-        learned = outcome.found and benders.cut_at(program.design().astype(float))
-        return outcome.bound * master.unit + benders.constant, learned
+        slack = allowance(self.best.objective, self._gap / 5) / master.unit
+        limits = {"allowance": slack, "clock": problem.clock, "nodes": MASTER_NODES}
+        if solve_milp(program.problem, problem.backend, warm=True, **limits).found:
+            design = program.design()
+            self._polish(Scored(self._scorer.objective(design, problem.workers), design))
+
+    def _branch(self, tree: Tree, nodes: int) -> None:
+        for n in range(nodes):
+            if not tree.can_raise(self._goal):
+                break
+            self._problem.clock.check()
+            design = tree.explore(self._goal)
+            if design is not None:
+                self.offer(design)
+            self.bound = max(self.bound, tree.bound)
+        self.log(f"nodes{n}")

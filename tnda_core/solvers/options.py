@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from tnda_core.scenario.design import Design
 
@@ -29,6 +29,11 @@ class Options(BaseModel):
     start: Design | None = None
     lock_open: Design = Design()
     lock_closed: tuple[tuple[str, str], ...] = ()
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _split(cls, rules: object) -> object:
+        return [rule.strip() for rule in rules.split(",")] if isinstance(rules, str) else rules
 
     @property
     def has_locks(self) -> bool:

@@ -17,8 +17,6 @@ from tnda_core.solvers.benders.separation import Cuts
 from tnda_core.solvers.feasibility import DesignProgram
 from tnda_core.solvers.problem import Problem
 
-IDLE_SOLVES_BEFORE_DROPPING = 3
-
 
 class Relaxation(NamedTuple):
     value: float
@@ -36,6 +34,7 @@ class Master:
         self._problem, self._groups = problem, groups
         self._arcs = arcs = len(problem.opening)
         self.cuts = Cuts.none(arcs)
+        self.constant = 0.0
         self._idle = np.zeros(0, np.int64)
         # The solvers' tolerances are absolute, so costs are counted in a unit of the right size.
         stake = (problem.model.riders * (problem.no_bus_cost - problem.least_cost)).sum()
@@ -78,8 +77,9 @@ class Master:
     def forget(self, groups: Ints) -> None:
         self._drop(np.isin(self.cuts.group, groups))
 
-    def drop_idle_cuts(self) -> None:
-        self._drop(self._idle >= IDLE_SOLVES_BEFORE_DROPPING)
+    def drop_idle_cuts(self, solves: int) -> None:
+        """Drop the cuts that have not been binding in this many solves."""
+        self._drop(self._idle >= solves)
 
     def excess_at(self, point: Floats) -> Floats:
         """The least excess of each group that the cuts allow."""
@@ -93,6 +93,8 @@ class Master:
             highs.run()
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
+            if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+                return Relaxation(np.inf, *(np.zeros(n) for n in (self._arcs, self._groups, self._arcs)))
             self._problem.clock.check()
             highs.clearSolver()  # The old basis may have become numerically unsound.
         else:
@@ -102,7 +104,7 @@ class Master:
         values, duals = np.array(solution.col_value), np.array(solution.row_dual)
         self._idle = np.where(duals[self._design_rows :] == 0, self._idle + 1, 0)
         return Relaxation(
-            highs.getObjectiveValue() * self.unit,
+            highs.getObjectiveValue() * self.unit + self.constant,
             values[: self._arcs].clip(0, 1),
             values[self._arcs :] * self.unit,
             np.array(solution.col_dual)[: self._arcs] * self.unit,
