@@ -95,7 +95,7 @@ def test_runs_outlive_the_server_and_two_tabs_keep_apart(fresh_server, new_tab):
         fresh_server.start()
         first.page.reload()
         expect(row(first, long)).to_contain_text("Running")
-        first.page.locator(f".st-key-cancel-{long.id} button").click()
+        first.page.locator(f".st-key-cancel-{long.id}").get_by_role("button").click()
         expect(row(first, long)).to_contain_text("Cancelled")
         expect(row(first, short)).to_contain_text("Finished")
         second.page.reload()

@@ -1,10 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.runs.town import LOOP
+from tnda_core import api
 from tnda_core.errors import InputError
-from tnda_core.runs.sweeps.grid import make_grid, split_values
+from tnda_core.runs.sweeps.axes import overridden, scenario_at
+from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.results import on_frontier
+from tnda_core.runs.sweeps.values import split_values
 from tnda_core.solvers.options import Options
 
 GRAD, SEARCH = Options(algorithm="grad"), Options()
@@ -65,6 +71,18 @@ def test_all_faults_are_reported_together(small):
         faults, ("costs.fare", "theta", "step", "alpha", "backbone"), strict=True
     ):
         assert word in fault
+
+
+def test_patience_scales_the_trips_that_the_setting_misses(small):
+    latent = small.trips["kind"] == "latent"
+    own = latent & (latent.cumsum() <= 3)
+    city = replace(small, trips=small.trips.assign(alpha=np.where(own, 1.25, np.nan)))
+    (warning,) = overridden(city, ["choice.alpha", "patience", "choice.transfer_tolerance"])
+    assert warning.startswith(f"3 of the {latent.sum()} latent trips have their own alpha")
+    trips = api.evaluate(scenario_at(city, {"patience": 2}), LOOP).trips
+    accepted = trips["limit_minutes"] / trips["current_minutes"]
+    assert accepted.to_numpy() == pytest.approx(np.where(own, 2.5, 3.6))
+    assert scenario_at(city, {"patience": 1}).fingerprint == city.fingerprint
 
 
 def test_a_huge_grid_is_refused(small):

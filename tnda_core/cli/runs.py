@@ -1,11 +1,11 @@
 """`tnda runs`: list, show, cancel and delete what is saved."""
 
-import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tnda_core.cli.shared import print_json
 from tnda_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def runs(
         return
     known = proofs(saved)
     if as_json:
-        typer.echo(json.dumps([_facts(run, known[run.id]) for run in saved], indent=2))
+        print_json([_facts(run, known[run.id]) for run in saved])
     elif saved:
         headings = ("ID", "STATE", "OBJECTIVE", "PROOF", "SCENARIO", "NAME")
         print_table([headings, *(_row(run, known[run.id]) for run in saved)])
@@ -89,7 +89,7 @@ def _show(run: "Run", proof: "Proof", as_json: bool) -> None:
     if as_json:
         arcs = run.design.model_dump(mode="json")["arcs"] if run.design else None
         result = run.result.summary() if run.result else {}
-        typer.echo(json.dumps(result | facts | {"arcs": arcs}, indent=2))
+        print_json(result | facts | {"arcs": arcs})
         return
     print_table([(name, str(value)) for name, value in facts.items() if value not in (None, "")])
     if run.design is not None:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from tnda_core.cli.shared import Assignments
 from tnda_core.errors import InputError
 
 _Several = list[str] | None
@@ -18,7 +19,7 @@ def sweep(
         _Several,
         typer.Option(
             metavar="KEY=VALUES",
-            help="A setting, or step, eta or seed, with the values to try: costs.fare=1,2,3, or "
+            help="A setting, or patience, step, eta or seed, with values: costs.fare=1,2,3, or "
             "first:last:step as in costs.fare=1:3:0.5. Repeatable.",
         ),
     ] = None,
@@ -30,10 +31,7 @@ def sweep(
             "Repeatable. [default: search]",
         ),
     ] = None,
-    assignments: Annotated[
-        _Several,
-        typer.Option("--set", metavar="SECTION.KEY=VALUE", help="A setting for every point."),
-    ] = None,
+    assignments: Assignments = None,
     step: Annotated[int | None, typer.Option(help="As for solve.")] = None,
     eta: Annotated[int | None, typer.Option(help="As for solve.")] = None,
     solver: Annotated[str | None, typer.Option(metavar="cbc|highs", help="As for solve.")] = None,

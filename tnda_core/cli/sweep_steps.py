@@ -1,27 +1,26 @@
 """The work of `tnda sweep`, apart from its options so that other commands need not import it."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import typer
-from pydantic import ValidationError
 
 from tnda_core import api
 from tnda_core.cli.runs import print_table
-from tnda_core.errors import InputError, validation_faults
+from tnda_core.cli.shared import load_scenario, print_json, warn
+from tnda_core.errors import InputError
 from tnda_core.runs.run import Run
+from tnda_core.runs.sweeps.axes import overridden
 from tnda_core.runs.sweeps.driver import Driver
-from tnda_core.runs.sweeps.grid import make_grid, split_values, value_text
+from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.results import results_table, results_workbook
 from tnda_core.runs.sweeps.sweep import Activity, create_sweep, get_sweep, list_sweeps
+from tnda_core.runs.sweeps.values import split_values, value_text
 from tnda_core.scenario.cells import csv_bytes
 from tnda_core.scenario.files import write_files
-from tnda_core.scenario.settings_file import parse_assignments
 from tnda_core.solvers.catalogue import paper_settings
-from tnda_core.solvers.options import Options
 
 _WRITERS = {".csv": csv_bytes, ".xlsx": results_workbook}
 _PRINTED_FIGURES = ("objective", "adopters", "agency_cost", "rider_minutes")
@@ -45,22 +44,19 @@ def plan(
     shared: dict[str, Any],
     name: str,
 ) -> str:
-    scenario = api.load(source, settings=parse_assignments(assignments))
-    for warning in scenario.warnings:
-        _say(f"Warning: {warning}")
+    scenario = load_scenario(source, assignments)
     axes: dict[str, list[str]] = {}
     for item in vary:
         key, _, values = item.partition("=")
         axes.setdefault(key.strip().lower(), []).extend(split_values(values))
-    try:
-        methods = [
-            Options.model_validate(shared | fields)
-            for text in algorithms or ["search"]
-            for fields in _methods(text, scenario.settings.system)
-        ]
-    except ValidationError as error:
-        raise InputError(validation_faults(error)) from error
-    return create_sweep(scenario, make_grid(scenario, axes, methods), name)
+    methods = [
+        api.checked_options(**shared | fields)
+        for text in algorithms or ["search"]
+        for fields in _methods(text, scenario.settings.system)
+    ]
+    grid = make_grid(scenario, axes, methods)
+    warn((*scenario.warnings, *overridden(scenario, axes)))
+    return create_sweep(scenario, grid, name)
 
 
 def _methods(text: str, system: str) -> Iterator[dict[str, Any]]:
@@ -98,9 +94,7 @@ def report(sweep_id: str, exports: list[Path], as_json: bool) -> None:
     table = results_table(sweep)
     if as_json:
         points = table.astype(object).where(table.notna(), None).to_dict("records")
-        typer.echo(
-            json.dumps({"sweep": sweep_id, "name": sweep.plan.name, "points": points}, indent=2)
-        )
+        print_json({"sweep": sweep_id, "name": sweep.plan.name, "points": points})
     else:
         shown = table[[*sweep.plan.grid.keys, "algorithm", "status", *_PRINTED_FIGURES, "run"]]
         rows = [[_text(*cell) for cell in row.items()] for row in shown.to_dict("records")]
@@ -131,7 +125,7 @@ def print_sweeps(as_json: bool) -> None:
         for sweep in sweeps
     ]
     if as_json:
-        typer.echo(json.dumps(rows, indent=2))
+        print_json(rows)
     elif rows:
         print_table([[key.upper() for key in rows[0]], *([*map(str, r.values())] for r in rows)])
     else:

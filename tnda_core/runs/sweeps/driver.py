@@ -13,8 +13,9 @@ from tnda_core.errors import InputError, TndaError
 from tnda_core.runs import disk, processes, scenarios, store
 from tnda_core.runs.folder import CANCEL, outcome_documents
 from tnda_core.runs.recording import describe_failure
-from tnda_core.runs.records import Label
+from tnda_core.runs.records import Label, Stage
 from tnda_core.runs.run import Run
+from tnda_core.runs.sweeps.axes import scenario_at
 from tnda_core.runs.sweeps.capacity import default_workers
 from tnda_core.runs.sweeps.cluster import connect
 from tnda_core.runs.sweeps.point import Outcome, solve_point
@@ -84,14 +85,15 @@ class Driver:
 
     def _solve(self, client: Client, todo: list[int]) -> None:
         tables = scenario_zip(self._scenario)
-        solving: dict[Future, int] = {}
+        solving: dict[Future[str], int] = {}
         news = threading.Event()
         while (todo or solving) and not self._cancelled():
             threads = _worker_threads(client)
             # No point waits behind another on a worker, to be blamed if that one crashes it.
             while todo and len(solving) < sum(threads):
                 number = todo.pop(0)
-                future = self._submit(client, tables, number)
+                point = self._sweep.plan.grid.points[number].model_dump_json()
+                future = client.submit(solve_point, tables, point, pure=False)
                 future.add_done_callback(lambda _: news.set())
                 solving[future] = number
             self._report(Activity(workers=len(threads), solving=tuple(solving.values())))
@@ -100,26 +102,18 @@ class Driver:
             for future in [future for future in solving if future.done()]:
                 self._save(solving.pop(future), _outcome(future))
 
-    def _submit(self, client: Client, tables: bytes, number: int) -> Future:
-        point = self._sweep.plan.grid.points[number]
-        settings = self._scenario.with_settings(point.setting_changes).settings
-        arguments = (tables, settings.model_dump_json(), point.options.model_dump_json())
-        return client.submit(solve_point, *arguments, pure=False)
-
     def _save(self, number: int, outcome: Outcome) -> None:
         point, folder = self._sweep.plan.grid.points[number], point_folder(self._sweep.id, number)
-        link = scenarios.link_to(self._scenario.with_settings(point.setting_changes))
-        record = store.new_record(
-            link,
-            "failed" if outcome.error else "finished",
-            options=point.options,
-            sweep=self._sweep.id,
-            error=outcome.error,
-        )
+        stage: Stage = "failed"
         documents = {}
         if outcome.result and outcome.figures:
+            stage = "finished"
             documents = outcome_documents(outcome.result) | {FIGURES: outcome.figures}
-        with disk.saving("A point of the sweep"):
+        scenario = scenario_at(self._scenario, point.values)
+        with disk.saving("A point of the sweep"), scenarios.stored(scenario) as link:
+            record = store.new_record(
+                link, stage, options=point.options, sweep=self._sweep.id, error=outcome.error
+            )
             if folder.path.exists():
                 disk.remove_folder(folder.path)
             folder.create(record, Label(name=point.name), documents)
@@ -147,7 +141,7 @@ def _worker_threads(client: Client) -> list[int]:
         raise _lost_cluster() from error
 
 
-def _outcome(future: Future) -> Outcome:
+def _outcome(future: "Future[str]") -> Outcome:
     try:
         return Outcome.model_validate_json(future.result())
     except CancelledError as error:

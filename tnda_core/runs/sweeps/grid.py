@@ -2,41 +2,24 @@
 
 import itertools
 import math
-import re
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from typing import Any
 
-from pydantic import ValidationError
-
 from tnda_core import api
-from tnda_core.errors import Fault, InputError, validation_faults
+from tnda_core.errors import Fault, InputError
 from tnda_core.runs.records import Document
+from tnda_core.runs.sweeps.axes import PARAMETERS, checked_value, title_of
+from tnda_core.runs.sweeps.values import MAX_POINTS, value_text
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
-from tnda_core.scenario.settings_file import FIELDS, change_settings, dotted
 from tnda_core.solvers.catalogue import CATALOGUE
 from tnda_core.solvers.options import Options
-
-MAX_POINTS = 2000
-OPTION_TITLES = {"step": "Adoption step", "eta": "Rejection step", "seed": "Random seed"}
-_WORDS_ONLY = ("format", "name", "description", "credits")
-TITLES = {
-    k: str(field.title) for k, field in FIELDS.items() if k not in _WORDS_ONLY
-} | OPTION_TITLES
-"""What a sweep can vary, by key."""
-
-_RANGE = re.compile(r"\s*:\s*".join([r"(-?\d*\.?\d+)"] * 3))
 
 
 class Point(Document):
     values: dict[str, Any]
     """By key. A parameter that the algorithm does not read is left out."""
     options: Options
-
-    @property
-    def setting_changes(self) -> dict[str, Any]:
-        return {key: value for key, value in self.values.items() if key not in OPTION_TITLES}
 
     @property
     def name(self) -> str:
@@ -52,36 +35,6 @@ class Grid(Document):
     def description(self) -> str:
         algorithms = dict.fromkeys(point.options.label for point in self.points)
         return " × ".join([*map(title_of, self.keys), ", ".join(algorithms)])
-
-
-def title_of(key: str) -> str:
-    return TITLES.get(key, key)
-
-
-def value_text(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(value_text, value))}]"
-    return f"{value:.12g}" if isinstance(value, float) else str(value).lower()
-
-
-def split_values(text: str) -> list[str]:
-    """Read `1, 2, 3`, a range `1:3:0.5`, lists `[4], [4, 6]`, or `1,5; 2,5` with decimal commas."""
-    if ";" in text:
-        text = re.sub(r"\[[^\]]*\]|,", lambda m: "." if m[0] == "," else m[0], text)
-    values = []
-    for item in filter(None, map(str.strip, re.findall(r"\[[^\]]*\]|[^,;\[]+", text))):
-        span = _RANGE.fullmatch(item)
-        values += _steps(*map(Decimal, span.groups())) if span else [item]
-    return values
-
-
-def _steps(first: Decimal, last: Decimal, step: Decimal) -> list[str]:
-    if step <= 0 or last < first or (last - first) / step >= MAX_POINTS:
-        raise InputError(
-            f"The range {first}:{last}:{step} cannot be used. Write first:last:step, rising, "
-            f"with at most {MAX_POINTS:,} values."
-        )
-    return [f"{first + n * step:f}" for n in range(int((last - first) / step) + 1)]
 
 
 def make_grid(
@@ -111,19 +64,12 @@ def make_grid(
 
 
 def _checked(settings: Settings, key: str, values: Sequence[Any], faults: list[Fault]) -> list[Any]:
-    if not values or key in _WORDS_ONLY:
-        faults.append(Fault(f"{key} has no values to try.", "Give a setting, and values: 1, 2, 3."))
-        return []
+    if not values:
+        faults.append(Fault(f"{key} has no values to try.", "Give some, such as 1, 2, 3."))
     checked = []
     for value in values:
         try:
-            if key in OPTION_TITLES:
-                checked.append(getattr(Options.model_validate({key: value}), key))
-            else:
-                changed = change_settings(settings, {key: value})
-                checked.append(dotted(changed.model_dump(mode="json"))[key])
-        except ValidationError as error:
-            faults += validation_faults(error)
+            checked.append(checked_value(settings, key, value))
         except InputError as error:
             faults += error.faults
     return checked
@@ -133,6 +79,6 @@ def _point(values: dict[str, Any], method: Options) -> Point:
     read = set(CATALOGUE[method.algorithm].parameters)
     if "eta" in read and method.eta is None and "eta" not in values:
         read.add("step")  # It stands in for eta.
-    used = {key: value for key, value in values.items() if key in read or key not in OPTION_TITLES}
-    changes = {key: value for key, value in used.items() if key in OPTION_TITLES}
+    used = {key: value for key, value in values.items() if key in read or key not in PARAMETERS}
+    changes = {key: value for key, value in used.items() if key in PARAMETERS}
     return Point(values=used, options=method.model_copy(update=changes))

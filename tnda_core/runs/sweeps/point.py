@@ -10,10 +10,11 @@ from tnda_core import api
 from tnda_core.analysis.figures import design_figures
 from tnda_core.runs.recording import describe_failure
 from tnda_core.runs.records import Document
+from tnda_core.runs.sweeps.axes import scenario_at
+from tnda_core.runs.sweeps.grid import Point
 from tnda_core.runs.sweeps.results import Figures
 from tnda_core.scenario.loading import load_scenario
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.scenario.settings import Settings
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Result
 
@@ -26,13 +27,13 @@ class Outcome(Document):
     error: str = ""
 
 
-def solve_point(tables: bytes, settings: str, options: str) -> str:
-    """Takes a scenario zip and JSON, and returns an `Outcome` as JSON. It does not raise."""
+def solve_point(tables: bytes, point_json: str) -> str:
+    """Takes a scenario zip and a `Point`, and returns an `Outcome` as JSON. It does not raise."""
     try:
+        point = Point.model_validate_json(point_json)
         with _unpacking:
             city = _unpack(tables)
-        scenario = city.with_settings(Settings.model_validate_json(settings))
-        outcome = _solve(scenario, Options.model_validate_json(options))
+        outcome = _solve(scenario_at(city, point.values), point.options)
     except Exception as error:
         outcome = Outcome(error=describe_failure(error))
     return outcome.model_dump_json()
@@ -49,7 +50,7 @@ def _unpack(tables: bytes) -> Scenario:
 def _solve(scenario: Scenario, options: Options) -> Outcome:
     api.warm_up()
     # The cluster's workers are the parallelism, so a point takes one core.
-    one_core = dict(options) | {"threads": 1}
+    one_core = dict(options.model_copy(update={"threads": 1}))
     result = api.solve(scenario, **one_core, should_stop=_no_longer_wanted())
     evaluation = api.evaluate(scenario, result.design)
     values = {key: figure.value for key, figure in design_figures(evaluation).items()}

@@ -11,8 +11,8 @@ from tnda_core.runs import disk
 from tnda_core.runs.folder import RunFolder
 from tnda_core.runs.records import Document
 from tnda_core.runs.run import Run
-from tnda_core.runs.sweeps.grid import value_text
 from tnda_core.runs.sweeps.sweep import Sweep
+from tnda_core.runs.sweeps.values import value_text
 
 FIGURES = "figures.json"
 _RESULT_COLUMNS = (

@@ -4,11 +4,9 @@ import altair as alt
 import pandas as pd
 import streamlit as st
 
-from tnda_core.maps.palette import palette
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
-from tnda_core.ui import state
-from tnda_core.ui.charts import show_chart
+from tnda_core.ui import charts
 
 _BEST, _TRIED, _BOUND, _KNOWN = (
     "Best so far",
@@ -26,18 +24,23 @@ def objective_chart(
     if table.empty:
         st.caption("There are no steps to plot.")
         return
-    colours = palette(state.theme())
+    colours = charts.colours()
     hues = {
         _BEST: colours.bus,
         _TRIED: colours.muted,
         _BOUND: colours.series[1],
         _KNOWN: colours.ink,
     }
-    shown = [name for name in hues if name in set(table["series"])]
+    shown = {name: hue for name, hue in hues.items() if name in set(table["series"])}
     base = alt.Chart(table).encode(
         x=alt.X("seconds:Q", title="Seconds", axis=alt.Axis(tickCount=8)),
-        y=alt.Y("value:Q", title="Objective (lower is better)", scale=alt.Scale(zero=False)),
-        color=alt.Color("series:N", scale=alt.Scale(domain=shown, range=[hues[n] for n in shown])),
+        y=alt.Y(
+            "value:Q",
+            title="Objective",
+            scale=alt.Scale(zero=False, padding=8),
+            axis=alt.Axis(format=",.2~f"),
+        ),
+        color=charts.colour_encoding("series", shown),
         tooltip=[
             alt.Tooltip("series:N", title="Showing"),
             alt.Tooltip("value:Q", title="Objective", format=",.1f"),
@@ -56,7 +59,9 @@ def objective_chart(
     if marker is not None:
         moment = alt.Chart(pd.DataFrame({"seconds": [marker]}))
         layers.append(moment.mark_rule(color=colours.ink, strokeWidth=2).encode(x="seconds:Q"))
-    show_chart(alt.layer(*layers), alt="The objective and its bound over time", height=height)
+    charts.show_chart(
+        alt.layer(*layers), alt="The objective and its bound over time", height=height
+    )
 
 
 def _series(run: Run, bound: float | None) -> pd.DataFrame:

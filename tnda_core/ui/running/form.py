@@ -29,13 +29,15 @@ def options_form(scenario: Scenario, key: str) -> Options:
         fields["time_limit"] = time_limit_input(f"{key}-time", defaults.time_limit)
         for name in ("step", "eta"):
             if name in entry.parameters:
-                fields[name] = _step(name, getattr(defaults, name), key)
+                fields[name] = _step(name, fields.get("step") or getattr(defaults, name), key)
     with st.expander("More options"):
         fields |= _more(scenario, defaults, key)
     return Options(algorithm=algorithm, **fields)
 
 
-def time_limit_input(key: str, default: float | None = None, blank: str = "None") -> float | None:
+def time_limit_input(
+    key: str, default: float | None = None, blank: str = "No limit"
+) -> float | None:
     return st.number_input(
         "Time limit (seconds)",
         min_value=0.1,

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from tnda_core.runs import store
 from tnda_core.runs.proof import Proof, proofs
 from tnda_core.runs.run import Run
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.running.badges import duration_text, proof_badge, shown_state, state_badge
+from tnda_core.ui.running.details import run_details
 from tnda_core.ui.running.improve import improve_button
-from tnda_core.ui.running.summary import adopters_text, objective_text, run_figures
+from tnda_core.ui.running.live import cancel_button
+from tnda_core.ui.running.summary import adopters_text, objective_text
 from tnda_core.ui.running.watch import follow
 from tnda_core.ui.text import plain
 
@@ -78,7 +79,7 @@ def _row(run: Run, proof: Proof, ticked: set[str]) -> None:
     name.checkbox(
         f"**{plain(run.name)}**  \n:gray[:small[{plain(_context(run))}]]",
         value=run.id in ticked,
-        disabled=run.design is None,
+        disabled=run.design is None and run.id not in ticked,
         on_change=lambda: ticked.symmetric_difference_update({run.id}),
         key=f"tick-{run.id}",
     )
@@ -92,7 +93,9 @@ def _row(run: Run, proof: Proof, ticked: set[str]) -> None:
             with bound:
                 proof_badge(proof)
     with actions, st.container(horizontal=True, horizontal_alignment="right", gap="xsmall"):
-        if run.design is not None and not run.is_active:
+        if run.is_active:
+            cancel_button(run, "cancel-row")
+        elif run.design is not None:
             if st.button("Open", icon=":material/map:", key=f"open-{run.id}"):
                 go_to("explore", run=run.id)
             if improved := improve_button(run, key="improve-row", label="Improve"):
@@ -100,7 +103,7 @@ def _row(run: Run, proof: Proof, ticked: set[str]) -> None:
         details = st.popover("Details", on_change="rerun", key=f"details-{run.id}")
         if details.open:
             with details, st.container(width=620), guarded():
-                _details(run, proof)
+                run_details(run, proof)
 
 
 def _context(run: Run) -> str:
@@ -110,19 +113,3 @@ def _context(run: Run) -> str:
     if run.custom_model:
         parts.append(f"custom model {run.custom_model}")
     return " · ".join(part for part in parts if part)
-
-
-def _details(run: Run, proof: Proof) -> None:
-    if not run.is_active:
-        run_figures(run, proof)
-    with st.form(f"label-{run.id}", border=False):
-        name = st.text_input("Name", run.name)
-        notes = st.text_area("Notes", run.notes, height=68)
-        if st.form_submit_button("Save name and notes"):
-            store.annotate(run.id, name=name, notes=notes)
-            st.rerun()
-    with st.container(horizontal=True, vertical_alignment="center"):
-        sure = st.checkbox("Delete it for good", disabled=run.is_active, key=f"sure-{run.id}")
-        if st.button("Delete", icon=":material/delete:", disabled=not sure, key=f"delete-{run.id}"):
-            store.delete(run.id)
-            st.rerun()

@@ -11,8 +11,6 @@ from tnda_core.ui.messages import guarded
 from tnda_core.ui.running.badges import duration_text
 from tnda_core.ui.running.summary import run_figures, run_heading
 
-_QUEUE_SHOWN = 7
-
 
 @st.fragment(run_every=1)
 @guarded()
@@ -28,43 +26,41 @@ def live_progress(run_ids: Sequence[str]) -> None:
 
 
 def show_active(runs: Sequence[Run], run_ids: Sequence[str]) -> None:
-    """The chosen ones among all `runs`: each that works in full, then those that wait."""
+    """The chosen ones among all `runs`: each that works, or else the next in the queue."""
     active = [run for run in reversed(runs) if run.is_active]
     chosen = [run for run in active if run.id in run_ids]
     waiting = [run for run in chosen if run.state == "queued"]
     known = proofs(runs)
-    for run in chosen:
-        if run.state != "queued":
-            _heading(run, known[run.id])
-            _working(run, known[run.id])
-    if not waiting:
-        return
-    # A queue outlives a worker that was killed, and a restart of the computer.
-    queue.start_worker()
-    for run in waiting[:_QUEUE_SHOWN]:
-        _heading(run, known[run.id])
-    ahead = active.index(waiting[0])
-    with st.container(horizontal=True, vertical_alignment="center"):
-        note = f"{len(waiting)} waiting, behind {ahead}." if ahead else "Starting the solver…"
-        st.caption(f"{note} Runs go on if you leave this page or close it.", width="stretch")
-        if len(chosen) > 1:
+    if waiting:
+        # A queue outlives a worker that was killed, and a restart of the computer.
+        queue.start_worker()
+    if len(chosen) > 1:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(f"{len(waiting)} waiting. Runs take turns.", width="stretch")
             ids = [run.id for run in reversed(chosen)]
-            st.button(f"Cancel all {len(ids)}", on_click=_cancel, args=ids, key="cancel-all")
+            st.button("Cancel all", on_click=_cancel, args=ids, key="cancel-all")
+    for run in [run for run in chosen if run.state != "queued"] or waiting[:1]:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            run_heading(run, known[run.id])
+            st.space("stretch")
+            cancel_button(run)
+        if run.state == "queued":
+            ahead = active.index(run)
+            st.markdown(f"Runs ahead of it: {ahead}." if ahead else "Starting the solver…")
+        else:
+            _working(run, known[run.id])
+    st.caption("Runs go on if you leave this page or close it.")
 
 
-def _heading(run: Run, proof: Proof) -> None:
-    with st.container(horizontal=True, vertical_alignment="center", key=f"active-{run.id}"):
-        run_heading(run, proof)
-        st.space("stretch")
-        st.button(
-            "Cancel",
-            icon=":material/stop_circle:",
-            type="tertiary" if run.state == "queued" else "secondary",
-            disabled=run.stopping,
-            on_click=_cancel,
-            args=[run.id],
-            key=f"cancel-{run.id}",
-        )
+def cancel_button(run: Run, key: str = "cancel") -> None:
+    st.button(
+        "Cancel",
+        icon=":material/stop_circle:",
+        disabled=run.stopping,
+        on_click=_cancel,
+        args=[run.id],
+        key=f"{key}-{run.id}",
+    )
 
 
 def _working(run: Run, proof: Proof) -> None:

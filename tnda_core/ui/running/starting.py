@@ -31,10 +31,11 @@ def start_form(scenario: Scenario | None) -> None:
         one = st.button("Run", icon=":material/play_arrow:", type="primary")
         several = st.button(
             f"Run the paper’s {len(settings)} settings",
-            help="Queues the heuristics that the research paper compares, each with its "
-            f"defaults: {'; '.join(setting.label for setting in settings)}.",
+            help="Queues every heuristic that the research paper compares.  \n"
+            "A time limit, step, tolerance or solver set above applies to each.",
         )
     if one:
         follow([queue.submit(scenario, options, name=name)])
     if several:
-        follow([queue.submit(scenario, setting) for setting in settings])
+        shared = options.model_dump(include={"time_limit", "step", "eta", "gap", "solver"})
+        follow([queue.submit(scenario, each.model_copy(update=shared)) for each in settings])

@@ -27,12 +27,16 @@ def run_heading(run: Run, proof: Proof) -> None:
         proof_badge(proof)
 
 
-def run_figures(run: Run, proof: Proof, seconds: float | None = None) -> None:
-    """`seconds` is the time so far of a working run, which goes on between its steps."""
+def run_messages(run: Run) -> None:
     if run.error:
         st.error(plain(run.error), icon=":material/error:")
     if run.result:
         show_warnings(run.result.warnings)
+
+
+def run_figures(run: Run, proof: Proof, seconds: float | None = None) -> None:
+    """`seconds` is the time so far of a working run, which goes on between its steps."""
+    run_messages(run)
     if run.design is None and seconds is None:
         return
     objective, adopters, iterations, time = st.columns(4)
@@ -45,4 +49,4 @@ def run_figures(run: Run, proof: Proof, seconds: float | None = None) -> None:
         iterations.metric("Iterations", f"{run.iterations or 0:,}")
         time.metric("Time", duration_text(seconds or run.seconds))
         if run.design is not None:
-            objective_chart(run, bound=proof.bound, height=240)
+            objective_chart(run, bound=proof.bound, height=290)

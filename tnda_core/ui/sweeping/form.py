@@ -5,26 +5,31 @@ from typing import Any, Literal, get_args, get_origin
 import streamlit as st
 
 from tnda_core.runs.run import default_name
+from tnda_core.runs.sweeps.axes import PATIENCE, TITLES, overridden, title_of
 from tnda_core.runs.sweeps.capacity import default_workers
-from tnda_core.runs.sweeps.grid import TITLES, make_grid, split_values, title_of, value_text
+from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.sweep import create_sweep, start_sweep
+from tnda_core.runs.sweeps.values import split_values, value_text
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS, dotted
 from tnda_core.solvers.catalogue import CATALOGUE, paper_settings
 from tnda_core.solvers.options import Options
+from tnda_core.ui.messages import show_warnings
 from tnda_core.ui.running.form import time_limit_input
 from tnda_core.ui.running.starting import scenario_line
 from tnda_core.ui.text import plain
 
-_USUAL = ("costs.fare", "costs.theta", "costs.bus_per_hour", "costs.bus_per_km", "choice.alpha")
+_USUAL = ("costs.fare", "costs.theta", "costs.bus_per_hour", "costs.bus_per_km", PATIENCE)
 _EXAMPLES = {
     "costs.adoption_bonus": "0, 2, 5",
     "service.buses_per_hour": "2, 4, 6",
     "service.max_transfers": "1, 2, none",
     "choice.transfer_tolerance": "1, 2, 3",
     "seed": "0, 1, 2",
+    PATIENCE: "0.8, 1, 1.2",
 }
+_HELP = {PATIENCE: "At 1.2, every driver accepts a trip a fifth longer than in the scenario."}
 
 
 def sweep_form(scenario: Scenario) -> str | None:
@@ -35,7 +40,7 @@ def sweep_form(scenario: Scenario) -> str | None:
         keys = st.multiselect(
             "What if these were different?",
             list(dict.fromkeys([*_USUAL, *TITLES])),
-            default=["costs.fare"],
+            default=["costs.fare", PATIENCE],
             format_func=title_of,
             select_all=False,
         )
@@ -48,6 +53,7 @@ def sweep_form(scenario: Scenario) -> str | None:
         name = st.text_input("Name this sweep", placeholder="Optional")
         with st.expander("Where to run it"):
             place = cluster_inputs("new")
+    show_warnings(overridden(scenario, keys))
     grid = make_grid(scenario, vary, methods)
     with st.container(horizontal=True, vertical_alignment="center"):
         pressed = st.button("Start the sweep", icon=":material/play_arrow:", type="primary")
@@ -95,7 +101,9 @@ def _values(settings: Settings, key: str) -> list[Any]:
         )
     now = dotted(settings)
     now["costs.bus_per_km"], now["costs.bus_per_hour"] = settings.costs.bus_rates
-    why = field and f"{field.description} The scenario has {plain(value_text(now[key]))}."
+    why = _HELP.get(key)
+    if field:
+        why = f"{field.description} The scenario has {plain(value_text(now[key]))}."
     return split_values(st.text_input(axis_title(key), _suggestion(key, now.get(key)), help=why))
 
 

@@ -1,5 +1,6 @@
 """A sweep's sensitivity plots and its frontier. A click on any point opens its run."""
 
+from html import escape
 from typing import Any
 
 import altair as alt
@@ -7,11 +8,11 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis.units import distance
-from tnda_core.maps.palette import palette
-from tnda_core.runs.sweeps.grid import title_of, value_text
+from tnda_core.runs.sweeps.axes import title_of
 from tnda_core.runs.sweeps.results import on_frontier
+from tnda_core.runs.sweeps.values import value_text
 from tnda_core.ui import state
-from tnda_core.ui.charts import show_chart
+from tnda_core.ui.charts import colour_encoding, colours, show_chart
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.sweeping.form import axis_title
 
@@ -40,10 +41,14 @@ def sensitivity(solved: pd.DataFrame, keys: tuple[str, ...]) -> None:
         format_func=MEASURES.__getitem__,
         label_visibility="collapsed",
     )
+    rows = rows.assign(line=[_line_name(lines, value) for value in rows[lines or along]])
+    hues = {name: colours().cycle(n + 1) for n, name in enumerate(rows["line"].unique())}
+    if lines:
+        _legend(hues)
     with st.grid(4, min_column_width=260):
         for measure in measures:
             with st.container():
-                _sensitivity_chart(rows, along, lines, measure)
+                _sensitivity_chart(rows, along, measure, hues)
     if "objective" in measures and keys:
         st.caption(
             "Objectives under different settings are not comparable: each has its own costs."
@@ -73,7 +78,13 @@ def _title(key: str) -> str:
     return "Method" if key == "algorithm" else title_of(key)
 
 
-def _sensitivity_chart(rows: pd.DataFrame, along: str, lines: str | None, measure: str) -> None:
+def _legend(hues: dict[str, str]) -> None:
+    """One for all the plots, which would each lose a third of their height to their own."""
+    keys = (f'<span style="color:{hue}">●</span> {escape(name)}' for name, hue in hues.items())
+    st.html("&emsp;".join(keys))
+
+
+def _sensitivity_chart(rows: pd.DataFrame, along: str, measure: str, hues: dict[str, str]) -> None:
     title, values = MEASURES[measure], rows[measure].astype(float)
     if measure == "car_saved":
         title, values = (
@@ -81,21 +92,18 @@ def _sensitivity_chart(rows: pd.DataFrame, along: str, lines: str | None, measur
             distance(values, state.distance_unit()),
         )
     is_number = pd.api.types.is_numeric_dtype(rows[along])
-    table = rows[["name", "run"]].assign(
+    table = rows[["name", "run", "line"]].assign(
         x=rows[along] if is_number else rows[along].map(value_text),
         y=values,
-        line=[_line_name(lines, value) for value in rows[lines or along]],
     )
-    names, colours = table["line"].unique().tolist(), palette(state.theme())
     x_title = _title(along) if along == "algorithm" else axis_title(along)
     x = alt.X("x:N", title=x_title, sort=None, axis=alt.Axis(labelAngle=-30))
     if is_number:
         x = alt.X("x:Q", title=x_title, scale=alt.Scale(zero=False, nice=False, padding=12))
-    scale = alt.Scale(domain=names, range=[colours.cycle(n + 1) for n in range(len(names))])
     base = alt.Chart(table, title=alt.Title(title, fontSize=14)).encode(
         x=x,
-        y=alt.Y("y:Q", title=None, scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=5)),
-        color=alt.Color("line:N", scale=scale, legend=alt.Legend(columns=2) if lines else None),
+        y=alt.Y("y:Q", title=None, scale=_scale(values), axis=alt.Axis(tickCount=5)),
+        color=colour_encoding("line", hues).legend(None),
         tooltip=[
             alt.Tooltip("name:N", title="Point"),
             alt.Tooltip("y:Q", title=title, format=",.1f"),
@@ -124,18 +132,22 @@ def frontier(solved: pd.DataFrame) -> None:
 
 
 def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int) -> None:
-    title, colours = MEASURES[measure], palette(state.theme())
+    title = MEASURES[measure]
     table = solved[["name", "run"]].assign(
         cost=solved["agency_cost"].astype(float), y=solved[measure].astype(float)
     )
     places = {True: "On the frontier", False: "Behind it"}
     table["place"] = on_frontier(table["cost"], sign * table["y"]).map(places)
-    scale = alt.Scale(domain=list(places.values()), range=[colours.bus, colours.muted])
-    room = alt.Scale(zero=False, padding=12)
+    hues = {places[True]: colours().bus, places[False]: colours().muted}
     base = alt.Chart(table).encode(
-        x=alt.X("cost:Q", title=MEASURES["agency_cost"], scale=room, axis=alt.Axis(tickCount=6)),
-        y=alt.Y("y:Q", title=title, scale=room),
-        color=alt.Color("place:N", scale=scale),
+        x=alt.X(
+            "cost:Q",
+            title=MEASURES["agency_cost"],
+            scale=_scale(table["cost"]),
+            axis=alt.Axis(tickCount=6),
+        ),
+        y=alt.Y("y:Q", title=title, scale=_scale(table["y"])),
+        color=colour_encoding("place", hues),
         tooltip=[
             alt.Tooltip("name:N", title="Point"),
             alt.Tooltip("cost:Q", title=MEASURES["agency_cost"], format=",.0f"),
@@ -146,10 +158,18 @@ def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int) -> None:
         interpolate="step-after"
     )
     points = base.mark_circle(size=100, opacity=0.9, cursor="pointer")
-    _clickable([line], points, f"{title} against operating cost", height=320)
+    _clickable([line], points, f"{title} against operating cost", height=420)
 
 
-def _clickable(under: list[Any], points: Any, alt_text: str, height: int = 280) -> None:
+def _scale(values: pd.Series) -> alt.Scale:
+    """With a margin, and wide enough that a change of a hundredth does not look like a cliff."""
+    known = values.dropna()
+    low, high = (known.min(), known.max()) if len(known) else (0, 0)
+    margin = max(0.06 * (high - low), 0.01 * abs(high)) or 1
+    return alt.Scale(domain=[low - margin, high + margin], nice=False, zero=False)
+
+
+def _clickable(under: list[Any], points: Any, alt_text: str, height: int = 320) -> None:
     clicked = alt.selection_point(name="point", fields=["run"])
     chart = alt.layer(*under, points.add_params(clicked))
     event = show_chart(chart, alt=alt_text, height=height, on_select="rerun")

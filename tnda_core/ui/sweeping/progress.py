@@ -12,7 +12,7 @@ from tnda_core.ui.text import plain
 
 
 def sweep_progress(sweep: Sweep) -> None:
-    with st.container(border=True, key="sweep-progress"):
+    with st.container(key="sweep-progress"):
         if sweep.is_active:
             _live(sweep.id, sweep.unsolved)
         else:

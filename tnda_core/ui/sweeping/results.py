@@ -8,9 +8,10 @@ import streamlit as st
 from tnda_core.analysis.places import stop_names
 from tnda_core.maps.views import arc_share_map
 from tnda_core.runs import scenarios
-from tnda_core.runs.sweeps.grid import title_of, value_text
+from tnda_core.runs.sweeps.axes import title_of
 from tnda_core.runs.sweeps.results import arc_shares, results_table, results_workbook
 from tnda_core.runs.sweeps.sweep import Sweep
+from tnda_core.runs.sweeps.values import value_text
 from tnda_core.ui.downloads import download, for_print, picture_downloads, table_download
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.navigation import go_to
@@ -28,7 +29,6 @@ def sweep_results(sweep: Sweep) -> None:
     if solved.empty:
         st.caption("Plots, a map and a table appear here as the points are solved.")
         return
-    _actions(sweep, table, solved)
     view = chosen_view(["Sensitivity", "Frontier", "Arcs in common", "Table"], "view")
     if view == "Sensitivity":
         sensitivity(solved, sweep.plan.grid.keys)
@@ -38,13 +38,14 @@ def sweep_results(sweep: Sweep) -> None:
         _common_arcs(sweep)
     else:
         _table(sweep, table)
+    _actions(sweep, table, solved)
 
 
 def _actions(sweep: Sweep, table: pd.DataFrame, solved: pd.DataFrame) -> None:
     names = dict(zip(solved["run"], solved["name"], strict=True))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = st.selectbox(
-            "Open a point as a run, or click it in a plot",
+            "Open any point as a run: choose it here, or click it in a plot",
             list(names),
             format_func=names.__getitem__,
             key=f"point-{sweep.id}",
@@ -68,7 +69,7 @@ def _common_arcs(sweep: Sweep) -> None:
         shown = shares[shares["share"] * 100 >= least - 1e-9]
         st.caption(
             f"{len(shown)} of the {len(shares)} arcs that the {sweep.solved} outcomes open. "
-            "An arc that is open in most of them is a safe choice, whichever assumption holds."
+            "An arc that is open in most of them depends little on what you varied."
         )
         names = stop_names(scenario)
         listed = pd.DataFrame({"From": shown["from"].map(names), "To": shown["to"].map(names)})

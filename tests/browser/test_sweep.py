@@ -1,0 +1,75 @@
+"""The Sweep page."""
+
+import io
+import re
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from tests.runs.town import ENDLESS, endless_town, eventually, town
+from tnda_core.runs import store
+from tnda_core.runs.sweeps.grid import make_grid
+from tnda_core.runs.sweeps.sweep import create_sweep, get_sweep, list_sweeps
+
+AWKWARD = "=SUM(A1) <b>x</b> $5 *a*"
+
+
+def test_from_a_grid_to_plots_a_map_a_table_and_a_run(fresh_server, new_tab):
+    tab = new_tab(fresh_server)
+    tab.open("sweep")
+    tab.see("No scenario is open")
+    tab.open("sweep", scenario=store.keep_scenario(town()))
+    tab.fill("Fare (money a trip)", "1, cheap")
+    tab.see("costs.fare is 'cheap'")
+    tab.fill("Fare (money a trip)", "0:9:3")
+    tab.fill("Patience factor", "1")
+    tab.see("4 to solve")
+    tab.fill("Name this sweep", AWKWARD)
+    tab.click("Start the sweep")
+    tab.see("0 of 4 solved")
+
+    tab.page.reload()
+    tab.see("4 of 4 solved")
+    tab.see("Finished")
+    expect(tab.page.get_by_role("combobox", name="Saved sweeps")).to_have_value(
+        re.compile(re.escape(AWKWARD))
+    )
+    expect(tab.page.locator(".vega-embed")).to_have_count(4)
+    (sweep,), _ = list_sweeps()
+    table = pd.read_csv(io.BytesIO(tab.download("Download CSV")))
+    assert table["costs.fare"].tolist() == [0, 3, 6, 9]
+    assert table["run"].tolist() == [run.id for run in sweep.runs]
+    workbook = pd.read_excel(io.BytesIO(tab.download("Download Excel")))
+    assert workbook["objective"].round(4).tolist() == table["objective"].round(4).tolist()
+
+    tab.click("Arcs in common")
+    tab.see("Outcomes with the arc open")
+    tab.click("Frontier")
+    expect(tab.page.locator(".vega-embed")).to_have_count(2)
+    tab.click("Sensitivity")
+    expect(tab.page.locator(".vega-embed")).to_have_count(4)
+    tab.settle()
+    tab.page.locator(".vega-embed .role-mark.mark-symbol path").nth(2).click()
+    tab.page.wait_for_url(f"**/explore?*run={sweep.runs[2].id}*")
+    tab.see("Car distance saved")
+
+
+def test_a_sweep_is_resumed_cancelled_and_deleted(fresh_server, new_tab):
+    city = endless_town()
+    quick = ENDLESS.model_copy(update={"algorithm": "fixed-demand"})
+    sweep_id = create_sweep(city, make_grid(city, {}, [quick, ENDLESS]))
+    tab = new_tab(fresh_server)
+    tab.open("sweep", sweep=sweep_id)
+    tab.see("Interrupted")
+    tab.click("Resume")
+    tab.see("1 of 2 solved")
+    eventually(lambda: get_sweep(sweep_id).activity.solving == (1,), "the other is being solved")
+    tab.click("Cancel")
+    tab.see("Cancelled")
+    tab.see("Resume")
+    assert [run.state for run in store.list_runs()] == ["finished"]
+    tab.settle()
+    tab.click("Delete")
+    tab.click("Delete this sweep and its runs for good")
+    tab.see("No scenario is open")
+    assert store.list_runs() == []

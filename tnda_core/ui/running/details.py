@@ -1,0 +1,59 @@
+"""The details of a listed run: its name and notes, how it was solved, and deleting it."""
+
+import streamlit as st
+
+from tnda_core.runs import store
+from tnda_core.runs.proof import Proof
+from tnda_core.runs.run import Run, default_name
+from tnda_core.ui.running.curve import objective_chart
+from tnda_core.ui.running.summary import run_messages
+from tnda_core.ui.tables import text_table
+
+_OPTIONS = {
+    "step": ("Adoption step", "{:,} trips"),
+    "eta": ("Rejection step", "{:,} trips"),
+    "time_limit": ("Time limit", "{:g} s"),
+    "gap": ("Tolerance", "{:.2%}"),
+    "solver": ("Integer solver", "{}"),
+    "seed": ("Random seed", "{}"),
+}
+_OUTCOMES = {
+    "iterations": ("Iterations", "{:,}"),
+    "fixed_demand_gap": ("Worst gap of its fixed-demand solves", "{:.3%}"),
+    "false_rejection_pct": ("Trips that switch but were not designed for", "{:.1f}%"),
+    "false_adoption_pct": ("Trips that were designed for but do not switch", "{:.1f}%"),
+}
+
+
+def run_details(run: Run, proof: Proof) -> None:
+    run_messages(run)
+    label, method, plot = st.tabs(["Name and notes", "How it was solved", "Progress"])
+    with label:
+        _label(run)
+    with method:
+        text_table(_facts(run))
+    with plot:
+        objective_chart(run, bound=proof.bound, height=240)
+
+
+def _label(run: Run) -> None:
+    with st.form(f"label-{run.id}", border=False):
+        name = st.text_input("Name", run.name)
+        notes = st.text_area("Notes", run.notes, height=68)
+        if st.form_submit_button("Save name and notes"):
+            store.annotate(run.id, name=name, notes=notes)
+            st.rerun()
+    with st.container(horizontal=True, horizontal_alignment="right", vertical_alignment="center"):
+        sure = st.checkbox("Delete it for good", disabled=run.is_active, key=f"sure-{run.id}")
+        if st.button("Delete", icon=":material/delete:", disabled=not sure, key=f"delete-{run.id}"):
+            store.delete(run.id)
+            st.rerun()
+
+
+def _facts(run: Run) -> list[tuple[str, str]]:
+    facts = [("Method", default_name(run.options))] if run.options else []
+    for source, fields in ((run.options, _OPTIONS), (run.result, _OUTCOMES)):
+        for name, (label, form) in fields.items():
+            if (value := getattr(source, name, None)) is not None:
+                facts.append((label, form.format(value)))
+    return [*facts, ("Id, for the command line", run.id)]
