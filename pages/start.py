@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from tnda_core.ui.frame import page
+from tnda_core.ui.frame import PRODUCT, page
 from tnda_core.ui.navigation import link_to
 from tnda_core.ui.scenarios.welcome import first_design_button, recent_designs, sample_map
 
-with page("TN-DA Studio", "Transit network design, counting who would leave the car."):
+with page(PRODUCT, "Transit network design, counting who would leave the car."):
     words, picture = st.columns([2, 3], gap="large")
     with words:
         st.space("small")

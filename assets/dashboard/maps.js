@@ -9,12 +9,11 @@ function load(tag, properties) {
   });
 }
 
-async function loadViewer({ bundle, script, style }) {
-  await Promise.all([
+function loadViewer({ scripts, style }) {
+  return Promise.all([
     load("link", { rel: "stylesheet", href: style }),
-    load("script", { src: bundle }),
+    ...scripts.map((src) => load("script", { async: false, src })),
   ]);
-  await load("script", { src: script });
 }
 
 export default function ({ parentElement, data, setTriggerValue }) {
@@ -22,7 +21,7 @@ export default function ({ parentElement, data, setTriggerValue }) {
   // On a laptop's screen, the whole map should show under the page's heading and controls.
   const height = Math.min(data.height, Math.max(420, window.innerHeight - 290));
   element.style.minHeight = `${height}px`;
-  window.tndaViewerLoading ??= loadViewer(data.files);
+  window.tndaViewerLoading ??= loadViewer(data);
   window.tndaViewerLoading
     .then(() => {
       if (!element.isConnected) return;

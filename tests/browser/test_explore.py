@@ -54,7 +54,7 @@ def test_routes_trips_figures_and_equity(tab):
     tab.click("Trips")
     tab.click("Rejecters")
     tab.see("29.0 min, 2.6 min over their limit of 26.4")
-    tab.expect_row("Bus", TAG, DOLLAR, "5.0", "20.0")
+    tab.expect_row("Bus", TAG, DOLLAR, "5", "20", "6.2")
 
     tab.click("Figures")
     tab.expect_row("Operating cost", "1,560", "360", "-1,200")

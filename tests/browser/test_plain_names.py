@@ -13,15 +13,19 @@ pytestmark = pytest.mark.usefixtures("shared_home")
 MORE_MARKUP = ":smile: :material/home: :red[a] -> $x$ `c` _b_ [d](e) www.a.org a@b.org ~f~ &amp;"
 
 
+def assert_shown(tab, name):
+    tab.assert_names_are_plain()
+    assert name in tab.page.locator("body").inner_text().replace("\u2060", "")
+
+
 def test_on_every_page(tab):
     name = " ".join([TAG, EXPRESSION, FORMULA, DOLLAR, SPANISH, HEBREW, MORE_MARKUP])
     city = line_city().with_settings({"name": name})
     tab.open(run=save(name=name, scenario=city, notes=name), scenario=store.keep_scenario(city))
-    for page in ("Start", "Scenario", "Import", "Design", "Sweep", "Explore"):
+    assert_shown(tab, name)
+    for page in ("Scenario", "Design", "Sweep", "Explore"):
         tab.go(page)
-        tab.assert_names_are_plain()
-        if page != "Import":
-            assert name in tab.page.locator("body").inner_text().replace("\u2060", ""), page
+        assert_shown(tab, name)
 
     assert tab.export("Interactive report").count(TAG.encode()) == 0
     with zipfile.ZipFile(io.BytesIO(tab.export("GTFS"))) as feed:

@@ -11,12 +11,15 @@ from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import ensure_navigation
 from tnda_core.ui.warming import warming_notice
 
+PRODUCT = "TN-DA Studio"
+
 
 @contextmanager
 def page(title: str, purpose: str = "") -> Iterator[None]:
     """Draw the menu and the heading, then the block, with any failure shown as a message."""
     ensure_navigation()
-    st.set_page_config(f"{title} · TN-DA Studio", ":material/directions_bus:", layout="wide")
+    tab_title = title if title == PRODUCT else f"{title} · {PRODUCT}"
+    st.set_page_config(tab_title, ":material/directions_bus:", layout="wide")
     st.html(f"<style>{asset_text('dashboard.css')}</style>")
     with guarded():
         state.restore()

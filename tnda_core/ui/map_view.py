@@ -8,7 +8,7 @@ from typing import Any
 import streamlit as st
 from streamlit.components.v1 import declare_component
 
-from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_JS, payload
+from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.shapes import Map
 from tnda_core.ui import state
@@ -44,11 +44,11 @@ def show_maps(
         js=asset_text("maps.js"),
         isolate_styles=False,
     )
-    files = {"bundle": BUNDLE, "script": VIEWER_JS, "style": VIEWER_CSS}
     mount(
         key=key,
         data={
-            "files": {name: _serve(name, path) for name, path in files.items()},
+            "scripts": [_serve(script) for script in (BUNDLE, *VIEWER_SCRIPTS)],
+            "style": _serve(VIEWER_CSS),
             "payload": json.dumps(payload(maps), separators=(",", ":")),
             "height": height,
             "clickable": on_pick is not None,
@@ -57,7 +57,7 @@ def show_maps(
     )
 
 
-def _serve(name: str, file: Path) -> str:
+def _serve(file: Path) -> str:
     """The file's address. A component's folder is the one kind that Streamlit serves unasked."""
-    folder = declare_component(name, path=file.parent)
+    folder = declare_component(file.parent.name, path=file.parent)
     return f"component/{folder.name}/{file.name}?v={file.stat().st_mtime_ns}"

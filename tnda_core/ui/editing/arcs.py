@@ -8,7 +8,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from tnda_core.analysis.cycles import cycle_pairs
 from tnda_core.analysis.edits import frequencies
-from tnda_core.analysis.places import Pair
+from tnda_core.analysis.places import Pair, in_order
 from tnda_core.maps.options import MapOptions
 from tnda_core.scenario.design import Design
 from tnda_core.ui.editing.canvas import change_buttons, draft_map
@@ -111,7 +111,7 @@ def _status(editor: Editor, pairs: list[Pair]) -> None:
     text_table(
         [
             (
-                f"{labels[pair[0]]} → {labels[pair[1]]}",
+                in_order(labels[hub] for hub in pair),
                 (f"{running[pair]:g} an hour" if pair in running else "closed")
                 + (", locked" if pair in editor.draft.locked else ""),
             )

@@ -10,6 +10,7 @@ from tnda_core.analysis.places import (
     arc_table,
     hub_figures,
     hub_table,
+    in_order,
     stop_figures,
 )
 from tnda_core.maps.options import MapOptions
@@ -77,7 +78,7 @@ def _place_labels(evaluation: Evaluation) -> dict[Place, str]:
     hubs = dict.fromkeys(evaluation.scenario.hubs["stop_id"])
     labels: dict[Place, str] = {("stop", hub): f"Hub: {names[hub]}" for hub in hubs}
     for arc in evaluation.design.arcs:
-        labels["arc", *arc.pair] = f"Bus arc: {names[arc.from_hub]} → {names[arc.to_hub]}"
+        labels["arc", *arc.pair] = f"Bus arc: {in_order(names[hub] for hub in arc.pair)}"
     labels |= {("cycle", str(each.number)): each.name for each in bus_cycles(evaluation).cycles}
     return labels | {("stop", stop): f"Stop: {names[stop]}" for stop in names if stop not in hubs}
 

@@ -6,6 +6,7 @@ import altair
 import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis.places import in_order
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.trips import explain_trip, trip_table
 from tnda_core.maps.options import MapOptions
@@ -57,10 +58,8 @@ def trips_view(run: Run, evaluation: Evaluation) -> MapOptions:
         if row is not None:
             short_table(story.legs)
     if row is not None:
-        st.caption(
-            f"{counted(len(trips), 'trip')} in this choice; those with most riders are listed. "
-            "Click a row to see the trip. The Excel workbook has them all."
-        )
+        part = f"The {_MOST_LISTED} with most riders, of " if len(trips) > _MOST_LISTED else ""
+        st.caption(f"{part}{counted(len(trips), 'trip')}. Click a row to see its path.")
         shown = [name for name in listed if not re.search(r" id$|istance|points", name)]
         pick_table(listed[shown], key, alt="Trips, with their outcomes and times")
     return options
@@ -90,8 +89,8 @@ def _filtered(evaluation: Evaluation, origin_key: str) -> pd.DataFrame:
 
 def _trip_picker(listed: pd.DataFrame, key: str) -> int | None:
     labels = {
-        row: f"{origin} → {destination} (trip {row + 1})"
-        for row, origin, destination in listed[["Origin", "Destination"]].itertuples()
+        row: f"Trip {row + 1}: {in_order(ends)}"
+        for row, *ends in listed[["Origin", "Destination"]].itertuples()
     }
     if st.session_state.get(key) not in labels:
         by_transit = listed.index[listed["Transfers"] > 0].tolist()
@@ -138,7 +137,5 @@ def _against_driving(evaluation: Evaluation, row: int) -> None:
             x="Minutes:Q"
         )
         chart += limit.mark_rule(strokeDash=[4, 3], color=hues.ink)
-        chart += limit.mark_text(
-            text="their limit", align="right", dx=-4, y="height", dy=-6, color=hues.ink
-        )
+        chart += limit.mark_text(text="their limit", y=0, dy=-8, color=hues.ink)
     show_chart(chart, alt="The trip's minutes by transit and by car", height=180)
