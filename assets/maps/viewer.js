@@ -40,8 +40,10 @@ globalThis.TndaMaps = (() => {
       add(key, "bdi", "", label);
       style.background = colour;
       if (symbol === "step") keys.classList.add("tnda-ramp");
-      else style.height = `${symbol === "dot" ? 2 * size : size}px`;
-      if (symbol === "dot") style.width = style.height;
+      else if (symbol === "dot") style.width = style.height = `${2 * size}px`;
+      else if (outline) style.height = `${size}px`;
+      // A plain height would be rounded to whole pixels.
+      else Object.assign(style, { height: "8px", transform: `scaleY(${size / 8})` });
       if (symbol === "dashed") {
         style.background = `repeating-linear-gradient(90deg, ${colour} 0 4px, transparent 0 7px)`;
       }
@@ -106,26 +108,19 @@ globalThis.TndaMaps = (() => {
 
   const steps = (length, step) => Array.from({ length: Math.ceil(length / step) }, (_, n) => n * step);
 
-  // An arrowhead sits short of halfway, which keeps those of opposite directions apart. On an
-  // offset line it has only its outer half. It is drawn as a triangle of half its size, with a
-  // stroke so wide that it fills, since a layer of another kind would be slow to set up.
-  function arrowhead({ length, at }, { arrow, width, offset }) {
-    const size = Math.min(arrow, 0.4 * length);
-    if (size < width + 3) return null;
+  // An arrowhead sits short of halfway, which keeps those of opposite directions apart. It is a
+  // triangle of half its size with a stroke so wide that it fills, since a layer of another kind
+  // would be slow to set up.
+  function arrowhead({ length, at }, { arrow, width }) {
+    const size = Math.min(arrow, 0.3 * length);
+    if (size < 1.4 * width + 3) return null;
     const [back, front] = [at(0.38 * length - size / 2), at(0.38 * length + size / 2)];
-    const [dx, dy] = towards(back, front);
-    const shape = offset ? [[1, 0], [0, 0], [0, -0.62]] : [[1, 0], [0, 0.48], [0, -0.48]];
-    const corners = shape.map(([ahead, left]) => [
-      back[0] + size * (ahead * dx - left * dy),
-      back[1] + size * (ahead * dy + left * dx),
+    const [[dx, dy], middle] = [towards(back, front), at(0.38 * length)];
+    const corners = [[0.135, 0], [-0.365, 0.2], [-0.365, -0.2], [0.135, 0]].map(([ahead, left]) => [
+      middle[0] + size * (ahead * dx - left * dy),
+      middle[1] + size * (ahead * dy + left * dx),
     ]);
-    const sides = corners.map((_, n) => gap(corners[(n + 1) % 3], corners[(n + 2) % 3]));
-    const perimeter = sides[0] + sides[1] + sides[2];
-    const centre = [0, 1].map(
-      (axis) => corners.reduce((sum, corner, n) => sum + corner[axis] * sides[n], 0) / perimeter,
-    );
-    const halved = [...corners, corners[0]].map(([x, y]) => [(x + centre[0]) / 2, (y + centre[1]) / 2]);
-    return { corners: halved, width: (size * sides[0]) / perimeter };
+    return { corners, width: 0.27 * size };
   }
 
   // The rows that paint some lines at a zoom, and points along them for labels to avoid.
@@ -149,11 +144,23 @@ globalThis.TndaMaps = (() => {
     return painted;
   }
 
+  // A backdrop's paths come as steps in hundred-thousandths of a degree.
+  function decodePen(pen) {
+    const paths = pen.paths.map((moves) => {
+      let [longitude, latitude] = [0, 0];
+      return steps(moves.length, 2).map((n) =>
+        FLAT.projectFlat([(longitude += moves[n]) / 1e5, (latitude += moves[n + 1]) / 1e5]),
+      );
+    });
+    return { ...pen, paths };
+  }
+
   class Pane {
     constructor(viewer, index) {
       Object.assign(this, { viewer, index, labels: [], parts: new Map(), styled: [], samples: [] });
       this.element = add(viewer.grid, "div", "pane");
       this.element.role = "group";
+      this.backdropBox = add(this.element, "canvas", "backdrop");
       for (const name of ["canvas", "labels", "title", "buttons", "scale", "hint", "tip"]) {
         this[`${name}Box`] = add(this.element, "div", name);
       }
@@ -188,7 +195,8 @@ globalThis.TndaMaps = (() => {
       this.titleBox.textContent = map.title;
       this.tipBox.hidden = true;
       const parts = map.layers.flatMap((index) => payload.layers[index]);
-      this.parts = new Map(parts.map((part) => [part.deck.id, part]));
+      this.parts = new Map(parts.filter((part) => part.deck).map((part) => [part.deck.id, part]));
+      this.backdrop = parts.flatMap((part) => part.backdrop ?? []).map(decodePen);
       this.labelsBox.replaceChildren();
       this.labels = map.labels.map((label) => {
         const element = add(this.labelsBox, "bdi", "label", label.text);
@@ -205,7 +213,8 @@ globalThis.TndaMaps = (() => {
       if (this.deck && style !== this.basemap) this.dispose();
       this.basemap = style;
       this.deck ??= this.createDeck(style);
-      const parts = [...this.parts.values()].filter((part) => !(style && part.backdrop));
+      this.backdropBox.hidden = Boolean(style);
+      const parts = [...this.parts.values()];
       this.drawn = false;
       if (!this.deck) return;
       // pydeck's JSON gives each layer its kind and style. Its rows are added here.
@@ -277,6 +286,11 @@ globalThis.TndaMaps = (() => {
       return new deck.WebMercatorViewport({ ...this.view, ...this.size });
     }
 
+    // The top left, in world pixels.
+    get corner() {
+      return toPixels(this.viewport.unproject([0, 0]), this.view.zoom);
+    }
+
     fittedView([west, south, east, north], left) {
       const edge = Math.min(24, this.size.width / 4, this.size.height / 4);
       const padding = { left: left + edge, right: edge, top: edge, bottom: edge };
@@ -288,8 +302,27 @@ globalThis.TndaMaps = (() => {
       this.view = { longitude, latitude, zoom: Math.min(19, Math.max(1, zoom)) };
       const rescaled = this.view.zoom !== this.paintedZoom;
       this.deck?.setProps({ viewState: this.view, ...(rescaled && { layers: this.paintLayers() }) });
+      this.paintBackdrop();
       this.placeScale();
       this.placeLabels();
+    }
+
+    paintBackdrop() {
+      if (this.viewer.basemap) return;
+      const { width, height } = this.size;
+      const [scale, [left, top]] = [2 ** this.view.zoom, this.corner];
+      const canvas = this.backdropBox;
+      [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+      const context = canvas.getContext("2d");
+      context.scale(devicePixelRatio, devicePixelRatio);
+      for (const pen of this.backdrop) {
+        Object.assign(context, { strokeStyle: pen.colour, lineWidth: pen.width, lineCap: "round" });
+        for (const path of pen.paths) {
+          context.beginPath();
+          for (const [x, y] of path) context.lineTo(x * scale - left, top - y * scale);
+          context.stroke();
+        }
+      }
     }
 
     placeScale() {
@@ -317,7 +350,7 @@ globalThis.TndaMaps = (() => {
       const fits = (box) =>
         box[0] > 2 && box[1] > 2 && box[2] < size.width - 2 && box[3] < size.height - 2 &&
         !taken.some((other) => overlap(box, other));
-      const [left, top] = toPixels(viewport.unproject([0, 0]), this.view.zoom);
+      const [left, top] = this.corner;
       const lines = this.samples.map(([x, y]) => [x - left, top - y, x - left, top - y]);
       const covered = (box) => lines.filter((point) => overlap(box, point)).length;
       let room = (size.width * size.height) / PIXELS_A_LABEL;

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from tnda_core.analysis.places import Pair, arc_loads, pairs_of, stop_names
+from tnda_core.analysis.places import Pair, arc_loads, in_order, pairs_of, stop_names
 from tnda_core.analysis.units import DistanceUnit, distance
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design
@@ -45,7 +45,7 @@ class Cycle:
         return max(1, math.ceil(self.minutes * self.buses_per_hour / 60 - BALANCE_TOLERANCE))
 
     def itinerary(self, names: Mapping[str, str]) -> str:
-        return " → ".join(names[hub] for hub in (*self.hubs, self.hubs[0]))
+        return in_order(names[hub] for hub in (*self.hubs, self.hubs[0]))
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def bus_cycles(evaluation: Evaluation) -> Cycles:
         own = [by_pair[pair] for pair in cycle_pairs(hubs)]
         return sum(getattr(arc, column) * buses / arc.buses_per_hour for arc in own)
 
-    routes.sort(key=lambda route: (-round(share(*route, "riders"), 6), route))
+    routes.sort(key=lambda route: (-round(share(route[0], route[1], "riders"), 6), route))
     cycles = tuple(
         Cycle(
             number,
@@ -138,7 +138,7 @@ def remainder_note(evaluation: Evaluation) -> str:
     """What the cycles leave out, or nothing where they cover the design."""
     names = stop_names(evaluation.scenario)
     left = "; ".join(
-        f"{names[arc.from_hub]} → {names[arc.to_hub]} ({arc.buses_per_hour:g} an hour)"
+        f"{in_order(names[list(arc.pair)])} ({arc.buses_per_hour:g} an hour)"
         for arc in bus_cycles(evaluation).remainder.arcs
     )
     return left and f"The design is unbalanced, so these buses lie on no cycle: {left}."

@@ -1,5 +1,8 @@
 """The figures of one hub, bus arc or stop."""
 
+import unicodedata
+from collections.abc import Iterable
+
 import pandas as pd
 
 from tnda_core.analysis.riders import feeder_name, ridden_legs, rider_mean, riders, split_trips
@@ -18,6 +21,20 @@ def names_by_id(stops: pd.DataFrame) -> pd.Series:
     """What to call each stop: its name, or its id where it has none."""
     names = stops.get("stop_name", stops["stop_id"]).fillna("")
     return names.where(names != "", stops["stop_id"]).set_axis(stops["stop_id"].to_numpy())
+
+
+def in_order(names: Iterable[str], between: str = " → ") -> str:
+    """Names joined from left to right, even where they are written from right to left.
+
+    Two such names would swap places, and the arrow point backwards, without a mark between them.
+    """
+    *before, last = names
+    marked = (name + "\N{LEFT-TO-RIGHT MARK}" * _runs_leftwards(name) for name in before)
+    return between.join([*marked, last])
+
+
+def _runs_leftwards(name: str) -> bool:
+    return not name.isascii() and any(unicodedata.bidirectional(c) in ("R", "AL") for c in name)
 
 
 def pairs_of(arcs: pd.DataFrame) -> list[Pair]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pulp
 
 from tnda_core.analysis.edits import design_of, frequencies
-from tnda_core.analysis.places import Pair, pairs_of, stop_names
+from tnda_core.analysis.places import Pair, in_order, pairs_of, stop_names
 from tnda_core.api import candidate_arcs, evaluate
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.design import Design
@@ -125,7 +125,7 @@ def _summary(names: Mapping[str, str], before: Design, after: Design) -> str:
     old, new = frequencies(before), frequencies(after)
     steps = []
     for pair in sorted(old.keys() | new.keys()):
-        arc = f"{names[pair[0]]} → {names[pair[1]]}"
+        arc = in_order(names[hub] for hub in pair)
         if pair not in new:
             steps.append(f"Close {arc}.")
         elif new[pair] != old.get(pair):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tnda_core.analysis.places import stop_names
+from tnda_core.analysis.places import in_order, stop_names
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.units import DistanceUnit, Figure, distance
 from tnda_core.model.evaluation import Evaluation
@@ -33,7 +33,7 @@ def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") ->
     if trip["kind"] == "latent":
         why = "The trip's current time × its patience (alpha)."
         figures.append(Figure("Longest time accepted", trip["limit_minutes"], "min", why, 1))
-    title = f"{names[trip['origin']]} → {names[trip['destination']]}"
+    title = in_order(names[[trip["origin"], trip["destination"]]])
     legs = leg_table(evaluation, row, unit)
     return TripStory(title, _verdict(evaluation, trip, unit), legs, figures)
 

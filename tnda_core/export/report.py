@@ -12,7 +12,7 @@ from tnda_core.analysis.figures import ADOPTION_NOTE, HEADLINE, design_figures
 from tnda_core.analysis.units import Figure, number_text
 from tnda_core.export.dossier import Dossier
 from tnda_core.home import shipped
-from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_JS, payload
+from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.palette import palette
 from tnda_core.maps.shapes import legends
@@ -47,7 +47,7 @@ def report_bytes(dossier: Dossier) -> bytes:
         legends=[[asdict(legend) for legend in legends([each])] for each in maps],
         # The comment at the end of the bundle would make a browser's tools ask for a file.
         bundle=BUNDLE.read_text(encoding="utf-8").partition("//# sourceMappingURL=index")[0],
-        viewer_js=VIEWER_JS.read_text(encoding="utf-8"),
+        viewer_js="".join(path.read_text(encoding="utf-8") for path in VIEWER_SCRIPTS),
         viewer_css=VIEWER_CSS.read_text(encoding="utf-8"),
     )
     return html.encode("utf-8")

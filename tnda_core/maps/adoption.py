@@ -14,6 +14,7 @@ from tnda_core.maps.scales import (
     brief_text,
     class_starts,
     ramp_keys,
+    round_down,
     round_text,
     spread,
     typical_top,
@@ -23,9 +24,10 @@ from tnda_core.maps.sheet import Drawing, Sheet
 from tnda_core.maps.surfaces import Grid, hexagon_width, hexagons
 from tnda_core.model.evaluation import Evaluation
 
-_OPACITY = 0.8
+_OPACITY = 0.76
 _RATE_STARTS = (0.0, 10.0, 25.0, 50.0, 75.0, 90.0)
-_SPARSE = 0.01
+_HEAT_STEPS = (0.5, 1, 2, 4, 6, 8)
+_SPARSE = 0.02
 """A smoothed rate is drawn only where demand is at least this share of its peak."""
 
 
@@ -56,11 +58,14 @@ def _at_stops(sheet: Sheet, trips: pd.DataFrame, *chosen: pd.Series) -> tuple[Fl
     return sheet.positions_of(sums.index), sums.to_numpy(dtype=float)
 
 
-def _classes(sheet: Sheet, top: float, *, from_zero: bool) -> _Classes:
+def _classes(sheet: Sheet, top: float) -> _Classes:
     colours, measure = sheet.colours, sheet.options.measure
     if measure == "rate":
         return _Classes(_RATE_STARTS, colours.diverging_ramp, "%")
-    starts = [0.0, *class_starts(top, 5, least=1)] if from_zero else class_starts(top, 6)
+    if sheet.options.style == "hexagons":
+        starts = [0.0, *class_starts(top, 5, least=1)]
+    else:
+        starts = [round_down(top / 8.5 or 1.0) * times for times in _HEAT_STEPS]
     ramp = colours.adopter_ramp if measure == "adopters" else colours.rejecter_ramp
     return _Classes(starts, spread(ramp, len(starts)))
 
@@ -91,7 +96,7 @@ def _hexagon_layers(sheets: list[Sheet], demands: list[tuple[Floats, Floats]]) -
     cells = [hexagons(*each, s.bounds, width_km) for s, each in zip(sheets, demands, strict=True)]
     column = int(measure == "rejecters")
     top = typical_top(np.concatenate([sums[:, column] for _, sums in cells]))
-    classes = _classes(first, top, from_zero=True)
+    classes = _classes(first, top)
     legend = classes.legend(_title(first), note)
     heading = f"Drivers whose {first.options.end} is here"
     layers = []
@@ -112,15 +117,17 @@ def _heatmap_layers(sheets: list[Sheet], demands: list[tuple[Floats, Floats]]) -
     grids = [Grid.over(sheet.bounds) for sheet in sheets]
     surfaces: list[tuple[Floats, Floats | None]] = []
     for grid, (positions, counts) in zip(grids, demands, strict=True):
-        adopters, rejecters = (grid.density(positions, each, options.unit) for each in counts.T)
         if options.measure == "rate":
-            latent = np.maximum(adopters + rejecters, 1e-12)
+            # A ratio of small counts is noisy, so it is smoothed more widely.
+            won, lost = (grid.density(positions, each, options.unit, reach=2) for each in counts.T)
+            latent = grid.density(positions, counts.sum(axis=1), options.unit)
             # Contours leave out values at their lowest level, and a rate of 0 must be drawn.
-            rate = 100 * adopters / latent + 1e-6
+            rate = 100 * won / np.maximum(won + lost, 1e-12) + 1e-6
             surfaces.append((rate, latent / max(_SPARSE * latent.max(), 1e-9)))
         else:
-            surfaces.append((adopters if options.measure == "adopters" else rejecters, None))
-    classes = _classes(first, max(values.max() for values, _ in surfaces), from_zero=False)
+            chosen = counts[:, int(options.measure == "rejecters")]
+            surfaces.append((grid.density(positions, chosen, options.unit), None))
+    classes = _classes(first, max(values.max() for values, _ in surfaces))
     counted = "Share of drivers" if options.measure == "rate" else f"Riders a {options.unit}²"
     legend = classes.legend(_title(first), f"{counted}, smoothed.")
     return [

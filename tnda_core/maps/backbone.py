@@ -10,7 +10,7 @@ from tnda_core.analysis.places import Pair
 from tnda_core.maps.shapes import Key, Layer, Legend, Line
 from tnda_core.maps.sheet import Sheet
 
-_WIDTH = 2.2
+_WIDTH = 2.4
 
 
 def track(backbone: pd.DataFrame, line: str) -> nx.Graph:

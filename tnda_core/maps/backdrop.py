@@ -12,7 +12,7 @@ from tnda_core.maps.shapes import BACKDROP, Dot, Layer, Line
 from tnda_core.maps.sheet import Sheet
 from tnda_core.scenario.streets import Streets
 
-_MOST_VERTICES = 30_000
+_MOST_VERTICES = 80_000
 _TOLERANCE_DEGREES = 1e-4
 
 

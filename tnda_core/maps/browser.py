@@ -1,9 +1,12 @@
 """What the viewer in assets/maps needs to show one to four maps in a browser."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
 import pydeck
 
 from tnda_core.analysis.units import KM_PER_UNIT
@@ -16,8 +19,10 @@ from tnda_core.maps.shapes import BACKDROP, Layer, Map, legends
 BUNDLE = Path(pydeck.__file__).parent / "nbextension" / "static" / "index.js"
 """pydeck's own build of deck.gl. Load it before the viewer."""
 VIEWER_JS = shipped("assets", "maps", "viewer.js")
+VIEWER_SCRIPTS = (VIEWER_JS,)
 VIEWER_CSS = shipped("assets", "maps", "viewer.css")
 
+_SPECK = np.array([(0, 0), (1e-5, 0)])
 _BASEMAPS = {"light": pydeck.map_styles.CARTO_LIGHT, "dark": pydeck.map_styles.CARTO_DARK}
 
 
@@ -54,6 +59,8 @@ def payload(maps: Sequence[Map], *, height: int = 560, basemap: bool = True) -> 
 
 
 def _parts(layer: Layer) -> list[Json]:
+    if layer.name == BACKDROP:
+        return [{"backdrop": _backdrop(layer)}]
     parts = []
     for part, shapes in deck_parts(layer):
         if any(shape.tip for shape in shapes):
@@ -61,5 +68,22 @@ def _parts(layer: Layer) -> list[Json]:
             part["tips"] = [shape.tip for shape in shapes]
         if any(shape.pick for shape in shapes):
             part["picks"] = [shape.pick for shape in shapes]
-        parts.append(part | {"backdrop": layer.name == BACKDROP, "fields": layer.fields})
+        parts.append(part | {"fields": layer.fields})
     return parts
+
+
+@lru_cache(maxsize=4)
+def _backdrop(layer: Layer) -> list[Json]:
+    """Paths by their pen, for a plain canvas: without a graphics card, WebGL takes seconds.
+
+    A path is its first longitude and latitude, then the steps from each point to the next, in
+    whole hundred-thousandths of a degree. A dot is a path of one such step.
+    """
+    strokes = [(line.colour, line.width, line.path) for line in layer.lines]
+    strokes += [(dot.colour, 2 * dot.radius, dot.position + _SPECK) for dot in layer.dots]
+    pens = defaultdict(list)
+    for colour, width, path in strokes:
+        points = np.rint(path * 1e5).astype(int)
+        points[1:] -= points[:-1].copy()
+        pens[colour, width].append(points.ravel().tolist())
+    return [{"colour": c, "width": w, "paths": paths} for (c, w), paths in pens.items()]

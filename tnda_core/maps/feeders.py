@@ -44,7 +44,7 @@ def feeder_layers(drawings: Sequence[Drawing]) -> list[Layer]:
                 sheet.positions_of((link.a, link.b)),
                 width(link.riders),
                 colour=faint if link.direct else strong,
-                tip=(f"{sheet.names[link.a]} – {sheet.names[link.b]}", count_text(link.riders)),
+                tip=(sheet.pair_name((link.a, link.b), " – "), count_text(link.riders)),
             )
             for link in shown.itertuples()
         ]

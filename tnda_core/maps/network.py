@@ -30,7 +30,7 @@ def arc_line(
         sheet.route(pair),
         width,
         colour=colour,
-        offset=width / 2 + 0.7,
+        offset=width / 2 + 1.0,
         casing=sheet.colours.ground,
         dashed=dashed,
         arrow=True,

@@ -15,7 +15,6 @@ _LINE_COLOURS = {
     "red": "#e2601a",
     "green": "#12b088",
     "gold": "#f5c542",
-    "blue": "#6ec3f5",
     "pink": "#dd8fba",
     "yellow": "#f0e442",
     "orange": "#e69f00",
@@ -36,6 +35,8 @@ class Palette:
     bus: str
     backbone: str
     rail_edge: str
+    blue_line: str
+    """A backbone line that is called blue, in a shade unlike that of the buses."""
     feeder: str
     core: str
     latent: str
@@ -67,10 +68,12 @@ class Palette:
 
     def lines(self, names: Sequence[str]) -> dict[str, str]:
         """A colour for each backbone line."""
-        if len(names) == 1 and not _named_colour(names[0]):
-            return {names[0]: self.backbone}
-        named = {name: _named_colour(name) for name in names}
-        hues = list(_LINE_COLOURS.values())
+        by_word = _LINE_COLOURS | {"blue": self.blue_line}
+        named = {
+            name: next((by_word[word] for word in name.lower().split() if word in by_word), "")
+            for name in names
+        }
+        hues = list(dict.fromkeys([self.backbone, *by_word.values()]))
         free = [hue for hue in hues if hue not in named.values()] or hues
         others = [name for name in names if not named[name]]
         return named | {name: free[place % len(free)] for place, name in enumerate(others)}
@@ -87,15 +90,16 @@ _PALETTES: dict[Theme, Palette] = {
         bus="#0b5fa5",
         backbone="#f5c542",
         rail_edge="#39424d",
+        blue_line="#8fd3fa",
         feeder="#b8508f",
         core="#5b3fa8",
-        latent="#e69f00",
+        latent="#d68f00",
         adopters="#00876c",
         rejecters="#d55e00",
         mark="#ffd21f",
         series=(
             *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"),
-            *("#56b4e9", "#332288", "#999933", "#882255", "#4d4d4d"),
+            *("#56b4e9", "#332288", "#999933", "#882255", "#1a1a1a"),
         ),
         adopter_ramp=("#d3eee4", "#a9dfcd", "#76c9b1", "#41ad94", "#178c77", "#03685a"),
         rejecter_ramp=("#fde5cd", "#fbcb9e", "#f7a968", "#eb8435", "#cf5f0c", "#9c4200"),
@@ -109,7 +113,8 @@ _PALETTES: dict[Theme, Palette] = {
         muted="#93a0ae",
         bus="#5ab4f5",
         backbone="#f5c542",
-        rail_edge="#aab4bf",
+        rail_edge="#04060a",
+        blue_line="#5568f2",
         feeder="#e394c4",
         core="#a791f0",
         latent="#f0b030",
@@ -118,7 +123,7 @@ _PALETTES: dict[Theme, Palette] = {
         mark="#ffd21f",
         series=(
             *("#3d9be0", "#f0b030", "#20bf92", "#e394c4", "#f0762b"),
-            *("#a5dcfa", "#9583f0", "#c9c95a", "#d1527f", "#c4c4c4"),
+            *("#a5dcfa", "#7a5cff", "#c9c95a", "#d1527f", "#c4c4c4"),
         ),
         adopter_ramp=("#173a39", "#17524b", "#186f61", "#219079", "#3fb597", "#86dcbf"),
         rejecter_ramp=("#42291b", "#643618", "#8f4815", "#bd5f18", "#e58234", "#fbb577"),
@@ -148,7 +153,3 @@ def text_on(colour: str) -> str:
     """Black or white, whichever reads better on this colour."""
     red, green, blue = channels(colour)[:3]
     return "#10151b" if 0.299 * red + 0.587 * green + 0.114 * blue > 135 else "#ffffff"
-
-
-def _named_colour(name: str) -> str:
-    return next((_LINE_COLOURS[word] for word in name.lower().split() if word in _LINE_COLOURS), "")

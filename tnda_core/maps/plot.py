@@ -1,6 +1,7 @@
 """A map's shapes in a frame of a printed page, drawn as the viewer draws them on a screen."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
@@ -15,6 +16,8 @@ from tnda_core.maps.palette import text_on, translucent
 from tnda_core.maps.projection import ground_scale, project
 from tnda_core.maps.scales import round_down, round_text
 from tnda_core.maps.shapes import Area, Bounds, Dot, Label, Line, Map
+
+_Style = dict[str, Any]
 
 _PADDING = 22.0
 _LABEL_SIZE = 9.0
@@ -44,7 +47,7 @@ class Frame:
             self._dots(layer.dots)
         self._scale_bar(drawn.options.unit)
         self._labels(drawn.labels)
-        edge = {"fill": False, "color": self.page.colours.main_street, "linewidth": 0.6}
+        edge: _Style = {"fill": False, "color": self.page.colours.main_street, "linewidth": 0.6}
         self.page.add(Rectangle(self.box[:2], *np.subtract(self.box[2:], self.box[:2]), **edge))
 
     def _place(self, positions: Floats) -> Floats:
@@ -71,7 +74,7 @@ class Frame:
                 heads.append((head, line.colour))
         if strokes:
             paths, colours, widths, dashes = zip(*strokes, strict=True)
-            style = {"colors": colours, "linewidths": np.multiply(widths, POINTS_A_PIXEL)}
+            style: _Style = {"colors": colours, "linewidths": np.multiply(widths, POINTS_A_PIXEL)}
             patterns = [(0, (2.2, 1.5) if dash == "dashed" else None) for dash in dashes]
             drawn = LineCollection(paths, linestyles=patterns, joinstyle="round", **style)
             self.page.add(drawn, self._clip)
@@ -106,7 +109,7 @@ class Frame:
         panel = translucent(colours.ground, 0.85)
         page.add(Rectangle((left - 10, y - 20), width + 54, 34, color=panel, linewidth=0))
         for start, fill in ((left, colours.ink), (left + width / 2, colours.paper)):
-            style = {"facecolor": fill, "edgecolor": colours.ink, "linewidth": 0.6}
+            style: _Style = {"facecolor": fill, "edgecolor": colours.ink, "linewidth": 0.6}
             page.add(Rectangle((start, y), width / 2, 4, **style))
         page.text(left, y - 9, "0", _LABEL_SIZE, ha="center")
         page.text(right, y - 9, f"{round_text(length)} {unit}", _LABEL_SIZE, ha="center")
@@ -145,7 +148,7 @@ class Frame:
             "linewidth": 0,
         }
         ink = text_on(label.badge) if label.badge else colours.ink
-        style = {"bold": bool(label.badge), "color": ink, "ha": "center", "bbox": panel}
+        style: _Style = {"bold": bool(label.badge), "color": ink, "ha": "center", "bbox": panel}
         self.page.text(middle.x, middle.y, label.text, _LABEL_SIZE, **style)
 
 
@@ -174,14 +177,16 @@ def _offset(points: Floats, offset: float) -> Floats:
 
 
 def _arrowhead(points: Floats, line: Line) -> Floats:
-    """A triangle short of halfway, or its outer half on an offset line. Short lines have none."""
+    """A triangle short of halfway. A short line has a smaller one, or none."""
     path = shapely.LineString(points)
-    size = min(line.arrow_length, 0.4 * path.length)
-    if size < line.width + 3:
+    size = min(line.arrow_length, 0.3 * path.length)
+    if size < 1.4 * line.width + 3:
         return points[:0]
-    ends = shapely.line_interpolate_point(path, 0.38 * path.length + np.array([-size, size]) / 2)
-    back, front = shapely.get_coordinates(ends)
-    ahead = size * (front - back) / max(np.hypot(*(front - back)), 1e-9)
+    near = shapely.line_interpolate_point(
+        path, 0.38 * path.length + np.array([-0.5, 0, 0.5]) * size
+    )
+    back, middle, front = shapely.get_coordinates(near)
+    ahead = (front - back) / max(np.hypot(*(front - back)), 1e-9)
     right = ahead[::-1] * [-1, 1]
-    wings = (0.0, 0.62) if line.offset else (-0.48, 0.48)
-    return np.array([back + ahead, *(back + wing * right for wing in wings)])
+    corners = size * np.array([(0.5, 0), (-0.5, 0.4), (-0.5, -0.4)])
+    return middle + corners @ np.array([ahead, right])

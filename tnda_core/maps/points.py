@@ -16,14 +16,14 @@ MOST_DOTS = 6000
 _HUB_RADIUS = 5.0
 
 
-def _stop_dot(sheet: Sheet, stop: str, radius: float, colour: str, *values: str) -> Dot:
+def _stop_dot(sheet: Sheet, stop: str, radius: float, colour: str, ring: str, value: str) -> Dot:
     return Dot(
         sheet.positions[stop],
         radius,
-        translucent(sheet.colours.ground, 0.7),
-        0.5,
+        ring or translucent(sheet.colours.ground, 0.7),
+        1.0 if ring else 0.5,
         colour=colour,
-        tip=(sheet.names[stop], *values),
+        tip=(sheet.names[stop], value),
         pick={"kind": "stop", "id": stop},
     )
 
@@ -43,7 +43,7 @@ def hub_dot(sheet: Sheet, hub: str, radius: float, *values: str) -> Dot:
 def stop_layer(sheet: Sheet) -> Layer:
     stops = sheet.thinned_stops(3 * MOST_DOTS)
     radius = 2.6 if len(stops) < 1000 else 1.9
-    dots = [_stop_dot(sheet, stop, radius, sheet.colours.muted, stop) for stop in stops]
+    dots = [_stop_dot(sheet, stop, radius, sheet.colours.muted, "", stop) for stop in stops]
     total = len(sheet.positions)
     note = f"{len(stops):,} of {total:,} are shown." if len(stops) < total else ""
     legend = Legend("Stops", (Key("dot", "Stop", sheet.colours.muted, radius),), note)
@@ -91,15 +91,16 @@ def demand_layers(demands: Sequence[tuple[Sheet, pd.DataFrame]], kind: str) -> l
     layers = []
     for (sheet, _), by_stop in zip(demands, sums, strict=True):
         own = by_stop[(by_stop.index.get_level_values(0) == kind) & (by_stop > 0)].droplevel(0)
-        colour = sheet.colours.core if kind == "core" else sheet.colours.latent
-        colour = translucent(colour, 0.6)
+        # Discs and rings stay apart where a stop has both kinds.
+        ring = "" if kind == "core" else sheet.colours.latent
+        colour = translucent(ring, 0.12) if ring else translucent(sheet.colours.core, 0.62)
         dots = [
-            _stop_dot(sheet, stop, radius(riders), colour, count_text(riders))
+            _stop_dot(sheet, stop, radius(riders), colour, ring, count_text(riders))
             for stop, riders in own.nlargest(MOST_DOTS).items()
         ]
         title = f"{kind.capitalize()} riders by {end}"
         note = f"The {MOST_DOTS:,} busiest stops." if len(own) > MOST_DOTS else ""
-        legend = Legend(title, radius.keys(colour) if dots else (), note)
+        legend = Legend(title, radius.keys(colour, ring) if dots else (), note)
         layers.append(Layer(kind, dots=dots, fields=(title,), legend=legend))
     return layers
 

@@ -32,7 +32,7 @@ def bounds_of(positions: Floats, margin: float = 0.0) -> Bounds:
         return -170.0, -60.0, 170.0, 70.0
     low, high = positions.min(axis=0), positions.max(axis=0)
     grow = np.maximum(margin * (high - low), (_LEAST_SPAN_DEGREES - (high - low)) / 2)
-    west, south, east, north = (*(low - grow).tolist(), *(high + grow).tolist())
+    west, south, east, north = map(float, np.r_[low - grow, high + grow])
     return west, south, east, north
 
 
@@ -47,9 +47,9 @@ def city_bounds(positions: Floats) -> Bounds:
 
 def network_bounds(stops: Floats, hubs: Floats) -> Bounds:
     """The box around the hubs and all but the outermost stops."""
-    trimmed = 0.03 if len(stops) >= 100 else 0.0
+    trimmed = 0.02 if len(stops) >= 100 else 0.0
     inner = np.quantile(stops, [trimmed, 1 - trimmed], axis=0)
-    return bounds_of(np.concatenate([inner, hubs]), margin=0.01)
+    return bounds_of(np.concatenate([inner, hubs]), margin=0.02)
 
 
 def shared_bounds(boxes: list[Bounds]) -> Bounds | None:

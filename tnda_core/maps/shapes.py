@@ -41,7 +41,7 @@ class Line(Shape):
 
     @property
     def arrow_length(self) -> float:
-        return round(7 + 1.5 * self.width, 1)
+        return round(7 + 1.8 * self.width, 1)
 
 
 @dataclass(frozen=True, eq=False)

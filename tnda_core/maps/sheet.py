@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tnda_core.analysis.places import Pair, names_by_id
+from tnda_core.analysis.places import Pair, in_order, names_by_id
 from tnda_core.analysis.units import distance
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MapOptions
@@ -75,8 +75,8 @@ class Sheet:
     def straight_length(self, pair: Pair) -> float:
         return float(np.hypot(*np.ptp(project(self.positions_of(pair)), axis=0)))
 
-    def pair_name(self, pair: Pair) -> str:
-        return f"{self.names[pair[0]]} → {self.names[pair[1]]}"
+    def pair_name(self, pair: Pair, between: str = " → ") -> str:
+        return in_order((self.names[stop] for stop in pair), between)
 
     def length(self, km: float) -> str:
         return f"{distance(km, self.options.unit):.1f} {self.options.unit}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -16,7 +17,7 @@ from tnda_core.maps.shapes import Bounds
 
 _HEXAGONS_ACROSS = 26
 _CELLS_ACROSS = 220
-_SMOOTHING_CELLS = 3.2
+_SMOOTHING_CELLS = 3.6
 
 
 def _corners(bounds: Bounds) -> Floats:
@@ -65,12 +66,14 @@ class Grid:
         x, y = (np.arange(a - margin, b + margin, cell) for a, b in zip(low, high, strict=True))
         return cls(x, y, cell * ground_scale(bounds))
 
-    def density(self, positions: Floats, counts: Floats, unit: DistanceUnit) -> Floats:
+    def density(
+        self, positions: Floats, counts: Floats, unit: DistanceUnit, reach: float = 1
+    ) -> Floats:
         """Counts a square km or mile, spread around their positions by a Gaussian kernel."""
         x, y = project(positions).T
         sums = np.histogram2d(y, x, bins=(self.y, self.x), weights=counts)[0]
         cell_area = (self.cell_km / KM_PER_UNIT[unit]) ** 2
-        return gaussian_filter(sums, _SMOOTHING_CELLS, mode="constant") / cell_area
+        return gaussian_filter(sums, reach * _SMOOTHING_CELLS, mode="constant") / cell_area
 
     def bands(
         self, values: Floats, starts: Sequence[float], within: Floats | None = None
@@ -86,7 +89,7 @@ class Grid:
 
     def _polygons(self, values: Floats, starts: Sequence[float]) -> list[shapely.Geometry]:
         x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (self.x, self.y))
-        contours = contourpy.contour_generator(x, y, values, fill_type="OuterOffset")
+        contours: Any = contourpy.contour_generator(x, y, values, fill_type="OuterOffset")
         bands = []
         for outlines, offsets, *_ in contours.multi_filled([*starts, np.inf]):
             parts = [np.split(p, o[1:-1]) for p, o in zip(outlines, offsets, strict=True)]

@@ -31,7 +31,7 @@ from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.streets import Streets
 
 _BOTTOM_UP = (
-    *(BACKDROP, "adoption", "feeders", "latent", "core", "stops", "marked-arcs", "backbone"),
+    *(BACKDROP, "adoption", "feeders", "stops", "core", "latent", "marked-arcs", "backbone"),
     *("arcs", "changed-arcs", "cycles", "hubs", "trip", "marked-stops"),
 )
 
@@ -64,7 +64,7 @@ def design_maps(evaluations: Mapping[str, Evaluation], options: MapOptions) -> l
 
 
 def difference_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Map:
-    """From the first of two designs to the second: the arcs that differ, and adopters won or lost."""
+    """From the first of two designs to the second: arcs that differ, and adopters won or lost."""
     (first, before), (second, after) = evaluations.items()
     options = replace(options, cycle=None, trip=None)
     # A hub that only the first scenario has must still be on the sheet.
@@ -91,6 +91,7 @@ def arc_share_map(scenario: Scenario, shares: pd.DataFrame, options: MapOptions)
 def scenario_map(scenario: Scenario, options: MapOptions, title: str = "") -> Map:
     """A scenario with no design. Layers that need one are left out."""
     sheet = Sheet.of(scenario, options)
+    sheet.focus = sheet.bounds
     riders = scenario.trips["riders"] * scenario.settings.demand.multiplier
     layers = [row[0] for row in _demand([(sheet, scenario.trips.assign(riders=riders))])]
     if "hubs" in options.layers:

@@ -1,0 +1,102 @@
+import itertools
+import random
+
+import pytest
+
+from tests.analysis.road import KM, LINE, arcs_of, scored, town
+from tnda_core.analysis.cycles import bus_cycles
+from tnda_core.analysis.edits import (
+    close_arcs,
+    close_cycle,
+    design_of,
+    frequencies,
+    imbalance_notes,
+    open_arcs,
+    open_cycle,
+)
+from tnda_core.analysis.repair import repairs
+from tnda_core.api import evaluate
+from tnda_core.errors import InputError
+from tnda_core.scenario.design import Design
+
+
+def offered(scenario, design, **options):
+    return {repair.design for repair in repairs(scenario, arcs_of(design), **options)}
+
+
+def test_opening_and_closing():
+    assert open_arcs(LINE, [("A", "B"), ("A", "C")], 2) == arcs_of("AB2 BA4 AC2")
+    assert close_arcs(LINE, [("A", "B"), ("A", "C")]) == arcs_of("BA4")
+    assert (
+        open_cycle(Design(), "ABC", 4) == open_cycle(Design(), "ABCA", 4) == arcs_of("AB4 BC4 CA4")
+    )
+
+
+def test_closing_a_cycle_leaves_the_others_buses():
+    design = arcs_of("AB6 BA4 BC2 CA2")
+    assert close_cycle(design, bus_cycles(scored(design=design)).cycles[1]) == LINE
+
+
+@pytest.mark.parametrize(("hubs", "buses"), [("A", 4), ("AA", 4), ("AAB", 4), ("AB", 0)])
+def test_an_impossible_cycle_is_refused(hubs, buses):
+    with pytest.raises(InputError):
+        open_cycle(Design(), hubs, buses)
+
+
+def test_the_hubs_at_fault_are_named():
+    assert imbalance_notes(town(), arcs_of("AB4")) == [
+        "Stop A: 4 more buses an hour leaving than arriving.",
+        "Stop B: 4 more buses an hour arriving than leaving.",
+    ]
+
+
+def test_a_new_arc_is_matched_rather_than_undone():
+    (repair,) = repairs(town(), arcs_of("AB4"), before=Design())
+    assert (repair.design, repair.money) == (LINE, 160)
+    assert repair.objective == pytest.approx(379.15)
+    assert repair.summary == "Open Stop B → Stop A at 4 an hour."
+
+
+def test_after_a_closing_the_repairs_come_cheapest_first():
+    found = repairs(town(line=None), arcs_of("BA4"), before=LINE)
+    assert [(r.design, r.money) for r in found] == [(Design(), -160), (arcs_of("BA4 AC4 CB4"), 480)]
+    assert found[0].objective < found[1].objective
+
+
+def test_the_edit_is_undone_only_where_nothing_else_balances():
+    assert offered(town(arcs=["AB"]), "AB4", before=Design()) == {Design()}
+
+
+def test_locks_hold():
+    scenario = town(line=None)
+    locked = {"lock_open": arcs_of("AB4"), "lock_closed": [("B", "A")]}
+    assert offered(scenario, "AB4", **locked) == {arcs_of("AB4 BC4 CA4")}
+    assert offered(town(), "AB4", **locked) == set()
+
+
+def test_a_frequency_is_changed_where_that_is_enough():
+    scenario = town({"service.buses_per_hour": [2, 4]})
+    assert offered(scenario, "AB4 BA2", before=arcs_of("AB2 BA2")) == {LINE}
+
+
+def test_a_balanced_design_needs_no_repair():
+    assert offered(town(), "AB4 BA4") == set()
+
+
+def test_the_smallest_change_is_among_the_repairs():
+    scenario, rng = town({"service.buses_per_hour": [2, 4]}, line=None), random.Random(2)
+    pairs = list(itertools.permutations("ABC", 2))
+    designs = [
+        design_of(dict(zip(pairs, buses, strict=True)))
+        for buses in itertools.product([0, 2, 4], repeat=len(pairs))
+    ]
+
+    def change(one, other):
+        old, new = frequencies(one), frequencies(other)
+        return sum(abs((old.get(p, 0) - new.get(p, 0)) * (KM[p[0]] - KM[p[1]])) for p in pairs)
+
+    for design in rng.sample([each for each in designs if each.imbalance()], 8):
+        found = repairs(scenario, design)
+        least = min(change(design, other) for other in designs if not other.imbalance())
+        assert min(change(design, repair.design) for repair in found) == least
+        assert all(not evaluate(scenario, repair.design).warnings for repair in found)

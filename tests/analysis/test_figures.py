@@ -1,0 +1,129 @@
+"""The expected values come from the table in road.py."""
+
+import math
+
+import pytest
+
+from tests.analysis.road import TRIPS, scored
+from tnda_core.analysis.figures import OBJECTIVE_PARTS, design_figures, figure_table, without_buses
+from tnda_core.analysis.places import arc_figures, arc_table, hub_figures, in_order, stop_figures
+from tnda_core.analysis.units import Figure
+
+ON_PAPER = {
+    "core_riders": 14,
+    "latent_riders": 16,
+    "adopters": 11,
+    "adopters_direct": 2,
+    "adopters_transit": 9,
+    "adopters_profitable": 8,  # The shuttles from R to P cost exactly the fare.
+    "rejecters": 5,
+    "adoption_rate": 68.75,
+    "car_before": 6 * 12 + 5 * 12 + 2 * 1 + 3 * 23,
+    "car_after": 5 * 12 + 6 * 2 + 2 * 1 + 3 * 3,
+    "car_saved": 120,
+    "car_saved_share": 100 * 120 / 203,
+    "bus_distance": 2 * 4 * 2 * 10,
+    "adopter_minutes": (6 * 31.5 + 2 * 2 + 3 * 43.5) / 11,
+    "adopter_drive_minutes": 26,
+    "core_minutes": (10 * 31.5 + 4 * 43.5) / 14,
+    "core_drive_minutes": (10 * 24 + 4 * 46) / 14,
+    "rejecter_minutes": 31.5,
+    "rejecter_drive_minutes": 24,
+    "rider_minutes": 812.5 / 25,
+    "fares": 25 * 3,
+    "bus_cost": 160 * 2,
+    "shuttle_cost": 10 * 2 + 4 * 3 + 6 * 2 + 2 * 1 + 3 * 3,
+    "backbone_cost": 100,
+    "agency_cost": 475,
+    "profit": -400,
+    "profit_per_rider": -16,
+    "opening_cost": 0.9 * 320,
+    "core_cost": 10 * 4.95 + 4 * 7.05,
+    "adopter_cost": 6 * 4.95 + 2 * 1.1 + 3 * 7.05,
+    "revenue": -0.9 * (3 + 1) * 11,
+    "objective": 379.15,
+}
+
+
+def values(evaluation, unit="km"):
+    return {key: figure.value for key, figure in design_figures(evaluation, unit).items()}
+
+
+def by_label(figures):
+    return {figure.label: figure.value for figure in figures}
+
+
+def test_every_figure_is_as_worked_out_on_paper():
+    found = values(scored())
+    assert found == pytest.approx(ON_PAPER)
+    assert sum(found[part] for part in OBJECTIVE_PARTS) == pytest.approx(found["objective"])
+
+
+def test_miles_change_the_distances_and_nothing_else():
+    lengths = ("car_before", "car_after", "car_saved", "bus_distance")
+    expected = ON_PAPER | {key: ON_PAPER[key] / 1.609344 for key in lengths}
+    assert values(scored(), "mi") == pytest.approx(expected)
+    assert design_figures(scored(), "mi")["car_saved"].text == "75 mi"
+
+
+def test_the_multiplier_scales_riders_but_not_buses():
+    found = values(scored({"demand.multiplier": 2}))
+    assert (found["adopters"], found["fares"], found["bus_cost"]) == (22, 150, 320)
+
+
+def test_scooters_cost_nothing_and_scooter_only_riders_pay_no_fare():
+    # At 10 km/h, only the trip from P to A is quickest by scooter alone.
+    trips = [(*trip[:5], 10) for trip in TRIPS]
+    found = values(scored({"system": "scts", "travel.scooter_kmh": 10}, trips=trips))
+    assert (found["adopters"], found["adopters_direct"], found["fares"]) == (16, 2, 28 * 3)
+    assert (found["shuttle_cost"], found["car_after"], found["adopters_profitable"]) == (0, 0, 14)
+
+
+def test_a_mean_over_nobody_is_blank():
+    figures = design_figures(scored(trips=TRIPS[:2]))
+    assert math.isnan(figures["adopter_minutes"].value)
+    assert (figures["adoption_rate"].text, figures["adopters"].text) == ("–", "0")
+
+
+def test_the_table_sets_designs_beside_the_first():
+    design = scored()
+    designs = {"No buses": without_buses(design), "Unit": design}
+    row = figure_table(designs, differences=True).loc["adopters"]
+    assert row.tolist() == ["Adoption", "Adopters", "riders", 16, 11, -5]
+    assert row.index.is_unique
+
+
+def test_a_hub():
+    found = by_label(hub_figures(scored(), "B"))
+    assert (found["Bus boardings"], found["Backbone boardings"], found["Boardings"]) == (9, 4, 13)
+    assert (found["Alightings"], found["Transfers"], found["Arrivals by shuttle"]) == (17, 23, 6)
+    assert found["Buses an hour leaving"] == 4
+
+
+def test_a_stop():
+    found = list(by_label(stop_figures(scored(), "P")).values())
+    assert found == pytest.approx([14, 2, 5, 200 / 7, 9, 493 / 16, 428 / 16, 34 / 16])
+
+
+def test_an_arc():
+    found = list(by_label(arc_figures(scored(), "A", "B")).values())
+    assert found == pytest.approx([4, 14, 14 / 8, 10, 20, 7.5, 160, 160 / 14])
+    assert arc_figures(scored(), "A", "C") == []
+    assert arc_table(scored(), "mi")["Length (mi)"].tolist() == pytest.approx([6.2137119] * 2)
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "text"),
+    [
+        (0.04, "riders", "0.04"),
+        (2.5, "riders", "2.5"),
+        (1234.4, "riders", "1,234"),
+        (-0.2, "km", "0 km"),
+    ],
+)
+def test_figures_as_text(value, unit, text):
+    assert Figure("", value, unit).text == text
+
+
+def test_only_right_to_left_names_are_marked_to_keep_their_order():
+    assert in_order(["תחנה", "محطة", "Peñuelas", "B"]) == "תחנה\u200e → محطة\u200e → Peñuelas → B"
