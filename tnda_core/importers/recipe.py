@@ -4,8 +4,9 @@ import datetime
 from typing import Any, Literal, Self
 
 from pydantic import ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
-from tnda_core.errors import InputError, validation_faults
+from tnda_core.errors import Fault, InputError, validation_faults
 from tnda_core.importers.options import (
     ColumnChoices,
     File,
@@ -142,4 +143,16 @@ class Recipe(HubOptions, RoadOptions, DemandOptions, NetworkOptions):
         try:
             return cls(**options)
         except ValidationError as error:
-            raise InputError(validation_faults(error)) from None
+            faults = zip(error.errors(), validation_faults(error), strict=True)
+            raise InputError(_named(found, fault) for found, fault in faults) from None
+
+
+def _named(found: ErrorDetails, fault: Fault) -> Fault:
+    """The fault under the option's label, with its flag."""
+    if not found["loc"]:
+        return Fault(fault.remedy)
+    name = str(found["loc"][0])
+    if name not in Recipe.model_fields:
+        return Fault(f"There is no option {name!r}.", "The options are the flags of `tnda import`.")
+    problem = f"{Recipe.model_fields[name].title}: {str(found['input'])!r} cannot be used."
+    return Fault(problem, f"{fault.remedy.removesuffix('.')} ({flag(name)}).")

@@ -60,8 +60,8 @@ ROLES = {
     "jobs": _role("Jobs", "jobs employment emp totemp employees C000"),
     "distance": _role("Distance", "- distance dist length", "km miles metres meters -"),
     "duration": _role("Travel time", "- time travel_time duration", "minutes mins min seconds -"),
-    "congested_minutes": _role("Congested minutes", "congested peak -", "minutes time"),
-    "free_minutes": _role("Free-flow minutes", "free free_flow", "minutes time"),
+    "congested_minutes": _role("Congested minutes", "congested peak -", "minutes time -"),
+    "free_minutes": _role("Free-flow minutes", "free free_flow", "minutes time -"),
 }
 
 POINT = ("lat", "lon")

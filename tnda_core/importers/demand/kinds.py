@@ -109,9 +109,9 @@ def apply_groups(trips: pd.DataFrame, options: DemandOptions, report: StepReport
 
 def _no_share(groups: Sequence[str]) -> Fault:
     named = ", ".join(quoted(group) for group in groups[:10] if group)
-    return Fault(
-        "Nothing says which riders use transit today (core) and which drive (latent)"
-        + (f" in the groups {named}." if named else "."),
-        "Give the share that is core (--core-share, or --group for each income group), a column "
-        "that says it (--column kind=NAME), or two files (--core and --latent).",
-    )
+    problem = "Nothing says which riders use transit today (core) and which drive (latent)"
+    if named:
+        remedy = "Give each group its core share (--group), or one for the rest (--core-share)."
+        return Fault(f"{problem} in the groups {named}.", remedy)
+    remedy = "Give the core share (--core-share), or a column that tells (--column kind=NAME)."
+    return Fault(f"{problem}.", remedy)

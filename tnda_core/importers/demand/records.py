@@ -77,8 +77,9 @@ class TripReader:
             else "stop-to-stop trips"
         )
         report.notes.append(f"{path.name} was read as {form}.")
+        trips = trips[trips["riders"] > 0]
         if by_zone or by_point or not source.has("riders"):
-            return trips[trips["riders"] > 0].assign(as_given=False)
+            return trips.assign(as_given=False)
         used = {*source.columns.values(), *map(source.table.find, [*DRAFT_COLUMNS, "as_given"])}
         extras = source.table.cells.drop(columns=list(used - {None})).reset_index(drop=True)
         return trips.join(extras).assign(as_given=True)

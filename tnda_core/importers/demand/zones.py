@@ -71,9 +71,8 @@ def _sites(source: Input, stops: Points, faults: list[Fault], reader: Reader) ->
     name = source.table.name
     if not points.placed.any():
         raise InputError(Fault("No row has coordinates.", "Check the file.", name))
-    account = reader.report.account(f"rows of {name}")
-    account.read, account.kept = len(points), int(points.placed.sum())
-    account.drop("no coordinates, or at 0,0", (~points.placed).sum())
+    if unplaced := (~points.placed).sum():
+        reader.report.warnings.append(f"{name}: skipped {unplaced:,} rows with no coordinates.")
     for role, size in sizes.items():
         if source.has(role) and (blank := np.isnan(size).sum()):
             reader.report.notes.append(f"{name}: {role} is blank in {blank:,} rows, read as 0.")

@@ -67,7 +67,7 @@ def _stop_set(name: str, source: Input, reader: Reader, account: Account) -> Sto
     station = _stations(stops["stop_id"], table.text("parent_station"))
     boarding = ~np.isin(table.numbers("location_type", []), _NOT_FOR_BOARDING)
     position = ["stop_lat", "stop_lon"]
-    stops[position] = stops[position].fillna(stops[position].groupby(station).mean())
+    stops[position] = stops[position].fillna(stops[position][boarding].groupby(station).mean())
     folded = boarding & (station != stops["stop_id"])
     unplaced = boarding & ~folded & stops["stop_lat"].isna()
     stops = stops[boarding & ~folded & ~unplaced]

@@ -17,8 +17,10 @@ from tnda_core.importers.report import StepReport
 from tnda_core.importers.roads.congestion import Congestion, read_congestion
 from tnda_core.importers.roads.travel_tables import TravelTable, read_travel
 from tnda_core.scenario import limits
+from tnda_core.scenario.network import FAR_FROM_ROAD_KM
 from tnda_core.scenario.road_travel import travel_between
 from tnda_core.scenario.settings import Travel
+from tnda_core.scenario.street_routes import StreetRoutes
 from tnda_core.scenario.streets import Streets
 
 _MARGIN_DEGREES = 0.01
@@ -79,10 +81,12 @@ def read_roads(
     streets = _streets(recipe, Points.of(stops))
     if streets:
         lines = streets.network
-        report.notes.append(
+        far = StreetRoutes(lines, stops[["stop_lon", "stop_lat"]].to_numpy(float), estimate).far
+        report.notes += [
             f"Streets: {len(lines.nodes):,} junctions, and {lines.km.sum():,.0f} km counting each "
-            "direction that may be driven."
-        )
+            "direction that may be driven.",
+            f"Stops within {FAR_FROM_ROAD_KM:g} km of them: {(~far).sum():,} of {len(far):,}.",
+        ]
     elif not recipe.travel:
         report.notes.append("With no streets, road travel is estimated from straight lines.")
     table = (

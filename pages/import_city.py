@@ -1,0 +1,7 @@
+"""Import: from the files that an agency has to a scenario, step by step."""
+
+from tnda_core.ui.frame import page
+from tnda_core.ui.importing.guide import import_guide
+
+with page("Import", "From your feeds, trips and streets to a scenario, with no code."):
+    import_guide()

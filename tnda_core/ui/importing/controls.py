@@ -1,0 +1,113 @@
+"""A control for each option of the recipe, made from the option's own description."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+import streamlit as st
+
+from tnda_core.importers.options import alternatives, form_of
+from tnda_core.importers.recipe import Recipe
+from tnda_core.ui.importing.draft import Draft
+from tnda_core.ui.messages import guarded
+from tnda_core.ui.text import plain
+
+_BLANK_MEANS = {
+    "route": "Every line that is not a bus",
+    "hub": "Click stops on the map, or search here",
+    "where": "Type purpose=work, then Enter",
+    "group": "Type low=0.6:2, then Enter",
+    "area": "WEST,SOUTH,EAST,NORTH",
+    "roads_area": "stops, or WEST,SOUTH,EAST,NORTH",
+    "roads_place": "Ann Arbor, Michigan",
+    "cluster_metres": "Do not merge",
+    "add_stops_metres": "Do not add",
+    "core_share": "From 0 to 1, unless a column says",
+    "trips_window": "06:00-10:00",
+}
+_TYPED_LISTS = ("where", "group")
+_CENTURY = datetime.date(1990, 1, 1), datetime.date(2099, 12, 31)
+
+
+def control(draft: Draft, name: str, choices: Mapping[str, Mapping[str, str]]) -> None:
+    """`choices` are the values, with labels, that the files offer for some of the options."""
+    field = Recipe.model_fields[name]
+    if form_of(field) == "FILE" or isinstance(draft.values.get(name), Path):
+        _files(draft, name, str(field.title))
+        return
+    kinds, key = (field.annotation, *get_args(field.annotation)), f"import-{name}"
+    value = draft.values.get(name, field.default)
+    common: dict[str, Any] = {"key": key, "help": plain(field.description)}
+    common["on_change"] = lambda: draft.values.update({name: st.session_state[key]})
+    blank, label = _BLANK_MEANS.get(name, ""), str(field.title)
+    if get_origin(field.annotation) is tuple:
+        offered, typed = choices.get(name, {}), name in _TYPED_LISTS
+        if offered or value or typed:
+            st.session_state[key] = list(value)
+            st.multiselect(
+                label,
+                list(dict.fromkeys([*offered, *value])),
+                format_func=lambda item: offered.get(item, item),
+                placeholder=blank or None,
+                accept_new_options=typed,
+                select_all=False,
+                **common,
+            )
+        return
+    st.session_state[key] = value
+    if words := alternatives(field):
+        st.selectbox(label, words, None if field.default is None else 0, **common)
+    elif bool in kinds:
+        st.toggle(label, **common)
+    elif datetime.date in kinds:
+        st.date_input(label, None, *_CENTURY, format="YYYY-MM-DD", **common)
+    elif float in kinds:
+        st.number_input(label, value=None, step=0.1, format="%g", placeholder=blank, **common)
+    elif int in kinds:
+        st.number_input(label, value=None, step=1, placeholder=blank, **common)
+    else:
+        st.text_input(label, placeholder=blank, **common)
+    if form_of(field) == "AREA":
+        _files(draft, name, "Or a file of polygons")
+
+
+def _files(draft: Draft, name: str, label: str) -> None:
+    """An upload moves into the draft at once, since an uploader forgets when it leaves the page."""
+    field = Recipe.model_fields[name]
+    several, value = get_origin(field.annotation) is tuple, draft.values.get(name)
+    held: list[Path] = value or [] if several else [value] if isinstance(value, Path) else []
+    key = f"import-{name}-upload-{draft.uploads}"
+
+    def hold(paths: list[Path]) -> None:
+        draft.values[name] = paths if several else next(iter(paths), None)
+
+    @guarded()
+    def take() -> None:
+        given = st.session_state[key]
+        uploads = given if several else [given] if given else []
+        new = [draft.keep_upload(file.name, file.getvalue()) for file in uploads]
+        # A file sent again takes the place of the first.
+        kept = [path for path in held if several and path.name not in {n.name for n in new}]
+        hold(kept + new or held)
+
+    def remove(path: Path) -> Callable[[], None]:
+        def forget() -> None:
+            hold([other for other in held if other != path])
+            draft.discard_upload(path)
+
+        return forget
+
+    with st.container(gap="xsmall", key=f"import-files-{name}"):
+        st.file_uploader(label, accept_multiple_files=several, key=key, on_change=take)
+        if not held and label == field.title:
+            st.caption(plain(field.description))
+        for path in held:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.markdown(f":material/draft: {plain(path.name)}", width="stretch")
+                st.button(
+                    "Remove",
+                    key=f"remove-{path.parent.name}",
+                    on_click=remove(path),
+                    type="tertiary",
+                )

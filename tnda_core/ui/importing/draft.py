@@ -1,0 +1,126 @@
+"""An import in progress: what the user has given, and what each step made of it."""
+
+import re
+import shlex
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tnda_core.errors import TndaError
+from tnda_core.importers.assembly import assemble, scenario_settings
+from tnda_core.importers.demand.step import read_demand
+from tnda_core.importers.hubs import SUGGESTED_BY_DEFAULT, choose_hubs
+from tnda_core.importers.network.step import read_network
+from tnda_core.importers.options import flag
+from tnda_core.importers.recipe import Recipe
+from tnda_core.importers.report import StepReport
+from tnda_core.importers.roads.step import read_roads
+from tnda_core.scenario.settings import Travel
+from tnda_core.ui.importing.steps import STEPS
+
+# Each is given the recipe, the results of the steps it comes after, and its report.
+_WORK: dict[str, Callable[..., Any]] = {
+    "network": read_network,
+    "demand": read_demand,
+    "roads": lambda recipe, *rest: read_roads(recipe, Travel(), *rest),
+    "hubs": choose_hubs,
+    "scenario": lambda recipe, *rest: assemble(recipe, scenario_settings(recipe, {}), *rest),
+}
+
+
+@dataclass
+class Outcome:
+    options: dict[str, Any]
+    report: StepReport
+    result: Any = None
+    error: TndaError | None = None
+
+
+@dataclass
+class Draft:
+    """It lives outside widget state, so that no failure or change of step or page loses it."""
+
+    step: str = "network"
+    values: dict[str, Any] = field(default_factory=lambda: {"suggest_hubs": SUGGESTED_BY_DEFAULT})
+    ways: dict[str, str] = field(default_factory=dict)
+    columns: dict[tuple[str, str, str], str] = field(default_factory=dict)
+    """By step, file and role, the columns that the user chose over the guesses."""
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    uploads: int = 0
+    _folder: tempfile.TemporaryDirectory[str] = field(
+        default_factory=lambda: tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    )
+
+    def way(self, step: str) -> str:
+        return self.ways.get(step, next(iter(STEPS[step].ways)))
+
+    def keep_upload(self, name: str, data: bytes) -> Path:
+        """Each upload has a folder of its own, and a name that is safe on any system."""
+        self.uploads += 1
+        safe = re.sub(r'[<>:"/\\|?*=\x00-\x1f]', "_", name)[-100:].strip(". ") or "upload"
+        path = Path(self._folder.name, str(self.uploads), safe)
+        path.parent.mkdir(parents=True)
+        path.write_bytes(data)
+        return path
+
+    def discard_upload(self, path: Path) -> None:
+        self.columns = {key: name for key, name in self.columns.items() if key[1] != path.name}
+        path.unlink(missing_ok=True)
+
+    def given(self, step: str) -> dict[str, Any]:
+        """The step's own options that have a value."""
+        names = (name for part in STEPS[step].ways[self.way(step)] for name in part.options)
+        return {
+            name: self.values[name] for name in names if self.values.get(name) not in (None, "", [])
+        }
+
+    def options(self, step: str) -> dict[str, Any]:
+        """All that the step's result depends on, as the keywords of `import_scenario`."""
+        steps = (*STEPS[step].after, step)
+        options = {name: value for each in steps for name, value in self.given(each).items()}
+        files = {
+            path.name
+            for value in options.values()
+            for path in _items(value)
+            if isinstance(path, Path)
+        }
+        chosen = [
+            f"{file}:{role}={header}"
+            for (each, file, role), header in self.columns.items()
+            if each in steps and file in files
+        ]
+        return options | {"column": chosen}
+
+    def outcome(self, step: str) -> Outcome:
+        """The step's result or its error, worked out anew only if its options have changed."""
+        options, known = self.options(step), self.outcomes.get(step)
+        if known and known.options == options:
+            return known
+        outcome = Outcome(options, StepReport(title=STEPS[step].title))
+        earlier = [self.outcome(each) for each in STEPS[step].after]
+        if failed := next((each for each in earlier if each.error), None):
+            outcome.error = TndaError(f"The step “{failed.report.title}” is not complete yet.")
+            return outcome
+        try:
+            results = (each.result for each in earlier)
+            outcome.result = _WORK[step](Recipe.checked(**options), *results, outcome.report)
+        except TndaError as error:
+            outcome.error = error
+        self.outcomes[step] = outcome
+        return outcome
+
+    def command(self) -> str:
+        """The same import on the command line, from a folder that holds the files."""
+        lines = ["tnda import"]
+        for name, value in self.options("scenario").items():
+            for item in _items(value):
+                text = shlex.quote(item.name if isinstance(item, Path) else str(item))
+                if item is not False:
+                    lines.append(flag(name) if item is True else f"{flag(name)}={text}")
+        return " ".join([*lines, "--output=scenario.zip"])
+
+
+def _items(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
