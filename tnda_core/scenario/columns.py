@@ -8,7 +8,7 @@ import pandas as pd
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault
 from tnda_core.scenario.limits import LARGEST
-from tnda_core.scenario.numbers import PLAIN_NUMBER, to_floats
+from tnda_core.scenario.numbers import PLAIN_NUMBER
 from tnda_core.scenario.schema import Number, Schema
 from tnda_core.scenario.table import Table, did_you_mean, quoted
 
@@ -65,13 +65,11 @@ def extra_column(table: Table, name: str) -> object:
     if _CODE_COLUMN.search(name) or (cells == "").all() or cells.str.fullmatch(_CODE).any():
         return cells.array
     # Where commas separate the cells, one within a cell may as well separate a list.
-    commas_in_numbers = table.delimiter != "," and not cells.str.contains("[^0-9.,-]").any()
+    number = PLAIN_NUMBER if table.delimiter == "," else f"{PLAIN_NUMBER}|-?[0-9.,]+"
+    if not cells.str.fullmatch(f"(?:{number})?").all():
+        return cells.array
     doubts: list[Fault] = []
-    values = table.numbers(name, doubts) if commas_in_numbers else None
-    if values is None or doubts:
-        if not (cells.str.fullmatch(PLAIN_NUMBER) | (cells == "")).all():
-            return cells.array
-        values = to_floats(cells.where(cells != "")) + 0.0
-    if (np.abs(values) >= 1e15).any():
+    values = table.numbers(name, doubts)
+    if doubts or (np.abs(values) >= 1e15).any():
         return cells.array
     return values.astype(np.int64) if (values % 1 == 0).all() else values

@@ -37,7 +37,7 @@ _WORDS_SAMPLED = 2000
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, with "\\n" for every line ending, and a warning if the encoding was inferred."""
-    warnings = []
+    warnings: list[str] = []
     encoding = encoding or _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")

@@ -86,7 +86,7 @@ def _directed_edges(graph: Any) -> list[Edge]:
 
 
 def _shape(tail: Floats, head: Floats, geometry: Any) -> Floats:
-    points = shapely.get_coordinates(geometry) if geometry is not None else ()
+    points = shapely.get_coordinates(geometry)
     if len(points) < 2:
         return np.array([tail, head])
     backwards = math.dist(points[0], tail) > math.dist(points[-1], tail)

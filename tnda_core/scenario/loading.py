@@ -25,8 +25,6 @@ from tnda_core.scenario.sources import ScenarioFiles, ScenarioSource, find_files
 from tnda_core.scenario.streets import Streets
 from tnda_core.scenario.table import Table
 
-AnyTable = pd.DataFrame | Table
-
 
 def load_scenario(source: ScenarioSource, settings: Mapping[str, Any] | None = None) -> Scenario:
     """Read a folder, a zip (path or bytes), a sample by name, or a mapping of file name to bytes.
@@ -55,13 +53,13 @@ def load_scenario(source: ScenarioSource, settings: Mapping[str, Any] | None = N
 
 
 def build_scenario(
-    stops: AnyTable,
-    hubs: AnyTable,
-    trips: AnyTable,
+    stops: pd.DataFrame | Table,
+    hubs: pd.DataFrame | Table,
+    trips: pd.DataFrame | Table,
     *,
-    backbone: AnyTable | None = None,
-    arcs: AnyTable | None = None,
-    travel: AnyTable | None = None,
+    backbone: pd.DataFrame | Table | None = None,
+    arcs: pd.DataFrame | Table | None = None,
+    travel: pd.DataFrame | Table | None = None,
     streets: Streets | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
     notes: Iterable[str] = (),

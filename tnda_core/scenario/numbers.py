@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tnda_core.arrays import Bools, Floats
 
@@ -23,21 +25,13 @@ def _pattern(decimal: str) -> str:
     return f"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}"
 
 
-def _read(cells: pd.Series, decimal: str) -> Floats:
+def _read(cells: pa.Array, decimal: str) -> Floats:
     """NaN for each cell that is no number with this decimal mark."""
-    plain = (
-        cells.str.translate(_LOOKALIKES)
-        if cells.str.contains("[\u2212\uff10-\uff19]").any()
-        else cells
-    )
-    plain = plain.where(plain.str.fullmatch(_pattern(decimal)))
-    plain = plain.str.replace(f"[{_OTHER_MARK[decimal]}]|{_SPACED}", "", regex=True)
-    return to_floats(plain.str.replace(decimal, "."))
-
-
-def to_floats(plain: pd.Series) -> Floats:
+    plain = pc.if_else(pc.match_substring_regex(cells, f"^{_pattern(decimal)}$"), cells, None)
+    plain = pc.replace_substring_regex(plain, f"[{_OTHER_MARK[decimal]}]|{_SPACED}", "")
     # Arrow rounds correctly, so that a saved number comes back bit for bit.
-    return plain.astype("float64[pyarrow]").to_numpy(np.float64, na_value=np.nan)
+    values = pc.cast(pc.replace_substring(plain, decimal, "."), pa.float64())
+    return values.to_numpy(zero_copy_only=False)
 
 
 class Readings:
@@ -45,7 +39,9 @@ class Readings:
 
     def __init__(self, cells: pd.Series) -> None:
         codes, distinct = cells.factorize()
-        texts = pd.Series(distinct, dtype="str")
+        texts = pa.array(distinct, pa.large_string())
+        if pc.any(pc.invert(pc.string_is_ascii(texts))).as_py():
+            texts = pa.array(distinct.str.translate(_LOOKALIKES))
         self.by_mark = {mark: _read(texts, mark)[codes] for mark in _OTHER_MARK}
 
     def marks_shown(self) -> set[str]:

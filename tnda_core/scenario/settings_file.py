@@ -22,7 +22,7 @@ _FREQUENCIES = "service.buses_per_hour"
 
 
 def _fields(model: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
-    fields = {}
+    fields: dict[str, FieldInfo] = {}
     for name, field in model.model_fields.items():
         if isinstance(field.default, BaseModel):
             fields |= _fields(type(field.default), f"{name}.")
@@ -37,7 +37,7 @@ FIELDS = _fields(Settings)
 
 def dotted(values: Settings | Mapping[str, Any]) -> dict[str, Any]:
     """{"costs": {"fare": 3}} as {"costs.fare": 3}."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in (values.model_dump() if isinstance(values, Settings) else values).items():
         if isinstance(value, Mapping):
             flat |= {f"{key}.{inner}": inner_value for inner, inner_value in value.items()}

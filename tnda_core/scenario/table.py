@@ -104,7 +104,8 @@ class Table:
         decimal = self._decimal_mark(column, readings) if ambiguous.any() else "."
         values = readings.values(decimal or ".")
         blank = np.isnan(values)
-        blank[blank] = cells[blank].str.lower().isin(_BLANK_NUMBERS)
+        if blank.any():
+            blank[blank] = cells[blank].str.lower().isin(_BLANK_NUMBERS)
         remedy = "Write a plain number, with no unit."
         faults += self.cell_faults(np.isnan(values) & ~blank, column, "is not a number", remedy)
         if required:
@@ -154,6 +155,8 @@ class Table:
         A callable `problem` is given the row's position in the table.
         """
         positions = np.flatnonzero(np.asarray(bad))
+        if not positions.size:
+            return []
         rows = self.cells.index[positions]
         found = [
             Fault(problem if isinstance(problem, str) else problem(at), remedy, self.name, int(row))
@@ -168,7 +171,6 @@ class Table:
         self, bad: Bools | pd.Series, column: str, complaint: str, remedy: str
     ) -> list[Fault]:
         """Faults of the form "riders '-3' is negative."."""
-        cells = self.text(column)
         return self.faults(
-            bad, lambda at: f"{column} {quoted(cells.iloc[at])} {complaint}.", remedy
+            bad, lambda at: f"{column} {quoted(self.text(column).iloc[at])} {complaint}.", remedy
         )
