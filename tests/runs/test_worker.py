@@ -1,9 +1,12 @@
 """The real detached worker."""
 
+from contextlib import suppress
+
+import psutil
 import pytest
 
 from tests.runs.test_store import GRAD, save
-from tests.runs.town import ENDLESS, endless_town, eventually
+from tests.runs.town import ENDLESS, endless_town, eventually, is_alive, town
 from tnda_core import api
 from tnda_core.runs import processes, queue, store
 from tnda_core.runs.worker import Worker
@@ -22,6 +25,17 @@ def with_a_design(run_id):
     return store.get_run(run_id)
 
 
+def frozen(found):
+    """One of these processes, suspended so that it cannot end by itself."""
+    for process in found:
+        with suppress(psutil.NoSuchProcess):
+            process.suspend()
+            eventually(lambda p=process: p.status() in ("stopped", "zombie"), "it is suspended")
+            if is_alive(process):
+                return process
+    return None
+
+
 @pytest.fixture
 def worker_by_hand(monkeypatch):
     monkeypatch.setattr(processes, "launch", lambda *_: None)
@@ -29,11 +43,12 @@ def worker_by_hand(monkeypatch):
 
 
 def test_one_worker_takes_runs_in_turn_and_cancelling_stops_cbc(small, started):
-    endless = queue.submit(endless_town(), ENDLESS)
+    hard = Options(algorithm="exact", solver="cbc", gap=0, time_limit=600)
+    endless = queue.submit(town(hubs=9, stops=60, trips=250), hard)
     dropped, *paper = [queue.submit(small, each) for each in (GRAD, *paper_settings("odmts"))]
     (worker,) = started("tnda_core.runs.worker")
     with_a_design(endless)
-    cbc = eventually(lambda: started("cbc"), "CBC is at work")
+    cbc = eventually(lambda: frozen(started(".mps")), "CBC is at work")
     assert [run.state for run in store.list_runs()] == ["queued"] * 8 + ["running"]
 
     queue.cancel(dropped)
@@ -42,7 +57,7 @@ def test_one_worker_takes_runs_in_turn_and_cancelling_stops_cbc(small, started):
     run = ended(endless)
     assert (run.state, run.result.status) == ("cancelled", "cancelled")
     assert run.design is not None
-    assert not any(process.is_running() for process in cbc)
+    assert not is_alive(cbc)
 
     runs = [ended(run_id) for run_id in paper]
     assert [run.state for run in runs] == ["finished"] * 7

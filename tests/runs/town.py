@@ -11,7 +11,7 @@ from tnda_core.scenario.loading import build_scenario
 from tnda_core.solvers.options import Options
 
 LOOP = Design.of([("s0", "s1", 4), ("s1", "s0", 4)])
-ENDLESS = Options(algorithm="gagr", step=1, solver="cbc", gap=0, time_limit=600)
+ENDLESS = Options(algorithm="gagr", step=1, gap=0.05, time_limit=600)
 """On `endless_town` it has a design at once, then goes on until it is stopped."""
 
 
@@ -43,7 +43,7 @@ def town(hubs=4, stops=24, trips=80, seed=0, **settings):
 
 
 def endless_town():
-    return town(hubs=16, stops=200, trips=3000, name="Big town")
+    return town(hubs=6, stops=100, trips=3000, name="Big town")
 
 
 def is_alive(process):

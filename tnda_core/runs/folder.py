@@ -33,7 +33,7 @@ def outcome_documents(result: Result) -> dict[str, BaseModel]:
     return {
         RESULT: result.model_copy(update={"history": ()}),
         CURVE: Curve.of(result.history),
-        HISTORY: History(steps=result.history),
+        HISTORY: History.of(result.history),
     }
 
 

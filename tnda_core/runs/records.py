@@ -77,12 +77,6 @@ class Best(Document):
     seconds: float | None = None
 
 
-class History(Document):
-    """history.json: every step of an ended run."""
-
-    steps: tuple[Progress, ...]
-
-
 class Moment(Document):
     iteration: int
     seconds: float
@@ -101,3 +95,33 @@ class Curve(Document):
         stride = len(steps) // CURVE_MOMENTS + 1
         kept = [*steps[:-1:stride], *steps[-1:]]
         return cls(moments=tuple(Moment.model_validate(s, from_attributes=True) for s in kept))
+
+
+class Step(Moment):
+    adopting_riders: float
+    design: int = Field(ge=0)
+    """Its place among the history's designs."""
+
+
+class History(Document):
+    """history.json: every step of an ended run. Steps often repeat a design, which is kept once."""
+
+    designs: tuple[Design, ...]
+    steps: tuple[Step, ...]
+
+    @classmethod
+    def of(cls, history: Sequence[Progress]) -> Self:
+        places: dict[Design, int] = {}
+        steps = tuple(
+            Step.model_validate(
+                dict(step) | {"design": places.setdefault(step.design, len(places))}
+            )
+            for step in history
+        )
+        return cls(designs=tuple(places), steps=steps)
+
+    def unpacked(self) -> tuple[Progress, ...]:
+        return tuple(
+            Progress.model_validate(dict(step) | {"design": self.designs[step.design]})
+            for step in self.steps
+        )

@@ -71,8 +71,8 @@ def open_scenario(key: str) -> Scenario:
 
 def load_history(run: Run) -> tuple[Progress, ...]:
     """Every step of an ended run. Empty where there is none, or it could not be kept."""
-    with suppress(OSError, ValueError):
-        return disk.read_afresh(RunFolder.of(run.id).path / HISTORY, History).steps
+    with suppress(OSError, ValueError, IndexError):
+        return disk.read_afresh(RunFolder.of(run.id).path / HISTORY, History).unpacked()
     return ()
 
 

@@ -44,6 +44,10 @@ def results_table(sweep: Sweep) -> pd.DataFrame:
         for number, (point, run) in enumerate(zip(grid.points, sweep.runs, strict=True))
     ]
     table = pd.DataFrame(rows)
+    for key in grid.keys:
+        # A column is all numbers or all text, as with transfer limits of 1, 2 and none.
+        if table[key].dtype == object:
+            table[key] = table[key].map(value_text, na_action="ignore")
     first = ["point", *grid.keys, "algorithm", "status", "objective", *_LEADING_FIGURES]
     last = ["run", "error"]
     return table.reindex(

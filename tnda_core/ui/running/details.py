@@ -5,6 +5,8 @@ import streamlit as st
 from tnda_core.runs import store
 from tnda_core.runs.proof import Proof
 from tnda_core.runs.run import Run, default_name
+from tnda_core.solvers.catalogue import CATALOGUE
+from tnda_core.ui import state
 from tnda_core.ui.running.curve import objective_chart
 from tnda_core.ui.running.summary import run_messages
 from tnda_core.ui.tables import text_table
@@ -29,31 +31,44 @@ def run_details(run: Run, proof: Proof) -> None:
     run_messages(run)
     label, method, plot = st.tabs(["Name and notes", "How it was solved", "Progress"])
     with label:
-        _label(run)
+        label_form(run)
+        _delete(run)
     with method:
-        text_table(_facts(run))
+        text_table(run_facts(run))
     with plot:
         objective_chart(run, bound=proof.bound, height=240)
 
 
-def _label(run: Run) -> None:
+def label_form(run: Run) -> None:
     with st.form(f"label-{run.id}", border=False):
         name = st.text_input("Name", run.name)
-        notes = st.text_area("Notes", run.notes, height=68)
+        notes = st.text_area("Notes", run.notes, height=68, placeholder="What is this design for?")
         if st.form_submit_button("Save name and notes"):
             store.annotate(run.id, name=name, notes=notes)
             st.rerun()
+
+
+def _delete(run: Run) -> None:
     with st.container(horizontal=True, horizontal_alignment="right", vertical_alignment="center"):
         sure = st.checkbox("Delete it for good", disabled=run.is_active, key=f"sure-{run.id}")
         if st.button("Delete", icon=":material/delete:", disabled=not sure, key=f"delete-{run.id}"):
             store.delete(run.id)
+            if state.current_run_id() == run.id:
+                state.set_run(None)
             st.rerun()
 
 
-def _facts(run: Run) -> list[tuple[str, str]]:
+def run_facts(run: Run) -> list[tuple[str, str]]:
     facts = [("Method", default_name(run.options))] if run.options else []
+    read = CATALOGUE[run.options.algorithm].parameters if run.options else ()
+    unread = _OPTIONS.keys() - {*read, "time_limit"}
     for source, fields in ((run.options, _OPTIONS), (run.result, _OUTCOMES)):
         for name, (label, form) in fields.items():
-            if (value := getattr(source, name, None)) is not None:
+            if name not in unread and (value := getattr(source, name, None)) is not None:
                 facts.append((label, form.format(value)))
+    if run.options and run.options.has_locks:
+        locked = f"{len(run.options.lock_open.arcs)} open, {len(run.options.lock_closed)} closed"
+        facts.append(("Locked arcs", locked))
+    if run.custom_model:
+        facts.append(("Custom model", run.custom_model))
     return [*facts, ("Id, for the command line", run.id)]

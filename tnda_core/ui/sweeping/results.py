@@ -11,7 +11,6 @@ from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.axes import title_of
 from tnda_core.runs.sweeps.results import arc_shares, results_table, results_workbook
 from tnda_core.runs.sweeps.sweep import Sweep
-from tnda_core.runs.sweeps.values import value_text
 from tnda_core.ui.downloads import download, for_print, picture_downloads, table_download
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.navigation import go_to
@@ -97,7 +96,7 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     keys = sweep.plan.grid.keys
     headings = {key: title_of(key) for key in keys} | {"algorithm": "Method", "status": "Ended"}
     headings |= {key: title for key, title in MEASURES.items() if key != "car_saved"}
-    exact = {key: table[key].map(value_text, na_action="ignore") for key in keys}
-    shown = table.assign(**exact).reindex(columns=list(headings)).rename(columns=headings)
-    data_table(shown, alt="A row for each point of the sweep")
+    shown = table.reindex(columns=list(headings)).rename(columns=headings)
+    unrounded = {title_of(key): st.column_config.Column() for key in keys}
+    data_table(shown, alt="A row for each point of the sweep", column_config=unrounded)
     st.caption("The download has every figure of every point.")
