@@ -67,6 +67,10 @@ def test_the_edit_is_undone_only_where_nothing_else_balances():
     assert offered(town(arcs=["AB"]), "AB4", before=Design()) == {Design()}
 
 
+def test_an_edit_that_cannot_stand_is_adjusted_rather_than_undone():
+    assert offered(town(arcs=["AB", "BA"]), "AB2.5", before=Design()) == {LINE}
+
+
 def test_locks_hold():
     scenario = town(line=None)
     locked = {"lock_open": arcs_of("AB4"), "lock_closed": [("B", "A")]}

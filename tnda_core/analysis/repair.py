@@ -60,7 +60,10 @@ def repairs(
     start, unrepaired = design_of(now | locks), evaluate(scenario, design)
     changes = [change for change in _changes(unrepaired) if change.pair not in locks]
     found = _balanced(start, [change for change in changes if change.pair not in edited])
-    offers = [_scored(unrepaired, each) for each in found or _balanced(start, changes)]
+    if not found:
+        found = _balanced(start, changes)
+        found = [each for each in found if each != before] or found
+    offers = [_scored(unrepaired, each) for each in found]
     return sorted(offers, key=lambda repair: (repair.objective, repair.money))
 
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 
 from tnda_core.maps.page import DRAWING, POINTS_A_PIXEL, Page, text_width, wrapped
 from tnda_core.maps.palette import palette
 from tnda_core.maps.plot import Frame
-from tnda_core.maps.projection import shared_bounds
+from tnda_core.maps.projection import project, shared_bounds
 from tnda_core.maps.shapes import Bounds, Key, Legend, Map, legends
 
 _A4 = (1122.5, 793.7)
@@ -19,13 +20,14 @@ _WHOLE_CITY_LAYERS = {"stops", "feeders", "core", "latent", "adoption"}
 
 
 def print_maps(maps: Sequence[Map], suffix: str, title: str = "", subtitle: str = "") -> bytes:
-    """One to four maps as a .png, .svg or .pdf in A4's shape, or taller for a long legend."""
+    """A .png, .svg or .pdf: one map on A4, or up to four on A3. A long legend adds height."""
     first, several = maps[0], len(maps) > 1
     title = title or ("" if several else first.title) or first.scenario_name or "Bus network"
     places = [each.scenario_name for each in maps if each.scenario_name not in title]
     subtitle = " · ".join(filter(None, [*dict.fromkeys(places), subtitle]))
-    credits = " ".join(dict.fromkeys([*(each.credits for each in maps), "Made with TN-DA Studio."]))
-    width, height = (side * (math.sqrt(2) if len(maps) > 2 else 1) for side in _A4)
+    notes = [note for each in maps for note in (each.description, each.credits)]
+    credits = " ".join(dict.fromkeys([*notes, "Made with TN-DA Studio."]))
+    width, height = (side * (math.sqrt(2) if several else 1) for side in _A4)
     room = width - 2 * _MARGIN
     with DRAWING:
         page = Page(palette(first.options.theme))
@@ -42,10 +44,12 @@ def print_maps(maps: Sequence[Map], suffix: str, title: str = "", subtitle: str 
 
 
 def _frames(page: Page, maps: Sequence[Map], top: float, right: float, bottom: float) -> None:
-    columns = 2 if len(maps) == 4 else len(maps)
-    rows = len(maps) // columns
-    width, height = (right - _MARGIN + _GAP) / columns, (bottom - top + _GAP) / rows
     shared = shared_bounds([_extent(each) for each in maps])
+    city = np.ptp(project(np.reshape(shared or _extent(maps[0]), (2, 2))), axis=0)
+    room = np.array([right - _MARGIN, bottom - top])
+    grids = [(across, math.ceil(len(maps) / across)) for across in range(len(maps), 0, -1)]
+    columns, rows = max(grids, key=lambda grid: (room / grid / city).min())
+    width, height = (right - _MARGIN + _GAP) / columns, (bottom - top + _GAP) / rows
     titles = [wrapped(each.title, 13, width - _GAP, bold=True) for each in maps if len(maps) > 1]
     heading = 19 * max(map(len, titles), default=0)
     for place, each in enumerate(maps):

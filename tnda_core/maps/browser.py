@@ -18,8 +18,11 @@ from tnda_core.maps.shapes import BACKDROP, Layer, Map, legends
 
 BUNDLE = Path(pydeck.__file__).parent / "nbextension" / "static" / "index.js"
 """pydeck's own build of deck.gl. Load it before the viewer."""
-VIEWER_JS = shipped("assets", "maps", "viewer.js")
-VIEWER_SCRIPTS = (VIEWER_JS,)
+VIEWER_SCRIPTS = tuple(
+    shipped("assets", "maps", f"{name}.js")
+    for name in ("lines", "text", "backdrop", "labels", "pane", "viewer")
+)
+"""To load in this order."""
 VIEWER_CSS = shipped("assets", "maps", "viewer.css")
 
 _SPECK = np.array([(0, 0), (1e-5, 0)])

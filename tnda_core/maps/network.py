@@ -68,15 +68,20 @@ def arc_layers(drawings: Sequence[Drawing]) -> list[Layer]:
             for pair, arc in zip(pairs_of(arcs), arcs.itertuples(), strict=True)
         ]
         legend = Legend("Bus riders, each way", width.keys(sheet.colours.bus))
-        if not lines:
-            legend = Legend("Buses", (), "No bus arc is open.")
         fields = ("Riders", "Buses an hour", "Riders a bus", "Length", "Ride time")
         layers.append(Layer("arcs", lines, fields=fields, legend=legend))
-    return layers
+    return _or_no_buses(drawings, layers)
 
 
 def cycle_layers(drawings: Sequence[Drawing]) -> list[Layer]:
-    return [_cycle_layer(drawing, _CYCLE_WIDTH * _fineness(drawings)) for drawing in drawings]
+    width = _CYCLE_WIDTH * _fineness(drawings)
+    return _or_no_buses(drawings, [_cycle_layer(drawing, width) for drawing in drawings])
+
+
+def _or_no_buses(drawings: Sequence[Drawing], layers: list[Layer]) -> list[Layer]:
+    if any(evaluation.design.arcs for _, evaluation in drawings):
+        return layers
+    return [Layer(each.name, legend=Legend("Buses", (), "No bus arc is open.")) for each in layers]
 
 
 def _cycle_layer(drawing: Drawing, usual_width: float) -> Layer:
@@ -91,7 +96,7 @@ def _cycle_layer(drawing: Drawing, usual_width: float) -> Layer:
     labels = []
     # Cycles run outside the arcs where both are shown.
     inside = _WIDEST_ARC / 2 if show_all and "arcs" in options.layers else 0.0
-    lanes = _lanes([sheet.route(pair) for cycle in cycles for pair in cycle.pairs])
+    lanes = lanes_of([sheet.route(pair) for cycle in cycles for pair in cycle.pairs])
     legs = zip([(cycle, pair) for cycle in cycles for pair in cycle.pairs], lanes, strict=True)
     for (cycle, pair), lane in sorted(legs, key=lambda leg: leg[0][0].number == options.cycle):
         picked = cycle.number == options.cycle
@@ -117,10 +122,8 @@ def _cycle_layer(drawing: Drawing, usual_width: float) -> Layer:
     keys = [Key("line", cycle.name, colours.cycle(cycle.number), 4.0) for cycle in listed]
     keys += [Key("dashed", "On no cycle", colours.muted, 2.0)] * bool(left)
     note = "The others are numbered on the map." if len(listed) < len(cycles) else ""
-    if show_all and not lines:
-        note = "No bus arc is open."
     fields = ("Hubs", "Buses an hour", "Length", "Round trip", "Buses needed", "Peak load")
-    legend = Legend("Bus cycles" if lines else "Buses", tuple(keys), note)
+    legend = Legend("Bus cycles", tuple(keys), note)
     return Layer("cycles", lines, labels=labels, fields=fields, legend=legend)
 
 
@@ -132,11 +135,11 @@ def _cycle_tip(sheet: Sheet, cycle: Cycle) -> tuple[str, ...]:
         sheet.length(cycle.km),
         f"{cycle.minutes:.0f} min",
         str(cycle.buses),
-        f"{count_text(cycle.peak_load)} a bus",
+        f"{count_text(cycle.peak_load)} riders a bus",
     )
 
 
-def _lanes(paths: Sequence[Floats]) -> list[int]:
+def lanes_of(paths: Sequence[Floats]) -> list[int]:
     """For each path, the first lane that no earlier path takes on a stretch that they share."""
     taken: dict[tuple[float, ...], set[int]] = {}
     lanes = []

@@ -111,8 +111,9 @@ class Map:
     focus: Bounds
     """Around what matters most, which is what a reader sees first."""
     options: MapOptions
-    scenario_name: str = ""
-    credits: str = ""
+    scenario_name: str
+    description: str
+    credits: str
 
     @property
     def labels(self) -> list[Label]:

@@ -15,7 +15,7 @@ from tnda_core.maps.projection import ground_scale, project, unproject
 from tnda_core.maps.scales import round_down
 from tnda_core.maps.shapes import Bounds
 
-_HEXAGONS_ACROSS = 26
+_HEXAGONS_ACROSS = 18
 _CELLS_ACROSS = 220
 _SMOOTHING_CELLS = 3.6
 

@@ -146,7 +146,9 @@ def _stack(
     if trip := [line.path for layer in layers if layer.name == "trip" for line in layer.lines]:
         bounds = focus = bounds_of(np.concatenate(trip), margin=0.2)
     credits = _credits(settings, streets)
-    return Map(title, tuple(layers), bounds, focus, options, settings.name, credits)
+    return Map(
+        title, tuple(layers), bounds, focus, options, settings.name, settings.description, credits
+    )
 
 
 def _credits(settings: Settings, streets: Streets | None) -> str:

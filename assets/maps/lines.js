@@ -1,0 +1,79 @@
+// Turns lines into the rows that deck.gl paints at one zoom: offset, dashed and with arrows.
+"use strict";
+{
+  // The work is done in world pixels: at the current zoom, with y north.
+  const FLAT = new deck.WebMercatorViewport();
+  const toPixels = (position, zoom) => FLAT.projectFlat(position).map((n) => n * 2 ** zoom);
+  const fromPixels = (point, zoom) => FLAT.unprojectFlat(point.map((n) => n / 2 ** zoom));
+  const gap = (a, b) => Math.hypot(b[0] - a[0], b[1] - a[1]);
+  const towards = (a, b) => [0, 1].map((n) => (b[n] - a[n]) / (gap(a, b) || 1));
+
+  // Moves a path to its right. Kinks smaller than the offset would curl, so they are left out.
+  function offsetPath(points, offset) {
+    const [least, last] = [1 + 1.2 * Math.abs(offset), points.at(-1)];
+    const kept = [points[0]];
+    for (const point of points) {
+      if (gap(kept.at(-1), point) > least && gap(point, last) > least) kept.push(point);
+    }
+    kept.push(last);
+    return kept.map((point, n) => {
+      const before = n ? towards(kept[n - 1], point) : towards(point, kept[1]);
+      const after = n < kept.length - 1 ? towards(point, kept[n + 1]) : before;
+      const mitre = offset / Math.max(0.8, 1 + before[0] * after[0] + before[1] * after[1]);
+      return [point[0] + mitre * (before[1] + after[1]), point[1] - mitre * (before[0] + after[0])];
+    });
+  }
+
+  // A path's length, and a function from a distance along it to the point there.
+  function measure(points) {
+    const ends = [0];
+    for (let n = 1; n < points.length; n++) ends.push(ends[n - 1] + gap(points[n - 1], points[n]));
+    const at = (distance) => {
+      const next = ends.findIndex((end, n) => n && end >= distance);
+      if (next < 0) return points.at(-1);
+      const heading = towards(points[next - 1], points[next]);
+      return points[next].map((n, axis) => n - heading[axis] * (ends[next] - distance));
+    };
+    return { length: ends.at(-1), at };
+  }
+
+  const steps = (length, step) => Array.from({ length: Math.ceil(length / step) }, (_, n) => n * step);
+
+  // An arrowhead sits short of halfway, which keeps those of opposite directions apart. It is a
+  // triangle of half its size with a stroke so wide that it fills, since a layer of another kind
+  // would be slow to set up.
+  function arrowhead({ length, at }, { arrow, width }) {
+    const size = Math.min(arrow, 0.3 * length);
+    if (size < 1.4 * width + 3) return null;
+    const [back, front] = [at(0.38 * length - size / 2), at(0.38 * length + size / 2)];
+    const [[dx, dy], middle] = [towards(back, front), at(0.38 * length)];
+    const corners = [[0.135, 0], [-0.365, 0.2], [-0.365, -0.2], [0.135, 0]].map(([ahead, left]) => [
+      middle[0] + size * (ahead * dx - left * dy),
+      middle[1] + size * (ahead * dy + left * dx),
+    ]);
+    return { corners, width: 0.27 * size };
+  }
+
+  // The rows that paint some lines at a zoom, and points along them for labels to avoid.
+  function paint(lines, zoom) {
+    const painted = { strokes: [], arrows: [], samples: [] };
+    lines.forEach((line, source) => {
+      const row = (points, colour, width) =>
+        ({ source, colour, width, path: points.map((point) => fromPixels(point, zoom)) });
+      const points = offsetPath(line.path.map((position) => toPixels(position, zoom)), line.offset);
+      const path = measure(points);
+      // Far zoomed in, dashes lengthen rather than multiply.
+      const period = Math.max(4 + 2 * line.width, path.length / 1500);
+      const dash = (start) => [0, 0.3, 0.6].map((share) => path.at(start + share * period));
+      const pieces = line.dashed ? steps(path.length, period).map(dash) : [points];
+      if (line.casing) painted.strokes.push(row(points, line.casing, line.width + 1.5));
+      painted.strokes.push(...pieces.map((piece) => row(piece, line.colour, line.width)));
+      const head = line.arrow && arrowhead(path, line);
+      if (head) painted.arrows.push(row(head.corners, line.colour, head.width));
+      painted.samples.push(...steps(path.length, Math.max(6, path.length / 60)).map(path.at));
+    });
+    return painted;
+  }
+
+  globalThis.TndaMaps = { paint, toPixels };
+}
