@@ -9,6 +9,15 @@ from tests.browser.server import ROOT
 EXAMPLES = ROOT / "docs" / "examples"
 
 
+def run_to_the_end(tab):
+    tab.settle()
+    before = tab.page.url
+    tab.click("Run")
+    tab.page.wait_for_url(lambda url: url != before)
+    tab.go("Explore")
+    tab.see("Under each figure is its change from running no buses.")
+
+
 def test_on_the_sample(tab):
     tab.open()
     tab.click("Design a network for the sample city")
@@ -22,8 +31,7 @@ def test_on_the_sample(tab):
 
     tab.go("Design")
     tab.choose("Method", "Today's riders only")
-    tab.click("Run")
-    tab.see("Finished")
+    run_to_the_end(tab)
     tab.go("Compare")
     tab.see("False rejection (%)")
     expect(tab.drawn_maps().locator(".tnda-pane")).to_have_count(2)
@@ -49,9 +57,7 @@ def test_on_uploaded_files_as_in_the_tutorial(tab):
 
     tab.click("Design a network")
     tab.choose("Method", "Greedy adoption (grad)")
-    tab.click("Run")
-    tab.see("Finished")
-    tab.go("Explore")
+    run_to_the_end(tab)
     tab.drawn_maps()
 
     tab.click("Replay")

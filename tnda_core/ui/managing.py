@@ -6,18 +6,14 @@ from tnda_core.runs import store
 from tnda_core.runs.run import Run
 from tnda_core.ui import state
 from tnda_core.ui.messages import guarded
+from tnda_core.ui.running.details import label_form
 from tnda_core.ui.text import plain
 
 
 @st.dialog("Name and notes")
 @guarded()
 def annotate_dialog(run: Run) -> None:
-    with st.form("annotate", border=False):
-        name = st.text_input("Name", run.name)
-        notes = st.text_area("Notes", run.notes, placeholder="What is this design for?")
-        if st.form_submit_button("Save changes", type="primary"):
-            store.annotate(run.id, name=name, notes=notes)
-            st.rerun()
+    label_form(run)
 
 
 @st.dialog("Delete this design?")

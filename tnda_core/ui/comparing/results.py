@@ -50,11 +50,6 @@ def results_table(runs: Mapping[str, Run]) -> None:
     table_download("Table as CSV", frame, "comparison")
 
 
-def result_texts(run: Run) -> dict[str, str]:
-    """What is known of one run, as text."""
-    return {name: _text(name, value) for name, value in _numbers(run).items() if value is not None}
-
-
 def gap_to_best(run: Run, runs: Iterable[Run]) -> float:
     """Only a design of the same scenario and choice model can be the best."""
     if run.objective is None:
@@ -70,7 +65,6 @@ def gap_to_best(run: Run, runs: Iterable[Run]) -> float:
 
 def _numbers(run: Run) -> dict[str, float | None]:
     return {
-        "Objective": run.objective,
         "Adopters": run.adopting_riders,
         "Iterations": run.iterations,
         "Time (s)": run.seconds,

@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from tnda_core.analysis.differences import setting_text
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.proof import proofs
@@ -10,7 +9,6 @@ from tnda_core.runs.run import Run
 from tnda_core.scenario.design import Design
 from tnda_core.ui import state
 from tnda_core.ui.charts import NO_BUSES, design_colours
-from tnda_core.ui.comparing.results import result_texts
 from tnda_core.ui.equity import equity_report
 from tnda_core.ui.figure_charts import figure_report
 from tnda_core.ui.managing import manage_buttons
@@ -18,6 +16,7 @@ from tnda_core.ui.messages import show_warnings
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.picking import run_titles, saved_designs
 from tnda_core.ui.running.curve import objective_chart
+from tnda_core.ui.running.details import run_facts
 from tnda_core.ui.scenarios.settings import settings_summary
 from tnda_core.ui.scoring import figures_of, run_figures, scored, scored_run
 from tnda_core.ui.tables import text_table
@@ -50,7 +49,7 @@ def details_view(run: Run, evaluation: Evaluation) -> None:
         st.text(run.notes or "No notes yet.")
         with st.container(horizontal=True):
             manage_buttons(run)
-        text_table(_facts(run), numbers=[1])
+        text_table([("Made", run.when), *run_facts(run)], numbers=[1])
         if run.kind == "run":
             objective_chart(run, bound=proofs(store.list_runs())[run.id].bound)
     with settings:
@@ -59,26 +58,3 @@ def details_view(run: Run, evaluation: Evaluation) -> None:
         if st.button("Make this the open scenario", icon=":material/location_city:"):
             state.set_scenario(evaluation.scenario)
             go_to("scenario")
-
-
-def _facts(run: Run) -> list[tuple[str, str]]:
-    facts = [("Made", run.created.astimezone().strftime("%d %b %Y, %H:%M"))]
-    if run.options:
-        options = run.result.options if run.result else run.options
-        given = options.model_dump(
-            exclude={"algorithm", "rules", "start", "lock_open", "lock_closed"}, exclude_none=True
-        )
-        facts += [
-            ("Algorithm", options.label),
-            (
-                "Options",
-                ", ".join(
-                    f"{name.replace('_', ' ')} {setting_text(value)}"
-                    for name, value in given.items()
-                ),
-            ),
-            ("Arcs locked open", str(len(options.lock_open.arcs))),
-            ("Arcs locked closed", str(len(options.lock_closed))),
-            ("Outcome", run.result.status.replace("-", " ") if run.result else run.state),
-        ]
-    return [*facts, *result_texts(run).items()]

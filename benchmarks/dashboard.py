@@ -1,0 +1,132 @@
+"""How quickly the dashboard answers in a real browser: `python -m benchmarks.dashboard [FOLDER]`.
+
+FOLDER is a scenario with a best-known-design.csv; by default, atlanta-large. A time runs from the
+click until the page is idle and its maps are drawn, on the page's first showing.
+"""
+
+import argparse
+import json
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.browser.server import Server
+from tests.browser.tab import Tab, launch_chromium
+from tnda_core import api
+from tnda_core.maps.browser import payload
+from tnda_core.maps.options import LAYERS, MEASURES, STYLES, MapOptions
+from tnda_core.maps.views import design_map
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.runs import store
+from tnda_core.runs.recording import run_and_save
+from tnda_core.solvers.options import Options
+
+PAGE_SECONDS, EDIT_SECONDS, MAP_MEGABYTES = 3.0, 1.0, 3.0
+VIEWS = {
+    "Scenario": ["Settings", "Tables"],
+    "Import": [],
+    "Design": [],
+    "Explore": ["Adoption", "Feeder legs", "Routes", "Trips", "Figures", "Equity", "Replay"],
+    "Compare": ["Difference", "Figures", "Trade-off", "Equity"],
+    "Sweep": [],
+    "Edit": ["Table", "Optimise the rest", "Cycles"],
+}
+# Resolves once the script that a click starts has run to its end.
+_WATCH = """() => { window.scriptRan = new Promise((resolve) => {
+    const app = document.querySelector('[data-test-script-state]');
+    new MutationObserver(() => app.dataset.testScriptState === 'notRunning' && resolve())
+        .observe(app, {attributeFilter: ['data-test-script-state']});
+}); }"""
+
+Measure = tuple[str, float, float, str]
+
+
+def seconds_until_ready(tab: Tab, act: Callable[[], object]) -> float:
+    tab.page.evaluate(_WATCH)
+    began = time.perf_counter()
+    act()
+    tab.page.evaluate("window.scriptRan")
+    tab.settle()
+    if tab.page.locator(".map-mount").count():
+        tab.drawn_maps()
+    expect(tab.page.locator("[data-testid=stVegaLiteChart]:not(:has(svg, canvas))")).to_have_count(
+        0
+    )
+    tab.assert_no_crash()
+    return time.perf_counter() - began
+
+
+def page_times(tab: Tab) -> Iterator[Measure]:
+    for page, views in VIEWS.items():
+        yield page, seconds_until_ready(tab, partial(tab.go, page)), PAGE_SECONDS, "s"
+        for view in views:
+            seconds = seconds_until_ready(tab, partial(tab.click, view))
+            yield f"{page}: {view}", seconds, PAGE_SECONDS, "s"
+
+
+def edit_times(tab: Tab, edits: int = 3) -> Iterator[Measure]:
+    """From closing a cycle until the new objective shows."""
+    objective = tab.page.get_by_test_id("stMetricValue").last
+    for number in range(1, edits + 1):
+        seconds_until_ready(tab, partial(tab.choose, "Bus cycle", "Cycle 1:"))
+        before, began = objective.inner_text(), time.perf_counter()
+        tab.click("Close the cycle")
+        tab.page.wait_for_function(
+            "([shown, before]) => shown.innerText !== before",
+            arg=[objective.element_handle(), before],
+        )
+        yield f"Edit {number} rescored", time.perf_counter() - began, EDIT_SECONDS, "s"
+        tab.drawn_maps()
+
+
+def map_sizes(evaluation: Evaluation) -> Iterator[Measure]:
+    def megabytes(options: MapOptions) -> float:
+        sent = json.dumps(payload([design_map(evaluation, options)]), separators=(",", ":"))
+        return len(json.dumps(sent)) / 1e6
+
+    yield "Map, as it opens", megabytes(MapOptions()), MAP_MEGABYTES, "MB"
+    fullest = max(
+        megabytes(MapOptions(tuple(LAYERS), measure, style=style))
+        for measure, style in product(MEASURES, STYLES)
+    )
+    yield "Map, with every layer on", fullest, MAP_MEGABYTES, "MB"
+
+
+def measure(folder: Path, home: Path) -> Iterator[Measure]:
+    scenario = api.load(folder)
+    best = api.evaluate(scenario, folder / "best-known-design.csv")
+    yield from map_sizes(best)
+    store.save_design(best, "Best known")
+    run_and_save(scenario, Options(algorithm="grad", time_limit=10))
+    with Server(home) as server, sync_playwright() as playwright:
+        tab = Tab(launch_chromium(playwright), server.url)
+        tab.open(scenario=store.keep_scenario(scenario))
+        tab.drawn_maps()
+        expect(tab.page.get_by_text("Preparing the solver")).to_have_count(0)
+        yield from page_times(tab)
+        yield from edit_times(tab)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    default = Path(os.environ.get("TNDA_REFERENCE_DATA", ""), "scenarios", "atlanta-large")
+    parser.add_argument("folder", nargs="?", type=Path, default=default)
+    folder = parser.parse_args().folder
+    if not folder.is_dir():
+        parser.error("give a scenario's folder, or set TNDA_REFERENCE_DATA")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        home = Path(scratch, "home")
+        os.environ["TNDA_HOME"] = str(home)
+        for name, value, target, unit in measure(folder, home):
+            verdict = "met" if value <= target else "MISSED"
+            print(f"{name:28} {value:6.2f} {unit:2}  at most {target:g}: {verdict}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
