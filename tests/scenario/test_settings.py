@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
 from tests.scenario.town import TOWN, faults_of, town, town_files
+from tnda_core.home import shipped
 from tnda_core.scenario.loading import load_scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import (
@@ -107,3 +110,10 @@ def test_the_fingerprints_tell_what_differs():
     renamed = town(stops=TOWN["stops.csv"].replace("Harbour", "Port"))
     assert differences(renamed) == []
     assert renamed.storage_key != town().storage_key
+
+
+def test_the_manual_gives_every_setting_with_its_default():
+    manual = shipped("docs", "formats.md").read_text("utf-8")
+    for key, default in dotted(Settings()).items():
+        shown = "none" if default is None else f"`{json.dumps(default)}`"
+        assert f"| `{key}` | {shown} |" in manual
