@@ -4,6 +4,7 @@ import io
 import re
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from tests.runs.town import ENDLESS, endless_town, eventually, town
@@ -14,11 +15,13 @@ from tnda_core.runs.sweeps.sweep import create_sweep, get_sweep, list_sweeps
 AWKWARD = "=SUM(A1) <b>x</b> $5 *a*"
 
 
-def test_from_a_grid_to_plots_a_map_a_table_and_a_run(fresh_server, new_tab):
-    tab = new_tab(fresh_server)
-    tab.open("sweep")
-    tab.see("No scenario is open")
-    tab.open("sweep", scenario=store.keep_scenario(town()))
+@pytest.fixture(autouse=True)
+def in_the_servers_home(home, server, monkeypatch):
+    monkeypatch.setenv("TNDA_HOME", str(server.home))
+
+
+def test_from_a_grid_to_plots_a_map_a_table_and_a_run(tab):
+    tab.open("sweep", sweep="new", scenario=store.keep_scenario(town()))
     tab.fill("Fare (money a trip)", "1, cheap")
     tab.see("costs.fare is 'cheap'")
     tab.fill("Fare (money a trip)", "0:9:3")
@@ -35,7 +38,7 @@ def test_from_a_grid_to_plots_a_map_a_table_and_a_run(fresh_server, new_tab):
         re.compile(re.escape(AWKWARD))
     )
     expect(tab.page.locator(".vega-embed")).to_have_count(4)
-    (sweep,), _ = list_sweeps()
+    sweep = list_sweeps()[0][0]
     table = pd.read_csv(io.BytesIO(tab.download("Download CSV")))
     assert table["costs.fare"].tolist() == [0, 3, 6, 9]
     assert table["run"].tolist() == [run.id for run in sweep.runs]
@@ -54,11 +57,10 @@ def test_from_a_grid_to_plots_a_map_a_table_and_a_run(fresh_server, new_tab):
     tab.see("Car distance saved")
 
 
-def test_a_sweep_is_resumed_cancelled_and_deleted(fresh_server, new_tab):
+def test_a_sweep_is_resumed_cancelled_and_deleted(tab):
     city = endless_town()
     quick = ENDLESS.model_copy(update={"algorithm": "fixed-demand"})
     sweep_id = create_sweep(city, make_grid(city, {}, [quick, ENDLESS]))
-    tab = new_tab(fresh_server)
     tab.open("sweep", sweep=sweep_id)
     tab.see("Interrupted")
     tab.click("Resume")
@@ -67,9 +69,9 @@ def test_a_sweep_is_resumed_cancelled_and_deleted(fresh_server, new_tab):
     tab.click("Cancel")
     tab.see("Cancelled")
     tab.see("Resume")
-    assert [run.state for run in store.list_runs()] == ["finished"]
+    assert [run.state for run in store.list_runs() if run.sweep == sweep_id] == ["finished"]
     tab.settle()
     tab.click("Delete")
     tab.click("Delete this sweep and its runs for good")
-    tab.see("No scenario is open")
-    assert store.list_runs() == []
+    expect(tab.page.get_by_text("1 of 2 solved")).to_have_count(0)
+    assert sweep_id not in [run.sweep for run in store.list_runs()]

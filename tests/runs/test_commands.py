@@ -62,6 +62,7 @@ def test_the_list_has_a_line_a_run_whatever_its_name_or_state(small, home, tnda)
         ("sweep CITY --vary costs.fare=1,-1", "costs.fare"),
         ("sweep CITY --algorithm best", "grad"),
         ("sweep CITY --algorithm arc-s1:none", "none"),
+        ("sweep CITY --vary patience=0", "patience"),
         ("sweep CITY --export table.doc", ".xlsx"),
         ("sweep CITY --workers 2 --scheduler tcp://127.0.0.1:0", "--workers"),
     ],
@@ -71,6 +72,13 @@ def test_bad_input_is_refused_before_anything_runs(city, home, tnda, arguments, 
     assert (code, out) == (2, "")
     assert message in err
     assert not (home / "sweeps").exists()
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:port", "127.0.0.1", "pigeon://127.0.0.1:0"])
+def test_an_address_that_is_none(city, tnda, monkeypatch, address):
+    monkeypatch.setattr(cluster, "Client", lambda *_, **__: pytest.fail("It tried to connect"))
+    code, _, err = tnda("sweep", city, "--scheduler", address)
+    assert (code, "such as tcp://" in err) == (2, True)
 
 
 def test_a_scheduler_that_does_not_answer(city, tnda, monkeypatch):

@@ -114,7 +114,7 @@ def test_a_killed_sweep_resumes_and_a_failed_point_stops_nothing(small, tmp_path
 
     code, out, err = tnda(*command, "--json", "--export", tmp_path / "table.csv")
     assert code == 1
-    assert f"{before.solved} of them solved already" in err
+    assert f"{before.solved} of 10 solved already" in err
     after = get_sweep(before.id)
     assert (after.state, after.solved, len(after.failed)) == ("finished", 5, 5)
     assert all(run in after.runs for run in before.runs if run and run.result)

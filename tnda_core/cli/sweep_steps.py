@@ -71,7 +71,7 @@ def _methods(text: str, system: str) -> Iterator[dict[str, Any]]:
 def solve(sweep_id: str, scheduler: str | None, workers: int | None) -> None:
     sweep = get_sweep(sweep_id)
     done, total = sweep.solved, len(sweep.runs)
-    _say(f"{sweep_id}: {total} points, {done} of them solved already.")
+    _say(f"{sweep_id}: {done} of {total} solved already.")
 
     def on_point(run: Run) -> None:
         nonlocal done

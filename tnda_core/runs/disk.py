@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +17,7 @@ from tnda_core.errors import TndaError
 from tnda_core.runs.records import FORMAT, Versioned
 
 D = TypeVar("D", bound=BaseModel)
+_parsed: dict[tuple[str, type], tuple[object, Any]] = {}
 
 
 class StoreError(TndaError):
@@ -99,7 +99,11 @@ def folder_named(parent: Path, name: str) -> Path | None:
 def read(path: Path, kind: type[D]) -> D:
     """Parse a document, or recall it if the file is as it was. Raises OSError or ValueError."""
     status = path.stat()
-    return _recall(path, kind, (status.st_mtime_ns, status.st_size, status.st_ino))
+    version, key = (status.st_mtime_ns, status.st_size, status.st_ino), (str(path), kind)
+    known = _parsed.get(key)
+    if known is None or known[0] != version:
+        known = _parsed[key] = version, read_afresh(path, kind)
+    return known[1]
 
 
 def read_afresh(path: Path, kind: type[D]) -> D:
@@ -109,11 +113,6 @@ def read_afresh(path: Path, kind: type[D]) -> D:
         if found > FORMAT:
             raise NewerFormatError(found)
     return kind.model_validate_json(content)
-
-
-@lru_cache(maxsize=20_000)
-def _recall(path: Path, kind: Any, _version: tuple[int, int, int]) -> Any:
-    return read_afresh(path, kind)
 
 
 def _hidden_beside(path: Path) -> Path:

@@ -21,6 +21,7 @@ from tnda_core.scenario.scenario import Scenario
 SweepState = Literal["queued", "running", "finished", "cancelled", "interrupted"]
 PLAN = "sweep.json"
 ACTIVITY = "activity.json"
+_SOLVED = ("finished", "newer-format")
 
 
 class Plan(UsesScenario):
@@ -56,11 +57,11 @@ class Sweep:
     @property
     def unsolved(self) -> list[int]:
         """The points that resuming would solve: those that failed are tried again."""
-        return [n for n, run in enumerate(self.runs) if run is None or run.state != "finished"]
+        return [n for n, run in enumerate(self.runs) if run is None or run.state not in _SOLVED]
 
     @property
     def failed(self) -> list[Run]:
-        return [run for run in self.runs if run is not None and run.state != "finished"]
+        return [run for run in self.runs if run is not None and run.state not in _SOLVED]
 
     @property
     def solved(self) -> int:
@@ -101,7 +102,8 @@ def get_sweep(sweep_id: str) -> Sweep:
         raise disk.StoreError(f"The sweep {sweep_id} cannot be opened. {error}") from error
     except (OSError, ValueError) as error:
         raise disk.StoreError(
-            f"{folder / PLAN} is damaged. Ask for the same sweep again: its runs will be kept."
+            f"{folder / PLAN} is damaged. Ask for the same sweep again, or delete that folder. "
+            "Its runs are unaffected."
         ) from error
     # Looked at first, so that a sweep which ends meanwhile is not taken for an interrupted one.
     is_alive = processes.is_alive(sweep_id)

@@ -8,12 +8,11 @@ from tnda_core.runs import store
 from tnda_core.runs.run import Run
 from tnda_core.ui import charts
 
-_BEST, _TRIED, _BOUND, _KNOWN = (
-    "Best so far",
-    "Design tried",
-    "Proven bound",
-    "Best bound of any run",
-)
+_BEST = "Best so far"
+_TRIED = "Design tried"
+_BOUND = "Proven bound"
+_LOCKED = "Bound under its locks"
+_KNOWN = "Best bound of any run"
 
 
 def objective_chart(
@@ -29,6 +28,7 @@ def objective_chart(
         _BEST: colours.bus,
         _TRIED: colours.muted,
         _BOUND: colours.series[1],
+        _LOCKED: colours.series[1],
         _KNOWN: colours.ink,
     }
     shown = {name: hue for name, hue in hues.items() if name in set(table["series"])}
@@ -54,7 +54,7 @@ def objective_chart(
     layers = [
         only(_TRIED).mark_circle(size=28, opacity=0.6),
         only(_KNOWN).mark_line(strokeDash=[4, 4], strokeWidth=1),
-        only(_BEST, _BOUND).mark_line(interpolate="step-after", strokeWidth=2.5),
+        only(_BEST, _BOUND, _LOCKED).mark_line(interpolate="step-after", strokeWidth=2.5),
     ]
     if marker is not None:
         moment = alt.Chart(pd.DataFrame({"seconds": [marker]}))
@@ -66,16 +66,17 @@ def objective_chart(
 
 def _series(run: Run, bound: float | None) -> pd.DataFrame:
     moments = store.load_curve(run).moments
+    own = _LOCKED if run.options and run.options.has_locks else _BOUND
     rows = []
     for moment in moments:
         rows += [
             (moment.seconds, _TRIED, moment.objective),
             (moment.seconds, _BEST, moment.best_objective),
-            (moment.seconds, _BOUND, moment.lower_bound),
+            (moment.seconds, own, moment.lower_bound),
         ]
     if moments:
         end = max(run.seconds or 0, moments[-1].seconds)
-        rows += [(end, _BEST, run.objective), (end, _BOUND, run.lower_bound)]
+        rows += [(end, _BEST, run.objective), (end, own, run.lower_bound)]
         if bound != run.lower_bound:
             rows += [(0.0, _KNOWN, bound), (end, _KNOWN, bound)]
     return pd.DataFrame(rows, columns=["seconds", "series", "value"]).dropna()

@@ -22,11 +22,14 @@ def live_progress(run_ids: Sequence[str]) -> None:
     runs = store.list_runs()
     if not any(run.is_active and run.id in run_ids for run in runs):
         st.rerun()
-    show_active(runs, run_ids)
+    show_active(runs, run_ids, own=run_ids)
 
 
-def show_active(runs: Sequence[Run], run_ids: Sequence[str]) -> None:
-    """The chosen ones among all `runs`: each that works, or else the next in the queue."""
+def show_active(runs: Sequence[Run], run_ids: Sequence[str], *, own: Sequence[str]) -> None:
+    """The chosen ones among all `runs`: each that works, or else the next in the queue.
+
+    Only this tab's `own` runs can be cancelled together, so that it never stops another's unseen.
+    """
     active = [run for run in reversed(runs) if run.is_active]
     chosen = [run for run in active if run.id in run_ids]
     waiting = [run for run in chosen if run.state == "queued"]
@@ -37,8 +40,9 @@ def show_active(runs: Sequence[Run], run_ids: Sequence[str]) -> None:
     if len(chosen) > 1:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(f"{len(waiting)} waiting. Runs take turns.", width="stretch")
-            ids = [run.id for run in reversed(chosen)]
-            st.button("Cancel all", on_click=_cancel, args=ids, key="cancel-all")
+            ids = [run.id for run in reversed(chosen) if run.id in own]
+            if len(ids) > 1:
+                st.button("Cancel all that I started", on_click=_cancel, args=ids, key="cancel-all")
     for run in [run for run in chosen if run.state != "queued"] or waiting[:1]:
         with st.container(horizontal=True, vertical_alignment="center"):
             run_heading(run, known[run.id])

@@ -21,7 +21,7 @@ def adopters_text(run: Run) -> str:
 
 def run_heading(run: Run, proof: Proof) -> None:
     """For a horizontal container."""
-    st.markdown(f"**{plain(run.name)}**", width="content")
+    st.markdown(f"**{plain(run.name)}** :gray[· {plain(run.scenario_name)}]", width="content")
     state_badge(shown_state(run))
     if run.design is not None:
         proof_badge(proof)

@@ -44,7 +44,7 @@ def _while_working(listed: list[tuple[str, str, str]]) -> None:
     runs = store.list_runs()
     if _listed(runs) != listed:
         st.rerun()
-    show_active(runs, [run.id for run in runs])
+    show_active(runs, [run.id for run in runs], own=st.session_state.get(_FOLLOWED, []))
 
 
 @st.fragment(run_every=3)
