@@ -20,8 +20,8 @@ from tnda_core.scenario import limits
 from tnda_core.scenario.ids import duplicate_faults
 from tnda_core.scenario.table import quoted
 
-RIDE_COLUMNS = ["line", "from", "to", "departures", "seconds"]
-"""`seconds` is the ride time summed over the departures."""
+RIDE_COLUMNS = ["line", "pattern", "from", "to", "departures", "seconds"]
+"""A pattern is a sequence of calls. `seconds` is the ride time summed over the departures."""
 # Trips of the days before may still be running, and a window may pass midnight.
 _DAYS_AROUND = (-2, -1, 0, 1, 2)
 _MOST_CALLS = 4 * limits.MAX_HUBS
@@ -69,7 +69,7 @@ def read_rides(
         totals[pattern] = totals.get(pattern, 0) + rides
 
     when = f"in {options.window} on {day:%A} {day.isoformat()}"
-    pairs = [_pairs(pattern, rides) for pattern, rides in totals.items()]
+    pairs = [_pairs(f"{feed.name} {at}", *item) for at, item in enumerate(totals.items())]
     if not any(map(len, pairs)):
         problem = f"The chosen lines have no departure {when}."
         raise InputError(Fault(problem, "Choose another window or date.", feed.name))
@@ -106,12 +106,9 @@ def _rides(calls: Calls, shifts: Floats, window: Window) -> Floats:
     return np.stack([onward, onward * (calls.arrival[None, :] - calls.departure[:, None])])
 
 
-def _pairs(pattern: _Pattern, rides: Floats) -> pd.DataFrame:
+def _pairs(name: str, pattern: _Pattern, rides: Floats) -> pd.DataFrame:
     first, last = np.nonzero(rides[0])
     stations = np.array(pattern.stations, object)
-    values = (pattern.line, stations[first], stations[last], *rides[:, first, last])
+    values = (pattern.line, name, stations[first], stations[last], *rides[:, first, last])
     pairs = pd.DataFrame(dict(zip(RIDE_COLUMNS, values, strict=True)))
-    # A line that loops joins two stations in more than one way: riders take the quickest.
-    quickest = (pairs["seconds"] / pairs["departures"]).sort_values(kind="stable").index
-    pairs = pairs.loc[quickest].drop_duplicates(["from", "to"]).sort_index()
     return pairs[(pairs["from"] != "") & (pairs["to"] != "") & (pairs["from"] != pairs["to"])]

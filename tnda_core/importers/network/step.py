@@ -50,7 +50,7 @@ def read_network(recipe: Recipe, report: StepReport) -> Network:
     whole, renames = combine([_NO_STOPS, *sets, *(stations for stations, _ in lines)], report)
     renamed = zip(lines, renames[1 + len(sets) :], strict=True)
     parts = [_renamed(rides, rename) for (_, rides), rename in renamed]
-    rides = pd.concat(parts) if parts else pd.DataFrame(columns=RIDE_COLUMNS)
+    rides = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=RIDE_COLUMNS)
 
     def merged(joins: Ints, reason: str) -> StopSet:
         fewer = merge(whole, joins)
@@ -114,7 +114,11 @@ def _renamed(rides: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
 
 def _legs(rides: pd.DataFrame, window: Window) -> pd.DataFrame:
     """The mean ride, and half the mean headway of the line's trips that serve both stations."""
-    legs = rides.groupby(["line", "from", "to"], sort=False, as_index=False).sum()
+    # A trip that calls twice at a station counts once, by its quicker way.
+    quickest = (rides["seconds"] / rides["departures"]).sort_values(kind="stable").index
+    rides = rides.loc[quickest].drop_duplicates(["pattern", "from", "to"]).sort_index()
+    by_pair = rides.groupby(["line", "from", "to"], sort=False, as_index=False)
+    legs = by_pair[["departures", "seconds"]].sum()
     departures = legs["departures"].astype(float)
     return legs[["from", "to"]].assign(
         minutes=(legs["seconds"].astype(float) / departures / 60).round(4),

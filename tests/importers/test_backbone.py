@@ -1,0 +1,154 @@
+"""Rides and waits from GTFS, each case as the specification words it."""
+
+import pytest
+
+from tests.importers.town import CALLS, FEED, STOPS, WEEKDAYS, assert_balanced, legs_of, refusal
+
+ONE_TRIP = "route_id,service_id,trip_id\nr,week,t1\n"
+
+
+def calls(*rows, extra=""):
+    lines = (f"t1,{time},{time},{stop},{at}{rest}" for at, (stop, time, rest) in enumerate(rows))
+    return {"trips": ONE_TRIP, "stop_times": "\n".join([CALLS + extra, *lines])}
+
+
+def test_every_pair_on_a_line_has_its_mean_ride_and_half_its_headway(town):
+    assert town.legs() == {("A", "B"): (5, 30), ("A", "D"): (12, 60), ("B", "D"): (7, 60)}
+    assert_balanced(town.report.account("timetabled trips of the chosen lines"))
+
+
+def test_the_window_holds_its_start_and_not_its_end(town):
+    assert town.legs("07:00-08:00")["A", "B"] == (4, 30)
+    assert town.legs("07:05-07:35") == {("B", "D"): (7, 15)}
+
+
+def test_buses_join_the_backbone_only_by_name(town):
+    feed = town.feed()
+    assert set(town.network(backbone=feed).backbone["line"]) == {"Red"}
+    assert legs_of(town.network(backbone=feed, route="9").backbone) == {("C", "E"): (30, 120)}
+    assert set(town.network(backbone=feed, route=["b", "red"]).backbone["line"]) == {"Red", "9"}
+    assert "route 'Blue'" in refusal(town.network, backbone=feed, route="Blue")
+    buses = FEED["routes"].replace(",1\n", ",704\n")
+    assert "only bus routes" in refusal(town.legs, routes=buses)
+
+
+def test_a_day_or_window_with_no_service_is_refused(town):
+    message = refusal(town.legs, date="2024-01-06")
+    assert "no service on Saturday 2024-01-06" in message
+    assert "such as 2024-01-16" in message
+    assert "no service" in refusal(town.legs, date="2024-02-01")
+    assert town.legs(date="2024-01-31")
+    assert "no departure in 12:00-13:00" in refusal(town.legs, "12:00-13:00")
+
+
+def test_calendar_dates_add_and_remove_service(town):
+    dates = "service_id,date,exception_type\nweek,20240106,1\nweek,20240108,2\n"
+    assert town.legs(date="2024-01-06", calendar_dates=dates)
+    assert "no service" in refusal(town.legs, date="2024-01-08", calendar_dates=dates)
+
+
+def test_the_default_day_is_the_busiest_weekday_even_with_no_calendar(town):
+    trips = "route_id,service_id,trip_id\nr,x,t1\nr,y,t2\n"
+    dates = "service_id,date,exception_type\n" + "".join(
+        f"{service},202401{day},1\n"
+        for service, days in (("x", "02 03 04 05 06"), ("y", "05 06"))
+        for day in days.split()
+    )
+    assert town.legs(calendar=None, calendar_dates=dates, trips=trips)["A", "B"] == (5, 30)
+    assert "Friday 2024-01-05" in town.report.notes[0]
+
+
+def test_a_calendar_that_never_ends(town):
+    assert town.legs(calendar=WEEKDAYS.replace("20240131", "99991231"))
+
+
+def test_frequencies_use_only_the_differences_of_the_stop_times(town):
+    frequencies = (
+        "trip_id,start_time,end_time,headway_secs\n"
+        "t1,07:00:00,08:00:00,600\nt1,08:00:00,08:40:00,1200\n"
+    )
+    template = calls(("A", "00:00:00", ""), ("B", "00:03:00", ""))
+    # Six departures and then two, none at an end_time, in 120 minutes.
+    assert town.legs(frequencies=frequencies, **template) == {("A", "B"): (3, 7.5)}
+
+
+def test_hours_past_24_belong_to_the_day_before(town):
+    night = calls(("A", "24:50:00", ""), ("B", "25:10:00", ""))
+    expected = {("A", "B"): (20, 60)}
+    assert town.legs("00:00-02:00", "2024-01-02", **night) == expected
+    assert town.legs("23:00-01:00", "2024-01-01", **night) == expected
+    assert "no departure" in refusal(town.legs, "00:00-02:00", "2024-01-01", **night)
+
+
+def test_a_clock_that_starts_again_at_midnight(town):
+    night = calls(("A", "23:50:00", ""), ("B", "00:10:00", ""))
+    assert town.legs("23:00-24:00", **night) == {("A", "B"): (20, 30)}
+
+
+def test_blank_times_are_filled_in_by_distance(town):
+    straight = calls(("A", "07:00:00", ""), ("B", "", ""), ("E", "07:20:00", ""))
+    assert town.legs(**straight)["A", "B"][0] == pytest.approx(5)
+    shaped = calls(
+        ("A", "07:00:00", ",0"), ("B", "", ",9"), ("E", "07:20:00", ",10"),
+        extra=",shape_dist_traveled",
+    )  # fmt: skip
+    assert town.legs(**shaped)["A", "B"][0] == pytest.approx(18)
+
+
+def test_nobody_boards_or_alights_where_the_feed_forbids_it(town):
+    express = calls(
+        ("A", "07:00:00", ",0,0"), ("B", "07:01:00", ",1,"), ("C", "07:02:00", ",,1"),
+        ("D", "07:03:00", ",2,3"), extra=",pickup_type,drop_off_type",
+    )  # fmt: skip
+    assert set(town.legs(**express)) == {("A", "B"), ("A", "D"), ("C", "D")}
+
+
+def test_a_loop_gives_the_quicker_way_once(town):
+    loop = calls(*((stop, f"07:0{at}:00", "") for at, stop in enumerate("ABCAB")))
+    legs = town.legs(**loop)
+    assert (legs["A", "B"][0], legs["C", "B"][0], ("A", "A") in legs) == (1, 2, False)
+
+
+def test_platforms_become_one_station_by_parent_or_by_name(town):
+    stops = """stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station
+P,Park,42,-83.5,1,
+A,Park 1,42,-83.5,0,P
+B,Mill,42.01,-83.5,0,
+B2,Mill,42.0101,-83.5,0,
+D,Mill,42.03,-83.5,0,
+"""
+    times = FEED["stop_times"].replace("08:06:00,B", "08:06:00,B2").split("bus,")[0]
+    legs = town.legs(stops=stops, stop_times=times)
+    assert legs == {("P", "B"): (5, 30), ("P", "D"): (12, 60), ("B", "D"): (7, 60)}
+
+
+def test_a_trip_that_calls_at_two_platforms_of_a_station_counts_once(town):
+    stops = STOPS + "B2,Stop B,42.0101,-83.5\n"
+    twice = calls(("A", "07:00:00", ""), ("B", "07:04:00", ""), ("B2", "07:05:00", ""))
+    assert town.legs(stops=stops, **twice) == {("A", "B"): (4, 60)}
+
+
+def test_a_stop_at_zero_is_ridden_through(town):
+    assert town.legs(stops=STOPS.replace("42.01,-83.5", "0,0")) == {("A", "D"): (12, 60)}
+    assert "no coordinates" in town.report.warnings[0]
+
+
+def test_a_trip_that_runs_backwards_is_dropped_and_counted(town):
+    times = FEED["stop_times"].replace("08:06:00", "07:56:00")
+    assert town.legs(stop_times=times)["A", "B"] == (4, 60)
+    (account,) = (a for a in town.report.accounts if "timetabled" in a.what)
+    assert account.dropped == {"stop times that are missing or run backwards": 1}
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "message"),
+    [
+        ("stop_times", "07:04:00", "7h04", "stop_times.txt, row 3: arrival_time '7h04' is not"),
+        ("stop_times", "D,10", "Z,10", "stop_times.txt, row 4: stop_id 'Z' is not in stops.txt"),
+        ("stop_times", "D,10", "D,2", "row 4: trip_id 't1' stop_sequence '2' is a duplicate"),
+        ("calendar", "20240131", "31/01/2024", "calendar.txt, row 2: end_date '31/01/2024'"),
+        ("trips", "service_id", "days", "trips.txt, row 1: The column service_id is missing"),
+    ],
+)
+def test_a_fault_in_a_feed_is_named_by_table_and_row(town, table, old, new, message):
+    assert message in refusal(town.legs, **{table: FEED[table].replace(old, new)})

@@ -1,0 +1,56 @@
+"""Hubs and candidate arcs."""
+
+import pytest
+
+from tests.importers.town import STOPS, refusal
+
+BUSY = "o,d,pax,kind\nB,E,10,core\nC,E,8,core\nA,D,1,core\n"
+
+
+def hubs(imported):
+    return imported.scenario.hubs["stop_id"].tolist()
+
+
+def links(imported):
+    arcs = {a + b for a, b in imported.scenario.arcs.to_numpy()}
+    assert arcs == {arc[::-1] for arc in arcs}
+    return {arc for arc in arcs if arc[0] < arc[1]}
+
+
+@pytest.mark.parametrize(
+    "text", ["stop_id\nC\nE\n", "Hubs\nC\nE\n", "C\nE\n", "name,Stop\nx,C\ny,E\n"]
+)
+def test_hubs_from_a_file_come_with_every_station(town, text):
+    assert hubs(town.imported(hub=(), hubs=text, backbone=town.feed())) == list("CEABD")
+
+
+def test_a_hub_that_is_no_stop(town):
+    assert "row 3: stop_id 'Z' is not a known stop" in refusal(
+        town.imported, hubs="stop_id\nA\nZ\n"
+    )
+    message = refusal(town.imported, stops=STOPS + "07,,42.1,-83.5\n", hub=["A", 7])
+    assert "leading zeros" in message
+
+
+def test_the_busiest_stops_are_suggested_at_their_spacing(town):
+    assert hubs(town.imported(trips=BUSY, hub=(), suggest_hubs=3)) == list("EBC")
+    spaced = town.imported(trips=BUSY, hub=(), suggest_hubs=3, hub_spacing_km=1.5)
+    assert hubs(spaced) == list("EB")
+    assert "Only 2 of 3" in spaced.report.warnings[0]
+    assert hubs(town.imported(trips=BUSY, hub="D", suggest_hubs=1, hub_spacing_km=1.5)) == list(
+        "DB"
+    )
+
+
+def test_one_hub_is_too_few(town):
+    assert "at least two hubs" in refusal(town.imported, hub="A")
+
+
+def test_nearest_k_rules_go_by_travel_time_and_never_along_the_backbone(town):
+    options = {"backbone": town.feed(), "hub": ["C", "E"]}
+    assert town.imported(**options).scenario.arcs.empty
+    slow = "from,to,km,minutes\nC,B,1,50\nC,D,1,40\n"
+    assert links(town.imported(**options, travel=slow, nearest_stations=1)) == {"AC", "DE"}
+    both = town.imported(**options, travel=slow + "D,E,1,1\n", nearest_stations=2, nearest_hubs=1)
+    assert links(both) == {"AC", "BC", "BE", "CD", "CE", "DE"}
+    assert "no arc" in refusal(town.imported, nearest_stations=3)

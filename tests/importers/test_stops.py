@@ -1,0 +1,179 @@
+"""Stops from every kind of file, and merging them."""
+
+import io
+import json
+import zipfile
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+
+from tests.importers.town import FEED, LATITUDES, STOPS, assert_balanced, refusal
+from tnda_core.scenario import limits
+
+
+def layer(crs):
+    stops = pd.read_csv(io.StringIO(STOPS))
+    points = gpd.points_from_xy(stops.pop("stop_lon"), stops.pop("stop_lat"), crs=4326)
+    return gpd.GeoDataFrame(stops, geometry=points).to_crs(crs)
+
+
+def zipped_shapefile(town, without=""):
+    (town.folder / "parts").mkdir()
+    layer(2253).to_file(town.folder / "parts" / "Stops.shp")
+    with zipfile.ZipFile(town.folder / "shapes.zip", "w") as archive:
+        for part in (town.folder / "parts").iterdir():
+            if part.suffix != without:
+                archive.write(part, f"export/{part.name}")
+    return town.folder / "shapes.zip"
+
+
+def assert_is_the_town(network):
+    stops = network.stops.set_index("stop_id")
+    assert stops["stop_lat"].to_dict() == pytest.approx(LATITUDES, abs=1e-6)
+    assert stops["stop_lon"].tolist() == pytest.approx([-83.5] * 5, abs=1e-6)
+    assert stops.loc["B", "stop_name"] == "Stop B"
+
+
+@pytest.mark.parametrize(
+    ("name", "crs"), [("s.geojson", 4326), ("s.geojson", 26917), ("s.gpkg", 3857), ("s.shp", 2253)]
+)
+def test_a_layer_in_any_declared_system(town, name, crs):
+    layer(crs).to_file(town.folder / name)
+    assert_is_the_town(town.network(stops=town.folder / name))
+
+
+def test_a_zipped_shapefile(town):
+    assert_is_the_town(town.network(stops=zipped_shapefile(town)))
+
+
+def test_a_shapefile_with_no_projection_needs_one_named(town):
+    path = zipped_shapefile(town, without=".prj")
+    assert "look projected" in refusal(town.network, stops=path)
+    assert_is_the_town(town.network(stops=path, stops_crs="EPSG:2253"))
+
+
+def test_of_several_layers_the_one_named_for_stops(town):
+    path = town.folder / "city.gpkg"
+    for name in ("shelters", "depots"):
+        layer(4326).head(1).to_file(path, layer=name)
+    assert "2 layers" in refusal(town.network, stops=path)
+    layer(4326).to_file(path, layer="bus_stops")
+    assert_is_the_town(town.network(stops=path))
+
+
+def test_a_table_in_projected_coordinates(town):
+    points = layer(26917)
+    table = points.drop(columns="geometry").assign(X=points.geometry.x, Y=points.geometry.y)
+    text = table.to_csv(index=False)
+    assert "row 2: The coordinates" in refusal(town.network, stops=text)
+    assert_is_the_town(town.network(stops=text, stops_crs="EPSG:26917"))
+    assert "look like degrees" in refusal(town.network, stops=STOPS, stops_crs="EPSG:26917")
+    assert "not a known coordinate system" in refusal(town.network, stops=text, stops_crs="mars")
+
+
+def test_a_workbook_with_a_title_and_its_own_headers(town):
+    rows = [["Stops, 2024", "", "", ""], [""] * 4, ["Stop Number", " NAME ", "Latitude", "Long"]]
+    rows += [[stop, f"Stop {stop}", lat, -83.5] for stop, lat in LATITUDES.items()]
+    pd.DataFrame(rows).to_excel(town.folder / "s.xlsx", header=False, index=False)
+    assert_is_the_town(town.network(stops=town.folder / "s.xlsx"))
+
+
+def test_a_feed_as_a_zip_or_a_folder_at_any_depth(town):
+    assert_is_the_town(town.network(stops=town.feed(inside="a/b/")))
+    for table, text in FEED.items():
+        town.file(f"unpacked/2024/{table}.txt", text)
+    assert_is_the_town(town.network(stops=town.folder / "unpacked"))
+
+
+def test_ids_in_geojson_stay_text(town):
+    features = [
+        {"type": "Feature", "id": stop, "geometry": {"type": "Point", "coordinates": [1, 50]}}
+        for stop in ("007", 7)
+    ]
+    text = json.dumps({"type": "FeatureCollection", "features": features})
+    stops = town.network(stops=town.file("s.geojson", text.encode("utf-16"))).stops
+    assert stops["stop_id"].tolist() == ["007", "7"]
+
+
+def test_a_guess_can_be_corrected(town):
+    text = "id,plate,lat,lon\n1,A,42,-83\n"
+    assert town.network(stops=text).stops["stop_id"].tolist() == ["1"]
+    for choice in ("stop_id=PLATE", "stops.csv:stop_id=plate"):
+        assert town.network(stops=text, column=choice).stops["stop_id"].tolist() == ["A"]
+    message = refusal(town.network, stops="plate,lat,lon\nA,42,-83\n")
+    assert "--column stop_id=NAME" in message
+
+
+def test_stations_stand_for_their_platforms_and_every_row_is_counted(town):
+    network = town.network(
+        stops="""stop_id,stop_lat,stop_lon,location_type,parent_station
+S,0,0,1,
+north,42.001,-83,0,S
+south,42.003,-83,,S
+door,42.1,-83,2,S
+front,,,4,north
+lost,0,0,,
+blank,,,,
+orphan,42.2,-83,,gone
+"""
+    )
+    assert network.stops.set_index("stop_id")["stop_lat"].to_dict() == pytest.approx(
+        {"S": 42.002, "orphan": 42.2}
+    )
+    assert network.alias[["north", "front", "lost"]].tolist() == ["S", "S", ""]
+    account = town.report.account("stops")
+    assert (account.read, sorted(account.dropped.values())) == (8, [2, 2, 2])
+    assert_balanced(account)
+
+
+def test_feeds_share_a_stop_only_where_id_and_place_agree(town):
+    other = "stop_id,stop_lat,stop_lon\nA,42.0001,-83.5\nB,42.5,-83.5\n"
+    feeds = [town.feed("city.zip"), town.feed("county.zip", stops=other)]
+    network = town.network(stops=feeds, backbone=feeds[0])
+    assert set(network.stops["stop_id"]) == {"A", "city:B", "C", "D", "E", "county:B"}
+    assert set(network.stations) == {"A", "city:B", "D"}
+    assert "B" not in network.alias
+    assert_balanced(town.report.account("stops"))
+
+
+def test_clusters_keep_every_station_and_stops_join_the_nearest(town):
+    stops = STOPS + "nearB,,42.014,-83.5\nnearC,,42.017,-83.5\n"
+    network = town.network(stops=stops, backbone=town.feed(), cluster_metres=1000)
+    assert network.alias[["nearB", "nearC"]].tolist() == ["B", "C"]
+    wide = town.network(stops=stops, backbone=town.feed(), cluster_metres=5000)
+    assert wide.stops["stop_id"].tolist() == ["A", "B", "D"]
+    assert wide.stops["weight"].sum() == 7
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("B,Twice,42.5,-83.5", "row 7: stop_id 'B' is a duplicate of row 3"),
+        ("F,,-83.5,42.05", "row 7: The coordinates (latitude -83.5, longitude 42.05) look swapped"),
+        ("F,,north,-83.5", "row 7: stop_lat 'north' is not a number"),
+        (",,42.05,-83.5", "row 7: The stop has no id"),
+    ],
+)
+def test_a_bad_stop_is_named_by_its_row(town, row, message):
+    assert message in refusal(town.network, stops=f"{STOPS}{row}\n")
+
+
+def test_more_stops_than_the_limit_are_refused(town, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_STOPS", 4)
+    assert "5 stops, and the limit is 4" in refusal(town.network, stops=STOPS)
+
+
+def test_an_archive_that_names_a_path_outside_itself_is_refused(town):
+    assert "outside its own folder" in refusal(town.network, stops=town.feed(inside="../"))
+    assert not (town.folder.parent / "stops.txt").exists()
+
+
+@pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".shp"])
+def test_a_layer_cannot_stand_in_for_another_file(town, suffix):
+    layer(4326).to_file(town.folder / "real.geojson", layer="real")
+    pointer = (
+        f'<OGRVRTDataSource><OGRVRTLayer name="real"><SrcDataSource>{town.folder}/real.geojson'
+        "</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
+    )
+    assert f"s{suffix}" in refusal(town.network, stops=town.file(f"s{suffix}", pointer))
