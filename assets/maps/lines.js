@@ -3,6 +3,7 @@
 {
   // The work is done in world pixels: at the current zoom, with y north.
   const FLAT = new deck.WebMercatorViewport();
+  const FAR = 5;
   const toPixels = (position, zoom) => FLAT.projectFlat(position).map((n) => n * 2 ** zoom);
   const fromPixels = (point, zoom) => FLAT.unprojectFlat(point.map((n) => n / 2 ** zoom));
   const gap = (a, b) => Math.hypot(b[0] - a[0], b[1] - a[1]);
@@ -22,6 +23,14 @@
       const mitre = offset / Math.max(0.8, 1 + before[0] * after[0] + before[1] * after[1]);
       return [point[0] + mitre * (before[1] + after[1]), point[1] - mitre * (before[0] + after[0])];
     });
+  }
+
+  // A line far from its street would miss the hubs, so its ends bend in to them.
+  function bentTo(hubs, points, offset) {
+    const drawnBack = (end, next) =>
+      end.map((n, axis) => n + towards(end, next)[axis] * Math.min(offset, gap(end, next) / 2));
+    const [start, finish] = [drawnBack(points[0], points[1]), drawnBack(points.at(-1), points.at(-2))];
+    return [hubs[0], start, ...points.slice(1, -1), finish, hubs.at(-1)];
   }
 
   // A path's length, and a function from a distance along it to the point there.
@@ -60,7 +69,9 @@
     lines.forEach((line, source) => {
       const row = (points, colour, width) =>
         ({ source, colour, width, path: points.map((point) => fromPixels(point, zoom)) });
-      const points = offsetPath(line.path.map((position) => toPixels(position, zoom)), line.offset);
+      const street = line.path.map((position) => toPixels(position, zoom));
+      const beside = offsetPath(street, line.offset);
+      const points = line.offset > FAR ? bentTo(street, beside, line.offset) : beside;
       const path = measure(points);
       // Far zoomed in, dashes lengthen rather than multiply.
       const period = Math.max(4 + 2 * line.width, path.length / 1500);

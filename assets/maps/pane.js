@@ -8,6 +8,17 @@
     ["Show everything", "M1 5V1h4M9 1h4v4M13 9v4H9M5 13H1V9", 0],
   ];
 
+  let hasWebGL;
+
+  // Browsers allow only a few WebGL contexts, and free them late.
+  const release = (context) => context?.getExtension("WEBGL_lose_context")?.loseContext();
+
+  function probeWebGL() {
+    const context = document.createElement("canvas").getContext("webgl2");
+    release(context);
+    return Boolean(context);
+  }
+
   TndaMaps.Pane = class {
     constructor(viewer, index) {
       Object.assign(this, { viewer, index, parts: new Map(), styled: [], samples: [] });
@@ -25,8 +36,8 @@
         Object.assign(button, { type: "button", title: name, ariaLabel: name });
         button.innerHTML = `<svg viewBox="0 0 14 14" fill="none" stroke="currentColor"
           stroke-width="1.6"><path d="${icon}"/></svg>`;
-        button.onclick = () =>
-          step ? viewer.move(this, { ...this.view, zoom: this.view.zoom + step }) : viewer.fit("bounds");
+        const zoom = () => viewer.move(this, { ...this.view, zoom: this.view.zoom + step });
+        button.onclick = step ? zoom : () => viewer.fit("bounds");
       }
       // The wheel scrolls the page until the map has been clicked.
       this.element.addEventListener("pointerdown", () => (this.active = true), true);
@@ -90,6 +101,11 @@
     }
 
     createDeck(style) {
+      if (!(hasWebGL ??= probeWebGL())) {
+        this.canvasBox.replaceChildren();
+        add(this.canvasBox, "p", "failure", "The map needs WebGL, which is off in this browser.");
+        return null;
+      }
       const jsonInput = { initialViewState: this.view, mapProvider: style ? "carto" : null };
       const map = createDeck({ container: this.canvasBox, jsonInput });
       if (style) map?.setProps({ mapStyle: style });
@@ -106,11 +122,6 @@
           this.drawn = map.props.layers.every((layer) => layer.isLoaded);
           this.viewer.report();
         },
-        onError: (error) => {
-          console.error(error);
-          if (map.isInitialized) return;
-          add(this.canvasBox, "p", "failure", "This browser cannot draw maps: WebGL is off.");
-        },
       });
       return map;
     }
@@ -118,8 +129,7 @@
     dispose() {
       const context = this.deck?.device?.gl;
       this.deck?.finalize();
-      // Browsers allow only a few WebGL contexts, and free them late.
-      context?.getExtension("WEBGL_lose_context")?.loseContext();
+      release(context);
       [this.deck, this.styled] = [null, []];
       this.canvasBox.replaceChildren();
     }

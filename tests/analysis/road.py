@@ -17,6 +17,7 @@ shuttle km counts 0.9 + 0.2 = 1.1. A bus ride is 20 + 7.5 minutes, and a train r
 """
 
 import itertools
+from functools import cache
 
 import pandas as pd
 
@@ -60,7 +61,16 @@ def position(stop):
     return 10 + KM[stop] / 55.6, 60.0
 
 
-def town(settings=None, *, names=None, hubs="ABC", trips=TRIPS, line="Red", arcs=None):
+def town(settings=None, **changes):
+    return (_build(**changes) if changes else _usual()).with_settings(settings or {})
+
+
+@cache
+def _usual():
+    return _build()
+
+
+def _build(*, names=None, hubs="ABC", trips=TRIPS, line="Red", arcs=None):
     stops = [(stop, (names or {}).get(stop, f"Stop {stop}"), *position(stop)) for stop in KM]
     km = {(a, b): abs(KM[a] - KM[b]) for a, b in itertools.permutations(KM, 2)}
     rail = [("B", "C", 8, 2, line), ("C", "B", 8, 2, line)] if line else []
@@ -74,7 +84,7 @@ def town(settings=None, *, names=None, hubs="ABC", trips=TRIPS, line="Red", arcs
             [(*pair, length, 2 * length) for pair, length in km.items()],
             columns=["from", "to", "km", "minutes"],
         ),
-        settings=SETTINGS | (settings or {}),
+        settings=SETTINGS,
     )
 
 

@@ -88,7 +88,7 @@ def test_hexagons_count_the_drivers_inside_them(end, expected):
 
 @pytest.mark.parametrize(
     ("measure", "stop", "band"),
-    [("rate", "P", "25 to 50%"), ("rate", "Q", "90% or more"), ("rejecters", "Q", None)],
+    [("rate", "P", "20 to 35%"), ("rate", "Q", "80% or more"), ("rejecters", "Q", None)],
 )
 def test_the_heatmap_has_the_value_of_the_place(measure, stop, band):
     areas = layer(design_map(scored(), MapOptions(("adoption",), measure)), "adoption").areas
@@ -115,6 +115,15 @@ def test_a_picked_cycle_stands_out_and_a_remainder_shows():
     assert len({line.offset for line in shared}) == len(shared) > 1
     assert picked.lines[-1].pick == {"kind": "cycle", "number": 2}
     assert picked.lines[-1].width > max(line.width for line in plain.lines)
+
+
+def test_a_marked_arc_is_drawn_again_on_a_band_and_a_locked_one_in_dashes():
+    drawn = design_map(scored(), MapOptions(marked_arcs=(("B", "A"),), lock_closed=(("A", "C"),)))
+    closed, band, again = layer(drawn, "marked-arcs").lines
+    arc = layer(drawn, "arcs").lines[1]
+    assert (band.offset, again.offset, again.pick) == (arc.offset, arc.offset, arc.pick)
+    assert band.width > again.width == arc.width
+    assert (closed.dashed, closed.pick["to"]) == (True, "C")
 
 
 def test_a_trip_is_drawn_leg_by_leg_beside_the_drive():

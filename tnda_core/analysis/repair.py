@@ -9,8 +9,8 @@ import pulp
 
 from tnda_core.analysis.edits import design_of, frequencies
 from tnda_core.analysis.places import Pair, in_order, pairs_of, stop_names
-from tnda_core.api import candidate_arcs, evaluate
-from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.evaluation import arc_table, evaluate_design
+from tnda_core.model.model import Model
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.clock import Clock
@@ -57,20 +57,20 @@ def repairs(
     locks = frequencies(lock_open) | dict.fromkeys(lock_closed, 0.0)
     now, old = frequencies(design), frequencies(before or design)
     edited = {pair for pair in now.keys() | old.keys() if now.get(pair) != old.get(pair)}
-    start, unrepaired = design_of(now | locks), evaluate(scenario, design)
-    changes = [change for change in _changes(unrepaired) if change.pair not in locks]
+    start, model = design_of(now | locks), Model(scenario)
+    changes = [change for change in _changes(model, design) if change.pair not in locks]
     found = _balanced(start, [change for change in changes if change.pair not in edited])
     if not found:
         found = _balanced(start, changes)
         found = [each for each in found if each != before] or found
-    offers = [_scored(unrepaired, each) for each in found]
+    offers = [_scored(model, design, each) for each in found]
     return sorted(offers, key=lambda repair: (repair.objective, repair.money))
 
 
-def _changes(evaluation: Evaluation) -> list[_Change]:
+def _changes(model: Model, design: Design) -> list[_Change]:
     """Close any open arc, or run any candidate arc at another of the scenario's frequencies."""
-    arcs, candidates = evaluation.arcs, candidate_arcs(evaluation.scenario)
-    now = frequencies(evaluation.design)
+    arcs, now = arc_table(model, model.network.buses_of(design)), frequencies(design)
+    candidates = arc_table(model, model.candidates)
     cost = dict(zip(pairs_of(arcs), arcs["money"], strict=True))
     offered = zip(
         pairs_of(candidates), candidates["buses_per_hour"], candidates["money"], strict=True
@@ -117,11 +117,10 @@ def _least_change(design: Design, changes: list[_Change]) -> Design | None:
     return design_of(frequencies(design) | chosen)
 
 
-def _scored(unrepaired: Evaluation, design: Design) -> Repair:
-    repaired = evaluate(unrepaired.scenario, design)
-    money = float(repaired.arcs["money"].sum() - unrepaired.arcs["money"].sum())
-    summary = _summary(stop_names(unrepaired.scenario), unrepaired.design, design)
-    return Repair(design, summary, money, repaired.objective)
+def _scored(model: Model, unrepaired: Design, design: Design) -> Repair:
+    old, new = (model.network.buses_of(each).money.sum() for each in (unrepaired, design))
+    summary = _summary(stop_names(model.scenario), unrepaired, design)
+    return Repair(design, summary, float(new - old), evaluate_design(model, design).objective)
 
 
 def _summary(names: Mapping[str, str], before: Design, after: Design) -> str:

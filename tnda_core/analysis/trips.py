@@ -34,11 +34,11 @@ def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") ->
         why = "The trip's current time × its patience (alpha)."
         figures.append(Figure("Longest time accepted", trip["limit_minutes"], "min", why, 1))
     title = in_order(names[[trip["origin"], trip["destination"]]])
-    legs = leg_table(evaluation, row, unit)
+    legs = _leg_table(evaluation, row, unit)
     return TripStory(title, _verdict(evaluation, trip, unit), legs, figures)
 
 
-def leg_table(evaluation: Evaluation, row: int, unit: DistanceUnit) -> pd.DataFrame:
+def _leg_table(evaluation: Evaluation, row: int, unit: DistanceUnit) -> pd.DataFrame:
     legs, names = evaluation.legs[evaluation.legs["trip"] == row], stop_names(evaluation.scenario)
     modes = {"feeder": feeder_name(evaluation.scenario), "bus": "Bus", "backbone": "Backbone"}
     return pd.DataFrame(

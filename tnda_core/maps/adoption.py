@@ -25,7 +25,7 @@ from tnda_core.maps.surfaces import Grid, hexagon_width, hexagons
 from tnda_core.model.evaluation import Evaluation
 
 _OPACITY = 0.76
-_RATE_STARTS = (0.0, 10.0, 25.0, 50.0, 75.0, 90.0)
+_RATE_STARTS = (0.0, 20.0, 35.0, 50.0, 65.0, 80.0)
 _HEAT_STEPS = (0.5, 1, 2, 4, 6, 8)
 _SPARSE = 0.02
 """A smoothed rate is drawn only where demand is at least this share of its peak."""

@@ -1,13 +1,13 @@
 """Arcs across designs: those that two designs differ in, and those open in most of many."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import pandas as pd
 
 from tnda_core.analysis.edits import frequencies
 from tnda_core.analysis.places import pairs_of
-from tnda_core.maps.network import arc_line, lanes_of
+from tnda_core.maps.lanes import side_by_side
+from tnda_core.maps.network import arc_line
 from tnda_core.maps.palette import blend
 from tnda_core.maps.scales import SizeScale
 from tnda_core.maps.shapes import Key, Layer, Legend
@@ -40,15 +40,9 @@ def arc_difference_layer(sheet: Sheet, designs: Mapping[str, Design]) -> Layer:
         for key, pairs in kinds.items()
         for pair in pairs
     ]
-    # An arc that was dropped and one that replaces it often take the same street.
-    changed = [line for line in lines if line.colour != colours.muted]
-    lines = [line for line in lines if line.colour == colours.muted] + [
-        replace(line, offset=line.offset + 3.4 * min(lane, 2))
-        for line, lane in zip(changed, lanes_of([line.path for line in changed]), strict=True)
-    ]
     keys = tuple(key for key, pairs in reversed(kinds.items()) if pairs)
     legend = Legend("Bus arcs", keys, "The designs are the same." if old == new else "")
-    return Layer("changed-arcs", lines, fields=(first, second), legend=legend)
+    return Layer("changed-arcs", side_by_side(lines), fields=(first, second), legend=legend)
 
 
 def arc_share_layer(sheet: Sheet, shares: pd.DataFrame) -> Layer:
@@ -65,4 +59,4 @@ def arc_share_layer(sheet: Sheet, shares: pd.DataFrame) -> Layer:
     ]
     keys = tuple(Key("line", f"{n:.0%}", colour(n), width(n)) for n in (0.1, 0.5, 1.0))
     legend = Legend("Outcomes with the arc open", keys)
-    return Layer("arcs", lines, fields=("Open in",), legend=legend)
+    return Layer("arcs", side_by_side(lines[::-1])[::-1], fields=("Open in",), legend=legend)

@@ -4,14 +4,14 @@ Like the other layer builders, these take the designs that are shown together an
 for each, so that all are drawn to one scale.
 """
 
-import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tnda_core.analysis.cycles import Cycle, bus_cycles
 from tnda_core.analysis.places import Pair, arc_loads, pairs_of
 from tnda_core.analysis.units import count_text
-from tnda_core.arrays import Floats
-from tnda_core.maps.palette import blend, translucent
+from tnda_core.maps.lanes import side_by_side
+from tnda_core.maps.palette import blend
 from tnda_core.maps.projection import along
 from tnda_core.maps.scales import SizeScale, largest
 from tnda_core.maps.shapes import Key, Label, Layer, Legend, Line
@@ -50,7 +50,7 @@ def arc_layers(drawings: Sequence[Drawing]) -> list[Layer]:
     layers = []
     for sheet, evaluation in drawings:
         arcs = evaluation.arcs.assign(load=arc_loads(evaluation))
-        # The thinnest go on top, so that they show where arcs share a street.
+        # Where arcs share a street, the busiest is nearest it and the thinnest on top.
         arcs = arcs.sort_values("riders", ascending=False, kind="stable")
         sheet.find_routes(pairs_of(arcs))
         lines = [
@@ -69,7 +69,7 @@ def arc_layers(drawings: Sequence[Drawing]) -> list[Layer]:
         ]
         legend = Legend("Bus riders, each way", width.keys(sheet.colours.bus))
         fields = ("Riders", "Buses an hour", "Riders a bus", "Length", "Ride time")
-        layers.append(Layer("arcs", lines, fields=fields, legend=legend))
+        layers.append(Layer("arcs", side_by_side(lines), fields=fields, legend=legend))
     return _or_no_buses(drawings, layers)
 
 
@@ -91,14 +91,12 @@ def _cycle_layer(drawing: Drawing, usual_width: float) -> Layer:
     sheet.find_routes(pairs_of(evaluation.arcs))
     show_all = "cycles" in options.layers
     cycles = [cycle for cycle in split.cycles if show_all or cycle.number == options.cycle]
+    picked_first = sorted(cycles, key=lambda cycle: cycle.number != options.cycle)
     left = [arc.pair for arc in split.remainder.arcs if show_all]
-    lines = [arc_line(sheet, pair, colours.muted, 2.0, dashed=True) for pair in left]
-    labels = []
+    lines, labels = [], []
     # Cycles run outside the arcs where both are shown.
     inside = _WIDEST_ARC / 2 if show_all and "arcs" in options.layers else 0.0
-    lanes = lanes_of([sheet.route(pair) for cycle in cycles for pair in cycle.pairs])
-    legs = zip([(cycle, pair) for cycle in cycles for pair in cycle.pairs], lanes, strict=True)
-    for (cycle, pair), lane in sorted(legs, key=lambda leg: leg[0][0].number == options.cycle):
+    for cycle, pair in ((each, pair) for each in picked_first for pair in each.pairs):
         picked = cycle.number == options.cycle
         colour = colours.cycle(cycle.number)
         width = 5.0 if picked else usual_width
@@ -107,7 +105,7 @@ def _cycle_layer(drawing: Drawing, usual_width: float) -> Layer:
                 sheet.route(pair),
                 width,
                 colour=colour if picked else sheet.receding(colour),
-                offset=width / 2 + 0.6 + (not picked) * (inside + lane * (usual_width + 0.6)),
+                offset=width / 2 + 0.6 + inside,
                 casing=colours.ground,
                 arrow=picked or not sheet.has_focus,
                 tip=_cycle_tip(sheet, cycle),
@@ -118,13 +116,15 @@ def _cycle_layer(drawing: Drawing, usual_width: float) -> Layer:
         if pair == longest and (picked or not sheet.has_focus):
             spot = along(sheet.route(pair), 0.5 if len(cycle.hubs) == 2 else 0.68)
             labels.append(Label(spot, str(cycle.number), badge=colour))
+    lines += [arc_line(sheet, pair, colours.muted, 2.0, dashed=True) for pair in left]
     listed = [c for c in cycles if c.number <= _CYCLES_IN_LEGEND or c.number == options.cycle]
     keys = [Key("line", cycle.name, colours.cycle(cycle.number), 4.0) for cycle in listed]
     keys += [Key("dashed", "On no cycle", colours.muted, 2.0)] * bool(left)
     note = "The others are numbered on the map." if len(listed) < len(cycles) else ""
     fields = ("Hubs", "Buses an hour", "Length", "Round trip", "Buses needed", "Peak load")
     legend = Legend("Bus cycles", tuple(keys), note)
-    return Layer("cycles", lines, labels=labels, fields=fields, legend=legend)
+    # The first, which is the picked one, is nearest the street and on top.
+    return Layer("cycles", side_by_side(lines)[::-1], labels=labels, fields=fields, legend=legend)
 
 
 def _cycle_tip(sheet: Sheet, cycle: Cycle) -> tuple[str, ...]:
@@ -139,35 +139,18 @@ def _cycle_tip(sheet: Sheet, cycle: Cycle) -> tuple[str, ...]:
     )
 
 
-def lanes_of(paths: Sequence[Floats]) -> list[int]:
-    """For each path, the first lane that no earlier path takes on a stretch that they share."""
-    taken: dict[tuple[float, ...], set[int]] = {}
-    lanes = []
-    for path in paths:
-        stretches = [
-            taken.setdefault((*a, *b), set()) for a, b in itertools.pairwise(path.tolist())
-        ]
-        busy = set().union(*stretches)
-        lanes.append(next(lane for lane in itertools.count() if lane not in busy))
-        for stretch in stretches:
-            stretch.add(lanes[-1])
-    return lanes
-
-
-def marked_arc_layer(sheet: Sheet) -> Layer:
-    """Bands beneath the arcs that are picked or locked open, and dashes for those locked closed."""
+def marked_arc_layer(sheet: Sheet, drawn: Sequence[Line]) -> Layer:
+    """Bands around the arcs that are picked or locked open, and dashes for those locked closed."""
     colours, options = sheet.colours, sheet.options
-    locked = blend(colours.ink, colours.ground, 0.62)
+    locked = blend(colours.ink, colours.ground, 0.55)
     sheet.find_routes([*options.lock_open, *options.marked_arcs, *options.lock_closed])
-    lines = [
-        Line(sheet.route(pair), 12.0, colour=colour, offset=5.0)
-        for pairs, colour in (
-            (options.lock_open, locked),
-            (options.marked_arcs, translucent(colours.mark, 0.85)),
-        )
-        for pair in pairs
-    ]
-    lines += [arc_line(sheet, pair, colours.loss, 2.0, dashed=True) for pair in options.lock_closed]
-    keys = [Key("line", "Locked open", locked, 9.0)] * bool(options.lock_open)
+    lines = [arc_line(sheet, pair, colours.loss, 2.0, dashed=True) for pair in options.lock_closed]
+    for pairs, colour in ((options.lock_open, locked), (options.marked_arcs, colours.mark)):
+        for pair in pairs:
+            own = [line for line in (*drawn, *lines) if line.path is sheet.route(pair)]
+            arc = own[0] if own else arc_line(sheet, pair, colours.muted, 1.5, dashed=True)
+            arc = replace(arc, casing="", tip=arc.tip[:1])
+            lines += [replace(arc, colour=colour, width=arc.width + 5.5, dashed=False), arc]
+    keys = [Key("line", "Locked open", locked, 8.0)] * bool(options.lock_open)
     keys += [Key("dashed", "Locked closed", colours.loss, 2.0)] * bool(options.lock_closed)
     return Layer("marked-arcs", lines, legend=Legend("Locks", tuple(keys)))

@@ -16,6 +16,7 @@ from tnda_core.maps.palette import text_on, translucent
 from tnda_core.maps.projection import ground_scale, project
 from tnda_core.maps.scales import round_down, round_text
 from tnda_core.maps.shapes import Area, Bounds, Dot, Label, Line, Map
+from tnda_core.maps.strokes import arrowhead, offset_path
 
 _Style = dict[str, Any]
 
@@ -65,12 +66,12 @@ class Frame:
     def _lines(self, lines: Sequence[Line]) -> None:
         strokes, heads = [], []
         for line in lines:
-            points = _offset(self._place(line.path), line.offset)
+            points = offset_path(self._place(line.path), line.offset)
             if line.casing:
                 self._network.append(shapely.LineString(points))
                 strokes.append((points, line.casing, line.width + 1.5, "solid"))
             strokes.append((points, line.colour, line.width, "dashed" if line.dashed else "solid"))
-            if line.arrow and len(head := _arrowhead(points, line)):
+            if line.arrow and len(head := arrowhead(points, line)):
                 heads.append((head, line.colour))
         if strokes:
             paths, colours, widths, dashes = zip(*strokes, strict=True)
@@ -162,31 +163,3 @@ def _spots(label: Label, place: Floats) -> Floats:
         reach, corners = half + label.clearance + 3, np.array([(1, -1), (-1, -1), (1, 1), (-1, 1)])
         shifts = np.vstack([reach * sides, (reach - [4, 0]) * corners])
     return shapely.box(*(place + shifts - half).T, *(place + shifts + half).T)
-
-
-def _offset(points: Floats, offset: float) -> Floats:
-    """A path moved to its right. Kinks smaller than the offset would curl, so they are left out."""
-    if not offset:
-        return points
-    points = shapely.get_coordinates(shapely.LineString(points).simplify(0.25 * abs(offset)))
-    steps = np.diff(points, axis=0)
-    headings = steps / np.maximum(np.hypot(*steps.T), 1e-9)[:, None]
-    before, after = np.vstack([headings[:1], headings]), np.vstack([headings, headings[-1:]])
-    mitre = offset / np.maximum(0.8, 1 + (before * after).sum(axis=1))
-    return points + mitre[:, None] * (before + after)[:, ::-1] * [-1, 1]
-
-
-def _arrowhead(points: Floats, line: Line) -> Floats:
-    """A triangle short of halfway. A short line has a smaller one, or none."""
-    path = shapely.LineString(points)
-    size = min(line.arrow_length, 0.3 * path.length)
-    if size < 1.4 * line.width + 3:
-        return points[:0]
-    near = shapely.line_interpolate_point(
-        path, 0.38 * path.length + np.array([-0.5, 0, 0.5]) * size
-    )
-    back, middle, front = shapely.get_coordinates(near)
-    ahead = (front - back) / max(np.hypot(*(front - back)), 1e-9)
-    right = ahead[::-1] * [-1, 1]
-    corners = size * np.array([(0.5, 0), (-0.5, 0.4), (-0.5, -0.4)])
-    return middle + corners @ np.array([ahead, right])

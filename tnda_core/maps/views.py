@@ -31,8 +31,8 @@ from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.streets import Streets
 
 _BOTTOM_UP = (
-    *(BACKDROP, "adoption", "feeders", "stops", "core", "latent", "marked-arcs", "backbone"),
-    *("arcs", "changed-arcs", "cycles", "hubs", "trip", "marked-stops"),
+    *(BACKDROP, "adoption", "feeders", "stops", "core", "latent", "backbone"),
+    *("arcs", "changed-arcs", "cycles", "marked-arcs", "hubs", "trip", "marked-stops"),
 )
 
 
@@ -135,7 +135,8 @@ def _stack(
 ) -> Map:
     """Add the layers that need no design, and put all in order."""
     options, bounds, focus = sheet.options, sheet.bounds, sheet.focus
-    layers += [backdrop_layer(sheet, streets), marked_arc_layer(sheet), marked_stop_layer(sheet)]
+    layers.append(marked_arc_layer(sheet, [line for layer in layers for line in layer.lines]))
+    layers += [backdrop_layer(sheet, streets), marked_stop_layer(sheet)]
     if "stops" in options.layers:
         layers.append(stop_layer(sheet))
     if "backbone" in options.layers and backbone is not None:
