@@ -57,6 +57,8 @@ def test_what_is_no_number_is_a_fault(cell):
 
 def test_one_semicolon_file_settles_the_mark_for_another():
     trips = "origin;destination;riders;kind\nD;8;1.200;core\n"
-    assert town(stops=continental(TOWN["stops.csv"]), trips=trips).trips["riders"][0] == 1200
+    scenario = town(stops=continental(TOWN["stops.csv"]), trips=trips)
+    assert scenario.trips["riders"][0] == 1200
+    assert "other files use a decimal comma" in scenario.warnings[0]
     assert town(stops=TOWN["stops.csv"].replace(",", ";"), trips=trips).trips["riders"][0] == 1.2
     assert "ambiguous" in faults_of(town, trips=trips)[0].problem

@@ -112,7 +112,7 @@ def _share_decimal_mark(tables: dict[str, Table]) -> dict[str, Table]:
     if len(agreed := set().union(*marks.values())) != 1:
         return tables
     silent = [part for part in marks if not marks[part]]
-    return tables | {part: replace(tables[part], decimal=min(agreed)) for part in silent}
+    return tables | {part: replace(tables[part], usual_decimal=min(agreed)) for part in silent}
 
 
 def _assemble(

@@ -53,6 +53,8 @@ class Table:
     """The decimal mark, where it is known for certain."""
     delimiter: str = ","
     warnings: list[str] = field(default_factory=list)
+    usual_decimal: str | None = None
+    """The decimal mark of files that were saved with this one."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str) -> Self:
@@ -132,20 +134,19 @@ class Table:
         marks = marks or marks_shown(cells for _, cells in self.cells.head(2000).items())
         if marks:
             return marks.pop() if len(marks) == 1 else None
-        if self.delimiter == ",":
-            usual = "."
-        elif self.delimiter == ";":
-            usual = "," if has_comma.all() else ""
+        if self.usual_decimal:
+            usual, source = self.usual_decimal, "the scenario's other files"
+        elif self.delimiter == "," or (self.delimiter == ";" and has_comma.all()):
+            usual = "." if self.delimiter == "," else ","
+            source = f"files with {self.delimiter!r} between cells"
         else:
-            usual = "" if has_comma.any() else "."
-        if usual and has_comma.any():
-            value = readings.values(usual)[readings.ambiguous()][0]
-            self.warnings.append(
-                f"{self.name}, row {doubtful.index[0]}: {column} {quoted(doubtful.iloc[0])} was "
-                f"read as {value:g}, since files with {self.delimiter!r} between cells use a "
-                f"decimal {_MARK_NAMES[usual]}."
-            )
-        return usual or None
+            return None if self.delimiter == ";" or has_comma.any() else "."
+        value = readings.values(usual)[readings.ambiguous()][0]
+        self.warnings.append(
+            f"{self.name}, row {doubtful.index[0]}: {column} {quoted(doubtful.iloc[0])} was read "
+            f"as {value:g}, since {source} use a decimal {_MARK_NAMES[usual]}."
+        )
+        return usual
 
     def faults(
         self, bad: Bools | pd.Series, problem: str | Callable[[int], str], remedy: str
