@@ -19,13 +19,13 @@ from playwright.sync_api import expect, sync_playwright
 from tests.browser.server import Server
 from tests.browser.tab import Tab, launch_chromium
 from tnda_core import api
-from tnda_core.maps.browser import payload
 from tnda_core.maps.options import LAYERS, MEASURES, STYLES, MapOptions
 from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.solvers.options import Options
+from tnda_core.ui.map_view import payload_text
 
 PAGE_SECONDS, EDIT_SECONDS, MAP_MEGABYTES = 3.0, 1.0, 3.0
 VIEWS = {
@@ -53,7 +53,7 @@ def seconds_until_ready(tab: Tab, act: Callable[[], object]) -> float:
     act()
     tab.page.evaluate("window.scriptRan")
     tab.settle()
-    if tab.page.locator(".map-mount").count():
+    if tab.page.locator(".map-slot").count():
         tab.drawn_maps()
     expect(tab.page.locator("[data-testid=stVegaLiteChart]:not(:has(svg, canvas))")).to_have_count(
         0
@@ -87,8 +87,7 @@ def edit_times(tab: Tab, edits: int = 3) -> Iterator[Measure]:
 
 def map_sizes(evaluation: Evaluation) -> Iterator[Measure]:
     def megabytes(options: MapOptions) -> float:
-        sent = json.dumps(payload([design_map(evaluation, options)]), separators=(",", ":"))
-        return len(json.dumps(sent)) / 1e6
+        return len(json.dumps(payload_text((design_map(evaluation, options),)))) / 1e6
 
     yield "Map, as it opens", megabytes(MapOptions()), MAP_MEGABYTES, "MB"
     fullest = max(

@@ -16,23 +16,33 @@ function loadViewer({ scripts, style }) {
   ]);
 }
 
+// Starting WebGL takes longer than drawing a map, so a viewer that has left the page is used again.
+function viewerIn(slot) {
+  if (!slot.firstElementChild) {
+    const viewers = (window.tndaViewers ??= []);
+    const spare = viewers.find((viewer) => !viewer.isConnected);
+    if (!spare) viewers.push(Object.assign(document.createElement("div"), { className: "map-mount" }));
+    slot.replaceChildren(spare ?? viewers.at(-1));
+    if (spare) spare.dataset.ready = "false";
+    spare?.tndaMaps?.fit();
+  }
+  return slot.firstElementChild;
+}
+
 export default function ({ parentElement, data, setTriggerValue }) {
-  const element = parentElement.querySelector(".map-mount");
+  const slot = parentElement.querySelector(".map-slot");
   // On a laptop's screen, the whole map should show under the page's heading and controls.
   const height = Math.min(data.height, Math.max(420, window.innerHeight - 290));
-  element.style.minHeight = `${height}px`;
+  slot.style.minHeight = `${height}px`;
+  const onPick = data.clickable ? (pick) => setTriggerValue("pick", pick) : undefined;
   window.tndaViewerLoading ??= loadViewer(data);
   window.tndaViewerLoading
     .then(() => {
-      if (!element.isConnected) return;
-      window.TndaMaps.show(element, { ...JSON.parse(data.payload), height }, (pick) => {
-        if (data.clickable) setTriggerValue("pick", pick);
-      });
+      if (!slot.isConnected) return;
+      window.TndaMaps.show(viewerIn(slot), { ...JSON.parse(data.payload), height }, onPick);
     })
     .catch((error) => {
-      window.tndaViewerLoading = undefined;
-      element.textContent = "The map could not be drawn. It needs WebGL; reload to try again.";
+      slot.textContent = "The map could not be drawn. Reload the page to try again.";
       console.error(error);
     });
-  return () => window.TndaMaps?.dispose(element);
 }

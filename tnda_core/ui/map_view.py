@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ def show_maps(
 
     mount = st.components.v2.component(
         "tnda_maps",
-        html='<div class="map-mount"></div>',
+        html='<div class="map-slot"></div>',
         js=asset_text("maps.js"),
         isolate_styles=False,
     )
@@ -49,12 +50,18 @@ def show_maps(
         data={
             "scripts": [_serve(script) for script in (BUNDLE, *VIEWER_SCRIPTS)],
             "style": _serve(VIEWER_CSS),
-            "payload": json.dumps(payload(maps), separators=(",", ":")),
+            "payload": payload_text(tuple(maps)),
             "height": height,
             "clickable": on_pick is not None,
         },
         on_pick_change=picked,
     )
+
+
+@lru_cache(maxsize=8)
+def payload_text(maps: tuple[Map, ...]) -> str:
+    """Compact JSON, as one string, which Streamlit passes on without walking through it."""
+    return json.dumps(payload(maps), separators=(",", ":"))
 
 
 def _serve(file: Path) -> str:

@@ -1,10 +1,13 @@
-"""Scored designs, remembered across reruns and tabs."""
+"""Designs scored and drawn, remembered across reruns and tabs."""
 
 from functools import lru_cache
 
 from tnda_core.analysis.figures import Figures, design_figures
 from tnda_core.analysis.units import DistanceUnit
 from tnda_core.api import evaluate
+from tnda_core.maps.options import MapOptions
+from tnda_core.maps.shapes import Map
+from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
@@ -16,6 +19,11 @@ from tnda_core.ui import state
 @lru_cache(maxsize=10)
 def scored(scenario: Scenario, design: Design) -> Evaluation:
     return evaluate(scenario, design)
+
+
+@lru_cache(maxsize=8)
+def drawn(evaluation: Evaluation, options: MapOptions) -> Map:
+    return design_map(evaluation, options)
 
 
 def scored_run(run: Run) -> Evaluation:

@@ -8,8 +8,6 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis.units import Figure, number_text
-from tnda_core.maps.palette import translucent
-from tnda_core.ui.charts import colours
 
 
 def decimals(values: pd.Series) -> int:
@@ -83,28 +81,20 @@ def text_table(
     st.html(f'<div class="plain-table"><table>{head}<tbody>{body}</tbody></table></div>')
 
 
-def pick_table(table: pd.DataFrame, key: str, *, alt: str, **options: Any) -> None:
+def pick_table(table: pd.DataFrame, key: str, *, alt: str) -> None:
     """A click on a row puts the row's index in the session state, under `key`."""
     rows = table.index.tolist()
     table_key = f"{key}-table-{hash(tuple(rows))}"
 
-    def pick() -> None:
-        for position, _ in st.session_state[table_key]["selection"]["cells"]:
-            st.session_state[key] = rows[position]
-
     picked = st.session_state.get(key)
-    shade = {"background-color": translucent(colours().mark, 0.25)}
-    styled = table.style.set_properties(
-        subset=([picked] if picked in rows else [], table.columns), **shade
-    )
-    st.dataframe(
-        styled,
-        hide_index=True,
-        placeholder="–",
-        alt=alt,
-        column_config=number_formats(table),
-        key=table_key,
-        on_select=pick,
-        selection_mode="single-cell",
-        **options,
-    )
+    marked = [rows.index(picked)] if picked in rows else []
+
+    def pick() -> None:
+        selection = st.session_state[table_key]["selection"]
+        clicked = [row for row, _ in selection["cells"]] or selection["rows"]
+        if clicked != marked:
+            st.session_state[key] = rows[clicked[0]] if clicked else None
+
+    st.session_state[table_key] = {"selection": {"rows": marked, "columns": [], "cells": []}}
+    modes = ["single-row", "single-cell"]
+    data_table(table, alt=alt, key=table_key, on_select=pick, selection_mode=modes)

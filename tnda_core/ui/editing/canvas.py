@@ -9,14 +9,13 @@ from tnda_core.analysis.edits import imbalance_notes
 from tnda_core.analysis.places import Pair
 from tnda_core.analysis.repair import Repair, repairs
 from tnda_core.maps.options import MapOptions
-from tnda_core.maps.views import design_map
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui.editing.draft import Draft, Editor
 from tnda_core.ui.figures import headline
 from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.messages import show_warnings
-from tnda_core.ui.scoring import figures_of, scored
+from tnda_core.ui.scoring import drawn, figures_of, scored
 from tnda_core.ui.text import bullets, plain
 
 
@@ -44,7 +43,7 @@ def draft_map(
         lock_closed=draft.lock_closed,
         cycle=cycle,
     )
-    shown = design_map(scored(editor.scenario, draft.design), options)
+    shown = drawn(scored(editor.scenario, draft.design), options)
     show_maps([shown], "edit-map", height=540, on_pick=on_pick)
     return options
 

@@ -14,7 +14,6 @@ from tnda_core.analysis.places import (
     stop_figures,
 )
 from tnda_core.maps.options import MapOptions
-from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs.run import Run
 from tnda_core.scenario.design import Design
@@ -26,7 +25,7 @@ from tnda_core.ui.figures import headline
 from tnda_core.ui.layers import layer_switches
 from tnda_core.ui.map_view import Pick, show_maps
 from tnda_core.ui.picking import stop_labels
-from tnda_core.ui.scoring import figures_of, run_figures
+from tnda_core.ui.scoring import drawn, figures_of, run_figures
 from tnda_core.ui.tables import data_table, figure_list
 from tnda_core.ui.text import counted, plain
 from tnda_core.ui.views import map_and_panel
@@ -62,7 +61,7 @@ def network_view(run: Run, evaluation: Evaluation) -> MapOptions:
             _summary(run, evaluation)
     with left:
         options = _marked(layer_switches("explore", evaluation.scenario), place)
-        show_maps([design_map(evaluation, options)], "explore-map", height=620, on_pick=pick)
+        show_maps([drawn(evaluation, options)], "explore-map", height=620, on_pick=pick)
     _tables(run, evaluation)
     return options
 

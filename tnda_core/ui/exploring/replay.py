@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import streamlit as st
 
 from tnda_core.analysis.units import Figure
-from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
@@ -14,7 +13,7 @@ from tnda_core.ui.layers import layer_switches
 from tnda_core.ui.map_view import show_maps
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.running.curve import objective_chart
-from tnda_core.ui.scoring import scored
+from tnda_core.ui.scoring import drawn, scored
 from tnda_core.ui.tables import figure_list
 
 _SECONDS_A_STEP = 1.2
@@ -50,7 +49,7 @@ def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None
             "replay", evaluation.scenario, offered=("arcs", "backbone", "hubs", "adoption")
         )
         show_maps(
-            [design_map(scored(evaluation.scenario, step.design), options)],
+            [drawn(scored(evaluation.scenario, step.design), options)],
             "replay-map",
             height=520,
         )

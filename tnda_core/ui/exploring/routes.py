@@ -8,13 +8,13 @@ from tnda_core.analysis.cycles import bus_cycles, cycle_table, remainder_note
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.units import Figure, distance
 from tnda_core.maps.options import MapOptions
-from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs.run import Run
 from tnda_core.ui import state
 from tnda_core.ui.downloads import table_download
 from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.messages import show_warnings
+from tnda_core.ui.scoring import drawn
 from tnda_core.ui.tables import figure_list, pick_table
 from tnda_core.ui.text import plain
 from tnda_core.ui.views import map_and_panel
@@ -34,9 +34,7 @@ def routes_view(run: Run, evaluation: Evaluation) -> MapOptions:
         _seats_input()
     options = map_options(layers=CYCLE_LAYERS, cycle=number)
     with left:
-        show_maps(
-            [design_map(evaluation, options)], "routes-map", height=500, on_pick=cycle_click(key)
-        )
+        show_maps([drawn(evaluation, options)], "routes-map", height=500, on_pick=cycle_click(key))
     cycles_table(evaluation, key, run.name)
     return options
 

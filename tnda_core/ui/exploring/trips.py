@@ -10,7 +10,6 @@ from tnda_core.analysis.places import in_order
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.trips import explain_trip, trip_table
 from tnda_core.maps.options import MapOptions
-from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs.run import Run
 from tnda_core.ui import state
@@ -18,6 +17,7 @@ from tnda_core.ui.charts import colour_encoding, colours, show_chart
 from tnda_core.ui.layers import one_of
 from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.picking import stop_labels
+from tnda_core.ui.scoring import drawn
 from tnda_core.ui.tables import figure_list, pick_table, short_table
 from tnda_core.ui.text import counted, plain
 from tnda_core.ui.views import map_and_panel
@@ -54,7 +54,7 @@ def trips_view(run: Run, evaluation: Evaluation) -> MapOptions:
             figure_list(story.figures)
     options = map_options(layers=("stops", "backbone", "arcs", "hubs"), trip=row)
     with left:
-        show_maps([design_map(evaluation, options)], "trips-map", height=460, on_pick=pick)
+        show_maps([drawn(evaluation, options)], "trips-map", height=460, on_pick=pick)
         if row is not None:
             short_table(story.legs)
     if row is not None:
