@@ -7,8 +7,10 @@ import pandas as pd
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.model.choice import ChoiceFunction, Chooser, Thresholds, ask, thresholds_of
+from tnda_core.model.labels import BUS_LEG, LEGS, stack
 from tnda_core.model.network import Buses, Network
-from tnda_core.model.systems import System, system_of
+from tnda_core.model.paths import Paths
+from tnda_core.model.systems import System, system_of, weight_of_a_minute
 from tnda_core.scenario.scenario import Scenario
 
 
@@ -37,6 +39,27 @@ class Model:
         choice, rows = self._choice, self.trips.iloc[trips]
         assert choice is not None
         return lambda paths: ask(choice, paths, rows)
+
+    @cached_property
+    def rough_thresholds(self) -> Thresholds:
+        """For ranking moves. A user's function is asked how long a plain bus trip may take."""
+        if self.thresholds is not None:
+            return self.thresholds
+        latent = np.flatnonzero(self.is_latent)
+        chooser, km = self.chooser(latent), self.trips["least_feeder_km"].to_numpy()[latent]
+        money = self.money_weight * self.system.feeder(km, np.zeros_like(km))[1]
+        accepted = np.zeros(len(latent))
+        refused = 60 + 5 * self.trips["current_minutes"].to_numpy()[latent]
+        for _ in range(12):
+            minutes = (accepted + refused) / 2
+            cost = money + weight_of_a_minute(self.scenario.settings) * minutes
+            labels = stack(cost, minutes, km, BUS_LEG)
+            labels[:, LEGS] = 3
+            adopts = chooser(Paths(labels))
+            accepted, refused = np.where(adopts, (minutes, refused), (accepted, minutes))
+        longest, transfers, feeder_km = np.full((3, len(self.trips)), np.inf)
+        longest[latent] = accepted
+        return Thresholds(longest, transfers, feeder_km, needs_transit=False)
 
     @cached_property
     def candidates(self) -> Buses:

@@ -28,6 +28,12 @@ class Scorer:
         self.opening = model.money_weight * arcs.money
         self._chooser = model.chooser(choosing)
 
+    def narrowed(self, kept: Bools, labels: Floats) -> "Scorer":
+        """For designs under which all trips but the `kept` ones have these labels."""
+        constant = self.constant + (self.riders * self.values(labels))[~kept].sum()
+        riding, choosing = np.split(self.rows[kept], [kept[: self.first_chooser].sum()])
+        return Scorer(self.model, self.arcs, riding, choosing, float(constant))
+
     def closure(self, design: Bools) -> Closure:
         return close(self.model.network.graph, self.arcs.legs(np.flatnonzero(design)))
 

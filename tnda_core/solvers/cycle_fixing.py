@@ -56,8 +56,8 @@ def _best_with_a_cycle(
 ) -> tuple[float, Bools]:
     arcs = np.flatnonzero(others)
     cycles = list(islice(_cycles(problem.arcs, arcs), MOST_CYCLES + 1))
-    if len(cycles) > MOST_CYCLES and CAP_WARNING not in journal.warnings:
-        journal.warnings.append(CAP_WARNING)
+    if len(cycles) > MOST_CYCLES:
+        journal.warn(CAP_WARNING)
     designs = []
     for cycle in cycles[:MOST_CYCLES] + _connected_parts(problem.arcs, arcs):
         designs.append(fixed.copy())

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from tnda_core.solvers.clock import Stopped
 from tnda_core.solvers.cycle_fixing import fix_cycles
+from tnda_core.solvers.exact.decomposition import decomposition
+from tnda_core.solvers.exact.path_model import exact
 from tnda_core.solvers.gaps import gap_between
 from tnda_core.solvers.greedy import Greedy
 from tnda_core.solvers.journal import Answer, Journal
@@ -21,19 +23,21 @@ _ALGORITHMS: dict[Algorithm, Callable[[Problem, Journal], Answer]] = {
     "arc-s1": fix_cycles,
     "arc-s2": fix_cycles,
     "search": search,
+    "exact": exact,
+    "decomposition": decomposition,
 }
 
 
 def run(problem: Problem, on_progress: Callable[[Progress], None] | None) -> Result:
     options, journal = problem.options, Journal(problem, on_progress)
     if options.solver == "cbc" and not cbc_starts():
-        journal.warnings.append("CBC cannot start on this machine, so HiGHS was used instead.")
+        journal.warn("CBC cannot start on this machine, so HiGHS was used instead.")
     try:
         answer: Answer | None = _ALGORITHMS[options.algorithm](problem, journal)
     except Stopped:
         answer = None
     if answer is None or problem.clock.cut_short:
-        answer = journal.best or journal.step(problem.first_design)
+        answer = journal.best
     return _result(problem, journal, answer)
 
 

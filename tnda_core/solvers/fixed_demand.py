@@ -2,8 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +20,14 @@ from tnda_core.solvers.milp import solve_milp
 from tnda_core.solvers.problem import Problem
 import os, time
 
-V = os.environ.get("V")
-
-
-POLISH_PATIENCE = 6
+V = os.environ.get("VF")
 MASTER_NODES = 100
 # Unless a proof is asked for, branching ends after this many nodes x trips, whatever its gap.
 BRANCHING_WORK = 5_000_000
+GAP_WARNING = (
+    "A fixed-demand solve used up its branching before it reached the gap that was asked for. "
+    "The run records the gap that it did reach."
+)
 
 
 class Solution(NamedTuple):
@@ -39,10 +39,10 @@ class Solution(NamedTuple):
 class FixedDemand:
     """Remembers the problems it has solved, and starts each new one from the last."""
 
-    def __init__(self, problem: Problem, journal: Journal) -> None:
+    def __init__(self, problem: Problem, journal: Journal, gap: float | None = None) -> None:
         self._problem, self._journal = problem, journal
-        latent = problem.model.is_latent
-        self._benders = Benders(problem, [problem.live(~latent), problem.live(latent)])
+        self._gap = (problem.options.gap or 0.0) if gap is None else gap
+        self._benders = Benders(problem)
         self._solved: dict[bytes, Solution] = {}
         self._last = problem.least_design
 
@@ -53,13 +53,14 @@ class FixedDemand:
         forced = problem.locked if fixed is None else fixed
         key = hashlib.sha256(np.packbits(np.concatenate((trips, forced))).tobytes()).digest()
         if key not in self._solved:
-            attempt = _Attempt(problem, self._benders, trips, forced)
+            attempt = _Attempt(problem, self._benders, trips, forced, self._gap)
             attempt.offer(problem.least_design if fixed is None else fixed)
             attempt.offer(self._last)
-            with suppress(Stopped):
-                attempt.run()
+            attempt.run()
             value, self._last = attempt.best
             self._solved[key] = Solution(self._last, value, gap_between(value, attempt.bound))
+            if not attempt.is_done and self._gap and not problem.clock.cut_short:
+                journal.warn(GAP_WARNING)
         journal.iterations += 1
         journal.fixed_demand_gap = max(journal.fixed_demand_gap or 0.0, self._solved[key].gap)
         return self._solved[key]
@@ -68,9 +69,10 @@ class FixedDemand:
 class _Attempt:
     """One solve. Its steps go from cheap to dear, and end as soon as the gap is reached."""
 
-    def __init__(self, problem: Problem, benders: Benders, trips: Bools, forced: Bools) -> None:
-        self._problem, self._benders, self._forced = problem, benders, forced
-        self._gap = problem.options.gap or 0.0
+    def __init__(
+        self, problem: Problem, benders: Benders, trips: Bools, forced: Bools, gap: float
+    ) -> None:
+        self._problem, self._benders, self._forced, self._gap = problem, benders, forced, gap
         self._weights = problem.model.riders * trips
         self._scorer = problem.scorer_for(trips, np.zeros_like(trips))
         self.best = Scored(np.inf, forced)
@@ -83,81 +85,106 @@ class _Attempt:
                 f"   {what} {self.best.objective:.1f} {self.bound:.1f} gap {100 * gap_between(self.best.objective, self.bound):.3f} t {time.process_time() - self.t:.3f}"
             )
 
+    @property
+    def is_done(self) -> bool:
+        return self.bound >= self._goal
+
     def run(self) -> None:
-        problem = self._problem
-        self._benders.pose(self._weights, self._forced)
-        relaxed = self._relax(self._gap / 5)
-        self.log("lp")
-        tree = Tree(self._benders.bound_node, self._forced, problem.opening)
-        nodes = max(100, BRANCHING_WORK // max(len(self._scorer.rows), 1))
-        steps: list[Callable[[], object]] = [
-            lambda: self._polish(self.best),
-            lambda: self._polish(self._rounded(relaxed)),
-            lambda: self._branch(tree, nodes // 10),
-            lambda: self._solve_master(relaxed),
-            lambda: self._branch(tree, nodes),
-        ]
-        if not self._gap:
-            steps = [lambda: self._solve_master(relaxed), lambda: self._branch(tree, sys.maxsize)]
-        for n, step in enumerate(steps):
-            if not self._is_done:
-                step()
-                self.log(f"step{n}")
+        relaxed = None
+        try:
+            self._benders.pose(self._weights, self._forced, self._problem.every_arc)
+            for relaxed in self._benders.tightening(self._gap / 5, self._goal):
+                self.bound = max(self.bound, relaxed.value)
+            assert relaxed is not None
+            self.log("lp")
+            self._close_the_gap(relaxed)
+        except Stopped:
+            if relaxed is not None:
+                self._keep(self._rounded(relaxed))
 
     def offer(self, design: Bools) -> None:
         if (design >= self._forced).all() and is_feasible(self._problem.rows, design):
-            self._keep(Scored(self._scorer.objective(design, self._problem.workers), design))
+            self._keep(self._scored(design))
 
-    def _keep(self, scored: Scored) -> None:
-        if improves(scored.objective, self.best.objective):
-            self.best = scored
+    def _close_the_gap(self, relaxed: Relaxation) -> None:
+        problem = self._problem
+        if relaxed.is_integral:
+            self.offer(relaxed.point > 0.5)
+        tree = Tree(self._benders.bound_node, self._forced, problem.every_arc, problem.opening)
+        branch, master = partial(self._branch, tree), partial(self._solve_master, relaxed)
+        if self._gap:
+            nodes = max(100, BRANCHING_WORK // max(len(self._scorer.rows), 1))
+            steps = [
+                partial(self._round, relaxed),
+                partial(branch, 20),
+                master,
+                partial(branch, nodes),
+            ]
+        else:
+            steps = [master, partial(branch, sys.maxsize)]
+        for n, step in enumerate(steps):
+            if not self.is_done:
+                problem.clock.check()
+                step()
+                self.log(f"step{n}")
 
     @property
     def _goal(self) -> float:
         """The bound that would prove the best design good enough."""
         return self.best.objective - allowance(self.best.objective, self._gap)
 
-    @property
-    def _is_done(self) -> bool:
-        return self.bound >= self._goal
+    def _scored(self, design: Bools) -> Scored:
+        return Scored(self._scorer.objective(design, self._problem.workers), design)
 
-    def _relax(self, gap: float) -> Relaxation:
-        relaxed = self._benders.tighten(gap, enough=self._goal)
-        self.bound = max(self.bound, relaxed.value)
-        if relaxed.is_integral and not self._is_done:
-            self.offer(relaxed.point > 0.5)
-        return relaxed
+    def _keep(self, scored: Scored) -> None:
+        if improves(scored.objective, self.best.objective):
+            self.best = scored
+
+    def _used(self, relaxed: Relaxation) -> Bools:
+        return (relaxed.point > 1e-6) | self.best.design
 
     def _rounded(self, relaxed: Relaxation) -> Scored:
-        problem = self._problem
-        using = (relaxed.point > 1e-6) | self.best.design
-        design = problem.completed(self._forced, using, (0.5 - relaxed.point) * problem.opening)
-        return Scored(self._scorer.objective(design, problem.workers), design)
+        """The feasible design nearest to the relaxation."""
+        distance = (0.5 - relaxed.point) * self._problem.opening
+        return self._scored(self._problem.completed(self._forced, self._used(relaxed), distance))
+
+    def _round(self, relaxed: Relaxation) -> None:
+        starts = [self.best, self._rounded(relaxed)]
+        self._keep(starts[1])
+        for start in sorted(starts, key=lambda start: start.objective):
+            if gap_between(start.objective, self.best.objective) < 10 * self._gap:
+                self._polish(start)
 
     def _polish(self, start: Scored) -> None:
-        descent, workers = Descent(self._problem, self._scorer), self._problem.workers
-        good_enough = self.bound + allowance(self.bound, self._gap)
-        self._keep(descent.descend(start, self._forced, workers, POLISH_PATIENCE, good_enough))
+        self._keep(start)
+        if not self.is_done:
+            descent = Descent(self._problem, self._scorer, ~self._forced, self._problem.workers)
+            self._keep(descent.descend(start, goal=self.bound + allowance(self.bound, self._gap)))
 
     def _solve_master(self, relaxed: Relaxation) -> None:
         """The integer master, over the arcs that the relaxation or the best design uses."""
-        problem, master = self._problem, self._benders.master
+        problem = self._problem
         self._benders.cut_at(self.best.design.astype(float))
-        free = (relaxed.point > 1e-6) | self.best.design
-        program = master.integer_program(self._forced, free, self.best.design)
-        slack = allowance(self.best.objective, self._gap / 5) / master.unit
-        limits = {"allowance": slack, "clock": problem.clock, "nodes": MASTER_NODES}
-        if solve_milp(program.problem, problem.backend, warm=True, **limits).found:
-            design = program.design()
-            self._polish(Scored(self._scorer.objective(design, problem.workers), design))
+        program = self._benders.master.integer_program(
+            self._forced, self._used(relaxed), self.best.design
+        )
+        outcome = solve_milp(
+            program.problem,
+            problem.backend,
+            allowance=allowance(self.best.objective, self._gap / 5) / problem.unit,
+            clock=problem.clock,
+            warm=True,
+            nodes=MASTER_NODES,
+        )
+        if outcome.found and is_feasible(problem.rows, program.design()):
+            self._polish(self._scored(program.design()))
 
     def _branch(self, tree: Tree, nodes: int) -> None:
         for n in range(nodes):
             if not tree.can_raise(self._goal):
                 break
             self._problem.clock.check()
-            design = tree.explore(self._goal)
-            if design is not None:
+            if (design := tree.explore(self._goal)) is not None:
                 self.offer(design)
             self.bound = max(self.bound, tree.bound)
-        self.log(f"nodes{n}")
+        self.log(f"nodes {n}")

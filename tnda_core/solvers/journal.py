@@ -70,13 +70,17 @@ class Journal:
         self._adopts_without_buses[latent] = choose(Paths(problem.no_bus_labels[latent]))
         self._outcomes: dict[bytes, Outcome] = {}
         self.history: list[Progress] = []
-        self.best: Answer | None = None
+        self._best: Answer | None = None
         self.iterations = 0
         self.outer_rounds: int | None = None
         self.lower_bound: float | None = None
         self.fixed_demand_gap: float | None = None
         self.fixed_demand_objective: float | None = None
         self.warnings: list[str] = []
+
+    @property
+    def best(self) -> Answer:
+        return self._best or self.step(self._problem.first_design)
 
     def outcome(self, design: Bools) -> Outcome:
         key = design.tobytes()
@@ -89,9 +93,8 @@ class Journal:
     def step(self, design: Bools, design_set: Bools | None = None) -> Answer:
         """Record the design of this iteration, and report progress."""
         answer = Answer(self.outcome(design), design_set)
-        if answer.beats(self.best, self._problem.model.is_latent):
-            self.best = answer
-        assert self.best is not None
+        if answer.beats(self._best, self._problem.model.is_latent):
+            self._best = answer
         best = self.best.outcome.objective
         progress = Progress(
             iteration=self.iterations,
@@ -110,3 +113,7 @@ class Journal:
     def prove(self, bound: float) -> None:
         if np.isfinite(bound) and (self.lower_bound is None or bound > self.lower_bound):
             self.lower_bound = float(bound)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)

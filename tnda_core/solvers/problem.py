@@ -13,7 +13,7 @@ from tnda_core.model.model import Model
 from tnda_core.model.scorer import Scorer
 from tnda_core.scenario.design import Design
 from tnda_core.solvers.clock import Clock
-from tnda_core.solvers.feasibility import cheapest_design, design_rows
+from tnda_core.solvers.feasibility import cheapest_design, design_rows, pair_numbers
 from tnda_core.solvers.options import Backend, Options
 from tnda_core.solvers.ports import unlimited_ports
 
@@ -30,6 +30,7 @@ class Problem:
         network = model.network
         self.arcs = model.candidates.of(_unlocked(model, options))
         self.opening = model.money_weight * self.arcs.money
+        self.pair = pair_numbers(self.arcs)
         self.rows = design_rows(self.arcs, network.hubs)
         self.locked = self.mask_of(options.lock_open)
         self.ports = unlimited_ports(network, self.arcs)
@@ -39,6 +40,10 @@ class Problem:
         by_bus = min_plus.paired(self.ports.first, origin, self.ports.best_board, destination)
         self.least_cost = np.minimum(by_bus, self.no_bus_cost)
         self.is_live = by_bus <= self.no_bus_cost + 2 * TOLERANCE
+        # The solvers' tolerances are absolute, so their costs are counted in a unit of this size.
+        stake = (model.riders * (self.no_bus_cost - self.least_cost)).sum()
+        scale = max(stake, 1e-3 * self.opening.max(initial=0), 1e-6)
+        self.unit = float(2.0 ** np.round(np.log2(scale / 1e5)))
         self._by_origin = np.lexsort((destination, origin))
         self.workers = Workers(options.threads if self.is_live.sum() > TRIPS_WORTH_THREADS else 1)
         self.scorer = self.scorer_for(~model.is_latent, model.is_latent)
@@ -57,10 +62,14 @@ class Problem:
     def no_buses(self) -> Bools:
         return np.zeros(len(self.opening), dtype=bool)
 
+    @property
+    def every_arc(self) -> Bools:
+        return ~self.no_buses
+
     @cached_property
     def least_design(self) -> Bools:
         """The cheapest feasible design: no buses, unless arcs are locked open."""
-        return self.completed(self.locked, ~self.no_buses)
+        return self.completed(self.locked, self.every_arc)
 
     @property
     def first_design(self) -> Bools:

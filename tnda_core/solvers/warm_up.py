@@ -8,7 +8,10 @@ import pandas as pd
 from tnda_core.model.model import Model
 from tnda_core.scenario.loading import build_scenario
 from tnda_core.solvers.clock import Clock
-from tnda_core.solvers.dispatch import run
+from tnda_core.solvers.benders.bounding import Benders
+from tnda_core.solvers.exact.choice_cuts import ChoiceCuts
+from tnda_core.solvers.exact.path_lists import Lister
+from tnda_core.solvers.local.descent import Descent
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.problem import Problem
 
@@ -35,6 +38,9 @@ def _solve_a_toy() -> None:
             }
         ),
     )
-    model = Model(scenario)
-    for options in (Options(algorithm="fixed-demand", solver="highs"), Options(algorithm="search")):
-        run(Problem(model, options, Clock()), None)
+    problem = Problem(Model(scenario), Options(), Clock())
+    descent = Descent(problem, problem.scorer, problem.every_arc)
+    descent.moves(problem.no_buses)
+    latent = problem.live(problem.model.is_latent)
+    cuts = ChoiceCuts(problem, Lister(problem).lists(latent, problem.every_arc, most=10))
+    Benders(problem, cuts).pose(cuts.weights, problem.no_buses, problem.every_arc)

@@ -28,10 +28,14 @@ class Tree:
     """Best bound first. `relax(forced, allowed, enough)` is exact where its point is integral."""
 
     def __init__(
-        self, relax: Callable[[Bools, Bools, float], Relaxation], forced: Bools, opening: Floats
+        self,
+        relax: Callable[[Bools, Bools, float], Relaxation],
+        forced: Bools,
+        allowed: Bools,
+        opening: Floats,
     ) -> None:
         self._relax, self._order = relax, count()
-        self._open = [_Node(-np.inf, next(self._order), forced, np.ones_like(forced), None)]
+        self._open = [_Node(-np.inf, next(self._order), forced, allowed, None)]
         self._least_closed = np.inf
         # The bound's gain for a unit of change in each arc, down and up: a guess, then as seen.
         self._guess = np.maximum(opening, 1e-9)
@@ -65,7 +69,9 @@ class Tree:
             heapq.heappush(self._open, _Node(value, next(self._order), *child, branch))
         return None
 
-    def _fix_by_reduced_cost(self, node: _Node, relaxed: Relaxation, goal: float) -> tuple[Bools, Bools]:
+    def _fix_by_reduced_cost(
+        self, node: _Node, relaxed: Relaxation, goal: float
+    ) -> tuple[Bools, Bools]:
         if_flipped = relaxed.value + np.abs(relaxed.reduced_costs)
         settled = (if_flipped >= goal) & node.allowed & ~node.forced
         self._least_closed = min(self._least_closed, if_flipped[settled].min(initial=np.inf))
@@ -77,4 +83,6 @@ class Tree:
         rate = self._gains / np.maximum(self._tries, 1)
         scale = (rate / self._guess)[seen].mean() if seen.any() else 1.0
         down, up = np.where(seen, rate, scale * self._guess) + 1e-6 * self._guess
-        return int((down * point * up * (1 - point) * (np.minimum(point, 1 - point) > 1e-7)).argmax())
+        return int(
+            (down * point * up * (1 - point) * (np.minimum(point, 1 - point) > 1e-7)).argmax()
+        )

@@ -5,9 +5,11 @@ import numpy as np
 from tnda_core.arrays import Floats, Ints
 from tnda_core.solvers.problem import Problem
 
+MOST_GROUPS = 150
 
-def group_trips(problem: Problem, trips: Ints, most: int) -> list[Ints]:
-    """Halve the group that has most at stake, by where its trips start or end, until `most`."""
+
+def group_trips(problem: Problem, trips: Ints) -> list[Ints]:
+    """Halve the group that has most at stake, by where its trips start or end, again and again."""
     if not len(trips):
         return []
     model = problem.model
@@ -21,12 +23,13 @@ def group_trips(problem: Problem, trips: Ints, most: int) -> list[Ints]:
     import os
 
     mix = float(os.environ.get("MIX", 0.1))
+    # The nearest hubs decide; the stops themselves split the trips that share them.
     ends = np.hstack((near_origin, near_destination))
-    ends = (1 - mix) * ends + mix * np.hstack((place[origin], place[destination]))
+    ends = ends + 0.1 * np.hstack((place[origin], place[destination]))
     stake = (model.riders * (problem.no_bus_cost - problem.least_cost))[trips] + 1e-12
     groups = [np.arange(len(trips))]
     spreads = [_spread(ends, stake)]
-    while len(groups) < most:
+    while len(groups) < min(MOST_GROUPS, max(20, len(problem.opening) // 2)):
         widest = int(np.argmax([spread.sum() for spread in spreads]))
         rows, axis = groups[widest], spreads[widest].argmax()
         lower = ends[rows, axis] <= np.average(ends[rows, axis], weights=stake[rows])

@@ -36,9 +36,7 @@ class Master:
         self.cuts = Cuts.none(arcs)
         self.constant = 0.0
         self._idle = np.zeros(0, np.int64)
-        # The solvers' tolerances are absolute, so costs are counted in a unit of the right size.
-        stake = (problem.model.riders * (problem.no_bus_cost - problem.least_cost)).sum()
-        self.unit = float(2.0 ** np.round(np.log2(max(stake, 1e-6) / 1e5)))
+        self.unit = problem.unit
         self.noise = 1e-6 * self.unit
         self._highs = highs = highspy.Highs()
         highs.silent()
@@ -94,7 +92,9 @@ class Master:
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-                return Relaxation(np.inf, *(np.zeros(n) for n in (self._arcs, self._groups, self._arcs)))
+                return Relaxation(
+                    np.inf, *(np.zeros(n) for n in (self._arcs, self._groups, self._arcs))
+                )
             self._problem.clock.check()
             highs.clearSolver()  # The old basis may have become numerically unsound.
         else:

@@ -8,6 +8,7 @@ from scipy import sparse
 from tnda_core.arrays import Floats, Ints
 from tnda_core.model.closure import NO_LIMIT
 from tnda_core.solvers.benders.flows import Demand, add_cuts, support_of
+from tnda_core.solvers.benders.groups import group_trips
 from tnda_core.solvers.ports import Ports, layered_ports
 from tnda_core.solvers.problem import Problem
 
@@ -42,8 +43,14 @@ class Cuts(NamedTuple):
 
 
 class Separator:
-    def __init__(self, problem: Problem, groups: list[Ints]) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        # Core and latent trips never share a cut, so that the core's cuts last for the whole run.
+        latent = problem.model.is_latent
+        groups = [
+            *group_trips(problem, problem.live(~latent)),
+            *group_trips(problem, problem.live(latent)),
+        ]
         self.groups = len(groups)
         self._trips = np.concatenate([np.zeros(0, np.int64), *groups])
         self._group = np.repeat(np.arange(self.groups), [len(group) for group in groups])

@@ -1,19 +1,22 @@
 """Improve a design move by move, until the moves that look best stop paying."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tnda_core.arrays import Bools
-from tnda_core.model.compiled import Workers
+from tnda_core.model.compiled import ALONE, Workers
 from tnda_core.model.scorer import Scorer
-from tnda_core.solvers.feasibility import pair_numbers
 from tnda_core.solvers.gaps import improves
-from tnda_core.solvers.local.moves import NONE, Moves, find_moves
-from tnda_core.solvers.local.pricing import Pricer
+from tnda_core.solvers.local.moves import Moves, find_moves
+from tnda_core.solvers.local.pricing import Pricer, Prices
 from tnda_core.solvers.problem import Problem
+import os
 
 MOVES_CONSIDERED = 800
+PRICES_REMEMBERED = 8
+PATIENCE = int(os.environ.get("PAT", 5))
 
 
 class Scored(NamedTuple):
@@ -22,58 +25,66 @@ class Scored(NamedTuple):
 
 
 class Descent:
-    def __init__(self, problem: Problem, scorer: Scorer) -> None:
-        self._problem, self._scorer = problem, scorer
-        self._pricer = Pricer(problem, scorer)
-        self._pair = pair_numbers(problem.arcs)
-        self.stats = [0, 0, 0]
+    """It changes only the `movable` arcs, and remembers the designs it has scored and priced."""
 
-    def scored(self, design: Bools, workers: Workers) -> Scored:
-        self.stats[0] += 1
-        return Scored(self._scorer.objective(design, workers), design)
+    def __init__(
+        self, problem: Problem, scorer: Scorer, movable: Bools, workers: Workers = ALONE
+    ) -> None:
+        self._problem, self._scorer, self._workers = problem, scorer, workers
+        self._movable = movable
+        self._pricer = Pricer(problem, scorer, movable)
+        self._objectives: dict[bytes, float] = {}
+        self._prices: dict[bytes, Prices] = {}
 
-    def moves(self, design: Bools, frozen: Bools, workers: Workers) -> Moves:
-        self.stats[1] += 1
-        prices, problem = self._pricer.prices(design, workers), self._problem
-        return find_moves(
-            problem.arcs, self._pair, design, frozen, prices, problem.model.network.hubs
-        )
+    def scored(self, design: Bools) -> Scored:
+        key = np.packbits(design).tobytes()
+        if key not in self._objectives:
+            self._objectives[key] = self._scorer.objective(design, self._workers)
+        return Scored(self._objectives[key], design)
 
-    def descend(
-        self, start: Scored, frozen: Bools, workers: Workers, patience: int, goal: float = -np.inf
-    ) -> Scored:
-        """Leave the `frozen` arcs as they are, and stop early at the `goal`."""
-        while start.objective > goal:
-            moves = self.moves(start.design, frozen, workers)
-            better = self.try_moves(start, moves, workers, patience)
+    def moves(self, design: Bools, held: Bools | None = None) -> Moves:
+        key = design.tobytes()
+        if key not in self._prices:
+            if len(self._prices) == PRICES_REMEMBERED:
+                del self._prices[next(iter(self._prices))]
+            self._prices[key] = self._pricer.prices(design, self._workers)
+        frozen = ~self._movable if held is None else ~self._movable | held
+        arcs, hubs = self._problem.arcs, self._problem.model.network.hubs
+        return find_moves(arcs, self._problem.pair, design, frozen, self._prices[key], hubs)
+
+    def passes(
+        self, start: Scored, held: Bools | None = None, patience: int = PATIENCE
+    ) -> Iterator[Scored]:
+        """Ever better designs, with the `held` arcs as they were, for as long as time allows."""
+        while not self._problem.clock.expired():
+            better = self._try(start, self.moves(start.design, held), patience)
             if better is start:
-                break
+                return
+            yield (start := better)
+
+    def descend(self, start: Scored, held: Bools | None = None, goal: float = -np.inf) -> Scored:
+        """To a local optimum, or until the `goal` is reached."""
+        steps = self.passes(start, held)
+        while start.objective > goal and (better := next(steps, None)):
             start = better
         return start
 
-    def try_moves(self, start: Scored, moves: Moves, workers: Workers, patience: int) -> Scored:
+    def _try(self, start: Scored, moves: Moves, patience: int) -> Scored:
         """Take each move that pays, best estimate first, until `patience` have failed in a row."""
-        flips, estimate = (part[:MOVES_CONSIDERED].copy() for part in moves)
-        best, failures = start, 0
+        moves = Moves(*(part[:MOVES_CONSIDERED] for part in moves))
+        best, failures, estimate = start, 0, moves.estimate.copy()
         while failures < patience and np.isfinite(estimate).any():
             if self._problem.clock.expired():
                 break
             move = int(estimate.argmin())
-            arcs = flips[move][flips[move] != NONE]
-            design = best.design.copy()
-            design[arcs] ^= True
-            tried = self.scored(design, workers)
+            flips = moves.mask(move, len(start.design))
+            tried = self.scored(best.design ^ flips)
             if improves(tried.objective, best.objective):
                 best, failures = tried, 0
-                self.stats[2] += 1
-                changed = np.append(np.isin(self._pair, self._pair[arcs]), False)
-                estimate[changed[flips].any(axis=1)] = np.inf
+                estimate[moves.clashing(self._problem.pair, flips)] = np.inf
             else:
                 # Moves that share arcs with this one are probably overrated too.
-                blame = np.zeros(len(design) + 1)
-                blame[arcs] = max(0.0, tried.objective - best.objective - estimate[move]) / len(
-                    arcs
-                )
-                estimate += blame[flips].sum(axis=1)
+                error = max(0.0, tried.objective - best.objective - estimate[move])
+                estimate += np.append(flips, False)[moves.flips].sum(axis=1) * error / flips.sum()
                 estimate[move], failures = np.inf, failures + 1
         return best

@@ -15,14 +15,12 @@ from tnda_core.model.network import Buses
 from tnda_core.solvers.local.pricing import Prices
 
 NONE = -1
-LONGEST_CYCLE = 5
+LONGEST = 8
 LONGEST_IN_A_SWAP = 3
-WIDTH = 2 * LONGEST_IN_A_SWAP
-OPENINGS_TRIED_A_HUB = 5
 
 
 class Edits(NamedTuple):
-    """In order of `start`, and then from the most promising."""
+    """In order of `start`."""
 
     start: Ints
     end: Ints
@@ -35,6 +33,24 @@ class Edits(NamedTuple):
 class Moves(NamedTuple):
     flips: Ints
     """The arcs that each move closes or opens, a row a move, padded with NONE."""
+    estimate: Floats
+
+    def mask(self, move: int, arcs: int) -> Bools:
+        flipped = np.zeros(arcs + 1, dtype=bool)
+        flipped[self.flips[move]] = True
+        return flipped[:arcs]
+
+    def clashing(self, pair: Ints, changed: Bools) -> Bools:
+        """The moves that no longer apply once these arcs have changed."""
+        touched = np.zeros(len(changed), dtype=bool)
+        touched[pair[changed]] = True
+        return np.append(touched[pair], False)[self.flips].any(axis=1)
+
+
+class _Kept(NamedTuple):
+    """The best path or cycle so far for each row."""
+
+    edits: Ints
     estimate: Floats
 
 
@@ -52,9 +68,8 @@ def find_moves(
     start = np.where(more > 0, arcs.tail[target], arcs.head[target])
     end = np.where(more > 0, arcs.head[target], arcs.tail[target])
     change = flip[closes] + flip[opens]
-    hope = change + np.append(prices.relief.min(axis=0, initial=0), 0)[opens]
-    order = np.lexsort((hope, closes == NONE, start))
-    found = [Moves(np.zeros((0, 2 * WIDTH), np.int64), np.zeros(0))]
+    order = np.argsort(start, kind="stable")
+    found = [Moves(np.zeros((0, 2 * LONGEST), np.int64), np.zeros(0))]
     for size in np.unique(np.abs(more)):
         rows = order[np.abs(more[order]) == size]
         edits = Edits(
@@ -65,7 +80,9 @@ def find_moves(
             change[rows],
             prices.row[closes[rows]],
         )
-        cycles, estimate = _best_cycles(edits, prices.relief, hubs)
+        first = np.searchsorted(edits.start, np.arange(hubs + 1))
+        cycles, estimate = _best_cycles(edits, prices.relief, first)
+        cycles, estimate = cycles[estimate < np.inf], estimate[estimate < np.inf]
         flips = np.hstack([np.append(arc, NONE)[cycles] for arc in (edits.closes, edits.opens)])
         found.append(Moves(flips, estimate))
     flips, estimate = (np.concatenate(parts) for parts in zip(*found, strict=True))
@@ -95,13 +112,11 @@ def _estimate(edits: Edits, relief: Floats, cycle: Ints, length: int) -> float:
 
 
 @inner
-def _keep(
-    cycles: Ints, estimates: Floats, row: int, cycle: Ints, length: int, estimate: float
-) -> None:
-    if estimate < estimates[row]:
-        estimates[row] = estimate
-        for place in range(WIDTH):
-            cycles[row, place] = cycle[place] if place < length else NONE
+def _keep(kept: _Kept, row: int, cycle: Ints, length: int, estimate: float) -> None:
+    if estimate < kept.estimate[row]:
+        kept.estimate[row] = estimate
+        for place in range(LONGEST):
+            kept.edits[row, place] = cycle[place] if place < length else NONE
 
 
 @inner
@@ -115,95 +130,68 @@ def _clashes(edits: Edits, cycle: Ints, length: int, edit: int) -> bool:
 
 
 @inner
-def _walk(
-    edits: Edits,
-    relief: Floats,
-    first: Ints,
-    tried: Ints,
-    between: Ints,
-    work: Ints,
-    cycles: Ints,
-    estimates: Floats,
+def _extend(
+    edits: Edits, first: Ints, relief: Floats, path: Ints, length: int, longer: _Kept, found: _Kept
 ) -> None:
-    """From every edit, depth first along each hub's most promising edits."""
-    cycle, following = work[0], work[1]
-    for root in range(len(edits.start)):
-        cycle[0], length, home = root, 1, edits.start[root]
-        following[1] = NONE
-        longest = LONGEST_CYCLE if root < tried[home] else LONGEST_IN_A_SWAP
-        while length:
-            hub = edits.end[cycle[length - 1]]
-            if following[length] == NONE:
-                following[length] = first[hub]
-                for last in between[hub, home]:
-                    if last != NONE and not _clashes(edits, cycle, length, last):
-                        cycle[length] = last
-                        estimate = _estimate(edits, relief, cycle, length + 1)
-                        for place in range(length + 1):
-                            row = cycle[place] * (LONGEST_CYCLE - 1) + length - 1
-                            _keep(cycles, estimates, row, cycle, length + 1, estimate)
-            edit = following[length]
-            following[length] += 1
-            if edit >= tried[hub] or length + 2 > longest:
-                length -= 1
-                continue
-            new = True
-            for place in range(length):
-                new &= edits.start[cycle[place]] != edits.end[edit]
-            if new:
-                cycle[length], length = edit, length + 1
-                following[length] = NONE
+    """Try each edit at the end of a path: as a longer path, or as a cycle if it leads home."""
+    home, hub = edits.start[path[0]], edits.end[path[length - 1]]
+    for edit in range(first[hub], first[hub + 1]):
+        to, new = edits.end[edit], True
+        for place in range(1, length):
+            new &= edits.start[path[place]] != to
+        if not new or _clashes(edits, path, length, edit):
+            continue
+        path[length] = edit
+        estimate = _estimate(edits, relief, path, length + 1)
+        if to != home:
+            _keep(longer, to, path, length + 1, estimate)
+            continue
+        for place in range(length + 1):
+            _keep(found, length * len(edits.start) + path[place], path, length + 1, estimate)
 
 
 @inner
-def _swap(
-    edits: Edits, relief: Floats, short: Ints, cycle: Ints, cycles: Ints, estimates: Floats
-) -> None:
+def _swap(edits: Edits, relief: Floats, cycle: Ints, found: _Kept) -> None:
     """Join each short cycle that only closes arcs to the short cycle that best makes up for it."""
-    spare = len(edits.start) * (LONGEST_CYCLE - 1)
-    for dropped in short:
-        length, only_closes = 0, True
-        while length < WIDTH and cycles[dropped, length] != NONE:
-            cycle[length] = cycles[dropped, length]
-            only_closes &= edits.opens[cycle[length]] == NONE
-            length += 1
-        for added in short if only_closes else short[:0]:
-            both, apart = length, True
-            while both < WIDTH and cycles[added, both - length] != NONE:
-                cycle[both] = cycles[added, both - length]
-                apart &= not _clashes(edits, cycle, length, cycle[both])
-                both += 1
-            estimate = _estimate(edits, relief, cycle, both)
-            if apart and estimate < min(estimates[dropped], estimates[added]):
+    first, last = len(edits.start), LONGEST_IN_A_SWAP * len(edits.start)
+    for dropped in range(first, last):
+        length, only_closes = dropped // first + 1, found.estimate[dropped] < np.inf
+        for place in range(length):
+            cycle[place] = found.edits[dropped, place]
+            only_closes &= edits.opens[cycle[place]] == NONE
+        for added in range(first, last if only_closes else 0):
+            both, apart = length + added // first + 1, found.estimate[added] < np.inf
+            for place in range(length, both):
+                cycle[place] = found.edits[added, place - length]
+                apart &= not _clashes(edits, cycle, length, cycle[place])
+            estimate = _estimate(edits, relief, cycle, both) if apart else np.inf
+            if estimate < min(found.estimate[dropped], found.estimate[added]):
                 for place in range(both):
-                    _keep(cycles, estimates, spare + cycle[place], cycle, both, estimate)
+                    _keep(found, cycle[place], cycle, both, estimate)
 
 
 @kernel
-def _search_cycles(
-    edits: Edits, relief: Floats, first: Ints, tried: Ints, between: Ints
-) -> tuple[Ints, Floats]:
-    rows = len(edits.start) * LONGEST_CYCLE
-    cycles, estimates = np.full((rows, WIDTH), NONE), np.full(rows, np.inf)
-    work = np.empty((2, WIDTH + 1), np.int64)
-    _walk(edits, relief, first, tried, between, work, cycles, estimates)
-    short, count = np.empty(rows, np.int64), 0
-    for row in range(len(edits.start) * (LONGEST_CYCLE - 1)):
-        if estimates[row] < np.inf and cycles[row, LONGEST_IN_A_SWAP] == NONE:
-            short[count], count = row, count + 1
-    _swap(edits, relief, short[:count], work[0], cycles, estimates)
-    return cycles, estimates
+def _nothing_kept(rows: int) -> _Kept:
+    return _Kept(np.full((rows, LONGEST), NONE), np.full(rows, np.inf))
 
 
-def _best_cycles(edits: Edits, relief: Floats, hubs: int) -> tuple[Ints, Floats]:
-    first = np.searchsorted(edits.start, np.arange(hubs + 1))
-    closing = np.bincount(edits.start[edits.closes != NONE], minlength=hubs)
-    tried = np.minimum(first[1:], first[:-1] + closing + OPENINGS_TRIED_A_HUB)
-    # Two edits can join the same hubs: more buses one way, or fewer the other.
-    between = np.full((hubs, hubs, 2), NONE)
-    numbers = np.arange(len(edits.start))
-    between[edits.start, edits.end, 0] = numbers
-    hidden = between[edits.start, edits.end, 0] != numbers
-    between[edits.start[hidden], edits.end[hidden], 1] = numbers[hidden]
-    cycles, estimates = _search_cycles(edits, relief, first, tried, between)
-    return cycles[estimates < np.inf], estimates[estimates < np.inf]
+@kernel
+def _best_cycles(edits: Edits, relief: Floats, first: Ints) -> _Kept:
+    """A block of rows for swaps and one for each length from two, with a row for each edit.
+
+    From each hub, paths grow an edit at a time, and only the best to each other hub goes on.
+    """
+    hubs = len(first) - 1
+    found = _nothing_kept(LONGEST * len(edits.start))
+    for home in range(hubs):
+        paths = _nothing_kept(first[home + 1] - first[home])
+        for row in range(len(paths.estimate)):
+            paths.edits[row, 0], paths.estimate[row] = first[home] + row, 0.0
+        for length in range(1, LONGEST if len(paths.estimate) else 0):
+            longer = _nothing_kept(hubs)
+            for row in range(len(paths.estimate)):
+                if paths.estimate[row] < np.inf:
+                    _extend(edits, first, relief, paths.edits[row], length, longer, found)
+            paths = longer
+    _swap(edits, relief, np.empty(LONGEST, np.int64), found)
+    return found

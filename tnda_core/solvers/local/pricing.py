@@ -27,18 +27,24 @@ class Prices(NamedTuple):
 
 
 class Pricer:
-    def __init__(self, problem: Problem, scorer: Scorer) -> None:
-        self._problem, self._scorer = problem, scorer
+    def __init__(self, problem: Problem, scorer: Scorer, movable: Bools) -> None:
+        """Only the `movable` arcs get a price."""
+        self._problem, self._scorer, self._movable = problem, scorer, movable
         self._network = network = problem.model.network
-        arcs, ports = problem.arcs, problem.ports
-        max_legs = np.inf if network.graph.max_legs == NO_LIMIT else float(network.graph.max_legs)
+        arcs = problem.arcs.of(movable)
         self._openings = Openings(
-            ports.start, arcs.head, ports.cost, arcs.label, ports.best_board, max_legs
+            start=np.searchsorted(arcs.tail, np.arange(network.hubs + 1)),
+            head=arcs.head,
+            cost=arcs.label[:, COST].copy(),
+            label=arcs.label,
+            best_board=problem.ports.best_board,
+            max_legs=np.inf
+            if network.graph.max_legs == NO_LIMIT
+            else float(network.graph.max_legs),
         )
         chooses = np.arange(len(scorer.rows)) >= scorer.first_chooser
-        *most, needs_transit = _thresholds(problem, scorer.rows[chooses])
-        free = np.full(scorer.first_chooser, np.inf)
-        minutes, transfers, feeder_km = (np.concatenate((free, part)) for part in most)
+        *most, needs_transit = problem.model.rough_thresholds.of(scorer.rows)
+        minutes, transfers, feeder_km = (np.where(chooses, part, np.inf) for part in most)
         thresholds = Thresholds(minutes, transfers, feeder_km, needs_transit)
         self._riders = Riders(scorer.riders, problem.model.revenue * chooses, thresholds)
 
@@ -49,19 +55,22 @@ class Pricer:
         rows = np.arange(len(scorer.rows))
         parts = np.array_split(rows, len(rows) // TRIPS_A_TASK + 1)
         changes = workers.map(lambda part: self._add(closure, part, routes.label[part])[1], parts)
-        flip = scorer.opening + np.sum(changes, axis=0)
-        opened, rides = np.flatnonzero(design), self._rides(routes)
+        flip = scorer.opening.copy()
+        flip[self._movable] += np.sum(changes, axis=0)
+        opened, rides = np.flatnonzero(design & self._movable), self._rides(routes)
         closings = workers.map(lambda arc: self._close(design, arc, closure, routes, rides), opened)
         relief = np.zeros((len(opened), len(design)))
-        for row, (loss, relief[row]) in enumerate(closings):  # noqa: B020
+        for row, (loss, change) in enumerate(closings):
             flip[opened[row]] = loss - scorer.opening[opened[row]]
-        return Prices(flip, relief, np.cumsum(design) - 1)
+            relief[row, self._movable] = change
+        return Prices(flip, relief, np.cumsum(design & self._movable) - 1)
 
     def _close(
         self, design: Bools, arc: int, closure: Closure, routes: Routes, rides: Ints
     ) -> tuple[float, Floats]:
         """Route again only the riders of the arc."""
-        self._problem.clock.check()
+        if self._problem.clock.expired():
+            return 0.0, np.zeros(len(self._openings.head))
         smaller = design.copy()
         smaller[arc] = False
         without = self._scorer.closure(smaller)
@@ -88,27 +97,3 @@ class Pricer:
             feeders = network.access.label[first, LEGS] + network.egress.label[last, LEGS]
             rows += network.hubs**2 * feeders.astype(np.int64)
         return np.where(first == DIRECT, -1, rows)
-
-
-def _thresholds(problem: Problem, trips: Ints) -> Thresholds:
-    """For a user's choice function, the longest plain bus trip that each trip accepts."""
-    model = problem.model
-    if model.thresholds is not None:
-        return model.thresholds.of(trips)
-    from tnda_core.model import labels as fields
-    from tnda_core.model.paths import Paths
-    from tnda_core.model.systems import weight_of_a_minute
-
-    chooser, known = model.chooser(trips), model.trips.iloc[trips]
-    km = known["least_feeder_km"].to_numpy()
-    money = model.money_weight * model.system.feeder(km, np.zeros_like(km))[1]
-    accepted, refused = np.zeros(len(trips)), 60 + 5 * known["current_minutes"].to_numpy()
-    for _ in range(12):
-        minutes = (accepted + refused) / 2
-        cost = money + weight_of_a_minute(model.scenario.settings) * minutes
-        labels = fields.stack(cost, minutes, km, fields.BUS_LEG)
-        labels[:, LEGS] = 3
-        adopts = chooser(Paths(labels))
-        accepted, refused = np.where(adopts, minutes, accepted), np.where(adopts, refused, minutes)
-    anything = np.full(len(trips), np.inf)
-    return Thresholds(accepted, anything, anything, needs_transit=False)

@@ -1,0 +1,1 @@
+"""Scenarios small enough to solve by enumeration, and plain code that does so."""

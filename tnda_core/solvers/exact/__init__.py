@@ -1,0 +1,1 @@
+"""The two methods that prove a bound on the true objective."""

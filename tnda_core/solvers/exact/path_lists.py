@@ -1,0 +1,107 @@
+"""For each trip, the paths that it could take, best first, and what each adds to the objective."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tnda_core.arrays import Bools, Floats, Ints
+from tnda_core.model.closure import NO_LIMIT
+from tnda_core.model.labels import COST, FIELDS
+from tnda_core.model.paths import Paths
+from tnda_core.solvers.exact.listing import TOO_MANY, Choices, Listed, list_paths, settle_ties
+from tnda_core.solvers.exact.segments import segments_of
+from tnda_core.solvers.problem import Problem
+
+MOST_BUSES_ON_A_PATH = 24
+PATHS_A_TASK = 200_000
+
+
+class PathLists(NamedTuple):
+    """A trip takes the first of its paths whose arcs are all open. The last has no arcs."""
+
+    trips: Ints
+    count: Ints
+    """By trip: how many paths it has."""
+    cost: Floats
+    """By path, for one rider."""
+    value: Floats
+    length: Ints
+    arcs: Ints
+    """The arcs of every path, one path after another."""
+
+    @property
+    def start(self) -> Ints:
+        return np.concatenate(([0], np.cumsum(self.count)))
+
+    @property
+    def arc_start(self) -> Ints:
+        return np.concatenate(([0], np.cumsum(self.length)))
+
+
+class Lister:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._segments = segments_of(problem.model.network)
+
+    def lists(self, trips: Ints, allowed: Bools, most: int) -> PathLists:
+        """Trips with more than `most` paths over the allowed arcs are left out."""
+        problem, arcs = self._problem, self._problem.arcs.of(allowed)
+        network, ports = problem.model.network, problem.ports
+        choices = Choices(
+            np.searchsorted(arcs.tail, np.arange(network.hubs + 1)),
+            np.flatnonzero(allowed),
+            arcs.tail,
+            arcs.head,
+            arcs.label,
+            ports.best_last,
+            ports.best_board,
+            np.inf if network.graph.max_legs == NO_LIMIT else float(network.graph.max_legs),
+        )
+        tasks = np.array_split(trips, min(len(trips), len(trips) * most // PATHS_A_TASK) + 1)
+        parts = problem.workers.map(lambda task: self._list(task, choices, most), tasks)
+        problem.clock.check()
+        return PathLists(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def _list(self, trips: Ints, choices: Choices, most: int) -> PathLists:
+        problem, model = self._problem, self._problem.model
+        origin, destination, _ = model.network.trips
+        found = Listed(
+            np.empty((most, FIELDS)),
+            np.empty(most, np.int64),
+            np.empty((most, MOST_BUSES_ON_A_PATH), np.int64),
+        )
+        listed, counts, labels = [], [], [np.zeros((0, FIELDS))]
+        lengths, arcs = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+        for trip in trips:
+            if problem.clock.expired():
+                break
+            no_bus = problem.no_bus_labels[trip : trip + 1]
+            count = list_paths(
+                self._segments, choices, origin[trip], destination[trip], no_bus, found
+            )
+            if count == TOO_MANY:
+                continue
+            order = np.argsort(found.label[:count, COST], kind="stable")
+            settle_ties(found.label, order)
+            listed.append(trip)
+            counts.append(count + 1)
+            labels += [found.label[order], no_bus]
+            lengths += [found.length[order], np.zeros(1, np.int64)]
+            arcs.append(found.arcs[order][np.arange(MOST_BUSES_ON_A_PATH) < lengths[-2][:, None]])
+        kept, count_of, label = (
+            np.array(listed, np.int64),
+            np.array(counts, np.int64),
+            np.vstack(labels),
+        )
+        owner, value = np.repeat(kept, count_of), label[:, COST].copy()
+        latent = model.is_latent[owner]
+        adopts = model.chooser(owner[latent])(Paths(label[latent]))
+        value[latent] = (value[latent] - model.revenue) * adopts
+        return PathLists(
+            kept,
+            count_of,
+            label[:, COST].copy(),
+            value,
+            np.concatenate(lengths),
+            np.concatenate(arcs),
+        )

@@ -1,0 +1,129 @@
+"""What both exact methods share: a good design, a linear bound, and the arcs that it rules out."""
+
+import numpy as np
+
+from tnda_core.arrays import Bools
+from tnda_core.solvers.benders.bounding import Benders
+from tnda_core.solvers.benders.branching import Tree
+from tnda_core.solvers.benders.master import Relaxation
+from tnda_core.solvers.exact.choice_cuts import ChoiceCuts
+from tnda_core.solvers.exact.path_lists import Lister
+from tnda_core.solvers.feasibility import is_feasible
+from tnda_core.solvers.gaps import allowance, improves
+from tnda_core.solvers.journal import Journal
+from tnda_core.solvers.problem import Problem
+from tnda_core.solvers.search import search
+import os
+
+V = os.environ.get("V")
+SEARCH_SHARE_OF_THE_TIME = 0.3
+PATHS_IN_ALL = int(os.environ.get("PIA", 5_000_000))
+MOST_PATHS_A_TRIP = 20_000
+RELAXATION_GAP = 2e-5
+SECONDS_BETWEEN_STEPS = 1.0
+
+
+class Proof:
+    def __init__(self, problem: Problem, journal: Journal, lister: Lister) -> None:
+        self._problem, self._journal, self._lister = problem, journal, lister
+        self.allowed = problem.every_arc
+        self._least_ruled_out = np.inf
+        self._benders: Benders | None = None
+
+    @property
+    def goal(self) -> float:
+        """The bound that would prove the best design optimal, within the gap."""
+        best = self._journal.best.outcome.objective
+        return best - allowance(best, self._problem.options.gap or 0.0)
+
+    @property
+    def is_done(self) -> bool:
+        return self._journal.lower_bound is not None and self._journal.lower_bound >= self.goal
+
+    def prove(self, bound: float, always_report: bool = True) -> None:
+        """Record a bound on the designs that keep to the allowed arcs."""
+        journal = self._journal
+        journal.prove(min(bound, self._least_ruled_out, journal.best.outcome.objective))
+        waited = self._problem.clock.elapsed - journal.history[-1].seconds
+        if always_report or waited >= max(SECONDS_BETWEEN_STEPS, journal.history[-1].seconds / 50):
+            journal.step(journal.best.outcome.design)
+            if V:
+                print(
+                    f"  {self._problem.clock.elapsed:.1f} cpu {__import__('time').process_time():.1f} it {journal.iterations} bound {journal.lower_bound:.1f} best {journal.best.outcome.objective:.1f} allowed {self.allowed.sum()}"
+                )
+
+    def offer(self, design: Bools) -> None:
+        best = self._journal.best.outcome.objective
+        if is_feasible(self._problem.rows, design) and improves(
+            self._problem.scorer.objective(design), best
+        ):
+            self._journal.step(design)
+
+    def begin(self) -> None:
+        """Search, then bound and rule out arcs in turn, for as long as that shortens the lists."""
+        problem, journal, model = self._problem, self._journal, self._problem.model
+        least = np.where(
+            model.is_latent, np.minimum(0, problem.least_cost - model.revenue), problem.least_cost
+        )
+        journal.prove(problem.scorer.constant + (model.riders * least)[problem.is_live].sum())
+        search(
+            problem,
+            journal,
+            until=SEARCH_SHARE_OF_THE_TIME * (problem.options.time_limit or np.inf),
+        )
+        # The fixed-demand solve behind the start says nothing about this run's proof.
+        journal.fixed_demand_gap = None
+        latent = problem.live(model.is_latent)
+        most = int(np.clip(PATHS_IN_ALL // max(len(latent), 1), 8, MOST_PATHS_A_TRIP))
+        trips = latent[:0]  # A first bound with no lists comes soon, and may rule out many arcs.
+        while not self.is_done:
+            before = self.allowed.sum()
+            cuts = ChoiceCuts(problem, self._lister.lists(trips, self.allowed, most))
+            self._benders = Benders(problem, cuts)
+            self._benders.pose(cuts.weights, problem.locked, self.allowed, cuts.constant)
+            self._rule_out(self._benders, self._relax(self._benders))
+            if cuts.is_complete or (trips is latent and self.allowed.sum() > 0.8 * before):
+                break
+            trips = latent
+
+    def branch(self) -> None:
+        """Until the gap is reached."""
+        if self.is_done or self._benders is None:
+            return
+        problem = self._problem
+        tree = Tree(self._benders.bound_node, problem.locked, self.allowed, problem.opening)
+        while tree.can_raise(self.goal):
+            problem.clock.check()
+            self._journal.iterations += 1
+            if (design := tree.explore(self.goal)) is not None:
+                self.offer(design)
+            self.prove(tree.bound, always_report=False)
+        self.prove(tree.bound)
+
+    def _relax(self, benders: Benders) -> Relaxation:
+        self._journal.iterations += 1
+        for relaxed in benders.tightening(RELAXATION_GAP, self.goal):
+            self.prove(relaxed.value, always_report=False)
+        self.prove(relaxed.value)
+        return relaxed
+
+    def _rule_out(self, benders: Benders, relaxed: Relaxation) -> None:
+        """Close the arcs with which no design can beat the best. Where unsure, try opening them."""
+        problem = self._problem
+        if self.is_done:
+            return
+        if_open = relaxed.value + np.maximum(relaxed.reduced_costs, 0)
+        suspects = self.allowed & ~self._journal.best.outcome.design
+        suspects &= if_open + problem.opening >= self.goal
+        for arc in np.flatnonzero(suspects)[np.argsort(-if_open[suspects], kind="stable")]:
+            problem.clock.check()
+            one = np.arange(len(suspects)) == arc
+            if if_open[arc] < self.goal:
+                if_open[arc] = benders.bound_node(
+                    problem.locked | one, self.allowed, self.goal
+                ).value
+            if if_open[arc] >= self.goal:
+                self.allowed = self.allowed & ~one
+                self._least_ruled_out = min(self._least_ruled_out, if_open[arc])
+        if V:
+            self.prove(relaxed.value)
