@@ -2,6 +2,7 @@
 
 import json
 
+import h5py
 import numpy as np
 import pytest
 
@@ -173,6 +174,11 @@ def test_a_square_matrix_has_its_origins_down_the_side(town):
     assert "row 5: riders '-4' is negative" in refusal(town.trips, core=text.replace("B,4", "B,-4"))
 
 
+def test_a_matrix_may_have_a_column_of_names(town):
+    text = "Name,Id,A,B\nMill,A,0,1\nPark,B,2,0\n"
+    assert town.trips(core=text) == {("A", "B", "core"): 1, ("B", "A", "core"): 2}
+
+
 def test_omx_has_origins_as_rows_and_labels_in_its_lookups(town):
     matrices = {"transit": [[0, 1], [-1, 0]], "car": [[0, 0], [5, 0]]}
     lookups = {"stop": np.array([b"C", b"A"]), "district": [1, 1]}
@@ -196,9 +202,17 @@ def test_omx_with_no_lookup_counts_from_one_and_need_not_be_square(town):
     assert town.trips(stops=stops, core=path) == {("1", "3", "core"): 7}
 
 
-def test_omx_is_not_followed_into_another_file(town):
-    import h5py
+@pytest.mark.parametrize("axes", [(0, 1), ("row", "col"), (np.bytes_("row"), np.bytes_("col"))])
+def test_an_omx_lookup_may_be_for_one_dimension(town, axes):
+    lookups = {"homes": np.array([b"A", b"B"]), "jobs": np.array([b"D", b"E"])}
+    path = write_omx(town.folder / "d.omx", {"m": [[0, 3], [0, 0]]}, lookups)
+    with h5py.File(path, "a") as file:
+        for name, axis in zip(lookups, axes, strict=True):
+            file["lookup"][name].attrs["DIM"] = axis
+    assert town.trips(core=path) == {("A", "E", "core"): 3}
 
+
+def test_omx_is_not_followed_into_another_file(town):
     other = write_omx(town.folder / "other.omx", {"m": [[0, 1], [0, 0]]})
     with h5py.File(town.folder / "d.omx", "w") as file:
         file["data/m"] = h5py.ExternalLink(str(other), "data/m")

@@ -2,6 +2,8 @@
 
 import zipfile
 
+import h5py
+import numpy as np
 import pytest
 
 from tnda_core.errors import InputError
@@ -111,9 +113,6 @@ def refusal(action, *arguments, **options):
 
 
 def write_omx(path, matrices, lookups=None, **matrix_attributes):
-    import h5py
-    import numpy as np
-
     with h5py.File(path, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array(np.shape(next(iter(matrices.values()))), np.int32)

@@ -1,26 +1,24 @@
 """`tnda import`: a flag for each option of the recipe."""
 
 import inspect
-import json
 from pathlib import Path
 from typing import Annotated, Any, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
 
+from tnda_core.cli.shared import AsJson, Assignments, print_json, warn
 from tnda_core.importers.options import flag, form_of
 from tnda_core.importers.recipe import Recipe
+from tnda_core.scenario.settings_file import parse_assignments
 
 
 def import_city(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="PATH", help="The .zip or folder to write.")
     ],
-    changes: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="SECTION.KEY=VALUE", help="A setting of the scenario."),
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    assignments: Assignments = None,
+    as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Make a scenario from GTFS feeds, trips or zone flows, and streets.
@@ -35,19 +33,17 @@ def import_city(
     from tnda_core.importers.city import import_scenario
     from tnda_core.importers.output import check_output
     from tnda_core.scenario.saving import save_scenario
-    from tnda_core.scenario.settings_file import parse_assignments
 
     given = {name: value for name, value in options.items() if value not in (None, [])}
     check_output(output, Recipe.checked(**given))
-    imported = import_scenario(settings=parse_assignments(changes or []), **given)
+    imported = import_scenario(settings=parse_assignments(assignments or ()), **given)
     save_scenario(imported.scenario, output)
     report = imported.report
-    for warning in report.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    warn(tuple(report.warnings))
     if as_json:
         summary = {"output": str(output), "riders": report.riders.model_dump()}
         counts = {part: len(table) for part, table in imported.scenario.tables.items()}
-        typer.echo(json.dumps(summary | {"rows": counts, "steps": report.model_dump()}, indent=2))
+        print_json(summary | {"rows": counts, "steps": report.model_dump()})
     else:
         typer.echo(f"{report}\nSaved as {output}")
 

@@ -99,7 +99,11 @@ def _datasets(file: h5py.File, folder: str, dimensions: int) -> dict[str, h5py.D
 
 def _axis(lookup: h5py.Dataset) -> int | None:
     declared = np.ravel(lookup.attrs.get("DIM", lookup.attrs.get("dim", [])))
-    return int(declared[0]) if declared.size and declared.dtype.kind in "iuf" else None
+    if not declared.size:
+        return None
+    # The R library writes words where the others write numbers.
+    word = declared[0].decode() if isinstance(declared[0], bytes) else str(declared[0])
+    return {"0": 0, "row": 0, "1": 1, "col": 1}.get(word.removesuffix(".0"))
 
 
 def _labels(lookup: h5py.Dataset) -> pd.Index:

@@ -52,7 +52,7 @@ class DemandOptions(Options):
     latent_traits: File | None = option(None, "Traits of the latent trips", "FILE",
         "A table or JSON file with the alpha or group of each latent row, in the same order.")
     zones: File | None = option(None, "Zones", "FILE",
-        "The polygons or centroids of the zones that flows run between.")
+        "Only for flows between zones: the zones' polygons or centroids.")
     places: File | None = option(None, "Population and jobs", "FILE",
         "Blocks or grid cells. They spread zone flows; with no trips, trips are modelled on them.")
     trips_crs: str | None = option(None, "Coordinate system of the trips", "EPSG:N",

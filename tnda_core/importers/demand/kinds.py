@@ -79,6 +79,9 @@ def _from_column(
         if not among(cells, [value]).any():
             report.warnings.append(f"{source.table.name}: no row is of the kind {quoted(value)}.")
     rest = OTHER_MODE if all(lists) else "latent" if lists[0] else "core"
+    if len(others := cells[~core & ~latent & (cells != "")].unique()) and rest in KINDS:
+        listed = ", ".join(map(quoted, others[:10]))
+        report.notes.append(f"{source.table.name}: the other values count as {rest}: {listed}.")
     kinds = np.select([core, latent, cells == ""], ["core", "latent", ""], rest)
     return pd.Series(kinds, cells.index, dtype="str")
 

@@ -20,19 +20,37 @@ _MATRIX_ROLES = ("riders", "core_riders", "latent_riders")
 
 
 def is_matrix(table: Table) -> bool:
-    """Whether the headers are ids: most of them are also in the first column, or are numbers."""
+    """Whether the headers are ids: most of them also label a row, or are numbers."""
     if len(table.columns) < 3 or guess_columns(table.columns[1:], (*END_IDS, *END_POINTS)):
         return False
-    headers = pd.Series(table.columns[1:], dtype="str")
-    return (headers.isin(table.cells.iloc[:, 0]) | headers.str.fullmatch(r"[0-9.]+")).mean() > 0.5
+    corner = _labels(table)
+    headers = pd.Series([name for name in table.columns if name != corner], dtype="str")
+    return (headers.isin(table.text(corner)) | headers.str.fullmatch(r"[0-9.]+")).mean() > 0.5
+
+
+def _labels(table: Table) -> str:
+    """The column of origins: the first of those whose cells repeat the most headers."""
+    head = table.cells.head(limits.MAX_COLUMNS)
+    ends = [*table.columns[:3], table.columns[-1]]
+    return max(ends, key=lambda name: len(set(head[name]) & set(table.columns)))
+
+
+def _are_names(cells: pd.Series) -> bool:
+    return bool(cells.str.contains(r"[^\W\d_]{2}").mean() > 0.5)
 
 
 def from_table(table: Table) -> Input:
-    """Rows are origins. A blank cell or a dash is no riders, and totals are passed over."""
-    corner = table.columns[0]
+    """Rows are origins. A blank or a dash is no riders. Totals and names are passed over."""
+    corner = _labels(table)
     table = table.where(~table.text(corner).str.lower().isin(_MARGINS))
     refuse(duplicate_faults(table, [corner], "Give each origin one row."))
-    body = table.cells[[name for name in table.columns[1:] if name.lower() not in _MARGINS]]
+    origins = set(table.text(corner))
+    destinations = [
+        name
+        for name, cells in table.cells.drop(columns=corner).items()
+        if name in origins or (name.lower() not in _MARGINS and not _are_names(cells))
+    ]
+    body = table.cells[destinations]
     row, column = np.nonzero(~body.isin(["", "0", "-"]).to_numpy())
     limits.check_count(len(row), limits.MAX_ROWS, "flows", table.name)
     cells = {

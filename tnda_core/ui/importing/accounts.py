@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import streamlit as st
 
-from tnda_core.errors import InputError, TndaError
+from tnda_core.errors import InputError
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account, StepReport, amount
-from tnda_core.ui.messages import describe, show_warnings
+from tnda_core.ui.messages import guarded, show_warnings
 from tnda_core.ui.tables import text_table
 from tnda_core.ui.text import bullets
 
 
-def show_error(error: TndaError) -> None:
-    if isinstance(error, InputError):
-        error = InputError(replace(f, remedy=with_labels(f.remedy)) for f in error.faults)
-    st.error(describe(error), icon=":material/error:")
+def show_error(error: Exception) -> None:
+    with guarded():
+        if isinstance(error, InputError):
+            raise InputError(replace(f, remedy=with_labels(f.remedy)) for f in error.faults)
+        raise error
 
 
 def show_report(report: StepReport) -> None:

@@ -7,6 +7,7 @@ from typing import Any, get_args, get_origin
 
 import streamlit as st
 
+from tnda_core.importers.hubs import SUGGESTED_BY_DEFAULT
 from tnda_core.importers.options import alternatives, form_of
 from tnda_core.importers.recipe import Recipe
 from tnda_core.ui.importing.draft import Draft
@@ -24,6 +25,7 @@ _BLANK_MEANS = {
     "cluster_metres": "Do not merge",
     "add_stops_metres": "Do not add",
     "core_share": "From 0 to 1, unless a column says",
+    "suggest_hubs": f"{SUGGESTED_BY_DEFAULT}, unless you choose some",
     "trips_window": "06:00-10:00",
 }
 _TYPED_LISTS = ("where", "group")

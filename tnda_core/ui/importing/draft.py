@@ -11,7 +11,7 @@ from typing import Any
 from tnda_core.errors import TndaError
 from tnda_core.importers.assembly import assemble, scenario_settings
 from tnda_core.importers.demand.step import read_demand
-from tnda_core.importers.hubs import SUGGESTED_BY_DEFAULT, choose_hubs
+from tnda_core.importers.hubs import choose_hubs
 from tnda_core.importers.network.step import read_network
 from tnda_core.importers.options import flag
 from tnda_core.importers.recipe import Recipe
@@ -35,7 +35,7 @@ class Outcome:
     options: dict[str, Any]
     report: StepReport
     result: Any = None
-    error: TndaError | None = None
+    error: Exception | None = None
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Draft:
     """It lives outside widget state, so that no failure or change of step or page loses it."""
 
     step: str = "network"
-    values: dict[str, Any] = field(default_factory=lambda: {"suggest_hubs": SUGGESTED_BY_DEFAULT})
+    values: dict[str, Any] = field(default_factory=dict)
     ways: dict[str, str] = field(default_factory=dict)
     columns: dict[tuple[str, str, str], str] = field(default_factory=dict)
     """By step, file and role, the columns that the user chose over the guesses."""
@@ -106,10 +106,13 @@ class Draft:
         try:
             results = (each.result for each in earlier)
             outcome.result = _WORK[step](Recipe.checked(**options), *results, outcome.report)
-        except TndaError as error:
+        except Exception as error:  # The form must still show, so that the cause can be removed.
             outcome.error = error
         self.outcomes[step] = outcome
         return outcome
+
+    def forget_failures(self) -> None:
+        self.outcomes = {step: known for step, known in self.outcomes.items() if not known.error}
 
     def command(self) -> str:
         """The same import on the command line, from a folder that holds the files."""

@@ -115,7 +115,7 @@ def _results(draft: Draft, outcome: Outcome) -> None:
         elif outcome.error:
             show_error(outcome.error)
             if draft.given(draft.step).keys() & {"roads_place", "roads_area"}:
-                st.button("Try again", on_click=draft.outcomes.pop, args=(draft.step, None))
+                st.button("Try again", on_click=draft.forget_failures)
     with st.container():
         show_preview(draft)
     if not waiting and not outcome.error:

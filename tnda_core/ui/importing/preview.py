@@ -27,7 +27,7 @@ def show_preview(draft: Draft) -> None:
     if (stops := known_stops(draft)) is None:
         return
     made = {step: draft.outcome(step).result for step in _steps_so_far(draft)}
-    network, demand, roads = (made.get(step) for step in ("network", "demand", "roads"))
+    network, demand, roads = made["network"], made.get("demand"), made.get("roads")
     picking = draft.step == "hubs"
     ids = set(stops["stop_id"])
     picked = [hub for hub in draft.values.get("hub", []) if picking and hub in ids]

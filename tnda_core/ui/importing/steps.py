@@ -21,7 +21,7 @@ def _section(folded_as: str, options: str) -> Section:
     return Section(folded_as, tuple(options.split()))
 
 
-_ZONES = _section("Zones, if the trips run between zones", "zones places seed")
+_ZONES = _section("Spreading flows within zones", "places seed")
 _FILTERS = _section("Filters", "where trips_window area area_ends drop_unknown")
 _FAR = _section("Demand far from the stops", "add_stops_metres reach_metres")
 _SYSTEMS = _section("Projected coordinates", "trips_crs zones_crs")
@@ -48,11 +48,11 @@ STEPS = {
         "Core riders use transit today. Latent riders drive, and switch if the service suits them.",
         {
             "Trips or flows": (
-                _section("", "trips core_value latent_value core_share"),
+                _section("", "trips zones core_value latent_value core_share"),
                 *(_ZONES, _GROUPS, _FILTERS, _FAR, _SYSTEMS),
             ),
             "Core and latent apart": (
-                _section("", "core latent"),
+                _section("", "core latent zones"),
                 _section("Patience and income groups", "latent_traits group"),
                 *(_ZONES, _FILTERS, _FAR, _SYSTEMS),
             ),

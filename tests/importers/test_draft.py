@@ -1,0 +1,53 @@
+"""The import page's state, without a browser."""
+
+import shlex
+
+from tests.importers.test_command import tnda
+from tests.importers.town import STOPS, TRIPS
+from tnda_core import load
+from tnda_core.importers.recipe import Recipe
+from tnda_core.ui.importing.draft import Draft
+from tnda_core.ui.importing.steps import STEPS
+
+
+def filled_draft():
+    draft = Draft()
+    for option, name, text in (("stops", "my stops.csv", STOPS), ("trips", "od.csv", TRIPS)):
+        draft.values[option] = [draft.keep_upload(name, text.encode())]
+    return draft
+
+
+def test_the_page_has_a_control_for_every_option():
+    ways = (way for step in STEPS.values() for way in step.ways.values())
+    shown = {option for way in ways for section in way for option in section.options}
+    assert shown | {"column"} == set(Recipe.model_fields)
+
+
+def test_a_step_is_redone_only_when_it_depends_on_what_changed():
+    draft = filled_draft()
+    before = {step: draft.outcome(step) for step in STEPS}
+    draft.values["hub"] = ["Z"]
+    assert "not complete" in str(draft.outcome("scenario").error)
+    draft.values["hub"] = ["C"]
+    redone = [step for step in STEPS if draft.outcome(step) is not before[step]]
+    assert redone == ["hubs", "scenario"]
+
+
+def test_the_command_shown_makes_the_same_scenario(town, monkeypatch):
+    draft = filled_draft()
+    draft.values |= {"where": ["kind!=latent"], "drop_unknown": True, "name": "It's $HOME"}
+    draft.columns["demand", "od.csv", "riders"] = ""
+    town.file("my stops.csv", STOPS)
+    town.file("od.csv", TRIPS)
+    monkeypatch.chdir(town.folder)
+    tnda(*shlex.split(draft.command())[1:])
+    made, shown = load("scenario.zip"), draft.outcome("scenario").result
+    assert (made.fingerprint, made.settings.name) == (shown.fingerprint, "It's $HOME")
+    assert made.trips["riders"].tolist() == [1]
+
+
+def test_an_upload_stays_in_its_folder():
+    draft = Draft()
+    inside = draft.keep_upload("a.csv", b"").parents[1]
+    for name in ("../../x.csv", "C:\\x.csv", "..", ""):
+        assert draft.keep_upload(name, b"").resolve().parents[1] == inside.resolve()
