@@ -18,7 +18,7 @@ def close_the_way_back(tab, action):
 
 def test_an_unbalanced_edit_is_repaired_undone_and_saved(tab):
     tab.open("edit", run=save())
-    close_the_way_back(tab, "Close")
+    close_the_way_back(tab, "Close arcs")
     tab.expect_metric("Objective", "1,870.0", "-30.0")
     tab.see(f"{TAG}: 6 more buses an hour leaving than arriving.")
     tab.see(f"{DOLLAR}: 6 more buses an hour arriving than leaving.")
@@ -27,6 +27,17 @@ def test_an_unbalanced_edit_is_repaired_undone_and_saved(tab):
     tab.click("Apply the cheapest repair")
     expect(tab.page.get_by_text("Buses would pile up")).to_have_count(0)
     tab.click("Undo")
+    tab.expect_metric("Objective", "1,870.0")
+    tab.click("Undo")
+    tab.expect_metric("Objective", "1,900.0")
+
+    tab.click("Table")
+    tab.see("Tick to open or lock an arc")
+    tab.settle()
+    expect(tab.page.get_by_role("button", name="Download as CSV")).to_have_count(0)
+    tab.page.get_by_test_id("stDataFrame").click(position={"x": 40, "y": 50})
+    for key in ("ArrowRight", "ArrowRight", "Space"):  # The first row's Open box: B to A.
+        tab.page.keyboard.press(key, delay=100)
     tab.expect_metric("Objective", "1,870.0")
     tab.click("Undo")
     tab.expect_metric("Objective", "1,900.0")
@@ -43,7 +54,7 @@ def test_an_unbalanced_edit_is_repaired_undone_and_saved(tab):
         expect(tab.page.get_by_role("button", name="Remove")).to_have_count(count)
     tab.click("Loop")
     tab.expect_row(f"תחנה → {TAG}", "closed")
-    tab.click("Open")
+    tab.click("Open arcs")
     tab.expect_metric("Objective", "1,960.0")
 
     tab.click("Save")

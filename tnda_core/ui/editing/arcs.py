@@ -96,9 +96,11 @@ def _actions(editor: Editor, pairs: list[Pair]) -> None:
         st.button(label, on_click=apply, disabled=not possible)
 
     with st.container(horizontal=True, gap="xsmall"):
-        button("Open", opened)
+        button("Open arcs", opened)
         button(
-            "Close", lambda: editor.draft.closed(pairs), possible=any(p in running for p in pairs)
+            "Close arcs",
+            lambda: editor.draft.closed(pairs),
+            possible=any(p in running for p in pairs),
         )
         button("Lock open", lambda: opened().locking(pairs))
         button("Lock closed", lambda: editor.draft.closed(pairs).locking(pairs))
