@@ -1,0 +1,99 @@
+"""The Import page."""
+
+from playwright.sync_api import expect
+
+from tests.importers.town import STOPS
+from tnda_core import import_scenario, load
+from tnda_core.runs import store
+
+AWKWARD = "<b>x</b> $5 *a* תחנה"
+
+
+def add(tab, option, path):
+    """The page moves an upload out of its uploader, and lists it underneath."""
+    tab.settle()
+    files = tab.page.locator(f".st-key-import-files-{option}")
+    files.locator("input[type=file]").set_input_files(path)
+    expect(files.locator(".stMarkdown")).to_contain_text(path.name)
+    tab.settle()
+
+
+def advance(tab, button, text):
+    tab.settle()
+    tab.click(button)
+    tab.see(text)
+    tab.settle()
+
+
+def test_porto_alegre_from_its_raw_files_to_a_design_with_its_rail_line(
+    fresh_server, new_tab, reference_data
+):
+    tab, raw = new_tab(fresh_server), reference_data / "raw" / "porto-alegre"
+    tab.open("import_city")
+    add(tab, "stops", raw / "poa_eptc.zip")
+    add(tab, "backbone", raw / "poa_trensurb.zip")
+    tab.see("between 24 stations on LINHA1, AREO")
+    tab.fill("Merge stops within (m)", 457.2)
+    tab.see("merged into a stop within 457.2 m")
+    advance(tab, "Next: Demand", "Add your trips")
+    advance(tab, "No trips: model them", "Trips a resident")
+    add(tab, "places", raw / "poa_hexgrid.csv")
+    tab.fill("Share that rides transit today", 0.3)
+    tab.see("The demand is modelled, not observed")
+    advance(tab, "Next: Roads", "Street file")
+    add(tab, "roads", raw / "poa_osm.pbf")
+    tab.see("junctions")
+    advance(tab, "Next: Hubs", "24 stations, 0 chosen and 10 suggested")
+    advance(tab, "Next: Finish", "far from a road")
+    advance(tab, "Open this scenario", "Apply settings")
+
+    tab.go("Design")
+    tab.choose("Method", "(grad)")
+    advance(tab, "Run", "Open in Explore")
+    (run,) = store.list_runs()
+    scenario = store.load_scenario(run)
+    assert run.state == "finished"
+    assert run.design.arcs
+    assert scenario.streets is not None
+    assert (scenario.backbone["line"] == "LINHA1").sum() == 22 * 21
+    tab.click("Open in Explore")
+    tab.page.wait_for_url("**/explore?*")
+    expect(tab.drawn_maps()).to_contain_text("LINHA1")
+
+
+def test_a_guess_is_corrected_a_failure_loses_nothing_and_hubs_are_clicked(tab, tmp_path):
+    stops, trips, broken = (tmp_path / name for name in ("stops.csv", "od.csv", "broken.csv"))
+    stops.write_text(STOPS.replace("Stop C", AWKWARD), "utf-8")
+    trips.write_text("von;to;pax;kind\nA;E;10,5;core\nB;D;4;latent\nC;C;2;core\n", "utf-8")
+    broken.write_text(f"from,to,pax,kind\nA,{AWKWARD},1,core\n", "utf-8")
+    tab.open("import_city")
+    add(tab, "stops", stops)
+    advance(tab, "Next: Demand", "Add your trips")
+    add(tab, "trips", trips)
+    tab.see("No column was recognised as origin id")
+    tab.choose("Origin id", "von")
+    tab.see("Dropped: starts and ends at one stop")
+
+    tab.settle()
+    tab.page.locator(".st-key-import-files-trips input[type=file]").set_input_files(broken)
+    tab.see(f"broken.csv, row 2: to '{AWKWARD}' is not a known stop")
+    tab.go("Compare")
+    tab.go("Import")
+    tab.see("is not a known stop")
+    tab.page.get_by_role("button", name="Remove", exact=True).last.click()
+    tab.see("Core: 10.50 riders")
+
+    advance(tab, "4. Hubs", "0 chosen and 4 suggested")
+    expect(tab.drawn_maps()).to_contain_text("Stop D")
+    tab.click_map(-83.5, 42.02)
+    tab.see("5 chosen")
+    expect(tab.drawn_maps()).to_contain_text(AWKWARD)
+    tab.click_map(-83.5, 42.01)
+    tab.see("4 chosen")
+    advance(tab, "Next: Finish", "4 hubs, 12 candidate bus arcs")
+    saved = load(tab.download("Scenario zip"))
+    expected = import_scenario(
+        stops=stops, trips=trips, column="origin=von", hub=saved.hubs["stop_id"].tolist()
+    )
+    assert set(saved.hubs["stop_id"]) == set("ACDE")
+    assert saved.fingerprint == expected.scenario.fingerprint
