@@ -77,7 +77,7 @@ class Run:
 
     @property
     def when(self) -> str:
-        return self.created.astimezone().strftime("%d %b %H:%M:%S")
+        return when_text(self.created)
 
     @property
     def title(self) -> str:
@@ -87,6 +87,11 @@ class Run:
         """For a working run, whose `seconds` stand still between its steps."""
         elapsed = (datetime.now(UTC) - self.started).total_seconds() if self.started else 0
         return max(elapsed, self.seconds or 0)
+
+
+def when_text(moment: datetime) -> str:
+    # The month comes first: a number would be drawn into a right-to-left name before it.
+    return moment.astimezone().strftime("%b %d, %H:%M:%S")
 
 
 def default_name(options: Options) -> str:

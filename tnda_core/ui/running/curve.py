@@ -37,7 +37,7 @@ def objective_chart(
         y=alt.Y(
             "value:Q",
             title="Objective",
-            scale=alt.Scale(zero=False, padding=8),
+            scale=_scale(table["value"]),
             axis=alt.Axis(format=",.2~f"),
         ),
         color=charts.colour_encoding("series", shown),
@@ -52,9 +52,11 @@ def objective_chart(
         return base.transform_filter(alt.FieldOneOfPredicate(field="series", oneOf=list(names)))
 
     layers = [
-        only(_TRIED).mark_circle(size=28, opacity=0.6),
+        only(_TRIED).mark_circle(size=28, opacity=0.6, clip=True),
         only(_KNOWN).mark_line(strokeDash=[4, 4], strokeWidth=1),
-        only(_BEST, _BOUND, _LOCKED).mark_line(interpolate="step-after", strokeWidth=2.5),
+        only(_BEST, _BOUND, _LOCKED).mark_line(
+            interpolate="step-after", strokeWidth=2.5, clip=True
+        ),
     ]
     if marker is not None:
         moment = alt.Chart(pd.DataFrame({"seconds": [marker]}))
@@ -62,6 +64,21 @@ def objective_chart(
     charts.show_chart(
         alt.layer(*layers), alt="The objective and its bound over time", height=height
     )
+
+
+def roomy_scale(low: float, high: float) -> alt.Scale:
+    """With a margin, and wide enough that a change of a thousandth does not look like a cliff."""
+    margin = max(0.06 * (high - low), 0.002 * abs(high)) or 1
+    return alt.Scale(domain=[low - margin, high + margin], nice=False, zero=False)
+
+
+def _scale(values: pd.Series) -> alt.Scale:
+    """A run often starts from no buses, so far above the rest that it would flatten them."""
+    low, high = values.min(), values.max()
+    rest = values[values < high]
+    if rest.nunique() > 1:
+        high = min(high, 2 * rest.max() - low)
+    return roomy_scale(low, high)
 
 
 def _series(run: Run, bound: float | None) -> pd.DataFrame:

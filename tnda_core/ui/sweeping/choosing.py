@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from tnda_core.runs.run import when_text
 from tnda_core.runs.sweeps.sweep import Sweep
 from tnda_core.ui import state
 from tnda_core.ui.messages import guarded
@@ -65,4 +66,4 @@ def _show(sweep_id: str) -> None:
 
 def _title(sweep: Sweep) -> str:
     plan = sweep.plan
-    return f"{plan.name} · {plan.scenario.settings.name} · {plan.created.astimezone():%d %b %H:%M}"
+    return f"{plan.name} · {plan.scenario.settings.name} · {when_text(plan.created)}"

@@ -14,6 +14,7 @@ from tnda_core.runs.sweeps.values import value_text
 from tnda_core.ui import state
 from tnda_core.ui.charts import colour_encoding, colours, show_chart
 from tnda_core.ui.navigation import go_to
+from tnda_core.ui.running.curve import roomy_scale
 from tnda_core.ui.sweeping.form import axis_title
 
 MEASURES = {
@@ -110,6 +111,8 @@ def _sensitivity_chart(rows: pd.DataFrame, along: str, measure: str, hues: dict[
         ],
     )
     line = [base.mark_line()] if is_number else []
+    if not is_number:
+        base = base.encode(xOffset=alt.XOffset("line:N", sort=list(hues)))
     _clickable(
         line, base.mark_circle(size=80, opacity=1, cursor="pointer"), f"{title} by {x_title}"
     )
@@ -162,11 +165,8 @@ def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int) -> None:
 
 
 def _scale(values: pd.Series) -> alt.Scale:
-    """With a margin, and wide enough that a change of a hundredth does not look like a cliff."""
     known = values.dropna()
-    low, high = (known.min(), known.max()) if len(known) else (0, 0)
-    margin = max(0.06 * (high - low), 0.01 * abs(high)) or 1
-    return alt.Scale(domain=[low - margin, high + margin], nice=False, zero=False)
+    return roomy_scale(known.min(), known.max()) if len(known) else roomy_scale(0, 0)
 
 
 def _clickable(under: list[Any], points: Any, alt_text: str, height: int = 320) -> None:
