@@ -4,7 +4,7 @@ import random
 import pytest
 
 from tests.analysis.road import KM, LINE, arcs_of, scored, town
-from tnda_core.analysis.cycles import bus_cycles
+from tnda_core.analysis.cycles import bus_cycles, cycle_pairs
 from tnda_core.analysis.edits import (
     close_arcs,
     close_cycle,
@@ -12,7 +12,6 @@ from tnda_core.analysis.edits import (
     frequencies,
     imbalance_notes,
     open_arcs,
-    open_cycle,
 )
 from tnda_core.analysis.repair import repairs
 from tnda_core.api import evaluate
@@ -27,9 +26,7 @@ def offered(scenario, design, **options):
 def test_opening_and_closing():
     assert open_arcs(LINE, [("A", "B"), ("A", "C")], 2) == arcs_of("AB2 BA4 AC2")
     assert close_arcs(LINE, [("A", "B"), ("A", "C")]) == arcs_of("BA4")
-    assert (
-        open_cycle(Design(), "ABC", 4) == open_cycle(Design(), "ABCA", 4) == arcs_of("AB4 BC4 CA4")
-    )
+    assert open_arcs(Design(), cycle_pairs("ABC"), 4) == arcs_of("AB4 BC4 CA4")
 
 
 def test_closing_a_cycle_leaves_the_others_buses():
@@ -40,7 +37,7 @@ def test_closing_a_cycle_leaves_the_others_buses():
 @pytest.mark.parametrize(("hubs", "buses"), [("A", 4), ("AA", 4), ("AAB", 4), ("AB", 0)])
 def test_an_impossible_cycle_is_refused(hubs, buses):
     with pytest.raises(InputError):
-        open_cycle(Design(), hubs, buses)
+        open_arcs(Design(), cycle_pairs(hubs), buses)
 
 
 def test_the_hubs_at_fault_are_named():

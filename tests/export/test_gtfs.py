@@ -5,7 +5,8 @@ import gtfs_kit
 import pytest
 
 from tests.analysis.road import AWKWARD, arcs_of, awkward, scored
-from tnda_core.analysis.edits import frequencies, open_cycle
+from tnda_core.analysis.cycles import cycle_pairs
+from tnda_core.analysis.edits import frequencies, open_arcs
 from tnda_core.api import evaluate, load
 from tnda_core.export.files import export
 from tnda_core.scenario.design import Design
@@ -44,7 +45,8 @@ def test_the_feed_runs_every_arc_at_its_frequency_even_if_unbalanced(feed_of):
 
 def test_references_resolve_and_distances_increase_along_the_streets(feed_of):
     scenario = load("coquimbo")
-    evaluation = evaluate(scenario, open_cycle(Design(), scenario.hubs["stop_id"][:4].tolist(), 6))
+    loop = cycle_pairs(scenario.hubs["stop_id"][:4].tolist())
+    evaluation = evaluate(scenario, open_arcs(Design(), loop, 6))
     feed = feed_of(evaluation)
     for table, key, owner in (
         (feed.routes, "agency_id", feed.agency),

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import pandas as pd
 
@@ -59,6 +60,7 @@ def cycle_pairs(hubs: Sequence[str]) -> list[Pair]:
     return list(zip(hubs, (*hubs[1:], *hubs[:1]), strict=True))
 
 
+@lru_cache(maxsize=4)
 def bus_cycles(evaluation: Evaluation) -> Cycles:
     """Split the design into cycles, numbered from the one with most boardings."""
     routes, remainder = _split(evaluation.design)

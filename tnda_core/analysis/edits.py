@@ -1,8 +1,8 @@
 """Changes to a design. Each returns a new design, so undoing is keeping the old one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
-from tnda_core.analysis.cycles import Cycle, cycle_pairs
+from tnda_core.analysis.cycles import Cycle
 from tnda_core.analysis.places import Pair, stop_names
 from tnda_core.errors import InputError
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design
@@ -29,14 +29,6 @@ def open_arcs(design: Design, pairs: Iterable[Pair], buses_per_hour: float) -> D
 
 def close_arcs(design: Design, pairs: Iterable[Pair]) -> Design:
     return design_of(frequencies(design) | dict.fromkeys(pairs, 0.0))
-
-
-def open_cycle(design: Design, hubs: Sequence[str], buses_per_hour: float) -> Design:
-    """Run the arcs through these hubs, and back to the first, at this frequency."""
-    if len(set(hubs)) < 2:
-        raise InputError("A cycle needs at least two different hubs.")
-    closed = hubs[0] == hubs[-1]
-    return open_arcs(design, cycle_pairs(hubs[:-1] if closed else hubs), buses_per_hour)
 
 
 def close_cycle(design: Design, cycle: Cycle) -> Design:
