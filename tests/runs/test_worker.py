@@ -43,12 +43,11 @@ def worker_by_hand(monkeypatch):
 
 
 def test_one_worker_takes_runs_in_turn_and_cancelling_stops_cbc(small, started):
-    hard = Options(algorithm="exact", solver="cbc", gap=0, time_limit=600)
-    endless = queue.submit(town(hubs=9, stops=60, trips=250), hard)
+    hard = Options(algorithm="fixed-demand", solver="cbc", gap=0, time_limit=600)
+    endless = queue.submit(town(hubs=16, stops=200, trips=3000), hard)
     dropped, *paper = [queue.submit(small, each) for each in (GRAD, *paper_settings("odmts"))]
     (worker,) = started("tnda_core.runs.worker")
-    with_a_design(endless)
-    cbc = eventually(lambda: frozen(started(".mps")), "CBC is at work")
+    cbc = eventually(lambda: frozen(started(" -sec ")), "CBC is at work")
     assert [run.state for run in store.list_runs()] == ["queued"] * 8 + ["running"]
 
     queue.cancel(dropped)

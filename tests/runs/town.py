@@ -53,7 +53,7 @@ def is_alive(process):
         return False
 
 
-def eventually(condition, what, seconds=240):
+def eventually(condition, what, seconds=180):
     """Wait for another process. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
