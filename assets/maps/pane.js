@@ -2,6 +2,7 @@
 "use strict";
 {
   const { add, paint, showScale, showTip, Backdrop, Labels } = TndaMaps;
+  const PICKING_RADIUS = 4;
   const BUTTONS = [
     ["Zoom in", "M1 7h12M7 1v12", 0.7],
     ["Zoom out", "M1 7h12", -0.7],
@@ -39,8 +40,10 @@
         const zoom = () => viewer.move(this, { ...this.view, zoom: this.view.zoom + step });
         button.onclick = step ? zoom : () => viewer.fit("bounds");
       }
+      this.canvasBox.onclick = (event) => this.click(event);
       // The wheel scrolls the page until the map has been clicked.
-      this.element.addEventListener("pointerdown", () => (this.active = true), true);
+      const press = (event) => Object.assign(this, { active: true, press: event });
+      this.element.addEventListener("pointerdown", press, true);
       this.element.onpointerleave = () => ([this.active, this.tipBox.hidden] = [false, true]);
       this.element.addEventListener("wheel", (event) => this.guardWheel(event), {
         capture: true,
@@ -112,12 +115,11 @@
       map?.setProps({
         viewState: this.view,
         controller: { dragRotate: false, touchRotate: false },
-        pickingRadius: 4,
+        pickingRadius: PICKING_RADIUS,
         getTooltip: null,
         getCursor: ({ isDragging }) => (isDragging ? "grabbing" : this.cursor ?? "grab"),
         onViewStateChange: ({ viewState }) => this.viewer.move(this, viewState),
         onHover: (info) => this.hover(info),
-        onClick: (info) => this.click(info),
         onAfterRender: () => {
           this.drawn = map.props.layers.every((layer) => layer.isLoaded);
           this.viewer.report();
@@ -169,8 +171,11 @@
       showTip(this.tipBox, part?.tips?.[index] ?? [], part?.fields, info, this.size);
     }
 
-    click(info) {
-      const [part, index] = this.find(info);
+    // deck.gl's own onClick is timed, so a slow computer would lose clicks.
+    click({ clientX, clientY, offsetX: x, offsetY: y }) {
+      const dragged = Math.hypot(clientX - this.press?.clientX, clientY - this.press?.clientY) > 4;
+      if (dragged || !this.deck?.isInitialized) return;
+      const [part, index] = this.find(this.deck.pickObject({ x, y, radius: PICKING_RADIUS }) ?? {});
       const pick = part?.picks?.[index];
       if (pick) this.viewer.onPick?.({ ...pick, map: this.index });
     }

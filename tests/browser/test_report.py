@@ -56,7 +56,7 @@ def test_the_report_asks_for_nothing_and_shows_names_as_text(page, tmp_path):
 
 
 def test_maps_move_together_report_clicks_and_take_a_basemap(page):
-    data = payload(design_maps(dict.fromkeys(["one", "two"], awkward()), MapOptions(("hubs",))))
+    data = payload(design_maps(dict.fromkeys(["one", "two"], awkward()), MapOptions()))
     cors = {"Access-Control-Allow-Origin": "*"}
     page.route(data["basemap"], lambda route: route.fulfill(json=BASEMAP, headers=cors))
     page.set_content('<div id="map"></div>')
@@ -81,6 +81,13 @@ def test_maps_move_together_report_clicks_and_take_a_basemap(page):
     drawn(page)
     assert spans() == zoomed
 
-    page.mouse.click(*pixel(page, "B", 1))
-    pick = page.wait_for_function("window.pick").json_value()
-    assert pick == {"kind": "hub", "id": "B", "map": 1}
+    def picked(x, y):
+        page.evaluate("window.pick = null")
+        page.mouse.click(x, y)
+        return page.wait_for_function("window.pick").json_value()
+
+    x, y = pixel(page, "B", 1)
+    assert picked(x, y) == {"kind": "hub", "id": "B", "map": 1}
+    # Each direction keeps to its right, and A is west of B.
+    assert picked(x - 50, y + 3) == {"kind": "arc", "from": "A", "to": "B", "map": 1}
+    assert picked(x - 100, y - 3) == {"kind": "arc", "from": "B", "to": "A", "map": 1}
