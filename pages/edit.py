@@ -31,7 +31,7 @@ with page("Edit", "Open and close arcs and cycles, and see the effect at once.")
     left, panel = map_and_panel()
     shown = view(editor, left, panel.container())
     with bar:
-        design_downloads(scored(editor.scenario, editor.draft.design), editor.name, shown)
+        design_downloads(scored(editor.scenario, editor.draft.design), editor.title, shown)
     # Last, since finding repairs takes longer than scoring.
     with panel:
         draft_faults(editor)

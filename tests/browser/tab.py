@@ -27,23 +27,20 @@ def launch_chromium(playwright):
 
 
 class Tab:
-    """`page` is Playwright's page. `blocked` lists the requests that tried to leave loopback."""
+    """`page` is Playwright's page. Every request that would leave loopback is aborted."""
 
     def __init__(self, browser, url, *, dark=False):
         self.url = url
-        self.blocked = []
         self.script_errors = []
         self.context = browser.new_context(
             viewport={"width": 1440, "height": 1000}, color_scheme="dark" if dark else "light"
         )
         self.context.set_default_timeout(PATIENCE_SECONDS * 1000)
-        self.context.route(re.compile(rf"^https?://(?!{re.escape(HOST)}[:/])"), self._block)
+        self.context.route(
+            re.compile(rf"^https?://(?!{re.escape(HOST)}[:/])"), lambda route: route.abort()
+        )
         self.page = self.context.new_page()
         self.page.on("pageerror", lambda error: self.script_errors.append(str(error)))
-
-    def _block(self, route):
-        self.blocked.append(route.request.url)
-        route.abort()
 
     def open(self, path="", **query):
         """Follow a deep link, in a new session."""

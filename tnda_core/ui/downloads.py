@@ -47,7 +47,7 @@ def table_download(label: str, table: pd.DataFrame, name: str) -> None:
 
 def picture_downloads(draw: Callable[[str], bytes], name: str) -> None:
     """`draw` makes the picture for a suffix."""
-    st.caption("The map as shown, for print")
+    st.caption("The map and its layers, for print")
     with st.container(horizontal=True):
         for suffix, label in _PICTURES.items():
             download(label, partial(draw, suffix), name, suffix)

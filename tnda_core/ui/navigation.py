@@ -1,6 +1,5 @@
 """The dashboard's pages, and moving between them."""
 
-from pathlib import Path
 from typing import Literal, NoReturn
 
 import streamlit as st
@@ -27,8 +26,7 @@ _DECLARED = "navigation-declared"
 def navigation() -> st.Page:
     """Declare the menu, and return the page that the address asks for."""
     st.session_state[_DECLARED] = True
-    present = [name for name in PAGES if _file(name).is_file()]
-    return st.navigation([_page(name) for name in present], position="top")
+    return st.navigation([_page(name) for name in PAGES], position="top")
 
 
 def ensure_navigation() -> None:
@@ -43,14 +41,9 @@ def go_to(name: PageName, **query: str | list[str]) -> NoReturn:
 
 
 def link_to(name: PageName, label: str, **query: str | list[str]) -> None:
-    if _file(name).is_file():
-        st.page_link(_page(name), label=label, query_params=query)
-
-
-def _file(name: PageName) -> Path:
-    return shipped("pages", f"{name}.py")
+    st.page_link(_page(name), label=label, query_params=query)
 
 
 def _page(name: PageName) -> st.Page:
     title, icon = PAGES[name]
-    return st.Page(_file(name), title=title, icon=icon, default=name == "start")
+    return st.Page(shipped("pages", f"{name}.py"), title=title, icon=icon, default=name == "start")

@@ -38,5 +38,5 @@ def cycles_view(editor: Editor, left: DeltaGenerator, panel: DeltaGenerator) -> 
             )
     with left:
         options = draft_map(editor, CYCLE_LAYERS, cycle_click(key), cycle=number)
-    cycles_table(evaluation, key, editor.name)
+    cycles_table(evaluation, key, editor.title)
     return options

@@ -59,6 +59,10 @@ class Editor:
         return self.steps[0].design
 
     @property
+    def title(self) -> str:
+        return self.name if self.draft.design == self.original else f"{self.name}, edited"
+
+    @property
     def last_balanced(self) -> Design:
         """The design before the edits that unbalanced it."""
         earlier = (step.design for step in reversed(self.steps[: self.position]))

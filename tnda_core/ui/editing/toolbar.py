@@ -10,8 +10,9 @@ from tnda_core.ui import state
 from tnda_core.ui.charts import NO_BUSES
 from tnda_core.ui.downloads import download
 from tnda_core.ui.editing.draft import Draft, Editor
+from tnda_core.ui.exploring.header import caveats
 from tnda_core.ui.managing import manage_buttons
-from tnda_core.ui.messages import empty_state, guarded
+from tnda_core.ui.messages import empty_state, guarded, show_warnings
 from tnda_core.ui.picking import current_run, run_picker
 from tnda_core.ui.scoring import scored
 from tnda_core.ui.text import plain
@@ -22,6 +23,8 @@ def design_to_edit() -> Run | None:
     run = current_run(of_open_scenario=True)
     if run and run.design is not None and not run.is_active:
         state.follow_run(run)
+        if run.custom_model:
+            show_warnings(caveats(run))
         return run
     if state.current_scenario() is None:
         empty_state(

@@ -72,6 +72,7 @@ def caveats(run: Run) -> list[str]:
         )
     if run.breaks_rules:
         notes.append(
-            f"{run.name} breaks rules that the algorithms keep. Explore lists them under Details."
+            f"{run.name} is not a design that the algorithms may choose. Its Details on Explore "
+            "say why."
         )
     return notes
