@@ -121,7 +121,8 @@ def test_a_marked_arc_is_drawn_again_on_a_band_and_a_locked_one_in_dashes():
     drawn = design_map(scored(), MapOptions(marked_arcs=(("B", "A"),), lock_closed=(("A", "C"),)))
     closed, band, again = layer(drawn, "marked-arcs").lines
     arc = layer(drawn, "arcs").lines[1]
-    assert (band.offset, again.offset, again.pick) == (arc.offset, arc.offset, arc.pick)
+    assert (band.offset, again.pick) == (again.offset, arc.pick)
+    assert band.offset - band.width / 2 == pytest.approx(arc.offset - arc.width / 2)
     assert band.width > again.width == arc.width
     assert (closed.dashed, closed.pick["to"]) == (True, "C")
 

@@ -19,6 +19,7 @@ from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 
 _WIDEST_ARC = 7.0
 _CYCLE_WIDTH = 3.0
+_BAND = 2.5
 _CYCLES_IN_LEGEND = 10
 
 
@@ -149,8 +150,9 @@ def marked_arc_layer(sheet: Sheet, drawn: Sequence[Line]) -> Layer:
         for pair in pairs:
             own = [line for line in (*drawn, *lines) if line.path is sheet.route(pair)]
             arc = own[0] if own else arc_line(sheet, pair, colours.muted, 1.5, dashed=True)
-            arc = replace(arc, casing="", tip=arc.tip[:1])
-            lines += [replace(arc, colour=colour, width=arc.width + 5.5, dashed=False), arc]
+            # It moves outwards, so that its band does not hide the opposite direction.
+            arc = replace(arc, casing="", tip=arc.tip[:1], offset=arc.offset + _BAND)
+            lines += [replace(arc, colour=colour, width=arc.width + 2 * _BAND, dashed=False), arc]
     keys = [Key("line", "Locked open", locked, 8.0)] * bool(options.lock_open)
     keys += [Key("dashed", "Locked closed", colours.loss, 2.0)] * bool(options.lock_closed)
     return Layer("marked-arcs", lines, legend=Legend("Locks", tuple(keys)))
