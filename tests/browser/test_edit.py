@@ -10,8 +10,8 @@ pytestmark = pytest.mark.usefixtures("shared_home")
 
 
 def close_the_way_back(tab, action):
-    x, y = tab.locate(10.05, 50.0)
-    tab.page.mouse.click(x, y - 4)  # Arcs keep to the right, and B to A runs west.
+    x, y = tab.locate(10.025, 50.0)
+    tab.page.mouse.click(x, y - 3)  # Arcs keep to the right, and B to A runs west.
     tab.expect_row(f"{DOLLAR} → {TAG}", "6 an hour")
     tab.click(action)
 

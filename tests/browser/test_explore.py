@@ -20,7 +20,7 @@ def test_the_map_its_layers_and_clicks(tab):
     tab.see(f"Hub: {TAG}")
     tab.expect_row("Boardings", "120")
 
-    x, y = tab.locate(10.05, 50.0)
+    x, y = tab.locate(10.025, 50.0)
     tab.page.mouse.click(x, y + 4)  # Arcs keep to the right, and A to B runs east.
     tab.expect_row("Riders a bus", "20.0")
 

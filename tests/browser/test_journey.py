@@ -61,7 +61,8 @@ def test_on_uploaded_files_as_in_the_tutorial(tab):
     tab.drawn_maps()
 
     tab.click("Replay")
-    tab.expect_row("Iteration", "0")
+    tab.see("Arcs opened in this step")
+    tab.settle()
     tab.click("Play")
     tab.page.wait_for_function("document.querySelector('input[type=range]').value > 0")
 

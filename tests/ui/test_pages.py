@@ -79,7 +79,7 @@ def test_another_design_can_be_picked_when_one_has_lost_its_tables(show, home):
 
 
 def test_a_run_is_replayed_step_by_step(show):
-    run, result = run_and_save(line_city(), Options(algorithm="grad"))
+    run, result = run_and_save(line_city(), Options(algorithm="search", start=Design()))
     app = show("explore", run=run, view="Replay")
     assert app.slider[0].max == len(result.history) - 1
     assert "2,310.0" in app.main.get("html")[-1].proto.body
