@@ -37,7 +37,7 @@ def objective_chart(
         y=alt.Y(
             "value:Q",
             title="Objective",
-            scale=_scale(table["value"]),
+            scale=objective_scale(table["value"], run.objective),
             axis=alt.Axis(format=",.2~f"),
         ),
         color=charts.colour_encoding("series", shown),
@@ -72,11 +72,11 @@ def roomy_scale(low: float, high: float) -> alt.Scale:
     return alt.Scale(domain=[low - margin, high + margin], nice=False, zero=False)
 
 
-def _scale(values: pd.Series) -> alt.Scale:
+def objective_scale(values: pd.Series, best: float | None) -> alt.Scale:
     """A run often starts from no buses, so far above the rest that it would flatten them."""
-    low, high = values.min(), values.max()
+    low, high = float(values.min()), float(values.max())
     rest = values[values < high]
-    if rest.nunique() > 1:
+    if best is not None and best < high and rest.round(6).nunique() > 1:
         high = min(high, 2 * rest.max() - low)
     return roomy_scale(low, high)
 
