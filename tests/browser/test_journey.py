@@ -1,20 +1,26 @@
 """From the first page to a run, its map, a comparison and a download."""
 
 import json
+import re
 
 from playwright.sync_api import expect
 
 from tests.browser.server import ROOT
+from tnda_core.solvers.catalogue import CATALOGUE
 
 EXAMPLES = ROOT / "docs" / "examples"
 
 
-def run_to_the_end(tab):
-    tab.settle()
-    before = tab.page.url
+def run_to_the_end(tab, method):
+    tab.choose("Method", method)
+    tab.see(CATALOGUE[method.strip("()")].does)
     tab.click("Run")
-    tab.page.wait_for_url(lambda url: url != before)
-    tab.go("Explore")
+    panel = tab.page.locator(".st-key-progress-panel")
+    expect(panel).to_contain_text(
+        re.compile(rf"{re.escape(method)}.*Finished.*Open in Explore", re.S)
+    )
+    tab.settle()
+    tab.click("Open in Explore")
     tab.see("Under each figure is its change from running no buses.")
 
 
@@ -30,8 +36,7 @@ def test_on_the_sample(tab):
     assert len(json.loads(tab.export("GeoJSON"))["features"]) >= len(arcs) - 1
 
     tab.go("Design")
-    tab.choose("Method", "Today's riders only")
-    run_to_the_end(tab)
+    run_to_the_end(tab, "(fixed-demand)")
     tab.go("Compare")
     tab.see("False rejection (%)")
     expect(tab.drawn_maps().locator(".tnda-pane")).to_have_count(2)
@@ -56,8 +61,7 @@ def test_on_uploaded_files_as_in_the_tutorial(tab):
     expect(tab.page.get_by_label("Adoption bonus (money a rider)")).to_have_value("3")
 
     tab.click("Design a network")
-    tab.choose("Method", "Greedy adoption (grad)")
-    run_to_the_end(tab)
+    run_to_the_end(tab, "(grad)")
     tab.drawn_maps()
 
     tab.click("Replay")

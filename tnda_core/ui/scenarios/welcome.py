@@ -12,7 +12,7 @@ from tnda_core.ui.picking import saved_designs
 from tnda_core.ui.text import plain
 
 _SAMPLE = "coquimbo"
-_FIRST_RUN = Options(algorithm="search", time_limit=20)
+_FIRST_RUN = Options(algorithm="search", time_limit=10)
 _MOST_RECENT = 4
 
 
