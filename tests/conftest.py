@@ -1,7 +1,10 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+from tnda_core.cli.main import main
 
 
 @pytest.fixture(autouse=True)
@@ -19,3 +22,16 @@ def reference_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("TNDA_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture
+def tnda(monkeypatch, capsys):
+    """Runs the command in this process. Returns its exit code, output and errors."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["tnda", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    return run

@@ -1,5 +1,6 @@
 """The entry point: gathers the commands and turns our errors into messages."""
 
+import io
 import sys
 
 import typer
@@ -28,6 +29,10 @@ app.command()(sweep)
 
 
 def main() -> None:
+    # A pipe on Windows has a narrow code page. A name that it lacks must not end the program.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except TndaError as error:

@@ -32,7 +32,7 @@ def fix_cycles(problem: Problem, journal: Journal) -> Answer:
     fixed, trips, bound = problem.least_design, ~model.is_latent, np.inf
     if (fixed != problem.locked).any():
         # The locked arcs are not balanced: their buses return by arcs that the riders want.
-        fixed = problem.completed(problem.locked, using=solver.solve(trips).design)
+        fixed = problem.completed(using=solver.solve(trips).design)
     for name in problem.options.rules or ():
         rule, progress = rules_of(model.system)[name], True
         while progress:

@@ -9,8 +9,11 @@ from scipy import sparse
 
 from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.model.network import Buses
+from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.milp import solve_milp
 from tnda_core.solvers.options import Backend
+
+MOST_NODES = 200
 
 
 class DesignRows(NamedTuple):
@@ -75,14 +78,18 @@ class DesignProgram:
 
 
 def cheapest_design(
-    rows: DesignRows, costs: Floats, forced: Bools, free: Bools, backend: Backend
+    rows: DesignRows, costs: Floats, forced: Bools, free: Bools, backend: Backend, clock: Clock
 ) -> Bools | None:
-    """The feasible design of least cost that has the forced arcs, if there is one."""
+    """The feasible design of least cost that has the forced arcs, if one is found."""
     if is_feasible(rows, forced) and (costs[free & ~forced] >= 0).all():
         return forced
     program = DesignProgram(rows, forced, free)
     program.problem.setObjective(program.total(costs))
-    return program.design() if solve_milp(program.problem, backend).found else None
+    # With one frequency this is a flow problem. With several, a proof can take very long.
+    outcome = solve_milp(program.problem, backend, clock=clock, nodes=MOST_NODES)
+    if not outcome.found and not outcome.proven and not clock.expired():
+        outcome = solve_milp(program.problem, backend, clock=clock, allowance=np.abs(costs).sum())
+    return program.design() if outcome.found and is_feasible(rows, program.design()) else None
 
 
 def is_feasible(rows: DesignRows, design: Bools) -> bool:

@@ -11,8 +11,8 @@ from tnda_core.arrays import Bools
 from tnda_core.solvers.benders.bounding import Benders
 from tnda_core.solvers.benders.branching import Tree
 from tnda_core.solvers.benders.master import Relaxation
-from tnda_core.solvers.clock import Stopped
-from tnda_core.solvers.feasibility import is_feasible
+from tnda_core.solvers.clock import Clock, Stopped
+from tnda_core.solvers.feasibility import cheapest_design, is_feasible
 from tnda_core.solvers.gaps import allowance, gap_between, improves
 from tnda_core.solvers.journal import Journal
 from tnda_core.solvers.local.descent import Descent, Scored
@@ -22,6 +22,7 @@ import os, time
 
 V = os.environ.get("VF")
 MASTER_NODES = 100
+SECONDS_TO_SALVAGE = 0.3
 # Unless a proof is asked for, branching ends after this many nodes x trips, whatever its gap.
 BRANCHING_WORK = 5_000_000
 GAP_WARNING = (
@@ -100,7 +101,7 @@ class _Attempt:
             self._close_the_gap(relaxed)
         except Stopped:
             if relaxed is not None:
-                self._keep(self._rounded(relaxed))
+                self._keep(self._rounded(relaxed, Clock(SECONDS_TO_SALVAGE)))
 
     def offer(self, design: Bools) -> None:
         if (design >= self._forced).all() and is_feasible(self._problem.rows, design):
@@ -143,13 +144,17 @@ class _Attempt:
     def _used(self, relaxed: Relaxation) -> Bools:
         return (relaxed.point > 1e-6) | self.best.design
 
-    def _rounded(self, relaxed: Relaxation) -> Scored:
+    def _rounded(self, relaxed: Relaxation, clock: Clock) -> Scored:
         """The feasible design nearest to the relaxation."""
-        distance = (0.5 - relaxed.point) * self._problem.opening
-        return self._scored(self._problem.completed(self._forced, self._used(relaxed), distance))
+        problem, using = self._problem, self._used(relaxed)
+        distance = (0.5 - relaxed.point) * problem.opening
+        design = cheapest_design(
+            problem.rows, distance, self._forced, using, problem.backend, clock
+        )
+        return self.best if design is None else self._scored(design)
 
     def _round(self, relaxed: Relaxation) -> None:
-        starts = [self.best, self._rounded(relaxed)]
+        starts = [self.best, self._rounded(relaxed, self._problem.clock)]
         self._keep(starts[1])
         for start in sorted(starts, key=lambda start: start.objective):
             if gap_between(start.objective, self.best.objective) < 10 * self._gap:

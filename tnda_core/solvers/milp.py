@@ -67,7 +67,7 @@ def _solve_on_cbc(
     with tempfile.TemporaryDirectory(prefix="tnda-") as folder:
         model, start, answer, log = (Path(folder, name) for name in ("p.mps", "s", "a", "log"))
         names = problem.writeMPS(str(model), rename=1)[:3]
-        arguments = [str(model), "-ratioGap", "0", "-allowableGap", repr(allowance)]
+        arguments = [str(model), "-ratioGap", "0", "-allowableGap", repr(float(allowance))]
         arguments += ["-increment", "0", "-timeMode", "elapsed"]
         if warm:
             cbc.writesol(str(start), problem, *names)

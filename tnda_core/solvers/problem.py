@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tnda_core.arrays import Bools, Floats, Ints
+from tnda_core.arrays import Bools, Ints
 from tnda_core.errors import InputError
 from tnda_core.model import min_plus
 from tnda_core.model.compiled import Workers
@@ -69,7 +69,7 @@ class Problem:
     @cached_property
     def least_design(self) -> Bools:
         """The cheapest feasible design: no buses, unless arcs are locked open."""
-        return self.completed(self.locked, self.every_arc)
+        return self.completed(self.every_arc)
 
     @property
     def first_design(self) -> Bools:
@@ -77,9 +77,9 @@ class Problem:
         start = self.options.start
         return self.least_design if start is None else self.mask_of(start)
 
-    def completed(self, forced: Bools, using: Bools, costs: Floats | None = None) -> Bools:
-        costs = self.opening if costs is None else costs
-        design = cheapest_design(self.rows, costs, forced, using, self.backend)
+    def completed(self, using: Bools) -> Bools:
+        """The locked arcs, balanced at least cost. No run can answer without one: no clock."""
+        design = cheapest_design(self.rows, self.opening, self.locked, using, self.backend, Clock())
         if design is None:
             raise InputError(
                 "No balanced design has all the arcs that are locked open. Unlock one of them, or "

@@ -26,6 +26,9 @@ import os
 # Fixed, so that the outcome does not depend on the number of threads.
 KICKS_A_ROUND = int(os.environ.get("DR", 8))
 START_GAP = 0.01
+# The search has stalled after this many rounds without a better design; more with many hubs.
+LEAST_IDLE_ROUNDS = 12
+HUB_PAIRS_AN_IDLE_ROUND = 25
 FIRST_PATIENCE = 20
 # What a turn adds to a design's objective in the pool, in typical opening costs.
 FATIGUE = float(os.environ.get("FAT", 0.05))
@@ -47,7 +50,7 @@ def search(problem: Problem, journal: Journal, until: float = np.inf) -> Answer:
         journal.step(start)
     walk, idle = _Walk(problem, journal, start), 0
     while (
-        idle < max(12, hubs**2 // 25)
+        idle < max(LEAST_IDLE_ROUNDS, hubs**2 // HUB_PAIRS_AN_IDLE_ROUND)
         and clock.elapsed < until
         and not clock.expired()
         and (

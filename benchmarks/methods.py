@@ -1,0 +1,96 @@
+"""Every method on the four reference scenarios: `python -m benchmarks.methods [NAME]...`.
+
+Each run has a process of its own, for its peak memory.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from statistics import median
+
+from benchmarks.measuring import percent, print_table, reference, with_peak_memory
+from tnda_core import InputError, Result, api, evaluate, load, solve
+from tnda_core.model.model import Model
+from tnda_core.scenario.design_file import read_design
+from tnda_core.solvers.catalogue import paper_settings
+from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.options import Options
+from tnda_core.solvers.problem import Problem
+
+# The step and gap of the heuristics, and the time limits of search and of the exact methods.
+CASES = {
+    "ypsilanti": (10, 0.0, 2, 462),
+    "atlanta-large": (3000, 0.001, 60, 120),
+    "atlanta-xl": (3000, 0.001, 120, 120),
+    "atlanta-scooter": (500, 0.001, 60, 120),
+}
+HEADER = [
+    "method",
+    "objective",
+    "against the best known",
+    "bound",
+    "fixed-demand gap",
+    "seconds",
+    "GB",
+]
+
+
+def run(name: str, options: Options) -> Result | str:
+    scenario = load(reference("scenarios", name))
+    api.warm_up()
+    began = time.perf_counter()
+    try:
+        return solve(scenario, **dict(options))
+    except InputError:
+        return f"refused as too large in {time.perf_counter() - began:.1f} s"
+
+
+def rows(name: str, system: str, best: float) -> Iterator[list[object]]:
+    step, gap, search_seconds, exact_seconds = CASES[name]
+    heuristics = [Options(algorithm="fixed-demand"), *paper_settings(system)]
+    for options in [
+        *(options.model_copy(update={"step": step, "gap": gap}) for options in heuristics),
+        Options(algorithm="search", time_limit=search_seconds),
+        Options(algorithm="exact", time_limit=exact_seconds),
+        Options(algorithm="decomposition", time_limit=exact_seconds),
+    ]:
+        result, memory = with_peak_memory(run, name, options)
+        if isinstance(result, str):
+            yield [options.label, result, "", "", "", "", f"{memory:.2f}"]
+            continue
+        bound, worst = result.lower_bound, result.fixed_demand_gap
+        yield [
+            options.label,
+            f"{result.objective:,.2f}",
+            f"{100 * (round(result.objective, 6) / round(best, 6) - 1):+.3f}%",
+            ""
+            if bound is None
+            else f"{bound:,.2f} (gap {100 - 100 * bound / result.objective:.3f}%)",
+            percent(None if worst is None or options.algorithm == "search" else 100 * worst, 3),
+            f"{result.seconds:.1f}",
+            f"{memory:.2f}",
+        ]
+
+
+def scoring_milliseconds(problem: Problem, name: str) -> float:
+    known = next(reference("scenarios", name).glob("*design.csv"))
+    design, times = problem.mask_of(read_design(known, problem.model.scenario)), []
+    for _ in range(200):
+        began = time.perf_counter()
+        problem.scorer.objective(design, problem.workers)
+        times.append(time.perf_counter() - began)
+    return 1000 * median(times)
+
+
+def main() -> None:
+    for name in sys.argv[1:] or CASES:
+        folder = reference("scenarios", name)
+        scenario = load(folder)
+        best = evaluate(scenario, next(folder.glob("*design.csv"))).objective
+        milliseconds = scoring_milliseconds(Problem(Model(scenario), Options(), Clock()), name)
+        print(f"\n{name}: best known {best:,.6f}; scoring it takes {milliseconds:.2f} ms")
+        print_table(HEADER, rows(name, scenario.settings.system, best))
+
+
+if __name__ == "__main__":
+    main()

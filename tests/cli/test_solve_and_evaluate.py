@@ -1,0 +1,141 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.tiny.optima import objectives
+from tests.tiny.scenarios import tiny_scenario
+from tnda_core import Design, evaluate
+from tnda_core.cli import solve as solve_command
+from tnda_core.scenario.saving import save_scenario
+
+LOGIT = Path(__file__).parents[2] / "docs" / "examples" / "logit.py"
+PROMISED_KEYS = {
+    *("objective", "arcs", "adopting_trips", "adopting_riders", "lower_bound", "status"),
+    *("false_rejection_pct", "false_adoption_pct", "fixed_demand_gap", "iterations", "seconds"),
+}
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    return tiny_scenario(16)
+
+
+@pytest.fixture
+def folder(scenario, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    save_scenario(scenario, tmp_path / "city")
+    return "city"
+
+
+@pytest.fixture
+def printed(tnda):
+    def run(*arguments):
+        code, output, errors = tnda(*arguments, "--json")
+        assert code == 0, errors
+        return json.loads(output)
+
+    return run
+
+
+def test_a_solved_design_exports_and_scores_the_same(scenario, folder, printed):
+    solved = printed("solve", folder, "--algorithm", "exact", "--gap", 0, "--export", "best.csv")
+    assert solved.keys() >= PROMISED_KEYS
+    assert (solved["status"], solved["false_adoption_pct"]) == ("optimal", None)
+    assert solved["objective"] == pytest.approx(min(objectives(scenario).values()))
+    assert solved["arcs"][0].keys() == {"from", "to", "buses_per_hour"}
+    scored = printed("evaluate", folder, "--design", "best.csv")
+    for key in ("objective", "adopting_trips", "adopting_riders"):
+        assert scored[key] == pytest.approx(solved[key])
+    assert scored["arcs"] == solved["arcs"]
+
+
+def test_step_is_eta_too_and_settings_apply(scenario, folder, printed):
+    solved = printed("solve", folder, "--algorithm", "gagr", "--step", 3, "--set", "costs.fare=11")
+    assert (solved["options"]["step"], solved["options"]["eta"]) == (3, 3)
+    dearer = scenario.with_settings({"costs.fare": 11})
+    assert solved["objective"] == pytest.approx(
+        evaluate(dearer, Design(arcs=solved["arcs"])).objective
+    )
+
+
+def test_an_unbalanced_design_is_scored_with_a_warning_but_is_no_start(folder, tnda):
+    Path("one-way.csv").write_text("from,to\ns0,s1\n", encoding="utf-8")
+    code, output, errors = tnda("evaluate", folder, "--design", "one-way.csv")
+    assert (code, "s0 -> s1" in output, "not balanced" in errors) == (0, True, True)
+    code, output, errors = tnda("solve", folder, "--start", "one-way.csv")
+    assert (code, output, "not balanced" in errors) == (2, "", True)
+
+
+def test_locks_come_from_files(folder, printed):
+    Path("open.csv").write_text("from,to\ns0,s1\n", encoding="utf-8")
+    Path("closed.csv").write_text("from,to\ns1,s0\n", encoding="utf-8")
+    solved = printed("solve", folder, "--lock-open", "open.csv", "--lock-closed", "closed.csv")
+    pairs = {(arc["from"], arc["to"]) for arc in solved["arcs"]}
+    assert ("s0", "s1") in pairs
+    assert ("s1", "s0") not in pairs
+
+
+def test_a_choice_function_is_named_by_file_or_by_module(folder, printed):
+    Path("none.csv").write_text("from,to\n", encoding="utf-8")
+    Path("never_switch.py").write_text(
+        "def no(paths, trips):\n    return paths.cost < 0\n", "utf-8"
+    )
+    score = ("evaluate", folder, "--design", "none.csv", "--choice")
+    assert printed(*score, "never_switch:no")["adopting_trips"] == 0
+    assert printed(*score, f"{LOGIT}:logit")["adopting_trips"] > 0
+    solved = printed("solve", folder, "--algorithm", "grad", "--choice", "never_switch.py:no")
+    assert (solved["adopting_trips"], solved["custom_model"]) == (0, "never_switch:no")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("solve", "nowhere"), "nowhere"),
+        (("solve", "city", "--algorithm", "best"), "'best'"),
+        (("solve", "city", "--gap", "nan"), "gap"),
+        (("solve", "city", "--time-limit", "0"), "time_limit"),
+        (("solve", "city", "--solver", "gurobi"), "'gurobi'"),
+        (("solve", "city", "--set", "costs.theta=1"), "theta"),
+        (("solve", "city", "--set", "choice.model=os:getcwd"), "choice.model"),
+        (("solve", "city", "--export", "map.bmp"), ".bmp"),
+        (("solve", "city", "--choice", "logit"), "FILE.py:NAME"),
+        (("solve", "city", "--choice", "missing.py:f"), "cannot be loaded"),
+        (("solve", "city", "--choice", "broken.py:g"), "no function 'g'"),
+        (("solve", "city", "--choice", "broken.py:f"), "KeyError: 'income'"),
+        (("evaluate", "city", "--design", "missing.csv"), "missing.csv"),
+    ],
+)
+def test_bad_input_exits_2_with_its_cause(folder, tnda, arguments, cause):
+    Path("broken.py").write_text("def f(paths, trips):\n    return trips['income']\n", "utf-8")
+    code, output, errors = tnda(*arguments)
+    assert (code, output) == (2, "")
+    assert cause in errors
+
+
+def test_ctrl_c_returns_the_best_design_so_far(monkeypatch, printed):
+    def interrupt_once():
+        interrupts = iter([signal.SIGINT])
+        return lambda _: [signal.raise_signal(number) for number in interrupts]
+
+    monkeypatch.setattr("tnda_core.solvers.clock.POLL_SECONDS", 0)
+    monkeypatch.setattr(solve_command, "_progress_printer", interrupt_once)
+    solved = printed("solve", "coquimbo", "--algorithm", "gagr")
+    assert (solved["status"], solved["iterations"]) == ("cancelled", 1)
+    assert solved["arcs"]
+
+
+def test_names_that_the_console_lacks_do_not_end_the_program():
+    command = [sys.executable, "-c", "from tnda_core.cli.main import main; main()"]
+    ended = subprocess.run(
+        [*command, "solve", "coquimbo", "--algorithm", "fixed-demand"],
+        env={**os.environ, "PYTHONIOENCODING": "ascii"},
+        capture_output=True,
+        check=True,
+    )
+    assert rb"Compa\xf1\xedas" in ended.stdout
