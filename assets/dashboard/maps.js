@@ -21,12 +21,19 @@ function viewerIn(slot) {
   if (!slot.firstElementChild) {
     const viewers = (window.tndaViewers ??= []);
     const spare = viewers.find((viewer) => !viewer.isConnected);
-    if (!spare) viewers.push(Object.assign(document.createElement("div"), { className: "map-mount" }));
-    slot.replaceChildren(spare ?? viewers.at(-1));
+    if (!spare) viewers.push(document.createElement("div"));
+    slot.appendChild(spare ?? viewers.at(-1)).classList.add("map-mount");
     if (spare) spare.dataset.ready = "false";
     spare?.tndaMaps?.fit();
   }
   return slot.firstElementChild;
+}
+
+// The map of the view before stays on the page, marked stale, until the page has finished running.
+async function previousMapToLeave(slot) {
+  while (!slot.firstElementChild && document.querySelector("[data-stale=true] .map-mount")) {
+    await new Promise((resolve) => setTimeout(resolve, 30));
+  }
 }
 
 export default function ({ parentElement, data, setTriggerValue }) {
@@ -35,10 +42,12 @@ export default function ({ parentElement, data, setTriggerValue }) {
   const height = Math.min(data.height, Math.max(420, window.innerHeight - 290));
   slot.style.minHeight = `${height}px`;
   const onPick = data.clickable ? (pick) => setTriggerValue("pick", pick) : undefined;
+  slot.latest = data;
   window.tndaViewerLoading ??= loadViewer(data);
   window.tndaViewerLoading
+    .then(() => previousMapToLeave(slot))
     .then(() => {
-      if (!slot.isConnected) return;
+      if (!slot.isConnected || slot.latest !== data) return;
       window.TndaMaps.show(viewerIn(slot), { ...JSON.parse(data.payload), height }, onPick);
     })
     .catch((error) => {
