@@ -134,7 +134,7 @@ def test_names_that_the_console_lacks_do_not_end_the_program():
     command = [sys.executable, "-c", "from tnda_core.cli.main import main; main()"]
     ended = subprocess.run(
         [*command, "solve", "coquimbo", "--algorithm", "fixed-demand"],
-        env={**os.environ, "PYTHONIOENCODING": "ascii"},
+        env={**os.environ, "PYTHONIOENCODING": "cp1251"},
         capture_output=True,
         check=True,
     )

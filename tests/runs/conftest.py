@@ -1,13 +1,11 @@
 import errno
 import os
-import sys
 from contextlib import suppress
 
 import psutil
 import pytest
 
 from tests.runs.town import is_alive, town
-from tnda_core.cli.main import main
 
 
 @pytest.fixture(scope="session")
@@ -47,16 +45,3 @@ def disk(monkeypatch):
 
     monkeypatch.setattr(os, "fsync", fsync)
     return Disk
-
-
-@pytest.fixture
-def tnda(monkeypatch, capsys):
-    """Runs the command in this process. Returns its exit code, output and errors."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["tnda", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return ending.value.code, *capsys.readouterr()
-
-    return run

@@ -23,6 +23,8 @@ def with_defaults(model: Model, options: Options) -> Options:
         raise InputError(faults)
     algorithm, latent = options.algorithm, int(model.is_latent.sum())
     small = len(model.candidates.tail) <= SMALL_CITY_ARCS and len(model.trips) <= SMALL_CITY_TRIPS
+    # With several frequencies the relaxation is weak, and a proof can take long at any size.
+    provable = small and len(set(model.scenario.settings.service.buses_per_hour)) == 1
     exact = algorithm in ("exact", "decomposition")
     step = options.step or _round_number(latent / (50 if small else 12))
     rules = list(rules_of(model.system))
@@ -32,7 +34,7 @@ def with_defaults(model: Model, options: Options) -> Options:
         "eta": step,
         "rules": ("all",) if algorithm == "arc-s1" else (cautious, "all"),
         "solver": "highs" if exact else "cbc",
-        "gap": 1e-4 if exact else 0.0 if small else 1e-3,
+        "gap": 1e-4 if exact else 0.0 if provable else 1e-3,
     }
     read = CATALOGUE[algorithm].parameters
     unset = {

@@ -1,8 +1,7 @@
 """The best design for a set of trips that all ride. Every heuristic calls this."""
 
 import hashlib
-import sys
-from functools import partial
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +20,13 @@ from tnda_core.solvers.problem import Problem
 import os, time
 
 V = os.environ.get("VF")
-MASTER_NODES = 100
+# Beyond this many coefficients, the solvers need longer for the master than branching does.
+LARGEST_MASTER = 10_000
+MASTER_NODES = 50
 SECONDS_TO_SALVAGE = 0.3
 # Unless a proof is asked for, branching ends after this many nodes x trips, whatever its gap.
-BRANCHING_WORK = 5_000_000
+BRANCHING_WORK = 3_000_000
+LEAST_NODES = 50
 GAP_WARNING = (
     "A fixed-demand solve used up its branching before it reached the gap that was asked for. "
     "The run records the gap that it did reach."
@@ -111,23 +113,13 @@ class _Attempt:
         problem = self._problem
         if relaxed.is_integral:
             self.offer(relaxed.point > 0.5)
-        tree = Tree(self._benders.bound_node, self._forced, problem.every_arc, problem.opening)
-        branch, master = partial(self._branch, tree), partial(self._solve_master, relaxed)
-        if self._gap:
-            nodes = max(100, BRANCHING_WORK // max(len(self._scorer.rows), 1))
-            steps = [
-                partial(self._round, relaxed),
-                partial(branch, 20),
-                master,
-                partial(branch, nodes),
-            ]
-        else:
-            steps = [master, partial(branch, sys.maxsize)]
-        for n, step in enumerate(steps):
+        for step in (self._round, self._solve_master):
             if not self.is_done:
                 problem.clock.check()
-                step()
-                self.log(f"step{n}")
+                step(relaxed)
+                self.log(step.__name__)
+        if not self.is_done:
+            self._branch()
 
     @property
     def _goal(self) -> float:
@@ -157,7 +149,7 @@ class _Attempt:
         starts = [self.best, self._rounded(relaxed, self._problem.clock)]
         self._keep(starts[1])
         for start in sorted(starts, key=lambda start: start.objective):
-            if gap_between(start.objective, self.best.objective) < 10 * self._gap:
+            if gap_between(start.objective, self.best.objective) <= 10 * self._gap:
                 self._polish(start)
 
     def _polish(self, start: Scored) -> None:
@@ -167,12 +159,16 @@ class _Attempt:
             self._keep(descent.descend(start, goal=self.bound + allowance(self.bound, self._gap)))
 
     def _solve_master(self, relaxed: Relaxation) -> None:
-        """The integer master, over the arcs that the relaxation or the best design uses."""
+        """The integer master, over the arcs that the relaxation or the best design uses.
+
+        Those that both use in full stay open.
+        """
         problem = self._problem
+        if self._benders.master.cuts.slopes[:, self._used(relaxed)].nnz > LARGEST_MASTER:
+            return
         self._benders.cut_at(self.best.design.astype(float))
-        program = self._benders.master.integer_program(
-            self._forced, self._used(relaxed), self.best.design
-        )
+        agreed = self._forced | (self.best.design & (relaxed.point > 1 - 1e-6))
+        program = self._benders.master.integer_program(agreed, self._used(relaxed), self.best.design)
         outcome = solve_milp(
             program.problem,
             problem.backend,
@@ -184,12 +180,19 @@ class _Attempt:
         if outcome.found and is_feasible(problem.rows, program.design()):
             self._polish(self._scored(program.design()))
 
-    def _branch(self, tree: Tree, nodes: int) -> None:
-        for n in range(nodes):
-            if not tree.can_raise(self._goal):
-                break
-            self._problem.clock.check()
-            if (design := tree.explore(self._goal)) is not None:
-                self.offer(design)
+    def _branch(self) -> None:
+        problem = self._problem
+        tree = Tree(self._benders.bound_node, self._forced, problem.every_arc, problem.opening)
+        budget = max(LEAST_NODES, BRANCHING_WORK // max(len(self._scorer.rows), 1))
+        nodes = 0
+        while tree.can_raise(self._goal) and (nodes < budget or not self._gap):
+            problem.clock.check()
+            relaxed, nodes = tree.explore(self._goal), nodes + 1
             self.bound = max(self.bound, tree.bound)
-        self.log(f"nodes {n}")
+            if relaxed.value >= self._goal:
+                continue
+            if relaxed.is_integral:
+                self.offer(relaxed.point > 0.5)
+            elif nodes >= 4 and math.isqrt(nodes) ** 2 == nodes:  # Ever more rarely.
+                self._polish(self._rounded(relaxed, problem.clock))
+        self.log(f"nodes {nodes}")

@@ -48,8 +48,8 @@ class Tree:
     def can_raise(self, goal: float) -> bool:
         return bool(self._open) and self._open[0].bound < goal
 
-    def explore(self, goal: float) -> Bools | None:
-        """Work on the node with the least bound. Returns its design, if it has just one best."""
+    def explore(self, goal: float) -> Relaxation:
+        """Work on the node with the least bound. If its relaxation is integral, take its design."""
         node = self._open[0]
         relaxed = self._relax(node.forced, node.allowed, goal)
         heapq.heappop(self._open)  # Only now: the bound must hold even if the run is stopped above.
@@ -60,14 +60,14 @@ class Tree:
             self._tries[side, arc] += 1
         if value >= goal or relaxed.is_integral:
             self._least_closed = min(self._least_closed, value)
-            return relaxed.point > 0.5 if value < goal else None
+            return relaxed
         forced, allowed = self._fix_by_reduced_cost(node, relaxed, goal)
         arc = self._choose(relaxed.point)
         one = np.arange(len(forced)) == arc
         for side, child in enumerate(((forced, allowed & ~one), (forced | one, allowed))):
             branch = arc, side, abs(side - relaxed.point[arc])
             heapq.heappush(self._open, _Node(value, next(self._order), *child, branch))
-        return None
+        return relaxed
 
     def _fix_by_reduced_cost(
         self, node: _Node, relaxed: Relaxation, goal: float

@@ -95,8 +95,9 @@ class Proof:
         while tree.can_raise(self.goal):
             problem.clock.check()
             self._journal.iterations += 1
-            if (design := tree.explore(self.goal)) is not None:
-                self.offer(design)
+            relaxed = tree.explore(self.goal)
+            if relaxed.value < self.goal and relaxed.is_integral:
+                self.offer(relaxed.point > 0.5)
             self.prove(tree.bound, always_report=False)
         self.prove(tree.bound)
 
