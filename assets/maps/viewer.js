@@ -106,14 +106,5 @@
     show(element, payload, onPick) {
       (element.tndaMaps ??= new Viewer(element)).show(payload, onPick);
     },
-    dispose(element) {
-      const viewer = element.tndaMaps;
-      if (!viewer) return;
-      viewer.resizes.disconnect();
-      for (const pane of viewer.panes.splice(0)) pane.dispose();
-      viewer.root.remove();
-      delete element.tndaMaps;
-      delete element.dataset.ready;
-    },
   });
 }

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -6,9 +8,9 @@ from tests.tiny.optima import objectives
 from tests.tiny.scenarios import tiny_scenario
 from tnda_core import InputError, load, solve
 from tnda_core.model.network import Buses
+from tnda_core.model.systems import system_of
 from tnda_core.solvers import cycle_fixing
 from tnda_core.solvers.catalogue import RULES, paper_settings
-from tnda_core.model.systems import system_of
 
 
 @pytest.mark.parametrize("seed", seeds(24))
@@ -31,7 +33,7 @@ def test_each_heuristic_keeps_its_guarantee(seed):
             assert result.objective == pytest.approx(min(step.objective for step in result.history))
         if label.startswith("arc"):
             steps = [step for step in result.history if step.design.arcs]
-            for before, after in zip(steps, steps[1:], strict=False):
+            for before, after in pairwise(steps):
                 assert set(before.design.arcs) <= set(after.design.arcs)
                 assert after.objective <= before.objective
     assert results["gagr"].objective <= results["grre"].objective + 1e-9
@@ -81,7 +83,7 @@ def test_the_guarantee_and_the_gap_hold_at_city_scale(reference_data):
     assert result.false_rejection_pct == 0
     assert result.fixed_demand_gap <= 0.001
     assert result.objective <= 1.01 * 352_010
-    with pytest.raises(InputError, match="too large for exact.*decomposition"):
+    with pytest.raises(InputError, match=r"too large for exact.*decomposition"):
         solve(scenario, "exact")
 
 

@@ -66,6 +66,16 @@ class _Fan(NamedTuple):
     label: Floats
 
 
+class _Reached(NamedTuple):
+    """By state: the ready hubs, then the arrived hubs."""
+
+    label: Floats
+    before: Floats
+    """The label as the last round left it."""
+    ceiling: Floats
+    """The most that a label can cost and still win."""
+
+
 @kernel
 def _fan_out(backbone: Legs, buses: Legs, hubs: int) -> _Fan:
     tail = np.concatenate((backbone.tail, buses.tail))
@@ -92,65 +102,72 @@ def _fan_out(backbone: Legs, buses: Legs, hubs: int) -> _Fan:
 
 
 @inner
-def _offer(labels: Floats, costs: Floats, state: int, label: Label) -> bool:
-    if not beats(label, read(labels, state)):
+def _offer(reached: _Reached, state: int, label: Label) -> bool:
+    if not beats(label, read(reached.label, state)):
         return False
-    write(labels, state, label)
-    costs[state] = label[COST] + TOLERANCE
+    write(reached.label, state, label)
+    reached.ceiling[state] = label[COST] + TOLERANCE
     return True
 
 
 @inner
-def _add_a_leg(
-    graph: HubGraph, fan: _Fan, labels: Floats, before: Floats, costs: Floats, came_by: Ints
-) -> bool:
-    """Extend the labels that the last round changed. States are ready hubs, then arrived hubs.
+def _add_a_leg(graph: HubGraph, fan: _Fan, reached: _Reached, came_by: Ints) -> bool:
+    """Extend the labels that the last round changed. Returns whether any changed in this one.
 
     `came_by` has last round's row and this round's: -1 if the state did not change, else the leg
     that arrived, or the hub that a ready rider came from.
     """
-    hubs = len(graph.feeder_cost)
+    hubs, changed = len(graph.feeder_cost), False
     for state in range(2 * hubs):
         came_by[1, state] = -1
         if came_by[0, state] >= 0:
-            write(before, state, read(labels, state))
-    changed = False
+            write(reached.before, state, read(reached.label, state))
     for hub in range(hubs):
         if came_by[0, hub] >= 0:
-            label = read(before, hub)
-            for place in range(fan.start[hub], fan.start[hub + 1]):
-                head = fan.head[place]
-                if label[COST] + fan.cost[place] > costs[hubs + head]:
-                    continue
-                longer = join(label, read(fan.label, place))
-                if _offer(labels, costs, hubs + head, longer):
-                    came_by[1, hubs + head] = fan.leg[place]
-                    changed = True
-                    if _offer(labels, costs, head, longer):
-                        came_by[1, head] = head
+            changed |= _ride_from(hub, fan, reached, came_by[1])
     for hub in range(hubs):
         if came_by[0, hubs + hub] >= 0:
-            label = read(before, hubs + hub)
-            improvable = 0
-            for to in range(hubs):  # This loop vectorises, and mostly saves the next.
-                improvable += label[COST] + graph.feeder_cost[hub, to] < costs[to]
-            for to in range(hubs if improvable else 0):
-                if label[COST] + graph.feeder_cost[hub, to] < costs[to] and _offer(
-                    labels, costs, to, join(label, read(graph.feeder, hub * hubs + to))
-                ):
-                    came_by[1, to] = hub
-                    changed = True
+            changed |= _take_feeders_from(hub, graph, reached, came_by[1])
+    return changed
+
+
+@inner
+def _ride_from(hub: int, fan: _Fan, reached: _Reached, came_by: Ints) -> bool:
+    hubs, label, changed = len(fan.start) - 1, read(reached.before, hub), False
+    for place in range(fan.start[hub], fan.start[hub + 1]):
+        head = fan.head[place]
+        if label[COST] + fan.cost[place] > reached.ceiling[hubs + head]:
+            continue
+        longer = join(label, read(fan.label, place))
+        if _offer(reached, hubs + head, longer):
+            came_by[hubs + head], changed = fan.leg[place], True
+            if _offer(reached, head, longer):
+                came_by[head] = head
+    return changed
+
+
+@inner
+def _take_feeders_from(hub: int, graph: HubGraph, reached: _Reached, came_by: Ints) -> bool:
+    hubs, cost, changed = len(graph.feeder_cost), graph.feeder_cost[hub], False
+    label, improvable = read(reached.before, hubs + hub), 0
+    for to in range(hubs):  # This loop vectorises, and mostly saves the next.
+        improvable += label[COST] + cost[to] < reached.ceiling[to]
+    for to in range(hubs if improvable else 0):
+        if label[COST] + cost[to] < reached.ceiling[to] and _offer(
+            reached, to, join(label, read(graph.feeder, hub * hubs + to))
+        ):
+            came_by[to], changed = hub, True
     return changed
 
 
 @kernel
 def _spread(graph: HubGraph, fan: _Fan, source: int, closure: Closure, came_by: Ints) -> None:
     hubs = len(graph.feeder_cost)
-    labels, costs = np.empty((2 * hubs, FIELDS)), np.full(2 * hubs, np.inf)
-    before = np.empty_like(labels)
+    labels = np.empty((2 * hubs, FIELDS))
+    reached = _Reached(labels, np.empty_like(labels), np.full(2 * hubs, np.inf))
     for state in range(2 * hubs):
         write(labels, state, NO_PATH)
-    _offer(labels, costs, source, STAY)
+    _offer(reached, source, STAY)
     came_by[0, :] = -1
     came_by[0, source] = source
     legs, changing = 0, True
@@ -158,7 +175,7 @@ def _spread(graph: HubGraph, fan: _Fan, source: int, closure: Closure, came_by: 
     for spare in range(blocks, -1, -1):
         allowed = 2 * hubs if graph.max_legs == NO_LIMIT else graph.max_legs - spare
         while changing and legs < allowed:
-            changing = _add_a_leg(graph, fan, labels, before, costs, came_by[legs : legs + 2])
+            changing = _add_a_leg(graph, fan, reached, came_by[legs : legs + 2])
             legs += 1
         for hub in range(hubs):
             row = source * hubs + hub

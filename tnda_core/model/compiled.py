@@ -22,7 +22,8 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """For a kernel's hot loops and helpers. They may not allocate, so they count no references."""
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+    options: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class Workers:

@@ -30,7 +30,7 @@ class Buses(NamedTuple):
     """For the whole period, unweighted."""
 
     def of(self, rows: Ints | Bools) -> "Buses":
-        return Buses(*(column[rows] for column in self))
+        return Buses._make(column[rows] for column in self)
 
     def legs(self, rows: Ints | slice = slice(None)) -> Legs:
         return Legs(self.tail[rows], self.head[rows], self.label[rows])

@@ -1,6 +1,7 @@
 """The constraints on a design, for the linear programs and for PuLP."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class DesignProgram:
 
     def row_sums(self, matrix: sparse.csr_array) -> Iterable[pulp.LpAffineExpression]:
         kept, variables = matrix[:, self.columns], self.opens[self.columns]
-        for first, last in zip(kept.indptr[:-1], kept.indptr[1:], strict=True):
+        for first, last in pairwise(kept.indptr):
             yield weighted_sum(variables[kept.indices[first:last]], kept.data[first:last])
 
     def start_at(self, design: Bools) -> None:

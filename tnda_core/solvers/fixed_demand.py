@@ -17,9 +17,7 @@ from tnda_core.solvers.journal import Journal
 from tnda_core.solvers.local.descent import Descent, Scored
 from tnda_core.solvers.milp import solve_milp
 from tnda_core.solvers.problem import Problem
-import os, time
 
-V = os.environ.get("VF")
 # Beyond this many coefficients, the solvers need longer for the master than branching does.
 LARGEST_MASTER = 10_000
 MASTER_NODES = 50
@@ -80,13 +78,6 @@ class _Attempt:
         self._scorer = problem.scorer_for(trips, np.zeros_like(trips))
         self.best = Scored(np.inf, forced)
         self.bound = float((self._weights * problem.least_cost).sum())
-        self.t = time.process_time()
-
-    def log(self, what):
-        if V:
-            print(
-                f"   {what} {self.best.objective:.1f} {self.bound:.1f} gap {100 * gap_between(self.best.objective, self.bound):.3f} t {time.process_time() - self.t:.3f}"
-            )
 
     @property
     def is_done(self) -> bool:
@@ -99,7 +90,6 @@ class _Attempt:
             for relaxed in self._benders.tightening(self._gap / 5, self._goal):
                 self.bound = max(self.bound, relaxed.value)
             assert relaxed is not None
-            self.log("lp")
             self._close_the_gap(relaxed)
         except Stopped:
             if relaxed is not None:
@@ -117,7 +107,6 @@ class _Attempt:
             if not self.is_done:
                 problem.clock.check()
                 step(relaxed)
-                self.log(step.__name__)
         if not self.is_done:
             self._branch()
 
@@ -168,7 +157,9 @@ class _Attempt:
             return
         self._benders.cut_at(self.best.design.astype(float))
         agreed = self._forced | (self.best.design & (relaxed.point > 1 - 1e-6))
-        program = self._benders.master.integer_program(agreed, self._used(relaxed), self.best.design)
+        program = self._benders.master.integer_program(
+            agreed, self._used(relaxed), self.best.design
+        )
         outcome = solve_milp(
             program.problem,
             problem.backend,
@@ -195,4 +186,3 @@ class _Attempt:
                 self.offer(relaxed.point > 0.5)
             elif nodes >= 4 and math.isqrt(nodes) ** 2 == nodes:  # Ever more rarely.
                 self._polish(self._rounded(relaxed, problem.clock))
-        self.log(f"nodes {nodes}")

@@ -6,6 +6,7 @@ is a hub as a tail or as a head. Under a transfer limit there is a layer of port
 of legs ridden before the bus.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -86,8 +87,7 @@ def _from_ends(network: Network, cost: Floats, walks: list[Floats]) -> list[Floa
 def _only_where_better(by_legs: list[Floats]) -> list[Floats]:
     """Spending more legs is of use only where it lowers the cost."""
     return by_legs[:1] + [
-        np.where(more < fewer - TOLERANCE * 1e-3, more, np.inf)
-        for fewer, more in zip(by_legs[:-1], by_legs[1:], strict=True)
+        np.where(more < fewer - TOLERANCE * 1e-3, more, np.inf) for fewer, more in pairwise(by_legs)
     ]
 
 

@@ -53,8 +53,10 @@ class Problem:
         return self._by_origin[(trips & self.is_live)[self._by_origin]]
 
     def scorer_for(self, riding: Bools, choosing: Bools) -> Scorer:
-        still = (np.flatnonzero(trips & ~self.is_live) for trips in (riding, choosing))
-        rest = Scorer(self.model, self.arcs, *still)
+        still = ~self.is_live
+        rest = Scorer(
+            self.model, self.arcs, np.flatnonzero(riding & still), np.flatnonzero(choosing & still)
+        )
         constant = rest.total(self.no_buses, self.no_bus_labels[rest.rows])
         return Scorer(self.model, self.arcs, self.live(riding), self.live(choosing), constant)
 

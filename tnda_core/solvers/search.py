@@ -21,17 +21,15 @@ from tnda_core.solvers.local.descent import Descent, Scored
 from tnda_core.solvers.local.districts import rework
 from tnda_core.solvers.problem import Problem
 
-import os
-
 # Fixed, so that the outcome does not depend on the number of threads.
-KICKS_A_ROUND = int(os.environ.get("DR", 8))
+KICKS_A_ROUND = 8
 START_GAP = 0.01
 # The search has stalled after this many rounds without a better design; more with many hubs.
 LEAST_IDLE_ROUNDS = 12
 HUB_PAIRS_AN_IDLE_ROUND = 25
 FIRST_PATIENCE = 20
 # What a turn adds to a design's objective in the pool, in typical opening costs.
-FATIGUE = float(os.environ.get("FAT", 0.05))
+FATIGUE = 0.05
 
 
 @dataclass
@@ -49,15 +47,8 @@ def search(problem: Problem, journal: Journal, until: float = np.inf) -> Answer:
         start = FixedDemand(problem, journal, START_GAP).solve(~problem.model.is_latent).design
         journal.step(start)
     walk, idle = _Walk(problem, journal, start), 0
-    while (
-        idle < max(LEAST_IDLE_ROUNDS, hubs**2 // HUB_PAIRS_AN_IDLE_ROUND)
-        and clock.elapsed < until
-        and not clock.expired()
-        and (
-            not os.environ.get("CPU")
-            or __import__("time").process_time() < float(os.environ["CPU"])
-        )
-    ):
+    patience = max(LEAST_IDLE_ROUNDS, hubs**2 // HUB_PAIRS_AN_IDLE_ROUND)
+    while idle < patience and clock.elapsed < until and not clock.expired():
         idle = 0 if walk.round() else idle + 1
     return journal.best
 
@@ -89,10 +80,6 @@ class _Walk:
             return False
         self._admit(self._best)
         self._journal.step(self._best.design)
-        if os.environ.get("CPU"):
-            import time
-
-            print(f"{time.process_time():.1f}:{self._best.objective:.0f}", end=" ", flush=True)
         return True
 
     def _children(self, turn: _Candidate) -> list[Scored]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from tnda_core.model.model import Model
 from tnda_core.scenario.loading import build_scenario
-from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.benders.bounding import Benders
+from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.exact.choice_cuts import ChoiceCuts
 from tnda_core.solvers.exact.path_lists import Lister
 from tnda_core.solvers.local.descent import Descent

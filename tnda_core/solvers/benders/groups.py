@@ -20,9 +20,6 @@ def group_trips(problem: Problem, trips: Ints) -> list[Ints]:
     origin, destination = network.trips.origin[trips], network.trips.destination[trips]
     near_origin = hub_place[network.access_cost.argmin(axis=1)[origin]]
     near_destination = hub_place[network.egress_cost.argmin(axis=1)[destination]]
-    import os
-
-    mix = float(os.environ.get("MIX", 0.1))
     # The nearest hubs decide; the stops themselves split the trips that share them.
     ends = np.hstack((near_origin, near_destination))
     ends = ends + 0.1 * np.hstack((place[origin], place[destination]))

@@ -21,7 +21,6 @@ from tnda_core.solvers.problem import Problem
 class Relaxation(NamedTuple):
     value: float
     point: Floats
-    excess: Floats
     reduced_costs: Floats
 
     @property
@@ -36,21 +35,16 @@ class Master:
         self.cuts = Cuts.none(arcs)
         self.constant = 0.0
         self._idle = np.zeros(0, np.int64)
-        self.unit = problem.unit
-        self.noise = 1e-6 * self.unit
+        self._unit = problem.unit
+        self.noise = 1e-6 * self._unit
         self._highs = highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("presolve", "off")
-        import os
-
-        for item in os.environ.get("HO", "").split():
-            k, v = item.split("=")
-            highs.setOptionValue(k, v)
         highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(problem.clock.expired()))
         columns = np.arange(arcs + groups, dtype=np.int32)
         upper = np.r_[np.ones(arcs), np.full(groups, np.inf)]
         highs.addVars(len(columns), np.zeros(len(columns)), upper)
-        costs = np.r_[problem.opening / self.unit, np.ones(groups)]
+        costs = np.r_[problem.opening / self._unit, np.ones(groups)]
         highs.changeColsCost(len(columns), columns, costs)
         self._add_rows(problem.rows.balance, 0.0, 0.0)
         self._add_rows(problem.rows.one_frequency, 0.0, 1.0)
@@ -67,8 +61,8 @@ class Master:
         own = sparse.csr_array(
             (np.ones(count), cuts.group, np.arange(count + 1)), shape=(count, self._groups)
         )
-        rows = sparse.hstack((cuts.slopes / self.unit, own), format="csr")
-        self._add_rows(rows, cuts.level / self.unit, np.inf)
+        rows = sparse.hstack((cuts.slopes / self._unit, own), format="csr")
+        self._add_rows(rows, cuts.level / self._unit, np.inf)
         self.cuts = self.cuts.joined(cuts)
         self._idle = np.r_[self._idle, np.zeros(count, np.int64)]
 
@@ -92,9 +86,7 @@ class Master:
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-                return Relaxation(
-                    np.inf, *(np.zeros(n) for n in (self._arcs, self._groups, self._arcs))
-                )
+                return Relaxation(np.inf, np.zeros(self._arcs), np.zeros(self._arcs))
             self._problem.clock.check()
             highs.clearSolver()  # The old basis may have become numerically unsound.
         else:
@@ -104,24 +96,25 @@ class Master:
         values, duals = np.array(solution.col_value), np.array(solution.row_dual)
         self._idle = np.where(duals[self._design_rows :] == 0, self._idle + 1, 0)
         return Relaxation(
-            highs.getObjectiveValue() * self.unit + self.constant,
+            highs.getObjectiveValue() * self._unit + self.constant,
             values[: self._arcs].clip(0, 1),
-            values[self._arcs :] * self.unit,
-            np.array(solution.col_dual)[: self._arcs] * self.unit,
+            np.array(solution.col_dual)[: self._arcs] * self._unit,
         )
 
     def integer_program(self, forced: Bools, free: Bools, start: Bools) -> DesignProgram:
-        """In `unit`s. Arcs that are neither forced nor free are closed."""
+        """In the problem's unit of cost. Arcs that are neither forced nor free are closed."""
         program = DesignProgram(self._problem.rows, forced, free)
         program.start_at(start)
         excess = [program.problem.add_variable(f"e{group}", 0) for group in range(self._groups)]
-        for variable, value in zip(excess, self.excess_at(start) / self.unit, strict=True):
+        for variable, value in zip(
+            excess, self.excess_at(start.astype(float)) / self._unit, strict=True
+        ):
             variable.varValue = value
-        opening = program.total(self._problem.opening / self.unit)
+        opening = program.total(self._problem.opening / self._unit)
         program.problem.setObjective(opening + pulp.lpSum(excess))
-        left = self.cuts.at(forced.astype(float)) / self.unit
+        left = self.cuts.at(forced.astype(float)) / self._unit
         cuts = self.cuts.of(np.flatnonzero(left > 0))
-        slopes = (cuts.slopes * (free & ~forced) / self.unit).tocsr()
+        slopes = (cuts.slopes * (free & ~forced) / self._unit).tocsr()
         slopes.eliminate_zeros()
         # One open arc can at most take a cut to zero.
         slopes.data = np.minimum(slopes.data, np.repeat(left[left > 0], np.diff(slopes.indptr)))

@@ -37,10 +37,10 @@ class ChoiceCuts:
         self.groups = len(all_groups)
         self._unlisted = Scorer(model, problem.arcs, unlisted[:0], unlisted)
 
-        owner = np.repeat(lists.trips, lists.count)
+        owner = np.repeat(lists.trips, lists.paths)
         rest = self._rest(owner, lists.cost, lists.value)
         by_length = np.lexsort(
-            (-rest, lists.length, np.repeat(np.arange(len(lists.trips)), lists.count))
+            (-rest, lists.length, np.repeat(np.arange(len(lists.trips)), lists.paths))
         )
         start, group = lists.start, self._group[lists.trips]
         self._lists = Covering(
@@ -94,6 +94,6 @@ def _lines(problem: Problem, lists: PathLists) -> tuple[Floats, Floats]:
         first = lists.start[:-1]
         follows_cost = np.minimum.reduceat(lists.value - lists.cost, first) >= -revenue - TOLERANCE
         slope[lists.trips] = follows_cost
-        rise = np.repeat(follows_cost, lists.count) * lists.cost
+        rise = np.repeat(follows_cost, lists.paths) * lists.cost
         offset[lists.trips] = np.minimum.reduceat(lists.value - rise, first)
     return slope, offset

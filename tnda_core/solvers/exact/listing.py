@@ -165,7 +165,7 @@ def list_paths(
     no_bus: Floats,
     found: Listed,
 ) -> int:
-    """Fill `found` with the paths that beat the one with no bus. Returns their number or TOO_MANY."""
+    """Fill `found` with the paths that beat having no bus. Returns their number, or TOO_MANY."""
     rows, to_beat = found.arcs.shape[1] + 1, read(no_bus, 0)
     stack = _Stack(
         np.empty((rows, FIELDS)),

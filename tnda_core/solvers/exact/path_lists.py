@@ -20,7 +20,7 @@ class PathLists(NamedTuple):
     """A trip takes the first of its paths whose arcs are all open. The last has no arcs."""
 
     trips: Ints
-    count: Ints
+    paths: Ints
     """By trip: how many paths it has."""
     cost: Floats
     """By path, for one rider."""
@@ -31,7 +31,7 @@ class PathLists(NamedTuple):
 
     @property
     def start(self) -> Ints:
-        return np.concatenate(([0], np.cumsum(self.count)))
+        return np.concatenate(([0], np.cumsum(self.paths)))
 
     @property
     def arc_start(self) -> Ints:

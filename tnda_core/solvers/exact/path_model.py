@@ -11,6 +11,8 @@ With z integral these leave only the first open path, so the shares need not be 
 blend paths. Preference is needed only where a later path would suit the agency better.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import pulp
 
@@ -41,10 +43,6 @@ def exact(problem: Problem, journal: Journal) -> Answer:
         lists = lister.lists(
             trips, proof.allowed, 50 * MOST_PATHS_IN_A_PROGRAM // max(len(trips), 50)
         )
-        import os
-
-        if os.environ.get("V"):
-            print(len(lists.trips), len(trips), len(lists.value))
         if len(lists.trips) == len(trips) and len(lists.value) <= MOST_PATHS_IN_A_PROGRAM:
             _solve_program(problem, journal, proof, lists)
     # Left with too many paths, or a hair short of the gap, the same model is solved by its cuts.
@@ -59,9 +57,9 @@ def _require_room(problem: Problem, lister: Lister) -> None:
     paths = len(lists.value) + (len(sample) - len(lists.trips)) * PATHS_OF_A_SAMPLED_TRIP
     if (estimate := paths * len(latent) // max(len(sample), 1)) > MOST_PATHS_LISTED:
         raise InputError(
-            f"This scenario is too large for exact: it would list {estimate // 10**6:,} million paths "
-            f"or more, and {MOST_PATHS_LISTED // 10**6} million fit in memory. Use search for a good "
-            "design, or decomposition for a design with a proven bound."
+            f"This scenario is too large for exact: it would list {estimate // 10**6:,} million "
+            f"paths or more, and {MOST_PATHS_LISTED // 10**6} million fit in memory. Use search "
+            "for a good design, or decomposition for a design with a proven bound."
         )
 
 
@@ -69,11 +67,11 @@ def _solve_program(problem: Problem, journal: Journal, proof: Proof, lists: Path
     program = DesignProgram(problem.rows, problem.locked, proof.allowed)
     best = journal.best.outcome
     program.start_at(best.design)
-    value = lists.value * np.repeat(problem.model.riders[lists.trips], lists.count)
+    value = lists.value * np.repeat(problem.model.riders[lists.trips], lists.paths)
     start, arcs_of = lists.start, np.split(lists.arcs, lists.arc_start[1:-1])
     needs_preference = drops_of(start, value) > 0
     objective = program.total(problem.opening / problem.unit)
-    for first, last in zip(start[:-1], start[1:], strict=True):
+    for first, last in pairwise(start):
         problem.clock.check()
         shares = _add_shares(program, first, arcs_of[first:last])
         _add_open_arcs(program, shares, arcs_of[first:last])
@@ -120,8 +118,9 @@ def _add_preferences(
     program: DesignProgram, shares: list[pulp.LpVariable], paths: list[Ints], needed: Bools
 ) -> None:
     """Each row starts from the sum of the row before, which keeps them all short."""
-    so_far, done = [], 0
-    for place in np.flatnonzero(needed):
+    so_far: list[pulp.LpVariable] = []
+    done = 0
+    for place in np.flatnonzero(needed).tolist():
         total = program.problem.add_variable(f"upto_{shares[place].name}", 0, 1)
         terms = so_far + shares[done : place + 1]
         total.varValue = sum(term.varValue for term in terms)

@@ -13,11 +13,9 @@ from tnda_core.solvers.gaps import allowance, improves
 from tnda_core.solvers.journal import Journal
 from tnda_core.solvers.problem import Problem
 from tnda_core.solvers.search import search
-import os
 
-V = os.environ.get("V")
 SEARCH_SHARE_OF_THE_TIME = 0.3
-PATHS_IN_ALL = int(os.environ.get("PIA", 5_000_000))
+PATHS_IN_ALL = 5_000_000
 MOST_PATHS_A_TRIP = 20_000
 RELAXATION_GAP = 2e-5
 SECONDS_BETWEEN_STEPS = 1.0
@@ -47,10 +45,6 @@ class Proof:
         waited = self._problem.clock.elapsed - journal.history[-1].seconds
         if always_report or waited >= max(SECONDS_BETWEEN_STEPS, journal.history[-1].seconds / 50):
             journal.step(journal.best.outcome.design)
-            if V:
-                print(
-                    f"  {self._problem.clock.elapsed:.1f} cpu {__import__('time').process_time():.1f} it {journal.iterations} bound {journal.lower_bound:.1f} best {journal.best.outcome.objective:.1f} allowed {self.allowed.sum()}"
-                )
 
     def offer(self, design: Bools) -> None:
         best = self._journal.best.outcome.objective
@@ -126,5 +120,3 @@ class Proof:
             if if_open[arc] >= self.goal:
                 self.allowed = self.allowed & ~one
                 self._least_ruled_out = min(self._least_ruled_out, if_open[arc])
-        if V:
-            self.prove(relaxed.value)

@@ -27,7 +27,7 @@ from tnda_core.model.routing import Ends, Trips
 class Riders(NamedTuple):
     """Trips that always ride have no revenue and no thresholds."""
 
-    count: Floats
+    weight: Floats
     revenue: Floats
     thresholds: Thresholds
 
@@ -76,7 +76,7 @@ def _value(label: Label, riders: Riders, trip: int) -> float:
         & (label[FEEDER_KM] <= most.feeder_km[trip])
         & ((label[MODES] > 0) | (most.minutes[trip] == np.inf) | (not most.needs_transit))
     )
-    return riders.count[trip] * (label[COST] - riders.revenue[trip]) * rides
+    return riders.weight[trip] * (label[COST] - riders.revenue[trip]) * rides
 
 
 @kernel

@@ -12,11 +12,10 @@ from tnda_core.solvers.gaps import improves
 from tnda_core.solvers.local.moves import Moves, find_moves
 from tnda_core.solvers.local.pricing import Pricer, Prices
 from tnda_core.solvers.problem import Problem
-import os
 
 MOVES_CONSIDERED = 800
 PRICES_REMEMBERED = 8
-PATIENCE = int(os.environ.get("PAT", 5))
+PATIENCE = 4
 
 
 class Scored(NamedTuple):
@@ -71,7 +70,7 @@ class Descent:
 
     def _try(self, start: Scored, moves: Moves, patience: int) -> Scored:
         """Take each move that pays, best estimate first, until `patience` have failed in a row."""
-        moves = Moves(*(part[:MOVES_CONSIDERED] for part in moves))
+        moves = Moves._make(part[:MOVES_CONSIDERED] for part in moves)
         best, failures, estimate = start, 0, moves.estimate.copy()
         while failures < patience and np.isfinite(estimate).any():
             if self._problem.clock.expired():

@@ -1,4 +1,4 @@
-"""Rework one district of the network at a time.
+"""Kick a design out of its local optimum, and descend in the district around the kick.
 
 Only a part of the trips can use a district's arcs, so designs that differ only there are scored and
 priced several times faster.
@@ -6,27 +6,23 @@ priced several times faster.
 
 import numpy as np
 
-from tnda_core.arrays import Bools
+from tnda_core.arrays import Bools, Ints
 from tnda_core.model import min_plus
 from tnda_core.model.labels import COST, TOLERANCE
 from tnda_core.model.scorer import Scorer
 from tnda_core.solvers.local.descent import Descent, Scored
-from tnda_core.solvers.local.moves import Moves
+from tnda_core.solvers.local.moves import NONE, Moves
 from tnda_core.solvers.problem import Problem
-import os
 
-E = lambda k, d: type(d)(os.environ.get(k, d))
-HUBS_IN_A_DISTRICT = E("HD", 14)
-MOST_MOVES_IN_A_KICK = E("KM", 2)
+HUBS_IN_A_DISTRICT = (8, 14)
+MOST_MOVES_IN_A_KICK = 2
+MOVES_EQUALLY_LIKELY = 10
 
 
 def rework(problem: Problem, start: Scored, moves: Moves, random: np.random.Generator) -> Scored:
-    """Kick a design out of its local optimum, and descend in the district around the kick."""
     if problem.clock.expired() or not len(moves.estimate):
         return start
-    kick, hubs = _kick_and_district(problem, start.design, moves, random)
-    arcs = problem.arcs
-    movable = hubs[arcs.tail] & hubs[arcs.head] & ~problem.locked
+    kick, movable = _kick_and_district(problem, moves, random)
     descent = Descent(problem, _scorer_of(problem, start.design, movable), movable)
     # Held at first, or the descent would simply undo the kick.
     kicked = descent.descend(descent.scored(start.design ^ kick), held=kick)
@@ -38,34 +34,40 @@ def rework(problem: Problem, start: Scored, moves: Moves, random: np.random.Gene
 
 
 def _kick_and_district(
-    problem: Problem, design: Bools, moves: Moves, random: np.random.Generator
+    problem: Problem, moves: Moves, random: np.random.Generator
 ) -> tuple[Bools, Bools]:
-    """A few moves that touch each other, and the hubs of the moves that might follow them."""
-    arcs, count = problem.arcs, problem.model.network.hubs
-    tails, heads = (np.append(end, count)[moves.flips] for end in (arcs.tail, arcs.head))
-    kick, hubs = np.zeros_like(design), np.zeros(count + 1, dtype=bool)
-    kicks = random.integers(1, MOST_MOVES_IN_A_KICK, endpoint=True)
-    choices = np.arange(len(moves.estimate))
-    while len(choices) and (kicks or hubs.sum() < HUBS_IN_A_DISTRICT):
-        # Ranks are drawn on a logarithmic scale: most often a move that looks nearly harmless.
-        move = choices[int(E("R0", 10) * ((1 + len(choices) / E("R0", 10)) ** random.random() - 1))]
-        hubs[tails[move]] = hubs[heads[move]] = True
-        hubs[count] = False
-        inside = hubs[tails] & hubs[heads]
-        touches = (hubs[tails] | hubs[heads]).any(axis=1)
-        if kicks:
-            kick |= moves.mask(move, len(design))
-            kicks -= 1
-        if kicks:
-            choices = np.flatnonzero(touches & ~moves.clashing(problem.pair, kick))
-            if len(choices):
-                continue
-            kicks = 0
-        choices = np.flatnonzero(touches & (~inside & (tails < count)).any(axis=1))
-    return kick, hubs[:count]
+    """A few moves that touch each other, and the arcs among the hubs of moves that might follow."""
+    arcs, hubs = problem.arcs, problem.model.network.hubs
+    move, place = np.nonzero(moves.flips != NONE)
+    visits = np.zeros((len(moves.estimate), hubs), dtype=bool)
+    for end in (arcs.tail, arcs.head):
+        visits[move, end[moves.flips[move, place]]] = True
+
+    kick, district = problem.no_buses, np.zeros(hubs, dtype=bool)
+    near = np.ones(len(visits), dtype=bool)
+    for _ in range(random.integers(1, MOST_MOVES_IN_A_KICK, endpoint=True)):
+        if len(choices := np.flatnonzero(near & ~moves.clashing(problem.pair, kick))):
+            chosen = _draw(choices, random)
+            kick |= moves.mask(chosen, len(kick))
+            district |= visits[chosen]
+            near[:] = visits[:, district].any(axis=1)
+    size = random.integers(*HUBS_IN_A_DISTRICT, endpoint=True)
+    while district.sum() < size:
+        widening = visits[:, district].any(axis=1) & visits[:, ~district].any(axis=1)
+        if not widening.any():
+            break
+        district |= visits[_draw(np.flatnonzero(widening), random)]
+    return kick, district[arcs.tail] & district[arcs.head] & ~problem.locked
+
+
+def _draw(ranked: Ints, random: np.random.Generator) -> int:
+    """On a logarithmic scale of rank: most often a move that looks nearly harmless."""
+    growth = (1 + len(ranked) / MOVES_EQUALLY_LIKELY) ** random.random()
+    return int(ranked[min(int(MOVES_EQUALLY_LIKELY * (growth - 1)), len(ranked) - 1)])
 
 
 def _scorer_of(problem: Problem, design: Bools, movable: Bools) -> Scorer:
+    """The true objective of designs that differ from this one in the movable arcs alone."""
     scorer, ports, arcs = problem.scorer, problem.ports, problem.arcs.of(movable)
     labels = scorer.labels(design & ~movable)
     tails, row = np.unique(arcs.tail, return_inverse=True)

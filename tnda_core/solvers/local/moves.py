@@ -44,7 +44,7 @@ class Moves(NamedTuple):
         """The moves that no longer apply once these arcs have changed."""
         touched = np.zeros(len(changed), dtype=bool)
         touched[pair[changed]] = True
-        return np.append(touched[pair], False)[self.flips].any(axis=1)
+        return np.asarray(np.append(touched[pair], False)[self.flips].any(axis=1))
 
 
 class _Kept(NamedTuple):

@@ -46,7 +46,9 @@ class Pricer:
         *most, needs_transit = problem.model.rough_thresholds.of(scorer.rows)
         minutes, transfers, feeder_km = (np.where(chooses, part, np.inf) for part in most)
         thresholds = Thresholds(minutes, transfers, feeder_km, needs_transit)
-        self._riders = Riders(scorer.riders, problem.model.revenue * chooses, thresholds)
+        self._riders = Riders(
+            scorer.riders, np.where(chooses, problem.model.revenue, 0.0), thresholds
+        )
 
     def prices(self, design: Bools, workers: Workers) -> Prices:
         scorer = self._scorer
@@ -58,7 +60,9 @@ class Pricer:
         flip = scorer.opening.copy()
         flip[self._movable] += np.sum(changes, axis=0)
         opened, rides = np.flatnonzero(design & self._movable), self._rides(routes)
-        closings = workers.map(lambda arc: self._close(design, arc, closure, routes, rides), opened)
+        closings = workers.map(
+            lambda arc: self._close(design, arc, closure, routes, rides), opened.tolist()
+        )
         relief = np.zeros((len(opened), len(design)))
         for row, (loss, change) in enumerate(closings):
             flip[opened[row]] = loss - scorer.opening[opened[row]]
