@@ -39,9 +39,10 @@ def set_up(with_tools: bool) -> None:
         sys.exit("Python could not make .venv. On Debian or Ubuntu, install python3-venv first.")
     for outdated in VENV.glob("installed-*"):
         outdated.unlink()
-    # Python compiles what it imports anyway, and that is a small part of what is installed.
+    # Python keeps the bytecode of the few modules that it imports, unless it is told not to.
+    bytecode = "--compile" if sys.dont_write_bytecode else "--no-compile"
     package = ".[dev]" if with_tools else "."
-    if not succeeds(PYTHON, "-m", "pip", "install", "--no-compile", "--editable", package):
+    if not succeeds(PYTHON, "-m", "pip", "install", bytecode, "--editable", package):
         sys.exit("The installation failed. Check pip's message above and the network, and retry.")
     receipts[0 if with_tools else 1].touch()
 
