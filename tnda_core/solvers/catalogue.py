@@ -23,13 +23,14 @@ CATALOGUE: dict[Algorithm, Entry] = {
     ),
     "exact": Entry(
         "Exact",
-        "Lists the paths that could matter to each driver and solves one integer program.",
-        "Proves how far its design is from the best. It suits small and medium cities.",
+        "Searches, rules out arcs that cannot pay, and solves one integer program over the paths "
+        "that remain.",
+        "Proves its design the best, given time. It suits about ten hubs, and refuses large cities.",
         ("gap", "solver", "seed", "start"),
     ),
     "decomposition": Entry(
         "Decomposition",
-        "Alternates between choosing a network and learning how riders respond to it.",
+        "Searches, then raises a bound by learning how riders respond to one network after another.",
         "Gives a proven bound whenever it is stopped, at any size and for any choice model.",
         ("gap", "solver", "seed", "start"),
     ),

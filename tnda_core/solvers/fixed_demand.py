@@ -57,7 +57,8 @@ class FixedDemand:
             attempt = _Attempt(problem, self._benders, trips, forced, self._gap)
             attempt.offer(problem.least_design if fixed is None else fixed)
             attempt.offer(self._last)
-            attempt.run()
+            if not attempt.is_done:
+                attempt.run()
             value, self._last = attempt.best
             self._solved[key] = Solution(self._last, value, gap_between(value, attempt.bound))
             if not attempt.is_done and self._gap and not problem.clock.cut_short:

@@ -68,7 +68,7 @@ class Proof:
         # The fixed-demand solve behind the start says nothing about this run's proof.
         journal.fixed_demand_gap = None
         latent = problem.live(model.is_latent)
-        most = int(np.clip(PATHS_IN_ALL // max(len(latent), 1), 8, MOST_PATHS_A_TRIP))
+        most = min(PATHS_IN_ALL // max(len(latent), 1) + 1, MOST_PATHS_A_TRIP)
         trips = latent[:0]  # A first bound with no lists comes soon, and may rule out many arcs.
         while not self.is_done:
             before = self.allowed.sum()
