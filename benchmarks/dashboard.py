@@ -16,6 +16,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.measuring import reference
 from tests.browser.server import Server
 from tests.browser.tab import Tab, launch_chromium
 from tnda_core import api
@@ -114,11 +115,8 @@ def measure(folder: Path, home: Path) -> Iterator[Measure]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    default = Path(os.environ.get("TNDA_REFERENCE_DATA", ""), "scenarios", "atlanta-large")
-    parser.add_argument("folder", nargs="?", type=Path, default=default)
-    folder = parser.parse_args().folder
-    if not folder.is_dir():
-        parser.error("give a scenario's folder, or set TNDA_REFERENCE_DATA")
+    parser.add_argument("folder", nargs="?", type=Path)
+    folder = parser.parse_args().folder or reference("scenarios", "atlanta-large")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         home = Path(scratch, "home")
         os.environ["TNDA_HOME"] = str(home)

@@ -1,4 +1,4 @@
-"""Time an import: `python -m benchmarks.import_city [REFERENCE_DATA] [--large]`."""
+"""Time an import: `python -m benchmarks.import_city [--large]`."""
 
 import argparse
 import os
@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from benchmarks.measuring import reference
 
 TARGET_SECONDS = 120
 
@@ -50,7 +52,6 @@ def large_city(folder: Path) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("TNDA_REFERENCE_DATA"))
     parser.add_argument("--large", action="store_true", help=large_city.__doc__)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -58,9 +59,7 @@ def main() -> None:
         if arguments.large:
             print(f"Large city: {timed_import(folder, *large_city(folder)):.1f} s")
             return
-        if arguments.data is None:
-            parser.error("name the folder of reference data, or set TNDA_REFERENCE_DATA")
-        seconds = timed_import(folder, *porto_alegre(arguments.data / "raw" / "porto-alegre"))
+        seconds = timed_import(folder, *porto_alegre(reference("raw", "porto-alegre")))
     print(f"Porto Alegre: {seconds:.1f} s (target {TARGET_SECONDS} s)")
     sys.exit(seconds > TARGET_SECONDS)
 

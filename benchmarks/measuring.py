@@ -1,4 +1,4 @@
-"""What the solver benchmarks share."""
+"""What the benchmarks share."""
 
 import os
 import sys

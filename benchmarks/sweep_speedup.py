@@ -4,8 +4,8 @@ import argparse
 import os
 import tempfile
 import time
-from pathlib import Path
 
+from benchmarks.measuring import reference
 from tnda_core import api
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.grid import make_grid
@@ -30,15 +30,13 @@ def timed_sweep(scenario: Scenario, points: int, workers: int) -> tuple[float, S
 
 
 def main() -> None:
-    reference = os.environ.get("TNDA_REFERENCE_DATA")
-    default = Path(reference, "scenarios", "atlanta-large") if reference else "coquimbo"
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenario", nargs="?", default=default)
+    parser.add_argument("scenario", nargs="?", help="by default, atlanta-large")
     parser.add_argument("--points", type=int, default=8)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as home:
         os.environ["TNDA_HOME"] = home
-        scenario = api.load(arguments.scenario)
+        scenario = api.load(arguments.scenario or reference("scenarios", "atlanta-large"))
         api.warm_up()
         one, alone = timed_sweep(scenario, arguments.points, 1)
         two, shared = timed_sweep(scenario, arguments.points, 2)

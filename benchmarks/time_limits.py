@@ -1,0 +1,40 @@
+"""How closely each algorithm keeps its time limit: `python -m benchmarks.time_limits [NAME]...`."""
+
+import sys
+import time
+from collections.abc import Iterator
+
+from benchmarks.measuring import print_table, reference
+from tnda_core import InputError, Scenario, api, load, solve
+from tnda_core.solvers.catalogue import CATALOGUE
+
+LIMITS = (0.2, 1, 4)
+SCENARIOS = ("ypsilanti", "atlanta-large", "atlanta-xl", "atlanta-scooter")
+
+
+def overruns(scenario: Scenario, limit: float) -> Iterator[tuple[float, str]]:
+    for algorithm in CATALOGUE:
+        began = time.perf_counter()
+        try:
+            solve(scenario, algorithm, time_limit=limit)
+        except InputError:  # exact refuses a large city.
+            algorithm += ", refusing"
+        yield time.perf_counter() - began - limit, algorithm
+
+
+def rows(names: list[str]) -> Iterator[list[object]]:
+    for name in names:
+        scenario = load(reference("scenarios", name))
+        for limit in LIMITS:
+            seconds, algorithm = max(overruns(scenario, limit))
+            yield [name, limit, f"{seconds:.2f}", algorithm, f"{1 + limit / 10:.2f}"]
+
+
+def main() -> None:
+    api.warm_up()
+    header = ["scenario", "limit", "longest overrun", "by", "allowed"]
+    print_table(header, rows(sys.argv[1:] or list(SCENARIOS)))
+
+
+if __name__ == "__main__":
+    main()
