@@ -1,12 +1,13 @@
+import io
 import json
-import os
 import signal
-import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from tests.runs.town import town
 from tests.tiny.optima import objectives
 from tests.tiny.scenarios import tiny_scenario
 from tnda_core import Design, evaluate
@@ -84,12 +85,14 @@ def test_locks_come_from_files(folder, printed):
 def test_a_choice_function_is_named_by_file_or_by_module(folder, printed):
     Path("none.csv").write_text("from,to\n", encoding="utf-8")
     Path("never_switch.py").write_text(
-        "def no(paths, trips):\n    return paths.cost < 0\n", "utf-8"
+        "print('loaded')\ndef no(paths, trips):\n    print('asked')\n    return paths.cost < 0\n",
+        "utf-8",
     )
     score = ("evaluate", folder, "--design", "none.csv", "--choice")
     assert printed(*score, "never_switch:no")["adopting_trips"] == 0
     assert printed(*score, f"{LOGIT}:logit")["adopting_trips"] > 0
-    solved = printed("solve", folder, "--algorithm", "grad", "--choice", "never_switch.py:no")
+    own = ("--choice", "never_switch.py:no", "--export", "design.csv")
+    solved = printed("solve", folder, "--algorithm", "grad", *own)
     assert (solved["adopting_trips"], solved["custom_model"]) == (0, "never_switch:no")
 
 
@@ -106,6 +109,7 @@ def test_a_choice_function_is_named_by_file_or_by_module(folder, printed):
         (("solve", "city", "--export", "map.bmp"), ".bmp"),
         (("solve", "city", "--choice", "logit"), "FILE.py:NAME"),
         (("solve", "city", "--choice", "missing.py:f"), "cannot be loaded"),
+        (("solve", "city", "--choice", "script.py:f"), "SystemExit"),
         (("solve", "city", "--choice", "broken.py:g"), "no function 'g'"),
         (("solve", "city", "--choice", "broken.py:f"), "KeyError: 'income'"),
         (("evaluate", "city", "--design", "missing.csv"), "missing.csv"),
@@ -113,29 +117,30 @@ def test_a_choice_function_is_named_by_file_or_by_module(folder, printed):
 )
 def test_bad_input_exits_2_with_its_cause(folder, tnda, arguments, cause):
     Path("broken.py").write_text("def f(paths, trips):\n    return trips['income']\n", "utf-8")
+    Path("script.py").write_text("raise SystemExit\n", "utf-8")
     code, output, errors = tnda(*arguments)
     assert (code, output) == (2, "")
     assert cause in errors
 
 
-def test_ctrl_c_returns_the_best_design_so_far(monkeypatch, printed):
+def test_ctrl_c_returns_the_best_design_so_far(tmp_path, monkeypatch, printed):
     def interrupt_once():
         interrupts = iter([signal.SIGINT])
         return lambda _: [signal.raise_signal(number) for number in interrupts]
 
     monkeypatch.setattr("tnda_core.solvers.clock.POLL_SECONDS", 0)
     monkeypatch.setattr(solve_command, "_progress_printer", interrupt_once)
-    solved = printed("solve", "coquimbo", "--algorithm", "gagr")
+    save_scenario(town(), tmp_path / "town")
+    solved = printed("solve", tmp_path / "town", "--algorithm", "gagr")
     assert (solved["status"], solved["iterations"]) == ("cancelled", 1)
     assert solved["arcs"]
 
 
-def test_names_that_the_console_lacks_do_not_end_the_program():
-    command = [sys.executable, "-c", "from tnda_core.cli.main import main; main()"]
-    ended = subprocess.run(
-        [*command, "solve", "coquimbo", "--algorithm", "fixed-demand"],
-        env={**os.environ, "PYTHONIOENCODING": "cp1251"},
-        capture_output=True,
-        check=True,
-    )
-    assert rb"Compa\xf1\xedas" in ended.stdout
+def test_no_name_ends_the_program_or_steers_the_console(tmp_path, monkeypatch, tnda):
+    city = town()
+    named = replace(city, stops=city.stops.assign(stop_name="Compañías\x1b[2J"))
+    save_scenario(named, tmp_path / "town")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1251"))
+        assert tnda("solve", tmp_path / "town", "--algorithm", "fixed-demand")[0] == 0
+    assert rb"Compa\xf1\xedas [2J" in console.buffer.getvalue()

@@ -1,9 +1,13 @@
 import json
+import multiprocessing
+import signal
 import socket
+from contextlib import ExitStack
 
 import pytest
 
 from tests.runs.test_store import GRAD, save
+from tests.runs.town import eventually
 from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.runs.sweeps import cluster
@@ -35,6 +39,12 @@ def test_a_run_from_the_command_line_is_listed(city, tnda):
     assert solved["arcs"][0]["from"] in tnda("runs", listed["id"])[1]
 
 
+def test_the_list_tells_a_run_that_used_up_its_time(small, tnda):
+    run_id, _ = run_and_save(small, GRAD.model_copy(update={"time_limit": 1e-9}))
+    assert tnda("runs")[1].splitlines()[1].split()[:2] == [run_id, "time-limit"]
+    assert "nothing to stop" in tnda("runs", run_id, "--cancel")[1]
+
+
 def test_the_list_has_a_line_a_run_whatever_its_name_or_state(small, home, tnda):
     save(small, "Two\nlines \x1b[31m תחנה")
     damaged, _ = run_and_save(small, GRAD)
@@ -63,6 +73,8 @@ def test_the_list_has_a_line_a_run_whatever_its_name_or_state(small, home, tnda)
         ("sweep CITY --algorithm best", "grad"),
         ("sweep CITY --algorithm arc-s1:none", "none"),
         ("sweep CITY --vary patience=0", "patience"),
+        ("sweep CITY --vary patience=1e30", "patience"),
+        ("sweep CITY --vary seed=1,2 --algorithm grad", "changes none of the chosen"),
         ("sweep CITY --export table.doc", ".xlsx"),
         ("sweep CITY --workers 2 --scheduler tcp://127.0.0.1:0", "--workers"),
     ],
@@ -72,6 +84,24 @@ def test_bad_input_is_refused_before_anything_runs(city, home, tnda, arguments, 
     assert (code, out) == (2, "")
     assert message in err
     assert not (home / "sweeps").exists()
+
+
+def test_ctrl_c_while_the_workers_start_closes_them_and_ends_the_sweep(city, tnda, monkeypatch):
+    workers, closed = [], []
+
+    def start_workers(**_):
+        usual = (signal.default_int_handler, signal.SIG_IGN)
+        workers.append("spawned")
+        eventually(lambda: signal.getsignal(signal.SIGINT) not in usual, "Ctrl+C is heard")
+        signal.raise_signal(signal.SIGINT)
+        stack = ExitStack()
+        stack.callback(closed.extend, workers)
+        return stack
+
+    monkeypatch.setattr(cluster, "LocalCluster", start_workers)
+    monkeypatch.setattr(multiprocessing, "active_children", lambda: workers)
+    code, _, err = tnda("sweep", city)
+    assert (code, "--resume" in err, closed) == (130, True, ["spawned"])
 
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:port", "127.0.0.1", "pigeon://127.0.0.1:0"])

@@ -7,7 +7,7 @@ import pytest
 from tests.runs.town import LOOP
 from tnda_core import api
 from tnda_core.errors import InputError
-from tnda_core.runs.sweeps.axes import overridden, scenario_at
+from tnda_core.runs.sweeps.axes import scenario_at, surprises
 from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.results import on_frontier
 from tnda_core.runs.sweeps.values import split_values
@@ -61,14 +61,14 @@ def test_all_faults_are_reported_together(small):
     vary = {
         "costs.fair": ["1", "2"],
         "costs.theta": ["0.5", "2"],
-        "step": ["0"],
+        "seed": ["-1"],
         "choice.alpha": [],
     }
     with pytest.raises(InputError) as refusal:
-        make_grid(small, vary, [Options(algorithm="arc-s1", rules=("backbone",))])
+        make_grid(small, vary, [SEARCH, Options(algorithm="arc-s1", rules=("backbone",))])
     faults = [str(fault) for fault in refusal.value.faults]
     for fault, word in zip(
-        faults, ("costs.fare", "theta", "step", "alpha", "backbone"), strict=True
+        faults, ("costs.fare", "theta", "seed", "alpha", "backbone"), strict=True
     ):
         assert word in fault
 
@@ -77,12 +77,19 @@ def test_patience_scales_the_trips_that_the_setting_misses(small):
     latent = small.trips["kind"] == "latent"
     own = latent & (latent.cumsum() <= 3)
     city = replace(small, trips=small.trips.assign(alpha=np.where(own, 1.25, np.nan)))
-    (warning,) = overridden(city, ["choice.alpha", "patience", "choice.transfer_tolerance"])
+    (warning,) = surprises(city, ["choice.alpha", "patience", "choice.transfer_tolerance"])
     assert warning.startswith(f"3 of the {latent.sum()} latent trips have their own alpha")
     trips = api.evaluate(scenario_at(city, {"patience": 2}), LOOP).trips
     accepted = trips["limit_minutes"] / trips["current_minutes"]
     assert accepted.to_numpy() == pytest.approx(np.where(own, 2.5, 3.6))
     assert scenario_at(city, {"patience": 1}).fingerprint == city.fingerprint
+
+
+def test_a_cost_by_distance_is_said_to_replace_the_default_bus_cost(small):
+    (warning,) = surprises(small, ["costs.bus_per_km"])
+    assert "default of 75 an hour" in warning
+    assert surprises(small, ["costs.bus_per_km", "costs.bus_per_hour"]) == []
+    assert surprises(small.with_settings({"costs.bus_per_hour": 75}), ["costs.bus_per_km"]) == []
 
 
 def test_a_huge_grid_is_refused(small):

@@ -16,7 +16,9 @@ HOST = "127.0.0.1"
 def open_dashboard(
     port: Annotated[
         int | None,
-        typer.Option(min=1, max=65535, help="By default 8501, or the next that is free."),
+        typer.Option(
+            metavar="N", min=1, max=65535, help="By default 8501, or the next that is free."
+        ),
     ] = None,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the dashboard's address.")

@@ -8,7 +8,7 @@ import typer
 from tnda_core import api
 from tnda_core.cli import shared
 from tnda_core.cli.exporting import check_exports, write_exports
-from tnda_core.cli.own_choice import load_choice
+from tnda_core.cli.own_choice import load_choice, prints_set_aside
 
 
 def evaluate(
@@ -24,7 +24,8 @@ def evaluate(
     """Score any bus arcs between hubs, such as today's network."""
     check_exports(exports)
     scenario, choice = shared.load_scenario(source, assignments), load_choice(choice_name)
-    scored = api.evaluate(scenario, design, choice=choice)
+    with prints_set_aside():
+        scored = api.evaluate(scenario, design, choice=choice)
     warnings = (*scenario.warnings, *scored.warnings)
     shared.warn(warnings)
     if as_json:

@@ -5,6 +5,7 @@ from pathlib import Path
 import typer
 
 from tnda_core import api
+from tnda_core.cli.own_choice import prints_set_aside
 from tnda_core.model.choice import ChoiceFunction
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
@@ -29,8 +30,9 @@ def write_exports(
         return
     from tnda_core.export.files import export
 
-    evaluation = api.evaluate(scenario, design, choice=choice)
-    baseline = api.evaluate(scenario, Design(), choice=choice)
+    with prints_set_aside():
+        evaluation = api.evaluate(scenario, design, choice=choice)
+        baseline = api.evaluate(scenario, Design(), choice=choice)
     for path in paths:
         export(evaluation, path, result=result, baseline=baseline)
         typer.echo(f"Wrote {path}", err=True)

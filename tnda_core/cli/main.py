@@ -14,7 +14,8 @@ from tnda_core.cli.sweep import sweep
 from tnda_core.errors import InputError, TndaError
 
 app = typer.Typer(
-    help="Design bus networks with on-demand feeders, counting who would switch from driving.",
+    help="Design bus networks with on-demand feeders, counting who would switch from driving.\n\n"
+    "With no command, it opens the dashboard.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -4,6 +4,7 @@ import functools
 import importlib
 import importlib.util
 import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from pathlib import Path
 from types import ModuleType
 
@@ -15,6 +16,11 @@ from tnda_core.model.choice import ChoiceFunction
 from tnda_core.model.paths import Paths
 
 
+def prints_set_aside() -> AbstractContextManager[object]:
+    """What the user's code prints goes to standard error, so that the JSON stays whole."""
+    return redirect_stdout(sys.stderr)
+
+
 def load_choice(name: str | None) -> ChoiceFunction | None:
     if name is None:
         return None
@@ -22,8 +28,9 @@ def load_choice(name: str | None) -> ChoiceFunction | None:
     if not place or not attribute.isidentifier():
         raise InputError(f"--choice is {name!r}. Give FILE.py:NAME or MODULE:NAME.")
     try:
-        function = getattr(_module(place), attribute, None)
-    except Exception as error:
+        with prints_set_aside():
+            function = getattr(_module(place), attribute, None)
+    except (Exception, SystemExit) as error:
         raise InputError(f"--choice: {place} cannot be loaded. {_describe(error)}") from None
     if not callable(function):
         raise InputError(f"--choice: {place} has no function {attribute!r}.")
@@ -51,5 +58,5 @@ def _module(place: str) -> ModuleType:
     return module
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"

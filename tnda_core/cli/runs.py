@@ -1,11 +1,10 @@
 """`tnda runs`: list, show, cancel and delete what is saved."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tnda_core.cli.shared import print_json
+from tnda_core.cli.shared import one_line, print_json, print_table
 from tnda_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
 
 def runs(
     run_id: Annotated[
-        str | None, typer.Argument(metavar="[ID]", help="One run, shown with its design.")
+        str | None, typer.Argument(metavar="ID", help="One run, shown with its design.")
     ] = None,
     cancel: Annotated[bool, typer.Option("--cancel", help="Stop that run.")] = False,
     delete: Annotated[bool, typer.Option("--delete", help="Delete that run.")] = False,
@@ -29,7 +28,14 @@ def runs(
     if cancel or delete:
         if run_id is None or (cancel and delete):
             raise InputError("Give one run's id with either --cancel or --delete.")
-        (queue.cancel if cancel else store.delete)(run_id)
+        if delete:
+            store.delete(run_id)
+            typer.echo(f"Deleted {run_id}.")
+        elif (run := store.get_run(run_id)).is_active:
+            queue.cancel(run_id)
+            typer.echo(f"Asked {run_id} to stop.")
+        else:
+            typer.echo(f"{run_id} has nothing to stop: its state is {run.state}.")
         return
     saved = store.list_runs()
     if run_id is not None:
@@ -44,26 +50,16 @@ def runs(
         print_table([headings, *(_row(run, known[run.id]) for run in saved)])
         for run in saved:
             if run.error:
-                typer.echo(_one_line(f"{run.id}: {run.error}"), err=True)
+                typer.echo(one_line(f"{run.id}: {run.error}"), err=True)
     else:
         typer.echo(f"No runs are saved in {home()}. `tnda solve` makes one.")
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    cells = [[_one_line(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
-
-
-def _one_line(text: str) -> str:
-    """A name can neither break the table nor steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _row(run: "Run", proof: "Proof") -> tuple[str, ...]:
     objective = "" if run.objective is None else f"{run.objective:,.2f}"
     state = "saved design" if run.kind == "design" else run.state
+    if state == "finished" and run.was_cut_short:
+        state = "time-limit"
     return run.id, state, objective, objective and proof.label, run.scenario_name, run.name
 
 

@@ -1,6 +1,7 @@
 """Arguments and output that several commands have in common."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,6 +51,18 @@ def print_json(value: Any) -> None:
     typer.echo(json.dumps(value, indent=2, allow_nan=False))
 
 
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    cells = [[one_line(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def one_line(text: str) -> str:
+    """A name can neither break the table nor steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def print_design(scenario: Scenario, design: Design, figures: dict[str, str | None]) -> None:
     shown = {label: text for label, text in figures.items() if text is not None}
     shown["Bus arcs"] = str(len(design.arcs))
@@ -58,7 +71,7 @@ def print_design(scenario: Scenario, design: Design, figures: dict[str, str | No
         typer.echo(f"{label:<{width}}  {text}")
 
     def hub(stop: str) -> str:
-        return stop if names[stop] == stop else f"{names[stop]} ({stop})"
+        return one_line(stop if names[stop] == stop else f"{names[stop]} ({stop})")
 
     for arc in design.arcs:
         typer.echo(f"  {hub(arc.from_hub)} -> {hub(arc.to_hub)}, {arc.buses_per_hour:g} an hour")

@@ -12,7 +12,7 @@ import typer
 from tnda_core import api
 from tnda_core.cli import shared
 from tnda_core.cli.exporting import check_exports, write_exports
-from tnda_core.cli.own_choice import load_choice
+from tnda_core.cli.own_choice import load_choice, prints_set_aside
 from tnda_core.runs.recording import run_and_save
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import read_design
@@ -46,7 +46,9 @@ def solve(
         float | None, typer.Option(metavar="SECONDS", help="Then return the best design so far.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="For the search's random choices.")] = 0,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="[default: one a core]")] = None,
+    threads: Annotated[
+        int | None, typer.Option(metavar="N", help="How many to use. [default: one a core]")
+    ] = None,
     start: Annotated[
         Path | None, typer.Option(metavar="DESIGN", help="A design to improve.")
     ] = None,
@@ -84,7 +86,7 @@ def solve(
     options = api.default_options(scenario, options)
     shared.warn(scenario.warnings)
     _warm_up()
-    with _stop_on_interrupt() as stop:
+    with _stop_on_interrupt() as stop, prints_set_aside():
         run_id, result = run_and_save(
             scenario, options, choice=choice, on_progress=_progress_printer(), should_stop=stop
         )

@@ -13,7 +13,7 @@ _Several = list[str] | None
 
 def sweep(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="A folder, a zip or a sample's name.")
+        str | None, typer.Argument(metavar="SCENARIO", help="A folder, a zip or a sample's name.")
     ] = None,
     vary: Annotated[
         _Several,
@@ -32,17 +32,20 @@ def sweep(
         ),
     ] = None,
     assignments: Assignments = None,
-    step: Annotated[int | None, typer.Option(help="As for solve.")] = None,
-    eta: Annotated[int | None, typer.Option(help="As for solve.")] = None,
+    step: Annotated[int | None, typer.Option(metavar="N", help="As for solve.")] = None,
+    eta: Annotated[int | None, typer.Option(metavar="N", help="As for solve.")] = None,
     solver: Annotated[str | None, typer.Option(metavar="cbc|highs", help="As for solve.")] = None,
     gap: Annotated[float | None, typer.Option(metavar="FRACTION", help="As for solve.")] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For each point.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="As for solve.")] = 0,
-    name: Annotated[str, typer.Option(help="What the dashboard calls the sweep.")] = "",
+    seed: Annotated[int, typer.Option(metavar="N", help="As for solve.")] = 0,
+    name: Annotated[
+        str, typer.Option(metavar="TEXT", help="What the dashboard calls the sweep.")
+    ] = "",
     workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes on this computer. [default: one a core]")
+        int | None,
+        typer.Option(metavar="N", min=1, help="Processes on this computer. [default: one a core]"),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")

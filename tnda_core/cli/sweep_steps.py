@@ -8,11 +8,10 @@ import pandas as pd
 import typer
 
 from tnda_core import api
-from tnda_core.cli.runs import print_table
-from tnda_core.cli.shared import load_scenario, print_json, warn
+from tnda_core.cli.shared import load_scenario, print_json, print_table, warn
 from tnda_core.errors import InputError
 from tnda_core.runs.run import Run
-from tnda_core.runs.sweeps.axes import overridden
+from tnda_core.runs.sweeps.axes import surprises
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.results import results_table, results_workbook
@@ -55,7 +54,7 @@ def plan(
         for fields in _methods(text, scenario.settings.system)
     ]
     grid = make_grid(scenario, axes, methods)
-    warn((*scenario.warnings, *overridden(scenario, axes)))
+    warn((*scenario.warnings, *surprises(scenario, axes)))
     return create_sweep(scenario, grid, name)
 
 
@@ -100,6 +99,8 @@ def report(sweep_id: str, exports: list[Path], as_json: bool) -> None:
         rows = [[_text(*cell) for cell in row.items()] for row in shown.to_dict("records")]
         print_table([list(shown), *rows])
     write_files({path: _WRITERS[path.suffix.lower()](table) for path in exports})
+    for path in exports:
+        _say(f"Wrote {path}")
     if sweep.unsolved:
         _say(f"{len(sweep.unsolved)} not solved. To try again: tnda sweep --resume {sweep_id}")
         raise typer.Exit(1)

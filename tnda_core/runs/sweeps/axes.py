@@ -1,6 +1,6 @@
 """What a sweep can vary: any setting, some of an algorithm's parameters, and patience."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,7 @@ TITLES = (
 
 
 class _Patience(Document):
-    patience: float = Field(gt=0, allow_inf_nan=False)
+    patience: float = Field(ge=0.01, le=100)
 
 
 def title_of(key: str) -> str:
@@ -58,8 +58,23 @@ def scenario_at(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     return changed.with_settings({"choice.alpha": changed.settings.choice.alpha * factor})
 
 
-def overridden(scenario: Scenario, keys: Iterable[str]) -> list[str]:
-    """A warning for each setting that would miss the trips with a value of their own."""
+def surprises(scenario: Scenario, keys: Collection[str]) -> list[str]:
+    """Warnings where varying these keys would not do what it seems to."""
+    return _missed_trips(scenario, keys) + _lost_bus_cost(scenario.settings, keys)
+
+
+def _lost_bus_cost(settings: Settings, keys: Collection[str]) -> list[str]:
+    costs = settings.costs
+    by_default = costs.bus_per_km is None and costs.bus_per_hour is None
+    if not by_default or "costs.bus_per_km" not in keys or "costs.bus_per_hour" in keys:
+        return []
+    return [
+        f"This scenario gives no bus cost, so buses cost the default of {costs.bus_rates[1]:g} an "
+        "hour. A cost by distance replaces that. To add the two, set costs.bus_per_hour as well."
+    ]
+
+
+def _missed_trips(scenario: Scenario, keys: Collection[str]) -> list[str]:
     latent, warnings = scenario.trips[scenario.trips["kind"] == "latent"], []
     for key in keys:
         column = key.removeprefix("choice.")

@@ -1,16 +1,19 @@
 """The Dask cluster that a sweep runs on: its own on this computer, or someone else's."""
 
 import logging
+import multiprocessing
 import signal
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 import dask
 from distributed import Client, LocalCluster
 from distributed.comm.addressing import get_address_host_port
 
-from tnda_core.errors import InputError
+from tnda_core.errors import InputError, TndaError
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
@@ -27,7 +30,7 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
         if scheduler:
             yield stack.enter_context(_client_of(scheduler))
         else:
-            cluster = stack.enter_context(_local_cluster(workers))
+            cluster = _undisturbed(lambda: stack.enter_context(_local_cluster(workers)), workers)
             yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
@@ -44,14 +47,14 @@ def _client_of(address: str) -> Client:
 
 
 def _local_cluster(workers: int) -> LocalCluster:
-    # Without a dashboard Dask still serves a status page, by default on every interface.
-    with _deaf_to_ctrl_c():
+    try:
         return LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             processes=True,
             host=_LOOPBACK,
             scheduler_port=0,
+            # Without a dashboard Dask still serves a status page, by default on every interface.
             dashboard_address=f"{_LOOPBACK}:0",
             worker_dashboard_address=None,
             scheduler_kwargs={"dashboard": False},
@@ -59,13 +62,25 @@ def _local_cluster(workers: int) -> LocalCluster:
             silence_logs=logging.CRITICAL,
             preload=[_IGNORE_CTRL_C],
         )
+    except (OSError, RuntimeError) as error:
+        raise TndaError(f"The workers could not start ({error}). Try fewer of them.") from error
 
 
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A cluster that is half started cannot be closed cleanly."""
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-            stack.callback(signal.signal, signal.SIGINT, handler)
-        yield
+def _undisturbed(start: Callable[[], LocalCluster], workers: int) -> LocalCluster:
+    """Put Ctrl+C off until the cluster is up: one that is half started cannot be closed cleanly."""
+    if threading.current_thread() is not threading.main_thread():
+        return start()
+    pressed = threading.Event()
+    # Workers that are born ignoring it do not die with a traceback while they load.
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            starting = thread.submit(start)
+            while not starting.done() and len(multiprocessing.active_children()) < workers:
+                time.sleep(0.02)
+            signal.signal(signal.SIGINT, lambda *_: pressed.set())
+            return starting.result()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed.is_set():
+            raise KeyboardInterrupt

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from tnda_core import api
@@ -46,6 +46,11 @@ def make_grid(
         raise InputError(f"The grid has {size:,} points. Keep it to {MAX_POINTS:,} or fewer.")
     faults = [] if methods else [Fault("No algorithm is chosen.", "Choose at least one.")]
     axes = {key: _checked(scenario.settings, key, values, faults) for key, values in vary.items()}
+    faults += [
+        Fault(f"{title_of(key)} ({key}) changes none of the chosen algorithms.", "Leave it out.")
+        for key in vary
+        if key in PARAMETERS and methods and not any(key in _read_by(m, vary) for m in methods)
+    ]
     if "system" not in vary:
         for method in methods:
             try:
@@ -75,10 +80,15 @@ def _checked(settings: Settings, key: str, values: Sequence[Any], faults: list[F
     return checked
 
 
-def _point(values: dict[str, Any], method: Options) -> Point:
+def _read_by(method: Options, varied: Collection[str]) -> set[str]:
     read = set(CATALOGUE[method.algorithm].parameters)
-    if "eta" in read and method.eta is None and "eta" not in values:
+    if "eta" in read and method.eta is None and "eta" not in varied:
         read.add("step")  # It stands in for eta.
+    return read
+
+
+def _point(values: dict[str, Any], method: Options) -> Point:
+    read = _read_by(method, values)
     used = {key: value for key, value in values.items() if key in read or key not in PARAMETERS}
     changes = {key: value for key, value in used.items() if key in PARAMETERS}
     return Point(values=used, options=method.model_copy(update=changes))

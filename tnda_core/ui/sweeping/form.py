@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 import streamlit as st
 
 from tnda_core.runs.run import default_name
-from tnda_core.runs.sweeps.axes import PATIENCE, TITLES, overridden, title_of
+from tnda_core.runs.sweeps.axes import PATIENCE, TITLES, surprises, title_of
 from tnda_core.runs.sweeps.capacity import default_workers
 from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.sweep import create_sweep, start_sweep
@@ -53,7 +53,7 @@ def sweep_form(scenario: Scenario) -> str | None:
         name = st.text_input("Name this sweep", placeholder="Optional")
         with st.expander("Where to run it"):
             place = cluster_inputs("new")
-    show_warnings(overridden(scenario, keys))
+    show_warnings(surprises(scenario, keys))
     grid = make_grid(scenario, vary, methods)
     with st.container(horizontal=True, vertical_alignment="center"):
         pressed = st.button("Start the sweep", icon=":material/play_arrow:", type="primary")
