@@ -25,12 +25,12 @@ CATALOGUE: dict[Algorithm, Entry] = {
         "Exact",
         "Searches, rules out arcs that cannot pay, and solves one integer program over the paths "
         "that remain.",
-        "Proves its design the best, given time. It suits about ten hubs, and refuses large cities.",
+        "Proves its design the best, given time. It suits about ten hubs and refuses large cities.",
         ("gap", "solver", "seed", "start"),
     ),
     "decomposition": Entry(
         "Decomposition",
-        "Searches, then raises a bound by learning how riders respond to one network after another.",
+        "Searches, then raises a bound by learning how riders respond to network after network.",
         "Gives a proven bound whenever it is stopped, at any size and for any choice model.",
         ("gap", "solver", "seed", "start"),
     ),

@@ -14,6 +14,7 @@ from tnda_core.solvers.problem import Problem
 
 MOST_BUSES_ON_A_PATH = 24
 PATHS_A_TASK = 200_000
+TASKS_A_BATCH = 8
 
 
 class PathLists(NamedTuple):
@@ -37,14 +38,21 @@ class PathLists(NamedTuple):
     def arc_start(self) -> Ints:
         return np.concatenate(([0], np.cumsum(self.length)))
 
+    @staticmethod
+    def joined(parts: "list[PathLists]") -> "PathLists":
+        return PathLists(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
 
 class Lister:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._segments = segments_of(problem.model.network)
 
-    def lists(self, trips: Ints, allowed: Bools, most: int) -> PathLists:
-        """Trips with more than `most` paths over the allowed arcs are left out."""
+    def lists(self, trips: Ints, allowed: Bools, most: int, room: float = np.inf) -> PathLists:
+        """Trips with more than `most` paths over the allowed arcs are left out.
+
+        So are the last trips, once there are about `room` paths in all.
+        """
         problem, arcs = self._problem, self._problem.arcs.of(allowed)
         network, ports = problem.model.network, problem.ports
         choices = Choices(
@@ -58,9 +66,14 @@ class Lister:
             np.inf if network.graph.max_legs == NO_LIMIT else float(network.graph.max_legs),
         )
         tasks = np.array_split(trips, min(len(trips), len(trips) * most // PATHS_A_TASK) + 1)
-        parts = problem.workers.map(lambda task: self._list(task, choices, most), tasks)
-        problem.clock.check()
-        return PathLists(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        parts: list[PathLists] = []
+        for first in range(0, len(tasks), TASKS_A_BATCH):
+            batch = tasks[first : first + TASKS_A_BATCH]
+            parts += problem.workers.map(lambda task: self._list(task, choices, most), batch)
+            problem.clock.check()
+            if sum(len(part.value) for part in parts) > room:
+                break
+        return PathLists.joined(parts)
 
     def _list(self, trips: Ints, choices: Choices, most: int) -> PathLists:
         problem, model = self._problem, self._problem.model

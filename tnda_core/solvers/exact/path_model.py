@@ -30,6 +30,8 @@ TRIPS_SAMPLED = 100
 PATHS_OF_A_SAMPLED_TRIP = 10_000
 MOST_PATHS_LISTED = 10_000_000
 MOST_PATHS_IN_A_PROGRAM = 100_000
+# Handing a program to a solver cannot be interrupted, so it must suit the time that is left.
+PATHS_A_SECOND_LEFT = 1000
 
 
 def exact(problem: Problem, journal: Journal) -> Answer:
@@ -40,10 +42,9 @@ def exact(problem: Problem, journal: Journal) -> Answer:
     if not proof.is_done:
         trips = problem.live(np.ones_like(problem.is_live))
         proof.allowed = proof.allowed | journal.best.outcome.design
-        lists = lister.lists(
-            trips, proof.allowed, 50 * MOST_PATHS_IN_A_PROGRAM // max(len(trips), 50)
-        )
-        if len(lists.trips) == len(trips) and len(lists.value) <= MOST_PATHS_IN_A_PROGRAM:
+        room = int(min(MOST_PATHS_IN_A_PROGRAM, PATHS_A_SECOND_LEFT * problem.clock.remaining))
+        lists = lister.lists(trips, proof.allowed, 50 * room // max(len(trips), 50), room)
+        if len(lists.trips) == len(trips) and len(lists.value) <= room:
             _solve_program(problem, journal, proof, lists)
     # Left with too many paths, or a hair short of the gap, the same model is solved by its cuts.
     proof.branch()

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tnda_core.arrays import Bools
+from tnda_core.arrays import Bools, Ints
 from tnda_core.solvers.benders.bounding import Benders
 from tnda_core.solvers.benders.branching import Tree
 from tnda_core.solvers.benders.master import Relaxation
 from tnda_core.solvers.exact.choice_cuts import ChoiceCuts
-from tnda_core.solvers.exact.path_lists import Lister
+from tnda_core.solvers.exact.path_lists import Lister, PathLists
 from tnda_core.solvers.feasibility import is_feasible
 from tnda_core.solvers.gaps import allowance, improves
 from tnda_core.solvers.journal import Journal
@@ -15,8 +15,9 @@ from tnda_core.solvers.problem import Problem
 from tnda_core.solvers.search import search
 
 SEARCH_SHARE_OF_THE_TIME = 0.3
-PATHS_IN_ALL = 5_000_000
+PATHS_IN_ALL = 6_000_000
 MOST_PATHS_A_TRIP = 20_000
+MOST_GROWTH = 8
 RELAXATION_GAP = 2e-5
 SECONDS_BETWEEN_STEPS = 1.0
 
@@ -54,7 +55,7 @@ class Proof:
             self._journal.step(design)
 
     def begin(self) -> None:
-        """Search, then bound and rule out arcs in turn, for as long as that shortens the lists."""
+        """Search, then bound and rule out arcs in turn, while more trips can be listed."""
         problem, journal, model = self._problem, self._journal, self._problem.model
         least = np.where(
             model.is_latent, np.minimum(0, problem.least_cost - model.revenue), problem.least_cost
@@ -67,18 +68,9 @@ class Proof:
         )
         # The fixed-demand solve behind the start says nothing about this run's proof.
         journal.fixed_demand_gap = None
-        latent = problem.live(model.is_latent)
-        most = min(PATHS_IN_ALL // max(len(latent), 1) + 1, MOST_PATHS_A_TRIP)
-        trips = latent[:0]  # A first bound with no lists comes soon, and may rule out many arcs.
-        while not self.is_done:
-            before = self.allowed.sum()
-            cuts = ChoiceCuts(problem, self._lister.lists(trips, self.allowed, most))
-            self._benders = Benders(problem, cuts)
-            self._benders.pose(cuts.weights, problem.locked, self.allowed, cuts.constant)
-            self._rule_out(self._benders, self._relax(self._benders))
-            if cuts.is_complete or (trips is latent and self.allowed.sum() > 0.8 * before):
-                break
-            trips = latent
+        most: int | None = 0  # A first bound with no lists comes soon, and may rule out many arcs.
+        while most is not None and not self.is_done:
+            most = self._bound_with_lists(most)
 
     def branch(self) -> None:
         """Until the gap is reached."""
@@ -94,6 +86,36 @@ class Proof:
                 self.offer(relaxed.point > 0.5)
             self.prove(tree.bound, always_report=False)
         self.prove(tree.bound)
+
+    def _bound_with_lists(self, most: int) -> int | None:
+        """With lists of `most` paths a trip. Returns the length worth trying next, if any."""
+        problem, before = self._problem, self.allowed.sum()
+        latent = problem.live(problem.model.is_latent)
+        lists = self._lists(latent if most else latent[:0], most)
+        self._benders = None  # Its lists go before the new cuts are made.
+        cuts = ChoiceCuts(problem, lists)
+        self._benders = Benders(problem, cuts)
+        self._benders.pose(cuts.weights, problem.locked, self.allowed, cuts.constant)
+        self._rule_out(self._benders, self._relax(self._benders))
+        if cuts.is_complete:
+            return None
+        if not most:
+            return min(PATHS_IN_ALL // len(latent) + 1, MOST_PATHS_A_TRIP)
+        if self.allowed.sum() < 0.8 * before:
+            return most
+        growth = min(MOST_GROWTH, PATHS_IN_ALL // (len(lists.value) + 1))
+        longer = min(most * growth, MOST_PATHS_A_TRIP)
+        return longer if longer > most else None
+
+    def _lists(self, trips: Ints, most: int) -> PathLists:
+        """The best design's adopters get longer lists: most of the gap is theirs."""
+        adopts = self._journal.best.outcome.adopts[trips]
+        longer = min(MOST_GROWTH * most, MOST_PATHS_A_TRIP)
+        first = self._lister.lists(trips[adopts], self.allowed, longer, PATHS_IN_ALL)
+        room = PATHS_IN_ALL - len(first.value)
+        return PathLists.joined(
+            [first, self._lister.lists(trips[~adopts], self.allowed, most, room)]
+        )
 
     def _relax(self, benders: Benders) -> Relaxation:
         self._journal.iterations += 1
