@@ -152,3 +152,12 @@ def test_a_trip_that_runs_backwards_is_dropped_and_counted(town):
 )
 def test_a_fault_in_a_feed_is_named_by_table_and_row(town, table, old, new, message):
     assert message in refusal(town.legs, **{table: FEED[table].replace(old, new)})
+
+
+def test_a_date_as_gtfs_writes_it(town):
+    assert town.legs(date="20240110") == town.legs(date="2024-01-10")
+
+
+def test_a_route_of_no_type_is_not_taken_for_rail(town):
+    routes = "route_id,route_type\nr,1\nb,\n"
+    assert "row 3: route_type is missing" in refusal(town.legs, routes=routes)

@@ -4,11 +4,13 @@ import json
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.importers.town import STOPS, TRIPS, refusal, write_omx
 
 POINTS = "from_lat,from_lon,to_lat,to_lon"
+NUMBERED = "id,lat,lon\n1,42,-83\n2,42.1,-83\n3,42.2,-83\n"
 SURVEY = """From Stop;To Stop;Pax;Mode;Purpose;Departure time;Income
 A;B;1,5;Bus;work;06:59;low
 A;C;2;CAR;work;2024-05-01T07:00:00-04:00;high
@@ -70,6 +72,14 @@ def test_kinds_from_two_mode_columns(town):
     assert trips == {("A", "B", "core"): 1, ("A", "B", "latent"): 9, ("A", "C", "latent"): 5}
 
 
+def test_what_a_file_says_of_kinds_is_never_passed_over_in_silence(town):
+    assert "row 3: kind 'latent' is in a file of core" in refusal(town.trips, core=TRIPS)
+    lone = "o,d,transit,drove\nA,B,1,9\n"
+    assert "--column latent_riders" in refusal(town.trips, trips=lone, core_share=0.5)
+    town.trips(trips=lone.replace("drove", "total"), core_share=0.5)
+    assert "'transit' was not used" in town.report.warnings[0]
+
+
 def test_kinds_and_alpha_from_income_groups(town):
     text = "o,d,riders,income\nA,B,10,Low\nA,C,20,high\nA,D,40,other\n"
     groups = ["low=1", "high=0.25:1.2"]
@@ -115,6 +125,11 @@ def test_traits_from_a_file_of_their_own(town):
 def test_filters(town, options, kept):
     town.demand(**MODES, **options)
     assert (town.riders.read, town.riders.kept) == (31.5, kept)
+
+
+@pytest.mark.parametrize("time", ["14:30 Apr 5", "2:30pm", "2:30 p. m."])
+def test_an_afternoon_however_it_is_written(town, time):
+    assert town.trips(core=f"o,d,time\nA,B,{time}\n", trips_window="14-15")
 
 
 def test_an_area_from_a_file(town):
@@ -163,6 +178,26 @@ def test_swapped_records_are_told_by_the_stops(town):
     assert "row 2: The coordinates lie among the stops only when they are swapped" in message
 
 
+def test_one_workbook_serves_several_options_and_a_tie_needs_a_choice(town):
+    sheets = {
+        "Read me": "Notes\nFrom the survey",
+        "Sites": "Id,Latitude,Longitude\nA,42,-83.5\nB,42.01,-83.5",
+        "AM": "From,To,Pax\nA,B,3",
+        "PM": "From,To,Pax\nB,A,-5",
+    }
+    book = town.folder / "book.xlsx"
+    with pd.ExcelWriter(book) as writer:
+        for title, text in sheets.items():
+            rows = pd.DataFrame(line.split(",") for line in text.splitlines())
+            rows.to_excel(writer, sheet_name=title, header=False, index=False)
+    files = {"stops": book, "core": book}
+    assert "--sheet core=NAME" in refusal(town.trips, **files)
+    assert town.trips(**files, sheet="core=am") == {("A", "B", "core"): 3}
+    message = refusal(town.trips, **files, sheet=["book.xlsx:core=PM", "core=AM"])
+    assert "book.xlsx, sheet PM, row 2: Pax '-5' is negative" in message
+    assert "no sheet or layer 'Night'" in refusal(town.trips, **files, sheet="core=Night")
+
+
 def test_a_square_matrix_has_its_origins_down_the_side(town):
     text = "Trips, 2024\n\n,A,B,C,Total\nA,-,1,2,3\nB,4,0,,4\nC,0,0,8,8\nTotal,4,1,10,15\n"
     assert town.trips(core=text) == {
@@ -172,6 +207,24 @@ def test_a_square_matrix_has_its_origins_down_the_side(town):
     }
     assert town.riders.read == 15
     assert "row 5: riders '-4' is negative" in refusal(town.trips, core=text.replace("B,4", "B,-4"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Sum of trips,Destination,,,\nOrigin,1,2,3,Total\n1,,4,,4\n2,0,0,0,0\nTotal,0,4,0,4\n",
+        ",Destination,,\nO/D,1,2,3\n1,0,4,0\n2,0,0,0\n",
+        "Agency:,Metro,Year:,2024\nFrom stop,To stop,Pax\n1,2,4\n",
+        "a,b,n,from purpose,to purpose,mode\n1,2,4,home,work,car\n",
+    ],
+)
+def test_the_header_is_told_from_a_title_and_from_the_data(town, text):
+    columns = ["origin=a", "destination=b", "riders=n"]
+    assert town.trips(stops=NUMBERED, core=text, column=columns) == {("1", "2", "core"): 4}
+
+
+def test_a_table_with_no_header_is_not_taken_for_a_matrix(town):
+    assert "only numbers" in refusal(town.trips, stops=NUMBERED, core="1,2,3\n2,3,4\n3,1,5\n")
 
 
 def test_a_matrix_may_have_a_column_of_names(town):
@@ -197,9 +250,8 @@ def test_omx_that_leaves_a_choice(town):
 
 
 def test_omx_with_no_lookup_counts_from_one_and_need_not_be_square(town):
-    stops = "id,lat,lon\n1,42,-83\n2,42.1,-83\n3,42.2,-83\n"
     path = write_omx(town.folder / "d.omx", {"m": [[0, 0, 7], [0, 0, 0]]})
-    assert town.trips(stops=stops, core=path) == {("1", "3", "core"): 7}
+    assert town.trips(stops=NUMBERED, core=path) == {("1", "3", "core"): 7}
 
 
 @pytest.mark.parametrize("axes", [(0, 1), ("row", "col"), (np.bytes_("row"), np.bytes_("col"))])

@@ -20,7 +20,7 @@ def filled_draft():
 def test_the_page_has_a_control_for_every_option():
     ways = (way for step in STEPS.values() for way in step.ways.values())
     shown = {option for way in ways for section in way for option in section.options}
-    assert shown | {"column"} == set(Recipe.model_fields)
+    assert shown | {"column", "sheet"} == set(Recipe.model_fields)
 
 
 def test_a_step_is_redone_only_when_it_depends_on_what_changed():

@@ -54,3 +54,7 @@ def test_nearest_k_rules_go_by_travel_time_and_never_along_the_backbone(town):
     both = town.imported(**options, travel=slow + "D,E,1,1\n", nearest_stations=2, nearest_hubs=1)
     assert links(both) == {"AC", "BC", "BE", "CD", "CE", "DE"}
     assert "no arc" in refusal(town.imported, nearest_stations=3)
+
+
+def test_the_first_hub_of_a_bare_list_is_checked_too(town):
+    assert "row 1: hub '99' is not a known stop" in refusal(town.imported, hubs="99\nB\nC\n")

@@ -83,6 +83,13 @@ def test_far_stops_and_pairs_with_no_route_are_reported(town):
     assert any("no route" in warning for warning in warnings)
 
 
+def test_streets_that_serve_no_stop_are_refused(town):
+    streets = town.file("s.osm", osm_xml().replace('lon="-83', 'lon="-33'))
+    assert "No stop is within 0.5 km" in refusal(town.imported, roads=streets)
+    swapped = STOPS.replace("-83", "-33").replace("stop_lat,stop_lon", "stop_lon,stop_lat")
+    assert "among the streets only when" in refusal(town.imported, stops=swapped, roads=streets)
+
+
 def test_a_file_that_is_no_street_file(town):
     assert "cannot be read" in refusal(town.imported, roads=town.file("s.osm.pbf", "nonsense"))
     footpaths = town.file("s.osm", osm_xml(WAYS[-1:]))
@@ -230,3 +237,11 @@ def test_free_flow_between_query_points_is_worked_out_where_it_is_not_given(town
     points = f"o_lat,o_lon,d_lat,d_lon,minutes\n42,-83.5,42.04,-83.5,{3 * free}\n"
     travel = travel_of(town.imported(congestion_points=points))
     assert travel["B", "E"][1] == pytest.approx(3 * free * 3 / 4)
+
+
+def test_times_in_the_wrong_unit_are_refused(town):
+    seconds = "from,to,km,duration\nA,E,5,600\n"
+    assert "usual speed is 0.5 km/h" in refusal(town.imported, travel=seconds)
+    stated = town.imported(travel=seconds, duration_unit="minute")
+    assert "usual speed" in stated.report.warnings[0]
+    assert "Give both in minutes" in refusal(town.imported, congestion_points="o,d,time\nA,E,900\n")

@@ -10,6 +10,7 @@ import pytest
 
 from tests.importers.town import FEED, LATITUDES, STOPS, assert_balanced, refusal
 from tnda_core.scenario import limits
+from tnda_core.scenario.files import zip_bytes
 
 
 def layer(crs):
@@ -57,9 +58,33 @@ def test_of_several_layers_the_one_named_for_stops(town):
     path = town.folder / "city.gpkg"
     for name in ("shelters", "depots"):
         layer(4326).head(1).to_file(path, layer=name)
-    assert "2 layers" in refusal(town.network, stops=path)
+    assert "--sheet stops=NAME" in refusal(town.network, stops=path)
+    assert len(town.network(stops=path, sheet="stops=depots").stops) == 1
     layer(4326).to_file(path, layer="bus_stops")
     assert_is_the_town(town.network(stops=path))
+
+
+def test_a_zipped_geopackage_whose_key_is_the_stop_id(town):
+    path = town.folder / "s.gpkg"
+    layer(3857).assign(stop_id=range(11, 16)).to_file(path, layer_options={"FID": "stop_id"})
+    zipped = town.file("s.zip", zip_bytes({"export/s.gpkg": path.read_bytes()}))
+    assert town.network(stops=zipped).stops["stop_id"].tolist() == ["11", "12", "13", "14", "15"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_shapefile_that_lacks_some_parts(town, encoding):
+    path = town.folder / "s.shp"
+    layer(4326).assign(stop_name="Estação").to_file(path, encoding=encoding)
+    path.with_suffix(".cpg").unlink()
+    assert set(town.network(stops=path).stops["stop_name"]) == {"Estação"}
+    path.with_suffix(".shx").unlink()
+    assert "lacks its other parts" in refusal(town.network, stops=path)
+
+
+def test_a_layer_of_routes_is_not_taken_for_stops(town):
+    stops = layer(3857)
+    stops.set_geometry(stops.buffer(100).boundary).to_file(town.folder / "routes.geojson")
+    assert "holds lines" in refusal(town.network, stops=town.folder / "routes.geojson")
 
 
 def test_a_table_in_projected_coordinates(town):
@@ -177,3 +202,13 @@ def test_a_layer_cannot_stand_in_for_another_file(town, suffix):
         "</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
     )
     assert f"s{suffix}" in refusal(town.network, stops=town.file(f"s{suffix}", pointer))
+
+
+def test_stops_are_told_to_be_swapped_by_another_file(town):
+    # Swapped, Cairo lands only 150 km away.
+    cairo = town.file("cairo.csv", "id,lat,lon\n1,30.04,31.24\n2,30.1,31.3\n")
+    swapped = town.file("more.csv", "id,lat,lon\n3,31.25,30.05\n")
+    message = refusal(town.network, stops=[cairo, swapped])
+    assert "more.csv: The stops lie among those of cairo.csv only when" in message
+    trips = "olat,olon,dlat,dlon\n31.24,30.04,31.3,30.1\n"
+    assert "row 2: The coordinates lie among" in refusal(town.trips, stops=cairo, core=trips)

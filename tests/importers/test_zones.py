@@ -97,6 +97,8 @@ def test_a_zone_id_that_lost_its_zeros_is_named(town):
     message = refusal(town.demand, core="o,d,pax\n6001,06002,1\n", zones=centroids)
     assert "row 2: o '6001' is not a known zone" in message
     assert "leading zeros" in message
+    blocks = "o,d,pax\n60014001001001,60024002001001,1\n"
+    assert "leading zeros" in refusal(town.demand, core=blocks, zones=centroids)
 
 
 def test_modelled_trips_follow_the_gravity_model(town):

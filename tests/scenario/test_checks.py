@@ -116,3 +116,8 @@ def test_tables_in_memory_are_checked_like_files():
         build_scenario, scenario.stops, pd.DataFrame({"stop_id": [7.0]}), scenario.trips
     )
     assert fault.row == 2 and "leading zeros" in fault.problem
+
+
+def test_a_stop_that_lost_its_minus_sign_is_named():
+    (warning,) = town(stops=TOWN["stops.csv"].replace("-71.244", "71.244")).warnings
+    assert "over 500 km from the others: 1, such as 'D'" in warning

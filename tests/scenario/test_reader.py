@@ -7,7 +7,6 @@ import openpyxl
 import pytest
 
 from tests.scenario.town import TOWN, assert_same, continental, faults_of, town
-from tnda_core.scenario.excel import sheet_names
 from tnda_core.scenario.loading import load_scenario
 from tnda_core.scenario.reader import read_table
 
@@ -74,6 +73,10 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(save):
         ("cp1251", "Площадь Ленина"),
         ("cp1253", "Πλατεία Συντάγματος"),
         ("cp1255", "תחנה"),
+        ("gbk", "北京站"),
+        ("gbk", "人民广场 火车站 西直门"),
+        ("cp949", "서울역"),
+        ("cp950", "台北車站 市政府 忠孝復興"),
         ("cp932", "東京駅前 新宿バスターミナル"),
     ],
 )
@@ -111,6 +114,7 @@ def test_a_short_row_is_padded():
         (b"a,A\n1,2\n", 1, "appears twice"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", None, "not text"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", None, ".xls"),
+        (b'<?xml version="1.0"?>\n<kml>1,2</kml>', None, "KML"),
         (b"PK\x03\x04 cut short", None, "damaged"),
     ],
 )
@@ -133,8 +137,6 @@ def test_a_workbook_reads_as_it_is_shown():
     book["Stops"]["A4"].number_format = "000"
     table = read_table(saved(book), expected=["id"])
     assert table.cells.loc[4].tolist() == ["007", "42.5", "25:00:00"]
-    assert sheet_names(saved(book)) == ["Notes", "Stops"]
-    assert "Notes, Stops" in faults_of(read_table, saved(book), sheet="Trips")[0].remedy
 
 
 def test_the_reference_scenarios_have_their_published_sizes(reference_data):

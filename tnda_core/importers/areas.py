@@ -1,5 +1,6 @@
 """A study area, from a box or a file of polygons."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import shapely
 
 from tnda_core.errors import Fault, InputError
 from tnda_core.importers.layers import is_layer, read_layer
+from tnda_core.importers.sheets import likeliest_sheet
 from tnda_core.scenario.table import quoted
 
 
@@ -28,7 +30,15 @@ def _polygons(text: str, crs: str | None) -> shapely.Geometry:
     if not is_layer(path):
         remedy = "Give WEST,SOUTH,EAST,NORTH in degrees, or a GeoJSON, GeoPackage or shapefile."
         raise InputError(Fault(f"The area {quoted(text)} is neither a box nor a layer.", remedy))
-    shapes = read_layer(path, crs, "area")[1]
+
+    def named_area(layers: Mapping[str, int]) -> str:
+        if found := likeliest_sheet(layers, "area"):
+            return found
+        problem = f"The file has {len(layers)} layers: {', '.join(map(quoted, list(layers)[:10]))}."
+        remedy = "Export the one you mean, or put 'area' in its name and in no other."
+        raise InputError(Fault(problem, remedy, path.name))
+
+    shapes = read_layer(path, crs, named_area)[1]
     shapes = shapes[shapely.get_dimensions(shapes) == 2]
     if not len(shapes) or not (np.abs(shapely.bounds(shapes)) <= (180, 90, 180, 90)).all():
         problem = "The file has no polygons in a declared coordinate system or in degrees."

@@ -1,5 +1,6 @@
 """The fourth step of an import: the hubs, and the arcs that buses may run between them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.importers.demand.step import Demand
-from tnda_core.importers.inputs import Reader, refuse
+from tnda_core.importers.inputs import refuse
 from tnda_core.importers.network.step import Network
 from tnda_core.importers.points import Points
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import HubOptions, Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS
@@ -26,7 +28,7 @@ def choose_hubs(recipe: Recipe, network: Network, demand: Demand, report: StepRe
     ids = demand.stops["stop_id"]
     alias = pd.concat([ids.set_axis(ids), network.alias[network.alias != ""]])
     alias = alias[~alias.index.duplicated()]
-    named = _from_file(recipe.hubs, alias, Reader(recipe.column, report)) if recipe.hubs else []
+    named = _from_file(recipe.hubs, alias, Reader(recipe, report)) if recipe.hubs else []
     typed = Table.from_frame(pd.DataFrame({"The hub": recipe.hub}, dtype="str"), "")
     faults = unknown_id_faults(typed, "The hub", alias.index, "a known stop", "Correct it.")
     refuse([Fault(fault.problem, fault.remedy) for fault in faults])
@@ -58,16 +60,19 @@ def choose_hubs(recipe: Recipe, network: Network, demand: Demand, report: StepRe
 
 
 def _from_file(path: Path, alias: pd.Series, reader: Reader) -> list[str]:
-    source = reader.read(path, ["stop_id"], topic="hub")
+    source = reader.read(path, "hubs", ["stop_id"])
     table, headers = source.table, source.table.columns
     if source.has("stop_id") or len(headers) > 1:
         source.require("stop_id")
     column = source.columns.get("stop_id", headers[0])
+    if not source.has("stop_id") and (column in alias.index or column.isdigit()):
+        # A bare list has no header, so its first hub was taken for one.
+        first = pd.DataFrame({column: column}, [table.header_row], dtype="str")
+        cells = pd.concat([first, table.cells]).set_axis(["hub"], axis="columns")
+        table, column = replace(table, cells=cells), "hub"
     remedy = "Correct it, or add it to the stops."
     reader.done(source, unknown_id_faults(table, column, alias.index, "a known stop", remedy))
-    # A bare list has no header, so its first hub was taken for one.
-    first = [column] if not source.has("stop_id") and column in alias.index else []
-    return first + [hub for hub in table.text(column) if hub]
+    return [hub for hub in table.text(column) if hub]
 
 
 def suggest_hubs(demand: Demand, hubs: list[str], count: int, spacing_km: float) -> list[str]:

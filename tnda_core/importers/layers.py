@@ -3,6 +3,8 @@
 import json
 import tempfile
 import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -21,8 +23,11 @@ from tnda_core.scenario.files import Archive, read_bytes
 from tnda_core.scenario.table import Table, quoted
 
 Shapes = NDArray[np.object_]
+Chooser = Callable[[Mapping[str, int]], str]
+"""Picks one of several layers, given how well each fits."""
 
 DEGREES = pyproj.CRS(4326)
+_LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 
@@ -30,8 +35,8 @@ _SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 def is_layer(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".zip":
-        return any(name.lower().endswith(".shp") for name in Archive(path))
-    return suffix in (".geojson", ".json", ".gpkg", ".shp")
+        return any(name.lower().endswith(_LAYER_SUFFIXES) for name in Archive(path))
+    return suffix in (".json", *_LAYER_SUFFIXES)
 
 
 def parse_crs(text: str, file: str) -> pyproj.CRS:
@@ -52,11 +57,11 @@ def read_json(path: Path) -> Any:
         raise InputError(Fault(problem, "Export it again.", path.name, row)) from None
 
 
-def read_layer(path: Path, crs: str | None, topic: str) -> tuple[Table, Shapes]:
-    """Rows are numbered by feature, from 1. Of several layers, that named for `topic` is read."""
+def read_layer(path: Path, crs: str | None, choose: Chooser) -> tuple[Table, Shapes]:
+    """Rows are numbered by feature, from 1."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            layer = _open(path, topic)
+            layer = _open(path, choose)
             shapes = layer.geometry
             if shapes.crs is None or shapes.crs.is_engineering:
                 shapes = shapes.set_crs(parse_crs(crs or "4326", path.name), allow_override=True)
@@ -75,24 +80,27 @@ def read_layer(path: Path, crs: str | None, topic: str) -> tuple[Table, Shapes]:
     return Table(path.name, cells.set_axis(cells.index - 1), decimal="."), in_degrees
 
 
-def _open(path: Path, topic: str) -> gpd.GeoDataFrame:
+def _open(path: Path, choose: Chooser) -> gpd.GeoDataFrame:
     """GDAL is held to the format of the suffix, since others of its formats can name any file."""
     suffix = path.suffix.lower()
     if suffix in (".geojson", ".json"):
         return _from_geojson(read_json(path))
     limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, path.name)
     if suffix == ".gpkg":
-        return _from_geopackage(path, topic)
+        return _from_geopackage(path, choose)
     if suffix == ".shp":
         return _from_shapefile(path)
     archive = Archive(path)
-    members = {PurePosixPath(name.lower()): name for name in archive}
-    chosen = PurePosixPath(_one_of([str(m) for m in members if m.suffix == ".shp"], topic, path))
+    chosen = _one_of([name for name in archive if name.lower().endswith(_LAYER_SUFFIXES)], choose)
+    member = PurePosixPath(chosen.lower())
+    parts = _SHAPEFILE_PARTS if member.suffix == ".shp" else (member.suffix,)
+    by_name = {PurePosixPath(name.lower()): name for name in archive}
     with tempfile.TemporaryDirectory() as folder:
-        for part in _SHAPEFILE_PARTS:
-            if member := members.get(chosen.with_suffix(part)):
-                Path(folder, f"layer{part}").write_bytes(archive[member])
-        return _from_shapefile(Path(folder, "layer.shp"))
+        unpacked = Path(folder, path.name).with_suffix(member.suffix)
+        for part in parts:
+            if found := by_name.get(member.with_suffix(part)):
+                unpacked.with_suffix(part).write_bytes(archive[found])
+        return _open(unpacked, choose)
 
 
 def _from_geojson(document: Any) -> gpd.GeoDataFrame:
@@ -110,25 +118,31 @@ def _from_geojson(document: Any) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(attributes, geometry=gpd.GeoSeries(shapes, crs=declared))
 
 
-def _from_geopackage(path: Path, topic: str) -> gpd.GeoDataFrame:
+def _from_geopackage(path: Path, choose: Chooser) -> gpd.GeoDataFrame:
     with path.open("rb") as file:
         if not file.read(16).startswith(b"SQLite format 3"):
             raise ValueError("not a GeoPackage")
     names = [name for name, shape in pyogrio.list_layers(path) if shape]
-    return pyogrio.read_dataframe(path, layer=_one_of(names, topic, path))
+    name = _one_of(names, choose)
+    layer = pyogrio.read_dataframe(path, layer=name, fid_as_index=True)
+    # The table's key may be the agency's own id, and is no attribute to GDAL.
+    key = pyogrio.read_info(path, layer=name)["fid_column"]
+    return layer.reset_index(names=key, drop=key in ("", "fid", *layer.columns))
 
 
 def _from_shapefile(path: Path) -> gpd.GeoDataFrame:
     with path.open("rb") as file:
         if file.read(4) != _SHAPEFILE_MARK:
             raise ValueError("not a shapefile")
+    beside = {file.suffix.lower() for file in path.parent.iterdir() if file.stem == path.stem}
+    if ".shx" not in beside:
+        remedy = "Give a zip of the .shp with its .shx, .dbf and .prj."
+        raise InputError(Fault("The shapefile lacks its other parts.", remedy, path.name))
+    if ".cpg" not in beside:
+        with suppress(UnicodeError):  # GDAL would assume Latin-1, which fits any bytes.
+            return pyogrio.read_dataframe(path, encoding="utf-8")
     return pyogrio.read_dataframe(path)
 
 
-def _one_of(names: list[str], topic: str, path: Path) -> str:
-    fitting = [name for name in names if topic in name.lower()] if len(names) > 1 else names
-    if len(fitting) != 1:
-        problem = f"The file has {len(names)} layers: {', '.join(map(quoted, names[:10]))}."
-        remedy = f"Export the one you mean, or put {topic!r} in its name and in no other."
-        raise InputError(Fault(problem, remedy, path.name))
-    return fitting[0]
+def _one_of(names: list[str], choose: Chooser) -> str:
+    return choose(dict.fromkeys(names, 0)) if len(names) > 1 else names[0]

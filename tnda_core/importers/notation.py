@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple, Self
 
 from tnda_core.importers.roles import ROLES
+from tnda_core.importers.sheets import TOPICS
 
 DAY = 24 * 3600
 
@@ -82,3 +83,17 @@ class ColumnChoice(NamedTuple):
         if not found:
             raise ValueError(f"Write ROLE=COLUMN, where ROLE is one of {', '.join(ROLES)}")
         return cls(found[1] or "", found[2], found[3].strip())
+
+
+class SheetChoice(NamedTuple):
+    file: str
+    """Blank for every file of the option."""
+    option: str
+    name: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        found = re.fullmatch(r"(?:(.+?):)?\s*([a-z_-]+)\s*=(.+)", text, re.DOTALL)
+        if not found or (option := found[2].replace("-", "_")) not in TOPICS:
+            raise ValueError(f"Write OPTION=NAME, where OPTION is one of {', '.join(TOPICS)}")
+        return cls(found[1] or "", option, found[3].strip())

@@ -1,5 +1,7 @@
 """The building blocks of a recipe's options."""
 
+import datetime
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -7,7 +9,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
-from tnda_core.importers.notation import ColumnChoice, Filter, Group, Window
+from tnda_core.importers.notation import ColumnChoice, Filter, Group, SheetChoice, Window
 
 
 class Options(BaseModel):
@@ -44,6 +46,11 @@ def _several(value: Any) -> Any:
     return (value,) if isinstance(value, str | Path | int) else value
 
 
+def _gtfs_date(value: Any) -> Any:
+    """GTFS writes 20240501, which would otherwise be taken for a count of seconds."""
+    return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", str(value))
+
+
 def _existing(path: Path) -> Path:
     try:
         if path.exists():
@@ -63,6 +70,7 @@ def _parsed_by(parse: Callable[[str], object]) -> AfterValidator:
 
 _SEVERAL = BeforeValidator(_several)
 
+Day = Annotated[datetime.date, BeforeValidator(_gtfs_date)]
 File = Annotated[Path, AfterValidator(_existing)]
 Files = Annotated[tuple[File, ...], _SEVERAL]
 Texts = Annotated[tuple[str, ...], _SEVERAL]
@@ -70,3 +78,4 @@ WindowText = Annotated[str, _parsed_by(Window.parse)]
 Filters = Annotated[tuple[Annotated[str, _parsed_by(Filter.parse)], ...], _SEVERAL]
 Groups = Annotated[tuple[Annotated[str, _parsed_by(Group.parse)], ...], _SEVERAL]
 ColumnChoices = Annotated[tuple[Annotated[str, _parsed_by(ColumnChoice.parse)], ...], _SEVERAL]
+SheetChoices = Annotated[tuple[Annotated[str, _parsed_by(SheetChoice.parse)], ...], _SEVERAL]

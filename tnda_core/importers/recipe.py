@@ -1,6 +1,5 @@
 """The description of an import. Each field is a keyword, a flag and a control on the page."""
 
-import datetime
 from typing import Any, Literal, Self
 
 from pydantic import ValidationError, model_validator
@@ -9,11 +8,13 @@ from pydantic_core import ErrorDetails
 from tnda_core.errors import Fault, InputError, validation_faults
 from tnda_core.importers.options import (
     ColumnChoices,
+    Day,
     File,
     Files,
     Filters,
     Groups,
     Options,
+    SheetChoices,
     Texts,
     WindowText,
     flag,
@@ -36,7 +37,7 @@ class NetworkOptions(Options):
         "A GTFS feed with lines that stay as they are. Their stations become hubs.")
     route: Texts = option((), "Lines", "NAME",
         "A line to keep, by its id or name. Default: every line that is not a bus.")
-    date: datetime.date | None = option(None, "Service date", "YYYY-MM-DD",
+    date: Day | None = option(None, "Service date", "YYYY-MM-DD",
         "The day whose timetable is read. Default: a busy weekday.")
     window: WindowText = option("06:00-10:00", "Timetable window", "HH:MM-HH:MM",
         "Departures in this window give the ride times and waits.")
@@ -126,6 +127,8 @@ class HubOptions(Options):
 class Recipe(HubOptions, RoadOptions, DemandOptions, NetworkOptions):
     column: ColumnChoices = option((), "Columns", "[FILE:]ROLE=COLUMN",
         "Correct a guessed column or OMX matrix. ROLE= alone leaves the role empty.")
+    sheet: SheetChoices = option((), "Sheet or layer", "[FILE:]OPTION=NAME",
+        "The Excel sheet or map layer to read for an option, as in trips=AM.")
     name: str = option("Imported scenario", "Scenario name", "TEXT", "Shown on runs and maps.")
     credits: str = option("", "Data credits", "TEXT", "Printed on every exported map.")
     # fmt: on

@@ -40,11 +40,21 @@ class FileReport(BaseModel):
     """Every role that a column of this file could have had."""
 
 
+class SheetReport(BaseModel):
+    """A file with several sheets or layers."""
+
+    file: str
+    option: str
+    names: list[str]
+    read: str | None
+
+
 class StepReport(BaseModel):
     """Filled in as the step goes, so that after a failure it still tells what can be chosen."""
 
     title: str
     files: list[FileReport] = []
+    sheets: list[SheetReport] = []
     accounts: list[Account] = []
     notes: list[str] = []
     warnings: list[str] = []
@@ -58,6 +68,8 @@ class StepReport(BaseModel):
         return next(account for account in self.accounts if account.what == what)
 
     def lines(self) -> Iterator[str]:
+        for sheet in self.sheets:
+            yield f"{sheet.file}: {sheet.option} from {sheet.read!r}"
         for file in self.files:
             if renamed := [f"{role}={name}" for role, name in file.columns.items() if role != name]:
                 yield f"{file.name}: {', '.join(renamed)}"

@@ -24,9 +24,10 @@ def _role(label: str, *choices: str) -> Role:
     return Role(label, tuple(plain("".join(header)) for header in parts))
 
 
-_FROM = "origin orig o from start pickup pu board boarding on entry home h source"
-_TO = "destination dest d to end dropoff do alight alighting off exit work w target"
+_FROM = "origin orig o from start pickup pu board boarding on entry home h source residence"
+_TO = "destination dest d to end dropoff do alight alighting off exit work w target workplace"
 _PLACE = "- stop station zone taz tract geocode geoid block location"
+_LEAVING = "start started departure depart pickup boarding -"
 _LAT, _LON = "lat latitude y", "lon lng long longitude x"
 
 ROLES = {
@@ -44,18 +45,21 @@ ROLES = {
     "riders": _role(
         "Riders",
         "riders passengers pax passenger_count trips count counts workers commuters persons "
-        "flow flows demand volume S000 total weight",
+        "n_trips num_trips trip_count person_trips rides journeys ridership "
+        "flow flows demand volume S000 total estimate weight",
     ),
     "kind": _role("Core or latent, or mode", "kind"),
     "core_riders": _role("Core riders (by transit)", "core transit", "riders trips -"),
     "latent_riders": _role("Latent riders (by car)", "latent car auto drive", "riders trips -"),
-    "time": _role("Time of day", "start started departure depart pickup -", "time datetime at"),
+    "time": _role("Time of day", "- trip tpep lpep", _LEAVING, "time datetime timestamp at"),
     "group": _role("Income group", "group income_group income_level income_class income"),
     "alpha": _role("Patience (alpha)", "alpha adoption_factor"),
     "current_minutes": _role("Minutes by car today", "current_minutes"),
     "transfer_tolerance": _role("Transfers accepted", "transfer_tolerance"),
     "scooter_km_limit": _role("Scooter km accepted", "scooter_km_limit"),
-    "zone_id": _role("Zone id", "zone taz geoid geoid20 geoid10 tract geocode -", "id code -"),
+    "zone_id": _role(
+        "Zone id", "zone taz geoid geoid20 geoid10 tract tractce geocode -", "id code -"
+    ),
     "population": _role("Population", "population pop residents pop20 pop10 totpop inhabitants"),
     "jobs": _role("Jobs", "jobs employment emp totemp employees C000"),
     "distance": _role("Distance", "- distance dist length", "km miles metres meters -"),

@@ -6,7 +6,7 @@ import pandas as pd
 
 from tnda_core.errors import Fault
 from tnda_core.scenario.columns import extra_column, typed_columns
-from tnda_core.scenario.coordinates import coordinate_faults
+from tnda_core.scenario.coordinates import coordinate_faults, stray_warnings
 from tnda_core.scenario.ids import duplicate_faults, unknown_id_faults
 from tnda_core.scenario.schema import TABLES
 from tnda_core.scenario.table import Table
@@ -36,6 +36,7 @@ def check_tables(
     faults += _row_faults(tables, frames) + _reference_faults(tables)
     warnings = [warning for table in tables.values() for warning in table.warnings]
     warnings += [f"{table.name} is empty." for table in given.values() if not table.columns]
+    warnings += stray_warnings(frames["stops"])
     warnings += _drop_idle_rows(tables, frames, faults)
     return frames, warnings
 

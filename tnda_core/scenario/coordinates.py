@@ -1,15 +1,19 @@
 """Distances between coordinates, and the ways in which coordinates go wrong."""
 
 import numpy as np
+import pandas as pd
 
-from tnda_core.arrays import Floats
+from tnda_core.arrays import Bools, Floats
 from tnda_core.errors import Fault
-from tnda_core.scenario.table import Table
+from tnda_core.scenario.table import Table, quoted
 
 EARTH_RADIUS_KM = 6371.0088
 # No town lies beyond these, so a latitude out there is a longitude in the wrong column.
 _SOUTHMOST, _NORTHMOST = -60.0, 79.0
 _STRAY_KM = 500.0
+_MARGIN_DEGREES = 0.2
+# A single point that a swap moves less than this may well be where it says it is.
+_SWAP_KM = 200.0
 
 
 def great_circle_km(lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats) -> Floats:
@@ -30,7 +34,7 @@ def coordinate_faults(table: Table, lat: Floats, lon: Floats) -> list[Fault]:
     at_zero = (lat == 0) & (lon == 0)
     stray = np.zeros(len(lat), bool)
     if (placed := np.flatnonzero(plausible & ~at_zero)).size:
-        middle = placed[np.argsort(lat[placed])[placed.size // 2]]
+        middle = placed[_middle(lat[placed], lon[placed])]
         stray = plausible & (great_circle_km(lat, lon, lat[middle], lon[middle]) > _STRAY_KM)
         swapped |= stray & (great_circle_km(lon, lat, lat[middle], lon[middle]) < _STRAY_KM / 5)
     kinds = (
@@ -55,3 +59,50 @@ def coordinate_faults(table: Table, lat: Floats, lon: Floats) -> list[Fault]:
 
         faults += table.faults(bad, problem, remedy)
     return faults
+
+
+def stray_warnings(stops: pd.DataFrame) -> list[str]:
+    """A lost minus sign or digit leaves a stop on the globe, but far from the others."""
+    placed = stops.dropna(subset=["stop_lat", "stop_lon"])
+    if placed.empty:
+        return []
+    lat, lon = placed["stop_lat"].to_numpy(), placed["stop_lon"].to_numpy()
+    middle = _middle(lat, lon)
+    strays = placed["stop_id"][great_circle_km(lat, lon, lat[middle], lon[middle]) > _STRAY_KM]
+    if strays.empty:
+        return []
+    return [
+        f"Stops over {_STRAY_KM:g} km from the others: {len(strays):,}, such as "
+        f"{quoted(strays.iloc[0])}. Check their coordinates for a lost minus sign or digit."
+    ]
+
+
+def _middle(lat: Floats, lon: Floats) -> int:
+    """The point nearest to the median, which a few wrong ones do not move."""
+    return int(np.argmin(np.abs(lat - np.median(lat)) + np.abs(lon - np.median(lon))))
+
+
+def swapped_against(lat: Floats, lon: Floats, known_lat: Floats, known_lon: Floats) -> Bools:
+    """The points that lie among the known ones only when latitude and longitude are exchanged."""
+    if not len(known_lat):
+        return np.zeros(len(lat), bool)
+    low, high = np.quantile([known_lat, known_lon], [0.01, 0.99], axis=1)
+    (south, west), (north, east) = low - _MARGIN_DEGREES, high + _MARGIN_DEGREES
+
+    def among(y: Floats, x: Floats) -> Bools:
+        return (y >= south) & (y <= north) & (x >= west) & (x <= east)
+
+    swapped = among(lon, lat) & ~among(lat, lon)
+    if 2 * swapped.sum() <= np.isfinite(lat).sum():
+        y, x = lat[swapped], lon[swapped]
+        swapped[swapped] = great_circle_km(y, x, x, y) > _SWAP_KM
+    return swapped
+
+
+def swapped_stops(stops: pd.DataFrame, known: Floats, what: str, file: str) -> list[Fault]:
+    """A fault if most stops are swapped against `what`, at the `known` lon and lat."""
+    lat, lon = stops[["stop_lat", "stop_lon"]].to_numpy(float).T
+    if 2 * swapped_against(lat, lon, known[:, 1], known[:, 0]).sum() <= len(stops):
+        return []
+    problem = f"The stops lie among {what} only when their coordinates are swapped."
+    return [Fault(problem, "Exchange latitude and longitude in the file that is wrong.", file)]

@@ -29,21 +29,24 @@ _LATIN_ALPHABETS = (
     ("cp1257", "ąčęėįšųūžāēģīķļņ"),  # Lithuanian, Latvian
 )
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp874")
+# The everyday characters of each script. Korean comes first, since its range lies within GBK's.
+_DOUBLE_BYTE = {
+    "cp949": re.compile(rb"[\xb0-\xc8][\xa1-\xfe]"),
+    "gbk": re.compile(rb"[\xb0-\xd7][\xa1-\xfe]"),
+    "cp950": re.compile(rb"[\xa4-\xc6][@-~\xa1-\xfe]"),
+}
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-~\x80-\xff]*")
 _CAPITALISED = re.compile(rb"[\xc0-\xdf]?[\xe0-\xff]+")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WORDS_SAMPLED = 2000
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
+def decode(data: bytes, name: str) -> tuple[str, list[str]]:
     """The text, with "\\n" for every line ending, and a warning if the encoding was inferred."""
     warnings: list[str] = []
-    encoding = encoding or _marked_encoding(data)
+    encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
-        remedy = "Give one such as utf-8 or cp1252."
-        raise InputError(Fault(f"{encoding!r} is not an encoding.", remedy, name)) from None
     except UnicodeError as error:
         if encoding:
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
@@ -115,6 +118,8 @@ def _code_page(words: list[bytes]) -> str:
         if re.fullmatch(rb"[\xe0-\xfa]+", foreign):  # Hebrew: 27 letters, and no capitals.
             return "cp1255"
         has_capitals = all(_CAPITALISED.fullmatch(word) for word in words)
+        if not has_capitals and (encoding := _double_byte_page(sample, len(foreign))):
+            return encoding
         scripts = ["cp1251", "cp1253"] if has_capitals else list(_OTHER_SCRIPTS)
         if (best := from_bytes(sample, cp_isolation=scripts, threshold=0.5).best()) is not None:
             return best.encoding
@@ -125,3 +130,14 @@ def _code_page(words: list[bytes]) -> str:
         return sum(letter in letters for letter in foreign.decode(encoding, "replace"))
 
     return max(_LATIN_ALPHABETS, key=fit)[0]
+
+
+def _double_byte_page(sample: bytes, foreign_bytes: int) -> str | None:
+    """The code page in which nearly all of the sample is everyday characters, if there is one."""
+    rare = {
+        encoding: sum(byte >= 0x80 for byte in everyday.sub(b"", sample))
+        for encoding, everyday in _DOUBLE_BYTE.items()
+        if "\ufffd" not in sample.decode(encoding, "replace")
+    }
+    best = min(rare, key=rare.__getitem__, default=None)
+    return best if best and rare[best] <= foreign_bytes / 10 else None

@@ -4,50 +4,56 @@ import datetime
 import io
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from tnda_core.errors import Fault, InputError
 from tnda_core.scenario import limits
-from tnda_core.scenario.files import Archive, Source, read_bytes, source_name
-from tnda_core.scenario.layout import ROWS_SAMPLED, names_matched
+from tnda_core.scenario.files import Archive
+from tnda_core.scenario.layout import ROWS_SAMPLED, Keys, names_matched
 
 EXCEL_ROWS = 1_048_576
 
 
-def sheet_names(source: Source, name: str = "") -> list[str]:
-    with _workbook(read_bytes(source, name), source_name(source, name)) as book:
-        return [sheet.title for sheet in book.worksheets]
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def sheet_heads(data: bytes, name: str) -> dict[str, list[list[str]]]:
+    """The first rows of each sheet that has any."""
+    with _workbook(data, name) as book:
+        return _heads(book)
 
 
 def sheet_rows(
-    data: bytes, name: str, sheet: str | None, expected: Collection[str]
+    data: bytes, name: str, sheet: str | None, expected: Keys
 ) -> tuple[list[list[str]], list[str]]:
     """The rows of the named sheet, else of the first that best fits `expected`, and warnings."""
-
-    def fit(page: Any) -> int:
-        head = islice(_rows(page), ROWS_SAMPLED)
-        return max((names_matched(row, expected) for row in head if any(row)), default=-1)
-
     with _workbook(data, name) as book:
-        pages = {page.title: page for page in book.worksheets}
-        if sheet is not None and sheet not in pages:
-            remedy = f"Choose one of: {', '.join(pages)}."
-            raise InputError(Fault(f"There is no sheet {sheet!r}.", remedy, name))
         notes = []
         if sheet is None:
-            fits = {title: fit(page) for title, page in pages.items()}
+            fits = {
+                title: max(names_matched(row, expected) for row in head)
+                for title, head in _heads(book).items()
+            }
+            if not fits:
+                return [], []
             sheet = max(fits, key=fits.__getitem__)
             if list(fits.values()).count(fits[sheet]) > 1:
                 notes.append(f"{name} has several sheets. Only {sheet!r} was read.")
         rows, cells = [], 0
-        for row in islice(_rows(pages[sheet]), EXCEL_ROWS):
+        for row in islice(_rows(book[sheet]), EXCEL_ROWS):
             cells += len(row)
             limits.check_count(cells, limits.MAX_CELLS, "cells or more", name)
             rows.append(row)
         return rows, notes
+
+
+def _heads(book: Any) -> dict[str, list[list[str]]]:
+    heads = {page.title: list(islice(_rows(page), ROWS_SAMPLED)) for page in book.worksheets}
+    return {title: head for title, head in heads.items() if any(map(any, head))}
 
 
 @contextmanager

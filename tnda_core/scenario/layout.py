@@ -2,8 +2,9 @@
 
 import csv
 import io
+import re
 import statistics
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -13,8 +14,11 @@ ROWS_SAMPLED = 100
 _CHARACTERS_SAMPLED = 1_000_000
 # In order of preference: commas also turn up inside numbers and names.
 _DELIMITERS = ("\t", ";", ",", "|")
+_NUMBER = re.compile(r"\s*[+-]?[0-9][0-9.,]*\s*")
 
 Rows = Sequence[Sequence[str]]
+Keys = frozenset[str]
+"""Column names, as `header_key` spells them."""
 
 
 def first_rows(text: str, delimiter: str) -> Rows:
@@ -27,7 +31,7 @@ def first_rows(text: str, delimiter: str) -> Rows:
     return rows
 
 
-def find_delimiter(text: str, expected: Collection[str]) -> str:
+def find_delimiter(text: str, expected: Keys) -> str:
     def fit(delimiter: str) -> tuple[int, int, bool]:
         rows = first_rows(text, delimiter)
         at = find_header(rows, expected)
@@ -40,17 +44,24 @@ def find_delimiter(text: str, expected: Collection[str]) -> str:
     return max(_DELIMITERS, key=fit)
 
 
-def find_header(rows: Rows, expected: Collection[str]) -> int | None:
+def find_header(rows: Rows, expected: Keys) -> int | None:
     """The row with the most expected names, else the first that spans the table."""
     filled = {at: [i for i, cell in enumerate(row) if cell.strip()] for at, row in enumerate(rows)}
     filled = {at: columns for at, columns in filled.items() if columns}
     if not filled:
         return None
-    best = max(filled, key=lambda at: names_matched(rows[at], expected))
-    if names_matched(rows[best], expected):
-        return best
     usual_reach = statistics.median_high(columns[-1] for columns in filled.values())
     usual_count = statistics.median_high(map(len, filled.values()))
+
+    def evidence(at: int) -> int:
+        """A number counts against a row, and one name in a short row may be a title's."""
+        names = names_matched(rows[at], expected)
+        if not names or (names == 1 and len(filled[at]) <= usual_count / 2 and usual_count > 2):
+            return 0
+        return names - sum(bool(_NUMBER.fullmatch(cell)) for cell in rows[at])
+
+    if evidence(best := max(filled, key=evidence)) > 0:
+        return best
     spanning = (
         at
         for at, columns in filled.items()
@@ -60,5 +71,5 @@ def find_header(rows: Rows, expected: Collection[str]) -> int | None:
     return next(spanning, min(filled))
 
 
-def names_matched(row: Sequence[str], expected: Collection[str]) -> int:
-    return len(set(map(header_key, expected)) & set(map(header_key, row))) if expected else 0
+def names_matched(row: Sequence[str], expected: Keys) -> int:
+    return len(expected.intersection(map(header_key, row))) if expected else 0

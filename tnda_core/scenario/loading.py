@@ -10,6 +10,7 @@ import pandas as pd
 from tnda_core.errors import Fault, InputError
 from tnda_core.scenario import limits
 from tnda_core.scenario.checks import check_tables
+from tnda_core.scenario.coordinates import swapped_stops
 from tnda_core.scenario.numbers import marks_shown
 from tnda_core.scenario.reader import read_table
 from tnda_core.scenario.scenario import Scenario
@@ -123,6 +124,9 @@ def _assemble(
     faults: list[Fault],
 ) -> Scenario:
     frames, warnings = check_tables(tables, faults)
+    if streets and not faults:
+        junctions, name = streets.network.nodes, tables["stops"].name
+        faults += swapped_stops(frames["stops"], junctions, "the streets", name)
     if faults:
         files = list(dict.fromkeys(fault.file for fault in faults))
         raise InputError(sorted(faults, key=lambda fault: files.index(fault.file)))

@@ -13,13 +13,13 @@ from tnda_core.errors import Fault, InputError
 from tnda_core.scenario import limits
 from tnda_core.scenario.cells import tidy, unguard
 from tnda_core.scenario.decoding import decode
-from tnda_core.scenario.excel import EXCEL_ROWS, sheet_rows
+from tnda_core.scenario.excel import EXCEL_ROWS, is_workbook, sheet_rows
 from tnda_core.scenario.files import Source, decompress, read_bytes, source_name
-from tnda_core.scenario.layout import ROWS_SAMPLED, find_delimiter, find_header, first_rows
+from tnda_core.scenario.layout import ROWS_SAMPLED, Keys, find_delimiter, find_header, first_rows
 from tnda_core.scenario.table import Table, header_key, quoted
 
-_XLSX_MARK = b"PK\x03\x04"
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|kml)", re.IGNORECASE)
 _SEP_LINE = re.compile(r'"?sep=([^\n"\w])"?[,;\t ]*(?:\n|$)', re.IGNORECASE | re.ASCII)
 
 
@@ -28,40 +28,43 @@ def read_table(
     name: str = "",
     *,
     expected: Collection[str] = (),
+    aliases: Collection[str] = (),
     max_rows: int = limits.MAX_ROWS,
     sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
 ) -> Table:
     """Read a table as text. An empty file gives a table with no columns.
 
     `expected` are column names that the header may hold: they tell it from a title above it.
-    The kind of file is judged by its contents, never by its name.
+    So do `aliases`, but those may appear twice. The kind of file is judged by its contents.
     """
     name = source_name(source, name)
+    keys = frozenset(map(header_key, (*expected, *aliases)))
     data = decompress(read_bytes(source, name), name)
     if data.startswith(_XLS_MARK):
         problem = "The file is in Excel's old .xls format, or has a password."
         raise InputError(Fault(problem, "Save it as .xlsx or CSV.", name))
-    if data.startswith(_XLSX_MARK):
-        rows, warnings = sheet_rows(data, name, sheet, expected)
-        delimiter, header_at = "\t", find_header(rows[:ROWS_SAMPLED], expected)
+    if is_workbook(data):
+        rows, warnings = sheet_rows(data, name, sheet, keys)
+        delimiter, header_at = "\t", find_header(rows[:ROWS_SAMPLED], keys)
         width = max(map(len, rows), default=0)
         _check_shape(len(rows), width, name)
         grid = pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype="str")
     else:
-        text, warnings = decode(data, name, encoding)
-        grid, delimiter, header_at, width = _split(text, name, expected, max_rows)
+        text, warnings = decode(data, name)
+        if _MARKUP.match(text):
+            remedy = "Export a table as CSV or .xlsx, and a map layer as GeoJSON or GeoPackage."
+            raise InputError(Fault("The file is XML, KML or a web page.", remedy, name))
+        grid, delimiter, header_at, width = _split(text, name, keys, max_rows)
     if header_at is None:
         return Table(name, pd.DataFrame())
     cells = _below_header(grid, header_at, width, name, expected)
     limits.check_count(len(cells), max_rows, "rows", name)
     warnings += _swallowed_rows(cells, delimiter, name)
-    return Table(name, cells, header_at + 1, decimal, delimiter, warnings)
+    return Table(name, cells, header_at + 1, delimiter=delimiter, warnings=warnings)
 
 
 def _split(
-    text: str, name: str, expected: Collection[str], max_rows: int
+    text: str, name: str, expected: Keys, max_rows: int
 ) -> tuple[pd.DataFrame, str, int | None, int]:
     """Every row of the file as cells; the delimiter; the header's position and its width."""
     lines = text.count("\n")

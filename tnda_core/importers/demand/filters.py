@@ -14,7 +14,10 @@ from tnda_core.importers.notation import DAY, Filter, Window
 from tnda_core.importers.recipe import DemandOptions
 from tnda_core.importers.roles import END_IDS
 
-_CLOCK = r"(?i)(?:^|[^0-9:+-])([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9])(?:[.,][0-9]+)?)?\s*([ap])?"
+_CLOCK = (
+    r"(?i)(?:^|[^0-9:+-])([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9])(?:[.,][0-9]+)?)?"
+    r"(?:\s*([ap])m?\b)?"
+)
 
 
 def among(cells: pd.Series, values: Iterable[str]) -> Bools:

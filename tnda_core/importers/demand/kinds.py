@@ -37,7 +37,21 @@ def count_riders(
     group = source.text("group")
     modes = [mode for mode in KINDS if source.has(f"{mode}_riders")]
     if len(modes) == 2 and not kind:
+        if source.has("riders"):
+            report.notes.append(
+                f"{source.table.name}: the riders are those of the core and latent columns, "
+                f"not {quoted(source.columns['riders'])}."
+            )
         return pd.concat([part(source.columns[f"{mode}_riders"], mode, group) for mode in modes])
+    if modes and not kind and not source.has("kind"):
+        _lone_mode(source, modes[0], report)
+    if kind and source.has("kind"):
+        faults += source.table.cell_faults(
+            among(source.text("kind"), set(KINDS) - {kind}),
+            source.columns["kind"],
+            f"is in a file of {kind} trips",
+            "Give a file of both kinds as plain trips (--trips).",
+        )
     kinds = kind or _from_column(source, options, report, faults)
     names = [Group.parse(text).name for text in options.group]
     if names and not source.has("group") and all(map(source.table.find, names)):
@@ -50,6 +64,17 @@ def count_riders(
             "If it has one, choose it (--column riders=NAME)."
         )
     return part(source.columns.get("riders", ""), kinds, group)
+
+
+def _lone_mode(source: Input, mode: str, report: StepReport) -> None:
+    """One column of riders by mode cannot tell core from latent."""
+    (other,) = set(KINDS) - {mode}
+    if not source.has("riders"):
+        source.require(f"{other}_riders")
+    report.warnings.append(
+        f"{source.table.name}: {quoted(source.columns[f'{mode}_riders'])} was not used, since no "
+        f"column holds the {other} riders. If one does, choose it (--column {other}_riders=NAME)."
+    )
 
 
 def _from_column(

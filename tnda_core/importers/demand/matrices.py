@@ -1,5 +1,6 @@
 """Matrices, from a table or OMX, as a row for each pair with riders."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.errors import Fault, InputError
-from tnda_core.importers.inputs import Input, Reader, refuse
+from tnda_core.importers.inputs import Input, refuse
 from tnda_core.importers.omx import open_omx
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.roles import END_IDS, END_POINTS, guess_columns
 from tnda_core.scenario import limits
 from tnda_core.scenario.ids import duplicate_faults
+from tnda_core.scenario.numbers import PLAIN_NUMBER
 from tnda_core.scenario.table import Table, quoted
 
 _MARGINS = ("total", "totals", "sum", "all", "grand total")
@@ -42,6 +45,13 @@ def _are_names(cells: pd.Series) -> bool:
 def from_table(table: Table) -> Input:
     """Rows are origins. A blank or a dash is no riders. Totals and names are passed over."""
     corner = _labels(table)
+    if all(re.fullmatch(PLAIN_NUMBER, name) for name in table.columns):
+        problem = "The first row holds only numbers, so it is not plainly a header."
+        remedy = (
+            "Name the columns. A matrix needs its ids along the top and down the side, "
+            "with a blank or a word in the corner."
+        )
+        raise InputError(Fault(problem, remedy, table.name, table.header_row))
     table = table.where(~table.text(corner).str.lower().isin(_MARGINS))
     refuse(duplicate_faults(table, [corner], "Give each origin one row."))
     origins = set(table.text(corner))

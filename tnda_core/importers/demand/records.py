@@ -14,12 +14,13 @@ from tnda_core.importers.demand.kinds import OTHER_MODE, count_riders
 from tnda_core.importers.demand.ledger import DRAFT_COLUMNS, NO_POSITION, drop
 from tnda_core.importers.demand.spreading import Spreader
 from tnda_core.importers.demand.traits import own_traits, read_traits
-from tnda_core.importers.inputs import Input, Reader, refuse
+from tnda_core.importers.inputs import Input, refuse
 from tnda_core.importers.layers import is_layer
 from tnda_core.importers.network.step import Network
 from tnda_core.importers.notation import Group
 from tnda_core.importers.omx import is_omx
 from tnda_core.importers.points import Points
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import DemandOptions
 from tnda_core.importers.roles import END_IDS, END_POINTS, TRAITS
 from tnda_core.scenario.ids import unknown_id_faults
@@ -35,7 +36,8 @@ _ROLES = (
     "group",
     *TRAITS,
 )
-_CENSUS_BLOCK = "[0-9]{15}"
+# A spreadsheet takes the leading zero off the blocks of the first states.
+_CENSUS_BLOCK = "[0-9]{14,15}"
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class TripReader:
     def read(self, path: Path, kind: str) -> pd.DataFrame:
         """`kind` is that of all the file's trips, or blank. The column `as_given` marks the rows
         of a stop-to-stop table, which stay separate trips and keep their other columns."""
-        source, report = self._open(path), self.reader.report
+        source, report = self._open(path, kind or "trips"), self.reader.report
         by_zone = self.spreader is not None and source.has(*END_IDS)
         by_point = not by_zone and any(map(source.has, END_POINTS))
         source.require(*(END_POINTS if by_point else END_IDS))
@@ -63,19 +65,12 @@ class TripReader:
             trips, trips["kind"] == OTHER_MODE, "a mode that is neither core nor latent", riders
         )
         if by_point:
-            trips = self._at_points(trips, source, faults)
+            form, trips = "records with coordinates", self._at_points(trips, source, faults)
         elif self.spreader is not None:
-            trips = self._in_zones(trips, source, self.spreader, faults)
+            form, trips = "zone flows", self._in_zones(trips, source, self.spreader, faults)
         else:
-            trips = self._at_stops(trips, source, faults)
+            form, trips = "stop-to-stop trips", self._at_stops(trips, source, faults)
         self.reader.done(source, faults)
-        form = (
-            "zone flows"
-            if by_zone
-            else "records with coordinates"
-            if by_point
-            else "stop-to-stop trips"
-        )
         report.notes.append(f"{path.name} was read as {form}.")
         trips = trips[trips["riders"] > 0]
         if by_zone or by_point or not source.has("riders"):
@@ -84,17 +79,17 @@ class TripReader:
         extras = source.table.cells.drop(columns=list(used - {None})).reset_index(drop=True)
         return trips.join(extras).assign(as_given=True)
 
-    def _open(self, path: Path) -> Input:
+    def _open(self, path: Path, option: str) -> Input:
         if is_omx(path):
             groups = [Group.parse(text).name for text in self.options.group]
             return matrices.from_omx(path, groups, self.reader)
         if is_layer(path):
-            source = self.reader.read(path, _ROLES, topic="trip")
+            source = self.reader.read(path, option, _ROLES)
             return replace(source, shapes=None, crs=self.options.trips_crs)
-        table = self.reader.table(path, _ROLES)
+        table = self.reader.table(path, option, _ROLES)
         if matrices.is_matrix(table):
             return matrices.from_table(table)
-        return self.reader.assign(table, _ROLES, self.options.trips_crs)
+        return self.reader.assign(path, table, _ROLES, self.options.trips_crs)
 
     def _with_traits(
         self, trips: pd.DataFrame, source: Input, kind: str, faults: list[Fault]
@@ -108,11 +103,9 @@ class TripReader:
         return trips.join(traits)
 
     def _at_points(self, trips: pd.DataFrame, source: Input, faults: list[Fault]) -> pd.DataFrame:
-        stops = Points.of(self.network.stops)
+        stops, rows = Points.of(self.network.stops), trips.index.to_numpy()
         for end in END_IDS:
-            points = source.points(faults, (f"{end}_lat", f"{end}_lon"), near=stops)[
-                trips.index.to_numpy()
-            ]
+            points = source.points(faults, (f"{end}_lat", f"{end}_lon"), near=stops)[rows]
             trips = trips.assign(**{end: "", f"{end}_lat": points.lat, f"{end}_lon": points.lon})
         return trips
 
@@ -145,7 +138,7 @@ class TripReader:
         digits = lengths.pop()
         note = f"{source.table.name}: a census block's zone is its first {digits} digits."
         self.reader.report.notes.append(note)
-        ends = {source.columns[end]: source.text(end).str.slice(0, digits) for end in END_IDS}
+        ends = {source.columns[end]: source.text(end).str[: digits - 15] for end in END_IDS}
         return replace(source, table=replace(source.table, cells=source.table.cells.assign(**ends)))
 
     def _known(

@@ -14,10 +14,11 @@ from tnda_core.importers.demand.records import TripReader
 from tnda_core.importers.demand.snapping import new_stops, snap
 from tnda_core.importers.demand.spreading import Spreader, stops_as_sites, with_ends
 from tnda_core.importers.demand.zones import Zones, read_places, read_zones
-from tnda_core.importers.inputs import Reader, refuse
+from tnda_core.importers.inputs import refuse
 from tnda_core.importers.network.step import Network
 from tnda_core.importers.notation import Filter
 from tnda_core.importers.points import Points
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport, amount
 from tnda_core.importers.roles import END_POINTS
@@ -39,7 +40,7 @@ class Demand:
 
 def read_demand(recipe: Recipe, network: Network, report: StepReport) -> Demand:
     _check_sources(recipe, network)
-    reader, riders, stops = Reader(recipe.column, report), report.account("riders"), network.stops
+    reader, riders, stops = Reader(recipe, report), report.account("riders"), network.stops
     zones = (
         read_zones(recipe.zones, recipe.zones_crs, Points.of(stops), reader)
         if recipe.zones

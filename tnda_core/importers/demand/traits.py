@@ -1,15 +1,18 @@
 """What is known of each trip's riders: patience, the drive today, and limits."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from tnda_core.errors import Fault, InputError
-from tnda_core.importers.inputs import Input, Reader
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.layers import read_json
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.roles import TRAITS
+from tnda_core.scenario.columns import checked_numbers
+from tnda_core.scenario.schema import TABLES, Number
 from tnda_core.scenario.table import Table
 
 _ROLES = (*TRAITS, "group")
@@ -17,22 +20,24 @@ _ROLES = (*TRAITS, "group")
 
 def own_traits(source: Input, faults: list[Fault]) -> pd.DataFrame:
     """A row for each of the table's, NaN where it gives none."""
-    table = source.table
     if column := source.columns.get("transfer_tolerance"):
         # The paper's authors write -1 where a rider has no tolerance of their own.
-        cells = table.cells.replace({column: {"-1": "", "-1.0": ""}})
-        source = Input(Table(table.name, cells, decimal=table.decimal), source.columns)
-    traits = pd.DataFrame({role: source.amounts(role, faults) for role in TRAITS})
-    faults += table.faults(traits["alpha"] == 0, "alpha is zero.", "It must be more than 0.")
-    fraction = np.asarray(traits["transfer_tolerance"] % 1 > 0)
-    faults += table.faults(fraction, "The transfers accepted are a fraction.", "Round them.")
-    return traits
+        cells = source.table.cells.replace({column: {"-1": "", "-1.0": ""}})
+        source = replace(source, table=replace(source.table, cells=cells))
+    rules = (rule for rule in TABLES["trips"].columns if isinstance(rule, Number))
+    given = {
+        rule.name: checked_numbers(source.table, replace(rule, name=header), faults)
+        for rule in rules
+        if rule.name in TRAITS and (header := source.columns.get(rule.name))
+    }
+    return pd.DataFrame(given, pd.RangeIndex(len(source)), list(TRAITS), dtype=float)
 
 
 def read_traits(path: Path, rows: int, reader: Reader) -> pd.DataFrame:
     """The traits and group for each of `rows` latent trips, from a file of their own."""
     is_json = path.suffix.lower() == ".json"
-    source = reader.assign(_from_json(path) if is_json else reader.table(path, _ROLES), _ROLES)
+    table = _from_json(path) if is_json else reader.table(path, "latent_traits", _ROLES)
+    source = reader.assign(path, table, _ROLES)
     if not source.columns:
         source.require("alpha")
     faults: list[Fault] = []

@@ -9,9 +9,10 @@ import shapely
 
 from tnda_core.arrays import Ints
 from tnda_core.errors import Fault, InputError
-from tnda_core.importers.inputs import Input, Reader
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.layers import Shapes
 from tnda_core.importers.points import Points
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.roles import POINT
 from tnda_core.scenario.ids import duplicate_faults
 
@@ -42,7 +43,7 @@ class Zones:
 
 
 def read_zones(path: Path, crs: str | None, stops: Points, reader: Reader) -> Zones:
-    source = reader.read(path, ("zone_id", *_SITE_ROLES), crs=crs, topic="zone")
+    source = reader.read(path, "zones", ("zone_id", *_SITE_ROLES), crs=crs)
     source.require("zone_id")
     ids = source.text("zone_id")
     faults = source.table.faults(ids == "", "The zone has no id.", "Fill it in.")
@@ -57,7 +58,7 @@ def read_zones(path: Path, crs: str | None, stops: Points, reader: Reader) -> Zo
 def read_places(
     path: Path, crs: str | None, stops: Points, reader: Reader
 ) -> tuple[Input, pd.DataFrame]:
-    source = reader.read(path, _SITE_ROLES, crs=crs, topic="place")
+    source = reader.read(path, "places", _SITE_ROLES, crs=crs)
     if not source.has("jobs"):
         source.require("population")
     sites = _sites(source, stops, [], reader)

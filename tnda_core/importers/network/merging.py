@@ -1,16 +1,18 @@
 """Making one set of stops out of several, and fewer stops out of many."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Bools, Ints
+from tnda_core.importers.inputs import refuse
 from tnda_core.importers.network.stop_sets import StopSet
 from tnda_core.importers.points import Points
 from tnda_core.importers.report import StepReport
-from tnda_core.scenario.coordinates import great_circle_km
+from tnda_core.scenario.coordinates import great_circle_km, swapped_stops
 from tnda_core.scenario.table import quoted
 
 SAME_STOP_METRES = 50
@@ -23,6 +25,9 @@ def combine(sets: Sequence[StopSet], report: StepReport) -> tuple[StopSet, list[
     One id at one place is one stop. An id that files use for different places is prefixed with
     the file's name in each of them, so that a trip that names it cannot reach the wrong one.
     """
+    for earlier, later in combinations(sets, 2):
+        known = earlier.stops[["stop_lon", "stop_lat"]].to_numpy(float)
+        refuse(swapped_stops(later.stops, known, f"those of {earlier.name}", later.name))
     every = pd.concat(
         [part.stops.assign(part=at) for at, part in enumerate(sets)], ignore_index=True
     )

@@ -5,14 +5,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tnda_core.errors import Fault, InputError
+from tnda_core.importers.inputs import refuse
 from tnda_core.importers.network.feed import Feed
+from tnda_core.importers.report import StepReport
 from tnda_core.scenario.table import quoted
 
 
-def read_routes(feed: Feed) -> pd.DataFrame:
+def read_routes(feed: Feed, report: StepReport) -> pd.DataFrame:
     """By route id: short, long, line (a name that no other route has) and is_bus."""
     table = feed.table("routes", "route_id", "route_type")
-    kind = pd.Series(table.numbers("route_type", []), table.cells.index)
+    faults: list[Fault] = []
+    kind = pd.Series(table.numbers("route_type", faults, required=True), table.cells.index)
+    refuse(faults)
+    report.warnings += table.warnings
     routes = pd.DataFrame(
         {
             "id": table.text("route_id"),

@@ -6,13 +6,13 @@ import pandas as pd
 
 from tnda_core.arrays import Ints
 from tnda_core.errors import Fault, InputError
-from tnda_core.importers.inputs import Reader
 from tnda_core.importers.network.feed import Feed, find_feeds
 from tnda_core.importers.network.merging import clusters, combine, merge, same_stations
 from tnda_core.importers.network.rides import RIDE_COLUMNS, read_rides
 from tnda_core.importers.network.routes import choose_routes, read_routes
 from tnda_core.importers.network.stop_sets import STOP_COLUMNS, StopSet, feed_stops, read_stop_sets
 from tnda_core.importers.notation import Window
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account, StepReport
 from tnda_core.scenario import limits
@@ -39,7 +39,7 @@ class Network:
 
 
 def read_network(recipe: Recipe, report: StepReport) -> Network:
-    reader, account = Reader(recipe.column, report), report.account("stops")
+    reader, account = Reader(recipe, report), report.account("stops")
     if recipe.route and not recipe.backbone:
         raise InputError(Fault("Lines are chosen, but no feed.", "Give the feed (--backbone)."))
     sets = [
@@ -83,12 +83,12 @@ def _read_lines(recipe: Recipe, reader: Reader) -> list[tuple[StopSet, pd.DataFr
     feeds: list[Feed] = []
     for path in recipe.backbone:
         if not (found := find_feeds(path)):
-            remedy = "Give a zip or folder that holds stops.txt and the other tables."
+            remedy = "Give a zip or folder that holds stops.txt. Unpack a zip of zips first."
             raise InputError(Fault("This is not a GTFS feed.", remedy, path.name))
         feeds += found
     if not feeds:
         return []
-    offered = [read_routes(feed) for feed in feeds]
+    offered = [read_routes(feed, reader.report) for feed in feeds]
     every = pd.concat(offered).sort_values("is_bus", kind="stable")
     labels = every["line"].where(
         every["long"].isin(["", *every["line"]]), every["line"] + ": " + every["long"]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.errors import Fault
-from tnda_core.importers.inputs import Input, Reader
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.network.feed import Feed, find_feeds
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.report import Account
 from tnda_core.importers.roles import POINT
 from tnda_core.scenario import limits
@@ -44,7 +45,7 @@ def read_stop_sets(path: Path, crs: str | None, reader: Reader) -> list[StopSet]
     account = reader.report.account("stops")
     if feeds := find_feeds(path):
         return [feed_stops(feed, reader, account) for feed in feeds]
-    source = reader.read(path, _ROLES, crs=crs, topic="stop", max_rows=_MOST_ROWS)
+    source = reader.read(path, "stops", _ROLES, crs=crs, max_rows=_MOST_ROWS)
     return [_stop_set(path.name, source, reader, account)]
 
 

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Floats, Ints
-from tnda_core.errors import Fault
-from tnda_core.importers.inputs import Input, Reader
+from tnda_core.errors import Fault, InputError
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.points import Points
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.roles import END_IDS, END_POINTS
 from tnda_core.scenario import limits
 from tnda_core.scenario.ids import unknown_id_faults
 
 MAX_QUERY_POINTS = 5_000
+_MOST_RATIO = 15  # Seconds or hours taken for minutes are off by 60.
 _ROLES = (*END_POINTS, *END_IDS, "free_minutes", "congested_minutes")
 
 FreeFlow = Callable[[Points, Ints, Ints], Floats]
@@ -40,7 +42,7 @@ class Congestion:
 def read_congestion(
     path: Path, stops: pd.DataFrame, alias: pd.Series, free_flow: FreeFlow, reader: Reader
 ) -> Congestion:
-    source = reader.read(path, _ROLES)
+    source = reader.read(path, "congestion_points", _ROLES)
     source.require("congested_minutes")
     faults: list[Fault] = []
     congested = source.amounts("congested_minutes", faults, required=True)
@@ -66,6 +68,9 @@ def read_congestion(
     pairs = pairs[moving].groupby(["first", "last"], as_index=False).sum()
     ratio = np.full((len(points), len(points)), np.nan)
     ratio[pairs["first"], pairs["last"]] = pairs["congested"] / pairs["free"]
+    if not 1 / _MOST_RATIO <= (usual := np.nanmedian(ratio)) <= _MOST_RATIO:
+        problem = f"The congested times are usually {usual:,.2f} times the free-flow times."
+        raise InputError(Fault(problem, "Give both in minutes.", path.name))
     reader.report.notes.append(
         f"{path.name}: {len(points):,} query points, between which times grow by a factor of "
         f"{np.nanmin(ratio):.2f} to {np.nanmax(ratio):.2f}."

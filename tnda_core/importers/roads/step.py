@@ -7,16 +7,19 @@ import pandas as pd
 import shapely
 
 from tnda_core.arrays import Floats, Ints
+from tnda_core.errors import Fault, InputError
 from tnda_core.importers.areas import read_area
 from tnda_core.importers.demand.step import Demand
-from tnda_core.importers.inputs import Reader
+from tnda_core.importers.inputs import refuse
 from tnda_core.importers.network.step import Network
 from tnda_core.importers.points import Points
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roads.congestion import Congestion, read_congestion
 from tnda_core.importers.roads.travel_tables import TravelTable, read_travel
 from tnda_core.scenario import limits
+from tnda_core.scenario.coordinates import swapped_stops
 from tnda_core.scenario.network import FAR_FROM_ROAD_KM
 from tnda_core.scenario.road_travel import travel_between
 from tnda_core.scenario.settings import Travel
@@ -77,16 +80,10 @@ class RoadData:
 def read_roads(
     recipe: Recipe, estimate: Travel, network: Network, demand: Demand, report: StepReport
 ) -> RoadData:
-    reader, stops = Reader(recipe.column, report), demand.stops
+    reader, stops = Reader(recipe, report), demand.stops
     streets = _streets(recipe, Points.of(stops))
     if streets:
-        lines = streets.network
-        far = StreetRoutes(lines, stops[["stop_lon", "stop_lat"]].to_numpy(float), estimate).far
-        report.notes += [
-            f"Streets: {len(lines.nodes):,} junctions, and {lines.km.sum():,.0f} km counting each "
-            "direction that may be driven.",
-            f"Stops within {FAR_FROM_ROAD_KM:g} km of them: {(~far).sum():,} of {len(far):,}.",
-        ]
+        report.notes += _coverage(streets, stops, estimate)
     elif not recipe.travel:
         report.notes.append("With no streets, road travel is estimated from straight lines.")
     table = (
@@ -100,6 +97,21 @@ def read_roads(
     return replace(
         roads, congestion=read_congestion(path, stops, network.alias, roads.free_flow, reader)
     )
+
+
+def _coverage(streets: Streets, stops: pd.DataFrame, estimate: Travel) -> list[str]:
+    """Notes on how well the streets serve the stops. Streets that serve none are refused."""
+    lines = streets.network
+    refuse(swapped_stops(stops, lines.nodes, "the streets", ""))
+    near = ~StreetRoutes(lines, stops[["stop_lon", "stop_lat"]].to_numpy(float), estimate).far
+    if not near.any():
+        problem = f"No stop is within {FAR_FROM_ROAD_KM:g} km of the streets."
+        raise InputError(Fault(problem, "Give the streets of the area that the stops are in."))
+    return [
+        f"Streets: {len(lines.nodes):,} junctions, and {lines.km.sum():,.0f} km counting each "
+        "direction that may be driven.",
+        f"Stops within {FAR_FROM_ROAD_KM:g} km of them: {near.sum():,} of {len(near):,}.",
+    ]
 
 
 def _streets(recipe: Recipe, stops: Points) -> Streets | None:

@@ -9,26 +9,17 @@ import pandas as pd
 from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.importers.demand.step import Demand
-from tnda_core.importers.inputs import Input, Reader, refuse
+from tnda_core.importers.inputs import Input, refuse
 from tnda_core.importers.omx import is_omx, open_omx
 from tnda_core.importers.points import Points
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import RoadOptions
-from tnda_core.importers.roles import END_IDS, plain
+from tnda_core.importers.roads.units import NO_ROUTE_MINUTES, in_km_and_minutes
+from tnda_core.importers.roles import END_IDS
 from tnda_core.scenario.ids import duplicate_faults, unknown_id_faults
-from tnda_core.scenario.table import Table, quoted
+from tnda_core.scenario.table import Table
 
 _MEASURES = ("distance", "duration")
-_KM = {"km": 1.0, "mile": 1.609344, "metre": 0.001}
-_MINUTES = {"minute": 1.0, "second": 1 / 60, "hour": 60.0}
-_UNIT_NAMES = {
-    "km": ("km", "kilometres", "kilometers"),
-    "mile": ("mile", "miles"),
-    "metre": ("metres", "meters"),
-    "second": ("seconds", "secs", "sec"),
-    "hour": ("hours", "hrs"),
-}
-# Travel models mark a pair with no route by a huge value, such as 99999.
-_NO_ROUTE_MINUTES = 9_999
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +38,7 @@ class TravelTable:
         at = self.pairs.get_indexer(first * self.width + last)
         # A zone's value to itself says nothing of two stops in it.
         found = (first >= 0) & (last >= 0) & (first != last) & (at >= 0)
-        found &= (self.minutes[at] < _NO_ROUTE_MINUTES) & np.isfinite(self.km[at])
+        found &= (self.minutes[at] < NO_ROUTE_MINUTES) & np.isfinite(self.km[at])
         return np.where(found, self.km[at], np.nan), np.where(found, self.minutes[at], np.nan)
 
 
@@ -83,20 +74,11 @@ def read_travel(
         row_of_stop[stop] = ids.get_indexer(zones.ids[zone])
     else:
         row_of_stop = _rows_of_stops(demand.stops["stop_id"], ids, alias)
-    distance_unit = options.distance_unit or _unit(columns["distance"], _KM)
-    duration_unit = options.duration_unit or _unit(columns["duration"], _MINUTES) or "minute"
-    if distance_unit is None:
-        problem = f"The name {quoted(columns['distance'])} does not say the unit of the distances."
-        raise InputError(Fault(problem, "Choose km, mile or metre (--distance-unit).", path.name))
-    reader.report.notes.append(
-        f"{path.name}: {len(pairs):,} pairs of {what}s, in {distance_unit} and {duration_unit}s."
+    km, minutes, units = in_km_and_minutes(
+        distance, duration, columns, options, path.name, reader.report
     )
-    km, minutes = distance * _KM[distance_unit], duration * _MINUTES[duration_unit]
+    reader.report.notes.append(f"{path.name}: {len(pairs):,} pairs of {what}s, in {units}.")
     return TravelTable(row_of_stop, len(ids), pairs, km, minutes)
-
-
-def _unit(header: str, units: dict[str, float]) -> str | None:
-    return next((u for u in units if plain(header).endswith(_UNIT_NAMES.get(u, ()))), None)
 
 
 def _rows_of_stops(stops: pd.Series, ids: pd.Index, alias: pd.Series) -> Ints:
@@ -111,7 +93,7 @@ _Read = tuple[dict[str, str], pd.Index, pd.Index, Floats, Floats]
 
 
 def _from_table(path: Path, reader: Reader) -> _Read:
-    source = reader.read(path, (*END_IDS, *_MEASURES))
+    source = reader.read(path, "travel", (*END_IDS, *_MEASURES))
     source.require(*END_IDS, *_MEASURES)
     faults: list[Fault] = []
     distance, duration = (source.amounts(role, faults) for role in _MEASURES)

@@ -1,8 +1,9 @@
-"""The guessed columns of each file, for the user to correct."""
+"""The guessed sheet and columns of each file, for the user to correct."""
 
 import streamlit as st
 
-from tnda_core.importers.report import FileReport
+from tnda_core.importers.recipe import Recipe
+from tnda_core.importers.report import FileReport, SheetReport
 from tnda_core.importers.roles import ROLES
 from tnda_core.ui.importing.draft import Draft, Outcome
 from tnda_core.ui.text import plain
@@ -12,6 +13,8 @@ _EXAMPLE_LENGTH = 24
 
 
 def column_pickers(draft: Draft, outcome: Outcome) -> None:
+    for at, sheet in enumerate(outcome.report.sheets):
+        _sheet_picker(draft, sheet, f"import-sheet-{draft.step}-{at}")
     files = outcome.report.files
     for at, file in enumerate(files):
         with st.expander(f"Columns of {plain(file.name)}", expanded=True):
@@ -32,6 +35,17 @@ def column_pickers(draft: Draft, outcome: Outcome) -> None:
                 for cell, role in zip(grid.columns(_ACROSS), roles[start:], strict=False):
                     with cell:
                         _picker(draft, file, role, f"{key}-{role}")
+
+
+def _sheet_picker(draft: Draft, sheet: SheetReport, key: str) -> None:
+    place = (draft.step, sheet.file, sheet.option)
+    st.session_state[key] = sheet.read
+    st.selectbox(
+        f"{Recipe.model_fields[sheet.option].title}: sheet or layer of {plain(sheet.file)}",
+        sheet.names,
+        key=key,
+        on_change=lambda: draft.sheets.update({place: st.session_state[key]}),
+    )
 
 
 def _picker(draft: Draft, file: FileReport, role: str, key: str) -> None:

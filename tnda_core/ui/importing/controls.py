@@ -8,7 +8,7 @@ from typing import Any, get_args, get_origin
 import streamlit as st
 
 from tnda_core.importers.hubs import SUGGESTED_BY_DEFAULT
-from tnda_core.importers.options import alternatives, form_of
+from tnda_core.importers.options import Day, alternatives, form_of
 from tnda_core.importers.recipe import Recipe
 from tnda_core.ui.importing.draft import Draft
 from tnda_core.ui.messages import guarded
@@ -62,7 +62,7 @@ def control(draft: Draft, name: str, choices: Mapping[str, Mapping[str, str]]) -
         st.selectbox(label, words, None if field.default is None else 0, **common)
     elif bool in kinds:
         st.toggle(label, **common)
-    elif datetime.date in kinds:
+    elif Day in kinds:
         st.date_input(label, None, *_CENTURY, format="YYYY-MM-DD", **common)
     elif float in kinds:
         st.number_input(label, value=None, step=0.1, format="%g", placeholder=blank, **common)

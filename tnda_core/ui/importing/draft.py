@@ -47,6 +47,8 @@ class Draft:
     ways: dict[str, str] = field(default_factory=dict)
     columns: dict[tuple[str, str, str], str] = field(default_factory=dict)
     """By step, file and role, the columns that the user chose over the guesses."""
+    sheets: dict[tuple[str, str, str], str] = field(default_factory=dict)
+    """By step, file and option, the sheets or layers that the user chose."""
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     uploads: int = 0
     _folder: tempfile.TemporaryDirectory[str] = field(
@@ -66,7 +68,9 @@ class Draft:
         return path
 
     def discard_upload(self, path: Path) -> None:
-        self.columns = {key: name for key, name in self.columns.items() if key[1] != path.name}
+        for choices in (self.columns, self.sheets):
+            for key in [key for key in choices if key[1] == path.name]:
+                del choices[key]
         path.unlink(missing_ok=True)
 
     def given(self, step: str) -> dict[str, Any]:
@@ -86,12 +90,14 @@ class Draft:
             for path in _items(value)
             if isinstance(path, Path)
         }
-        chosen = [
-            f"{file}:{role}={header}"
-            for (each, file, role), header in self.columns.items()
-            if each in steps and file in files
-        ]
-        return options | {"column": chosen}
+        return options | {
+            option: [
+                f"{file}:{purpose}={name}"
+                for (each, file, purpose), name in choices.items()
+                if each in steps and file in files
+            ]
+            for option, choices in (("column", self.columns), ("sheet", self.sheets))
+        }
 
     def outcome(self, step: str) -> Outcome:
         """The step's result or its error, worked out anew only if its options have changed."""
