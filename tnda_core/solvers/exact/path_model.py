@@ -29,7 +29,8 @@ from tnda_core.solvers.problem import Problem
 TRIPS_SAMPLED = 100
 PATHS_OF_A_SAMPLED_TRIP = 10_000
 MOST_PATHS_LISTED = 10_000_000
-MOST_PATHS_IN_A_PROGRAM = 100_000
+# Past this size, the solvers need far longer for the program than branching with cuts does.
+MOST_PATHS_IN_A_PROGRAM = 15_000
 # Handing a program to a solver cannot be interrupted, so it must suit the time that is left.
 PATHS_A_SECOND_LEFT = 1000
 
