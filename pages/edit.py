@@ -5,7 +5,7 @@ import streamlit as st
 from tnda_core.ui.downloads import design_downloads
 from tnda_core.ui.editing.arc_table import table_view
 from tnda_core.ui.editing.arcs import arcs_view
-from tnda_core.ui.editing.canvas import draft_faults, draft_figures
+from tnda_core.ui.editing.canvas import draft_faults, draft_figures, draft_repairs
 from tnda_core.ui.editing.cycles import cycles_view
 from tnda_core.ui.editing.optimise import optimise_view
 from tnda_core.ui.editing.toolbar import design_to_edit, editor_for, toolbar
@@ -20,7 +20,9 @@ VIEWS = {
     "Optimise the rest": optimise_view,
 }
 
-with page("Edit", "Open and close arcs and cycles, and see the effect at once."):
+with page(
+    "Edit", "Open and close arcs and cycles. Each figure shows its change from the saved design."
+):
     run = design_to_edit()
     editor = editor_for(run)
     bar = st.container(horizontal=True, vertical_alignment="center")
@@ -29,9 +31,11 @@ with page("Edit", "Open and close arcs and cycles, and see the effect at once.")
     draft_figures(editor)
     view = VIEWS[chosen_view(VIEWS, "tool")]
     left, panel = map_and_panel()
+    with panel.container():
+        draft_faults(editor)
     shown = view(editor, left, panel.container())
     with bar:
         design_downloads(scored(editor.scenario, editor.draft.design), editor.title, shown)
     # Last, since finding repairs takes longer than scoring.
     with panel:
-        draft_faults(editor)
+        draft_repairs(editor)

@@ -29,4 +29,4 @@ with page("Explore", "What a design looks like, whom it serves and what it costs
     evaluation = scored_run(run)
     shown = view(run, evaluation)
     with bar:
-        design_downloads(evaluation, run.name, shown or map_options(), run.result)
+        design_downloads(evaluation, run.name, shown or map_options(), run)

@@ -51,9 +51,18 @@ def test_arcs_that_differ():
 def test_settings_and_data_that_differ_are_named():
     other = town({"costs.fare": 3.5}, hubs="ABCQ", trips=TRIPS[::-1])
     assert rows(scenario_differences({"one": town(), "two": other})) == {
-        "Hubs": ["3 rows", "4 rows"],
-        "Trips": ["6 rows, version 1", "6 rows, version 2"],
-        "Fare": ["3", "3.5"],
+        "Hubs": ["3 rows", "4 rows", ""],
+        "Trips": ["6 rows, version 1", "6 rows, version 2", ""],
+        "Fare": ["3", "3.5", "money a trip"],
+    }
+
+
+def test_settings_that_differ_are_given_in_words_and_in_the_unit_asked_for():
+    slow = town({"travel.scooter_kmh": 16.09344})
+    fast = town({"travel.scooter_kmh": 32.18688, "system": "scts"})
+    assert rows(scenario_differences({"slow": slow, "fast": fast}, "mi")) == {
+        "Feeders": ["On-demand shuttles", "E-scooters", ""],
+        "Scooter speed": ["10", "20", "mph"],
     }
 
 

@@ -21,24 +21,22 @@ def panel(tab):
     return tab.page.locator(".st-key-progress-panel")
 
 
-def test_the_papers_settings_their_proof_and_an_improvement(fresh_server, new_tab):
-    tab = new_tab(fresh_server)
-    tab.open("design")
-    tab.see("No scenario is open")
+def test_the_papers_settings_their_proof_and_an_improvement(tab, shared_home):
     scenario = town(name=AWKWARD)
     tab.open("design", scenario=store.keep_scenario(scenario))
     tab.see("No runs yet")
     tab.see(AWKWARD)
     tab.click("Run the paper’s 7 settings")
     tab.see("Compare all 7")
-    runs = store.list_runs()
+    runs = store.list_runs()[:7]
     assert len({run.options.label for run in runs}) == 7
     expect(row(tab, runs[0])).to_contain_text("no bound known")
 
     # A run from the command line shows without a reload, and grades the others.
     exact = store.get_run(run_and_save(scenario, Options(algorithm="exact", gap=0))[0])
     expect(row(tab, exact)).to_contain_text("proven optimal")
-    expect(tab.page.get_by_text("no bound known")).to_have_count(0)
+    for run in runs:
+        expect(row(tab, run)).to_contain_text("optimal")
 
     tab.settle()
     row(tab, runs[0]).get_by_role("button", name="Improve").click()

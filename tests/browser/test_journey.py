@@ -60,7 +60,7 @@ def test_on_uploaded_files_as_in_the_tutorial(tab):
     tab.page.reload()
     expect(tab.page.get_by_label("Adoption bonus (money a rider)")).to_have_value("3")
 
-    tab.click("Design a network")
+    tab.click("Apply and design")
     run_to_the_end(tab, "(grad)")
     tab.drawn_maps()
 
@@ -68,6 +68,7 @@ def test_on_uploaded_files_as_in_the_tutorial(tab):
     tab.see("Arcs opened in this step")
     tab.settle()
     tab.click("Play")
+    tab.page.wait_for_function("document.querySelector('input[type=range]').value == 0")
     tab.page.wait_for_function("document.querySelector('input[type=range]').value > 0")
 
     tab.click("Edit this design")

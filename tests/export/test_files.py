@@ -13,6 +13,7 @@ from tnda_core.api import evaluate
 from tnda_core.errors import InputError
 from tnda_core.export import workbook
 from tnda_core.export.files import FORMATS, check_export_path, export, export_bytes
+from tnda_core.maps.options import MapOptions
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import read_design
 from tnda_core.solvers.options import Options
@@ -114,7 +115,15 @@ def test_the_workbook_has_the_figures_and_every_trip():
     figures = found["Figures"].set_index("Figure")
     assert figures.loc["Adopters", ["No buses", "This design", "Change"]].tolist() == [16, 11, -5]
     assert found["Trips"]["Trip time (min)"].tolist() == [31.5, 43.5, 31.5, 31.5, 2, 43.5]
-    assert found["Settings"].set_index("Key").loc["costs.fare", "Value"] == "3"
+    assert found["Settings"].set_index("Setting").loc["Fare", "Value"] == "3"
+
+
+def test_reports_give_the_settings_in_their_unit_and_the_designs_notes_and_proof():
+    evaluation = evaluate(town({"travel.road_kmh": 16.09344}), LINE)
+    found = sheets(evaluation, options=MapOptions(unit="mi"), notes="Why", proof="proven optimal")
+    settings, about = found["Settings"].set_index("Setting"), found["About"].set_index("Item")
+    assert settings.loc["Road speed", ["Value", "Unit"]].tolist() == ["10", "mph"]
+    assert about.loc[["Notes", "Proof"], "Value"].tolist() == ["Why", "proven optimal"]
 
 
 def test_names_stay_text_in_the_workbook():

@@ -35,6 +35,7 @@ def headings(app):
         ("compare", "Two designs are needed to compare"),
         ("edit", "No design to edit yet"),
         ("scenario", "Your own files"),
+        ("design", "No scenario is open"),
     ],
 )
 def test_an_empty_page_says_what_to_do(show, page, advice):
@@ -82,9 +83,9 @@ def test_a_run_is_replayed_step_by_step(show):
     run, result = run_and_save(line_city(), Options(algorithm="search", start=Design()))
     app = show("explore", run=run, view="Replay")
     assert app.slider[0].max == len(result.history) - 1
-    assert "2,310.0" in app.main.get("html")[-1].proto.body
-    app.slider[0].set_value(len(result.history) - 1).run()
     assert "1,900.0" in app.main.get("html")[-1].proto.body
+    app.slider[0].set_value(0).run()
+    assert "2,310.0" in app.main.get("html")[-1].proto.body
 
 
 def test_designs_with_one_name_are_told_apart(show):
@@ -103,3 +104,28 @@ def test_settings_out_of_range_are_listed_and_nothing_changes(show):
     (message,) = app.error
     assert "fare" in message.value and "theta" in message.value
     assert app.session_state["current-scenario"] == key
+
+
+def test_namesakes_with_other_settings_are_named_for_them_and_have_no_gap(show):
+    runs = [save(), save(scenario=line_city().with_settings({"costs.fare": 3}))]
+    app = show("compare", runs=runs)
+    assert app.multiselect[0].options == ["Line · fare 3", "Line"]
+    assert app.main.get("html")[-1].proto.body.count(">0.00<") == 0
+
+
+def test_the_settings_form_cannot_be_passed_over_and_says_what_trips_override(show):
+    app = show("scenario", scenario=store.keep_scenario(line_city()), part="Settings")
+    assert "Design a network" not in [button.label for button in app.button]
+    assert any("every latent trip has its own alpha" in each.value for each in app.caption)
+
+
+def test_a_result_from_before_a_change_of_settings_is_not_shown_as_the_latest(show):
+    save()
+    dearer = store.keep_scenario(line_city().with_settings({"costs.fare": 3}))
+    assert "No runs yet of this scenario" in headings(show("design", scenario=dearer))
+
+
+def test_the_link_to_the_bonus_opens_the_designs_own_scenario(show):
+    run, other = store.get_run(save()), store.keep_scenario(line_city(kinds=["core"]))
+    app = show("explore", run=run.id, scenario=other, view="Figures")
+    assert f"scenario={run.scenario_key}" in app.main.get("page_link")[-1].proto.query_string

@@ -1,8 +1,9 @@
 import pytest
 
+from tnda_core.analysis.settings import shown_settings
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS, change_settings
-from tnda_core.ui.scenarios.settings import changes, shown_settings
+from tnda_core.ui.scenarios.settings import changes
 
 
 def applied(unit, typed):

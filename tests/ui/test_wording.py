@@ -2,9 +2,8 @@ import math
 
 import pytest
 
-from tnda_core.analysis.units import Figure
+from tnda_core.analysis.units import Figure, change_text
 from tnda_core.errors import Fault, InputError
-from tnda_core.ui.figures import change_text
 from tnda_core.ui.messages import describe
 
 

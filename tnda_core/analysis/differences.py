@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.analysis.places import arc_ends, pairs_of
+from tnda_core.analysis.settings import shown_settings
+from tnda_core.analysis.units import DistanceUnit, counted
 from tnda_core.errors import InputError
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.scenario.fingerprint import effective_settings
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.scenario.settings_file import FIELDS
 
 _TRIP_IDENTITY = ("origin", "destination", "kind", "riders")
 _DATA = {
@@ -54,39 +54,31 @@ def require_same_trips(first: Scenario, second: Scenario) -> None:
         raise InputError("These designs serve different trips, so their riders cannot be matched.")
 
 
-def scenario_differences(scenarios: Mapping[str, Scenario]) -> pd.DataFrame:
+def scenario_differences(
+    scenarios: Mapping[str, Scenario], unit: DistanceUnit = "km"
+) -> pd.DataFrame:
     """A row for each setting or table that differs. With none, objectives are comparable."""
     prints = [scenario.fingerprints for scenario in scenarios.values()]
+    settings = [{s.key: s for s in shown_settings(x.settings, unit)} for x in scenarios.values()]
     rows = []
     for key in prints[0]:
         versions = list(dict.fromkeys(own[key] for own in prints))
         if len(versions) == 1:
             continue
-        if key in FIELDS:
-            values = [effective_settings(each.settings)[key] for each in scenarios.values()]
-            rows.append([FIELDS[key].title, *map(setting_text, values)])
+        if setting := settings[0].get(key):
+            rows.append([setting.title, *(own[key].text for own in settings), setting.unit])
         else:
             sizes = [_size_text(each, key) for each in scenarios.values()]
             if len(set(sizes)) < len(versions):
                 numbers = [versions.index(own[key]) + 1 for own in prints]
                 sizes = [f"{size}, version {n}" for size, n in zip(sizes, numbers, strict=True)]
-            rows.append([_DATA[key], *sizes])
-    columns = [f"{name} (design)" if name == "What" else name for name in scenarios]
-    return pd.DataFrame(rows, columns=["What", *columns])
-
-
-def setting_text(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, list | tuple):
-        return ", ".join(map(setting_text, value))
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return "none" if value is None else str(value)
+            rows.append([_DATA[key], *sizes, ""])
+    columns = [f"{name} (design)" if name in ("What", "Unit") else name for name in scenarios]
+    return pd.DataFrame(rows, columns=["What", *columns, "Unit"])
 
 
 def _size_text(scenario: Scenario, part: str) -> str:
     if part == "streets":
         return "a street graph" if scenario.streets else "none"
     rows = len(scenario.tables[part])
-    return f"{rows:,} row{'' if rows == 1 else 's'}" if rows else "none"
+    return counted(rows, "row") if rows else "none"

@@ -17,11 +17,11 @@ GROUPS = ("Adoption", "Distance", "Time", "Money", "Objective")
 HEADLINE = ("adopters", "adoption_rate", "car_saved", "core_minutes", "agency_cost", "objective")
 OBJECTIVE_PARTS = ("opening_cost", "core_cost", "adopter_cost", "revenue")
 ADOPTION_NOTE = (
-    "A better objective can have fewer adopters. The objective counts the time and the shuttle "
+    "A better objective can have fewer adopters. The objective counts the time and any shuttle "
     "cost of everyone who rides, and nothing for those who keep driving, so a driver whose trip "
-    "costs more than the fare makes it worse by switching. With no buses and no backbone, "
-    "everyone gets a direct shuttle as fast as the car, and as a rule all switch. If winning a "
-    "driver is worth more to you than the fare, raise the adoption bonus in the settings."
+    "costs more than the fare makes it worse by switching. With shuttles and no buses or "
+    "backbone, everyone goes door to door as fast as by car, and as a rule all switch. If winning "
+    "a driver is worth more to you than the fare, raise the adoption bonus in the settings."
 )
 
 Figures = dict[str, Figure]
@@ -31,7 +31,7 @@ def design_figures(evaluation: Evaluation, unit: DistanceUnit = "km") -> Figures
     """Every figure, by a key that does not depend on the unit or the system."""
     trips = _with_money(evaluation)
     groups = (
-        _adoption(trips, feeder_name(evaluation.scenario).lower()),
+        _adoption(trips),
         _distance(evaluation, trips, unit),
         _time(trips),
         _money(evaluation, trips),
@@ -42,6 +42,13 @@ def design_figures(evaluation: Evaluation, unit: DistanceUnit = "km") -> Figures
         for group, figures in zip(GROUPS, groups, strict=True)
         for key, figure in figures.items()
     }
+
+
+def no_buses_note(scenario: Scenario) -> str:
+    """A reader would otherwise take the design with no buses for no service, or for today's."""
+    feeders = f"{feeder_name(scenario).lower()}s"
+    service = f"the backbone and {feeders}" if len(scenario.backbone) else f"door-to-door {feeders}"
+    return f"“No buses” is not today’s network: it leaves every rider to {service}."
 
 
 def without_buses(evaluation: Evaluation) -> Evaluation:
@@ -88,7 +95,7 @@ def _with_money(evaluation: Evaluation) -> pd.DataFrame:
     )
 
 
-def _adoption(trips: pd.DataFrame, feeder: str) -> Figures:
+def _adoption(trips: pd.DataFrame) -> Figures:
     core, adopters, rejecters = split_trips(trips)
     won, latent = riders(adopters), riders(adopters) + riders(rejecters)
     direct, transit = adopters[~adopters["transit"]], adopters[adopters["transit"]]
@@ -98,9 +105,9 @@ def _adoption(trips: pd.DataFrame, feeder: str) -> Figures:
         "latent_riders": ("Latent riders", latent, "People who drive today and might switch."),
         "adopters": ("Adopters", won, "Drivers who switch to this design."),
         "adopters_direct": (
-            f"Adopters by {feeder} only",
+            "Adopters door to door",
             riders(direct),
-            f"One {feeder} takes them all the way.",
+            "One shuttle or scooter takes them all the way.",
         ),
         "adopters_transit": (
             "Adopters by bus or rail",

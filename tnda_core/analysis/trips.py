@@ -7,7 +7,7 @@ import pandas as pd
 
 from tnda_core.analysis.places import in_order, stop_names
 from tnda_core.analysis.riders import feeder_name
-from tnda_core.analysis.units import DistanceUnit, Figure, distance
+from tnda_core.analysis.units import DistanceUnit, Figure, counted, distance
 from tnda_core.model.evaluation import Evaluation
 
 _TOLERANCE = 1e-9
@@ -77,8 +77,7 @@ def _conditions(
     model = evaluation.scenario.settings.choice.model
     if model == "time-transfers":
         made, accepted = trip["transfers"], trip["transfer_tolerance"]
-        plural = "" if made == 1 else "s"
-        text = f"it has {made:g} transfer{plural}, and they accept {accepted:g}"
+        text = f"it has {counted(made, 'transfer')}, and they accept {accepted:g}"
         conditions.append((made <= accepted + _TOLERANCE, text))
     if model == "time-scooter":
         transit = trip["uses_bus"] or trip["uses_backbone"]

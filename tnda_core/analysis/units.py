@@ -1,7 +1,7 @@
-"""A figure with its label and unit, and distances in kilometres or miles."""
+"""Numbers as text: rounding, changes, and distances in kilometres or miles."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
 import pandas as pd
@@ -35,6 +35,19 @@ def count_text(value: float) -> str:
     return number_text(value, 1 if abs(value) < 100 else 0).removesuffix(".0")
 
 
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def decimals(values: pd.Series) -> int:
+    """Enough to tell a column's numbers apart, and no more."""
+    known = values.dropna().astype(float)
+    largest = known.abs().max()
+    if known.empty or largest >= 1000 or (known == known.round()).all():
+        return 0
+    return 1 if largest >= 5 else 2
+
+
 @dataclass(frozen=True)
 class Figure:
     label: str
@@ -50,3 +63,14 @@ class Figure:
             return count_text(self.value)
         suffix = "" if math.isnan(self.value) else _SUFFIXES.get(self.unit, "")
         return number_text(self.value, self.digits) + suffix
+
+
+def change_text(figure: Figure, before: Figure) -> str:
+    """The difference with its sign, rounded as the figure is."""
+    change = figure.value - before.value
+    if math.isnan(change):
+        return "–"
+    size = replace(figure, value=abs(round(change, 6)))
+    if size.text == replace(figure, value=0.0).text:
+        return "same"
+    return ("+" if change > 0 else "-") + size.text.replace("%", " pts")

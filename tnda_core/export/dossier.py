@@ -7,14 +7,15 @@ from importlib.metadata import version
 import pandas as pd
 
 from tnda_core.analysis.cycles import bus_cycles, cycle_table, remainder_note
-from tnda_core.analysis.differences import setting_text
 from tnda_core.analysis.equity import equity_table
 from tnda_core.analysis.figures import Figures, design_figures, figure_table, without_buses
 from tnda_core.analysis.places import arc_table, hub_table
+from tnda_core.analysis.settings import override_note, setting_text, shown_settings
 from tnda_core.analysis.trips import trip_table
+from tnda_core.analysis.units import counted
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.catalogue import CATALOGUE
 from tnda_core.solvers.result import Result
 
@@ -35,6 +36,9 @@ class Dossier:
     options: MapOptions
     title: str
     seats: float
+    notes: str
+    proof: str
+    """What all the saved runs of the scenario have proven about this design."""
 
     @property
     def heading(self) -> str:
@@ -44,11 +48,10 @@ class Dossier:
     def summary(self) -> str:
         """The design in one line."""
         cycles, arcs = bus_cycles(self.evaluation).cycles, self.evaluation.design.arcs
-        counts = {"bus arc": len(arcs), "cycle": len(cycles)}
-        sizes = [f"{count:,} {name}{'' if count == 1 else 's'}" for name, count in counts.items()]
+        size = f"{counted(len(arcs), 'bus arc')}, {counted(len(cycles), 'cycle')}"
         won, latent = self.figures["adopters"], self.figures["latent_riders"]
         switching = f" · {won.text} of {latent.text} drivers switch" if latent.value else ""
-        return (", ".join(sizes) if arcs else "No buses") + switching
+        return (size if arcs else "No buses") + switching
 
     @cached_property
     def no_buses(self) -> Evaluation:
@@ -92,26 +95,25 @@ class Dossier:
         }
 
     def _settings(self) -> pd.DataFrame:
-        settings = self.evaluation.scenario.settings
-        values = dotted(settings)
-        values["costs.bus_per_km"], values["costs.bus_per_hour"] = settings.costs.bus_rates
+        scenario = self.evaluation.scenario
         rows = [
-            (field.title, setting_text(values[key]), extra["unit"], key)
-            for key, field in FIELDS.items()
-            if isinstance(extra := field.json_schema_extra, dict)
-            and key not in ("name", "description", "credits")
+            (s.title, s.text, s.unit, override_note(scenario, s.key) or FIELDS[s.key].description)
+            for s in shown_settings(scenario.settings, self.options.unit)
+            if not s.is_prose
         ]
-        return pd.DataFrame(rows, columns=["Setting", "Value", "Unit", "Key"])
+        return pd.DataFrame(rows, columns=["Setting", "Value", "Unit", "Meaning"])
 
     def _about(self) -> list[tuple[str, str]]:
         scenario = self.evaluation.scenario
         sizes = (f"{len(scenario.tables[part]):,} {part}" for part in ("stops", "hubs", "trips"))
         rows = [
             ("Design", self.title),
+            ("Notes", self.notes),
             ("Scenario", scenario.settings.name),
             ("Description", scenario.settings.description),
             ("Size", ", ".join(sizes)),
             *(_run_facts(self.result) if self.result else ()),
+            ("Proof", self.proof),
             ("Seats a bus", f"{self.seats:g}"),
             *(("Warning", warning) for warning in self.warnings),
             ("Data credits", scenario.settings.credits),
@@ -133,7 +135,7 @@ def _run_facts(result: Result) -> list[tuple[str, str]]:
         ("Parameters", "; ".join(f"{key} {setting_text(value)}" for key, value in used.items())),
         ("Own model", result.custom_model or ""),
         ("Status", _STATUS[result.status] + locks),
-        ("Lower bound", "None known" if bound is None else f"{bound:,.1f}{locks}"),
+        ("Lower bound", "None known from this run" if bound is None else f"{bound:,.1f}{locks}"),
         ("Work", f"{result.iterations:,} iterations in {result.seconds:.1f} s"),
         *((name, f"{rate:.2f}%") for name, rate in rates.items() if rate is not None),
     ]

@@ -80,9 +80,11 @@ def export_bytes(
     options: MapOptions | None = None,
     title: str = "",
     seats: float = DEFAULT_SEATS,
+    notes: str = "",
+    proof: str = "",
 ) -> bytes:
     options = options or MapOptions()
-    dossier = Dossier(evaluation, result, baseline, options, title, seats)
+    dossier = Dossier(evaluation, result, baseline, options, title, seats, notes, proof)
     match suffix := _known_suffix(suffix):
         case ".csv":
             return design_csv(evaluation.design)

@@ -1,15 +1,15 @@
 """One self-contained HTML report, with an interactive map, the figures and the settings."""
 
 import itertools
-import math
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import jinja2
 import pandas as pd
 
-from tnda_core.analysis.figures import ADOPTION_NOTE, HEADLINE, design_figures
-from tnda_core.analysis.units import Figure, number_text
+from tnda_core.analysis.figures import ADOPTION_NOTE, HEADLINE, design_figures, no_buses_note
+from tnda_core.analysis.units import change_text, decimals, number_text
 from tnda_core.export.dossier import Dossier
 from tnda_core.home import shipped
 from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
@@ -39,7 +39,8 @@ def report_bytes(dossier: Dossier) -> bytes:
         colours=palette(dossier.options.theme),
         headline=[(dossier.figures[key], before[key]) for key in HEADLINE],
         groups=[(g, list(rows)) for g, rows in itertools.groupby(compared, lambda r: r[0].group)],
-        change=_change,
+        change=change_text,
+        no_buses_note=no_buses_note(dossier.evaluation.scenario),
         adoption_note=ADOPTION_NOTE,
         tables={name: _columns(table) for name, table in dossier.tables().items()},
         views=list(views),
@@ -69,22 +70,13 @@ def _views(chosen: MapOptions) -> dict[str, MapOptions]:
     return views if same else {"Chosen layers": chosen} | views
 
 
-def _change(figure: Figure, before: Figure) -> str:
-    change = replace(figure, value=figure.value - before.value, unit=figure.unit.replace("%", ""))
-    points = " pts" if figure.unit == "%" and not math.isnan(change.value) else ""
-    return ("+" if round(change.value, figure.digits) > 0 else "") + change.text + points
-
-
 def _columns(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Each column as text, with as many decimals as its numbers call for."""
     columns = []
     for name, values in table.items():
         numeric = pd.api.types.is_numeric_dtype(values)
         if numeric:
-            known = values.dropna()
-            whole = (known % 1 == 0).all() or known.abs().max() >= 1000
-            digits = 0 if whole else 1 if known.abs().max() >= 10 else 2
-            values = values.map(lambda value, digits=digits: number_text(value, digits))
+            values = values.map(partial(number_text, digits=decimals(values)))
         if not str(name).endswith(" id"):
             columns.append({"name": name, "numeric": numeric, "cells": values.tolist()})
     return columns

@@ -43,10 +43,11 @@ def hub_dot(sheet: Sheet, hub: str, radius: float, *values: str) -> Dot:
 def stop_layer(sheet: Sheet) -> Layer:
     stops = sheet.thinned_stops(3 * MOST_DOTS)
     radius = 2.6 if len(stops) < 1000 else 1.9
-    dots = [_stop_dot(sheet, stop, radius, sheet.colours.muted, "", stop) for stop in stops]
+    colour = sheet.colours.main_street if sheet.has_focus else sheet.colours.muted
+    dots = [_stop_dot(sheet, stop, radius, colour, "", stop) for stop in stops]
     total = len(sheet.positions)
     note = f"{len(stops):,} of {total:,} are shown." if len(stops) < total else ""
-    legend = Legend("Stops", (Key("dot", "Stop", sheet.colours.muted, radius),), note)
+    legend = Legend("Stops", (Key("dot", "Stop", colour, radius),), note)
     return Layer("stops", dots=dots, fields=("Stop id",), legend=legend)
 
 
@@ -99,8 +100,11 @@ def demand_layers(demands: Sequence[tuple[Sheet, pd.DataFrame]], kind: str) -> l
             for stop, riders in own.nlargest(MOST_DOTS).items()
         ]
         title = f"{kind.capitalize()} riders by {end}"
-        note = f"The {MOST_DOTS:,} busiest stops." if len(own) > MOST_DOTS else ""
-        legend = Legend(title, radius.keys(colour, ring) if dots else (), note)
+        note = "They ride today." if kind == "core" else "They drive today."
+        note += f" The {MOST_DOTS:,} busiest stops." * (len(own) > MOST_DOTS)
+        legend = (
+            Legend(title, radius.keys(colour, ring), note) if dots else Legend(title, (), "None.")
+        )
         layers.append(Layer(kind, dots=dots, fields=(title,), legend=legend))
     return layers
 

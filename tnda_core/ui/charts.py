@@ -18,7 +18,7 @@ def show_chart(chart: Any, *, alt: str, height: int = 260, **options: Any) -> An
     """Draw an Altair chart. `alt` describes it to a screen reader; options go to Streamlit."""
     styled = (
         chart.properties(height=height, background="transparent")
-        .configure_legend(orient="top", title=None, symbolSize=120, labelLimit=280)
+        .configure_legend(orient="top", title=None, symbolSize=120, symbolOpacity=1, labelLimit=280)
         .configure_axis(labelLimit=240, titleFontWeight="normal")
     )
     return st.altair_chart(styled, width="stretch", alt=alt, **options)
@@ -47,9 +47,11 @@ def grouped_bars(
     low, high = min(values.min(), 0), max(values.max(), 0)
     # Labels stand to the right of the bars, and need room there.
     scale = altair.Scale(domain=[low, high + 0.15 * (high - low or 1)], nice=False)
+    rows = altair.Scale(domain=bars["category"].unique().tolist())
+    series = [name for name in colour_of if name in set(bars["series"])]
     base = altair.Chart(bars.assign(end=values.clip(lower=0))).encode(
-        y=altair.Y("category:N", sort=None, title=None),
-        yOffset=altair.YOffset("series:N", sort=list(colour_of)),
+        y=altair.Y("category:N", scale=rows, title=None),
+        yOffset=altair.YOffset("series:N", scale=altair.Scale(domain=series)),
         tooltip=[
             altair.Tooltip("category:N", title="Figure"),
             altair.Tooltip("series:N", title="Of"),
@@ -60,7 +62,12 @@ def grouped_bars(
         x=altair.X("value:Q", title=axis_title, scale=scale, axis=altair.Axis(tickCount=5)),
         color=colour_encoding("series", colour_of),
     ) + base.mark_text(
-        align="left", baseline="middle", dx=4, fontSize=11, color=colours().ink
+        align="left",
+        baseline="middle",
+        dx=4,
+        fontSize=11,
+        color=colours().ink,
+        dy=altair.ExprRef("bandwidth('yOffset') / 2"),
     ).encode(x="end:Q", text="text:N")
     show_chart(chart, alt=alt, height=100 + 18 * len(bars) + 14 * bars["category"].nunique())
 

@@ -11,8 +11,10 @@ import streamlit as st
 from tnda_core.analysis.cycles import bus_cycles
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.runs import store
+from tnda_core.runs.proof import Proof, proofs
+from tnda_core.runs.run import Run
 from tnda_core.scenario.cells import csv_bytes
-from tnda_core.solvers.result import Result
 from tnda_core.ui import state
 
 _PICTURES = {".png": "PNG", ".svg": "SVG", ".pdf": "PDF"}
@@ -58,16 +60,24 @@ def for_print(options: MapOptions) -> MapOptions:
 
 
 def design_downloads(
-    evaluation: Evaluation, name: str, options: MapOptions, result: Result | None = None
+    evaluation: Evaluation, name: str, options: MapOptions, run: Run | None = None
 ) -> None:
-    """A menu of every format that a design can leave in."""
+    """A menu of every format that a design can leave in. Reports also tell of its `run`."""
     title, seats = f"{name} · {evaluation.scenario.settings.name}", state.seats()
 
     def make(suffix: str) -> bytes:
         from tnda_core.export.files import export_bytes
 
+        proof = proofs(store.list_runs()).get(run.id, Proof()) if run else None
         return export_bytes(
-            evaluation, suffix, result=result, options=for_print(options), title=title, seats=seats
+            evaluation,
+            suffix,
+            result=run.result if run else None,
+            options=for_print(options),
+            title=title,
+            seats=seats,
+            notes=run.notes if run else "",
+            proof=proof.label if proof else "",
         )
 
     has_routes = bool(bus_cycles(evaluation).cycles)

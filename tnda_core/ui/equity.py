@@ -34,6 +34,8 @@ def equity_report(designs: Mapping[str, Evaluation], colour_of: Mapping[str, str
             with column:
                 _by_group(tables, measure, {title: colour_of[title] for title in designs})
         st.caption(f"{plain(name)}. Times and transfers are means over those who ride.")
+        if len(tables[name]) > _MOST_CHARTED_GROUPS:
+            st.caption(f"The charts show the last {_MOST_CHARTED_GROUPS} rows of each table.")
         short_table(tables[name])
         table_download("Groups as CSV", tables[name], f"{name} groups")
     with st.container(border=True):

@@ -11,6 +11,8 @@ from tnda_core.ui.figures import figure_columns
 from tnda_core.ui.navigation import link_to
 
 _TIMES = ("minutes", "drive_minutes")
+_OTHER_COSTS = ("shuttle_cost", "backbone_cost")
+"""Charted only where there are any."""
 _CHARTED: dict[str, tuple[str, Sequence[str]]] = {
     "Adoption": ("Who switches", ("adopters_transit", "adopters_direct", "rejecters")),
     "Distance": ("Traffic on the roads", ("car_before", "car_after", "bus_distance")),
@@ -18,14 +20,14 @@ _CHARTED: dict[str, tuple[str, Sequence[str]]] = {
         "How long trips take",
         [f"{who}_{time}" for who in ("adopter", "core", "rejecter") for time in _TIMES],
     ),
-    "Money": ("What it earns and costs", ("fares", "bus_cost", "shuttle_cost", "profit")),
+    "Money": ("What it earns and costs", ("fares", "bus_cost", *_OTHER_COSTS, "profit")),
     "Objective": ("What the score is made of", (*OBJECTIVE_PARTS, "objective")),
 }
 _AXIS_TITLES = {"min": "minutes", "mi": "miles", "money": "money for the period"}
 _SIDE_BY_SIDE = 2
 
 
-def figure_report(designs: Mapping[str, Figures], base: str) -> None:
+def figure_report(designs: Mapping[str, Figures], base: str, scenario_key: str) -> None:
     """Every group of figures. Changes are measured from the design named `base`."""
     for group, (question, keys) in _CHARTED.items():
         with st.container(border=True):
@@ -39,16 +41,18 @@ def figure_report(designs: Mapping[str, Figures], base: str) -> None:
             with table:
                 figure_columns({base: designs[base], **designs}, group)
             if group == "Objective":
-                adoption_note()
+                adoption_note(scenario_key)
 
 
-def adoption_note() -> None:
+def adoption_note(scenario_key: str) -> None:
+    """The link opens the design's own scenario, which need not be the open one."""
     st.info(ADOPTION_NOTE, icon=":material/lightbulb:")
-    link_to("scenario", "Set the adoption bonus", part="Settings")
+    link_to("scenario", "Set the adoption bonus", part="Settings", scenario=scenario_key)
 
 
 def _chart(designs: Mapping[str, Figures], keys: Sequence[str], question: str) -> None:
     first = next(iter(designs.values()))
+    keys = [k for k in keys if k not in _OTHER_COSTS or any(f[k].value for f in designs.values())]
     bars = pd.DataFrame(
         [
             (first[key].label, name, figures[key].value, figures[key].text)

@@ -1,28 +1,15 @@
 """A design's figures, always beside those of another."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import streamlit as st
 
 from tnda_core.analysis.figures import HEADLINE, Figures
-from tnda_core.analysis.units import Figure
+from tnda_core.analysis.units import change_text
 from tnda_core.ui.tables import text_table
 from tnda_core.ui.text import plain
 
 _MOST_SPREAD_OUT = 5
-
-
-def change_text(figure: Figure, before: Figure) -> str:
-    """The difference with its sign, rounded as the figure is."""
-    change = figure.value - before.value
-    if math.isnan(change):
-        return "–"
-    size = replace(figure, value=abs(round(change, 6)))
-    if size.text == replace(figure, value=0.0).text:
-        return "same"
-    return ("+" if change > 0 else "-") + size.text.replace("%", " pts")
 
 
 def headline(figures: Figures, before: Figures, *, columns: int) -> None:

@@ -38,6 +38,7 @@ def layer_switches(
             choices["measure"] = one_of("Adoption shows", MEASURES, f"{key}-measure")
         if _SURFACES.intersection(layers):
             choices["end"] = one_of("Count trips", ENDS, f"{key}-end")
+        if "adoption" in layers:
             choices["style"] = one_of("Draw as", STYLES, f"{key}-style")
     return map_options(layers=tuple(layers), **choices)
 

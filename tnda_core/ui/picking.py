@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import streamlit as st
 
 from tnda_core.analysis.places import stop_names
+from tnda_core.analysis.settings import variant_note
 from tnda_core.errors import InputError
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
@@ -13,6 +14,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
 from tnda_core.ui.charts import NO_BUSES
 from tnda_core.ui.messages import show_warnings
+from tnda_core.ui.text import joined
 
 
 def saved_designs(also: Collection[str | None] = ()) -> list[Run]:
@@ -43,7 +45,7 @@ def run_picker(label: str, current: Run | None, *, placeholder: str | None = Non
     runs = saved_designs()
     if current and current.id not in {run.id for run in runs}:
         runs.insert(0, current)
-    titles = run_titles(runs)
+    titles = run_titles(runs, runs)
     st.session_state["run-picker"] = current.id if current else None
     st.selectbox(
         label,
@@ -57,18 +59,34 @@ def run_picker(label: str, current: Run | None, *, placeholder: str | None = Non
     )
 
 
-def run_titles(runs: Sequence[Run]) -> dict[str, str]:
-    return distinct({run.id: run.title for run in runs})
+def run_variants(runs: Sequence[Run]) -> dict[str, str]:
+    """By id, how each run's settings differ from the oldest run's on a scenario of that name.
+
+    `runs` are newest first. A sweep's points have their settings in their names already.
+    """
+    settings = {run.id: run.settings for run in runs if run.settings and not run.sweep}
+    oldest, unit = {each.name: each for each in settings.values()}, state.distance_unit()
+    notes = {key: variant_note(each, oldest[each.name], unit) for key, each in settings.items()}
+    return {run.id: notes.get(run.id, "") for run in runs}
+
+
+def run_titles(runs: Sequence[Run], among: Sequence[Run]) -> dict[str, str]:
+    """Full titles, by id, with the settings that set each apart `among` all runs."""
+    variants = run_variants(among)
+    return distinct({run.id: joined(run.title, variants[run.id]) for run in runs})
 
 
 def run_names(runs: Sequence[Run], among: Sequence[Run]) -> dict[str, str]:
-    """Short names, by id. Namesakes `among` all runs are numbered from the oldest, and the
-    scenario is named only where `runs` have several."""
+    """Short names, by id. Namesakes `among` all runs are told apart by their settings, or else
+    numbered from the oldest. The scenario is named only where `runs` have several."""
+    variants = run_variants(among)
     names: dict[str, str] = {}
     for scenario in (scenarios := {run.scenario_name for run in runs}):
-        own = {run.id: run.name for run in reversed(among) if run.scenario_name == scenario}
-        ending = f" · {scenario}" if len(scenarios) > 1 else ""
-        names |= {run_id: name + ending for run_id, name in distinct(own).items()}
+        own = [run for run in reversed(among) if run.scenario_name == scenario]
+        uses = Counter(run.name for run in own)
+        short = distinct({r.id: joined(r.name, variants[r.id] * (uses[r.name] > 1)) for r in own})
+        ending = scenario if len(scenarios) > 1 else ""
+        names |= {run_id: joined(name, ending) for run_id, name in short.items()}
     return {run.id: names[run.id] for run in runs}
 
 

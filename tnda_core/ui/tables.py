@@ -7,16 +7,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from tnda_core.analysis.units import Figure, number_text
-
-
-def decimals(values: pd.Series) -> int:
-    """Enough to tell a column's numbers apart, and no more."""
-    known = values.dropna().astype(float)
-    largest = known.abs().max()
-    if known.empty or largest >= 1000 or (known == known.round()).all():
-        return 0
-    return 1 if largest >= 5 else 2
+from tnda_core.analysis.units import Figure, decimals, number_text
 
 
 def data_table(table: pd.DataFrame, *, alt: str, **options: Any) -> Any:

@@ -27,5 +27,6 @@ def bullets(lines: list[str] | tuple[str, ...]) -> str:
     return "\n".join(f"- {plain(line)}" for line in lines)
 
 
-def counted(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
+def joined(*parts: str) -> str:
+    """The parts that are not blank, on one line."""
+    return " · ".join(filter(None, parts))

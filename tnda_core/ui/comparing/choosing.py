@@ -45,6 +45,7 @@ def choose_runs() -> Chosen:
         on_change=lambda: state.set_compared(st.session_state["compared-picker"]),
         placeholder="Choose two or more designs",
         label_visibility="collapsed",
+        wrap=True,
     )
     state.set_compared(ids)
     names = run_names([runs[run_id] for run_id in ids], everything)
@@ -61,12 +62,15 @@ def _suggested(runs: Mapping[str, Run]) -> list[str]:
     first = runs.get(state.current_run_id() or "") or next(iter(runs.values()))
     others = [run for run in runs.values() if run is not first]
     alike = [run for run in others if run.model_key == first.model_key]
+    # The first two go on the maps, and two equal designs would show nothing there.
+    alike.sort(key=lambda run: run.design == first.design)
     return [run.id for run in [first, *(alike or others[:1])]][:_MOST_BY_DEFAULT]
 
 
 def comparability(chosen: Chosen) -> None:
     """Say where the runs' settings or data differ."""
-    differences = scenario_differences({n: store.load_scenario(run) for n, run in chosen.items()})
+    scenarios = {name: store.load_scenario(run) for name, run in chosen.items()}
+    differences = scenario_differences(scenarios, state.distance_unit())
     if len(differences):
         st.warning(
             "**The objectives are not comparable**, because these designs differ in "

@@ -34,6 +34,7 @@ def side_by_side(chosen: Chosen) -> Printer | None:
             names,
             default=names[:2],
             max_selections=_MOST_MAPS,
+            wrap=True,
         )
     printer = None
     if names:

@@ -9,9 +9,10 @@ import streamlit as st
 from tnda_core.analysis.differences import scenario_differences
 from tnda_core.analysis.figures import Figures, figure_table
 from tnda_core.runs import store
+from tnda_core.runs.run import Run
 from tnda_core.scenario.design import Design
 from tnda_core.ui import state
-from tnda_core.ui.charts import NO_BUSES, colour_encoding, colours, design_colours, show_chart
+from tnda_core.ui.charts import NO_BUSES, colour_encoding, design_colours, show_chart
 from tnda_core.ui.comparing.choosing import Chosen, choose_pair
 from tnda_core.ui.comparing.results import results_frame
 from tnda_core.ui.downloads import download, picture_downloads
@@ -32,7 +33,7 @@ _BENEFITS = {
 def figures(chosen: Chosen) -> None:
     designs = {name: run_figures(run) for name, run in chosen.items()} | _no_buses(chosen)
     first = st.selectbox("Changes are from", list(designs), width=380)
-    figure_report(designs, first)
+    figure_report(designs, first, _first(chosen).scenario_key)
 
 
 def gains(chosen: Chosen) -> None:
@@ -53,7 +54,7 @@ def trade_off(chosen: Chosen) -> None:
     scale = altair.Scale(zero=False, padding=50)
     chart = (
         altair.Chart(points)
-        .mark_point(size=220, filled=True, opacity=0.9, stroke=colours().paper)
+        .mark_point(size=260, filled=True, opacity=0.8)
         .encode(
             x=altair.X("cost:Q", title=cost_title, scale=scale, axis=altair.Axis(tickCount=6)),
             y=altair.Y("benefit:Q", title=benefit_title, scale=scale),
@@ -74,15 +75,18 @@ def trade_off(chosen: Chosen) -> None:
         st.caption(f"Designs nearer the {corner} left give more for less.")
         rows = [(name, f["agency_cost"].text, f[benefit].text) for name, f in designs.items()]
         text_table(rows, header=["Design", "Operating cost", _BENEFITS[benefit]], numbers=[1, 2])
-        adoption_note()
+        adoption_note(_first(chosen).scenario_key)
+
+
+def _first(chosen: Chosen) -> Run:
+    return next(iter(chosen.values()))
 
 
 def _no_buses(chosen: Chosen) -> dict[str, Figures]:
     """The design with no buses, where all the runs share one."""
-    runs = list(chosen.values())
-    if len({run.model_key for run in runs}) > 1:
+    if len({run.model_key for run in chosen.values()}) > 1:
         return {}
-    return {NO_BUSES: figures_of(store.load_scenario(runs[0]), Design())}
+    return {NO_BUSES: figures_of(store.load_scenario(_first(chosen)), Design())}
 
 
 def comparison_downloads(chosen: Chosen, printer: Callable[[str], bytes] | None) -> None:
@@ -97,7 +101,7 @@ def comparison_downloads(chosen: Chosen, printer: Callable[[str], bytes] | None)
             "Runs": results_frame(chosen),
             "Figures": figure_table(evaluations, unit, differences=True),
         }
-        if len(differences := scenario_differences(scenarios)):
+        if len(differences := scenario_differences(scenarios, unit)):
             sheets["Not comparable"] = differences
         return workbook_bytes(sheets)
 

@@ -24,10 +24,10 @@ _DIGITS = {
 }
 _HINTS = {
     "Objective": "The agency's money and riders' time in one score. Lower is better.",
-    _GAP: "Above the lowest objective among these designs that has the same scenario.",
+    _GAP: "Above the best of these designs with the same scenario, as a share of that best.",
     "False rejection (%)": "Latent trips that the algorithm did not design for, and that switch.",
     "False adoption (%)": "Latent trips that the algorithm designed for, and that keep driving.",
-    "Proof": "From the best bound that any run of the same scenario has proven.",
+    "Proof": "The most that any design could save, as a share of this design’s objective.",
 }
 
 
@@ -51,16 +51,16 @@ def results_table(runs: Mapping[str, Run]) -> None:
 
 
 def gap_to_best(run: Run, runs: Iterable[Run]) -> float:
-    """Only a design of the same scenario and choice model can be the best."""
-    if run.objective is None:
-        return math.nan
-    best = min(
+    """Only designs of one scenario and choice model compare. One that has no rival has no gap."""
+    rivals = [
         other.objective
         for other in runs
         if other.objective is not None
         and (other.model_key, other.custom_model) == (run.model_key, run.custom_model)
-    )
-    return 100 * (run.objective - best) / max(abs(best), 1)
+    ]
+    if run.objective is None or len(rivals) < 2:
+        return math.nan
+    return 100 * (run.objective - min(rivals)) / max(abs(min(rivals)), 1)
 
 
 def _numbers(run: Run) -> dict[str, float | None]:

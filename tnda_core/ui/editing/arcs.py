@@ -26,18 +26,18 @@ def arcs_view(editor: Editor, left: DeltaGenerator, panel: DeltaGenerator) -> Ma
     with panel:
         hubs = _hub_picker(editor)
         pairs: list[Pair] = []
-        if len(hubs) < 2:
-            st.caption(
-                "Click a bus arc to close or lock it. Or click two or more hubs, in the order "
-                "that buses would visit them, to open a line or a loop."
-            )
-            change_buttons(editor, {"Close all arcs": editor.draft.with_design(Design())})
-        else:
+        if len(hubs) >= 2:
             st.session_state.setdefault(_SHAPE, _SHAPES[0])
             shape = st.segmented_control("Buses run", _SHAPES, required=True, key=_SHAPE)
             pairs = pairs_through(hubs, shape or _SHAPES[0])
             _actions(editor, pairs)
             _status(editor, pairs)
+        elif not editor.draft.design.imbalance():  # Otherwise the repairs need the room.
+            st.caption(
+                "Click a bus arc to close or lock it. Or click two or more hubs, in the order "
+                "that buses would visit them, to open a line or a loop."
+            )
+            change_buttons(editor, {"Close all arcs": editor.draft.with_design(Design())})
     with left:
         return draft_map(editor, NETWORK, _pick, hubs=hubs, pairs=pairs)
 

@@ -57,13 +57,18 @@ def change_buttons(editor: Editor, changes: Mapping[str, Draft]) -> None:
 
 
 def draft_faults(editor: Editor) -> None:
-    """Name the hubs out of balance and offer repairs; else say what the algorithms would ban."""
+    """Name the hubs out of balance; else say what the algorithms would ban."""
+    draft = editor.draft
+    if notes := imbalance_notes(editor.scenario, draft.design):
+        st.warning(f"**Buses would pile up or run out.**\n\n{bullets(notes)}")
+    else:
+        show_warnings(scored(editor.scenario, draft.design).warnings)
+
+
+def draft_repairs(editor: Editor) -> None:
     draft = editor.draft
     if not draft.design.imbalance():
-        show_warnings(scored(editor.scenario, draft.design).warnings)
         return
-    notes = imbalance_notes(editor.scenario, draft.design)
-    st.warning(f"**Buses would pile up or run out.**\n\n{bullets(notes)}")
     offers = _repairs(editor.scenario, draft, editor.last_balanced)
     for rank, repair in enumerate(offers):
         with st.container(border=True, gap="xsmall"):

@@ -4,6 +4,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from tnda_core.analysis.edits import frequencies
+from tnda_core.analysis.units import counted
 from tnda_core.maps.options import MapOptions
 from tnda_core.runs import queue
 from tnda_core.runs.run import default_name
@@ -16,7 +17,6 @@ from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.running.form import options_form
 from tnda_core.ui.scoring import scored
-from tnda_core.ui.text import counted
 
 
 def optimise_view(editor: Editor, left: DeltaGenerator, panel: DeltaGenerator) -> MapOptions:

@@ -13,6 +13,7 @@ from tnda_core.analysis.places import (
     in_order,
     stop_figures,
 )
+from tnda_core.analysis.units import counted
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs.run import Run
@@ -27,7 +28,7 @@ from tnda_core.ui.map_view import Pick, show_maps
 from tnda_core.ui.picking import stop_labels
 from tnda_core.ui.scoring import drawn, figures_of, run_figures
 from tnda_core.ui.tables import data_table, figure_list
-from tnda_core.ui.text import counted, plain
+from tnda_core.ui.text import plain
 from tnda_core.ui.views import map_and_panel
 
 Place = tuple[str, ...]
@@ -125,7 +126,7 @@ def _summary(run: Run, evaluation: Evaluation) -> None:
     )
     if figures["adopters"].value < no_buses["adopters"].value:
         with st.popover("Why fewer adopters with buses?", type="tertiary", icon=":material/help:"):
-            adoption_note()
+            adoption_note(run.scenario_key)
     if run.notes:
         st.text(run.notes)
     if description := evaluation.scenario.settings.description:

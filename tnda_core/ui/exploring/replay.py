@@ -72,7 +72,7 @@ def _controls(run: Run, steps: Sequence[Progress]) -> int:
     session = st.session_state
     key, playing_key, shown_key = (f"{name}-{run.id}" for name in ("step", "playing", "shown"))
     playing, last = session.get(playing_key, False), len(steps) - 1
-    position = session.setdefault(key, 0)
+    position = session.setdefault(key, last)
     # The timer is set when the whole page runs, so starting and stopping rerun the page.
     if st.button(
         "Pause" if playing else "Play", icon=f":material/{'pause' if playing else 'play_arrow'}:"

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from tnda_core.analysis.figures import no_buses_note
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.proof import proofs
@@ -27,15 +28,21 @@ _THIS = "This design"
 
 def figures_view(run: Run, evaluation: Evaluation) -> None:
     no_buses = figures_of(evaluation.scenario, Design())
-    figure_report({NO_BUSES: no_buses, _THIS: run_figures(run)}, NO_BUSES)
+    st.caption(no_buses_note(evaluation.scenario))
+    figure_report({NO_BUSES: no_buses, _THIS: run_figures(run)}, NO_BUSES, run.scenario_key)
 
 
 def equity_view(run: Run, evaluation: Evaluation) -> None:
-    others = {r.id: r for r in saved_designs() if r.data_key == run.data_key and r.id != run.id}
-    titles = {"": NO_BUSES} | run_titles(list(others.values()))
+    saved = saved_designs()
+    others = {r.id: r for r in saved if r.data_key == run.data_key and r.id != run.id}
+    titles = {"": NO_BUSES} | run_titles(list(others.values()), saved)
     other = st.selectbox(
         "Measured against", list(titles), format_func=titles.__getitem__, width=520
     )
+    if not other:
+        st.caption(no_buses_note(evaluation.scenario))
+    elif others[other].model_key != run.model_key:
+        show_warnings(["The other design has other settings, which may explain the changes too."])
     name = "The other design" if other else NO_BUSES
     before = scored_run(others[other]) if other else scored(evaluation.scenario, Design())
     equity_report({name: before, _THIS: evaluation}, design_colours([_THIS, name]))
@@ -54,7 +61,7 @@ def details_view(run: Run, evaluation: Evaluation) -> None:
             objective_chart(run, bound=proofs(store.list_runs())[run.id].bound)
     with settings:
         st.subheader("Its scenario's settings", anchor=False)
-        settings_summary(evaluation.scenario.settings)
+        settings_summary(evaluation.scenario)
         if st.button("Make this the open scenario", icon=":material/location_city:"):
             state.set_scenario(evaluation.scenario)
             go_to("scenario")

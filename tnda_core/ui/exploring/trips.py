@@ -9,6 +9,7 @@ import streamlit as st
 from tnda_core.analysis.places import in_order
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.trips import explain_trip, trip_table
+from tnda_core.analysis.units import counted
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs.run import Run
@@ -19,7 +20,7 @@ from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.picking import stop_labels
 from tnda_core.ui.scoring import drawn
 from tnda_core.ui.tables import figure_list, pick_table, short_table
-from tnda_core.ui.text import counted, plain
+from tnda_core.ui.text import plain
 from tnda_core.ui.views import map_and_panel
 
 _MOST_LISTED = 200
@@ -138,4 +139,6 @@ def _against_driving(evaluation: Evaluation, row: int) -> None:
         )
         chart += limit.mark_rule(strokeDash=[4, 3], color=hues.ink)
         chart += limit.mark_text(text="their limit", y=0, dy=-8, color=hues.ink)
-    show_chart(chart, alt="The trip's minutes by transit and by car", height=180)
+    # A fifth part takes a second row of the legend.
+    height = 185 if bars["Part"].nunique() < 5 else 220
+    show_chart(chart, alt="The trip's minutes by transit and by car", height=height)

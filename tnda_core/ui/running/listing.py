@@ -9,13 +9,14 @@ from tnda_core.runs.proof import Proof, proofs
 from tnda_core.runs.run import Run
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import go_to
+from tnda_core.ui.picking import run_variants
 from tnda_core.ui.running.badges import duration_text, proof_badge, shown_state, state_badge
 from tnda_core.ui.running.details import run_details
 from tnda_core.ui.running.improve import improve_button
 from tnda_core.ui.running.live import cancel_button
 from tnda_core.ui.running.summary import adopters_text, objective_text
 from tnda_core.ui.running.watch import follow
-from tnda_core.ui.text import plain
+from tnda_core.ui.text import joined, plain
 
 _PAGE_ROWS = 10
 _COLUMNS = {
@@ -40,13 +41,13 @@ def run_list(runs: Sequence[Run]) -> None:
     rows = st.container(gap="xsmall", key="run-list")
     pages = math.ceil(len(shown) / _PAGE_ROWS)
     page = st.pagination(pages, key=f"runs-page-of-{pages}") if pages > 1 else 1
-    known = proofs(runs)
+    known, variants = proofs(runs), run_variants(runs)
     with rows:
         for column, heading in zip(st.columns(list(_COLUMNS.values())), _COLUMNS, strict=True):
             column.caption(heading)
         for run in shown[(page - 1) * _PAGE_ROWS : page * _PAGE_ROWS]:
             with st.container(key=f"run-{run.id}"):
-                _row(run, known[run.id], ticked)
+                _row(run, known[run.id], variants[run.id], ticked)
 
 
 def _toolbar(runs: Sequence[Run], ticked: list[str]) -> list[Run]:
@@ -72,16 +73,17 @@ def _toolbar(runs: Sequence[Run], ticked: list[str]) -> list[Run]:
     ]
 
 
-def _row(run: Run, proof: Proof, ticked: set[str]) -> None:
+def _row(run: Run, proof: Proof, variant: str, ticked: set[str]) -> None:
     name, state, objective, adopters, time, bound, actions = st.columns(
         list(_COLUMNS.values()), vertical_alignment="center"
     )
     name.checkbox(
-        f"**{plain(run.name)}**  \n:gray[:small[{plain(_context(run))}]]",
+        f"**{plain(run.name)}**  \n:gray[:small[{plain(_context(run, variant))}]]",
         value=run.id in ticked,
         disabled=run.design is None and run.id not in ticked,
         on_change=lambda: ticked.symmetric_difference_update({run.id}),
         key=f"tick-{run.id}",
+        wrap=True,
     )
     with state:
         state_badge(shown_state(run))
@@ -106,10 +108,7 @@ def _row(run: Run, proof: Proof, ticked: set[str]) -> None:
                 run_details(run, proof)
 
 
-def _context(run: Run) -> str:
-    parts = [run.scenario_name, run.when]
-    if run.options and run.options.has_locks:
-        parts.append("locked arcs")
-    if run.custom_model:
-        parts.append(f"custom model {run.custom_model}")
-    return " · ".join(part for part in parts if part)
+def _context(run: Run, variant: str) -> str:
+    locks = "locked arcs" if run.options and run.options.has_locks else ""
+    model = f"custom model {run.custom_model}" if run.custom_model else ""
+    return joined(run.scenario_name, variant, run.when, locks, model)

@@ -64,11 +64,13 @@ def _latest(runs: Sequence[Run]) -> None:
             st.caption(f"The best of the {len(batch)} runs that you started", width="stretch")
             if st.button(f"Compare all {len(batch)}", icon=":material/compare:"):
                 go_to("compare", runs=[run.id for run in batch])
-    shown = current or [run for run in runs if not run.sweep]
+    # Another scenario's result, or one from before a change of settings, would pass for this one's.
+    key = state.scenario_key()
+    shown = current or [run for run in runs if not run.sweep and key in (None, run.scenario_key)]
     if shown:
         _result(shown[0], proofs(runs)[shown[0].id])
     else:
-        st.subheader("No runs yet", anchor=False)
+        st.subheader("No runs yet of this scenario", anchor=False)
         st.markdown(
             "Press **Run** to design a bus network. You can watch it improve here, and stop it "
             "whenever it is good enough. Every run is saved, with the scenario it was solved on."

@@ -21,12 +21,15 @@ from tnda_core.ui.views import map_and_panel
 _MOST_ROWS = 5000
 
 
-def scenario_bar(scenario: Scenario) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.subheader(plain(scenario.settings.name), anchor=False)
-        download("Save as a zip", partial(scenario_zip, scenario), scenario.settings.name, ".zip")
-        if st.button("Design a network", type="primary", icon=":material/arrow_forward:"):
-            go_to("design")
+def scenario_bar(scenario: Scenario, *, actions: bool) -> None:
+    """Leave the actions out above the settings form: they would pass over what is typed there."""
+    name = scenario.settings.name
+    with st.container(horizontal=True, vertical_alignment="center", key="scenario-bar"):
+        st.subheader(plain(name), anchor=False)
+        if actions:
+            download("Save as a zip", partial(scenario_zip, scenario), name, ".zip")
+            if st.button("Design a network", type="primary", icon=":material/arrow_forward:"):
+                go_to("design")
 
 
 def map_view(scenario: Scenario) -> None:

@@ -1,71 +1,24 @@
 """A scenario's settings as a form and as a table, in kilometres or miles."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_origin
 
 import streamlit as st
 
-from tnda_core.analysis.differences import setting_text
-from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit
+from tnda_core.analysis.settings import Setting, override_note, setting_text, shown_settings
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.scenario.settings import Settings
-from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.ui import state
 from tnda_core.ui.messages import guarded
+from tnda_core.ui.navigation import go_to
 from tnda_core.ui.tables import text_table
+from tnda_core.ui.text import plain
 
-_MILE = KM_PER_UNIT["mi"]
-_IN_MILES = {
-    "km": ("miles", 1 / _MILE),
-    "km/h": ("mph", 1 / _MILE),
-    "money a km": ("money a mile", _MILE),
-    "road km a straight km": ("road miles a straight mile", 1.0),
-}
 _COLUMNS = (
     {"costs": "Costs"},
     {"choice": "Who switches", "demand": "Demand", "travel": "Travel"},
     {"service": "Service", "": "About"},
 )
-_WORDS = {
-    "odmts": "On-demand shuttles",
-    "scts": "E-scooters",
-    "time": "Time",
-    "time-transfers": "Time and transfers",
-    "time-scooter": "Time and scooter distance",
-}
-
-
-@dataclass(frozen=True)
-class Setting:
-    """One setting as the user sees it."""
-
-    key: str
-    label: str
-    value: Any
-    factor: float
-    """What the user sees, for 1 in the scenario."""
-
-    def stored(self, typed: Any) -> Any:
-        return typed / self.factor if isinstance(typed, float) else typed
-
-
-def shown_settings(settings: Settings, unit: DistanceUnit) -> list[Setting]:
-    values = dotted(settings)
-    # A bus cost that is left out still has a value in force, which is the one to show.
-    values["costs.bus_per_km"], values["costs.bus_per_hour"] = settings.costs.bus_rates
-    values["service.buses_per_hour"] = ", ".join(f"{f:g}" for f in settings.service.buses_per_hour)
-    shown = []
-    for key, field in FIELDS.items():
-        if not isinstance(field.json_schema_extra, dict):
-            continue
-        measure, factor = str(field.json_schema_extra["unit"]), 1.0
-        if unit == "mi":
-            measure, factor = _IN_MILES.get(measure, (measure, 1.0))
-        label = f"{field.title} ({measure})" if measure else str(field.title)
-        value = values[key] * factor if isinstance(values[key], float) else values[key]
-        shown.append(Setting(key, label, value, factor))
-    return shown
 
 
 def settings_form(scenario: Scenario) -> None:
@@ -75,21 +28,30 @@ def settings_form(scenario: Scenario) -> None:
     with st.form(f"settings-{identity}", border=False):
         with st.container(horizontal=True, vertical_alignment="center"):
             submitted = st.form_submit_button("Apply settings", type="primary")
-            st.caption("Saved designs keep the settings that they were made with.")
+            onward = st.form_submit_button("Apply and design", icon=":material/arrow_forward:")
+            st.caption("Changes count once you apply them. Saved designs keep their own settings.")
         faults = st.container()
-        typed = {}
-        for column, sections in zip(st.columns(len(_COLUMNS), gap="large"), _COLUMNS, strict=True):
-            for section, heading in sections.items():
-                column.subheader(heading, anchor=False)
-                for setting in shown:
-                    if _section(setting.key) == section:
-                        with column.container(gap="xxsmall"):
-                            typed[setting.key] = _field(setting, f"{setting.key}-{identity}")
-    if submitted:
+        typed = _fields(scenario, shown, identity)
+    if submitted or onward:
         with faults, guarded():
             state.set_scenario(scenario.with_settings(changes(shown, typed)))
             state.announce("The settings are applied.")
+            if onward:
+                go_to("design")
             st.rerun()
+
+
+def _fields(scenario: Scenario, shown: list[Setting], identity: str) -> dict[str, Any]:
+    typed = {}
+    for column, sections in zip(st.columns(len(_COLUMNS), gap="large"), _COLUMNS, strict=True):
+        for section, heading in sections.items():
+            column.subheader(heading, anchor=False)
+            for setting in (each for each in shown if _section(each.key) == section):
+                with column.container(gap="xxsmall"):
+                    typed[setting.key] = _field(setting, f"{setting.key}-{identity}")
+                    if note := override_note(scenario, setting.key):
+                        st.caption(f":orange[{plain(note)}]")
+    return typed
 
 
 def _section(key: str) -> str:
@@ -110,7 +72,9 @@ def _field(setting: Setting, key: str) -> Any:
     typed: Any
     if get_origin(field.annotation) is Literal:
         options = get_args(field.annotation)
-        typed = st.selectbox(label, options, options.index(value), format_func=_text, key=key)
+        typed = st.selectbox(
+            label, options, options.index(value), format_func=setting_text, key=key
+        )
     elif isinstance(value, bool):
         typed = st.toggle(label, value, key=key)
     elif setting.key in ("description", "credits"):
@@ -131,11 +95,10 @@ def _field(setting: Setting, key: str) -> Any:
     return typed
 
 
-def settings_summary(settings: Settings) -> None:
-    shown = [s for s in shown_settings(settings, state.distance_unit()) if s.value != ""]
+def settings_summary(scenario: Scenario) -> None:
+    shown = [s for s in shown_settings(scenario.settings, state.distance_unit()) if not s.is_prose]
     hints = {s.label: FIELDS[s.key].description or "" for s in shown}
-    text_table([(s.label, _text(s.value)) for s in shown], hints=hints)
-
-
-def _text(value: Any) -> str:
-    return f"{value:,g}" if isinstance(value, float) else _WORDS.get(value, setting_text(value))
+    text_table([(s.label, s.text) for s in shown], numbers=[1], hints=hints)
+    for setting in shown:
+        if note := override_note(scenario, setting.key):
+            st.caption(plain(f"{setting.title}. {note}"))

@@ -1,0 +1,104 @@
+"""A scenario's settings as a planner reads them: in words, and in kilometres or miles."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.settings import Settings
+from tnda_core.scenario.settings_file import FIELDS, dotted
+
+_MILE = KM_PER_UNIT["mi"]
+_IN_MILES = {
+    "km": ("miles", 1 / _MILE),
+    "km/h": ("mph", 1 / _MILE),
+    "money a km": ("money a mile", _MILE),
+    "road km a straight km": ("road miles a straight mile", 1.0),
+}
+_WORDS = {
+    "odmts": "On-demand shuttles",
+    "scts": "E-scooters",
+    "time": "Time",
+    "time-transfers": "Time and transfers",
+    "time-scooter": "Time and scooter distance",
+}
+_PROSE = ("name", "description", "credits")
+_MOST_NAMED = 2
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    title: str
+    unit: str
+    value: Any
+    factor: float
+    """What the user sees, for 1 in the scenario."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @property
+    def text(self) -> str:
+        return setting_text(self.value) if self.factor == 1 else f"{self.value:,g}"
+
+    @property
+    def is_prose(self) -> bool:
+        return self.key in _PROSE
+
+    def stored(self, typed: Any) -> Any:
+        return typed / self.factor if isinstance(typed, float) else typed
+
+
+def shown_settings(settings: Settings, unit: DistanceUnit) -> list[Setting]:
+    values = dotted(settings)
+    # A bus cost that is left out still has a value in force, which is the one to show.
+    values["costs.bus_per_km"], values["costs.bus_per_hour"] = settings.costs.bus_rates
+    values["service.buses_per_hour"] = ", ".join(f"{f:g}" for f in settings.service.buses_per_hour)
+    shown = []
+    for key, field in FIELDS.items():
+        if not isinstance(field.json_schema_extra, dict):
+            continue
+        measure, factor = str(field.json_schema_extra["unit"]), 1.0
+        if unit == "mi":
+            measure, factor = _IN_MILES.get(measure, (measure, 1.0))
+        value = values[key] * factor if isinstance(values[key], float) else values[key]
+        shown.append(Setting(key, str(field.title), measure, value, factor))
+    return shown
+
+
+def setting_text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return ", ".join(map(setting_text, value))
+    if isinstance(value, float):
+        return f"{value:,.15g}"
+    return "none" if value is None else _WORDS.get(str(value), str(value))
+
+
+def override_note(scenario: Scenario, key: str) -> str:
+    """Says where trips have a value of their own, since the setting then does nothing for them."""
+    section, _, column = key.rpartition(".")
+    if section != "choice" or column not in scenario.trips:
+        return ""
+    own = scenario.trips.loc[scenario.trips["kind"] == "latent", column].notna()
+    if not own.any():
+        return ""
+    if own.all():
+        return f"No effect here: every latent trip has its own {column} in the trips table."
+    return f"Not used for the {own.sum():,} of {len(own):,} latent trips with their own {column}."
+
+
+@lru_cache(maxsize=256)
+def variant_note(settings: Settings, original: Settings, unit: DistanceUnit) -> str:
+    """The settings that were changed from the original, briefly, with their new values."""
+    pairs = zip(shown_settings(settings, unit), shown_settings(original, unit), strict=True)
+    changed = [
+        f"{new.title.lower()} {new.text}"
+        for new, old in pairs
+        if new.value != old.value and not new.is_prose
+    ]
+    return "; ".join(changed[:_MOST_NAMED]) + "…" * (len(changed) > _MOST_NAMED)
