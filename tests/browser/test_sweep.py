@@ -28,6 +28,8 @@ def test_from_a_grid_to_plots_a_map_a_table_and_a_run(tab):
     tab.fill("Patience factor", "1")
     tab.see("4 to solve")
     tab.fill("Name this sweep", AWKWARD)
+    tab.page.get_by_text("Where to run it").click()
+    tab.fill("Runs at a time on this computer", 1)
     tab.click("Start the sweep")
     tab.see("0 of 4 solved")
 
@@ -38,6 +40,7 @@ def test_from_a_grid_to_plots_a_map_a_table_and_a_run(tab):
         re.compile(re.escape(AWKWARD))
     )
     expect(tab.page.locator(".vega-embed")).to_have_count(4)
+    tab.see("a higher fare puts nobody off")
     sweep = list_sweeps()[0][0]
     table = pd.read_csv(io.BytesIO(tab.download("Download CSV")))
     assert table["costs.fare"].tolist() == [0, 3, 6, 9]
@@ -63,6 +66,9 @@ def test_a_sweep_is_resumed_cancelled_and_deleted(tab):
     sweep_id = create_sweep(city, make_grid(city, {}, [quick, ENDLESS]))
     tab.open("sweep", sweep=sweep_id)
     tab.see("Interrupted")
+    tab.click("Where to run it")
+    tab.fill("Runs at a time on this computer", 1)
+    tab.page.keyboard.press("Escape")
     tab.click("Resume")
     tab.see("1 of 2 solved")
     eventually(lambda: get_sweep(sweep_id).activity.solving == (1,), "the other is being solved")

@@ -4,13 +4,14 @@ import signal
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from tests.runs.town import town
 from tests.tiny.optima import objectives
 from tests.tiny.scenarios import tiny_scenario
-from tnda_core import Design, evaluate
+from tnda_core import Design, api, evaluate
 from tnda_core.cli import solve as solve_command
 from tnda_core.scenario.saving import save_scenario
 
@@ -121,6 +122,16 @@ def test_bad_input_exits_2_with_its_cause(folder, tnda, arguments, cause):
     code, output, errors = tnda(*arguments)
     assert (code, output) == (2, "")
     assert cause in errors
+
+
+@pytest.mark.parametrize(
+    ("error", "cause"), [(MemoryError(), "out of memory"), (OSError(28, "No space"), "No space")]
+)
+def test_a_computer_that_gives_out_exits_1_with_the_cause(folder, tnda, monkeypatch, error, cause):
+    monkeypatch.setattr(api, "solve", Mock(side_effect=error))
+    code, output, errors = tnda("solve", folder)
+    assert (code, output, cause in errors) == (1, "", True)
+    assert cause in json.loads(tnda("runs", "--json")[1])[0]["error"]
 
 
 def test_ctrl_c_returns_the_best_design_so_far(tmp_path, monkeypatch, printed):

@@ -12,6 +12,7 @@ from tnda_core.cli.runs import runs
 from tnda_core.cli.solve import solve
 from tnda_core.cli.sweep import sweep
 from tnda_core.errors import InputError, TndaError
+from tnda_core.runs.recording import describe_failure
 
 app = typer.Typer(
     help="Design bus networks with on-demand feeders, counting who would switch from driving.\n\n"
@@ -39,3 +40,6 @@ def main() -> None:
     except TndaError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except (OSError, MemoryError) as error:
+        typer.echo(f"Error: {describe_failure(error)}", err=True)
+        sys.exit(1)

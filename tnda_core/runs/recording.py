@@ -125,6 +125,8 @@ def describe_failure(error: BaseException) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Try Search, or fewer hubs or trips."
+    if isinstance(error, OSError):
+        return f"The system refused a request ({error}). Check that the disk has room."
     return f"The solver stopped unexpectedly ({type(error).__name__}: {error})."
 
 

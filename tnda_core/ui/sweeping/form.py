@@ -116,7 +116,7 @@ def _suggestion(key: str, now: Any) -> str:
         low, high = (now + 1) / 2, now + abs(now - 1) / 2
     if key == "costs.theta":
         high = min(high, (now + 1) / 2)
-    return ", ".join(f"{value:g}" for value in (low, now, high))
+    return f"{low:g}, {value_text(now)}, {high:g}"
 
 
 def _methods(system: str) -> list[Options]:

@@ -50,6 +50,11 @@ def sensitivity(solved: pd.DataFrame, keys: tuple[str, ...]) -> None:
         for measure in measures:
             with st.container():
                 _sensitivity_chart(rows, along, measure, hues)
+    if "costs.fare" in (along, lines):
+        st.caption(
+            "Drivers choose by the trip, not its price: a higher fare puts nobody off. It changes "
+            "only what an adopter is worth to the agency."
+        )
     if "objective" in measures and keys:
         st.caption(
             "Objectives under different settings are not comparable: each has its own costs."

@@ -24,7 +24,8 @@ _MAP_HEIGHT = 560
 def sweep_results(sweep: Sweep) -> None:
     table = results_table(sweep)
     named = table.assign(name=[point.name for point in sweep.plan.grid.points])
-    solved = named.dropna(subset="objective")
+    # Points whose figures are lost lack some columns.
+    solved = named.dropna(subset="objective").reindex(columns=named.columns.union([*MEASURES]))
     if solved.empty:
         st.caption("Plots, a map and a table appear here as the points are solved.")
         return
