@@ -8,7 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.runs.town import ENDLESS, endless_town, eventually, town
-from tnda_core.runs import store
+from tnda_core.runs import processes, store
+from tnda_core.runs.sweeps.driver import LOCAL_CLUSTER
 from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.sweep import create_sweep, get_sweep, list_sweeps
 
@@ -69,7 +70,9 @@ def test_a_sweep_is_resumed_cancelled_and_deleted(tab):
     tab.click("Where to run it")
     tab.fill("Runs at a time on this computer", 1)
     tab.page.keyboard.press("Escape")
-    tab.click("Resume")
+    with processes.holding(LOCAL_CLUSTER):
+        tab.click("Resume")
+        tab.see("Waiting for another sweep to end")
     tab.see("1 of 2 solved")
     eventually(lambda: get_sweep(sweep_id).activity.solving == (1,), "the other is being solved")
     tab.click("Cancel")

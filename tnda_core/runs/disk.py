@@ -92,7 +92,8 @@ def folders_in(parent: Path) -> list[Path]:
 
 def folder_named(parent: Path, name: str) -> Path | None:
     """The folder of that name. A name from a link may be anything, and never leads elsewhere."""
-    is_plain = re.fullmatch(r"[^./\\:\0][^/\\:\0]{0,99}", name)
+    # Windows drops the dots and spaces that end a name, so " " would be the parent itself.
+    is_plain = re.fullmatch(r"[^ ./\\:\0][^/\\:\0]{0,99}", name)
     return parent / name if is_plain and (parent / name).is_dir() else None
 
 

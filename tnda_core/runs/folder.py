@@ -121,8 +121,7 @@ class RunFolder:
             return Label(name=self.id)
 
     def _unreadable(self, state: State, error: str) -> Run:
-        changed = 0.0
+        label, created = self._label(), datetime.now(UTC)
         with suppress(OSError):
-            changed = self.path.stat().st_mtime
-        label, created = self._label(), datetime.fromtimestamp(changed, UTC)
+            created = datetime.fromtimestamp(self.path.stat().st_mtime, UTC)
         return Run(self.id, label.name, created, state, notes=label.notes, error=error)

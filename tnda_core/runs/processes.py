@@ -51,7 +51,8 @@ def is_held(name: str) -> bool:
 def is_alive(name: str) -> bool:
     """Whether the named process holds its lock, or has been launched and is about to."""
     with suppress(OSError):
-        if 0 <= time.time() - _lock_file(name, "starting").stat().st_mtime < _START_SECONDS:
+        # A disk's clock may run a little ahead of this one.
+        if abs(time.time() - _lock_file(name, "starting").stat().st_mtime) < _START_SECONDS:
             return True
     return is_held(name)
 

@@ -31,7 +31,7 @@ from tnda_core.runs.sweeps.sweep import (
 from tnda_core.scenario.saving import scenario_zip
 from tnda_core.scenario.scenario import Scenario
 
-_LOCAL_CLUSTER = "local-cluster"
+LOCAL_CLUSTER = "local-cluster"
 _POLL_SECONDS = 0.25
 
 
@@ -78,7 +78,7 @@ class Driver:
     def _wait_for_this_computer(self, held: ExitStack) -> bool:
         """A local cluster takes every core, so sweeps take turns."""
         while not self._cancelled():
-            if held.enter_context(processes.holding(_LOCAL_CLUSTER)):
+            if held.enter_context(processes.holding(LOCAL_CLUSTER)):
                 return True
             self._report(Activity(queued=True))
         return False
