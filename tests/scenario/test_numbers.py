@@ -62,3 +62,8 @@ def test_one_semicolon_file_settles_the_mark_for_another():
     assert "other files use a decimal comma" in scenario.warnings[0]
     assert town(stops=TOWN["stops.csv"].replace(",", ";"), trips=trips).trips["riders"][0] == 1.2
     assert "ambiguous" in faults_of(town, trips=trips)[0].problem
+
+
+@pytest.mark.parametrize("text", ["lat;n\n-42.125;1\n", 'lat,n\n"-42,125",1\n'])
+def test_a_mark_in_degrees_is_a_decimal_mark(text):
+    assert read_table(text.encode()).numbers("lat", [], degrees=True).tolist() == [-42.125]

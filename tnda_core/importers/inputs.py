@@ -90,7 +90,8 @@ class Input:
             inside = shapely.bounds(shapely.point_on_surface(self.shapes))
             return inside[:, 1], inside[:, 0]
         self.require(*roles)
-        lat, lon = (self.table.numbers(self.columns[role], faults) for role in roles)
+        headers = (self.columns[role] for role in roles)
+        lat, lon = (self.table.numbers(name, faults, degrees=not self.crs) for name in headers)
         return lat, lon
 
     def _to_degrees(self, y: Floats, x: Floats) -> tuple[Floats, Floats]:

@@ -44,8 +44,8 @@ def typed_columns(table: Table, schema: Schema, faults: list[Fault]) -> pd.DataF
 
 
 def checked_numbers(table: Table, column: Number, faults: list[Fault]) -> Floats:
-    values = table.numbers(column.name, faults, required=column.required)
-    if column.least is None:
+    values = table.numbers(column.name, faults, required=column.required, degrees=column.degrees)
+    if column.degrees:
         return values
     least = "more than 0" if column.positive else "0 or more"
     rules = (

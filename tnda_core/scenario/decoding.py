@@ -133,11 +133,11 @@ def _code_page(words: list[bytes]) -> str:
 
 
 def _double_byte_page(sample: bytes, foreign_bytes: int) -> str | None:
-    """The code page in which nearly all of the sample is everyday characters, if there is one."""
+    """The code page in which most of the sample is everyday characters, if there is one."""
     rare = {
         encoding: sum(byte >= 0x80 for byte in everyday.sub(b"", sample))
         for encoding, everyday in _DOUBLE_BYTE.items()
         if "\ufffd" not in sample.decode(encoding, "replace")
     }
     best = min(rare, key=rare.__getitem__, default=None)
-    return best if best and rare[best] <= foreign_bytes / 10 else None
+    return best if best and rare[best] <= foreign_bytes / 4 else None

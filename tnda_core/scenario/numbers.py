@@ -54,6 +54,12 @@ class Readings:
         point, comma = self.by_mark["."], self.by_mark[","]
         return ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
 
+    def take_marks_as_decimal(self) -> None:
+        """Give each ambiguous cell the smaller of its two values."""
+        doubtful, (point, comma) = self.ambiguous(), self.by_mark.values()
+        smaller = np.where(np.abs(point) < np.abs(comma), point, comma)
+        point[doubtful] = comma[doubtful] = smaller[doubtful]
+
     def values(self, decimal: str) -> Floats:
         """Each cell by `decimal` where it can be, else by the other mark, else NaN."""
         preferred = self.by_mark[decimal]

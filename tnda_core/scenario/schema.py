@@ -15,8 +15,8 @@ class Text:
 class Number:
     name: str
     required: bool = True
-    least: float | None = 0.0
-    """None where the range is checked elsewhere."""
+    degrees: bool = False
+    """A coordinate, whose range is checked elsewhere. Other numbers are 0 or more."""
     positive: bool = False
     whole: bool = False
 
@@ -42,8 +42,8 @@ TABLES = {
     "stops": Schema(
         (
             Text("stop_id"),
-            Number("stop_lat", least=None),
-            Number("stop_lon", least=None),
+            Number("stop_lat", degrees=True),
+            Number("stop_lon", degrees=True),
             Text("stop_name", required=False),
         ),
         required=True,

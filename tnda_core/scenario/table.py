@@ -98,10 +98,17 @@ class Table:
         found = self.find(column)
         return self.cells[found] if found else pd.Series("", self.cells.index, dtype="str")
 
-    def numbers(self, column: str, faults: list[Fault], *, required: bool = False) -> Floats:
-        """A column's values, with NaN where a cell is blank or at fault."""
+    def numbers(
+        self, column: str, faults: list[Fault], *, required: bool = False, degrees: bool = False
+    ) -> Floats:
+        """A column's values, with NaN where a cell is blank or at fault.
+
+        `degrees` never reach 1,000, which settles a cell such as 42.125.
+        """
         cells = self.text(column)
         readings = Readings(cells)
+        if degrees:
+            readings.take_marks_as_decimal()
         ambiguous = readings.ambiguous()
         decimal = self._decimal_mark(column, readings) if ambiguous.any() else "."
         values = readings.values(decimal or ".")

@@ -38,6 +38,10 @@ class Calendar:
         self._added = _codes(dated, "exception_type", (1, 2), faults) == 1
         refuse(faults)
 
+    @property
+    def service_ids(self) -> set[str]:
+        return {*self._weekly_ids, *self._dated_ids}
+
     def services_on(self, day: datetime.date, later: int = 0) -> set[str]:
         date = np.datetime64(day) + np.timedelta64(later, "D")
         runs = self._weekdays[(day.weekday() + later) % 7]

@@ -11,13 +11,14 @@ from tnda_core.errors import Fault, InputError
 from tnda_core.importers.inputs import refuse
 from tnda_core.importers.network.calendar import Calendar
 from tnda_core.importers.network.feed import Feed
+from tnda_core.importers.network.references import dangling
 from tnda_core.importers.network.stop_sets import StopSet
-from tnda_core.importers.network.timetable import Calls, read_calls, read_starts
+from tnda_core.importers.network.timetable import FREQUENCY_COLUMNS, Calls, read_calls, read_starts
 from tnda_core.importers.notation import DAY, Window
 from tnda_core.importers.recipe import NetworkOptions
 from tnda_core.importers.report import StepReport
 from tnda_core.scenario import limits
-from tnda_core.scenario.ids import duplicate_faults
+from tnda_core.scenario.ids import duplicate_faults, unknown_id_faults
 from tnda_core.scenario.table import quoted
 
 RIDE_COLUMNS = ["line", "pattern", "from", "to", "departures", "seconds"]
@@ -35,18 +36,29 @@ class _Pattern(NamedTuple):
 def read_rides(
     feed: Feed, routes: pd.DataFrame, stops: StopSet, options: NetworkOptions, report: StepReport
 ) -> pd.DataFrame:
-    table = feed.table("trips", "route_id", "service_id", "trip_id")
-    table = table.where(table.text("route_id").isin(routes["id"]))
+    every = feed.table("trips", "route_id", "service_id", "trip_id")
+    table = every.where(every.text("route_id").isin(routes["id"]))
     refuse(duplicate_faults(table, ["trip_id"], "Give each trip its own id."))
     ids, services = table.text("trip_id"), table.text("service_id")
     line = dict(zip(ids, table.text("route_id").map(routes["line"]), strict=True))
     calendar = Calendar(feed)
+    frequencies = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
+    report.warnings += [
+        *dangling(table, "service_id", calendar.service_ids, "the calendar", "never run"),
+        *dangling(frequencies, "trip_id", every.text("trip_id"), "trips.txt", "were passed over"),
+    ]
+    if not services.isin(calendar.service_ids).any():
+        refuse(
+            unknown_id_faults(
+                table, "service_id", calendar.service_ids, "in the calendar", "Add it."
+            )
+        )
     day = _service_day(feed, calendar, services, options.date)
     running = {
         later: set(ids[services.isin(calendar.services_on(day, later))]) for later in _DAYS_AROUND
     }
     near_day = ids[ids.isin(set().union(*running.values()))]
-    starts, window = read_starts(feed, near_day), Window.parse(options.window)
+    starts, window = read_starts(frequencies, near_day), Window.parse(options.window)
 
     account = report.account("timetabled trips of the chosen lines")
     account.read += len(ids)

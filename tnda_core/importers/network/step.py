@@ -70,6 +70,7 @@ def read_network(recipe: Recipe, report: StepReport) -> Network:
     account.kept = len(whole.stops)
     limits.check_count(len(whole.stops), limits.MAX_STOPS, "stops", "")
     network = Network(whole.stops, whole.alias, _legs(rides, Window.parse(recipe.window)))
+    report.warnings = list(dict.fromkeys(report.warnings))  # A feed may be given twice.
     if lines:
         report.notes.append(
             f"Backbone: {len(network.backbone):,} legs between {len(network.stations):,} stations"

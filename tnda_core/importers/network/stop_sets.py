@@ -10,6 +10,7 @@ import pandas as pd
 from tnda_core.errors import Fault
 from tnda_core.importers.inputs import Input
 from tnda_core.importers.network.feed import Feed, find_feeds
+from tnda_core.importers.network.references import dangling
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.report import Account
 from tnda_core.importers.roles import POINT
@@ -65,6 +66,7 @@ def _stop_set(name: str, source: Input, reader: Reader, account: Account) -> Sto
 
     values = (ids.array, source.text("stop_name").array, points.lat, points.lon, weight)
     stops = pd.DataFrame(dict(zip(STOP_COLUMNS, values, strict=True))).set_axis(pd.Index(ids))
+    reader.report.warnings += dangling(table, "parent_station", ids, "the file", "stand alone")
     station = _stations(stops["stop_id"], table.text("parent_station"))
     boarding = ~np.isin(table.numbers("location_type", []), _NOT_FOR_BOARDING)
     position = ["stop_lat", "stop_lon"]
@@ -83,6 +85,8 @@ def _stop_set(name: str, source: Input, reader: Reader, account: Account) -> Sto
 
 def _stations(ids: pd.Series, parents: pd.Series) -> pd.Series:
     """Each stop's outermost parent, or itself. GTFS nests two deep at most."""
+    if (parents == "").all():
+        return ids.rename_axis(None)
     parents = parents.set_axis(ids.index)
     parent = parents.where(parents.isin(ids), ids)
     return parent.map(parent).rename_axis(None)

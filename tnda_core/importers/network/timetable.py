@@ -16,6 +16,7 @@ from tnda_core.scenario.coordinates import great_circle_km
 from tnda_core.scenario.ids import duplicate_faults, unknown_id_faults
 from tnda_core.scenario.table import Table
 
+FREQUENCY_COLUMNS = ("trip_id", "start_time", "end_time", "headway_secs")
 _LATEST = 10 * DAY
 
 
@@ -86,13 +87,13 @@ def _times(
     return arrival, departure
 
 
-def read_starts(feed: Feed, trips: pd.Series) -> dict[str, Floats]:
+def read_starts(frequencies: Table, trips: pd.Series) -> dict[str, Floats]:
     """For each trip that runs by frequency, the times at which it leaves its first stop."""
-    columns = ("trip_id", "start_time", "end_time", "headway_secs")
-    table = feed.table("frequencies", *columns, optional=True)
-    table = table.where(table.text("trip_id").isin(trips))
+    table = frequencies.where(frequencies.text("trip_id").isin(trips))
     faults: list[Fault] = []
-    first, end = (seconds(table, column, faults, required=True) for column in columns[1:3])
+    first, end = (
+        seconds(table, f"{edge}_time", faults, required=True) for edge in ("start", "end")
+    )
     headway = table.numbers("headway_secs", faults, required=True)
     faults += table.cell_faults(headway < 1, "headway_secs", "is too small", "Give the seconds.")
     remedy = "Write a time after midnight as 24:30:00."
