@@ -1,7 +1,9 @@
 """Stopping, repeating and refusing runs."""
 
+import errno
 import gc
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pulp
@@ -12,7 +14,7 @@ from tests.tiny.optima import objectives
 from tests.tiny.scenarios import tiny_scenario
 from tnda_core import Design, InputError, api, evaluate, load, solve
 from tnda_core.model import network
-from tnda_core.solvers import milp, problem, search
+from tnda_core.solvers import fixed_demand, milp, problem, search
 from tnda_core.solvers.catalogue import CATALOGUE
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.local import pricing
@@ -114,6 +116,39 @@ def test_highs_stands_in_where_cbc_cannot_start(monkeypatch, tmp_path):
     finally:
         milp.cbc_starts.cache_clear()
     assert "HiGHS was used" in result.warnings[0]
+
+
+@pytest.mark.parametrize("lost", ["model", "answer"])
+def test_highs_stands_in_where_cbc_has_no_disk_space(monkeypatch, lost):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def cut_short(arguments, *others, run=milp._run_cbc):
+        ended, answer = run(arguments, *others), Path(arguments[-1])
+        answer.write_bytes(answer.read_bytes()[:-20])
+        return ended
+
+    milp.cbc_starts()
+    if lost == "model":
+        monkeypatch.setattr(pulp.LpProblem, "writeMPS", refuse)
+    else:
+        monkeypatch.setattr(milp, "_run_cbc", cut_short)
+    program = pulp.LpProblem("largest", pulp.LpMinimize)
+    number = program.add_variable("x", 0, 10, "Integer")
+    program.setObjective(-number)
+    program += 2 * number <= 7
+    assert milp.solve_milp(program, "cbc") == milp.Outcome(True, True, -3)
+    assert number.varValue == 3
+
+
+def test_a_long_first_solve_reports_a_design_before_it_ends(monkeypatch):
+    monkeypatch.setattr(fixed_demand, "NODES_BETWEEN_REPORTS", 1)
+    scenario = load("coquimbo", settings={"service.buses_per_hour": [2, 3, 5]})
+    steps = []
+    solve(scenario, "grad", gap=0, on_progress=steps.append, should_stop=lambda: bool(steps))
+    assert steps[0].iteration == 0
+    assert steps[0].design.arcs
+    assert steps[0].objective == pytest.approx(evaluate(scenario, steps[0].design).objective)
 
 
 ONE_WAY = Design.of([("s0", "s1", 6)])

@@ -40,7 +40,7 @@ CASES = {
     "no latent trip": lambda whole: rebuilt(whole, trips=whole.trips.assign(kind="core")),
     "one trip": lambda whole: rebuilt(whole, trips=whole.trips[:1]),
     "free buses": lambda _: with_bus_cost(0),
-    "buses beyond any budget": lambda _: with_bus_cost(1e6),
+    "buses beyond any budget": lambda _: with_bus_cost(1e9),
 }
 
 
@@ -51,6 +51,7 @@ def test_every_algorithm_answers(case):
     for algorithm in CATALOGUE:
         result = solve(scenario, algorithm, gap=0)
         assert result.objective == pytest.approx(values[result.design]), algorithm
+        assert not result.fixed_demand_gap
         if algorithm in ("exact", "decomposition"):
             assert result.status == "optimal"
             assert result.objective == pytest.approx(min(values.values()))

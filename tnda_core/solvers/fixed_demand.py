@@ -2,6 +2,8 @@
 
 import hashlib
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ SECONDS_TO_SALVAGE = 0.3
 # Unless a proof is asked for, branching ends after this many nodes x trips, whatever its gap.
 BRANCHING_WORK = 3_000_000
 LEAST_NODES = 50
+NODES_BETWEEN_REPORTS = 25
 GAP_WARNING = (
     "A fixed-demand solve used up its branching before it reached the gap that was asked for. "
     "The run records the gap that it did reach."
@@ -58,7 +61,7 @@ class FixedDemand:
             attempt.offer(problem.least_design if fixed is None else fixed)
             attempt.offer(self._last)
             if not attempt.is_done:
-                attempt.run()
+                attempt.run(None if journal.history else partial(self._report_early, trips))
             value, self._last = attempt.best
             self._solved[key] = Solution(self._last, value, gap_between(value, attempt.bound))
             if not attempt.is_done and self._gap and not problem.clock.cut_short:
@@ -66,6 +69,12 @@ class FixedDemand:
         journal.iterations += 1
         journal.fixed_demand_gap = max(journal.fixed_demand_gap or 0.0, self._solved[key].gap)
         return self._solved[key]
+
+    def _report_early(self, trips: Bools, design: Bools) -> None:
+        """A long first solve shows its designs, so that a run that is killed has one."""
+        history = self._journal.history
+        if not history or history[-1].design != self._problem.design_of(design):
+            self._journal.step(design, trips)
 
 
 class _Attempt:
@@ -84,14 +93,17 @@ class _Attempt:
     def is_done(self) -> bool:
         return self.bound >= self._goal
 
-    def run(self) -> None:
+    def run(self, report: Callable[[Bools], None] | None) -> None:
+        """`report` hears of the best design so far, now and then, once branching drags on."""
         relaxed = None
         try:
             self._benders.pose(self._weights, self._forced, self._problem.every_arc)
             for relaxed in self._benders.tightening(self._gap / 5, self._goal):
                 self.bound = max(self.bound, relaxed.value)
             assert relaxed is not None
-            self._close_the_gap(relaxed)
+            self._round_off(relaxed)
+            if not self.is_done:
+                self._branch(report)
         except Stopped:
             if relaxed is not None:
                 self._keep(self._rounded(relaxed, Clock(SECONDS_TO_SALVAGE)))
@@ -100,7 +112,7 @@ class _Attempt:
         if (design >= self._forced).all() and is_feasible(self._problem.rows, design):
             self._keep(self._scored(design))
 
-    def _close_the_gap(self, relaxed: Relaxation) -> None:
+    def _round_off(self, relaxed: Relaxation) -> None:
         problem = self._problem
         if relaxed.is_integral:
             self.offer(relaxed.point > 0.5)
@@ -108,8 +120,6 @@ class _Attempt:
             if not self.is_done:
                 problem.clock.check()
                 step(relaxed)
-        if not self.is_done:
-            self._branch()
 
     @property
     def _goal(self) -> float:
@@ -172,7 +182,7 @@ class _Attempt:
         if outcome.found and is_feasible(problem.rows, program.design()):
             self._polish(self._scored(program.design()))
 
-    def _branch(self) -> None:
+    def _branch(self, report: Callable[[Bools], None] | None) -> None:
         problem = self._problem
         tree = Tree(self._benders.bound_node, self._forced, problem.every_arc, problem.opening)
         budget = max(LEAST_NODES, BRANCHING_WORK // max(len(self._scorer.rows), 1))
@@ -181,6 +191,8 @@ class _Attempt:
             problem.clock.check()
             relaxed, nodes = tree.explore(self._goal), nodes + 1
             self.bound = max(self.bound, tree.bound)
+            if report and nodes % NODES_BETWEEN_REPORTS == 0:
+                report(self.best.design)
             if relaxed.value >= self._goal:
                 continue
             if relaxed.is_integral:

@@ -4,6 +4,7 @@ import math
 import re
 import subprocess
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -55,8 +56,12 @@ def solve_milp(
     With `warm`, the variables' present values are the first solution. The objective has no
     constant term.
     """
-    solve = _solve_on_cbc if backend == "cbc" and cbc_starts() else _solve_on_highs
-    return solve(problem, allowance, clock or Clock(), warm, nodes)
+    clock = clock or Clock()
+    if backend == "cbc" and cbc_starts():
+        # CBC works through files, so a full disk stops it. HiGHS needs none.
+        with suppress(OSError):
+            return _solve_on_cbc(problem, allowance, clock, warm, nodes)
+    return _solve_on_highs(problem, allowance, clock, warm, nodes)
 
 
 def _solve_on_cbc(
@@ -82,7 +87,10 @@ def _solve_on_cbc(
         report = log.read_text(encoding="ascii", errors="replace")
         if not ended:
             return Outcome(False, False, _bound_in(report))
-        verdict = answer.read_text(encoding="ascii").split(" - ")[0]
+        lines = answer.read_text(encoding="ascii").split("\n")[:-1]
+        if len(lines) <= len(names[1]) + len(names[2]) or "Total time" not in report:
+            raise OSError("CBC could not write all of its answer.")
+        verdict = lines[0].split(" - ")[0]
         problem.assignVarsVals(cbc.readsol_MPS(str(answer), problem, *names)[1])
     if "nfeasible" in verdict and "Stopped on time" not in report:
         return Outcome(False, True, math.inf)

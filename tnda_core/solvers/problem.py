@@ -42,7 +42,7 @@ class Problem:
         self.is_live = by_bus <= self.no_bus_cost + 2 * TOLERANCE
         # The solvers' tolerances are absolute, so their costs are counted in a unit of this size.
         stake = (model.riders * (self.no_bus_cost - self.least_cost)).sum()
-        scale = max(stake, 1e-3 * self.opening.max(initial=0), 1e-6)
+        scale = max(stake, 1e-8 * self.opening.max(initial=0), 1e-6)
         self.unit = float(2.0 ** np.round(np.log2(scale / 1e5)))
         self._by_origin = np.lexsort((destination, origin))
         self.workers = Workers(options.threads if self.is_live.sum() > TRIPS_WORTH_THREADS else 1)
