@@ -1,5 +1,7 @@
 """The Import page."""
 
+import re
+
 from playwright.sync_api import expect
 
 from tests.importers.town import STOPS
@@ -26,9 +28,9 @@ def advance(tab, button, text):
 
 
 def test_porto_alegre_from_its_raw_files_to_a_design_with_its_rail_line(
-    fresh_server, new_tab, reference_data
+    tab, shared_home, reference_data
 ):
-    tab, raw = new_tab(fresh_server), reference_data / "raw" / "porto-alegre"
+    raw, earlier = reference_data / "raw" / "porto-alegre", {run.id for run in store.list_runs()}
     tab.open("import_city")
     add(tab, "stops", raw / "poa_eptc.zip")
     add(tab, "backbone", raw / "poa_trensurb.zip")
@@ -45,12 +47,15 @@ def test_porto_alegre_from_its_raw_files_to_a_design_with_its_rail_line(
     tab.see("junctions")
     advance(tab, "Next: Hubs", "24 stations, 0 chosen and 10 suggested")
     advance(tab, "Next: Finish", "far from a road")
+    tab.see("Limit the candidate bus arcs").click()
+    tab.fill("Link to the nearest bus hubs", 2)
+    tab.see(re.compile(r"34 hubs, 1\d\d candidate bus arcs"))
     advance(tab, "Open this scenario", "Apply settings")
 
     tab.go("Design")
     tab.choose("Method", "(grad)")
     advance(tab, "Run", "Open in Explore")
-    (run,) = store.list_runs()
+    (run,) = (run for run in store.list_runs() if run.id not in earlier)
     scenario = store.load_scenario(run)
     assert run.state == "finished"
     assert run.design.arcs

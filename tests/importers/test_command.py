@@ -106,3 +106,4 @@ def test_the_manual_solves_washtenaw_and_keeps_its_commuters(follow_manual, raw)
     riders = load("washtenaw.zip").trips.groupby("kind")["riders"].sum()
     assert riders.tolist() == pytest.approx([0.1 * int(kept), 0.9 * int(kept)])
     assert result["arcs"]
+    assert result["adopting_riders"] > 0 == result["false_rejection_pct"]

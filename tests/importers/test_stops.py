@@ -212,3 +212,8 @@ def test_stops_are_told_to_be_swapped_by_another_file(town):
     assert "more.csv: The stops lie among those of cairo.csv only when" in message
     trips = "olat,olon,dlat,dlon\n31.24,30.04,31.3,30.1\n"
     assert "row 2: The coordinates lie among" in refusal(town.trips, stops=cairo, core=trips)
+
+
+def test_a_file_past_the_size_limit_is_refused_as_such(town, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
+    assert refusal(town.network, stops=STOPS).startswith("stops.csv: The file is larger")

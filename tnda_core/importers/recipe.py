@@ -20,6 +20,7 @@ from tnda_core.importers.options import (
     flag,
     option,
 )
+from tnda_core.scenario.limits import MAX_HUBS
 
 _CRS = "system, where a file declares none and is not in degrees."
 _AREA = "A box in degrees as WEST,SOUTH,EAST,NORTH, or a file of polygons."
@@ -115,7 +116,7 @@ class HubOptions(Options):
     hubs: File | None = option(None, "Hubs file", "FILE", "A table of the hubs' stop ids.")
     hub: Texts = option((), "Hubs", "STOP_ID", "A stop that is a hub.")
     suggest_hubs: int | None = option(None, "Hubs to suggest", "N",
-        "Add this many busy stops as hubs. Default: 10 if no hub is named.", ge=0)
+        "Add this many busy stops as hubs. Default: 10 if no hub is named.", ge=0, le=MAX_HUBS)
     hub_spacing_km: float = option(1.0, "Least spacing (km)", "KM",
         "A suggested hub is at least this far from every other hub.", ge=0, le=1000)
     nearest_stations: int | None = option(None, "Link to the nearest stations", "K",

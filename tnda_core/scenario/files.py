@@ -35,6 +35,8 @@ def read_bytes(source: Source, name: str = "") -> bytes:
     try:
         limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, source_name(source, name))
         return path.read_bytes()
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         remedy = "Check the path, and close the file in any program that has it open."
