@@ -76,9 +76,12 @@ def test_runs_outlive_the_server_and_two_tabs_keep_apart(fresh_server, new_tab):
     (worker,) = [c for c in fresh_server.process.children() if "worker" in c.cmdline()[-1]]
 
     try:
+        # Paused while the pages are worked, it leaves the cores to the server and the browser.
+        worker.suspend()
         expect(row(second, long)).to_contain_text("Running")
         second.click("Run")
         second.see("1 waiting")
+        second.page.wait_for_url("**run=*")
         short = store.list_runs()[0]
         assert (long.scenario_name, long.options.label, long.options.step) == (
             "Big town",
@@ -87,16 +90,22 @@ def test_runs_outlive_the_server_and_two_tabs_keep_apart(fresh_server, new_tab):
         )
         assert (short.scenario_name, short.name) == ("Town", "Second tab")
 
+        second_address = second.page.url
+        second.page.goto("about:blank")
         fresh_server.stop()
         steps = store.get_run(long.id).iterations
+        worker.resume()
         eventually(lambda: store.get_run(long.id).iterations > steps, "it goes on with no server")
+        worker.suspend()
         fresh_server.start()
         first.page.reload()
         expect(row(first, long)).to_contain_text("Running")
         first.page.locator(f".st-key-cancel-{long.id}").get_by_role("button").click()
+        expect(panel(first)).to_contain_text("Stopping")
+        worker.resume()
         expect(row(first, long)).to_contain_text("Cancelled")
         expect(row(first, short)).to_contain_text("Finished")
-        second.page.reload()
+        second.page.goto(second_address)
         expect(panel(first)).to_contain_text("(gagr)")
         expect(panel(second)).to_contain_text("Second tab")
 

@@ -92,7 +92,7 @@ def hub_figures(evaluation: Evaluation, stop_id: str, unit: DistanceUnit = "km")
     """The flows through a hub, then its figures as a stop."""
     flows = hub_flows(evaluation).loc[stop_id]
     return [
-        Figure(label, float(flows[key]), counts, digits=int(counts == "buses"))
+        Figure(label, float(flows[key]), counts)
         for key, (label, counts) in _hub_labels(evaluation.scenario).items()
     ] + stop_figures(evaluation, stop_id, unit)
 
@@ -128,7 +128,7 @@ def _arc_columns(
 ) -> list[tuple[str, pd.Series, str, int]]:
     arcs = evaluation.arcs
     return [
-        ("Buses an hour", arcs["buses_per_hour"], "buses", 1),
+        ("Buses an hour", arcs["buses_per_hour"], "buses", 0),
         ("Riders", arcs["riders"], "riders", 0),
         ("Riders a bus", arc_loads(evaluation), "riders", 1),
         ("Length", distance(arcs["km"], unit), unit, 1),

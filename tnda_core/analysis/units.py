@@ -59,7 +59,7 @@ class Figure:
 
     @property
     def text(self) -> str:
-        if self.unit == "riders" and not self.digits:
+        if self.unit in ("riders", "buses") and not self.digits:
             return count_text(self.value)
         suffix = "" if math.isnan(self.value) else _SUFFIXES.get(self.unit, "")
         return number_text(self.value, self.digits) + suffix

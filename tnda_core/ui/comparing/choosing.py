@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from tnda_core.analysis.differences import scenario_differences
 from tnda_core.runs import store
@@ -20,8 +21,8 @@ Chosen = Mapping[str, Run]
 _MOST_BY_DEFAULT = 8
 
 
-def choose_runs() -> Chosen:
-    """Two or more runs. With fewer to choose from or chosen, the page ends with advice."""
+def choose_runs(bar: DeltaGenerator) -> Chosen:
+    """Two or more runs, picked in the bar. With fewer, the page ends with advice."""
     asked = state.compared_ids()
     runs = {run.id: run for run in saved_designs(also=[*asked, state.current_run_id()])}
     if len(runs) < 2:
@@ -37,7 +38,7 @@ def choose_runs() -> Chosen:
     st.session_state["compared-picker"] = (
         known if asked or "compared-picker" in st.session_state else _suggested(runs)
     )
-    ids = st.multiselect(
+    ids = bar.multiselect(
         "Designs to compare",
         list(runs),
         format_func=run_names(everything, everything).__getitem__,
@@ -48,13 +49,10 @@ def choose_runs() -> Chosen:
         wrap=True,
     )
     state.set_compared(ids)
+    if len(ids) < 2:
+        empty_state("Choose at least two designs", "Add them in the box above.", {})
     names = run_names([runs[run_id] for run_id in ids], everything)
     return {name: runs[run_id] for run_id, name in names.items()}
-
-
-def require_two(chosen: Chosen) -> None:
-    if len(chosen) < 2:
-        empty_state("Choose at least two designs", "Add them in the box above.", {})
 
 
 def _suggested(runs: Mapping[str, Run]) -> list[str]:

@@ -81,4 +81,5 @@ def difference(chosen: Chosen) -> Printer:
 def _print(draw: Callable[[MapOptions], list[Map]], options: MapOptions, suffix: str) -> bytes:
     from tnda_core.export.print_map import print_maps
 
-    return print_maps(draw(for_print(options)), suffix, "Designs compared")
+    maps = draw(for_print(options))
+    return print_maps(maps, suffix, "Designs compared" if len(maps) > 1 else maps[0].title)

@@ -82,7 +82,10 @@ def draft_repairs(editor: Editor) -> None:
             st.markdown(plain(repair.summary))
             st.caption(f"Objective {repair.objective:,.1f}. Bus cost {repair.money:+,.0f}.")
     if not offers:
-        st.caption("No repair keeps your edits and locks. Undo, or unlock some arcs.")
+        st.caption(
+            "No repair with the scenario’s arcs and frequencies keeps your locks. Undo, or unlock "
+            "some arcs."
+        )
 
 
 @lru_cache(maxsize=16)

@@ -79,12 +79,12 @@ def cycle_card(evaluation: Evaluation, number: int) -> None:
     peak = "Riders a bus on the busiest arc, if they spread evenly over the period."
     figure_list(
         [
-            Figure("Buses an hour", cycle.buses_per_hour, digits=1),
+            Figure("Buses an hour", cycle.buses_per_hour, "buses"),
             Figure("Length", distance(cycle.km, unit), unit, digits=1),
             Figure("Round trip", cycle.minutes, "min", "With no dwell or layover."),
             Figure("Buses needed", cycle.buses),
             Figure("Cost for the period", cycle.money),
-            Figure("Peak load", cycle.peak_load, help=peak, digits=1),
+            Figure("Peak load (riders a bus)", cycle.peak_load, help=peak, digits=1),
             Figure("Seats filled at the peak", 100 * cycle.peak_load / state.seats(), "%"),
         ]
     )

@@ -8,7 +8,6 @@ from tnda_core.runs import queue, store
 from tnda_core.runs.proof import Proof, proofs
 from tnda_core.runs.run import Run
 from tnda_core.ui.messages import guarded
-from tnda_core.ui.running.badges import duration_text
 from tnda_core.ui.running.summary import run_figures, run_heading
 
 
@@ -77,7 +76,7 @@ def _working(run: Run, proof: Proof) -> None:
         return
     seconds = run.seconds_running()
     if limit := run.options and run.options.time_limit:
-        st.progress(min(seconds / limit, 1.0), f"It ends by {duration_text(limit)}, or sooner.")
+        st.progress(min(seconds / limit, 1.0), f"It ends after {limit:,g} seconds at the latest.")
     run_figures(run, proof, seconds)
 
 
