@@ -57,7 +57,7 @@ def runs(
 
 def _row(run: "Run", proof: "Proof") -> tuple[str, ...]:
     objective = "" if run.objective is None else f"{run.objective:,.2f}"
-    state = "saved design" if run.kind == "design" else run.state
+    state: str = "saved design" if run.kind == "design" else run.state
     if state == "finished" and run.was_cut_short:
         state = "time-limit"
     return run.id, state, objective, objective and proof.label, run.scenario_name, run.name
