@@ -43,7 +43,9 @@ def read_rides(
     line = dict(zip(ids, table.text("route_id").map(routes["line"]), strict=True))
     calendar = Calendar(feed)
     frequencies = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
+    route_ids = feed.table("routes", "route_id").text("route_id")
     report.warnings += [
+        *dangling(every, "route_id", route_ids, "routes.txt", "were passed over"),
         *dangling(table, "service_id", calendar.service_ids, "the calendar", "never run"),
         *dangling(frequencies, "trip_id", every.text("trip_id"), "trips.txt", "were passed over"),
     ]
