@@ -18,7 +18,16 @@ def links(imported):
 
 
 @pytest.mark.parametrize(
-    "text", ["stop_id\nC\nE\n", "Hubs\nC\nE\n", "C\nE\n", "name,Stop\nx,C\ny,E\n"]
+    "text",
+    [
+        "stop_id\nC\nE\n",
+        "Hubs\nC\nE\n",
+        "C\nE\n",
+        "name,Stop\nx,C\ny,E\n",
+        "stop_id,is_hub\nB,0\nC,1\nE,1\n",
+        "stop_id,Hub?\nB,\nC,Yes\nE,x\n",
+        "stop_id,hub\nC,Central\nE,East\n",
+    ],
 )
 def test_hubs_from_a_file_come_with_every_station(town, text):
     assert hubs(town.imported(hub=(), hubs=text, backbone=town.feed())) == list("CEABD")

@@ -1,5 +1,6 @@
 """The fourth step of an import: the hubs, and the arcs that buses may run between them."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from tnda_core.scenario.ids import unknown_id_faults
 from tnda_core.scenario.table import Table
 
 SUGGESTED_BY_DEFAULT = 10
+_YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "")
 
 
 def choose_hubs(recipe: Recipe, network: Network, demand: Demand, report: StepReport) -> list[str]:
@@ -72,7 +74,17 @@ def _from_file(path: Path, alias: pd.Series, reader: Reader) -> list[str]:
         table, column = replace(table, cells=cells), "hub"
     remedy = "Correct it, or add it to the stops."
     reader.done(source, unknown_id_faults(table, column, alias.index, "a known stop", remedy))
-    return [hub for hub in table.text(column) if hub]
+    return [hub for hub in table.text(column)[_marked(table, column)] if hub]
+
+
+def _marked(table: Table, id_column: str) -> pd.Series:
+    """Every row, unless this is a list of stops with a column that says which are hubs."""
+    for column in table.columns:
+        if column != id_column and re.fullmatch(r"(is[ _]?)?hub\??", column, re.IGNORECASE):
+            marks = table.text(column).str.lower().str.removesuffix(".0")
+            if marks.isin(_YES + _NO).all():
+                return marks.isin(_YES)
+    return pd.Series(True, table.cells.index)
 
 
 def suggest_hubs(demand: Demand, hubs: list[str], count: int, spacing_km: float) -> list[str]:
