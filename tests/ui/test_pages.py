@@ -129,3 +129,8 @@ def test_the_link_to_the_bonus_opens_the_designs_own_scenario(show):
     run, other = store.get_run(save()), store.keep_scenario(line_city(kinds=["core"]))
     app = show("explore", run=run.id, scenario=other, view="Figures")
     assert f"scenario={run.scenario_key}" in app.main.get("page_link")[-1].proto.query_string
+
+
+def test_with_no_drivers_the_trips_view_opens_on_a_core_trip(show):
+    app = show("explore", run=save(scenario=line_city(kinds=["core"])), view="Trips")
+    assert any("These are core riders" in each.value for each in app.markdown)

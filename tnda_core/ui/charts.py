@@ -47,29 +47,26 @@ def grouped_bars(
     low, high = min(values.min(), 0), max(values.max(), 0)
     # Labels stand to the right of the bars, and need room there.
     scale = altair.Scale(domain=[low, high + 0.15 * (high - low or 1)], nice=False)
+    axis = altair.Axis(tickCount=5) if high > low else altair.Axis(values=[0], format="d")
     rows = altair.Scale(domain=bars["category"].unique().tolist())
     series = [name for name in colour_of if name in set(bars["series"])]
     base = altair.Chart(bars.assign(end=values.clip(lower=0))).encode(
         y=altair.Y("category:N", scale=rows, title=None),
-        yOffset=altair.YOffset("series:N", scale=altair.Scale(domain=series)),
+        yOffset=altair.YOffset("series:N", scale=altair.Scale(domain=series, paddingInner=0.15)),
         tooltip=[
             altair.Tooltip("category:N", title="Figure"),
             altair.Tooltip("series:N", title="Of"),
             altair.Tooltip("text:N", title="Value"),
         ],
     )
-    chart = base.mark_bar(cornerRadiusEnd=2).encode(
-        x=altair.X("value:Q", title=axis_title, scale=scale, axis=altair.Axis(tickCount=5)),
+    # Streamlit's theme narrows bars in a way that moves grouped ones off their labels.
+    chart = base.mark_bar(cornerRadiusEnd=2, height=altair.RelativeBandSize(1)).encode(
+        x=altair.X("value:Q", title=axis_title, scale=scale, axis=axis),
         color=colour_encoding("series", colour_of),
     ) + base.mark_text(
-        align="left",
-        baseline="middle",
-        dx=4,
-        fontSize=11,
-        color=colours().ink,
-        dy=altair.ExprRef("bandwidth('yOffset') / 2"),
+        align="left", baseline="middle", dx=4, fontSize=11, color=colours().ink
     ).encode(x="end:Q", text="text:N")
-    show_chart(chart, alt=alt, height=100 + 18 * len(bars) + 14 * bars["category"].nunique())
+    show_chart(chart, alt=alt, height=116 + 18 * len(bars) + 14 * bars["category"].nunique())
 
 
 def colour_encoding(column: str, colour_of: Mapping[str, str]) -> altair.Color:

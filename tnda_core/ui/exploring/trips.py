@@ -69,8 +69,9 @@ def trips_view(run: Run, evaluation: Evaluation) -> MapOptions:
 def _filtered(evaluation: Evaluation, origin_key: str) -> pd.DataFrame:
     trips, labels = trip_table(evaluation, state.distance_unit()), stop_labels(evaluation.scenario)
     with st.container(horizontal=True, vertical_alignment="center"):
-        who = one_of("Whose trips", {name: name for name in _OUTCOMES}, "trip-outcome")
-        trips = trips[trips["Outcome"].isin(_OUTCOMES[who])]
+        if (trips["Outcome"] != "Core").any():
+            who = one_of("Whose trips", {name: name for name in _OUTCOMES}, "trip-outcome")
+            trips = trips[trips["Outcome"].isin(_OUTCOMES[who])]
         for column, key, hint in (
             ("Origin id", origin_key, "From any stop, or click one"),
             ("Destination id", f"{origin_key}-end", "To any stop"),
