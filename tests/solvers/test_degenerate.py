@@ -1,4 +1,4 @@
-"""Scenarios in which a part of the problem is missing."""
+"""Scenarios in which a part of the problem is missing, or out of all proportion."""
 
 from itertools import permutations
 
@@ -7,7 +7,7 @@ import pytest
 
 from tests.tiny.optima import objectives
 from tests.tiny.scenarios import tiny_scenario
-from tnda_core import Design, solve
+from tnda_core import Design, evaluate, load, solve
 from tnda_core.scenario.loading import build_scenario
 from tnda_core.solvers.catalogue import CATALOGUE
 
@@ -40,6 +40,7 @@ CASES = {
     "no latent trip": lambda whole: rebuilt(whole, trips=whole.trips.assign(kind="core")),
     "one trip": lambda whole: rebuilt(whole, trips=whole.trips[:1]),
     "free buses": lambda _: with_bus_cost(0),
+    "a bonus beyond any cost": lambda _: tiny_scenario(SEED, **{"costs.adoption_bonus": 1e9}),
     "buses beyond any budget": lambda _: with_bus_cost(1e9),
 }
 
@@ -63,3 +64,12 @@ def test_with_every_arc_locked_closed_no_bus_runs(algorithm):
     result = solve(scenario, algorithm, lock_closed=hub_pairs(scenario))
     assert result.design == Design()
     assert result.objective == pytest.approx(objectives(scenario)[Design()])
+
+
+def test_costs_in_a_small_currency_end_in_a_design():
+    """Paths then cost about 1e5, where rounding can send a search for flows in circles."""
+    costs = {"costs.fare": 4e4, "costs.shuttle_per_km": 16e3, "costs.bus_per_hour": 9e5}
+    scenario = load("coquimbo", settings=costs)
+    result = solve(scenario, "grad", step=400, gap=0.01)
+    assert (result.status, result.false_rejection_pct) == ("finished", 0)
+    assert result.objective == pytest.approx(evaluate(scenario, result.design).objective)

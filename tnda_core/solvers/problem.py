@@ -40,13 +40,24 @@ class Problem:
         by_bus = min_plus.paired(self.ports.first, origin, self.ports.best_board, destination)
         self.least_cost = np.minimum(by_bus, self.no_bus_cost)
         self.is_live = by_bus <= self.no_bus_cost + 2 * TOLERANCE
-        # The solvers' tolerances are absolute, so their costs are counted in a unit of this size.
-        stake = (model.riders * (self.no_bus_cost - self.least_cost)).sum()
-        scale = max(stake, 1e-8 * self.opening.max(initial=0), 1e-6)
-        self.unit = float(2.0 ** np.round(np.log2(scale / 1e5)))
+        self.unit = self._unit_of_cost()
         self._by_origin = np.lexsort((destination, origin))
         self.workers = Workers(options.threads if self.is_live.sum() > TRIPS_WORTH_THREADS else 1)
         self.scorer = self.scorer_for(~model.is_latent, model.is_latent)
+
+    def _unit_of_cost(self) -> float:
+        """The solvers' tolerances are absolute, so their costs are counted in a unit this large."""
+        model = self.model
+        by_paths = model.riders * (self.no_bus_cost - self.least_cost)
+        by_choices = model.riders * np.abs(self.no_bus_cost - model.revenue)
+        # Choices and opening costs count only so far that no coefficient becomes too large.
+        scale = max(
+            by_paths.sum(),
+            1e-3 * by_choices[model.is_latent & self.is_live].sum(),
+            1e-8 * self.opening.max(initial=0),
+            1e-6,
+        )
+        return float(2.0 ** np.round(np.log2(scale / 1e5)))
 
     def live(self, trips: Bools) -> Ints:
         """Those of the trips that a bus might serve, in the order that routes fastest."""

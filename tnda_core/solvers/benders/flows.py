@@ -66,6 +66,9 @@ def support_of(ports: Ports, point: Floats) -> Support:
 def _reach(
     work: _Work, node: int, distance: float, came_from: int, came_by: int, queued: int, seen: int
 ) -> tuple[int, int]:
+    if came_from != SOURCE:
+        # Rounding must not bring a settled node nearer: its way back would become a loop.
+        distance = max(distance, work.distance[came_from])
     if distance < work.distance[node] - EPSILON:
         if work.distance[node] == np.inf:
             work.queue[queued], work.seen[seen] = node, node
