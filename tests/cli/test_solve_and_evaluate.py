@@ -134,9 +134,10 @@ def test_a_computer_that_gives_out_exits_1_with_the_cause(folder, tnda, monkeypa
     assert cause in json.loads(tnda("runs", "--json")[1])[0]["error"]
 
 
-def test_ctrl_c_returns_the_best_design_so_far(tmp_path, monkeypatch, printed):
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_returns_the_best_design_so_far(tmp_path, monkeypatch, printed, sent):
     def interrupt_once():
-        interrupts = iter([signal.SIGINT])
+        interrupts = iter([sent])
         return lambda _: [signal.raise_signal(number) for number in interrupts]
 
     monkeypatch.setattr("tnda_core.solvers.clock.POLL_SECONDS", 0)

@@ -113,18 +113,19 @@ def _warm_up() -> None:
 
 @contextmanager
 def _stop_on_interrupt() -> Iterator[Callable[[], bool]]:
-    """The first Ctrl+C asks the run to stop. A second one ends the program."""
-    asked, usual = threading.Event(), signal.getsignal(signal.SIGINT)
+    """The first Ctrl+C or SIGTERM asks the run to stop. A second one ends the program."""
+    asked = threading.Event()
 
-    def on_interrupt(*_: object) -> None:
+    def on_interrupt(number: int, _: object) -> None:
         asked.set()
-        signal.signal(signal.SIGINT, usual)
+        signal.signal(number, usual[number])
 
-    signal.signal(signal.SIGINT, on_interrupt)
+    usual = {int(n): signal.signal(n, on_interrupt) for n in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield asked.is_set
     finally:
-        signal.signal(signal.SIGINT, usual)
+        for number, handler in usual.items():
+            signal.signal(number, handler)
 
 
 def _progress_printer() -> Callable[[Progress], None]:
