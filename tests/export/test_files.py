@@ -12,7 +12,7 @@ from tests.analysis.road import AWKWARD, LINE, arcs_of, awkward, position, score
 from tnda_core.api import evaluate
 from tnda_core.errors import InputError
 from tnda_core.export import workbook
-from tnda_core.export.files import FORMATS, check_export_path, export, export_bytes
+from tnda_core.export.files import SUFFIXES, check_export_path, export, export_bytes
 from tnda_core.maps.options import MapOptions
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import read_design
@@ -36,7 +36,7 @@ def sheets(evaluation, **options):
     return pd.read_excel(io.BytesIO(export_bytes(evaluation, ".xlsx", **options)), sheet_name=None)
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_the_design_with_no_buses_is_written_in_the_format_of_its_suffix(suffix, tmp_path):
     path = tmp_path / "new folder" / f"design{suffix.upper()}"
     export(scored(design=Design()), path)

@@ -6,7 +6,6 @@ Each format's libraries are imported only when it is written, so that checking a
 import os
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
 
 from tnda_core.analysis.cycles import DEFAULT_SEATS
 from tnda_core.errors import Fault, InputError
@@ -17,26 +16,7 @@ from tnda_core.scenario.design_file import design_csv
 from tnda_core.scenario.files import write_files
 from tnda_core.solvers.result import Result
 
-
-class Format(NamedTuple):
-    label: str
-    mime: str
-
-
-FORMATS = {
-    ".png": Format("Map (PNG)", "image/png"),
-    ".svg": Format("Map (SVG)", "image/svg+xml"),
-    ".pdf": Format("Map (PDF)", "application/pdf"),
-    ".html": Format("Report (HTML)", "text/html"),
-    ".gpkg": Format("GeoPackage", "application/geopackage+sqlite3"),
-    ".geojson": Format("GeoJSON", "application/geo+json"),
-    ".csv": Format("Design (CSV)", "text/csv"),
-    ".xlsx": Format(
-        "Figures and trips (Excel)",
-        "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    ),
-    ".zip": Format("GTFS feed", "application/zip"),
-}
+SUFFIXES = (".png", ".svg", ".pdf", ".html", ".gpkg", ".geojson", ".csv", ".xlsx", ".zip")
 
 
 def check_export_path(path: str | os.PathLike[str]) -> None:
@@ -112,7 +92,7 @@ def export_bytes(
 
 
 def _known_suffix(suffix: str, file: str = "") -> str:
-    if suffix.lower() not in FORMATS:
+    if suffix.lower() not in SUFFIXES:
         problem = f"The suffix {suffix} names no format." if suffix else "The name has no suffix."
-        raise InputError(Fault(problem, f"End it with one of {', '.join(FORMATS)}.", file))
+        raise InputError(Fault(problem, f"End it with one of {', '.join(SUFFIXES)}.", file))
     return suffix.lower()
