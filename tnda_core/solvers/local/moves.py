@@ -69,7 +69,7 @@ def find_moves(
     end = np.where(more > 0, arcs.head[target], arcs.tail[target])
     change = flip[closes] + flip[opens]
     order = np.argsort(start, kind="stable")
-    found = [Moves(np.zeros((0, 2 * LONGEST), np.int64), np.zeros(0))]
+    found = [_detours(prices, frozen)]
     for size in np.unique(np.abs(more)):
         rows = order[np.abs(more[order]) == size]
         edits = Edits(
@@ -86,13 +86,20 @@ def find_moves(
         flips = np.hstack([np.append(arc, NONE)[cycles] for arc in (edits.closes, edits.opens)])
         found.append(Moves(flips, estimate))
     flips, estimate = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    order = np.argsort(estimate, kind="stable")
     # The same move is found from each of its edits. A sum of scrambled arc numbers identifies it.
     scrambled = (flips + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    _, distinct = np.unique(
-        (scrambled ^ (scrambled >> np.uint64(29))).sum(axis=1), return_index=True
-    )
-    distinct = distinct[np.argsort(estimate[distinct], kind="stable")]
+    marks = (scrambled ^ (scrambled >> np.uint64(29))).sum(axis=1)
+    distinct = order[np.sort(np.unique(marks[order], return_index=True)[1])]
     return Moves(flips[distinct], estimate[distinct])
+
+
+def _detours(prices: Prices, frozen: Bools) -> Moves:
+    free = ~frozen[prices.detours].any(axis=1)
+    detours = prices.detours[free]
+    flips = np.full((len(detours), 2 * LONGEST), NONE)
+    flips[:, :3] = detours
+    return Moves(flips, prices.flip[detours].sum(axis=1) + prices.detour_relief[free])
 
 
 @inner

@@ -1,6 +1,6 @@
 """Estimates of what opening or closing each arc would do to a design's objective."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tnda_core.solvers.local.additions import Openings, Riders, price_additions
 from tnda_core.solvers.problem import Problem
 
 TRIPS_A_TASK = 8000
+_NO_DETOURS = np.zeros((0, 3), np.int64)
 
 
 class Prices(NamedTuple):
@@ -24,6 +25,17 @@ class Prices(NamedTuple):
     """[row of an open arc, arc]: what opening the second adds to that, if the first closes too."""
     row: Ints
     """By arc: its row in `relief`, if it is open."""
+    detours: Ints
+    """A row each: an open arc, and two that could replace it by way of another hub."""
+    detour_relief: Floats
+    """As `relief`, for the riders who need both new arcs. No price of one arc shows that."""
+
+
+class _Closing(NamedTuple):
+    loss: float
+    relief: Floats
+    detours: Ints
+    detour_relief: Floats
 
 
 class Pricer:
@@ -56,7 +68,9 @@ class Pricer:
         routes = self._network.route(closure, scorer.trips, workers)
         rows = np.arange(len(scorer.rows))
         parts = np.array_split(rows, len(rows) // TRIPS_A_TASK + 1)
-        changes = workers.map(lambda part: self._add(closure, part, routes.label[part])[1], parts)
+        changes = workers.map(
+            lambda part: self._add(closure, part, routes.label[part], self._openings)[1], parts
+        )
         flip = scorer.opening.copy()
         flip[self._movable] += np.sum(changes, axis=0)
         opened, rides = np.flatnonzero(design & self._movable), self._rides(routes)
@@ -64,17 +78,23 @@ class Pricer:
             lambda arc: self._close(design, arc, closure, routes, rides), opened.tolist()
         )
         relief = np.zeros((len(opened), len(design)))
-        for row, (loss, change) in enumerate(closings):
-            flip[opened[row]] = loss - scorer.opening[opened[row]]
-            relief[row, self._movable] = change
-        return Prices(flip, relief, np.cumsum(design & self._movable) - 1)
+        for row, closing in enumerate(closings):
+            flip[opened[row]] = closing.loss - scorer.opening[opened[row]]
+            relief[row, self._movable] = closing.relief
+        return Prices(
+            flip,
+            relief,
+            np.cumsum(design & self._movable) - 1,
+            np.vstack([_NO_DETOURS, *(closing.detours for closing in closings)]),
+            np.concatenate([[], *(closing.detour_relief for closing in closings)]),
+        )
 
     def _close(
         self, design: Bools, arc: int, closure: Closure, routes: Routes, rides: Ints
-    ) -> tuple[float, Floats]:
+    ) -> _Closing:
         """Route again only the riders of the arc."""
         if self._problem.clock.expired():
-            return 0.0, np.zeros(len(self._openings.head))
+            return _Closing(0.0, np.zeros(len(self._openings.head)), _NO_DETOURS, np.zeros(0))
         smaller = design.copy()
         smaller[arc] = False
         without = self._scorer.closure(smaller)
@@ -82,16 +102,46 @@ class Pricer:
         changed |= without.arrive[:, MINUTES] != closure.arrive[:, MINUTES]
         rows = np.flatnonzero(np.append(changed, False)[rides])
         labels = self._network.route(without, self._scorer.trips.of(rows)).label
-        value, change = self._add(closure, rows, routes.label[rows])
-        value_without, change_without = self._add(without, rows, labels)
-        return value_without - value, change_without - change
+        value, change = self._add(closure, rows, routes.label[rows], self._openings)
+        detours = self._detours(design, arc)
+        openings, is_detour = self._with_detours(arc, detours)
+        value_without, change_without = self._add(without, rows, labels, openings)
+        relief = change_without[~is_detour] - change
+        return _Closing(value_without - value, relief, detours, change_without[is_detour])
 
-    def _add(self, closure: Closure, rows: Ints, labels: Floats) -> tuple[float, Floats]:
+    def _detours(self, design: Bools, arc: int) -> Ints:
+        arcs, pair = self._problem.arcs, self._problem.pair
+        is_taken = np.zeros(len(pair), dtype=bool)
+        is_taken[pair[design]] = True
+        free = self._movable & ~is_taken[pair] & (arcs.frequency == arcs.frequency[arc])
+        out = np.flatnonzero(free & (arcs.tail == arcs.tail[arc]))
+        back = np.flatnonzero(free & (arcs.head == arcs.head[arc]))
+        first, second = np.nonzero(arcs.head[out, None] == arcs.tail[back])
+        return np.column_stack((np.full(len(first), arc), out[first], back[second]))
+
+    def _with_detours(self, arc: int, detours: Ints) -> tuple[Openings, Bools]:
+        """Each detour as one more opening, between the ends of the arc."""
+        arcs, plain, count = self._problem.arcs, self._openings, len(detours)
+        tail, label = arcs.tail[arc], arcs.label[detours[:, 1:]].sum(axis=1)
+        place = plain.start[tail]
+
+        def spliced(column: Any, more: Any) -> Any:
+            return np.concatenate((column[:place], more, column[place:]))
+
+        openings = plain._replace(
+            start=plain.start + count * (np.arange(len(plain.start)) > tail),
+            head=spliced(plain.head, np.full(count, arcs.head[arc])),
+            cost=spliced(plain.cost, label[:, COST]),
+            label=spliced(plain.label, label),
+        )
+        return openings, spliced(np.zeros(len(plain.head), bool), np.ones(count, bool))
+
+    def _add(
+        self, closure: Closure, rows: Ints, labels: Floats, openings: Openings
+    ) -> tuple[float, Floats]:
         ends = self._network.access, self._network.egress
         trips = self._scorer.trips
-        return price_additions(
-            *ends, closure.ready, self._openings, trips, self._riders, rows, labels
-        )
+        return price_additions(*ends, closure.ready, openings, trips, self._riders, rows, labels)
 
     def _rides(self, routes: Routes) -> Ints:
         """Each trip's row in the closure, or -1 for the direct feeder."""
