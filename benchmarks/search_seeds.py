@@ -12,8 +12,8 @@ from tnda_core import evaluate, load, solve
 
 VARIED = [
     ("atlanta-large", {"costs.fare": 5, "costs.bus_per_hour": 45}),
-    ("atlanta-large", {"costs.theta": 0.2, "choice.alpha": 2}),
-    ("atlanta-xl", {"demand.multiplier": 2}),
+    ("atlanta-large", {"costs.fare": 1, "costs.bus_per_hour": 120}),
+    ("atlanta-xl", {"costs.shuttle_per_km": 1}),
     ("atlanta-scooter", {"costs.fare": 4, "demand.multiplier": 2}),
 ]
 

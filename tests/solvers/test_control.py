@@ -54,8 +54,8 @@ def test_the_number_of_threads_changes_nothing(monkeypatch, sample, algorithm):
     monkeypatch.setattr(problem, "TRIPS_WORTH_THREADS", 0)
     monkeypatch.setattr(network, "TRIPS_WORTH_A_THREAD", 100)
     monkeypatch.setattr(pricing, "TRIPS_A_TASK", 300)
-    monkeypatch.setattr(search, "LEAST_IDLE_ROUNDS", 1)
-    monkeypatch.setattr(search, "HUB_PAIRS_AN_IDLE_ROUND", 100)
+    monkeypatch.setattr(search, "LEAST_IDLE_SCOUTS", 1)
+    monkeypatch.setattr(search, "IDLE_ROUNDS", 1)
     one, three = (solve(sample, algorithm, step=200, seed=4, threads=count) for count in (1, 3))
     assert one.status == "finished"
     assert [(s.design, s.objective) for s in one.history] == [
