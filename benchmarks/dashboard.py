@@ -45,6 +45,11 @@ _WATCH = """() => { window.scriptRan = new Promise((resolve) => {
         .observe(app, {attributeFilter: ['data-test-script-state']});
 }); }"""
 
+# Checked at every frame. Playwright's assertions would look only once a second in the end.
+_DRAWN = """() => !document.querySelector('[data-testid=stVegaLiteChart]:not(:has(svg, canvas))')
+    && (!document.querySelector('.map-slot')
+        || document.querySelector('.map-mount[data-ready=true]'))"""
+
 Measure = tuple[str, float, float, str]
 
 
@@ -54,13 +59,10 @@ def seconds_until_ready(tab: Tab, act: Callable[[], object]) -> float:
     act()
     tab.page.evaluate("window.scriptRan")
     tab.settle()
-    if tab.page.locator(".map-slot").count():
-        tab.drawn_maps()
-    expect(tab.page.locator("[data-testid=stVegaLiteChart]:not(:has(svg, canvas))")).to_have_count(
-        0
-    )
+    tab.page.wait_for_function(_DRAWN)
+    seconds = time.perf_counter() - began
     tab.assert_no_crash()
-    return time.perf_counter() - began
+    return seconds
 
 
 def page_times(tab: Tab) -> Iterator[Measure]:
