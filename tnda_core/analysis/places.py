@@ -45,25 +45,28 @@ def hub_flows(evaluation: Evaluation) -> pd.DataFrame:
     """Riders and buses through each hub, by its id. Every bus or backbone leg is a boarding."""
     legs, arcs = ridden_legs(evaluation), evaluation.arcs
     hubs = pd.Index(evaluation.scenario.hubs["stop_id"])
-    changes = legs["trip"].duplicated()
     transit = legs["mode"] != "feeder"
 
-    def by_hub(table: pd.DataFrame, end: str, column: str = "riders") -> pd.Series:
-        sums = table.groupby(end, observed=True)[column].sum()
-        return sums.reindex(hubs, fill_value=0.0).astype(float)
+    def by_hub(ends: pd.Series, **amounts: pd.Series) -> pd.DataFrame:
+        return pd.DataFrame(amounts).groupby(ends).sum().reindex(hubs, fill_value=0.0)
 
-    return pd.DataFrame(
-        {
-            "boardings": by_hub(legs[transit], "from"),
-            "bus_boardings": by_hub(legs[legs["mode"] == "bus"], "from"),
-            "backbone_boardings": by_hub(legs[legs["mode"] == "backbone"], "from"),
-            "alightings": by_hub(legs[transit], "to"),
-            "transfers": by_hub(legs[changes], "from"),
-            "feeder_arrivals": by_hub(legs[~transit], "to"),
-            "buses_leaving": by_hub(arcs, "from", "buses_per_hour"),
-            "buses_arriving": by_hub(arcs, "to", "buses_per_hour"),
-        }
-    )
+    parts = [
+        by_hub(
+            legs["from"],
+            boardings=legs["riders"] * transit,
+            bus_boardings=legs["riders"] * (legs["mode"] == "bus"),
+            backbone_boardings=legs["riders"] * (legs["mode"] == "backbone"),
+            transfers=legs["riders"] * legs["trip"].duplicated(),
+        ),
+        by_hub(
+            legs["to"],
+            alightings=legs["riders"] * transit,
+            feeder_arrivals=legs["riders"] * ~transit,
+        ),
+        by_hub(arcs["from"], buses_leaving=arcs["buses_per_hour"]),
+        by_hub(arcs["to"], buses_arriving=arcs["buses_per_hour"]),
+    ]
+    return pd.concat(parts, axis="columns").astype(float)
 
 
 def _hub_labels(scenario: Scenario) -> dict[str, tuple[str, str]]:

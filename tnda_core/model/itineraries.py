@@ -10,6 +10,9 @@ from tnda_core.model.model import Model
 from tnda_core.model.network import Buses
 from tnda_core.model.routing import DIRECT, Routes
 
+# Legs number the backbone, then the buses. This number picks a table's last entry.
+FEEDER = -1
+
 
 def itineraries(model: Model, buses: Buses, routes: Routes) -> pd.DataFrame:
     network = model.network
@@ -36,7 +39,15 @@ def itineraries(model: Model, buses: Buses, routes: Routes) -> pd.DataFrame:
     ]
     legs = pd.concat(parts).drop(columns="ride")
     legs = legs.sort_values("trip", kind="stable", ignore_index=True)
-    stop_ids = model.scenario.stops["stop_id"].array
+    return _with_names(model, buses, legs)
+
+
+def _with_names(model: Model, buses: Buses, legs: pd.DataFrame) -> pd.DataFrame:
+    """Text comes last, since joining and sorting it would take most of the time."""
+    stop_ids, backbone = model.scenario.stops["stop_id"].array, model.scenario.backbone
+    others, leg = ["bus"] * len(buses.tail) + ["feeder"], legs.pop("leg").to_numpy()
+    legs.insert(1, "mode", pd.array(["backbone"] * len(backbone) + others, "str").take(leg))
+    legs["line"] = pd.array([*backbone["line"], *[""] * len(others)], "str").take(leg)
     return legs.assign(**{end: stop_ids.take(legs[end].to_numpy()) for end in ("from", "to")})
 
 
@@ -48,13 +59,12 @@ def _ride_shape(model: Model) -> tuple[int, int, int]:
 def _feeder_legs(trips: Ints, start: Ints, end: Ints, labels: Floats) -> pd.DataFrame:
     legs = {
         "trip": trips,
-        "mode": "feeder",
+        "leg": FEEDER,
         "from": start,
         "to": end,
         "minutes": labels[:, MINUTES],
         "wait_minutes": 0.0,
         "km": labels[:, FEEDER_KM],
-        "line": "",
     }
     return pd.DataFrame(legs)[labels[:, LEGS] > 0]
 
@@ -69,22 +79,17 @@ def _inner_legs(model: Model, buses: Buses, rides: Ints) -> pd.DataFrame:
         for leg in tracer.legs(*key)
     ]
     ride, start, end, leg = np.array(traced, dtype=np.int64).reshape(-1, 4).T
-    bus_count = len(buses.tail)
-    # A feeder's leg number is -1, which picks the entry at the end of each of these.
-    mode = np.repeat(["backbone", "bus", "feeder"], [len(backbone), bus_count, 1])
-    line = np.array([*backbone["line"], *[""] * (bus_count + 1)])
     wait = np.r_[backbone["wait_minutes"], 30 / buses.frequency, 0.0]
     moving = np.r_[backbone["minutes"], network.hub_minutes[buses.tail, buses.head], 0.0]
     by_feeder = network.graph.feeder[start * network.hubs + end, MINUTES]
     return pd.DataFrame(
         {
             "ride": ride,
-            "mode": mode[leg],
+            "leg": leg,
             "from": start,
             "to": end,
             "minutes": np.where(leg < 0, by_feeder, moving[leg]),
             "wait_minutes": wait[leg],
             "km": network.hub_km[start, end],
-            "line": line[leg],
         }
     )
