@@ -34,9 +34,14 @@ class Workers:
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
 
     def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
-        if self._pool is None:
+        items = list(items)
+        if self._pool is None or not items:
             return [function(item) for item in items]
-        return list(self._pool.map(function, items))
+        if len(items) > self.count:
+            return list(self._pool.map(function, items))
+        # The caller takes a share: waking a thread for it would cost a short job much of its gain.
+        others = self._pool.map(function, items[1:])
+        return [function(items[0]), *others]
 
 
 def _usable_cores() -> int:

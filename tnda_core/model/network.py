@@ -17,6 +17,7 @@ from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 
 TRIPS_WORTH_A_THREAD = 5000
+STOPS_A_BLOCK = 32
 
 
 class Buses(NamedTuple):
@@ -43,6 +44,7 @@ class Network:
         self.hub_ids = pd.Index(scenario.hubs["stop_id"])
         stop_ids = pd.Index(scenario.stops["stop_id"])
         self.hub_stops = stop_ids.get_indexer(self.hub_ids)
+        self._stop_block = np.arange(len(stop_ids)) // STOPS_A_BLOCK
         road = scenario.road_travel
         self.hub_km = road.to_hub_km[self.hub_stops]
         self.hub_minutes = road.to_hub_minutes[self.hub_stops]
@@ -86,13 +88,12 @@ class Network:
     def route(self, closure: Closure, trips: Trips, workers: Workers = ALONE) -> Routes:
         count = len(trips.origin)
         found = Routes(np.empty((count, labels.FIELDS)), *np.empty((2, count), dtype=np.int64))
-        parts = min(workers.count, count // TRIPS_WORTH_A_THREAD)
-        if parts < 2:
-            route(self.access, self.egress, closure, trips, found)
-            return found
+        parts = max(1, min(workers.count, count // TRIPS_WORTH_A_THREAD))
+        # Threads share out the origins, so that no origin's work is done twice.
+        owner = self._stop_block % parts
         workers.map(
-            lambda part: route(self.access, self.egress, closure, trips.of(part), found.of(part)),
-            [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)],
+            lambda part: route(self.access, self.egress, closure, trips, owner == part, found),
+            range(parts),
         )
         return found
 

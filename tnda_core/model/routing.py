@@ -1,14 +1,15 @@
 """Each trip's path, given the closure of a design.
 
 Few hubs are worth a feeder ride from any one stop: transit reaches the others more cheaply. So each
-stop gets a shortlist, and a trip compares only the pairs from its two shortlists.
+stop gets a shortlist. A trip finds its least cost from the costs alone, and builds the labels of
+only those pairs from its two shortlists that have it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tnda_core.arrays import Floats, Ints
+from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.model.closure import Closure
 from tnda_core.model.compiled import inner, kernel
 from tnda_core.model.labels import COST, LEGS, TOLERANCE, as_direct, beats, join, read, write
@@ -43,16 +44,18 @@ class Routes(NamedTuple):
     """The entry of the first leg in its `Ends`, or DIRECT."""
     egress: Ints
 
-    def of(self, rows: Ints | slice) -> "Routes":
-        return Routes(self.label[rows], self.access[rows], self.egress[rows])
-
 
 class _Shortlists(NamedTuple):
-    """Made for each stop when a trip first needs it."""
+    """Made for each stop when a trip first needs it, and packed to stay in the CPU's cache."""
 
+    span: Ints
+    """[stop]: its first place in the lists and the one after its last, or -1 if not yet made.
+    The last row holds the number of places taken."""
     entry: Ints
-    """Stop s keeps the entries listed from its start in `Ends` up to end[s]."""
-    end: Ints
+    """In `Ends`."""
+    cost: Floats
+    port: Ints
+    """The hub. Under a transfer limit, that plus the number of hubs if a feeder leg is taken."""
     ride: Floats
     """[other, hub]: the transit cost by which the other hub can stand in for this one."""
     ceiling: Floats
@@ -60,81 +63,133 @@ class _Shortlists(NamedTuple):
     scratch: Floats
 
 
+class _Rides(NamedTuple):
+    """Transit from a first port to a last one."""
+
+    cost: Floats
+    label: Floats
+    """As in `Closure.arrive`."""
+    reach: Floats
+    """By last port, the least cost from the origin in hand."""
+
+
 @kernel
 def _empty_shortlists(ends: Ends, hubs: int) -> _Shortlists:
-    entries, stops = np.empty(len(ends.hub), np.int64), np.full(len(ends.start), -1)
+    span = np.full((len(ends.start), 2), -1)
+    span[-1] = 0
+    entry, port = np.empty(len(ends.hub), np.int64), np.empty(len(ends.hub), np.int64)
     ride, ceiling = np.empty((hubs, hubs)), np.full(hubs, -np.inf)
-    return _Shortlists(entries, stops, ride, ceiling, np.empty(hubs))
+    return _Shortlists(span, entry, np.empty(len(ends.hub)), port, ride, ceiling, np.empty(hubs))
 
 
 @inner
-def _shortlist(ends: Ends, stop: int, lists: _Shortlists) -> None:
+def _shortlist(ends: Ends, stop: int, lists: _Shortlists, limited: bool) -> None:
     """Keep the stop's entries that no earlier entry beats with the help of transit."""
-    ceiling, last = lists.scratch, ends.start[stop]
+    ceiling, place = lists.scratch, lists.span[-1, 0]
+    lists.span[stop, 0] = place
     for hub in range(len(ceiling)):
         ceiling[hub] = lists.ceiling[hub]
     for entry in range(ends.start[stop], ends.start[stop + 1]):
-        if ends.cost[entry] <= ceiling[ends.hub[entry]]:
-            lists.entry[last] = entry
-            last += 1
-            cost, ride = ends.cost[entry] + TOLERANCE, lists.ride[ends.hub[entry]]
-            for hub in range(len(ceiling)):
-                detour = cost + ride[hub]
-                ceiling[hub] = detour if detour < ceiling[hub] else ceiling[hub]
-    lists.end[stop] = last
+        hub, cost = ends.hub[entry], ends.cost[entry]
+        if cost <= ceiling[hub]:
+            lists.entry[place], lists.cost[place], lists.port[place] = entry, cost, hub
+            # A cheaper way round takes more legs, so under a transfer limit it beats nothing.
+            if limited:
+                lists.port[place] += len(ceiling) * int(ends.label[entry, LEGS])
+            else:
+                _lower(ceiling, cost + TOLERANCE, lists.ride[hub])
+            place += 1
+    lists.span[stop, 1] = lists.span[-1, 0] = place
+
+
+@inner
+def _lower(least: Floats, cost: float, onward: Floats) -> None:
+    for to in range(len(least)):
+        through = cost + onward[to]
+        least[to] = through if through < least[to] else least[to]
+
+
+@inner
+def _row(first_port: int, last_port: int, hubs: int) -> int:
+    """In `Closure.arrive`, whose blocks count the feeder legs at the two ends."""
+    before, after = int(first_port >= hubs), int(last_port >= hubs)
+    board, alight = first_port - before * hubs, last_port - after * hubs
+    return ((before + after) * hubs + board) * hubs + alight
 
 
 @kernel
-def route(access: Ends, egress: Ends, closure: Closure, trips: Trips, found: Routes) -> None:
+def route(
+    access: Ends, egress: Ends, closure: Closure, trips: Trips, origins: Bools, found: Routes
+) -> None:
+    """Fill in the routes of the trips from the marked origins."""
     hubs = round(np.sqrt(len(closure.ready)))
+    ports = hubs if len(closure.arrive) == hubs**2 else 2 * hubs
+    rides = _Rides(np.empty((ports, ports)), closure.arrive, np.empty(ports))
+    for first in range(ports):
+        for last in range(ports):
+            rides.cost[first, last] = closure.arrive[_row(first, last, hubs), COST]
     firsts, lasts = _empty_shortlists(access, hubs), _empty_shortlists(egress, hubs)
-    rides = closure.arrive[:, COST].copy()
     for tail in range(hubs):
         for head in range(hubs):
-            ride = rides[tail * hubs + head]
-            if ride < np.inf:
+            firsts.ride[tail, head] = lasts.ride[head, tail] = rides.cost[tail, head]
+            if rides.cost[tail, head] < np.inf:
                 firsts.ceiling[tail] = lasts.ceiling[head] = np.inf
-            # A cheaper way round takes more legs, so under a transfer limit it beats nothing.
-            ride = np.inf if len(rides) > hubs**2 else ride
-            firsts.ride[tail, head] = lasts.ride[head, tail] = ride
-    _route(access, egress, closure.arrive, rides, trips, found, firsts, lasts)
+    _route(access, egress, rides, trips, origins, found, firsts, lasts)
 
 
 @inner
 def _route(
     access: Ends,
     egress: Ends,
-    arrive: Floats,
-    rides: Floats,
+    rides: _Rides,
     trips: Trips,
+    origins: Bools,
     found: Routes,
     firsts: _Shortlists,
     lasts: _Shortlists,
 ) -> None:
     hubs = len(firsts.ceiling)
-    block = hubs**2 if len(rides) > hubs**2 else 0
+    limited = len(rides.reach) > hubs
     for trip in range(len(trips.origin)):
         origin, destination = trips.origin[trip], trips.destination[trip]
-        if firsts.end[origin] < 0:
-            _shortlist(access, origin, firsts)
-        if lasts.end[destination] < 0:
-            _shortlist(egress, destination, lasts)
+        if not origins[origin]:
+            continue
+        if firsts.span[origin, 0] < 0:
+            _shortlist(access, origin, firsts, limited)
+        if lasts.span[destination, 0] < 0:
+            _shortlist(egress, destination, lasts, limited)
+        if trip == 0 or origin != trips.origin[trip - 1]:  # The solvers sort trips by origin.
+            _reach_from(origin, firsts, rides)
         best, best_first, best_last = as_direct(read(trips.direct, trip)), DIRECT, DIRECT
-        for i in range(access.start[origin], firsts.end[origin]):
-            first = firsts.entry[i]
-            for j in range(egress.start[destination], lasts.end[destination]):
-                last = lasts.entry[j]
-                feeders = access.cost[first] + egress.cost[last]
-                row = access.hub[first] * hubs + egress.hub[last]
-                if block:
-                    if feeders > best[COST] + TOLERANCE:
-                        break
-                    row += block * int(access.label[first, LEGS] + egress.label[last, LEGS])
-                if feeders + rides[row] > best[COST] + TOLERANCE:
-                    continue
-                ride = join(read(access.label, first), read(arrive, row))
-                label = join(ride, read(egress.label, last))
+        least, first_j, end_j = _cheapest(lasts, destination, rides.reach)
+        for j in range(first_j, end_j if least <= best[COST] + TOLERANCE else 0):
+            _, first_i, end_i = _cheapest(firsts, origin, rides.cost[:, lasts.port[j]])
+            for i in range(first_i, end_i):
+                first, last = firsts.entry[i], lasts.entry[j]
+                ride = read(rides.label, _row(firsts.port[i], lasts.port[j], hubs))
+                label = join(join(read(access.label, first), ride), read(egress.label, last))
                 if beats(label, best):
                     best, best_first, best_last = label, first, last
         write(found.label, trip, read(trips.direct, trip) if best_first == DIRECT else best)
         found.access[trip], found.egress[trip] = best_first, best_last
+
+
+@inner
+def _reach_from(origin: int, firsts: _Shortlists, rides: _Rides) -> None:
+    for port in range(len(rides.reach)):
+        rides.reach[port] = np.inf
+    for i in range(firsts.span[origin, 0], firsts.span[origin, 1]):
+        _lower(rides.reach, firsts.cost[i], rides.cost[firsts.port[i]])
+
+
+@inner
+def _cheapest(lists: _Shortlists, stop: int, rest: Floats) -> tuple[float, int, int]:
+    """The least cost with the `rest` of the path, and the places to try: one, or all at a tie."""
+    first, end = lists.span[stop, 0], lists.span[stop, 1]
+    least, runner_up, winner = np.inf, np.inf, first
+    for place in range(first, end):
+        cost = lists.cost[place] + rest[lists.port[place]]
+        runner_up = min(runner_up, max(least, cost))
+        winner = place if cost < least else winner
+        least = min(least, cost)
+    return (least, first, end) if runner_up <= least + TOLERANCE else (least, winner, winner + 1)
