@@ -1,18 +1,18 @@
 """Transit network design with adoption. The names in `__all__` are the whole public API."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tnda_core.api import evaluate, load, solve
-from tnda_core.errors import InputError, TndaError
-from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.paths import Paths
-from tnda_core.model.systems import System
-from tnda_core.scenario.design import Arc, Design
-from tnda_core.scenario.scenario import Scenario
-from tnda_core.solvers.result import Progress, Result
-
 if TYPE_CHECKING:
+    from tnda_core.api import evaluate, load, solve
+    from tnda_core.errors import InputError, TndaError
     from tnda_core.importers.city import import_scenario
+    from tnda_core.model.evaluation import Evaluation
+    from tnda_core.model.paths import Paths
+    from tnda_core.model.systems import System
+    from tnda_core.scenario.design import Arc, Design
+    from tnda_core.scenario.scenario import Scenario
+    from tnda_core.solvers.result import Progress, Result
 
 __all__ = [
     "Arc",
@@ -31,11 +31,26 @@ __all__ = [
     "solve",
 ]
 
+# Each loads on first use: together they take seconds, and few programs need them all.
+_MODULES = {
+    "api": ("evaluate", "load", "solve"),
+    "errors": ("InputError", "TndaError"),
+    "importers.city": ("import_scenario",),
+    "model.evaluation": ("Evaluation",),
+    "model.paths": ("Paths",),
+    "model.systems": ("System",),
+    "scenario.design": ("Arc", "Design"),
+    "scenario.scenario": ("Scenario",),
+    "solvers.result": ("Progress", "Result"),
+}
+
 
 def __getattr__(name: str) -> Any:
-    # The importers load GeoPandas and more, which solving does not need.
-    if name == "import_scenario":
-        from tnda_core.importers.city import import_scenario
-
-        return import_scenario
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

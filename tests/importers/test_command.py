@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from tests.importers.town import STOPS, TRIPS, refusal
 from tnda_core import InputError, load
-from tnda_core.cli.main import app
+from tnda_core.cli.commands import app
 from tnda_core.importers.options import flag
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.roles import ROLES

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from tests.browser.server import HOST
 from tests.install.dashboard import launched
-from tnda_core.cli.main import app
+from tnda_core.cli.commands import app
 from tnda_core.errors import InputError
 from tnda_core.home import home, shipped
 from tnda_core.scenario import limits

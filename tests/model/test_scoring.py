@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -65,6 +67,19 @@ def test_what_the_model_bans_is_scored_with_warnings():
     assert "frequency of 7" in warnings[0]
     assert f"Hub '{start}' is not balanced: 7 more buses an hour leave" in warnings[1]
     assert evaluate(scenario, allowed).warnings == ()
+
+
+def test_warnings_name_a_hub_that_has_a_name():
+    scenario = tiny_scenario(3)
+    start, end = scenario.hubs["stop_id"][:2]
+    names = scenario.stops["stop_id"].map({start: "Five Points"})
+    named = replace(scenario, stops=scenario.stops.assign(stop_name=names))
+    first, *others = evaluate(named, Design.of([(start, end, 7.5)])).warnings
+    assert first.startswith(f"The arc from '{start}' (Five Points) to '{end}' ")
+    assert {warning.split(" is not")[0] for warning in others} == {
+        f"Hub '{start}' (Five Points)",
+        f"Hub '{end}'",
+    }
 
 
 @pytest.mark.parametrize(

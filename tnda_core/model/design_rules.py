@@ -4,7 +4,7 @@ from collections import Counter
 
 from tnda_core.errors import Fault, InputError
 from tnda_core.model.model import Model
-from tnda_core.scenario.design import Design
+from tnda_core.scenario.design import Arc, Design
 
 
 def require_scorable(design: Design) -> None:
@@ -29,20 +29,30 @@ def non_candidates(model: Model, design: Design) -> list[str]:
     offered = ", ".join(f"{frequency:g}" for frequency in frequencies)
     problems = []
     for arc in design.arcs:
-        name = f"The arc from {arc.from_hub!r} to {arc.to_hub!r}"
         if arc.pair not in pairs:
-            problems.append(f"{name} is not a candidate arc.")
+            problems.append(f"{arc_words(model, arc)} is not a candidate arc.")
         elif arc.buses_per_hour not in frequencies:
             problems.append(
-                f"{name} has a frequency of {arc.buses_per_hour:g} buses an hour, which is not a "
-                f"candidate: the scenario allows {offered}."
+                f"{arc_words(model, arc)} has a frequency of {arc.buses_per_hour:g} buses an hour, "
+                f"which is not a candidate: the scenario allows {offered}."
             )
     return problems
 
 
-def imbalances(design: Design) -> list[str]:
+def imbalances(model: Model, design: Design) -> list[str]:
     return [
-        f"Hub {hub!r} is not balanced: {abs(surplus):g} more buses an hour "
+        f"Hub {_hub_words(model, hub)} is not balanced: {abs(surplus):g} more buses an hour "
         + ("leave than arrive." if surplus > 0 else "arrive than leave.")
         for hub, surplus in design.imbalance().items()
     ]
+
+
+def arc_words(model: Model, arc: Arc) -> str:
+    return f"The arc from {_hub_words(model, arc.from_hub)} to {_hub_words(model, arc.to_hub)}"
+
+
+def _hub_words(model: Model, hub: str) -> str:
+    """The id, by which a file has it, and the name, by which a planner knows it."""
+    stops = model.scenario.stops
+    name = stops.iloc[model.network.hub_stops[model.network.hub_ids.get_loc(hub)]].get("stop_name")
+    return f"{hub!r} ({name})" if isinstance(name, str) and name not in ("", hub) else repr(hub)

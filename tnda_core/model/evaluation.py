@@ -96,7 +96,7 @@ def evaluate_design(model: Model, design: Design) -> Evaluation:
         trips=trips,
         legs=legs,
         arcs=_with_riders(arc_table(model, buses), trips, legs),
-        warnings=(*non_candidates(model, design), *imbalances(design)),
+        warnings=(*non_candidates(model, design), *imbalances(model, design)),
     )
 
 

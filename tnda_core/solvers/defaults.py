@@ -3,7 +3,7 @@
 import math
 
 from tnda_core.errors import Fault, InputError
-from tnda_core.model.design_rules import imbalances, non_candidates, require_scorable
+from tnda_core.model.design_rules import arc_words, imbalances, non_candidates, require_scorable
 from tnda_core.model.model import Model
 from tnda_core.solvers.catalogue import CATALOGUE
 from tnda_core.solvers.cycle_fixing import rules_of
@@ -78,7 +78,7 @@ def _lock_faults(model: Model, options: Options) -> list[Fault]:
         for problem in non_candidates(model, options.lock_open)
     ]
     return faults + [
-        Fault(f"The arc from {arc.from_hub!r} to {arc.to_hub!r} is locked both open and closed.")
+        Fault(f"{arc_words(model, arc)} is locked both open and closed.")
         for arc in options.lock_open.arcs
         if arc.pair in closed
     ]
@@ -93,9 +93,9 @@ def _start_faults(model: Model, options: Options) -> list[Fault]:
         return [Fault(f"{options.algorithm} takes no starting design.", remedy)]
     require_scorable(start)
     model.network.buses_of(start)
-    problems = non_candidates(model, start) + imbalances(start)
+    problems = non_candidates(model, start) + imbalances(model, start)
     problems += [
-        f"The arc from {arc.from_hub!r} to {arc.to_hub!r} does not agree with its lock."
+        f"{arc_words(model, arc)} does not agree with its lock."
         for arc in (*options.lock_open.arcs, *start.arcs)
         if arc not in start.arcs or arc.pair in options.lock_closed
     ]
