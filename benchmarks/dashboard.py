@@ -34,7 +34,7 @@ VIEWS = {
     "Import": [],
     "Design": [],
     "Explore": ["Adoption", "Feeder legs", "Routes", "Trips", "Figures", "Equity", "Replay"],
-    "Compare": ["Difference", "Figures", "Trade-off", "Equity"],
+    "Compare": ["Difference", "Side by side", "Figures", "Trade-off", "Equity"],
     "Sweep": [],
     "Edit": ["Table", "Optimise the rest", "Cycles"],
 }

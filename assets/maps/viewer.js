@@ -17,7 +17,7 @@
 
   class Viewer {
     constructor(element) {
-      Object.assign(this, { element, panes: [], basemap: null });
+      Object.assign(this, { element, panes: [], spares: [], basemap: null });
       this.root = add(element, "div", "maps");
       this.grid = add(this.root, "div", "panes");
       this.legends = add(this.root, "div", "legends");
@@ -34,18 +34,25 @@
       for (const [name, colour] of Object.entries(payload.colours)) {
         this.root.style.setProperty(`--${name}`, colour);
       }
-      for (const pane of this.panes.splice(payload.maps.length)) {
-        pane.dispose();
-        pane.element.remove();
-      }
-      payload.maps.forEach((map, index) => {
-        (this.panes[index] ??= new Pane(this, index)).update(map, payload);
-      });
+      this.usePanes(payload.maps.length);
+      payload.maps.forEach((map, index) => this.panes[index].update(map, payload));
       this.legends.replaceChildren();
       for (const legend of payload.legends) addLegend(this.legends, legend);
       for (const pane of this.panes) pane.backdrop.canvas.hidden = Boolean(this.basemap);
       this.layOut();
       this.draw();
+    }
+
+    // A new pane must compile its shaders, which takes seconds where there is no graphics card.
+    usePanes(count) {
+      for (const pane of this.panes.splice(count)) {
+        pane.element.remove();
+        this.spares[pane.index] = pane;
+      }
+      for (let index = this.panes.length; index < count; index++) {
+        this.panes.push(this.spares[index] ?? new Pane(this, index));
+        this.grid.append(this.panes[index].element);
+      }
     }
 
     useBasemap(url) {

@@ -4,6 +4,7 @@ import io
 
 import openpyxl
 import pytest
+from playwright.sync_api import expect
 
 from tests.ui.line_city import DOLLAR, FORMULA, LON_LAT, LOOP, TAG, line_city, save
 
@@ -30,6 +31,11 @@ def test_linked_maps_differences_and_the_export(tab):
     tab.click("Difference")
     tab.see(f"Only in {FORMULA}")
     tab.expect_metric("Operating cost", "480", "+120")
+    tab.click("Side by side")
+    tab.expect_row(FORMULA, "1,960.0", "3.16", "20")
+    expect(tab.page.get_by_role("group", name=f"Map: {FORMULA}")).to_be_visible()
+    left, right = (tab.locate(*LON_LAT["A"], on_map=number) for number in range(2))
+    assert right[0] > left[0] + 300 and right[1] == pytest.approx(left[1], abs=1)
     tab.click("Figures")
     tab.expect_row("Bus cost", "120", "240", "+120", "0", "-120")
     tab.click("Trade-off")
