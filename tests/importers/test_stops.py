@@ -111,6 +111,12 @@ def test_a_feed_as_a_zip_or_a_folder_at_any_depth(town):
     assert_is_the_town(town.network(stops=town.folder / "unpacked"))
 
 
+def test_a_feeds_file_names_may_be_in_capitals(town):
+    for table, text in FEED.items():
+        town.file(f"unpacked/{table.upper()}.TXT", text)
+    assert_is_the_town(town.network(stops=town.folder / "unpacked"))
+
+
 def test_ids_in_geojson_stay_text(town):
     features = [
         {"type": "Feature", "id": stop, "geometry": {"type": "Point", "coordinates": [1, 50]}}
