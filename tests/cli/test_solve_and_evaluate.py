@@ -156,3 +156,14 @@ def test_no_name_ends_the_program_or_steers_the_console(tmp_path, monkeypatch, t
         patch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1251"))
         assert tnda("solve", tmp_path / "town", "--algorithm", "fixed-demand")[0] == 0
     assert rb"Compa\xf1\xedas [2J" in console.buffer.getvalue()
+
+
+@pytest.mark.parametrize(("command", "flag"), [("evaluate", "--design"), ("solve", "--start")])
+def test_no_name_steers_the_console_from_a_warning_or_an_error(tmp_path, tnda, command, flag):
+    city = town()
+    named = replace(city, stops=city.stops.assign(stop_name="Plaza\x1b]0;x\x07"))
+    save_scenario(named, tmp_path / "town")
+    start, end = city.hubs["stop_id"][:2]
+    (tmp_path / "one-way.csv").write_text(f"from,to,buses_per_hour\n{start},{end},4\n")
+    errors = tnda(command, tmp_path / "town", flag, tmp_path / "one-way.csv")[2]
+    assert f"Hub '{start}' (Plaza ]0;x ) is not balanced" in errors

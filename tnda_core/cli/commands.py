@@ -9,6 +9,7 @@ from tnda_core.cli.app import open_dashboard, without_command
 from tnda_core.cli.evaluate import evaluate
 from tnda_core.cli.import_city import import_city
 from tnda_core.cli.runs import runs
+from tnda_core.cli.shared import one_line
 from tnda_core.cli.solve import solve
 from tnda_core.cli.sweep import sweep
 from tnda_core.errors import InputError, TndaError
@@ -38,7 +39,8 @@ def run_command() -> None:
     try:
         app()
     except TndaError as error:
-        typer.echo(f"Error: {error}", err=True)
+        for line in f"Error: {error}".split("\n"):
+            typer.echo(one_line(line), err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except (OSError, MemoryError) as error:
         typer.echo(f"Error: {describe_failure(error)}", err=True)

@@ -44,7 +44,7 @@ def load_scenario(source: str, assignments: list[str] | None) -> Scenario:
 
 def warn(warnings: tuple[str, ...]) -> None:
     for warning in warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        typer.echo(f"Warning: {one_line(warning)}", err=True)
 
 
 def print_json(value: Any) -> None:
