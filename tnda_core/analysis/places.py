@@ -8,19 +8,13 @@ import pandas as pd
 from tnda_core.analysis.riders import feeder_name, ridden_legs, rider_mean, riders, split_trips
 from tnda_core.analysis.units import DistanceUnit, Figure, distance, ratio
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.scenario import Scenario, names_by_id
 
 Pair = tuple[str, str]
 
 
 def stop_names(scenario: Scenario) -> pd.Series:
     return names_by_id(scenario.stops)
-
-
-def names_by_id(stops: pd.DataFrame) -> pd.Series:
-    """What to call each stop: its name, or its id where it has none."""
-    names = stops.get("stop_name", stops["stop_id"]).fillna("")
-    return names.where(names != "", stops["stop_id"]).set_axis(stops["stop_id"].to_numpy())
 
 
 def in_order(names: Iterable[str], between: str = " → ") -> str:

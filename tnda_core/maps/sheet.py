@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tnda_core.analysis.places import Pair, in_order, names_by_id
+from tnda_core.analysis.places import Pair, in_order
 from tnda_core.analysis.units import distance
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MapOptions
@@ -15,7 +15,7 @@ from tnda_core.maps.palette import blend, palette
 from tnda_core.maps.projection import city_bounds, network_bounds, project
 from tnda_core.maps.shapes import Position
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.scenario import Scenario, names_by_id
 
 MANY_HUBS = 30
 """From here on, symbols are drawn smaller."""

@@ -53,6 +53,5 @@ def arc_words(model: Model, arc: Arc) -> str:
 
 def _hub_words(model: Model, hub: str) -> str:
     """The id, by which a file has it, and the name, by which a planner knows it."""
-    stops = model.scenario.stops
-    name = stops.iloc[model.network.hub_stops[model.network.hub_ids.get_loc(hub)]].get("stop_name")
-    return f"{hub!r} ({name})" if isinstance(name, str) and name not in ("", hub) else repr(hub)
+    name = model.hub_names[hub]
+    return repr(hub) if name == hub else f"{hub!r} ({name})"

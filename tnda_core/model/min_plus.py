@@ -3,7 +3,7 @@
 import numpy as np
 
 from tnda_core.arrays import Floats, Ints
-from tnda_core.model.compiled import kernel
+from tnda_core.model.compiled import inner, kernel
 
 
 def product(first: Floats, second: Floats) -> Floats:
@@ -18,10 +18,16 @@ def _product(first: Floats, second: Floats) -> Floats:
         for k in range(first.shape[1]):
             cost = first[i, k]
             if cost < np.inf:
-                for j in range(second.shape[1]):
-                    through = cost + second[k, j]
-                    least[i, j] = through if through < least[i, j] else least[i, j]
+                lower(least[i], cost, second[k])
     return least
+
+
+@inner
+def lower(least: Floats, cost: float, onward: Floats) -> None:
+    """Bring each entry of `least` down to `cost` and the way onward, where that is less."""
+    for to in range(len(least)):
+        through = cost + onward[to]
+        least[to] = through if through < least[to] else least[to]
 
 
 @kernel

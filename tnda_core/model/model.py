@@ -11,7 +11,7 @@ from tnda_core.model.labels import BUS_LEG, LEGS, stack
 from tnda_core.model.network import Buses, Network
 from tnda_core.model.paths import Paths
 from tnda_core.model.systems import System, system_of, weight_of_a_minute
-from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.scenario import Scenario, names_by_id
 
 
 class Model:
@@ -39,6 +39,10 @@ class Model:
         choice, rows = self._choice, self.trips.iloc[trips]
         assert choice is not None
         return lambda paths: ask(choice, paths, rows)
+
+    @cached_property
+    def hub_names(self) -> pd.Series:
+        return names_by_id(self.scenario.stops.iloc[self.network.hub_stops])
 
     @cached_property
     def rough_thresholds(self) -> Thresholds:

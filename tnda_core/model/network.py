@@ -17,6 +17,7 @@ from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 
 TRIPS_WORTH_A_THREAD = 5000
+# Threads take origins in blocks, so that they seldom write to neighbouring rows.
 STOPS_A_BLOCK = 32
 
 

@@ -13,6 +13,7 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.model.closure import Closure
 from tnda_core.model.compiled import inner, kernel
 from tnda_core.model.labels import COST, LEGS, TOLERANCE, as_direct, beats, join, read, write
+from tnda_core.model.min_plus import lower
 
 DIRECT = -1
 
@@ -34,7 +35,7 @@ class Trips(NamedTuple):
     direct: Floats
     """The label of the direct feeder."""
 
-    def of(self, rows: Ints | slice) -> "Trips":
+    def of(self, rows: Ints) -> "Trips":
         return Trips(self.origin[rows], self.destination[rows], self.direct[rows])
 
 
@@ -97,16 +98,9 @@ def _shortlist(ends: Ends, stop: int, lists: _Shortlists, limited: bool) -> None
             if limited:
                 lists.port[place] += len(ceiling) * int(ends.label[entry, LEGS])
             else:
-                _lower(ceiling, cost + TOLERANCE, lists.ride[hub])
+                lower(ceiling, cost + TOLERANCE, lists.ride[hub])
             place += 1
     lists.span[stop, 1] = lists.span[-1, 0] = place
-
-
-@inner
-def _lower(least: Floats, cost: float, onward: Floats) -> None:
-    for to in range(len(least)):
-        through = cost + onward[to]
-        least[to] = through if through < least[to] else least[to]
 
 
 @inner
@@ -179,7 +173,7 @@ def _reach_from(origin: int, firsts: _Shortlists, rides: _Rides) -> None:
     for port in range(len(rides.reach)):
         rides.reach[port] = np.inf
     for i in range(firsts.span[origin, 0], firsts.span[origin, 1]):
-        _lower(rides.reach, firsts.cost[i], rides.cost[firsts.port[i]])
+        lower(rides.reach, firsts.cost[i], rides.cost[firsts.port[i]])
 
 
 @inner

@@ -123,5 +123,11 @@ class Scenario:
         return hashes | {"streets": self.streets.fingerprint if self.streets else ""}
 
 
+def names_by_id(stops: pd.DataFrame) -> pd.Series:
+    """What to call each stop: its name, or its id where it has none."""
+    names = stops.get("stop_name", stops["stop_id"]).fillna("")
+    return names.where(names != "", stops["stop_id"]).set_axis(stops["stop_id"].to_numpy())
+
+
 def _road_settings(settings: Settings) -> dict[str, float]:
     return settings.travel.model_dump(exclude={"scooter_kmh"})

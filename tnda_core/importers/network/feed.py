@@ -14,7 +14,6 @@ from tnda_core.scenario.reader import read_table
 from tnda_core.scenario.table import Table
 
 _STOPS = "stops.txt"
-_STOPS_IN_ANY_CASE = "[Ss][Tt][Oo][Pp][Ss].[Tt][Xx][Tt]"
 _FOLDER_DEPTHS = ("", "*/", "*/*/", "*/*/*/", "*/*/*/*/")
 
 
@@ -50,8 +49,8 @@ class Feed:
 def find_feeds(path: Path) -> list[Feed]:
     """A feed for each folder with a stops.txt. A file that is no zip has none."""
     if path.is_dir():
-        patterns = (depth + _STOPS_IN_ANY_CASE for depth in _FOLDER_DEPTHS)
-        found = (file for pattern in patterns for file in sorted(path.glob(pattern)))
+        within = (file for depth in _FOLDER_DEPTHS for file in sorted(path.glob(depth + "*")))
+        found = (file for file in within if file.name.lower() == _STOPS)
         folders = [(file.parent.resolve().name, Folder(file.parent)) for file in found]
         return [Feed(name, files, {n.lower(): n for n in files}) for name, files in folders]
     if path.suffix.lower() != ".zip":

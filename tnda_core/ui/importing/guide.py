@@ -4,8 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from tnda_core.analysis.places import names_by_id
 from tnda_core.scenario.saving import scenario_zip
+from tnda_core.scenario.scenario import names_by_id
 from tnda_core.ui import state
 from tnda_core.ui.downloads import download
 from tnda_core.ui.importing.accounts import show_error, show_report
