@@ -93,6 +93,7 @@ class Tab:
 
     def download(self, name):
         """Press a download button, and return the file's bytes."""
+        self.settle()  # A page that is running again drops the files of its old buttons.
         with self.page.expect_download() as download:
             self.click(name)
         return Path(download.value.path()).read_bytes()

@@ -75,6 +75,9 @@ def test_a_sweep_is_resumed_cancelled_and_deleted(tab):
         tab.see("Waiting for another sweep to end")
     tab.see("1 of 2 solved")
     eventually(lambda: get_sweep(sweep_id).activity.solving == (1,), "the other is being solved")
+    for read, button in ((pd.read_csv, "Download CSV"), (pd.read_excel, "Download Excel")):
+        so_far = read(io.BytesIO(tab.download(button)))
+        assert so_far["objective"].notna().tolist() == [True, False]
     tab.click("Cancel")
     tab.see("Cancelled")
     tab.see("Resume")

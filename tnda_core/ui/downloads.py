@@ -1,4 +1,4 @@
-"""Download buttons. A file is made only when its button is pressed."""
+"""Download buttons."""
 
 import re
 from collections.abc import Callable
@@ -30,12 +30,17 @@ _DESIGN_FILES = {
 
 
 def download(
-    label: str, make: Callable[[], bytes], name: str, suffix: str, *, disabled: bool = False
+    label: str, file: bytes | Callable[[], bytes], name: str, suffix: str, *, disabled: bool = False
 ) -> None:
+    """A function as `file` is called only when the button is pressed.
+
+    Streamlit forgets it when the page runs again, and a press at that moment fails. Ready bytes
+    outlast a run, so a page that runs again by itself gives those.
+    """
     stem = re.sub(r"\W+", "-", name.lower()).strip("-")[:80] or "download"
     st.download_button(
         label,
-        make,
+        file,
         file_name=stem + suffix,
         on_click="ignore",
         icon=":material/download:",

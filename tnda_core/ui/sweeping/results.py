@@ -11,7 +11,8 @@ from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.axes import title_of
 from tnda_core.runs.sweeps.results import arc_shares, results_table, results_workbook
 from tnda_core.runs.sweeps.sweep import Sweep
-from tnda_core.ui.downloads import download, for_print, picture_downloads, table_download
+from tnda_core.scenario.cells import csv_bytes
+from tnda_core.ui.downloads import download, for_print, picture_downloads
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.sweeping.plots import MEASURES, frontier, sensitivity
@@ -19,6 +20,7 @@ from tnda_core.ui.tables import data_table
 from tnda_core.ui.views import chosen_view
 
 _MAP_HEIGHT = 560
+_TABLE_FILES = {".csv": ("Download CSV", csv_bytes), ".xlsx": ("Download Excel", results_workbook)}
 
 
 def sweep_results(sweep: Sweep) -> None:
@@ -53,8 +55,9 @@ def _actions(sweep: Sweep, table: pd.DataFrame, solved: pd.DataFrame) -> None:
         if st.button("Open in Explore", icon=":material/map:"):
             go_to("explore", run=chosen)
         st.space("large")
-        table_download("Download CSV", table, sweep.plan.name)
-        download("Download Excel", partial(results_workbook, table), sweep.plan.name, ".xlsx")
+        for suffix, (label, write) in _TABLE_FILES.items():
+            file = write(table) if sweep.is_active else partial(write, table)
+            download(label, file, sweep.plan.name, suffix)
 
 
 def _common_arcs(sweep: Sweep) -> None:
