@@ -9,7 +9,6 @@ from datetime import date
 from itertools import pairwise
 from xml.etree import ElementTree
 
-import h5py
 import networkx as nx
 import numpy as np
 import pytest
@@ -135,6 +134,7 @@ def test_citi_bike_rides_by_their_coordinates_and_by_their_ids(town, raw):
 
 
 def test_sioux_falls_demand_and_skims(town, raw):
+    h5py = pytest.importorskip("h5py")
     stops = "id,lat,lon\n" + "".join(f"{n},{43.5 + n / 100},-96.7\n" for n in range(1, 25))
     demand, skims = raw / "other/demand.omx", raw / "other/skims.omx"
     options = {"stops": stops, "trips": (), "core": demand, "hub": [1, 24]}

@@ -1,10 +1,11 @@
 """Open Matrix files: HDF5 with matrices of one shape in /data and their labels in /lookup."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 
@@ -14,13 +15,22 @@ from tnda_core.scenario import limits
 from tnda_core.scenario.cells import as_text, tidy
 from tnda_core.scenario.table import quoted
 
+try:
+    import h5py
+except ImportError:  # requirements.txt says when it is left out
+    h5py = None
+
 
 def is_omx(path: Path) -> bool:
     return path.suffix.lower() in (".omx", ".h5", ".hdf5")
 
 
 @contextmanager
-def open_omx(path: Path) -> Iterator["Omx"]:
+def open_omx(path: Path) -> Iterator[Omx]:
+    if h5py is None:
+        problem = "Reading OMX needs the package h5py, which is not installed."
+        remedy = "Install it, use Python 3.14 or older, or export the matrix as CSV."
+        raise InputError(Fault(problem, remedy, path.name))
     try:
         with h5py.File(path, "r") as file:
             yield Omx(file, path.name)
