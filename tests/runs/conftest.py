@@ -27,7 +27,8 @@ def started():
         return found
 
     yield processes
-    for process in processes():
+    # Later tests share the resource tracker of multiprocessing.
+    for process in set(processes()) - set(processes("resource_tracker")):
         with suppress(psutil.Error):
             process.kill()
 
