@@ -15,10 +15,7 @@ from tnda_core.runs.sweeps.sweep import create_sweep, get_sweep, list_sweeps
 
 AWKWARD = "=SUM(A1) <b>x</b> $5 *a*"
 
-
-@pytest.fixture(autouse=True)
-def in_the_servers_home(home, server, monkeypatch):
-    monkeypatch.setenv("TNDA_HOME", str(server.home))
+pytestmark = pytest.mark.usefixtures("shared_home")
 
 
 def test_from_a_grid_to_plots_a_map_a_table_and_a_run(tab):

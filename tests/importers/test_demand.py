@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.importers.town import STOPS, TRIPS, open_hdf5, refusal, write_omx
+from tests.importers.town import STOPS, TRIPS, refusal, write_omx
 
 POINTS = "from_lat,from_lon,to_lat,to_lon"
 NUMBERED = "id,lat,lon\n1,42,-83\n2,42.1,-83\n3,42.2,-83\n"
@@ -255,9 +255,10 @@ def test_omx_with_no_lookup_counts_from_one_and_need_not_be_square(town):
 
 @pytest.mark.parametrize("axes", [(0, 1), ("row", "col"), (np.bytes_("row"), np.bytes_("col"))])
 def test_an_omx_lookup_may_be_for_one_dimension(town, axes):
+    h5py = pytest.importorskip("h5py")
     lookups = {"homes": np.array([b"A", b"B"]), "jobs": np.array([b"D", b"E"])}
     path = write_omx(town.folder / "d.omx", {"m": [[0, 3], [0, 0]]}, lookups)
-    with open_hdf5(path, "a") as file:
+    with h5py.File(path, "a") as file:
         for name, axis in zip(lookups, axes, strict=True):
             file["lookup"][name].attrs["DIM"] = axis
     assert town.trips(core=path) == {("A", "E", "core"): 3}
@@ -271,7 +272,8 @@ def test_omx_without_h5py_says_what_to_install(town, monkeypatch):
 
 
 def test_omx_is_not_followed_into_another_file(town):
+    h5py = pytest.importorskip("h5py")
     other = write_omx(town.folder / "other.omx", {"m": [[0, 1], [0, 0]]})
-    with open_hdf5(town.folder / "d.omx", "w") as file:
-        file["data/m"] = pytest.importorskip("h5py").ExternalLink(str(other), "data/m")
+    with h5py.File(town.folder / "d.omx", "w") as file:
+        file["data/m"] = h5py.ExternalLink(str(other), "data/m")
     assert "no matrices" in refusal(town.trips, core=town.folder / "d.omx")

@@ -111,12 +111,9 @@ def refusal(action, *arguments, **options):
     return str(raised.value)
 
 
-def open_hdf5(path, mode="r"):
-    return pytest.importorskip("h5py").File(path, mode)
-
-
 def write_omx(path, matrices, lookups=None, **matrix_attributes):
-    with open_hdf5(path, "w") as file:
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(path, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array(np.shape(next(iter(matrices.values()))), np.int32)
         for name, values in matrices.items():
