@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from tnda_core.ui.comparing import (
+from tnda_core.ui.changes import show_changes
+from tnda_core.ui.compare.views import (
     FIGURES_FOLD,
     Comparison,
     choose_designs,
@@ -16,9 +17,8 @@ from tnda_core.ui.comparing import (
     trade_off,
 )
 from tnda_core.ui.downloads import Printer
-from tnda_core.ui.explore_bar import open_view
-from tnda_core.ui.explore_outcomes import show_changes
 from tnda_core.ui.frame import page
+from tnda_core.ui.navigation import open_view
 
 VIEWS: dict[str, Callable[[Comparison], Printer | None]] = {
     "Side by side": side_by_side,

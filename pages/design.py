@@ -4,7 +4,8 @@ import streamlit as st
 
 from tnda_core.runs import store
 from tnda_core.ui import state
-from tnda_core.ui.designing import progress_panel, run_list, start_form
+from tnda_core.ui.design.run_list import run_list
+from tnda_core.ui.design.views import progress_panel, start_form
 from tnda_core.ui.frame import page
 from tnda_core.ui.messages import guarded
 

@@ -4,13 +4,20 @@ import streamlit as st
 
 from tnda_core.maps.options import MapOptions
 from tnda_core.ui.downloads import design_downloads
-from tnda_core.ui.explore_bar import ExploreView, choose_subject, lead_with_scorecard, open_view
-from tnda_core.ui.explore_details import FIGURES_FOLD, REPLAY_FOLD, details_view, shuttles_view
-from tnda_core.ui.explore_journeys import journeys_view
-from tnda_core.ui.explore_network import network_view, routes_view
-from tnda_core.ui.explore_outcomes import access_view, changes_view
+from tnda_core.ui.explore.access import access_view
+from tnda_core.ui.explore.bar import ExploreView, choose_subject, lead_with_scorecard
+from tnda_core.ui.explore.details import (
+    FIGURES_FOLD,
+    REPLAY_FOLD,
+    changes_view,
+    details_view,
+    shuttles_view,
+)
+from tnda_core.ui.explore.journeys import journeys_view
+from tnda_core.ui.explore.network import network_view, routes_view
 from tnda_core.ui.frame import page
 from tnda_core.ui.map_view import map_options
+from tnda_core.ui.navigation import open_view
 
 VIEWS: dict[str, ExploreView] = {
     "Network": network_view,

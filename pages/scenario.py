@@ -8,8 +8,9 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
 from tnda_core.ui.frame import page
 from tnda_core.ui.navigation import chosen_view
-from tnda_core.ui.scenario_settings import settings_form
-from tnda_core.ui.scenario_views import map_view, opening_view, scenario_bar, tables_view
+from tnda_core.ui.scenario.opening import opening_view
+from tnda_core.ui.scenario.settings import settings_form
+from tnda_core.ui.scenario.views import map_view, scenario_bar, tables_view
 
 VIEWS: dict[str, Callable[[Scenario], None]] = {
     "Map": map_view,

@@ -4,7 +4,7 @@ import streamlit as st
 
 from tnda_core.ui.frame import PRODUCT, page
 from tnda_core.ui.navigation import link_to
-from tnda_core.ui.scenario_views import WAYS_IN, recent_designs, sample_map, way_in
+from tnda_core.ui.start.views import WAYS_IN, recent_designs, sample_map, way_in
 
 with page(PRODUCT, "Transit network design, counting who would leave the car."):
     words, picture = st.columns([6, 5], gap="medium")

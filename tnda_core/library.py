@@ -15,12 +15,12 @@ import pandas as pd
 
 from tnda_core.analysis.routes import route_table
 from tnda_core.analysis.scorecard import caveats, comparison_table, scorecard_of
-from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit
 from tnda_core.errors import Fault, InputError
 from tnda_core.maps.options import LAYERS, MapOptions
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.simulation.study import Simulation
 from tnda_core.solvers.result import Result
+from tnda_core.units import KM_PER_UNIT, DistanceUnit
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

@@ -7,7 +7,6 @@ from tnda_core.analysis.differences import (
     scenario_differences,
     zone_differences,
 )
-from tnda_core.analysis.edits import cut_line, rename_line, set_headway
 from tnda_core.analysis.equity import (
     change_figures,
     change_tables,
@@ -17,6 +16,7 @@ from tnda_core.analysis.equity import (
     stops_losing_service,
 )
 from tnda_core.analysis.settings import shown_settings
+from tnda_core.editing.edits import cut_line, rename_line, set_headway
 from tnda_core.errors import InputError
 from tnda_core.scenario.design import Design
 

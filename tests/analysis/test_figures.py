@@ -20,7 +20,7 @@ from tnda_core.analysis.places import (
     stop_figures,
     stop_table,
 )
-from tnda_core.analysis.units import Figure
+from tnda_core.units import Figure
 
 ON_PAPER = {
     "core_riders": 14,

@@ -5,7 +5,6 @@ import networkx as nx
 import pytest
 
 from tests.analysis.road import KM, ONE_LINE, arcs_of, design_of, planned, scored, town
-from tnda_core.analysis.edits import cycle_pairs
 from tnda_core.analysis.routes import (
     bus_cost_note,
     cycle_table,
@@ -18,6 +17,7 @@ from tnda_core.analysis.routes import (
     zone_table,
 )
 from tnda_core.api import evaluate
+from tnda_core.editing.edits import cycle_pairs
 from tnda_core.errors import InputError
 from tnda_core.scenario.design import Design
 

@@ -3,10 +3,10 @@
 import pytest
 
 from tests.analysis.road import ONE_LINE, planned, scored
-from tnda_core.analysis.edits import set_headway
 from tnda_core.analysis.scorecard import caveats, pair_to_show, scorecard_of, summary
-from tnda_core.analysis.today import today_as_lines
 from tnda_core.api import evaluate, load
+from tnda_core.editing.copy_of_today import today_as_lines
+from tnda_core.editing.edits import set_headway
 from tnda_core.scenario.design import Design
 from tnda_core.simulation.study import simulation_of
 

@@ -10,8 +10,8 @@ import pytest
 import shapely
 
 from tests.analysis.road import AWKWARD, NO_SHUTTLES, arcs_of, awkward, position, scored, town
-from tnda_core.analysis.edits import frequencies, open_arcs
 from tnda_core.api import evaluate, evaluate_today, load
+from tnda_core.editing.edits import frequencies, open_arcs
 from tnda_core.export.files import export
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.scenario.design import Design, Line

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 from tests.analysis.road import NO_SHUTTLES, ONE_LINE, awkward, planned, scored, town
-from tnda_core.analysis.edits import set_headway
 from tnda_core.api import evaluate, evaluate_today
+from tnda_core.editing.edits import set_headway
 from tnda_core.export import document, dossier
-from tnda_core.export.document import Document, Grid, Section, Text
+from tnda_core.export.document import Paper, Paragraph, Section, TextTable
 from tnda_core.export.files import export_bytes
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.report import board_paper
@@ -31,11 +31,13 @@ def sections(evaluation):
 
 
 def prose(blocks):
-    return " ".join(block.text for block in blocks if isinstance(block, Text))
+    return " ".join(block.text for block in blocks if isinstance(block, Paragraph))
 
 
 def rows(blocks):
-    return {row[0]: row[1:] for block in blocks if isinstance(block, Grid) for row in block.rows}
+    return {
+        row[0]: row[1:] for block in blocks if isinstance(block, TextTable) for row in block.rows
+    }
 
 
 @pytest.fixture
@@ -102,8 +104,8 @@ def test_the_page_keeps_names_as_text_and_needs_no_network():
 
 
 def test_a_long_table_runs_on_under_its_headings_and_loses_no_row(pages):
-    grid = Grid(["Route", "Riders"], [(f"$r{n}$", str(n)) for n in range(110)], [False, True])
-    document.pdf_bytes(Document("A title", "", [Section("Routes", [grid])]))
+    grid = TextTable(["Route", "Riders"], [(f"$r{n}$", str(n)) for n in range(110)], [False, True])
+    document.pdf_bytes(Paper("A title", "", [Section("Routes", [grid])]))
     assert len(pages) == 3
     for number, page in enumerate(pages, start=1):
         assert {"Route", "Riders", f"Page {number} of 3"} <= set(page)

@@ -7,7 +7,7 @@ from tests.importers.town import STOPS, TRIPS
 from tnda_core import load
 from tnda_core.importers.recipe import Recipe
 from tnda_core.runs.tabs import TabWork
-from tnda_core.ui.importing.draft import GOALS, STEPS, ImportDraft
+from tnda_core.ui.import_city.draft import GOALS, STEPS, ImportDraft
 
 
 def filled_draft():

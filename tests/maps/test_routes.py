@@ -10,10 +10,10 @@ from tnda_core.api import evaluate, evaluate_today, load
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.print_map import print_maps
 from tnda_core.maps import shapes
-from tnda_core.maps.courses import _cut
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.routes import in_lanes
 from tnda_core.maps.views import change_map, design_map, difference_map, scenario_map
+from tnda_core.model.courses import _cut
 from tnda_core.scenario.design import Design, Line
 
 

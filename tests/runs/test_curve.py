@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tnda_core.ui.run_views import objective_scale
+from tnda_core.ui.objective_chart import objective_scale
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from tnda_core.runs.run import Run, proofs
 from tnda_core.runs.store import new_record, outcome_documents
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.grid import make_grid
-from tnda_core.runs.sweeps.sweep import FIGURES, Figures, create_sweep, get_sweep, point_folder
+from tnda_core.runs.sweeps.sweep import FIGURES, PointFigures, create_sweep, get_sweep, point_folder
 from tnda_core.scenario.design import Design
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Result
@@ -49,7 +49,7 @@ def test_an_old_sweep_is_not_resumed_with_other_road_travel():
     counts = dict.fromkeys(("adopting_trips", "adopting_riders", "iterations", "seconds"), 0)
     result = Result(options=Options(), design=Design(), objective=1, status="finished", **counts)
     record = new_record(as_released(scenarios.link_to(scenario)), "finished", sweep=sweep_id)
-    documents = outcome_documents(result) | {FIGURES: Figures(values={"adopters": 0})}
+    documents = outcome_documents(result) | {FIGURES: PointFigures(values={"adopters": 0})}
     point_folder(sweep_id, 0).create(record, Label(name="Old"), documents)
     with pytest.raises(InputError, match="another name"):
         Driver(sweep_id).run()

@@ -69,7 +69,7 @@ def rides_in_a_circle(scored):
 def assert_scores_agree(chain, scored):
     state, free = chain.state[0], chain.plan.rows["size"] > 0
     close = {"abs": 2e-4 * scored.trips["riders"] @ scored.trips["cost"].clip(1)}
-    objective = state["objective"] - chain.plan.rows["awkward"][free].sum()
+    objective = state["objective"] - chain.plan.rows["detour_cost"][free].sum()
     assert objective == pytest.approx(scored.objective, **close)
     assert chain.limits["amount"][BUDGET] == pytest.approx(scored.operating_cost, rel=0.01, abs=1)
     assert chain.limits["amount"][STRANDED] == pytest.approx(scored.stranded_riders, abs=1e-6)

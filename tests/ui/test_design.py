@@ -8,7 +8,7 @@ from tnda_core.runs.recording import run_and_save
 from tnda_core.runs.sweeps.sweep import list_sweeps
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.solvers.options import Options
-from tnda_core.ui import sweep_form
+from tnda_core.ui.sweep import form as sweep_form
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from tests.ui.grid_town import grid_town
 from tests.ui.line_city import THERE_AND_BACK, save
 from tnda_core.runs import queue, store
 from tnda_core.scenario.design import Design, Line
-from tnda_core.ui import edit_page
+from tnda_core.ui.edit import workspace as edit_page
 
 ROW = Design(lines=[Line(name="Row", stops=tuple("ABC"), buses_per_hour=2)], zones=())
 

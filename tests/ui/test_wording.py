@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from tnda_core.analysis.units import Figure, change_text
 from tnda_core.errors import Fault, InputError
 from tnda_core.ui.messages import describe, money_label
+from tnda_core.units import Figure, change_text
 
 
 @pytest.mark.parametrize(

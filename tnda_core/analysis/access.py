@@ -16,12 +16,12 @@ from tnda_core.cache import Arrays, cached_arrays, digest
 from tnda_core.errors import InputError
 from tnda_core.limits import check_memory
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.itineraries import Service
+from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.labels import MINUTES, TOLERANCE
 from tnda_core.model.model import Model
-from tnda_core.model.routes import hop_runs
+from tnda_core.model.routes import hop_bus_trips
+from tnda_core.model.timetable.bus_trips import design_timetable
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
-from tnda_core.model.timetable.runs import design_timetable
 from tnda_core.model.timetable.scan import Scan
 from tnda_core.model.timetable.scoring import NO_FEEDERS
 from tnda_core.model.timetable.today import TodaysBuses
@@ -100,7 +100,7 @@ def near_frequent_service(
     of the backbone with a wait as short as theirs.
     """
     scenario, hops = scored.scenario, scored.hops
-    runs = hop_runs(scenario.settings, hops).groupby([hops["from"], hops["to"]]).sum()
+    runs = hop_bus_trips(scenario.settings, hops).groupby([hops["from"], hops["to"]]).sum()
     buses = runs / scenario.settings.service.hours
     busy = buses[buses >= buses_per_hour - TOLERANCE].index.get_level_values("from")
     backbone = scenario.backbone
@@ -166,7 +166,7 @@ def _route_all(model: Model, scored: Evaluation, watch: Watch) -> Floats:
     if scored.is_today:
         timetable = TodaysBuses(model).timetable
     else:
-        timetable = design_timetable(Service(model, scored.design))
+        timetable = design_timetable(DesignPatterns(model, scored.design))
     access, settings = Access(model, scored.design.zones), model.settings
     router, every = Router(access, timetable), np.arange(len(model.scenario.stops))
     direct, stranded = _by_feeder(access), settings.riders.stranded_minutes

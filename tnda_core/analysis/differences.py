@@ -9,10 +9,10 @@ import pandas as pd
 from tnda_core.analysis.places import arc_ends, link_flows, pairs_of, stop_names
 from tnda_core.analysis.routes import itinerary
 from tnda_core.analysis.settings import shown_settings
-from tnda_core.analysis.units import DistanceUnit, counted
 from tnda_core.errors import InputError
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.units import DistanceUnit, counted
 
 _TRIP_IDENTITY = ("origin", "destination", "kind", "riders")
 _DATA = {

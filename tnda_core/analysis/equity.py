@@ -15,10 +15,10 @@ from tnda_core.analysis.riders import (
     split_trips,
     traffic,
 )
-from tnda_core.analysis.units import DistanceUnit, Figure, distance, ratio
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.zones import zone_members
 from tnda_core.tables.coordinates import great_circle_km
+from tnda_core.units import DistanceUnit, Figure, distance, ratio
 
 EVERYONE = "All groups"
 NOTABLE_MINUTES = 5

@@ -16,13 +16,13 @@ from tnda_core.analysis.riders import (
     with_a_path,
 )
 from tnda_core.analysis.routes import bus_cost_note
-from tnda_core.analysis.units import DistanceUnit, Figure, distance, ratio
-from tnda_core.analysis.units import Figures as Figures
 from tnda_core.api import evaluate, own_model
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.labels import TOLERANCE
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.units import DistanceUnit, Figure, distance, ratio
+from tnda_core.units import Figures as Figures
 
 GROUPS = ("Adoption", "Distance", "Time", "Money", "Objective")
 HEADLINE = ("adopters", "adoption_rate", "net_distance", "core_minutes", "agency_cost", "objective")

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit
 from tnda_core.scenario.scenario import names_by_id
 from tnda_core.simulation.fleet import SERVED_SHARE, SPARE_RIDE_MINUTES
 from tnda_core.simulation.study import Simulation
+from tnda_core.units import KM_PER_UNIT, DistanceUnit
 
 _FIGURES = {
     "fleet": ("Vehicles", ",.0f"),

@@ -14,11 +14,11 @@ from tnda_core.analysis.riders import (
     split_trips,
     who_ride,
 )
-from tnda_core.analysis.units import DistanceUnit, Figure, distance, ratio
 from tnda_core.model.costs import bus_wait
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import hop_loads
 from tnda_core.scenario.scenario import Scenario, names_by_id
+from tnda_core.units import DistanceUnit, Figure, distance, ratio
 
 Pair = tuple[str, str]
 _STARTING = [f"{who} starting here" for who in ("Core riders", "Adopters", "Rejecters", "Stranded")]

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from tnda_core.analysis.units import KM_PER_UNIT, ratio
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import hop_runs
+from tnda_core.model.routes import hop_bus_trips
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.units import KM_PER_UNIT, ratio
 
 _KG_OF_CO2_A_GALLON = 8.887
 # docs/scorecard.md gives the sources. A shuttle is taken to be a van.
@@ -112,7 +112,7 @@ def traffic(evaluation: Evaluation) -> Traffic:
     columns = ["kind", "walks", "riders", "riding", "direct_km", "feeder_km"]
     core, adopters, rejecters = split_trips(evaluation.trips[columns])
     on_the_road = settings.system != "scts"
-    runs = hop_runs(settings, hops)
+    runs = hop_bus_trips(settings, hops)
     return Traffic(
         cars=rider_total(rejecters, "direct_km"),
         cars_left_at_home=rider_total(adopters, "direct_km"),

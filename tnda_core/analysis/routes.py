@@ -7,7 +7,12 @@ import pandas as pd
 
 from tnda_core.analysis.places import Pair, in_order, stop_names
 from tnda_core.analysis.riders import feeder_name, ridden_legs, traffic
-from tnda_core.analysis.units import (
+from tnda_core.errors import InputError
+from tnda_core.model.design_rules import SEATS
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.routes import Route, hop_loads
+from tnda_core.model.zones import zone_members
+from tnda_core.units import (
     DistanceUnit,
     Figure,
     counted,
@@ -16,11 +21,6 @@ from tnda_core.analysis.units import (
     number_text,
     ratio,
 )
-from tnda_core.errors import InputError
-from tnda_core.model.design_rules import SEATS
-from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import Route, hop_loads
-from tnda_core.model.zones import zone_members
 
 _KINDS = {"line": "Line", "loop": "Loop", "cycle": "Cycle", "arc": "One way", "today": "Today"}
 

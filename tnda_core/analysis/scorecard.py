@@ -21,7 +21,12 @@ from tnda_core.analysis.riders import (
     who_ride,
 )
 from tnda_core.analysis.routes import bus_cost_note, buses_needed, zone_table
-from tnda_core.analysis.units import (
+from tnda_core.api import evaluate, evaluate_today, own_model
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.scenario import Scenario, split_caveats
+from tnda_core.scenario.settings_file import FIELDS
+from tnda_core.simulation.study import MOST_RIDES_A_SHUTTLE_HOUR, Simulation
+from tnda_core.units import (
     DistanceUnit,
     Figure,
     Figures,
@@ -31,11 +36,6 @@ from tnda_core.analysis.units import (
     money_text,
     ratio,
 )
-from tnda_core.api import evaluate, evaluate_today, own_model
-from tnda_core.model.evaluation import Evaluation
-from tnda_core.scenario.scenario import Scenario, split_caveats
-from tnda_core.scenario.settings_file import FIELDS
-from tnda_core.simulation.study import MOST_RIDES_A_SHUTTLE_HOUR, Simulation
 
 TODAY = "Today"
 LEADING = ("riders", "drivers_won", "minutes", "stranded", "cost", "cost_per_rider")

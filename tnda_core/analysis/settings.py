@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit
 from tnda_core.model.costs import Weights
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.units import KM_PER_UNIT, DistanceUnit
 
 _MILE = KM_PER_UNIT["mi"]
 _IN_MILES = {

@@ -7,11 +7,11 @@ import pandas as pd
 
 from tnda_core.analysis.places import in_order, stop_names
 from tnda_core.analysis.riders import feeder_name
-from tnda_core.analysis.units import DistanceUnit, Figure, count_text, counted, distance
 from tnda_core.api import own_model
 from tnda_core.model.choice import ChoiceRules, choice_rules
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.labels import TOLERANCE
+from tnda_core.units import DistanceUnit, Figure, count_text, counted, distance
 
 
 @dataclass(frozen=True)

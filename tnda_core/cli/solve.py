@@ -12,10 +12,10 @@ import typer
 
 from tnda_core import api
 from tnda_core.analysis.figures import OBJECTIVE_PARTS
-from tnda_core.analysis.today import today_as_lines
 from tnda_core.cli import shared
 from tnda_core.cli.printing import notice, print_result, score_facts, solver_facts
 from tnda_core.cli.shared import check_exports, load_choice, prints_set_aside, write_exports
+from tnda_core.editing.copy_of_today import today_as_lines
 from tnda_core.errors import InputError
 from tnda_core.model.choice import ChoiceFunction
 from tnda_core.model.evaluation import Evaluation

@@ -17,11 +17,12 @@ import pandas as pd
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.patches import Rectangle
 
-from tnda_core.analysis.units import decimals, number_text
 from tnda_core.export.print_map import _extent, _legend
 from tnda_core.maps.palette import palette
 from tnda_core.maps.plot import DRAWING, POINTS_A_PIXEL, Frame, Page, text_width, wrapped
-from tnda_core.maps.shapes import Map, legends, project, shared_bounds
+from tnda_core.maps.shapes import Map, legends, shared_bounds
+from tnda_core.tables.coordinates import project
+from tnda_core.units import decimals, number_text
 
 _SHORT_WORD = 6
 
@@ -45,7 +46,7 @@ _width, _wrapped = lru_cache(maxsize=5000)(text_width), lru_cache(maxsize=5000)(
 
 
 @dataclass(frozen=True)
-class Text:
+class Paragraph:
     """A subheading, a paragraph, a note in small print, an item of a list, or a warning."""
 
     text: str
@@ -69,7 +70,7 @@ class Tiles:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """A table of text. A row of one cell is a subheading.
 
     Attributes:
@@ -119,7 +120,7 @@ class Maps:
     is_inset: bool = False
 
 
-Block = Text | Tiles | Grid | Maps
+Block = Paragraph | Tiles | TextTable | Maps
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Document:
+class Paper:
     """A whole report."""
 
     title: str
@@ -140,7 +141,7 @@ class Document:
     sections: Sequence[Section]
 
 
-def pdf_bytes(document: Document) -> bytes:
+def pdf_bytes(document: Paper) -> bytes:
     """The document as a paged PDF."""
     with DRAWING:
         flow = _Flow()
@@ -153,7 +154,7 @@ def pdf_bytes(document: Document) -> bytes:
             flow.box(_MARGIN, flow.y + 1, _ROOM, 1.2, flow.colours.bus)
             flow.y += _GAP
             for at, block in enumerate(section.blocks):
-                if isinstance(block, Text) and block.style == "heading":
+                if isinstance(block, Paragraph) and block.style == "heading":
                     flow.y += 0.6 * _GAP * bool(at)
                     flow.keep(24 + _first_height(section.blocks[at + 1 :]))
                 flow.block(block, _note_height(section.blocks[at + 1 :]))
@@ -164,14 +165,14 @@ def _first_height(blocks: Sequence[Block]) -> float:
     """How much must fit beneath a heading for it to stay on the page."""
     if blocks and isinstance(blocks[0], Maps):
         return _map_layout(blocks[0]).height
-    if blocks and isinstance(blocks[0], Grid):
+    if blocks and isinstance(blocks[0], TextTable):
         return _set_table(blocks[0]).first_height
     return _KEPT_WITH_A_HEADING
 
 
 def _note_height(blocks: Sequence[Block]) -> float:
     """Of the small print that comes next, which must not be left alone on a new page."""
-    if blocks and isinstance(note := blocks[0], Text) and note.style == "note":
+    if blocks and isinstance(note := blocks[0], Paragraph) and note.style == "note":
         size = _SIZES["note"]
         return _GAP + min(len(wrapped(note.text, size, _ROOM)), 4) * _LEADING * size
     return 0
@@ -211,11 +212,11 @@ class _Flow:
 
     def block(self, block: Block, note_height: float) -> None:
         match block:
-            case Text():
+            case Paragraph():
                 self._text(block)
             case Tiles():
                 self._tiles(block)
-            case Grid():
+            case TextTable():
                 self._grid(block, note_height)
             case Maps():
                 layout = _map_layout(block)
@@ -223,7 +224,7 @@ class _Flow:
                 _draw_maps(self.page, _MARGIN, self.y, block, layout)
                 self.y += layout.height
 
-    def _text(self, text: Text) -> None:
+    def _text(self, text: Paragraph) -> None:
         size = _SIZES[text.style]
         styles: dict[str, dict[str, Any]] = {
             "heading": {"bold": True},
@@ -256,7 +257,7 @@ class _Flow:
                 self.page.text(x + 10, y + down, text, size, bold=bold, color=colour)
         self.y += _GAP / 2
 
-    def _grid(self, grid: Grid, note_height: float) -> None:
+    def _grid(self, grid: TextTable, note_height: float) -> None:
         table = _set_table(grid)
         heights = [table.height(cells) for cells in table.rows] or [0]
         heights[-1] += note_height
@@ -310,7 +311,7 @@ class _Table(NamedTuple):
 
     size: float
     widths: list[float]
-    grid: Grid
+    grid: TextTable
     head: _Row
     rows: list[_Row]
 
@@ -325,7 +326,7 @@ class _Table(NamedTuple):
         return sum(heights if sum(heights) <= tallest else heights[:4])
 
 
-def _set_table(grid: Grid) -> _Table:
+def _set_table(grid: TextTable) -> _Table:
     size, widths = _column_widths(grid)
 
     def in_lines(row: Sequence[str], bold: bool) -> _Row:
@@ -342,7 +343,7 @@ def _set_table(grid: Grid) -> _Table:
     return _Table(size, widths, grid, in_lines(grid.headings, True), rows)
 
 
-def _column_widths(grid: Grid) -> tuple[float, list[float]]:
+def _column_widths(grid: TextTable) -> tuple[float, list[float]]:
     """The largest type in which no number or word is broken, and each column's width in it."""
     rows = [row for row in grid.rows if len(row) == len(grid.headings)]
     least, most = np.zeros((2, len(grid.headings)))

@@ -17,8 +17,8 @@ from tnda_core.analysis.routes import cycles_of, itinerary, seats_of, zone_table
 from tnda_core.analysis.scorecard import caveats
 from tnda_core.arrays import Floats
 from tnda_core.export.gtfs import is_hub_network
-from tnda_core.maps.courses import hop_courses, zone_area
 from tnda_core.maps.palette import palette
+from tnda_core.model.courses import hop_courses, zone_area
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import hop_loads
 

@@ -22,13 +22,13 @@ from tnda_core.arrays import Floats
 from tnda_core.gtfs.feed import clock, feed_bytes, open_feed
 from tnda_core.gtfs.service import DAY_MINUTES
 from tnda_core.gtfs.tables import read_routes
-from tnda_core.maps.courses import hop_courses, zone_area
 from tnda_core.maps.palette import palette, text_on
+from tnda_core.model.courses import hop_courses, zone_area
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.itineraries import Service
+from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route
-from tnda_core.model.timetable.runs import Timetable, design_timetable, horizon
+from tnda_core.model.timetable.bus_trips import Timetable, design_timetable, horizon
 from tnda_core.tables.coordinates import great_circle_km
 
 _PLACEHOLDER_URL = "https://example.com"
@@ -63,7 +63,7 @@ def is_hub_network(evaluation: Evaluation) -> bool:
     return anywhere and not evaluation.design.lines and not evaluation.is_today
 
 
-def gtfs_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -> bytes:
+def gtfs_bytes(evaluation: Evaluation, bus_trip_warnings: Iterable[str] = ()) -> bytes:
     """The feed's zip, with the design's caveats and the `run_warnings` in a README.
 
     Today's network gives the feed that it was scored from. With no buses, the feed has the hubs as
@@ -77,7 +77,7 @@ def gtfs_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -> byte
     else:
         feed.add_timetable()
     files = feed.add_zones()
-    if notes := caveats(evaluation, run_warnings):
+    if notes := caveats(evaluation, bus_trip_warnings):
         listed = "".join(f"- {kind.title()}: {' '.join(text.split())}\n" for kind, text in notes)
         files["README.md"] = f"This is a planned network, and no service that runs.\n\n{listed}"
     packed = io.BytesIO(feed_bytes(feed.tables()))
@@ -147,32 +147,32 @@ class _Writer:
             self._rows["frequencies"].append((key, clock(self._start), clock(end), headway, 0))
 
     def add_timetable(self) -> None:
-        """A trip for each run of the model's timetable, in which each arc is timed by itself."""
-        service = Service(Model(self._scenario), self._evaluation.design)
+        """The bus trips of the model's timetable, in which each arc is timed by itself."""
+        service = DesignPatterns(Model(self._scenario), self._evaluation.design)
         timetable = design_timetable(service)
-        runs, times = timetable.runs, timetable.calls["departure"].to_numpy()
-        if not len(runs):
+        bus_trips, times = timetable.bus_trips, timetable.calls["departure"].to_numpy()
+        if not len(bus_trips):
             return
         self._span = float(np.ptp(times))
         # GTFS has no time before midnight, so such a timetable belongs to the day before.
         self._start += DAY_MINUTES * np.ceil(max(0, -(self._start + times.min()) / DAY_MINUTES))
-        by_run = np.split(times, np.flatnonzero(np.diff(timetable.calls["run"])) + 1)
+        by_bus_trip = np.split(times, np.flatnonzero(np.diff(timetable.calls["bus_trip"])) + 1)
         ids, blocks = self._scenario.stops["stop_id"].to_numpy(), _blocks(timetable)
         counts = {key: itertools.count(1) for key in self._ids.values()}
-        for pattern, own in runs.groupby("pattern").indices.items():
+        for pattern, own in bus_trips.groupby("pattern").indices.items():
             stops = tuple(ids[service.stop[service.start[pattern] : service.start[pattern + 1]]])
             line, way = service.line[pattern], service.direction[pattern]
             numbers = [line] * len(own) if line else self._dealt((stops[0], stops[1]), len(own))
             is_loop = service.is_loop[pattern]
             sign = "" if is_loop else self._names[stops[-1]]
-            for run, number in zip(own, numbers, strict=True):
+            for bus_trip, number in zip(own, numbers, strict=True):
                 key = self._ids[number]
-                block = f"{key}-bus-{blocks[run] - own[0] + 1}" if is_loop else ""
+                block = f"{key}-bus-{blocks[bus_trip] - own[0] + 1}" if is_loop else ""
                 trip = f"{key}-{next(counts[key])}"
-                self._add_trip(key, trip, stops, by_run[run], way, block, sign)
+                self._add_trip(key, trip, stops, by_bus_trip[bus_trip], way, block, sign)
 
     def _dealt(self, pair: Pair, count: int) -> list[int]:
-        """The route of each of an arc's runs. Cycles that share it take turns, by their buses."""
+        """The route of each bus trip of an arc. Cycles that share it take turns."""
         turns = [
             ((turn + 0.5) / route.buses_per_hour, route.number)
             for route in self._evaluation.routes
@@ -287,11 +287,11 @@ class _Writer:
 
 
 def _blocks(timetable: Timetable) -> list[int]:
-    """For each run, the first run of the bus that makes it."""
-    first = list(range(len(timetable.runs)))
-    for run, following in enumerate(timetable.runs["next_run"]):
+    """For each bus trip, the first bus trip of the bus that makes it."""
+    first = list(range(len(timetable.bus_trips)))
+    for bus_trip, following in enumerate(timetable.bus_trips["next_bus_trip"]):
         if following >= 0:
-            first[following] = first[run]
+            first[following] = first[bus_trip]
     return first
 
 

@@ -10,20 +10,12 @@ from matplotlib.patches import Circle, Rectangle
 from tnda_core.analysis.riders import feeder_name, riders, split_trips
 from tnda_core.analysis.routes import network_summary
 from tnda_core.analysis.scorecard import caveats
-from tnda_core.analysis.units import count_text
 from tnda_core.maps.palette import palette, text_on
 from tnda_core.maps.plot import DRAWING, POINTS_A_PIXEL, Frame, Page, text_width, wrapped
-from tnda_core.maps.shapes import (
-    Bounds,
-    Key,
-    Legend,
-    Map,
-    legends,
-    project,
-    sentences,
-    shared_bounds,
-)
+from tnda_core.maps.shapes import Bounds, Key, Legend, Map, legends, sentences, shared_bounds
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.tables.coordinates import project
+from tnda_core.units import count_text
 
 _A4 = (1122.5, 793.7)
 _MARGIN, _GAP, _LEGEND_WIDTH = 38.0, 14.0, 196.0

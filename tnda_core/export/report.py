@@ -30,14 +30,13 @@ from tnda_core.analysis.routes import (
 )
 from tnda_core.analysis.scorecard import LEADING, TODAY, Scorecard, in_plain_words, summary
 from tnda_core.analysis.settings import hour_value
-from tnda_core.analysis.units import Figures, change_text, counted, money_text, number_text
 from tnda_core.export.document import (
     Block,
-    Document,
-    Grid,
     Maps,
+    Paper,
+    Paragraph,
     Section,
-    Text,
+    TextTable,
     Tile,
     Tiles,
     maps_svg,
@@ -48,10 +47,12 @@ from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
 from tnda_core.maps.options import MapOptions, bus_layer
 from tnda_core.maps.palette import palette
 from tnda_core.maps.routes import badged_name
-from tnda_core.maps.shapes import Bounds, Map, bounds_of, project
+from tnda_core.maps.shapes import Bounds, Map, bounds_of
 from tnda_core.maps.sheet import Sheet
 from tnda_core.maps.views import change_map, design_map, design_maps
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.tables.coordinates import project
+from tnda_core.units import Figures, change_text, counted, money_text, number_text
 
 MOST_ROUTES, MOST_ROWS = 150, 20
 """Of the table of routes, and of any other list of places or groups. The workbook has all."""
@@ -65,7 +66,7 @@ _NO_LEGAL_CLAIM = (
 _NETWORK = MapOptions().layers
 
 
-def board_paper(dossier: Dossier) -> Document:
+def board_paper(dossier: Dossier) -> Paper:
     """The report on a design, or on today's network."""
     card = dossier.card
     changes = {}
@@ -84,7 +85,7 @@ def board_paper(dossier: Dossier) -> Document:
     }
     sections = [Section(title, list(blocks)) for title, blocks in parts.items()]
     sections += [Section(title, blocks, True) for title, blocks in _appendices(dossier).items()]
-    return Document(dossier.heading, _subtitle(dossier), sections)
+    return Paper(dossier.heading, _subtitle(dossier), sections)
 
 
 def _subtitle(dossier: Dossier) -> str:
@@ -98,21 +99,23 @@ def _subtitle(dossier: Dossier) -> str:
 
 def _summary(dossier: Dossier, changes: Figures) -> Iterator[Block]:
     card = dossier.card
-    yield Text(f"{summary(card)} {_cost_sentence(card)}")
+    yield Paragraph(f"{summary(card)} {_cost_sentence(card)}")
     if changes:
-        yield Text(_change_sentences(changes, dossier))
+        yield Paragraph(_change_sentences(changes, dossier))
     if sentences := _fleet_sentences(dossier):
-        yield Text(sentences)
-    yield from (Text(line) for line in dossier.notes.splitlines() if line.strip())
+        yield Paragraph(sentences)
+    yield from (Paragraph(line) for line in dossier.notes.splitlines() if line.strip())
     yield Tiles([_tile(card, key) for key in LEADING])
-    yield Text(card.basis, "note")
+    yield Paragraph(card.basis, "note")
     warnings = _told(dossier, "warning", "flag")
     if dossier.caveats:
-        yield Text("Before you rely on these figures", "heading")
-    yield from (Text(text, "item") for text in _told(dossier, "assumption"))
-    yield from (Text(text, "warning") for text in warnings[:_MOST_WARNINGS_UP_FRONT])
+        yield Paragraph("Before you rely on these figures", "heading")
+    yield from (Paragraph(text, "item") for text in _told(dossier, "assumption"))
+    yield from (Paragraph(text, "warning") for text in warnings[:_MOST_WARNINGS_UP_FRONT])
     if (more := len(warnings) - _MOST_WARNINGS_UP_FRONT) > 0:
-        yield Text(f"See “Assumptions and limits” for {counted(more, 'more warning')}.", "note")
+        yield Paragraph(
+            f"See “Assumptions and limits” for {counted(more, 'more warning')}.", "note"
+        )
 
 
 def _told(dossier: Dossier, *kinds: str) -> list[str]:
@@ -205,11 +208,11 @@ def _scorecard(dossier: Dossier) -> Iterator[Block]:
         grouped.append((group,))
         grouped += [(f.label + " *" * bool(f.flag), *row[1:], f.help) for f, row in some]
     numeric = [False, *[True] * len(headings[1:]), False]
-    yield Grid([*headings, "Meaning"], grouped, numeric, keep_whole=True)
+    yield TextTable([*headings, "Meaning"], grouped, numeric, keep_whole=True)
     flagged = any(figure.flag for figure in card.figures.values())
     star = " * Outside what real services show: see the warnings." * flagged
     rounding = " Changes are worked out before rounding." * bool(card.before)
-    yield Text(card.basis + rounding + star, "note")
+    yield Paragraph(card.basis + rounding + star, "note")
 
 
 def _options(dossier: Dossier, *more: str) -> MapOptions:
@@ -263,7 +266,7 @@ def _maps(maps: Sequence[Map], description: str) -> Iterator[Block]:
     centre = bounds_of(ends[away <= median(away)], margin=0.1)
     near, whole = (np.ptp(np.reshape(box, (2, 2)), axis=0) for box in (centre, maps[-1].focus))
     if (near < whole / 2).all():
-        yield Text("A closer look at the centre", "heading")
+        yield Paragraph("A closer look at the centre", "heading")
         closer = [replace(each, bounds=centre, focus=centre) for each in maps]
         yield Maps(closer, f"{description}, in the centre", is_inset=True)
 
@@ -277,16 +280,16 @@ def _changes(dossier: Dossier, changes: Figures) -> Iterator[Block]:
         (f.label, "+" * (f.label.startswith("Change") and round(f.value, f.digits) > 0) + f.text)
         for f in changes.values()
     ]
-    yield Grid(["In the period", "Modelled"], rows, [False, True])
-    yield Text(
+    yield TextTable(["In the period", "Modelled"], rows, [False, True])
+    yield Paragraph(
         f"{equity.CHANGES_NOTE} Core riders are those with no car. Vehicle distance and CO₂ are "
         f"of cars, shuttles and buses. {_NO_LEGAL_CLAIM}",
         "note",
     )
     if len(groups := equity.gains_and_losses(before, after)) == 1:
-        yield Text("The demand has no groups, such as income bands, to tell apart.", "note")
+        yield Paragraph("The demand has no groups, such as income bands, to tell apart.", "note")
     else:
-        yield Text("By group", "heading")
+        yield Paragraph("By group", "heading")
         names = {name: name for name in (equity.GAIN, equity.LOSE, "Newly stranded")} | {
             "Adopters won": "Drivers who start riding",
             "Adopters lost": "Drivers who stop riding",
@@ -294,12 +297,12 @@ def _changes(dossier: Dossier, changes: Figures) -> Iterator[Block]:
         }
         yield from _group_table(groups, names)
     lost = equity.stops_losing_service(before, after, unit)
-    yield Text("Stops that lose all service", "heading")
+    yield Paragraph("Stops that lose all service", "heading")
     if lost.empty:
-        yield Text("There are none.")
+        yield Paragraph("There are none.")
         return
     far = int((lost["Within a walk"] == "no").sum())
-    yield Text(
+    yield Paragraph(
         f"All service ends at {counted(len(lost), 'stop')}, of which {_people(far)} no other "
         "service within a walk. The list starts with the stops that matter most."
     )
@@ -323,7 +326,7 @@ def _served(dossier: Dossier) -> Iterator[Block]:
     if dossier.card.baseline:
         why = "The two designs serve different demand, so their riders cannot be matched. "
     means = "Times and transfers are means over those who ride."
-    yield Text(f"{why * (not shown.is_today)}{means} {_NO_LEGAL_CLAIM}", "note")
+    yield Paragraph(f"{why * (not shown.is_today)}{means} {_NO_LEGAL_CLAIM}", "note")
 
 
 def _group_table(table: pd.DataFrame, plain_names: Mapping[str, str]) -> Iterator[Block]:
@@ -336,9 +339,9 @@ def _access(dossier: Dossier) -> Iterator[Block]:
     if not (access := dossier.access):
         return
     what = opportunities(dossier.shown.scenario).name
-    yield Text("Access to jobs" if what == "jobs" else "Access to destinations", "heading")
+    yield Paragraph("Access to jobs" if what == "jobs" else "Access to destinations", "heading")
     if isinstance(access, str):
-        yield Text(access)
+        yield Paragraph(access)
         return
     rows = []
     for measure, before, after, unit in access.summary.to_numpy():
@@ -347,9 +350,9 @@ def _access(dossier: Dossier) -> Iterator[Block]:
         change = f"{100 * (after - before):+z.1f} pts" if unit == "share" else change
         rows.append((measure, old, new, change) if dossier.before else (measure, new))
     names = [dossier.card.baseline_name, dossier.name, "Change"] if dossier.before else [TODAY]
-    yield Grid(["", *names], rows, [False, *[True] * len(names)])
+    yield TextTable(["", *names], rows, [False, *[True] * len(names)])
     stand_in = "The scenario has no count of jobs, so the ends of its journeys stand for them. "
-    yield Text(
+    yield Paragraph(
         f"{stand_in * (what != 'jobs')}The figures are for the mean person, by the quickest path, "
         "with walks and waits. Frequent service is a bus at least every "
         f"{60 / FREQUENT_BUSES_PER_HOUR:g} minutes, within a walk.",
@@ -365,13 +368,13 @@ def _routes(dossier: Dossier) -> Iterator[Block]:
         yield Maps([_framed(design_map(shown, options))], "The routes")
     yield from _route_table(dossier, shown)
     if shown.zones:
-        yield Text(f"{feeder_name(shown.scenario)} zones", "heading")
+        yield Paragraph(f"{feeder_name(shown.scenario)} zones", "heading")
         yield from _table(zone_table(shown), MOST_ROUTES)
 
 
 def _route_table(dossier: Dossier, evaluation: Evaluation) -> Iterator[Block]:
     if not evaluation.routes:
-        yield Text("No buses run.")
+        yield Paragraph("No buses run.")
         return
     table = route_table(evaluation, dossier.options.unit, dossier.seats)
     wanted = ("Name", "Runs", "Headway", "Round trip", "Buses", "Cost", "Boardings", "Peak load")
@@ -387,7 +390,7 @@ def _route_table(dossier: Dossier, evaluation: Evaluation) -> Iterator[Block]:
         table = table.sort_values("Route", key=lambda names: names.map(_with_padded_numbers))
     yield from _table(table, MOST_ROUTES)
     full = sum(route.peak_load > dossier.seats for route in evaluation.routes)
-    yield Text(
+    yield Paragraph(
         "The headway is the mean time between two buses. Cost and boardings are for the period. "
         "Peak load is the riders on a bus on its busiest stretch, as a mean over the period. "
         "Boardings and loads are modelled. "
@@ -413,27 +416,27 @@ def _fleet(dossier: Dossier) -> Iterator[Block]:
                 f" Counted in this way, today’s routes need {dossier.card.before['buses'].text}, "
                 "which may be well above the real fleet. Service hours are the fairer comparison."
             )
-        yield Text(text)
-    yield Text(bus_cost_note(dossier.shown, unit))
+        yield Paragraph(text)
+    yield Paragraph(bus_cost_note(dossier.shown, unit))
     simulation, why_not = dossier.fleet
     if simulation is None:
-        yield Text(why_not, "warning") if why_not else Text("No shuttles are needed.")
+        yield Paragraph(why_not, "warning") if why_not else Paragraph("No shuttles are needed.")
         return
-    yield Text("Shuttles", "heading")
-    yield Text(
+    yield Paragraph("Shuttles", "heading")
+    yield Paragraph(
         f"In a simulation, a fleet of {simulation.fleet:,} serves {simulation.served:,} of "
         f"{simulation.requests:,} requests. {fleet.promise_text(simulation)}"
     )
     yield from (
-        Text(in_plain_words(text, dossier.shown.scenario), "warning")
+        Paragraph(in_plain_words(text, dossier.shown.scenario), "warning")
         for text in simulation.warnings
     )
-    yield Grid.of(fleet.figure_table(simulation, unit), figures=True)
+    yield TextTable.of(fleet.figure_table(simulation, unit), figures=True)
     if len(simulation.zones) > 1:
         yield from _table(fleet.zone_table(simulation), MOST_ROUTES, figures=True)
-    yield Grid.of(fleet.assumption_table(simulation), figures=True)
+    yield TextTable.of(fleet.assumption_table(simulation), figures=True)
     drawn = " The requests are those of the design as scored by frequency."
-    yield Text(
+    yield Paragraph(
         "The scorecard’s times and costs are the assumed ones. Only its count of shuttles is "
         f"simulated.{drawn * (dossier.evaluation.scoring != dossier.shown.scoring)}",
         "note",
@@ -443,7 +446,7 @@ def _fleet(dossier: Dossier) -> Iterator[Block]:
 def _limits(dossier: Dossier) -> Iterator[Block]:
     shown, settings = dossier.shown, dossier.shown.scenario.settings
     later = _told(dossier, "warning", "flag")[_MOST_WARNINGS_UP_FRONT:]
-    yield from (Text(text, "warning") for text in later)
+    yield from (Paragraph(text, "warning") for text in later)
     hour, fare = (
         money_text(amount, settings.costs.currency, 2)
         for amount in (hour_value(settings), settings.costs.fare)
@@ -463,9 +466,9 @@ def _limits(dossier: Dossier) -> Iterator[Block]:
         "Costs are for operating only. Buying vehicles and building stops are not in them.",
         "Other hours and days are not modelled, nor is whether a stop is safe or accessible.",
     ]
-    yield from (Text(item, "item") for item in items)
+    yield from (Paragraph(item, "item") for item in items)
     if settings.credits:
-        yield Text(f"Data: {settings.credits}", "note")
+        yield Paragraph(f"Data: {settings.credits}", "note")
 
 
 def _appendices(dossier: Dossier) -> dict[str, list[Block]]:
@@ -480,19 +483,21 @@ def _appendices(dossier: Dossier) -> dict[str, list[Block]]:
     for group, some in itertools.groupby(figures, lambda figure: figure.group):
         by_group += [(group,), *((figure.label, figure.text) for figure in some)]
     return found | {
-        "Appendix: settings": [Grid.of(dossier.settings())],
+        "Appendix: settings": [TextTable.of(dossier.settings())],
         "Appendix: solver statistics": [
-            Grid(["In the terms of the model", dossier.name], by_group, [False, True]),
-            Grid(["The run and its data", ""], dossier.about(), [False, False]),
+            TextTable(["In the terms of the model", dossier.name], by_group, [False, True]),
+            TextTable(["The run and its data", ""], dossier.about(), [False, False]),
         ],
     }
 
 
 def _table(table: pd.DataFrame, most: int, *, figures: bool = False) -> Iterator[Block]:
     """The first rows of a table, and a note if there are more."""
-    yield Grid.of(table.head(most), figures=figures)
+    yield TextTable.of(table.head(most), figures=figures)
     if len(table) > most:
-        yield Text(f"These are the first {most} of {len(table):,}. The workbook has all.", "note")
+        yield Paragraph(
+            f"These are the first {most} of {len(table):,}. The workbook has all.", "note"
+        )
 
 
 def report_bytes(dossier: Dossier) -> bytes:

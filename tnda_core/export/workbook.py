@@ -19,11 +19,11 @@ from tnda_core.analysis.places import arc_table, hub_table, stop_names, stop_tab
 from tnda_core.analysis.routes import cycle_table, route_table, zone_table
 from tnda_core.analysis.scorecard import pair_to_show
 from tnda_core.analysis.trips import trip_table
-from tnda_core.analysis.units import DistanceUnit, distance
 from tnda_core.export.dossier import Dossier
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import hop_loads
 from tnda_core.scenario.design_file import MORE_THAN_ARCS, beyond_arcs
+from tnda_core.units import DistanceUnit, distance
 
 ROWS_A_SHEET = 1_000_000
 """Excel holds a little more. A longer table goes on in further sheets."""

@@ -34,7 +34,7 @@ _SAME_TERMINUS_KM = 0.4
 
 
 @dataclass(frozen=True, eq=False)
-class Service:
+class FeedService:
     """The trips under way in a span of time. Times are minutes from the date's midnight."""
 
     date: datetime.date
@@ -92,7 +92,7 @@ def read_service(
     start: float = 0,
     end: float = DAY_MINUTES,
     route_ids: Collection[str] | None = None,
-) -> Service:
+) -> FeedService:
     """Every trip that is under way from minute `start` of `date` until before minute `end`.
 
     Trips come whole, from whichever service day they belong to, so times may be negative or pass
@@ -136,7 +136,7 @@ def read_service(
     )
     calls[["arrival", "departure"]] /= 60
     broken = listed["trip_id"][running[days == 0].any(axis=0) & ~listed.index.isin(times["trip"])]
-    return Service(date, routes, stops, trips, calls, tuple(broken), twins, tuple(warnings))
+    return FeedService(date, routes, stops, trips, calls, tuple(broken), twins, tuple(warnings))
 
 
 def _check_ids(feed: Feed, trips: Table, routes: pd.DataFrame, calendar: Calendar) -> list[str]:

@@ -13,7 +13,7 @@ from tnda_core.gtfs.feed import clock, open_feed
 from tnda_core.gtfs.service import PASSES_METRES
 from tnda_core.gtfs.tables import read_shapes, trip_ends
 from tnda_core.importers.demand.step import StopsAndTrips, read_demand
-from tnda_core.importers.network.backbone import Timetable, when
+from tnda_core.importers.network.backbone import TodaysFeed, when
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.options import Window
 from tnda_core.importers.recipe import Recipe
@@ -56,7 +56,7 @@ def read_demand_around(
     return demand
 
 
-def _check_reach(timetable: Timetable, demand: StopsAndTrips, report: StepReport) -> None:
+def _check_reach(timetable: TodaysFeed, demand: StopsAndTrips, report: StepReport) -> None:
     """Refuse a feed that is far from the demand, and count the riders that no feed comes near."""
     position, stops = pd.Index(demand.stops["stop_id"]).get_indexer, Points.of(demand.stops)
     ends = np.array([position(demand.trips[end]) for end in END_IDS])
@@ -85,7 +85,7 @@ def _check_reach(timetable: Timetable, demand: StopsAndTrips, report: StepReport
     )
 
 
-def _with_period(scenario: Scenario, timetable: Timetable, chosen: Collection[str]) -> Scenario:
+def _with_period(scenario: Scenario, timetable: TodaysFeed, chosen: Collection[str]) -> Scenario:
     """The links, budget and backbone hold for one period, so no setting may name another."""
     (start, end), given = timetable.span, dotted(scenario.settings)
     period = {
@@ -106,7 +106,7 @@ def _with_period(scenario: Scenario, timetable: Timetable, chosen: Collection[st
 
 
 def with_todays_links(
-    scenario: Scenario, timetable: Timetable, chosen: Collection[str], report: StepReport
+    scenario: Scenario, timetable: TodaysFeed, chosen: Collection[str], report: StepReport
 ) -> Scenario:
     """The scenario with today's feed and links, and with its bus times fitted to them.
 
@@ -140,7 +140,7 @@ def with_todays_links(
     return scenario
 
 
-def _hops(timetable: Timetable, stops: pd.DataFrame) -> pd.DataFrame:
+def _hops(timetable: TodaysFeed, stops: pd.DataFrame) -> pd.DataFrame:
     """from, to, start, end and km, for each time that a bus goes from one of `stops` to another.
 
     A bus may call several times near one stop. It is there at the middle of those calls, so that
@@ -198,7 +198,7 @@ def _report_links(count: int, share: float, report: StepReport) -> None:
 
 def fitted_to_today(
     scenario: Scenario,
-    timetable: Timetable,
+    timetable: TodaysFeed,
     counted: float | None,
     chosen: Collection[str],
     report: StepReport,
@@ -228,7 +228,7 @@ def fitted_to_today(
 
 
 def _report_service(
-    today: Evaluation, timetable: Timetable, is_budget: bool, report: StepReport
+    today: Evaluation, timetable: TodaysFeed, is_budget: bool, report: StepReport
 ) -> None:
     settings, buses = today.scenario.settings, timetable.buses
     money, (per_km, per_hour) = settings.costs.currency, settings.costs.bus_rates

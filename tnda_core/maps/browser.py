@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 import pydeck
 
-from tnda_core.analysis.units import KM_PER_UNIT
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.home import shipped
@@ -25,13 +24,14 @@ from tnda_core.maps.palette import channels, palette, text_on
 from tnda_core.maps.shapes import (
     BACKDROP,
     Layer,
-    Line,
     Map,
+    Polyline,
     Shape,
     legends,
     sentences,
     shared_bounds,
 )
+from tnda_core.units import KM_PER_UNIT
 
 Json = dict[str, Any]
 
@@ -61,7 +61,7 @@ def deck_parts(layer: Layer) -> Iterator[tuple[Json, Sequence[Shape]]]:
         yield _part("ScatterplotLayer", f"{layer.name}-dots", columns, **style), dots
 
 
-def _paths(name: str, lines: Sequence[Line]) -> Json:
+def _paths(name: str, lines: Sequence[Polyline]) -> Json:
     if not any(
         line.offset or line.lanes is not None or line.casing or line.dashed or line.arrow
         for line in lines

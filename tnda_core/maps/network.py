@@ -15,7 +15,6 @@ import pandas as pd
 
 from tnda_core.analysis.places import Pair, link_flows, pairs_of
 from tnda_core.analysis.riders import feeder_name, ridden_legs
-from tnda_core.analysis.units import count_text
 from tnda_core.arrays import Floats, Ints
 from tnda_core.maps.options import bus_layer
 from tnda_core.maps.palette import blend, translucent
@@ -30,10 +29,21 @@ from tnda_core.maps.routes import (
     zone_key,
     zone_shapes,
 )
-from tnda_core.maps.shapes import Dot, Key, Layer, Legend, Line, MapLabel, SizeScale, along, largest
+from tnda_core.maps.shapes import (
+    Dot,
+    Key,
+    Layer,
+    Legend,
+    MapLabel,
+    Polyline,
+    SizeScale,
+    along,
+    largest,
+)
 from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import hop_loads
+from tnda_core.units import count_text
 
 _WIDEST_ARC = 7.0
 _BAND = 2.5
@@ -43,9 +53,9 @@ _LIKE_TODAY = 0.2
 
 def arc_line(
     sheet: Sheet, pair: Pair, colour: str, width: float, *values: str, dashed: bool = False
-) -> Line:
+) -> Polyline:
     """An arc along the streets, on its own side of them, that can be clicked."""
-    return Line(
+    return Polyline(
         sheet.route(pair),
         width,
         colour=colour,
@@ -71,14 +81,14 @@ def _courses(sheet: Sheet, evaluation: Evaluation) -> dict[Pair, Floats]:
 
 def _hop_line(
     sheet: Sheet, pair: Pair, course: Floats | None, key: Key, *values: str, offset: bool = True
-) -> Line:
+) -> Polyline:
     """An arc, or with a `course` a hop of a line, which is too short for an arrow."""
     dashed = key.symbol == "dashed"
     if course is None:
         return arc_line(sheet, pair, key.colour, key.size, *values, dashed=dashed)
     tip = (sheet.pair_name(pair, " → " if offset else " – "), *values)
     aside = offset * (key.size / 2 + 0.3)
-    return Line(course, key.size, aside, dashed=dashed, colour=key.colour, tip=tip)
+    return Polyline(course, key.size, aside, dashed=dashed, colour=key.colour, tip=tip)
 
 
 def arc_layers(drawings: Sequence[Drawing]) -> list[list[Layer]]:
@@ -136,7 +146,7 @@ def _arc_layers(
     return [layer, overfull_layer(drawing, full)]
 
 
-def marked_arc_layer(sheet: Sheet, drawn: Sequence[Line]) -> Layer:
+def marked_arc_layer(sheet: Sheet, drawn: Sequence[Polyline]) -> Layer:
     """Bands around the arcs that are picked or locked open, and dashes for those locked closed."""
     colours, options = sheet.colours, sheet.options
     locked = blend(colours.ink, colours.ground, 0.55)
@@ -291,7 +301,7 @@ def backbone_layer(sheet: Sheet, backbone: pd.DataFrame, *, neutral: bool) -> La
     if neutral:
         sharing = {pair: names[:1] for pair, names in sharing.items()}
     lines = [
-        Line(
+        Polyline(
             sheet.positions_of(pair),
             _LINE_WIDTH,
             colour=sheet.receding(colours[name]),
@@ -345,7 +355,7 @@ def feeder_layers(drawings: Sequence[Drawing]) -> list[Layer]:
             translucent(sheet.colours.muted, 0.4),
         )
         lines = [
-            Line(
+            Polyline(
                 sheet.positions_of((link.a, link.b)),
                 width(link.riders),
                 colour=faint if link.direct else strong,
@@ -379,7 +389,7 @@ def trip_layer(drawing: Drawing, row: int) -> Layer:
     )
     times = ("0 min", f"{trip['direct_minutes']:.1f} min", sheet.length(trip["direct_km"]))
     # The drive keeps to the left, since a direct feeder takes the very same streets.
-    drive = Line(
+    drive = Polyline(
         sheet.route(ends), 1.5, -5.0, dashed=True, colour=colours.muted, tip=("By car", *times)
     )
     lines, keys, dots, badges = [drive], [], [], []
@@ -413,7 +423,9 @@ def trip_layer(drawing: Drawing, row: int) -> Layer:
         tip = (f"{key.label}: {sheet.pair_name(pair)}", *times)
         casing = key.outline or colours.ground
         walks = leg.mode == "walk"
-        lines.append(Line(path, key.size, 0, casing, walks, not walks, colour=key.colour, tip=tip))
+        lines.append(
+            Polyline(path, key.size, 0, casing, walks, not walks, colour=key.colour, tip=tip)
+        )
         keys.append(key)
     changes = legs["to"].tolist()[:-1]
     hubs = set(evaluation.scenario.hubs["stop_id"])

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tnda_core.analysis.places import Pair
-from tnda_core.analysis.units import DistanceUnit
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.units import DistanceUnit
 
 Theme = Literal["light", "dark"]
 Measure = Literal["adopters", "rejecters", "rate"]

@@ -19,7 +19,6 @@ from tnda_core.analysis.equity import (
     trip_changes,
 )
 from tnda_core.analysis.places import pairs_of
-from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit, count_text, number_text, ratio
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MEASURES
 from tnda_core.maps.palette import blend, translucent
@@ -31,22 +30,22 @@ from tnda_core.maps.shapes import (
     Key,
     Layer,
     Legend,
-    Line,
+    Polyline,
     SizeScale,
     brief_text,
     class_starts,
     ground_scale,
     largest,
-    project,
     ramp_keys,
     round_down,
     round_text,
     spread,
     typical_top,
-    unproject,
 )
 from tnda_core.maps.sheet import Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.tables.coordinates import project, unproject
+from tnda_core.units import KM_PER_UNIT, DistanceUnit, count_text, number_text, ratio
 
 _HEXAGONS_ACROSS = 18
 _CELLS_ACROSS = 220
@@ -320,9 +319,9 @@ def plain_bus_layer(
     now, earlier = by_street(evaluation), by_street(before) if before else {}
     colour = blend(sheet.colours.muted, sheet.colours.ground, 0.25)
     gone = [
-        Line(x, 0.9, dashed=True, colour=colour) for key, x in earlier.items() if key not in now
+        Polyline(x, 0.9, dashed=True, colour=colour) for key, x in earlier.items() if key not in now
     ]
-    lines = [Line(course, 1.4, colour=colour) for course in now.values()]
+    lines = [Polyline(course, 1.4, colour=colour) for course in now.values()]
     keys = [Key("line", "Routes", colour, 1.4)] * bool(lines)
     keys += [Key("dashed", "No longer run", colour, 1.0)] * bool(gone)
     return Layer("arcs", gone + lines, legend=Legend("Buses", tuple(keys)))

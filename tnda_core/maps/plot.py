@@ -21,21 +21,21 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from tnda_core.analysis.units import KM_PER_UNIT, DistanceUnit
 from tnda_core.arrays import Floats
 from tnda_core.maps.palette import Palette, text_on, translucent
 from tnda_core.maps.shapes import (
     Area,
     Bounds,
     Dot,
-    Line,
     Map,
     MapLabel,
+    Polyline,
     ground_scale,
-    project,
     round_down,
     round_text,
 )
+from tnda_core.tables.coordinates import project
+from tnda_core.units import KM_PER_UNIT, DistanceUnit
 
 Box = tuple[float, float, float, float]
 """Left, top, right, bottom."""
@@ -179,7 +179,7 @@ def offset_path(points: Floats, offset: float) -> Floats:
     return np.vstack([points[:1], beside, points[-1:]])
 
 
-def arrowhead(points: Floats, line: Line) -> Floats:
+def arrowhead(points: Floats, line: Polyline) -> Floats:
     """A triangle short of halfway. A short line has a smaller one, or none."""
     path = shapely.LineString(points)
     size = min(line.arrow_length, 0.3 * path.length)
@@ -240,7 +240,7 @@ class Frame:
             colours = [area.colour for area in areas]
             self.page.add(PathCollection(paths, facecolors=colours, linewidths=0), self._clip)
 
-    def _lines(self, lines: Sequence[Line]) -> None:
+    def _lines(self, lines: Sequence[Polyline]) -> None:
         casings, strokes, heads = [], [], []
         widest = max(_LEAST_BUNDLE, _BUNDLE_KM * self._scale)
         for line in lines:

@@ -8,7 +8,6 @@ import pandas as pd
 import shapely
 
 from tnda_core.analysis.places import stop_flows
-from tnda_core.analysis.units import count_text
 from tnda_core.maps.options import LAYERS, Theme
 from tnda_core.maps.palette import palette, translucent
 from tnda_core.maps.shapes import (
@@ -17,15 +16,16 @@ from tnda_core.maps.shapes import (
     Key,
     Layer,
     Legend,
-    Line,
     MapLabel,
+    Polyline,
     SizeScale,
     largest,
-    unwrapped,
 )
 from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.roads.streets import Streets
+from tnda_core.tables.coordinates import unwrapped
+from tnda_core.units import count_text
 
 MOST_DOTS = 6000
 """In one layer. More would be a blur, and slow to send."""
@@ -197,7 +197,7 @@ def _street_layer(streets: Streets, theme: Theme, meridian: int) -> Layer:
     colours = palette(theme)
     geometry, major = streets.lines
     geometry = shapely.transform(geometry, lambda points: unwrapped(points, meridian))
-    lines: list[Line] = []
+    lines: list[Polyline] = []
     room = _MOST_VERTICES
     for chosen, colour, width in ((major, colours.main_street, 1.2), (~major, colours.street, 0.7)):
         merged = shapely.line_merge(shapely.MultiLineString(list(geometry[chosen])))
@@ -206,5 +206,7 @@ def _street_layer(streets: Streets, theme: Theme, meridian: int) -> Layer:
         sizes = shapely.get_num_coordinates(parts)
         parts = parts[np.cumsum(sizes) <= room]
         room -= int(sizes[: len(parts)].sum())
-        lines[:0] = [Line(shapely.get_coordinates(part), width, colour=colour) for part in parts]
+        lines[:0] = [
+            Polyline(shapely.get_coordinates(part), width, colour=colour) for part in parts
+        ]
     return Layer(BACKDROP, lines)

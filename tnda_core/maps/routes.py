@@ -14,9 +14,7 @@ from scipy.spatial import KDTree
 from tnda_core.analysis.places import pairs_of
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import itinerary, seats_of, zone_table
-from tnda_core.analysis.units import count_text
 from tnda_core.arrays import Floats
-from tnda_core.maps.courses import zone_outline
 from tnda_core.maps.palette import Palette, blend, lightness, translucent
 from tnda_core.maps.shapes import (
     Area,
@@ -24,19 +22,19 @@ from tnda_core.maps.shapes import (
     Key,
     Layer,
     Legend,
-    Line,
     MapLabel,
+    Polyline,
     SizeScale,
     along,
     largest,
-    project,
-    unproject,
-    unwrapped,
 )
 from tnda_core.maps.sheet import Drawing, Sheet
+from tnda_core.model.courses import zone_outline
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Route, hop_loads
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.tables.coordinates import project, unproject, unwrapped
+from tnda_core.units import count_text
 
 _HEADWAYS = {10: 6.0, 15: 4.9, 20: 4.0, 30: 3.1, 60: 2.2, np.inf: 1.4}
 """A route's width, by the longest headway that has it."""
@@ -98,7 +96,7 @@ def seats_on(drawing: Drawing) -> float:
     return drawing.sheet.options.seats or seats_of(drawing.evaluation)
 
 
-def overfull_layer(drawing: Drawing, full: Sequence[tuple[Line, float, object]]) -> Layer:
+def overfull_layer(drawing: Drawing, full: Sequence[tuple[Polyline, float, object]]) -> Layer:
     """A band beneath each line, which comes with its load and its route. The worst are labelled."""
     sheet, seats, alert = drawing.sheet, seats_on(drawing), drawing.sheet.colours.alert
     worst = {route: (line, load) for line, load, route in sorted(full, key=lambda each: each[1])}
@@ -116,7 +114,7 @@ class _Stretch(NamedTuple):
     """Hops of one route, in a row, that are drawn as one line."""
 
     route: Route
-    line: Line
+    line: Polyline
     load: float
     """Riders a bus where it is a single hop, and otherwise 0."""
 
@@ -238,7 +236,7 @@ def _stretches(drawing: Drawing, hops: pd.DataFrame, colours: Sequence[str]) -> 
         for a, b in itertools.pairwise([*np.flatnonzero(starts), len(own)]):
             hop, single = rows[a], bool(alone.iloc[a])
             here = {"from": pairs[a][0], "to": pairs[a][1]} if single else {}
-            line = Line(
+            line = Polyline(
                 np.concatenate([courses[each.Index] for each in rows[a:b]]),
                 _PICKED_WIDTH if picked and options.width != "load" else hop.width,
                 colour=colour,
@@ -263,7 +261,7 @@ def _tip(sheet: Sheet, route: Route) -> tuple[str, ...]:
     )
 
 
-def _badge(route: Route, colours: Sequence[str], lines: Sequence[Line], among: int) -> MapLabel:
+def _badge(route: Route, colours: Sequence[str], lines: Sequence[Polyline], among: int) -> MapLabel:
     """It goes where the route runs alone, if there is room, so that it names no other."""
     lengths = [_length(line.path) for line in lines]
     ends, spots = np.cumsum(lengths), []
@@ -304,14 +302,14 @@ def _calls(sheet: Sheet, route: Route, colour: str) -> Layer:
 
 def zone_shapes(
     sheet: Sheet, scenario: Scenario, hub: str, key: Key, *values: str
-) -> tuple[Area, Line]:
+) -> tuple[Area, Polyline]:
     """A zone's area and its edge, in the colours of its key. A dashed key has no fill."""
     centre = round(sheet.positions[hub][0])
     ring, is_dashed = unwrapped(zone_outline(scenario, hub), centre), key.symbol == "dashed"
     about = {"tip": (f"Zone of {sheet.names[hub]}", *values), "pick": {"kind": "zone", "id": hub}}
     return (
         Area([ring], colour=translucent(key.colour, 0.0) if is_dashed else key.colour, **about),  # type: ignore[arg-type]
-        Line(ring, 1.2, dashed=is_dashed, colour=key.outline or key.colour, **about),  # type: ignore[arg-type]
+        Polyline(ring, 1.2, dashed=is_dashed, colour=key.outline or key.colour, **about),  # type: ignore[arg-type]
     )
 
 
@@ -351,7 +349,7 @@ def link_layer(sheet: Sheet, scenario: Scenario) -> Layer:
     """The pieces of street that a line may use, straight and faint. Clicks go through them."""
     pairs = dict.fromkeys(tuple(sorted(pair)) for pair in pairs_of(scenario.links))
     colour = translucent(sheet.colours.muted, 0.4)
-    lines = [Line(sheet.positions_of(pair), 0.8, colour=colour) for pair in pairs]
+    lines = [Polyline(sheet.positions_of(pair), 0.8, colour=colour) for pair in pairs]
     keys = (Key("line", "Where a line may run", colour, 1.2),) * bool(lines)
     return Layer("links", lines, legend=Legend("Links", keys))
 
@@ -367,7 +365,7 @@ _PARALLEL = 0.92
 """The cosine of the widest angle at which two lines still run together."""
 
 
-def side_by_side(lines: Sequence[Line]) -> list[Line]:
+def side_by_side(lines: Sequence[Polyline]) -> list[Polyline]:
     """Move each one-way line outside the earlier ones that run the same way along its street."""
     edges: dict[tuple[float, ...], float] = {}
     moved = []
@@ -384,7 +382,7 @@ def side_by_side(lines: Sequence[Line]) -> list[Line]:
     return moved
 
 
-def in_lanes(lines: Sequence[Line], routes: Sequence[int]) -> list[Line]:
+def in_lanes(lines: Sequence[Polyline], routes: Sequence[int]) -> list[Polyline]:
     """Give each route a lane wherever others run beside it, with the bundle centred on the street.
 
     `routes` numbers each line's route, and lanes lie in that order. A route has one lane for both

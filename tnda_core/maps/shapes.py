@@ -16,7 +16,7 @@ import shapely
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.tables.coordinates import EARTH_RADIUS_KM
+from tnda_core.tables.coordinates import project, unproject
 
 Position = tuple[float, float]
 Bounds = tuple[float, float, float, float]
@@ -39,7 +39,7 @@ class Shape:
 
 
 @dataclass(frozen=True, eq=False)
-class Line(Shape):
+class Polyline(Shape):
     """A path. Its `casing` is a colour drawn a little wider, beneath all the layer's lines."""
 
     path: Floats
@@ -120,7 +120,7 @@ class Layer:
     """Areas, then lines, then dots. `fields` name the values in their tooltips."""
 
     name: str
-    lines: Sequence[Line] = ()
+    lines: Sequence[Polyline] = ()
     dots: Sequence[Dot] = ()
     areas: Sequence[Area] = ()
     labels: Sequence[MapLabel] = ()
@@ -191,23 +191,6 @@ def central_meridian(longitudes: Floats) -> int:
     if not len(longitudes) or np.median(np.abs(longitudes)) < 170:
         return 0
     return -180 if (longitudes < 0).all() else 180
-
-
-def unwrapped(positions: Floats, meridian: int) -> Floats:
-    """Positions within 180° of `meridian`, so that 179.9° W can lie beside 179.9° E, as 180.1."""
-    turns = np.round((meridian - positions[:, :1]) / 360)
-    return positions + turns * (360, 0)
-
-
-def project(positions: Floats) -> Floats:
-    """Longitudes and latitudes as Mercator x and y, in km at the equator."""
-    lon, lat = np.radians(np.asarray(positions, dtype=float).reshape(-1, 2)).T
-    return EARTH_RADIUS_KM * np.column_stack([lon, np.arcsinh(np.tan(lat))])
-
-
-def unproject(points: Floats) -> Floats:
-    x, y = (points / EARTH_RADIUS_KM).T
-    return np.degrees(np.column_stack([x, np.arctan(np.sinh(y))]))
 
 
 def ground_scale(bounds: Bounds) -> float:

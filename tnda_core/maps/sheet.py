@@ -8,20 +8,15 @@ import pandas as pd
 import shapely
 
 from tnda_core.analysis.places import Pair, in_order
-from tnda_core.analysis.units import distance
 from tnda_core.arrays import Floats
-from tnda_core.maps.courses import hop_courses
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.palette import blend, palette
-from tnda_core.maps.shapes import (
-    Position,
-    central_meridian,
-    city_bounds,
-    network_bounds,
-    unwrapped,
-)
+from tnda_core.maps.shapes import Position, central_meridian, city_bounds, network_bounds
+from tnda_core.model.courses import hop_courses
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.scenario import Scenario, names_by_id
+from tnda_core.tables.coordinates import unwrapped
+from tnda_core.units import distance
 
 MANY_HUBS = 30
 """From here on, symbols are drawn smaller."""

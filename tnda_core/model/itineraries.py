@@ -21,7 +21,7 @@ TRIPS_WORTH_THREADS = 10_000
 _NO_LIMIT = 2**31
 
 
-class Service:
+class DesignPatterns:
     """A design's patterns: each direction of each line, then the arcs, then the backbone's legs.
 
     Arrays by call hold what is true of the hop that *ends* at that call.
@@ -91,14 +91,14 @@ class Itineraries:
     def __init__(self, access: Access, design: Design, *, trace: bool = True) -> None:
         """Without `trace` there are only `labels`."""
         self._access, self._model = access, access.model
-        self.service = service = Service(access.model, design)
+        self.service = service = DesignPatterns(access.model, design)
         self._nodes = np.r_[
             self._model.hub_stops, np.setdiff1d(service.stop, access.model.hub_stops)
         ]
         self._transit = self._transit_of(service)
         self.labels, self._legs = self._route(trace)
 
-    def _transit_of(self, service: Service) -> Transit:
+    def _transit_of(self, service: DesignPatterns) -> Transit:
         model, access, nodes = self._model, self._access, self._nodes
         by_bus = np.arange(len(service.wait)) < service.bus_patterns
         modes = np.where(by_bus, BUS_LEG, BACKBONE_LEG)

@@ -77,7 +77,7 @@ def buses_needed(settings: Settings, round_trip_minutes: float, buses_per_hour: 
     return max(1, math.ceil(hours * buses_per_hour - BALANCE_TOLERANCE))
 
 
-def hop_runs(settings: Settings, hops: pd.DataFrame) -> pd.Series:
+def hop_bus_trips(settings: Settings, hops: pd.DataFrame) -> pd.Series:
     """The buses over each hop in the period. One that it cuts through counts by its time inside."""
     runs = 60 * hops["bus_hours"] / hops["minutes"].where(hops["minutes"] > 0)
     return runs.fillna(hops["buses_per_hour"] * settings.service.hours)

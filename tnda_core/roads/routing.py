@@ -182,7 +182,7 @@ class _Trees(NamedTuple):
     """[row, node]. A route's first node has a parent beyond the last node."""
 
 
-class Router:
+class StreetRouter:
     """Routes between stops that join a network at its nodes or part of the way along its edges.
 
     The way between a stop and its join is `detour` x the straight line, at `pace` minutes a km.
@@ -370,7 +370,7 @@ def _first_join(first: _Ends, stops: Ints, nodes: Ints) -> Ints:
     return np.asarray(np.where(leads_there, first.minutes[stops], np.inf).argmin(axis=1))
 
 
-class StreetRoutes(Router):
+class StreetRoutes(StreetRouter):
     """Routes on the streets between stops at `points` (longitude, latitude).
 
     `travel` gives the speed where the streets do not. For `either_side`, see `join_streets`.

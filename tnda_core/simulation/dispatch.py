@@ -17,10 +17,10 @@ from tnda_core.simulation.routes import (
     NOBODY,
     VEHICLE,
     VISIT,
-    Area,
+    FleetRoads,
+    FleetState,
     Insertion,
     Records,
-    Shuttles,
     can_reach,
     cheaper_insertion,
     drive,
@@ -51,8 +51,8 @@ _STATE = record(whole="searches", real="now")
 class Dispatcher(NamedTuple):
     """What the dispatcher knows."""
 
-    area: Area
-    shuttles: Shuttles
+    area: FleetRoads
+    shuttles: FleetState
     listed: Ints
     """For each stand in turn, the vehicles that are near it or will soon call near it."""
     first: Ints
@@ -62,7 +62,7 @@ class Dispatcher(NamedTuple):
 
 
 def dispatch(
-    area: Area,
+    area: FleetRoads,
     requests: Records,
     forecast: Floats,
     *,
@@ -97,7 +97,7 @@ def dispatch(
             vehicles["target"] = vehicles["stop"]
         # A drive ends in a call, lasts a minute or more, or is cut short by a change of route.
         log, driven = np.empty(8 * fleet + 4 * (made - known), DRIVE), np.zeros(1, np.int64)
-        shuttles = Shuttles(requests, vehicles, routes, seats, log, driven)
+        shuttles = FleetState(requests, vehicles, routes, seats, log, driven)
         dispatcher = Dispatcher(area, shuttles, listed, first, state)
         _run_minute(dispatcher, known, made, minute, max_wait)
         drives.append(log[: driven[0]].tobytes())
@@ -302,7 +302,7 @@ def _first_stands(reach: Floats, demand: Floats, fleet: int) -> Ints:
 
 @kernel
 def _reposition(
-    area: Area, vehicles: Records, routes: Records, reach: Floats, demand: Floats, now: float
+    area: FleetRoads, vehicles: Records, routes: Records, reach: Floats, demand: Floats, now: float
 ) -> None:
     """Send each idle vehicle to the stand where it is worth most, if that repays the drive."""
     free = np.zeros(len(demand))

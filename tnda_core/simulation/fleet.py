@@ -14,8 +14,8 @@ from tnda_core import limits
 from tnda_core.arrays import Floats, Ints
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.dispatch import dispatch
-from tnda_core.simulation.requests import Demand
-from tnda_core.simulation.routes import NOBODY, REQUEST, Area, Records
+from tnda_core.simulation.requests import Requests
+from tnda_core.simulation.routes import NOBODY, REQUEST, FleetRoads, Records
 from tnda_core.tables.coordinates import great_circle_km
 
 SERVED_SHARE = 0.95
@@ -58,7 +58,7 @@ class Zone:
     """A zone with its requests and the road travel between the stops that they use."""
 
     def __init__(
-        self, scenario: Scenario, demand: Demand, number: int, promise: Promise, report: Report
+        self, scenario: Scenario, demand: Requests, number: int, promise: Promise, report: Report
     ) -> None:
         self._promise, self._period, self._report = promise, demand.period, report
         draws = {seed: all_[all_["zone"] == number] for seed, all_ in demand.draws.items()}
@@ -223,10 +223,10 @@ def _road_tables(
     return km, minutes, of_pairs
 
 
-def _area(minutes: NDArray[Any], stands: int) -> Area:
+def _area(minutes: NDArray[Any], stands: int) -> FleetRoads:
     same_back = np.array_equal(minutes, minutes.T)
     minutes_to = minutes if same_back else np.ascontiguousarray(minutes.T)
     stand_of = minutes_to[:, :stands].argmin(axis=1).astype(np.int32)
     stand_of[:stands] = np.arange(stands)
     near = minutes_to[:stands, :stands].argsort(axis=1, kind="stable").astype(np.int32)
-    return Area(minutes, minutes_to, stand_of, near)
+    return FleetRoads(minutes, minutes_to, stand_of, near)

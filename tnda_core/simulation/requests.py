@@ -46,7 +46,7 @@ _REQUESTS = Schema(
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class Requests:
     """What the fleets are asked to do, and what they may know of it beforehand."""
 
     draws: dict[int, pd.DataFrame]
@@ -60,7 +60,7 @@ class Demand:
     warnings: tuple[str, ...] = ()
 
 
-def read_requests(source: Source | pd.DataFrame, scenario: Scenario, seed: int) -> Demand:
+def read_requests(source: Source | pd.DataFrame, scenario: Scenario, seed: int) -> Requests:
     """The requests of a table of origin, destination, minute and, if wanted, riders.
 
     One fleet serves them all. Its forecast comes from the scenario's trips and not from the table,
@@ -91,7 +91,7 @@ def read_requests(source: Source | pd.DataFrame, scenario: Scenario, seed: int) 
     weight = riders + (riders.mean() or 1)
     expected = _REQUESTS_FORESEEN * weight / weight.sum()
     forecast = pd.DataFrame({"zone": 0, "stop": np.arange(count), "requests": expected})
-    return Demand({seed: requests}, (EVERYWHERE,), forecast, max(period, last), tuple(warnings))
+    return Requests({seed: requests}, (EVERYWHERE,), forecast, max(period, last), tuple(warnings))
 
 
 def _checked(table: Table, scenario: Scenario) -> pd.DataFrame:
@@ -143,7 +143,7 @@ def _riding(evaluation: Evaluation) -> Floats:
     return evaluation.trips["riding"].to_numpy(float)[evaluation.legs["trip"]]
 
 
-def draw_requests(evaluation: Evaluation, seeds: range) -> Demand:
+def draw_requests(evaluation: Evaluation, seeds: range) -> Requests:
     """For each seed, a request for every rider of every shuttle leg."""
     if problem := why_no_shuttles(evaluation):
         raise InputError(problem)
@@ -157,7 +157,7 @@ def draw_requests(evaluation: Evaluation, seeds: range) -> Demand:
         legs.assign(stop=legs["destination"], requests=0.0),
     ]
     forecast = pd.concat(ends).groupby(["zone", "stop"], as_index=False)["requests"].sum()
-    return Demand({seed: _draw(legs, period, seed) for seed in seeds}, zones, forecast, period)
+    return Requests({seed: _draw(legs, period, seed) for seed in seeds}, zones, forecast, period)
 
 
 def _shuttle_legs(evaluation: Evaluation) -> pd.DataFrame:

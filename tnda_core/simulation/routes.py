@@ -45,7 +45,7 @@ VEHICLE = record(whole="stop visits load last_call target seen", real="ready lef
 DRIVE = record(whole="vehicle start end load", real="left arrived")
 
 
-class Area(NamedTuple):
+class FleetRoads(NamedTuple):
     """The roads of one fleet. Its first stops are the stands, where idle vehicles may wait."""
 
     minutes: NDArray[np.float32]
@@ -58,7 +58,7 @@ class Area(NamedTuple):
     """[stand]: all stands, nearest first."""
 
 
-class Shuttles(NamedTuple):
+class FleetState(NamedTuple):
     """All that changes as a fleet works."""
 
     requests: Records
@@ -82,7 +82,7 @@ class Insertion(NamedTuple):
 
 
 @inlined
-def _first_call(area: Area, vehicle: Any, stop: int) -> float:
+def _first_call(area: FleetRoads, vehicle: Any, stop: int) -> float:
     # In a travel table a way round can beat the direct road. No vehicle profits by that.
     return max(
         vehicle["ready"] + area.minutes_to[stop, vehicle["stop"]],
@@ -97,7 +97,7 @@ def _gap(row: NDArray[np.float32], stop: int, other: int) -> float:
 
 
 @inlined
-def retime(area: Area, shuttles: Shuttles, number: int) -> bool:
+def retime(area: FleetRoads, shuttles: FleetState, number: int) -> bool:
     """Work out a route's times, loads and slack. Returns whether it keeps every promise."""
     vehicle, route = shuttles.vehicles[number], shuttles.routes[number]
     time, load, kept = 0.0, vehicle["load"], True
@@ -124,7 +124,7 @@ def retime(area: Area, shuttles: Shuttles, number: int) -> bool:
 
 
 @inlined
-def route_cost(shuttles: Shuttles, number: int) -> float:
+def route_cost(shuttles: FleetState, number: int) -> float:
     """When the vehicle is next free, plus the weighted times at which its riders arrive."""
     vehicle, route = shuttles.vehicles[number], shuttles.routes[number]
     if vehicle["visits"] == 0:
@@ -139,7 +139,7 @@ def route_cost(shuttles: Shuttles, number: int) -> float:
 
 
 @inlined
-def can_reach(area: Area, vehicle: Any, request: Any) -> bool:
+def can_reach(area: FleetRoads, vehicle: Any, request: Any) -> bool:
     """Whether the vehicle would be in time if it drove straight to the pickup."""
     minutes = area.minutes_to[request["origin"], vehicle["stop"]]
     return vehicle["ready"] + minutes <= request["latest_pickup"]
@@ -147,7 +147,7 @@ def can_reach(area: Area, vehicle: Any, request: Any) -> bool:
 
 @inlined
 def cheaper_insertion(
-    area: Area, shuttles: Shuttles, number: int, request: Any, best: Insertion
+    area: FleetRoads, shuttles: FleetState, number: int, request: Any, best: Insertion
 ) -> Insertion:
     """The insertion into one route that adds least to `route_cost`, if it beats `best`."""
     vehicle, route = shuttles.vehicles[number], shuttles.routes[number]
@@ -208,7 +208,7 @@ def _cost_to_others(
 
 
 @inlined
-def insert(area: Area, shuttles: Shuttles, index: int, where: Insertion) -> None:
+def insert(area: FleetRoads, shuttles: FleetState, index: int, where: Insertion) -> None:
     """Add the request at `index` to a route."""
     vehicle, route = shuttles.vehicles[where.vehicle], shuttles.routes[where.vehicle]
     request = shuttles.requests[index]
@@ -223,7 +223,7 @@ def insert(area: Area, shuttles: Shuttles, index: int, where: Insertion) -> None
 
 
 @inlined
-def remove(area: Area, shuttles: Shuttles, index: int) -> tuple[Insertion, bool]:
+def remove(area: FleetRoads, shuttles: FleetState, index: int) -> tuple[Insertion, bool]:
     """Take a waiting request out of its route.
 
     Returns the insertion that puts it back, and whether the route keeps its promises without it.
@@ -244,7 +244,7 @@ def remove(area: Area, shuttles: Shuttles, index: int) -> tuple[Insertion, bool]
 
 
 @kernel
-def drive(area: Area, shuttles: Shuttles, number: int, now: float) -> None:
+def drive(area: FleetRoads, shuttles: FleetState, number: int, now: float) -> None:
     """Carry out all that a vehicle starts before `now`."""
     vehicle, route = shuttles.vehicles[number], shuttles.routes[number]
     while vehicle["ready"] < now:
@@ -272,7 +272,7 @@ def drive(area: Area, shuttles: Shuttles, number: int, now: float) -> None:
 
 
 @inlined
-def _call(shuttles: Shuttles, number: int) -> None:
+def _call(shuttles: FleetState, number: int) -> None:
     vehicle, route = shuttles.vehicles[number], shuttles.routes[number]
     stop, time, done = vehicle["stop"], route[0]["time"], 0
     while done < vehicle["visits"] and route[done]["stop"] == stop:
@@ -291,7 +291,7 @@ def _call(shuttles: Shuttles, number: int) -> None:
 
 
 @inlined
-def _stand_on_the_way(area: Area, here: int, goal: int) -> Any:
+def _stand_on_the_way(area: FleetRoads, here: int, goal: int) -> Any:
     """A stand a few minutes on that is hardly out of the way, or else the goal."""
     out, back = area.minutes[here], area.minutes_to[goal]
     best, least = np.int64(goal), _HOP_DETOUR

@@ -26,7 +26,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.fleet import MAX_FLEET, SERVED_SHARE, Promise, Shift, Zone, share_out
 from tnda_core.simulation.requests import (
     EVERYWHERE,
-    Demand,
+    Requests,
     draw_requests,
     read_requests,
     why_no_shuttles,
@@ -137,7 +137,7 @@ class Simulation:
 
 def run_simulation(
     scenario: Scenario,
-    demand: Demand,
+    demand: Requests,
     options: FleetOptions,
     *,
     threads: int | None = None,
@@ -287,7 +287,7 @@ def _with_ids(shift: Shift, scenario: Scenario, zones: Any) -> dict[str, pd.Data
 
 
 def _against_the_model(
-    scenario: Scenario, demand: Demand, shift: Shift, figures: dict[str, Any]
+    scenario: Scenario, demand: Requests, shift: Shift, figures: dict[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """The assumed figures beside the simulated ones, and the settings that would give those."""
     feeders, served = scenario.settings.feeders, shift.requests.query(f"vehicle != {NOBODY}")

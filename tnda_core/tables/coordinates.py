@@ -153,3 +153,20 @@ class Points:
                 chosen.append(at)
                 covered[self.around(at, metres)] = True
         return np.array(chosen, np.int64)
+
+
+def unwrapped(positions: Floats, meridian: int) -> Floats:
+    """Positions within 180° of `meridian`, so that 179.9° W can lie beside 179.9° E, as 180.1."""
+    turns = np.round((meridian - positions[:, :1]) / 360)
+    return positions + turns * (360, 0)
+
+
+def project(positions: Floats) -> Floats:
+    """Longitudes and latitudes as Mercator x and y, in km at the equator."""
+    lon, lat = np.radians(np.asarray(positions, dtype=float).reshape(-1, 2)).T
+    return EARTH_RADIUS_KM * np.column_stack([lon, np.arcsinh(np.tan(lat))])
+
+
+def unproject(points: Floats) -> Floats:
+    x, y = (points / EARTH_RADIUS_KM).T
+    return np.degrees(np.column_stack([x, np.arctan(np.sinh(y))]))

@@ -13,10 +13,10 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis.scorecard import TODAY
-from tnda_core.analysis.units import Figure, change_text, decimals, number_text
 from tnda_core.maps.palette import Palette, blend, palette
 from tnda_core.ui import state
 from tnda_core.ui.frame import asset_text
+from tnda_core.units import Figure, change_text, decimals, number_text
 
 _PLAIN_WORDS = {
     "Core riders": "Riders with no car",
@@ -221,3 +221,9 @@ def colour_encoding(column: str, colour_of: Mapping[str, str]) -> altair.Color:
     """Colours marks by a column, with a legend in the order of `colour_of`."""
     scale = altair.Scale(domain=list(colour_of), range=list(colour_of.values()))
     return altair.Color(f"{column}:N", scale=scale, legend=altair.Legend(columns=4))
+
+
+def roomy_scale(low: float, high: float) -> altair.Scale:
+    """With a margin, and wide enough that a change of a thousandth does not look like a cliff."""
+    margin = max(0.06 * (high - low), 0.002 * abs(high)) or 1
+    return altair.Scale(domain=[low - margin, high + margin], nice=False, zero=False)

@@ -17,7 +17,7 @@ from tnda_core.runs import store
 from tnda_core.runs.run import ProofStatus, Run, default_name, proofs
 from tnda_core.scenario.design_file import design_csv
 from tnda_core.tables.cells import csv_bytes
-from tnda_core.ui.scoring import seats_on_a_bus
+from tnda_core.ui.designs import seats_on_a_bus
 
 _PICTURES = {".png": "PNG", ".svg": "SVG", ".pdf": "PDF"}
 _DESIGN_FILES = {

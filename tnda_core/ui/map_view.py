@@ -1,7 +1,7 @@
 """The map viewer in a page: up to four linked maps that report clicks, and their switches."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,14 @@ import streamlit as st
 from streamlit.components.v1 import declare_component
 
 from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
-from tnda_core.maps.options import ENDS, LAYERS, MEASURES, STYLES, WIDTHS, MapOptions
+from tnda_core.maps.options import ENDS, LAYERS, MEASURES, STYLES, WIDTHS, MapOptions, bus_layer
 from tnda_core.maps.shapes import Map
+from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
 from tnda_core.ui.frame import asset_text
 from tnda_core.ui.messages import guarded
+from tnda_core.ui.widgets import one_of
 
 Pick = dict[str, Any]
 """What was clicked, by its `kind`, and on which `map`, from 0.
@@ -125,14 +127,8 @@ def layer_switches(
     return map_options(layers=tuple(layers), **choices)
 
 
-def one_of(label: str, options: Mapping[Any, str], key: str) -> Any:
-    """A row of buttons with the labels of `options`, which gives the key of the one that is on."""
-    return st.segmented_control(
-        label,
-        list(options),
-        default=next(iter(options)),
-        required=True,
-        format_func=options.__getitem__,
-        key=state.kept_key(key),
-        label_visibility="collapsed",
-    )
+def design_layers(page: str, *shown: Evaluation) -> MapOptions:
+    """The switches for the layers of these designs' maps, with their networks on at first."""
+    buses = bus_layer(*shown)
+    scenario = max((each.scenario for each in shown), key=lambda each: len(each.backbone))
+    return layer_switches(f"{page}-{buses}", scenario, (buses, "zones", "backbone", "hubs"))

@@ -1,6 +1,6 @@
 """The pages of the dashboard, the tabs within a page, and moving between them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal, NoReturn
 
 import streamlit as st
@@ -66,3 +66,18 @@ def chosen_view(names: Iterable[str], key: str) -> str:
 def map_and_panel() -> list[st.delta_generator.DeltaGenerator]:
     """A wide column for a map, and a narrow one beside it."""
     return list(st.columns([5, 2], gap="medium"))
+
+
+def open_view(names: list[str], key: str, moved: Mapping[str, tuple[str, str]]) -> str:
+    """Draw the tabs, and return the name of the open one.
+
+    Args:
+        names: Of the views.
+        key: The parameter of the address that names the view.
+        moved: For each name that links may still have, its view and the key of its fold, if any.
+    """
+    if (asked := st.query_params.get(key, "")) in moved and key not in st.session_state:
+        st.session_state[key], fold_key = moved[asked]
+        if fold_key:
+            st.session_state[fold_key] = True
+    return chosen_view(names, key)

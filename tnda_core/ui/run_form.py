@@ -7,7 +7,6 @@ from typing import Any
 import streamlit as st
 
 from tnda_core import api
-from tnda_core.analysis.units import KM_PER_UNIT, distance, money_text
 from tnda_core.errors import InputError
 from tnda_core.model.model import Model
 from tnda_core.runs import store
@@ -18,8 +17,9 @@ from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.solvers.defaults import with_defaults
 from tnda_core.solvers.options import CATALOGUE, RULES, Algorithm, Options, paper_settings
 from tnda_core.ui import state
+from tnda_core.ui.designs import copy_of_today, run_titles
 from tnda_core.ui.messages import money_label, plain
-from tnda_core.ui.scoring import copy_of_today, run_titles
+from tnda_core.units import KM_PER_UNIT, distance, money_text
 
 _BACK_ENDS = {"cbc": "CBC", "highs": "HiGHS"}
 

@@ -10,11 +10,11 @@ from html import escape
 import streamlit as st
 
 from tnda_core.analysis.scorecard import LEADING, Caveat, Scorecard, plain_caveats, scorecard_of
-from tnda_core.analysis.units import Figure, Figures, change_text, counted
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.simulation.study import Simulation
 from tnda_core.ui import state
 from tnda_core.ui.messages import bullets, plain, show_warnings
+from tnda_core.units import Figure, Figures, change_text, counted
 
 _MOST_IN_SIGHT = 2
 

@@ -22,7 +22,6 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
-from tnda_core.analysis.units import DistanceUnit
 from tnda_core.errors import TndaError
 from tnda_core.maps.options import Theme
 from tnda_core.model.design_rules import SEATS
@@ -33,6 +32,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.sources import sample_files, sample_names
 from tnda_core.scenario.storage import load_scenario
 from tnda_core.ui.messages import empty_state, plain, show_warnings
+from tnda_core.units import DistanceUnit
 
 _IN_ADDRESS = ("scenario", "run", "units")
 _T = TypeVar("_T")

@@ -13,7 +13,7 @@ from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import Calendar, busy_weekday, trips_table
 from tnda_core.gtfs.feed import Feed, clock, open_feed
 from tnda_core.gtfs.merging import merge_feeds
-from tnda_core.gtfs.service import DAY_MINUTES, Service, read_service
+from tnda_core.gtfs.service import DAY_MINUTES, FeedService, read_service
 from tnda_core.gtfs.tables import read_routes, trip_ends
 from tnda_core.importers.report import StepReport
 from tnda_core.tables.table import quoted
@@ -67,7 +67,7 @@ def how_to_choose(report: StepReport) -> str:
 
 def service_in_window(
     feed: Feed, date: datetime.date | None, span: Span, route_ids: Collection[str] | None = None
-) -> Service:
+) -> FeedService:
     """The service of these routes, or of all, on `date` or else on a busy weekday.
 
     If none of it leaves a stop in the window, the refusal says when it does run.
@@ -117,20 +117,20 @@ def _hh_mm(minutes: float) -> str:
     return clock(minutes)[:-3]
 
 
-def boardings(service: Service, span: Span) -> Bools:
+def boardings(service: FeedService, span: Span) -> Bools:
     """The calls at which a rider can set out in the window."""
     calls = service.calls
     inside = calls["departure"].between(*span, inclusive="left") & calls["pickup"]
     return inside.to_numpy() & ~trip_ends(calls["trip"].to_numpy())[1]
 
 
-def leaves(service: Service, route_ids: Collection[str], span: Span) -> bool:
+def leaves(service: FeedService, route_ids: Collection[str], span: Span) -> bool:
     """Whether a rider can set out on any of these routes in the window."""
     trips = service.calls["trip"][boardings(service, span)]
     return bool(service.trips["route_id"].iloc[trips].isin(route_ids).any())
 
 
-def station_calls(service: Service, span: Span) -> pd.DataFrame:
+def station_calls(service: FeedService, span: Span) -> pd.DataFrame:
     """trip, stop_id, line and is_bus, for the calls that riders who set out in the window use."""
     calls, board = service.calls, pd.Series(boardings(service, span))
     aboard = board.groupby(calls["trip"]).cumsum() > board
@@ -147,7 +147,7 @@ def station_calls(service: Service, span: Span) -> pd.DataFrame:
 
 
 def report_lines(
-    feed: Feed, service: Service, route_ids: list[str], span: Span, report: StepReport
+    feed: Feed, service: FeedService, route_ids: list[str], span: Span, report: StepReport
 ) -> None:
     """Account for every trip of the chosen routes, and name the lines that do not run."""
     used = service.trips.iloc[service.calls["trip"][boardings(service, span)].unique()]
@@ -167,7 +167,7 @@ def report_lines(
         report.warnings.append(f"{feed.name}: no departure {when(service.date, span)} on {names}.")
 
 
-def read_rides(service: Service, span: Span, stations: pd.Series) -> pd.DataFrame:
+def read_rides(service: FeedService, span: Span, stations: pd.Series) -> pd.DataFrame:
     """line, from, to, departure, minutes and through, for each ride that starts in the window.
 
     `stations` gives the station of each of the feed's stop ids, or "" for one to ride through.
@@ -209,7 +209,7 @@ def read_rides(service: Service, span: Span, stations: pd.Series) -> pd.DataFram
     return rides.assign(line=lines[rides["trip"].to_numpy()], **ends).drop(columns="trip")
 
 
-def _following_calls(service: Service, station: Ints) -> Ints:
+def _following_calls(service: FeedService, station: Ints) -> Ints:
     """For each call, the next one for a rider who stays aboard, or -1."""
     first, last = map(np.flatnonzero, trip_ends(service.calls["trip"].to_numpy()))
     onto, start, end = (service.trips[name].to_numpy() for name in ("next_trip", "start", "end"))
@@ -245,13 +245,13 @@ _MINUTES_KEPT_AFTER = 360
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable:
+class TodaysFeed:
     """What runs today, in the planning period."""
 
     data: bytes
     """The merged feed's zip."""
     span: Span
-    service: Service
+    service: FeedService
     """The merged feed's trips in the `span`."""
     kept_routes: tuple[str, ...]
     """The ids, in the merged feed, of the routes that are the backbone."""
@@ -266,7 +266,7 @@ class Timetable:
 
 def services_today(
     feeds: Sequence[Feed], date: datetime.date | None, span: Span
-) -> dict[Feed, Service]:
+) -> dict[Feed, FeedService]:
     """Each feed's service on `date`, or else on a busy weekday that they share."""
     if date is None and (date := busy_weekday(feeds)):
         for feed in feeds:
@@ -281,8 +281,11 @@ def services_today(
 
 
 def read_timetable(
-    services: Mapping[Feed, Service], kept: Mapping[Feed, list[str]], span: Span, report: StepReport
-) -> Timetable:
+    services: Mapping[Feed, FeedService],
+    kept: Mapping[Feed, list[str]],
+    span: Span,
+    report: StepReport,
+) -> TodaysFeed:
     """Merge the feeds of `services`. `kept` has the ids of each one's backbone routes."""
     feeds, date = list(services), next(iter(services.values())).date
     for feed, service in services.items():
@@ -304,16 +307,16 @@ def read_timetable(
         for old in kept.get(feed, []) if old in new
     ]  # fmt: skip
     served = {feed.name: _served(own, span) for feed, own in services.items()}
-    return Timetable(merged.data, span, service, tuple(kept_routes), served)
+    return TodaysFeed(merged.data, span, service, tuple(kept_routes), served)
 
 
-def _served(service: Service, span: Span) -> pd.DataFrame:
+def _served(service: FeedService, span: Span) -> pd.DataFrame:
     calls = service.calls[service.calls["trip"].map(service.trips["start"]) < span[1]]
     return service.stops.iloc[calls["stop"].unique()].dropna(subset="stop_lat")
 
 
 def _report_feed(
-    feed: Feed, service: Service, kept: list[str], span: Span, report: StepReport
+    feed: Feed, service: FeedService, kept: list[str], span: Span, report: StepReport
 ) -> None:
     """Say what of the feed is not taken as the planner might expect."""
     report.warnings += service.warnings

@@ -10,9 +10,9 @@ from tnda_core import limits
 from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.feed import Feed, find_feeds, open_feeds
-from tnda_core.gtfs.service import Service
+from tnda_core.gtfs.service import FeedService
 from tnda_core.importers.network import backbone
-from tnda_core.importers.network.backbone import Span, Timetable, read_timetable, services_today
+from tnda_core.importers.network.backbone import Span, TodaysFeed, read_timetable, services_today
 from tnda_core.importers.network.stops import (
     NO_STOPS,
     StopSet,
@@ -44,7 +44,7 @@ class StopsAndBackbone:
     """For each id that the files use, the stop that stands for it; "" if it has no position."""
     backbone: pd.DataFrame
     """from, to, minutes, wait_minutes, line"""
-    timetable: Timetable | None = None
+    timetable: TodaysFeed | None = None
     """Today's, if the recipe gives it."""
 
     @property
@@ -58,7 +58,7 @@ class _Lines:
     """A feed's part of the backbone."""
 
     feed: Feed
-    service: Service
+    service: FeedService
     calls: pd.DataFrame
     """As `station_calls` gives them."""
 
@@ -156,7 +156,7 @@ def _rides(lines: list[_Lines], merging: _Merging, span: Span) -> list[pd.DataFr
     ]
 
 
-def _priority(merging: _Merging, today: Mapping[Feed, Service]) -> Floats:
+def _priority(merging: _Merging, today: Mapping[Feed, FeedService]) -> Floats:
     """Which stops are first to become a cluster's centre: today's busiest, or the weightiest."""
     stops = merging.whole.stops
     called = [
@@ -179,7 +179,9 @@ def _chosen_routes(recipe: Recipe, feeds: list[Feed], report: StepReport) -> dic
     return {feed: ids for feed, ids in zip(feeds, chosen, strict=True) if ids}
 
 
-def _read_lines(feed: Feed, service: Service, span: Span, sets: _Sets, reader: Reader) -> _Lines:
+def _read_lines(
+    feed: Feed, service: FeedService, span: Span, sets: _Sets, reader: Reader
+) -> _Lines:
     """Also adds the stations to `sets`, unless all the feed's stops are there already."""
     calls = backbone.station_calls(service, span)
     stops = sets.get(feed) or feed_stops(feed, reader, Account(what="stops"))

@@ -17,7 +17,7 @@ from tnda_core.importers.reading import Input, Reader
 from tnda_core.importers.recipe import RoadOptions
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS, END_POINTS, plain, words
-from tnda_core.roads.routing import Edges, Joins, Router
+from tnda_core.roads.routing import Edges, Joins, StreetRouter
 from tnda_core.roads.travel import NO_ROUTE_WORDS, marks_no_route, wrongly_negative
 from tnda_core.tables.coordinates import Points, great_circle_km
 from tnda_core.tables.gis import is_layer
@@ -82,7 +82,7 @@ class TravelTable:
             tails, heads = np.divmod(self.pairs.to_numpy(), self.width)
             edges = Edges(tails, heads, self.km, self.minutes)
             joins = Joins.at_nodes(np.arange(self.width), np.zeros(self.width))
-            router = Router(edges, self.width, joins)
+            router = StreetRouter(edges, self.width, joins)
             km[asked], minutes[asked] = router.between(first[asked], last[asked])
         if self.rows_stand:
             at = self.pairs.get_indexer(first[asked] * self.width + last[asked])

@@ -16,7 +16,7 @@ from tnda_core.limits import check_memory
 from tnda_core.model.itineraries import BUS, walk_or_feeder
 from tnda_core.model.labels import COST, FIELDS, MINUTES, TOLERANCE, VEHICLES
 from tnda_core.model.timetable import scan
-from tnda_core.model.timetable.runs import Timetable
+from tnda_core.model.timetable.bus_trips import Timetable
 from tnda_core.model.timetable.scan import Connections, Journeys, Rules, Scan, WayTable
 from tnda_core.model.timetable.ways import RANK_OF_A_MINUTE, Untimed, ranks, together
 from tnda_core.model.zones import Access
@@ -87,21 +87,26 @@ class Router:
         return WayTable(start, end, label, rank, less_wait, layers, *ranges), legs
 
     def _connections(self) -> tuple[Ints, Connections]:
-        calls, next_run = self.timetable.calls, self.timetable.runs["next_run"].to_numpy()
-        run, stop, leaves, arrives = (
-            calls[name].to_numpy() for name in ("run", "stop", "departure", "arrival")
+        calls, next_bus_trip = (
+            self.timetable.calls,
+            self.timetable.bus_trips["next_bus_trip"].to_numpy(),
         )
-        call = np.flatnonzero((run[:-1] == run[1:]) & (leaves[:-1] >= 0))
+        bus_trip, stop, leaves, arrives = (
+            calls[name].to_numpy() for name in ("bus_trip", "stop", "departure", "arrival")
+        )
+        call = np.flatnonzero((bus_trip[:-1] == bus_trip[1:]) & (leaves[:-1] >= 0))
         call = call[np.lexsort((arrives[call + 1], leaves[call]))]
         count, departure, arrival = len(call), leaves[call], arrives[call + 1]
         numbers = np.arange(count)
         # The last entry, which -1 picks, says that there is no connection.
         number_of = np.full(len(calls) + 1, count)
         number_of[call] = numbers
-        first_call = np.full(len(next_run) + 1, -1)
-        first_call[run[::-1]] = np.arange(len(run))[::-1]
+        first_call = np.full(len(next_bus_trip) + 1, -1)
+        first_call[bus_trip[::-1]] = np.arange(len(bus_trip))[::-1]
         onward = number_of[call + 1]
-        onward = np.where(onward < count, onward, number_of[first_call[next_run[run[call]]]])
+        onward = np.where(
+            onward < count, onward, number_of[first_call[next_bus_trip[bus_trip[call]]]]
+        )
         onward[onward <= numbers] = count
         by_stop = np.argsort(stop[call], kind="stable")
         later, same = np.full(count, count), np.diff(stop[call][by_stop]) == 0

@@ -253,7 +253,7 @@ class _Minutes(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """The distinct paths of one trip. Journeys on other runs of the same patterns are one path."""
+    """The distinct paths of one trip. Journeys on other buses of the same patterns are one path."""
 
     mark: Ints
     minutes: Ints

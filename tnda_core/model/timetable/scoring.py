@@ -10,12 +10,12 @@ from tnda_core.arrays import Bools, Floats
 from tnda_core.cache import cached_arrays, digest, table_digest
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.itineraries import MODES, Service, line_name, with_whole_walks
+from tnda_core.model.itineraries import MODES, DesignPatterns, line_name, with_whole_walks
 from tnda_core.model.model import Model
 from tnda_core.model.routes import routes_of
 from tnda_core.model.scoring import arcs_among, assemble, trip_results
+from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
-from tnda_core.model.timetable.runs import Timetable, design_timetable
 from tnda_core.model.timetable.today import TodaysBuses
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import Design
@@ -28,7 +28,7 @@ _LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED) -> Evaluation:
     """Score a design by its timetable."""
     require_scorable(design, model.scenario)
-    access, service = Access(model, design.zones), Service(model, design)
+    access, service = Access(model, design.zones), DesignPatterns(model, design)
     routed = _Routed(access, design_timetable(service), len(service.stop), watch)
     hops = service.hops(*routed.people)
     arcs = arcs_among(hops)
@@ -55,7 +55,7 @@ def evaluate_todays_feed(model: Model, watch: Watch = UNWATCHED) -> Evaluation:
     routed = _Routed(access, today.timetable, len(today.stop), watch)
     routes, hops, places = today.routes(*routed.people)
     names = ["", *(route.name for route in routes)]
-    legs = routed.legs(places, today.km, names, np.zeros(len(today.timetable.runs), bool))
+    legs = routed.legs(places, today.km, names, np.zeros(len(today.timetable.bus_trips), bool))
     trips = trip_results(model, routed.labels)
     scored = assemble(model, Design(zones=()), (), trips, legs, arcs_among(hops), routes, hops)
     return replace(scored, scoring="timetable", is_today=True, warnings=(), cautions=today.cautions)
@@ -96,8 +96,10 @@ class _Routed:
         board, alight = (place[legs[end].to_numpy()[ride]] for end in ("board", "alight"))
         by_pattern = pd.Series(km).groupby((places["position"] == 0).cumsum())
         along, lap = by_pattern.cumsum().to_numpy(), by_pattern.transform("sum").to_numpy()
-        run = self._timetable.calls["run"].to_numpy()
-        goes_round = run[legs["board"].to_numpy()[ride]] != run[legs["alight"].to_numpy()[ride]]
+        bus_trip = self._timetable.calls["bus_trip"].to_numpy()
+        goes_round = (
+            bus_trip[legs["board"].to_numpy()[ride]] != bus_trip[legs["alight"].to_numpy()[ride]]
+        )
         legs.loc[ride, "km"] = along[alight] - along[board] + lap[board] * goes_round
         legs.loc[ride, "board"], legs.loc[ride, "alight"] = board, alight
         legs["trip"] = np.flatnonzero(~model.walks)[legs["trip"]]
@@ -119,22 +121,24 @@ class _Routed:
 
     def _one_leg_a_pattern(self, is_loop: Bools) -> pd.DataFrame:
         """Split each ride on which the bus goes on as another trip of its block."""
-        runs, calls = self._timetable
-        run, stop, leaves = (calls[name].to_numpy() for name in ("run", "stop", "departure"))
-        first_call = np.searchsorted(run, np.arange(len(runs) + 1))
-        may_split = ~is_loop[runs["pattern"].to_numpy()]
+        bus_trips, calls = self._timetable
+        bus_trip, stop, leaves = (
+            calls[name].to_numpy() for name in ("bus_trip", "stop", "departure")
+        )
+        first_call = np.searchsorted(bus_trip, np.arange(len(bus_trips) + 1))
+        may_split = ~is_loop[bus_trips["pattern"].to_numpy()]
         legs, parts = self._legs, []
         while True:
             split = legs["board"].to_numpy() >= 0
             board, alight = (legs[end].to_numpy()[split] for end in ("board", "alight"))
-            split[split] = (run[board] != run[alight]) & may_split[run[board]]
+            split[split] = (bus_trip[board] != bus_trip[alight]) & may_split[bus_trip[board]]
             parts.append(legs[~split])
             if not split.any():
                 return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
             legs = legs[split]
             board = legs["board"].to_numpy()
-            end = first_call[run[board] + 1] - 1
-            on = first_call[runs["next_run"].to_numpy()[run[board]]]
+            end = first_call[bus_trip[board] + 1] - 1
+            on = first_call[bus_trips["next_bus_trip"].to_numpy()[bus_trip[board]]]
             minutes = leaves[on] - leaves[board]
             parts.append(legs.assign(alight=end, to=stop[end], minutes=minutes))
             legs = legs.assign(board=on, minutes=legs["minutes"] - minutes, wait_minutes=0.0)

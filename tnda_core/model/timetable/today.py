@@ -11,19 +11,18 @@ from tnda_core.arrays import Bools, Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import busy_weekday
 from tnda_core.gtfs.feed import open_feed
-from tnda_core.gtfs.service import PASSES_METRES, read_service
-from tnda_core.gtfs.service import Service as FeedService
+from tnda_core.gtfs.service import PASSES_METRES, FeedService, read_service
 from tnda_core.gtfs.tables import read_shapes, trip_ends
 from tnda_core.model.costs import bus_money
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route, buses_needed, hop_loads
-from tnda_core.model.timetable.runs import DECIMALS, Timetable, horizon
+from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable, horizon
 from tnda_core.tables.coordinates import Points
 
 _TOO_FAR = f"{PASSES_METRES / 1000:g} km"
 _FILE = "today.zip"
 _NOTABLE_SHARE = 0.02
-_CALL_COLUMNS = ["run", "stop", "place", "arrival", "departure", "pickup", "drop_off"]
+_CALL_COLUMNS = ["bus_trip", "stop", "place", "arrival", "departure", "pickup", "drop_off"]
 
 
 @lru_cache(maxsize=2)
@@ -40,8 +39,8 @@ def _read(
 class TodaysBuses:
     """All that today's feed runs, but for the routes that the backbone stands for.
 
-    Runs of one route that call at the same stops make a pattern. A route's patterns are in order of
-    their runs in the period, except that the second is the commonest in the other direction.
+    A route's bus trips that call at the same stops make a pattern. Its patterns are in order of
+    their trips in the period, except that the second is the commonest in the other direction.
     """
 
     def __init__(self, model: Model) -> None:
@@ -54,22 +53,26 @@ class TodaysBuses:
             scenario.today, settings.today.date, start, start + horizon(settings)
         )
         self._require_service(start)
-        runs = feed.trips[~feed.trips["route_id"].isin(settings.today.kept_routes)]
+        bus_trips = feed.trips[~feed.trips["route_id"].isin(settings.today.kept_routes)]
         stop, near = feed.nearest(Points.of(scenario.stops))
         calls = feed.calls.assign(stop=stop, near=near, km=feed.km(self._shapes))
-        calls = calls[calls["trip"].isin(runs.index)].reset_index(drop=True)
+        calls = calls[calls["trip"].isin(bus_trips.index)].reset_index(drop=True)
         if len(calls) and not calls["near"].any():
             problem = f"No bus calls within {_TOO_FAR} of any of the scenario's stops."
             raise InputError(Fault(problem, "Give the feed of this place.", _FILE))
         times = (calls[["arrival", "departure"]] - start).round(DECIMALS)
-        calls = calls.assign(**times, run=runs.index.get_indexer(calls["trip"]))
-        self._runs = runs.assign(start=runs["start"] - start, end=runs["end"] - start)
+        calls = calls.assign(**times, bus_trip=bus_trips.index.get_indexer(calls["trip"]))
+        self._bus_trips = bus_trips.assign(
+            start=bus_trips["start"] - start, end=bus_trips["end"] - start
+        )
         calls = self._with_minutes(calls)
         self._find_patterns(calls)
         self._hops = self._scheduled_hops(calls)
-        next_run = runs.index.get_indexer(runs["next_trip"])
+        next_bus_trip = bus_trips.index.get_indexer(bus_trips["next_trip"])
         self.timetable = Timetable(
-            pd.DataFrame({"pattern": self._runs["pattern"].to_numpy(), "next_run": next_run}),
+            pd.DataFrame(
+                {"pattern": self._bus_trips["pattern"].to_numpy(), "next_bus_trip": next_bus_trip}
+            ),
             calls.loc[calls["near"], _CALL_COLUMNS].reset_index(drop=True),
         )
         self.cautions = (*feed.warnings, *self._beyond_the_stops(calls))
@@ -85,7 +88,7 @@ class TodaysBuses:
 
     def _with_minutes(self, calls: pd.DataFrame) -> pd.DataFrame:
         """Adds the `minutes` since the call before, and those that are `busy` in the period."""
-        first = trip_ends(calls["run"].to_numpy())[0]
+        first = trip_ends(calls["bus_trip"].to_numpy())[0]
         clock = np.where(first, calls["departure"], calls["arrival"])
         return calls.assign(
             minutes=np.diff(clock, prepend=0) * ~first,
@@ -94,27 +97,38 @@ class TodaysBuses:
 
     def _find_patterns(self, calls: pd.DataFrame) -> None:
         """Number the patterns, and give each call the `place` of its stop in its pattern."""
-        runs, run, stop = self._runs, calls["run"].to_numpy(), calls["stop"].to_numpy()
+        bus_trips, bus_trip, stop = (
+            self._bus_trips,
+            calls["bus_trip"].to_numpy(),
+            calls["stop"].to_numpy(),
+        )
         near = np.flatnonzero(calls["near"])
-        moves = near[(np.diff(stop[near], prepend=-1) != 0) | trip_ends(run[near])[0]]
-        bounds = np.searchsorted(run[moves], np.arange(len(runs) + 1))
-        first_stop, visited = stop[trip_ends(run)[0]].tolist(), stop[moves].tolist()
-        # A run that never gets from one of our stops to another still costs its hours.
+        moves = near[(np.diff(stop[near], prepend=-1) != 0) | trip_ends(bus_trip[near])[0]]
+        bounds = np.searchsorted(bus_trip[moves], np.arange(len(bus_trips) + 1))
+        first_stop, visited = stop[trip_ends(bus_trip)[0]].tolist(), stop[moves].tolist()
+        # A bus trip that never gets from one of our stops to another still costs its hours.
         stops = [
             tuple(visited[a:b]) if b - a > 1 else (visited[a] if b > a else first_stop[n],) * 2
             for n, (a, b) in enumerate(pairwise(bounds))
         ]
-        inside = runs["end"].clip(0, self._period) - runs["start"].clip(0, self._period)
-        length = runs["end"] - runs["start"]
-        counted = (inside / length).fillna(runs["start"].between(0, self._period, "left") * 1.0)
-        runs["pattern"] = pd.Series(zip(runs["route_id"], stops, strict=True)).factorize()[0]
-        runs["stops"], runs["counted"] = pd.Series(stops, runs.index, object), counted
-        self._patterns = runs.groupby("pattern").agg(
+        inside = bus_trips["end"].clip(0, self._period) - bus_trips["start"].clip(0, self._period)
+        length = bus_trips["end"] - bus_trips["start"]
+        counted = (inside / length).fillna(
+            bus_trips["start"].between(0, self._period, "left") * 1.0
+        )
+        bus_trips["pattern"] = pd.Series(
+            zip(bus_trips["route_id"], stops, strict=True)
+        ).factorize()[0]
+        bus_trips["stops"], bus_trips["counted"] = (
+            pd.Series(stops, bus_trips.index, object),
+            counted,
+        )
+        self._patterns = bus_trips.groupby("pattern").agg(
             route_id=("route_id", "first"),
             stops=("stops", "first"),
             direction=("direction", "first"),
             shape_id=("shape_id", lambda ids: ids.mode().iloc[0]),
-            runs=("counted", "sum"),
+            bus_trips=("counted", "sum"),
             departures=(
                 "start",
                 lambda times: tuple(times[times.between(0, self._period, "left")]),
@@ -124,20 +138,24 @@ class TodaysBuses:
         self.stop = np.array([s for stops in self._patterns["stops"] for s in stops], np.int64)
         """By place."""
         moved = np.bincount(moves, minlength=len(calls))
-        local = pd.Series(moved).groupby(run).cumsum().to_numpy() - 1
-        pattern = runs["pattern"].to_numpy()[run]
+        local = pd.Series(moved).groupby(bus_trip).cumsum().to_numpy() - 1
+        pattern = bus_trips["pattern"].to_numpy()[bus_trip]
         calls["place"] = self._start[pattern] + np.maximum(local, 0)
         # The way to a call belongs to the hop that it ends or lies in, or else to the nearest.
         hop = np.clip(local + 1 - moved, 1, np.diff(self._start)[pattern] - 1)
         calls["hop"] = self._start[pattern] + hop
 
     def _scheduled_hops(self, calls: pd.DataFrame) -> pd.DataFrame:
-        """By the place at which each hop ends. `runs` are those in the period."""
-        by_run = calls.groupby(["hop", "run"])[["km", "minutes", "busy"]].sum()
-        counted = self._runs["counted"].to_numpy()[by_run.index.get_level_values("run")]
-        by_run["runs"] = (by_run["busy"] / by_run["minutes"]).where(by_run["minutes"] > 0, counted)
-        sums = {"km": "mean", "minutes": "mean", "busy": "sum", "runs": "sum"}
-        hops = by_run.groupby("hop").agg(sums)
+        """By the place at which each hop ends. `bus_trips` are those in the period."""
+        by_bus_trip = calls.groupby(["hop", "bus_trip"])[["km", "minutes", "busy"]].sum()
+        counted = self._bus_trips["counted"].to_numpy()[
+            by_bus_trip.index.get_level_values("bus_trip")
+        ]
+        by_bus_trip["bus_trips"] = (by_bus_trip["busy"] / by_bus_trip["minutes"]).where(
+            by_bus_trip["minutes"] > 0, counted
+        )
+        sums = {"km": "mean", "minutes": "mean", "busy": "sum", "bus_trips": "sum"}
+        hops = by_bus_trip.groupby("hop").agg(sums)
         hops["pattern"] = np.searchsorted(self._start, hops.index, side="right") - 1
         # A hop is as long as a design's between the same stops, or their km could not be compared.
         # Only the feed can measure one that leaves the scenario's stops, or stays at one of them.
@@ -167,7 +185,7 @@ class TodaysBuses:
         """The routes and their hops, given the people at each place.
 
         Also each place's `route`, `pattern` and `position` in that. A pattern that runs only after
-        the period is left out unless it is ridden, and then counts as one run at no cost.
+        the period is left out unless it is ridden, and then counts as one bus trip at no cost.
         """
         settings, ids = self._model.settings, self._model.scenario.stops["stop_id"].array
         of_place = np.repeat(np.arange(len(self._patterns)), np.diff(self._start))
@@ -178,18 +196,18 @@ class TodaysBuses:
         places = pd.DataFrame({"route": route, "pattern": number, "position": position})
         timed = self._hops[self._hops["pattern"].isin(patterns.index)]
         place = timed.index.to_numpy()
-        km, runs, busy = (timed[name].to_numpy(float) for name in ("km", "runs", "busy"))
+        km, bus_trips, busy = (timed[name].to_numpy(float) for name in ("km", "bus_trips", "busy"))
         hops = pd.DataFrame(
             {
                 "route": route[place],
                 "pattern": number[place],
                 "from": ids.take(self.stop[place - 1]),
                 "to": ids.take(self.stop[place]),
-                "buses_per_hour": np.maximum(runs, 1) / settings.service.hours,
+                "buses_per_hour": np.maximum(bus_trips, 1) / settings.service.hours,
                 "km": km,
                 "minutes": timed["minutes"].to_numpy(float),
                 "bus_hours": busy / 60,
-                "money": bus_money(settings, km * runs, busy / 60),
+                "money": bus_money(settings, km * bus_trips, busy / 60),
                 "riders": aboard[place],
                 "boardings": on[place - 1],
                 "alightings": off[place],
@@ -205,8 +223,8 @@ class TodaysBuses:
 
     def _numbered(self, ridden: Bools) -> pd.DataFrame:
         """The patterns to show, with their `route` from 1 and their `number` in it from 0."""
-        patterns = self._patterns[(self._patterns["runs"] > 0) | ridden]
-        patterns = patterns.sort_values("runs", ascending=False, kind="stable")
+        patterns = self._patterns[(self._patterns["bus_trips"] > 0) | ridden]
+        patterns = patterns.sort_values("bus_trips", ascending=False, kind="stable")
         listed = self._feed.routes.index.get_indexer(patterns["route_id"])
         patterns = patterns.assign(route=np.unique(listed, return_inverse=True)[1] + 1, back=False)
         for _, own in patterns.groupby("route"):
@@ -230,7 +248,7 @@ class TodaysBuses:
         settings, ids = self._model.settings, self._model.scenario.stops["stop_id"].to_numpy()
         route_id, directions = patterns["route_id"].iloc[0], patterns["back"].nunique()
         listed, main = self._feed.routes.loc[route_id], hops[hops["pattern"] < directions]
-        frequency = max(patterns["runs"].sum() / directions, 1) / settings.service.hours
+        frequency = max(patterns["bus_trips"].sum() / directions, 1) / settings.service.hours
         shared = hops.groupby(["from", "to"])[["riders", "buses_per_hour"]].sum()
         bus_hours = float(hops["bus_hours"].sum())
         return Route(

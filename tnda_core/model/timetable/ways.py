@@ -11,7 +11,7 @@ import pandas as pd
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.compiled import kernel
-from tnda_core.model.itineraries import BACKBONE, Service, walk_or_feeder
+from tnda_core.model.itineraries import BACKBONE, DesignPatterns, walk_or_feeder
 from tnda_core.model.labels import BACKBONE_LEG, COST, MINUTES, VEHICLES
 from tnda_core.model.zones import Access, walks_between
 from tnda_core.scenario.design import Design
@@ -112,7 +112,7 @@ class Untimed:
     def _backbone_paths(self, changes: Ways) -> Ways:
         """From boarding at one station to alighting at another, with any changes between."""
         model = self._model
-        service = Service(model, Design())
+        service = DesignPatterns(model, Design())
         minutes, km = service.minutes[1::2], service.km[1::2]
         label = model.weights.ride(minutes, service.wait, modes=BACKBONE_LEG)
         legs = pd.DataFrame({"minutes": minutes, "wait_minutes": service.wait, "km": km})

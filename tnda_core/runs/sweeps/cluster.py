@@ -23,7 +23,7 @@ from tnda_core.model.model import Model
 from tnda_core.runs.recording import describe_failure
 from tnda_core.runs.records import Document
 from tnda_core.runs.sweeps.grid import Point, scenario_at
-from tnda_core.runs.sweeps.sweep import Figures
+from tnda_core.runs.sweeps.sweep import PointFigures
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.storage import load_scenario
 from tnda_core.solvers.options import Options
@@ -105,7 +105,7 @@ _unpacking = threading.Lock()
 
 class PointResult(Document):
     result: Result | None = None
-    figures: Figures | None = None
+    figures: PointFigures | None = None
     error: str = ""
 
 
@@ -141,7 +141,7 @@ def _solve(scenario: Scenario, options: Options) -> PointResult:
         if scenario.today:  # Only scores by timetable may be set beside today's.
             evaluation = api.evaluate(scenario, result.design, timetable=True, should_stop=stop)
         values |= {f"{evaluation.scoring}_{k}": n for k, n in limit_figures(evaluation).items()}
-    return PointResult(result=result, figures=Figures(values=values))
+    return PointResult(result=result, figures=PointFigures(values=values))
 
 
 def limit_figures(scored: Evaluation) -> dict[str, float]:

@@ -37,7 +37,7 @@ ACTIVITY = "activity.json"
 _SOLVED = ("finished", "newer-format")
 
 
-class Plan(UsesScenario):
+class SweepPlan(UsesScenario):
     """sweep.json."""
 
     name: str
@@ -57,7 +57,7 @@ class Activity(Document):
 @dataclass(frozen=True)
 class Sweep:
     id: str
-    plan: Plan
+    plan: SweepPlan
     runs: tuple[Run | None, ...]
     """For each point of the grid its run, or None while it has none."""
     activity: Activity
@@ -109,11 +109,13 @@ def create_sweep(scenario: Scenario, grid: Grid, name: str = "") -> str:
     with disk.saving("The sweep"), scenarios.stored(scenario) as link:
         request = f"{link.key}{name}{grid.model_dump_json()}"
         sweep_id = f"sweep-{hashlib.sha256(request.encode()).hexdigest()[:10]}"
-        plan = Plan(format=FORMAT, scenario=link, name=name, created=datetime.now(UTC), grid=grid)
+        plan = SweepPlan(
+            format=FORMAT, scenario=link, name=name, created=datetime.now(UTC), grid=grid
+        )
         folder = folder_of(sweep_id)
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            disk.read(folder / PLAN, Plan)
+            disk.read(folder / PLAN, SweepPlan)
         except (OSError, ValueError):
             disk.write(folder / PLAN, plan)
     return sweep_id
@@ -124,7 +126,7 @@ def get_sweep(sweep_id: str) -> Sweep:
     if folder is None:
         raise InputError(f"There is no saved sweep {sweep_id!r}. `tnda sweep --list` lists them.")
     try:
-        plan = disk.read(folder / PLAN, Plan)
+        plan = disk.read(folder / PLAN, SweepPlan)
     except disk.NewerStoreError as error:
         raise disk.StoreError(f"The sweep {sweep_id} cannot be opened. {error}") from error
     except (OSError, ValueError) as error:
@@ -160,7 +162,7 @@ def _read_point(folder: RunFolder) -> Run | None:
 
 def _figures_of(run: Run) -> dict[str, float | None]:
     try:
-        return disk.read(RunFolder.of(run.id).path / FIGURES, Figures).values
+        return disk.read(RunFolder.of(run.id).path / FIGURES, PointFigures).values
     except (OSError, ValueError):
         return {}
 
@@ -225,7 +227,7 @@ _RESULT_COLUMNS = (
 _LEADING_FIGURES = ("adopters", "agency_cost", "rider_minutes")
 
 
-class Figures(Document):
+class PointFigures(Document):
     """figures.json: a point's adoption, distance (km), time (minutes) and money."""
 
     values: dict[str, float | None]

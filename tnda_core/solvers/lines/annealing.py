@@ -13,12 +13,12 @@ from tnda_core.arrays import Floats, Ints
 from tnda_core.compiled import inlined, kernel, subroutine
 from tnda_core.solvers.lines import moves
 from tnda_core.solvers.lines.lanes import Table
-from tnda_core.solvers.lines.moves import SIZE, TOUCHED, Sketch, has_twin, new_sketch, uniform
-from tnda_core.solvers.lines.network import NODE, Demand, Layout, Network, Plan, Records, record
+from tnda_core.solvers.lines.moves import SIZE, TOUCHED, NewLine, empty_line, has_twin, uniform
+from tnda_core.solvers.lines.network import NODE, Layout, Network, Plan, Records, TripBlocks, record
 from tnda_core.solvers.lines.scorer import (
     NO_LABEL,
     Flows,
-    Router,
+    ScorerMemory,
     Sums,
     list_rows,
     measure_loads,
@@ -35,11 +35,11 @@ A price falls to 0 once it is below `low`, and cannot rise above `high`.
 """
 STATE = record(
     "side unmeasured credit",
-    "heat rate kink typical steps value feeder_money stranded objective best best_excess",
+    "heat rate price_jump typical steps value feeder_money stranded objective best best_excess",
 )
 """The temperature is `heat` times the `typical` change that a move makes to the trips' value.
 
-`kink` is the share by which a price is higher past its limit, and lower within it. `unmeasured`
+`price_jump` is the share by which a price is higher past its limit and lower within. `unmeasured`
 counts the moves since loads were measured, and `credit` the steps saved up for doing so.
 """
 _TRIES_A_STEP = 30
@@ -64,9 +64,9 @@ class Chain(NamedTuple):
     state: Records
     limits: Records
     block_order: Ints
-    router: Router
+    router: ScorerMemory
     flows: Flows
-    sketch: Sketch
+    new_line: NewLine
 
 
 def new_chain(network: Network, seed: np.random.SeedSequence) -> Chain:
@@ -81,7 +81,7 @@ def new_chain(network: Network, seed: np.random.SeedSequence) -> Chain:
         np.zeros(3, LIMIT),
         np.arange(len(demand.block_riders)),
         *new_router(network, plan),
-        new_sketch(network.layout, seed),
+        empty_line(network.layout, seed),
     )
 
 
@@ -102,26 +102,26 @@ def _copy_plan(source: Plan, target: Plan) -> None:
 
 
 @subroutine
-def _figures(demand: Demand, chain: Chain, sums: Sums) -> tuple[float, Sums]:
-    """The trial's objective with its awkwardness, and its amount against each limit."""
+def _figures(demand: TripBlocks, chain: Chain, sums: Sums) -> tuple[float, Sums]:
+    """The trial's objective with its penalty for detours, and its amount against each limit."""
     plan, used, most = chain.trial, chain.router.used, chain.limits[LOAD].most
-    money, awkward, overload, fullest = 0.0, 0.0, 0.0, 0.0
+    money, detour_cost, overload, fullest = 0.0, 0.0, 0.0, 0.0
     for zone in range(len(plan.zones) - 1):
         money += plan.zones[zone] * demand.terms.zone_money
     for place in range(1, used[0] + 1):
         line = plan.rows[used[place]]
-        money, awkward = money + line.money, awkward + line.awkward
+        money, detour_cost = money + line.money, detour_cost + line.detour_cost
         fullest = max(fullest, line.peak / line.capacity)
         overload += max(0.0, line.peak / line.capacity - most)
-    objective = sums[0] + demand.terms.money_weight * money + awkward
+    objective = sums[0] + demand.terms.money_weight * money + detour_cost
     return objective, (money + sums[1], sums[2], most + overload if overload else fullest)
 
 
 @inlined
 def _slope(chain: Chain, number: int, amount: float) -> float:
     """The price of one more unit against a limit: dearer past it, and cheaper within it."""
-    limit, kink = chain.limits[number], chain.state[0].kink
-    return limit.price * (1 + kink if amount > limit.most else 1 - kink) / limit.scale
+    limit, price_jump = chain.limits[number], chain.state[0].price_jump
+    return limit.price * (1 + price_jump if amount > limit.most else 1 - price_jump) / limit.scale
 
 
 @inlined
@@ -173,17 +173,17 @@ def _settle(chain: Chain, sums: Sums, objective: float, amounts: Sums) -> None:
 @subroutine
 def _order_blocks(block_of_node: Ints, chain: Chain) -> int:
     """Put first the blocks at the stops that a move gave or took. Returns how many those are."""
-    sketch, order, near = chain.sketch, chain.block_order, 0
-    for entry in range(2 * sketch.counts[TOUCHED] if len(order) else 0):
-        row = sketch.touched[entry // 2]
+    new_line, order, near = chain.new_line, chain.block_order, 0
+    for entry in range(2 * new_line.counts[TOUCHED] if len(order) else 0):
+        row = new_line.touched[entry // 2]
         one, other = (chain.plan, chain.trial) if entry % 2 else (chain.trial, chain.plan)
-        sketch.counts[SIZE] = 0
+        new_line.counts[SIZE] = 0
         # A change of frequency touches every stop.
         for call in range(one.rows[row].size * (one.rows[row].level == other.rows[row].level)):
-            moves.append(sketch, one.calls[row, call, NODE])
+            moves.append(new_line, one.calls[row, call, NODE])
         for call in range(other.rows[row].size):
             node = other.calls[row, call, NODE]
-            for place in range(near, 0 if moves.holds(sketch, node) else len(order)):
+            for place in range(near, 0 if moves.holds(new_line, node) else len(order)):
                 if order[place] == block_of_node[node]:
                     order[near], order[place] = order[place], order[near]
                     near += 1
@@ -192,7 +192,7 @@ def _order_blocks(block_of_node: Ints, chain: Chain) -> int:
 
 
 @subroutine
-def _score_trial(demand: Demand, chain: Chain, near: int, allowed: float) -> tuple[bool, Sums]:
+def _score_trial(demand: TripBlocks, chain: Chain, near: int, allowed: float) -> tuple[bool, Sums]:
     """The change in the sums, unless it is clear early that it will cost more than `allowed`.
 
     Most moves fail, and badly. So the `near` blocks are scored, and then others at random until
@@ -209,7 +209,7 @@ def _score_trial(demand: Demand, chain: Chain, near: int, allowed: float) -> tup
     for place in range(len(order)):
         left = len(order) - place - 1
         if place >= near:
-            drawn = place + int(uniform(chain.sketch.seed) * (left + 1))
+            drawn = place + int(uniform(chain.new_line.seed) * (left + 1))
             order[place], order[drawn] = order[drawn], order[place]
         block = order[place]
         change = score_block(demand, block, chain.trial, chain.router, old, new)
@@ -229,12 +229,12 @@ def _score_trial(demand: Demand, chain: Chain, near: int, allowed: float) -> tup
 
 
 @subroutine
-def _is_accepted(demand: Demand, block_of_node: Ints, chain: Chain) -> bool:
+def _is_accepted(demand: TripBlocks, block_of_node: Ints, chain: Chain) -> bool:
     """Judge the trial by the rule of Metropolis, and settle there if it passes."""
     state, limits = chain.state[0], chain.limits
     temperature, before = state.heat * state.typical, _amounts(limits)
     most = _energy(chain, state.objective, before)
-    most -= temperature * math.log(1 - uniform(chain.sketch.seed))
+    most -= temperature * math.log(1 - uniform(chain.new_line.seed))
     sums = (state.value, state.feeder_money, state.stranded)
     objective, amounts = _figures(demand, chain, sums)
     # Until loads are measured, hope that the move relieves the overfull buses a little.
@@ -269,8 +269,8 @@ def _is_accepted(demand: Demand, block_of_node: Ints, chain: Chain) -> bool:
 @subroutine
 def _align(chain: Chain, source: Plan, target: Plan) -> None:
     """Make the plan and the trial equal again after a move."""
-    for entry in range(chain.sketch.counts[TOUCHED]):
-        _copy_row(source, target, chain.sketch.touched[entry])
+    for entry in range(chain.new_line.counts[TOUCHED]):
+        _copy_row(source, target, chain.new_line.touched[entry])
     for place in range(1, chain.router.used[0] + 1):
         target.rows[chain.router.used[place]].peak = source.rows[chain.router.used[place]].peak
     for zone in range(len(source.zones)):
@@ -280,15 +280,15 @@ def _align(chain: Chain, source: Plan, target: Plan) -> None:
 @subroutine
 def _draw_trial(layout: Layout, chain: Chain) -> int:
     """Make a move that keeps the rules on lines. Returns its kind, or -1 if none was found."""
-    sketch, trial, used = chain.sketch, chain.trial, chain.router.used
+    new_line, trial, used = chain.new_line, chain.trial, chain.router.used
     for _ in range(_TRIES_A_STEP):
         list_rows(trial.rows, used)
-        kind = moves.propose(layout, sketch, trial, chain.plan, used)
+        kind = moves.propose(layout, new_line, trial, chain.plan, used)
         list_rows(trial.rows, used)
         is_new = kind == moves.ZONE
-        for entry in range(sketch.counts[TOUCHED] if kind >= 0 else 0):
-            row = sketch.touched[entry]
-            if has_twin(trial, row, sketch, used):
+        for entry in range(new_line.counts[TOUCHED] if kind >= 0 else 0):
+            row = new_line.touched[entry]
+            if has_twin(trial, row, new_line, used):
                 is_new = False
                 break
             is_new |= moves.differs(chain.plan, trial, row)
@@ -299,7 +299,7 @@ def _draw_trial(layout: Layout, chain: Chain) -> int:
 
 
 @subroutine
-def _step(demand: Demand, layout: Layout, block_of_node: Ints, chain: Chain) -> None:
+def _step(demand: TripBlocks, layout: Layout, block_of_node: Ints, chain: Chain) -> None:
     state, kind = chain.state[0], _draw_trial(layout, chain)
     state.steps, state.credit = state.steps + 1, min(state.credit + 1, _MOST_CREDIT)
     if kind == moves.ZONE:
@@ -318,14 +318,16 @@ def _step(demand: Demand, layout: Layout, block_of_node: Ints, chain: Chain) -> 
 
 
 @kernel
-def anneal(demand: Demand, layout: Layout, block_of_node: Ints, chain: Chain, steps: int) -> None:
+def anneal(
+    demand: TripBlocks, layout: Layout, block_of_node: Ints, chain: Chain, steps: int
+) -> None:
     """Try so many moves. The outcome does not depend on how a run is cut into calls."""
     for _ in range(steps):
         _step(demand, layout, block_of_node, chain)
 
 
 @kernel
-def move_to(demand: Demand, chain: Chain, plan: Plan) -> None:
+def move_to(demand: TripBlocks, chain: Chain, plan: Plan) -> None:
     """Move the chain to a plan, and score that afresh."""
     _copy_plan(plan, chain.trial)
     state, router = chain.state[0], chain.router
@@ -347,7 +349,7 @@ def move_to(demand: Demand, chain: Chain, plan: Plan) -> None:
 
 
 @kernel
-def adopt(demand: Demand, chain: Chain, other: Chain) -> None:
+def adopt(demand: TripBlocks, chain: Chain, other: Chain) -> None:
     """Go on from another chain's plan, at its prices."""
     _copy_plan(other.plan, chain.plan)
     _copy_plan(other.plan, chain.trial)
@@ -374,13 +376,13 @@ def energies(chain: Chain, states: Records, limits: Records) -> Floats:
 @kernel
 def lay_line(layout: Layout, chain: Chain, stops: Ints, row: int, level: int) -> bool:
     """Give the trial a line along the links that passes these nodes, as far as the rules let it."""
-    sketch, plan = chain.sketch, chain.trial
-    sketch.counts[SIZE], sketch.counts[TOUCHED] = 0, 0
-    moves.append(sketch, stops[0])
+    new_line, plan = chain.new_line, chain.trial
+    new_line.counts[SIZE], new_line.counts[TOUCHED] = 0, 0
+    moves.append(new_line, stops[0])
     for call in range(1, len(stops)):
-        moves.go_on_to(layout, sketch, stops[call])
+        moves.go_on_to(layout, new_line, stops[call])
     list_rows(plan.rows, chain.router.used)
-    if not moves.put_line(layout, sketch, plan, row, level):
+    if not moves.put_line(layout, new_line, plan, row, level):
         return False
-    plan.rows[row].size *= not has_twin(plan, row, sketch, chain.router.used)
+    plan.rows[row].size *= not has_twin(plan, row, new_line, chain.router.used)
     return plan.rows[row].size > 0

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.itineraries import Service
+from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.scenario.design import Design, Line
 
@@ -55,7 +55,7 @@ def with_offsets(
     design = scored.design
     if len(design.lines) == locked:
         return design
-    service = Service(model, design.changed(arcs=()))
+    service = DesignPatterns(model, design.changed(arcs=()))
     count = service.bus_patterns
     line, way = service.line[:count], service.direction[:count]
     headway, is_free = 60 / service.frequency[:count], line > locked
@@ -76,7 +76,7 @@ def with_offsets(
     return design.changed(lines=(*design.lines[:locked], *timed))
 
 
-def _meetings(service: Service, scored: Evaluation, minutes: Floats) -> pd.DataFrame:
+def _meetings(service: DesignPatterns, scored: Evaluation, minutes: Floats) -> pd.DataFrame:
     """Riders who change from `one` pattern to the `other`, or who could take either.
 
     `gap` is how much later the other would be at their stop, if both had the same offset.

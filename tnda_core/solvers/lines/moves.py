@@ -1,6 +1,6 @@
 """The changes that the search tries: each redraws a line or two, or opens or closes a zone.
 
-A move writes a line's stops into the `Sketch`, and `put_line` then fits them to the bounds and
+A move writes a line's stops into the `NewLine`, and `put_line` then fits them to the bounds and
 prices them. A move that returns False has come to nothing, and its rows must be restored.
 """
 
@@ -32,7 +32,7 @@ _STRETCHES = 12
 SIZE, TOUCHED, VISIT = range(3)
 
 
-class Sketch(NamedTuple):
+class NewLine(NamedTuple):
     """The line being drawn, and the working memory for that."""
 
     stops: Ints
@@ -50,13 +50,13 @@ class Sketch(NamedTuple):
     seed: NDArray[np.uint64]
 
 
-def new_sketch(layout: Layout, seed: np.random.SeedSequence) -> Sketch:
+def empty_line(layout: Layout, seed: np.random.SeedSequence) -> NewLine:
     """Working memory, with its own stream of random numbers."""
     nodes = len(layout.points)
     whole = (np.zeros(shape, np.int64) for shape in (nodes + 1, 3, 4, nodes, (nodes, 2)))
     stops, counts, touched, place, search = whole
     heap, state = np.zeros((len(layout.links) + 2, 2)), seed.generate_state(2).view(np.uint64)
-    return Sketch(stops, counts, touched, place, search, np.zeros(nodes), heap, state)
+    return NewLine(stops, counts, touched, place, search, np.zeros(nodes), heap, state)
 
 
 @inlined
@@ -94,89 +94,92 @@ def _link(layout: Layout, one: int, other: int) -> int:
 
 
 @inlined
-def holds(sketch: Sketch, node: int) -> bool:
+def holds(new_line: NewLine, node: int) -> bool:
     """Whether the line being drawn calls at a node."""
-    return sketch.place[node] < sketch.counts[SIZE] and sketch.stops[sketch.place[node]] == node
+    return (
+        new_line.place[node] < new_line.counts[SIZE]
+        and new_line.stops[new_line.place[node]] == node
+    )
 
 
 @inlined
-def append(sketch: Sketch, node: int) -> None:
+def append(new_line: NewLine, node: int) -> None:
     """Call at a node next. If the line has been there, cut out the circle instead."""
-    if not holds(sketch, node):
-        sketch.place[node] = sketch.counts[SIZE]
-        sketch.stops[sketch.counts[SIZE]] = node
-    sketch.counts[SIZE] = sketch.place[node] + 1
+    if not holds(new_line, node):
+        new_line.place[node] = new_line.counts[SIZE]
+        new_line.stops[new_line.counts[SIZE]] = node
+    new_line.counts[SIZE] = new_line.place[node] + 1
 
 
 @subroutine
-def _follow(sketch: Sketch, plan: Plan, row: int, first: int, last: int) -> None:
+def _follow(new_line: NewLine, plan: Plan, row: int, first: int, last: int) -> None:
     """Append a row's stops from one call to another, in either direction."""
     step = 1 if last >= first else -1
     for call in range(first, last + step, step):
-        append(sketch, plan.calls[row, call, NODE])
+        append(new_line, plan.calls[row, call, NODE])
 
 
 @inlined
-def _copy(sketch: Sketch, plan: Plan, row: int, first: int, last: int) -> None:
+def _copy(new_line: NewLine, plan: Plan, row: int, first: int, last: int) -> None:
     """Start afresh, with those stops."""
-    sketch.counts[SIZE] = 0
-    _follow(sketch, plan, row, first, last)
+    new_line.counts[SIZE] = 0
+    _follow(new_line, plan, row, first, last)
 
 
 @inlined
-def _wanted(layout: Layout, sketch: Sketch) -> int:
+def _wanted(layout: Layout, new_line: NewLine) -> int:
     """A node where many trips begin or end."""
-    return layout.wanted[_below(sketch.seed, len(layout.wanted)), _below(sketch.seed, 2)]
+    return layout.wanted[_below(new_line.seed, len(layout.wanted)), _below(new_line.seed, 2)]
 
 
 @inlined
-def _near_level(layout: Layout, sketch: Sketch, level: int) -> int:
-    return min(max(level + _below(sketch.seed, 3) - 1, 0), len(layout.levels) - 1)
+def _near_level(layout: Layout, new_line: NewLine, level: int) -> int:
+    return min(max(level + _below(new_line.seed, 3) - 1, 0), len(layout.levels) - 1)
 
 
 @subroutine
-def _turn_round(sketch: Sketch) -> None:
-    size, stops = sketch.counts[SIZE], sketch.stops
+def _turn_round(new_line: NewLine) -> None:
+    size, stops = new_line.counts[SIZE], new_line.stops
     for call in range(size // 2):
         stops[call], stops[size - 1 - call] = stops[size - 1 - call], stops[call]
     for call in range(size):
-        sketch.place[stops[call]] = call
+        new_line.place[stops[call]] = call
 
 
 @subroutine
-def _take(sketch: Sketch, plan: Plan, row: int) -> int:
+def _take(new_line: NewLine, plan: Plan, row: int) -> int:
     """Start from a row's line, in either direction. Returns its size."""
-    _copy(sketch, plan, row, 0, plan.rows[row].size - 1)
-    if uniform(sketch.seed) < 0.5:
-        _turn_round(sketch)
-    return sketch.counts[SIZE]
+    _copy(new_line, plan, row, 0, plan.rows[row].size - 1)
+    if uniform(new_line.seed) < 0.5:
+        _turn_round(new_line)
+    return new_line.counts[SIZE]
 
 
 @subroutine
-def _wander(layout: Layout, sketch: Sketch, node: int, hops: int) -> int:
+def _wander(layout: Layout, new_line: NewLine, node: int, hops: int) -> int:
     """A node a few links away."""
     before = -1
     for _ in range(hops):
         first, count = layout.start[node], layout.start[node + 1] - layout.start[node]
-        pick = _below(sketch.seed, count)
+        pick = _below(new_line.seed, count)
         if layout.links[first + pick].to == before:
-            pick = (pick + 1 + _below(sketch.seed, count - 1)) % count
+            pick = (pick + 1 + _below(new_line.seed, count - 1)) % count
         before, node = node, layout.links[first + pick].to
     return node
 
 
 @subroutine
-def _grow(layout: Layout, sketch: Sketch, hops: int) -> bool:
+def _grow(layout: Layout, new_line: NewLine, hops: int) -> bool:
     """Go on from the line's end by random links. Returns whether there was any."""
     for hop in range(hops):
-        end, chosen, seen = sketch.stops[sketch.counts[SIZE] - 1], -1, 0
+        end, chosen, seen = new_line.stops[new_line.counts[SIZE] - 1], -1, 0
         for link in range(layout.start[end], layout.start[end + 1]):
-            if not holds(sketch, layout.links[link].to):
+            if not holds(new_line, layout.links[link].to):
                 seen += 1
-                chosen = layout.links[link].to if _below(sketch.seed, seen) == 0 else chosen
+                chosen = layout.links[link].to if _below(new_line.seed, seen) == 0 else chosen
         if chosen < 0:
             return hop > 0
-        append(sketch, chosen)
+        append(new_line, chosen)
     return True
 
 
@@ -202,58 +205,58 @@ def _pop(heap: Floats, size: int) -> int:
 
 
 @subroutine
-def _drive_to(layout: Layout, sketch: Sketch, goal: int, avoided: int, noise: float) -> bool:
+def _drive_to(layout: Layout, new_line: NewLine, goal: int, avoided: int, noise: float) -> bool:
     """Go on to a node by a quick way that keeps off the line so far, and off `avoided`.
 
     This is A*, with each link taking up to `noise` more than its time, so that ways vary.
     """
-    if holds(sketch, goal):
-        return sketch.place[goal] == sketch.counts[SIZE] - 1
-    sketch.counts[VISIT] += 1
-    visit, start, size = sketch.counts[VISIT], sketch.stops[sketch.counts[SIZE] - 1], 1
-    search, minutes, node = sketch.search, sketch.minutes, start
+    if holds(new_line, goal):
+        return new_line.place[goal] == new_line.counts[SIZE] - 1
+    new_line.counts[VISIT] += 1
+    visit, start, size = new_line.counts[VISIT], new_line.stops[new_line.counts[SIZE] - 1], 1
+    search, minutes, node = new_line.search, new_line.minutes, start
     minutes[start] = 0.0
-    _push(sketch.heap, 0, 0.0, start)
+    _push(new_line.heap, 0, 0.0, start)
     while size and node != goal:
         size -= 1
-        node = _pop(sketch.heap, size)
+        node = _pop(new_line.heap, size)
         so_far, minutes[node] = minutes[node], -1.0
         for entry in range(layout.start[node], layout.start[node + 1] if so_far >= 0 else 0):
             link = layout.links[entry]
-            time = so_far + link.minutes * (1 + noise * uniform(sketch.seed))
+            time = so_far + link.minutes * (1 + noise * uniform(new_line.seed))
             is_better = search[link.to, 0] != visit or time < minutes[link.to]
-            if is_better and link.to != avoided and not holds(sketch, link.to):
+            if is_better and link.to != avoided and not holds(new_line, link.to):
                 search[link.to, 0], search[link.to, 1], minutes[link.to] = visit, node, time
                 ahead = layout.bounds.pace * _km(layout.points, link.to, goal)
-                _push(sketch.heap, size, time + ahead, link.to)
+                _push(new_line.heap, size, time + ahead, link.to)
                 size += 1
     if node != goal:
         return False
     while node != start:
-        sketch.counts[SIZE] += 1
+        new_line.counts[SIZE] += 1
         node = search[node, 1]
-    node, call = goal, sketch.counts[SIZE] - 1
+    node, call = goal, new_line.counts[SIZE] - 1
     while node != start:
-        sketch.stops[call], sketch.place[node] = node, call
+        new_line.stops[call], new_line.place[node] = node, call
         node, call = search[node, 1], call - 1
     return True
 
 
 @subroutine
-def go_on_to(layout: Layout, sketch: Sketch, node: int) -> None:
+def go_on_to(layout: Layout, new_line: NewLine, node: int) -> None:
     """Go on to a node by the link to it, or else by the quickest way, if there is any."""
-    if holds(sketch, node) or _link(layout, sketch.stops[sketch.counts[SIZE] - 1], node) >= 0:
-        append(sketch, node)
+    if holds(new_line, node) or _link(layout, new_line.stops[new_line.counts[SIZE] - 1], node) >= 0:
+        append(new_line, node)
     else:
-        _drive_to(layout, sketch, node, -1, 0.0)
+        _drive_to(layout, new_line, node, -1, 0.0)
 
 
 @subroutine
-def _misfit(layout: Layout, sketch: Sketch) -> int:
+def _misfit(layout: Layout, new_line: NewLine) -> int:
     """1 if the line is too long, -1 if it is too short, and 0 if it keeps the bounds."""
-    size, bounds, there, back = sketch.counts[SIZE], layout.bounds, 0.0, 0.0
+    size, bounds, there, back = new_line.counts[SIZE], layout.bounds, 0.0, 0.0
     for call in range(1, size):
-        link = layout.links[_link(layout, sketch.stops[call - 1], sketch.stops[call])]
+        link = layout.links[_link(layout, new_line.stops[call - 1], new_line.stops[call])]
         there, back = there + link.minutes, back + link.back_minutes
     if size > bounds.max_stops or max(there, back) > bounds.max_minutes:
         return 1
@@ -261,24 +264,24 @@ def _misfit(layout: Layout, sketch: Sketch) -> int:
 
 
 @subroutine
-def _fit(layout: Layout, sketch: Sketch) -> bool:
+def _fit(layout: Layout, new_line: NewLine) -> bool:
     """Trim or extend the line at its start, or at either end, until it keeps the bounds."""
-    misfit = _misfit(layout, sketch)
-    if misfit and uniform(sketch.seed) < 0.8:
-        _turn_round(sketch)
+    misfit = _misfit(layout, new_line)
+    if misfit and uniform(new_line.seed) < 0.8:
+        _turn_round(new_line)
     while misfit > 0:
-        sketch.counts[SIZE] -= 1
-        misfit = _misfit(layout, sketch)
+        new_line.counts[SIZE] -= 1
+        misfit = _misfit(layout, new_line)
     for _ in range(2):
-        while misfit < 0 and _grow(layout, sketch, 1):
-            misfit = _misfit(layout, sketch)
+        while misfit < 0 and _grow(layout, new_line, 1):
+            misfit = _misfit(layout, new_line)
         if misfit:
-            _turn_round(sketch)
+            _turn_round(new_line)
     return misfit == 0
 
 
 @subroutine
-def _awkwardness(points: Floats, stops: Ints, size: int) -> float:
+def _detour_share(points: Floats, stops: Ints, size: int) -> float:
     """The share by which a line counts as dearer, for its worst detour and its sharp turns."""
     length, hairpins, detour, stride = 0.0, 0.0, 0.0, 1 + size // _STRETCHES
     for call in range(1, size):
@@ -298,10 +301,10 @@ def _awkwardness(points: Floats, stops: Ints, size: int) -> float:
 
 
 @subroutine
-def has_twin(plan: Plan, row: int, sketch: Sketch, used: Ints) -> bool:
+def has_twin(plan: Plan, row: int, new_line: NewLine, used: Ints) -> bool:
     """Whether another line runs along nearly the same links as this row's."""
     size = plan.rows[row].size
-    _copy(sketch, plan, row, 0, size - 1)
+    _copy(new_line, plan, row, 0, size - 1)
     for place in range(1, used[0] + 1):
         other, shared, before = used[place], 0, -2
         longer = max(size, plan.rows[other].size) - 1
@@ -309,7 +312,7 @@ def has_twin(plan: Plan, row: int, sketch: Sketch, used: Ints) -> bool:
             continue
         for call in range(plan.rows[other].size):
             node = plan.calls[other, call, NODE]
-            here = sketch.place[node] if holds(sketch, node) else -2
+            here = new_line.place[node] if holds(new_line, node) else -2
             shared += abs(here - before) == 1
             before = here
         if shared > TWIN_SHARE * longer and plan.rows[other].both_ways:
@@ -330,258 +333,258 @@ def differs(old: Plan, new: Plan, row: int) -> bool:
 
 
 @inlined
-def _touch(sketch: Sketch, row: int) -> None:
-    sketch.touched[sketch.counts[TOUCHED]] = row
-    sketch.counts[TOUCHED] += 1
+def _touch(new_line: NewLine, row: int) -> None:
+    new_line.touched[new_line.counts[TOUCHED]] = row
+    new_line.counts[TOUCHED] += 1
 
 
 @subroutine
-def put_line(layout: Layout, sketch: Sketch, plan: Plan, row: int, level: int) -> bool:
-    """Write the sketch to a row, at the frequency of this level, if it can keep the bounds."""
-    if not 0 <= level < len(layout.levels) or not _fit(layout, sketch):
+def put_line(layout: Layout, new_line: NewLine, plan: Plan, row: int, level: int) -> bool:
+    """Write the new line to a row, at the frequency of this level, if it can keep the bounds."""
+    if not 0 <= level < len(layout.levels) or not _fit(layout, new_line):
         return False
-    _touch(sketch, row)
-    size, calls, line, money = sketch.counts[SIZE], plan.calls[row], plan.rows[row], 0.0
-    calls[0, NODE] = sketch.stops[0]
+    _touch(new_line, row)
+    size, calls, line, money = new_line.counts[SIZE], plan.calls[row], plan.rows[row], 0.0
+    calls[0, NODE] = new_line.stops[0]
     for call in range(1, size):
-        link = layout.links[_link(layout, sketch.stops[call - 1], sketch.stops[call])]
+        link = layout.links[_link(layout, new_line.stops[call - 1], new_line.stops[call])]
         calls[call, NODE], calls[call, OUT], calls[call, BACK] = link.to, link.out, link.back
         money += link.money
     service = layout.levels[level]
     line.size, line.lap, line.both_ways, line.level = size, size - 1, 1, level
     line.boarding, line.capacity = service.boarding, service.capacity
     line.money = money * service.frequency
-    share = _awkwardness(layout.points, sketch.stops, size)
-    line.awkward = layout.bounds.money_weight * line.money * share
+    share = _detour_share(layout.points, new_line.stops, size)
+    line.detour_cost = layout.bounds.money_weight * line.money * share
     return True
 
 
 @subroutine
-def _drop(sketch: Sketch, plan: Plan, row: int) -> bool:
-    _touch(sketch, row)
+def _drop(new_line: NewLine, plan: Plan, row: int) -> bool:
+    _touch(new_line, row)
     plan.rows[row].size, plan.rows[row].peak = 0, 0.0
     return True
 
 
 @subroutine
-def _change_an_end(layout: Layout, sketch: Sketch, plan: Plan, row: int, kind: int) -> bool:
-    size, level = _take(sketch, plan, row), plan.rows[row].level
-    if kind == EXTEND and not _grow(layout, sketch, _few(sketch.seed, 6)):
+def _change_an_end(layout: Layout, new_line: NewLine, plan: Plan, row: int, kind: int) -> bool:
+    size, level = _take(new_line, plan, row), plan.rows[row].level
+    if kind == EXTEND and not _grow(layout, new_line, _few(new_line.seed, 6)):
         return False
-    if kind != EXTEND and uniform(sketch.seed) < 0.2:
+    if kind != EXTEND and uniform(new_line.seed) < 0.2:
         # What is left of a line after a deep cut may call for another frequency.
-        sketch.counts[SIZE] = 1 + _below(sketch.seed, size - 1)
-        level = _near_level(layout, sketch, level)
+        new_line.counts[SIZE] = 1 + _below(new_line.seed, size - 1)
+        level = _near_level(layout, new_line, level)
     elif kind != EXTEND:
-        sketch.counts[SIZE] -= _few(sketch.seed, size - 1 if kind == NEW_TAIL else size // 2)
+        new_line.counts[SIZE] -= _few(new_line.seed, size - 1 if kind == NEW_TAIL else size // 2)
     if kind == NEW_TAIL:
-        goal = _wander(layout, sketch, sketch.stops[size - 1], _few(sketch.seed, 8))
-        if uniform(sketch.seed) < 0.3:
-            goal = _wanted(layout, sketch)
-        if not _drive_to(layout, sketch, goal, -1, uniform(sketch.seed)):
+        goal = _wander(layout, new_line, new_line.stops[size - 1], _few(new_line.seed, 8))
+        if uniform(new_line.seed) < 0.3:
+            goal = _wanted(layout, new_line)
+        if not _drive_to(layout, new_line, goal, -1, uniform(new_line.seed)):
             return False
-    return put_line(layout, sketch, plan, row, level)
+    return put_line(layout, new_line, plan, row, level)
 
 
 @subroutine
-def _reroute(layout: Layout, sketch: Sketch, plan: Plan, row: int) -> bool:
+def _reroute(layout: Layout, new_line: NewLine, plan: Plan, row: int) -> bool:
     """Send a stretch through a stop nearby, or round one of its own."""
     size, calls = plan.rows[row].size, plan.calls[row]
-    hops = min(_few(sketch.seed, size - 1) + _below(sketch.seed, 2), size - 1)
-    first = _below(sketch.seed, size - hops)
-    inside = calls[first + max(1, _below(sketch.seed, hops)), NODE]
-    _copy(sketch, plan, row, 0, first)
-    goal, noise = calls[first + hops, NODE], uniform(sketch.seed)
-    if hops == 1 or uniform(sketch.seed) < 0.6:
-        via = _wander(layout, sketch, inside, _few(sketch.seed, 1 + hops // 2))
-        if not _drive_to(layout, sketch, via, goal, noise):
+    hops = min(_few(new_line.seed, size - 1) + _below(new_line.seed, 2), size - 1)
+    first = _below(new_line.seed, size - hops)
+    inside = calls[first + max(1, _below(new_line.seed, hops)), NODE]
+    _copy(new_line, plan, row, 0, first)
+    goal, noise = calls[first + hops, NODE], uniform(new_line.seed)
+    if hops == 1 or uniform(new_line.seed) < 0.6:
+        via = _wander(layout, new_line, inside, _few(new_line.seed, 1 + hops // 2))
+        if not _drive_to(layout, new_line, via, goal, noise):
             return False
         inside = -1
-    if not _drive_to(layout, sketch, goal, inside, noise):
+    if not _drive_to(layout, new_line, goal, inside, noise):
         return False
-    _follow(sketch, plan, row, first + hops, size - 1)
-    if uniform(sketch.seed) < 0.5:
-        _turn_round(sketch)
-    return put_line(layout, sketch, plan, row, plan.rows[row].level)
+    _follow(new_line, plan, row, first + hops, size - 1)
+    if uniform(new_line.seed) < 0.5:
+        _turn_round(new_line)
+    return put_line(layout, new_line, plan, row, plan.rows[row].level)
 
 
 @subroutine
-def _meeting(sketch: Sketch, plan: Plan, row: int, other: int) -> tuple[int, int]:
+def _meeting(new_line: NewLine, plan: Plan, row: int, other: int) -> tuple[int, int]:
     """The calls of two lines at one of the stops that they share, or -1 twice."""
-    _copy(sketch, plan, row, 0, plan.rows[row].size - 1)
+    _copy(new_line, plan, row, 0, plan.rows[row].size - 1)
     mine, theirs, seen = -1, -1, 0
     for call in range(plan.rows[other].size):
-        if holds(sketch, plan.calls[other, call, NODE]):
+        if holds(new_line, plan.calls[other, call, NODE]):
             seen += 1
-            if _below(sketch.seed, seen) == 0:
-                mine, theirs = sketch.place[plan.calls[other, call, NODE]], call
+            if _below(new_line.seed, seen) == 0:
+                mine, theirs = new_line.place[plan.calls[other, call, NODE]], call
     return mine, theirs
 
 
 @subroutine
 def _swap(
-    layout: Layout, sketch: Sketch, plan: Plan, old: Plan, rows: tuple[int, int], kind: int
+    layout: Layout, new_line: NewLine, plan: Plan, old: Plan, rows: tuple[int, int], kind: int
 ) -> bool:
     """Let two lines exchange what lies beyond a stop that they share, or between two such."""
-    calls = _meeting(sketch, old, rows[0], rows[1])
-    again = _meeting(sketch, old, rows[0], rows[1])
+    calls = _meeting(new_line, old, rows[0], rows[1])
+    again = _meeting(new_line, old, rows[0], rows[1])
     if calls[0] < 0 or (kind == SWAP_MIDDLES and again[0] == calls[0]):
         return False
-    forwards = (True, uniform(sketch.seed) < 0.5)
+    forwards = (True, uniform(new_line.seed) < 0.5)
     if kind == SWAP_MIDDLES:
         forwards = (again[0] > calls[0], again[1] > calls[1])
     lasts = (old.rows[rows[0]].size - 1, old.rows[rows[1]].size - 1)
     for me in range(2):
         you, row = 1 - me, rows[me]
-        _copy(sketch, old, row, lasts[me] * (not forwards[me]), calls[me])
+        _copy(new_line, old, row, lasts[me] * (not forwards[me]), calls[me])
         if kind == SWAP_MIDDLES:
-            _follow(sketch, old, rows[you], calls[you], again[you])
-            _follow(sketch, old, row, again[me], lasts[me] * forwards[me])
+            _follow(new_line, old, rows[you], calls[you], again[you])
+            _follow(new_line, old, row, again[me], lasts[me] * forwards[me])
         else:
-            _follow(sketch, old, rows[you], calls[you], lasts[you] * forwards[you])
-        level = old.rows[rows[you if uniform(sketch.seed) < 0.25 else me]].level
-        if sketch.counts[SIZE] == 1:
-            _drop(sketch, plan, row)
-        elif not put_line(layout, sketch, plan, row, level):
+            _follow(new_line, old, rows[you], calls[you], lasts[you] * forwards[you])
+        level = old.rows[rows[you if uniform(new_line.seed) < 0.25 else me]].level
+        if new_line.counts[SIZE] == 1:
+            _drop(new_line, plan, row)
+        elif not put_line(layout, new_line, plan, row, level):
             return False
     return True
 
 
 @subroutine
-def _add(layout: Layout, sketch: Sketch, plan: Plan, row: int, level: int) -> bool:
+def _add(layout: Layout, new_line: NewLine, plan: Plan, row: int, level: int) -> bool:
     """A line between the ends of a trip, which may go on to where another one ends."""
-    trip = _below(sketch.seed, len(layout.wanted))
-    sketch.counts[SIZE] = 0
-    append(sketch, layout.wanted[trip, 0])
-    if not _drive_to(layout, sketch, layout.wanted[trip, 1], -1, uniform(sketch.seed)):
+    trip = _below(new_line.seed, len(layout.wanted))
+    new_line.counts[SIZE] = 0
+    append(new_line, layout.wanted[trip, 0])
+    if not _drive_to(layout, new_line, layout.wanted[trip, 1], -1, uniform(new_line.seed)):
         return False
-    if uniform(sketch.seed) < 0.5:
-        _drive_to(layout, sketch, _wanted(layout, sketch), -1, uniform(sketch.seed))
-    return put_line(layout, sketch, plan, row, level)
+    if uniform(new_line.seed) < 0.5:
+        _drive_to(layout, new_line, _wanted(layout, new_line), -1, uniform(new_line.seed))
+    return put_line(layout, new_line, plan, row, level)
 
 
 @subroutine
-def _split(layout: Layout, sketch: Sketch, plan: Plan, old: Plan, row: int, free: int) -> bool:
+def _split(layout: Layout, new_line: NewLine, plan: Plan, old: Plan, row: int, free: int) -> bool:
     """Cut a line in two. The new part may overlap the old or run on, and at another frequency."""
     last, level = old.rows[row].size - 1, old.rows[row].level
     if last < 2:
         return False
-    cut, end = 1 + _below(sketch.seed, last - 1), last * _below(sketch.seed, 2)
-    _copy(sketch, old, row, last - end, cut)
-    if not put_line(layout, sketch, plan, row, level):
+    cut, end = 1 + _below(new_line.seed, last - 1), last * _below(new_line.seed, 2)
+    _copy(new_line, old, row, last - end, cut)
+    if not put_line(layout, new_line, plan, row, level):
         return False
-    _copy(sketch, old, row, end, cut)
-    drawn = uniform(sketch.seed)
+    _copy(new_line, old, row, end, cut)
+    drawn = uniform(new_line.seed)
     if drawn < 0.3:
-        _follow(sketch, old, row, cut, cut + int(uniform(sketch.seed) * (last - end - cut)))
+        _follow(new_line, old, row, cut, cut + int(uniform(new_line.seed) * (last - end - cut)))
     elif drawn < 0.7:
-        _drive_to(layout, sketch, _wanted(layout, sketch), -1, uniform(sketch.seed))
-    return put_line(layout, sketch, plan, free, _near_level(layout, sketch, level))
+        _drive_to(layout, new_line, _wanted(layout, new_line), -1, uniform(new_line.seed))
+    return put_line(layout, new_line, plan, free, _near_level(layout, new_line, level))
 
 
 @subroutine
 def _graft(
-    layout: Layout, sketch: Sketch, plan: Plan, row: int, other: int, is_whole: bool
+    layout: Layout, new_line: NewLine, plan: Plan, row: int, other: int, is_whole: bool
 ) -> bool:
     """Run on from a line, or from a part of it, to take over all of another or one end of that."""
-    size, last, calls = _take(sketch, plan, row), plan.rows[other].size - 1, plan.calls[other]
-    if uniform(sketch.seed) < 0.5:
-        size = sketch.counts[SIZE] = size - _few(sketch.seed, size - 1)
+    size, last, calls = _take(new_line, plan, row), plan.rows[other].size - 1, plan.calls[other]
+    if uniform(new_line.seed) < 0.5:
+        size = new_line.counts[SIZE] = size - _few(new_line.seed, size - 1)
     cut, nearest = 0, np.inf
     for call in range(0, last + 1, last if is_whole else 1):
-        km = _km(layout.points, sketch.stops[size - 1], calls[call, NODE]) + 1e-6
-        km *= 1 + uniform(sketch.seed)
+        km = _km(layout.points, new_line.stops[size - 1], calls[call, NODE]) + 1e-6
+        km *= 1 + uniform(new_line.seed)
         if km < nearest:
             cut, nearest = call, km
-    end = last - cut if cut == 0 or cut == last else last * _below(sketch.seed, 2)
-    go_on_to(layout, sketch, calls[cut, NODE])
-    if not holds(sketch, calls[cut, NODE]):
+    end = last - cut if cut == 0 or cut == last else last * _below(new_line.seed, 2)
+    go_on_to(layout, new_line, calls[cut, NODE])
+    if not holds(new_line, calls[cut, NODE]):
         return False
-    _follow(sketch, plan, other, cut, end)
-    level = plan.rows[row if uniform(sketch.seed) < 0.6 else other].level
-    if not put_line(layout, sketch, plan, row, level):
+    _follow(new_line, plan, other, cut, end)
+    level = plan.rows[row if uniform(new_line.seed) < 0.6 else other].level
+    if not put_line(layout, new_line, plan, row, level):
         return False
     if cut == last - end:
-        return _drop(sketch, plan, other)
-    _copy(sketch, plan, other, last - end, cut)
-    return put_line(layout, sketch, plan, other, plan.rows[other].level)
+        return _drop(new_line, plan, other)
+    _copy(new_line, plan, other, last - end, cut)
+    return put_line(layout, new_line, plan, other, plan.rows[other].level)
 
 
 @subroutine
-def _step_frequency(layout: Layout, sketch: Sketch, plan: Plan, row: int, step: int) -> bool:
-    _take(sketch, plan, row)
-    return put_line(layout, sketch, plan, row, plan.rows[row].level + step)
+def _step_frequency(layout: Layout, new_line: NewLine, plan: Plan, row: int, step: int) -> bool:
+    _take(new_line, plan, row)
+    return put_line(layout, new_line, plan, row, plan.rows[row].level + step)
 
 
 @subroutine
-def _change_zones(layout: Layout, sketch: Sketch, plan: Plan) -> bool:
+def _change_zones(layout: Layout, new_line: NewLine, plan: Plan) -> bool:
     """Open or close a zone, or do one of each."""
     if not len(layout.free_zones):
         return False
-    one = layout.free_zones[_below(sketch.seed, len(layout.free_zones))]
-    other = layout.free_zones[_below(sketch.seed, len(layout.free_zones))]
-    if plan.zones[one] != plan.zones[other] and uniform(sketch.seed) < 0.5:
+    one = layout.free_zones[_below(new_line.seed, len(layout.free_zones))]
+    other = layout.free_zones[_below(new_line.seed, len(layout.free_zones))]
+    if plan.zones[one] != plan.zones[other] and uniform(new_line.seed) < 0.5:
         plan.zones[other] = plan.zones[one]
     plan.zones[one] = not plan.zones[one]
     return True
 
 
 @subroutine
-def _change_one(layout: Layout, sketch: Sketch, plan: Plan, row: int, kind: int) -> bool:
+def _change_one(layout: Layout, new_line: NewLine, plan: Plan, row: int, kind: int) -> bool:
     if kind == REROUTE:
-        return _reroute(layout, sketch, plan, row)
+        return _reroute(layout, new_line, plan, row)
     if kind == DROP:
-        return _drop(sketch, plan, row)
+        return _drop(new_line, plan, row)
     if kind == REPLACE:
-        return _add(layout, sketch, plan, row, plan.rows[row].level)
+        return _add(layout, new_line, plan, row, plan.rows[row].level)
     if kind == FREQUENCY:
-        return _step_frequency(layout, sketch, plan, row, 2 * _below(sketch.seed, 2) - 1)
-    return _change_an_end(layout, sketch, plan, row, kind)
+        return _step_frequency(layout, new_line, plan, row, 2 * _below(new_line.seed, 2) - 1)
+    return _change_an_end(layout, new_line, plan, row, kind)
 
 
 @subroutine
 def _change_two(
-    layout: Layout, sketch: Sketch, plan: Plan, old: Plan, rows: tuple[int, int], kind: int
+    layout: Layout, new_line: NewLine, plan: Plan, old: Plan, rows: tuple[int, int], kind: int
 ) -> bool:
     row, other = rows
     if kind == SHIFT:
-        is_trimmed = _change_an_end(layout, sketch, plan, row, TRIM)
-        other = row if uniform(sketch.seed) < 0.3 else other
-        return is_trimmed and _change_an_end(layout, sketch, plan, other, EXTEND)
+        is_trimmed = _change_an_end(layout, new_line, plan, row, TRIM)
+        other = row if uniform(new_line.seed) < 0.3 else other
+        return is_trimmed and _change_an_end(layout, new_line, plan, other, EXTEND)
     if row == other:
         return False
     if kind in (JOIN, GRAFT):
-        return _graft(layout, sketch, plan, row, other, kind == JOIN)
+        return _graft(layout, new_line, plan, row, other, kind == JOIN)
     if kind == TRADE:
-        is_raised = _step_frequency(layout, sketch, plan, row, 1)
-        return is_raised and _step_frequency(layout, sketch, plan, other, -1)
-    return _swap(layout, sketch, plan, old, rows, kind)
+        is_raised = _step_frequency(layout, new_line, plan, row, 1)
+        return is_raised and _step_frequency(layout, new_line, plan, other, -1)
+    return _swap(layout, new_line, plan, old, rows, kind)
 
 
 @subroutine
-def propose(layout: Layout, sketch: Sketch, plan: Plan, old: Plan, used: Ints) -> int:
+def propose(layout: Layout, new_line: NewLine, plan: Plan, old: Plan, used: Ints) -> int:
     """Change `plan`, which equals `old`, at random. Returns the kind of move, or -1 for none."""
-    sketch.counts[TOUCHED] = 0
-    kind, drawn, fixed = 0, uniform(sketch.seed), layout.bounds.fixed_rows
+    new_line.counts[TOUCHED] = 0
+    kind, drawn, fixed = 0, uniform(new_line.seed), layout.bounds.fixed_rows
     while _CUMULATIVE[kind] < drawn and kind < ZONE:
         kind += 1
     if kind == ZONE or not len(layout.wanted):
-        return ZONE if _change_zones(layout, sketch, plan) else -1
+        return ZONE if _change_zones(layout, new_line, plan) else -1
     lines, free = used[0] - fixed, fixed
     while free < len(plan.rows) and plan.rows[free].size:
         free += 1
     if not lines:
-        level = _below(sketch.seed, len(layout.levels))
-        return ADD if free < len(plan.rows) and _add(layout, sketch, plan, free, level) else -1
-    row = used[1 + fixed + _below(sketch.seed, lines)]
-    other = used[1 + fixed + _below(sketch.seed, lines)]
+        level = _below(new_line.seed, len(layout.levels))
+        return ADD if free < len(plan.rows) and _add(layout, new_line, plan, free, level) else -1
+    row = used[1 + fixed + _below(new_line.seed, lines)]
+    other = used[1 + fixed + _below(new_line.seed, lines)]
     if kind == ADD:
-        level = _below(sketch.seed, min(plan.rows[row].level + 2, len(layout.levels)))
-        is_made = free < len(plan.rows) and _add(layout, sketch, plan, free, level)
+        level = _below(new_line.seed, min(plan.rows[row].level + 2, len(layout.levels)))
+        is_made = free < len(plan.rows) and _add(layout, new_line, plan, free, level)
     elif kind == SPLIT:
-        is_made = free < len(plan.rows) and _split(layout, sketch, plan, old, row, free)
+        is_made = free < len(plan.rows) and _split(layout, new_line, plan, old, row, free)
     elif kind in (SHIFT, JOIN, GRAFT, TRADE, SWAP_TAILS, SWAP_MIDDLES):
-        is_made = _change_two(layout, sketch, plan, old, (row, other), kind)
+        is_made = _change_two(layout, new_line, plan, old, (row, other), kind)
     else:
-        is_made = _change_one(layout, sketch, plan, row, kind)
+        is_made = _change_one(layout, new_line, plan, row, kind)
     return kind if is_made else -1

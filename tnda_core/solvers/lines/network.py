@@ -16,7 +16,7 @@ from tnda_core.compiled import kernel
 from tnda_core.limits import MAX_LINE_STOPS, MAX_LINES
 from tnda_core.model.choice import ChoiceTerms, logit_response
 from tnda_core.model.costs import bus_wait, hop_money, zone_money
-from tnda_core.model.itineraries import Service
+from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.labels import COST, FELT, VEHICLES
 from tnda_core.model.model import Model
 from tnda_core.model.zones import Access, Ends, zone_members
@@ -52,7 +52,7 @@ LEG = record("place node label cover is_feeder")
 PAIR = record("cell direct cover", "core latent minutes")
 LINK = record("to out back", "minutes back_minutes money")
 LEVEL = record("boarding", "frequency capacity")
-ROW = record("size level boarding both_ways lap", "capacity peak money awkward")
+ROW = record("size level boarding both_ways lap", "capacity peak money detour_cost")
 
 
 class Terms(NamedTuple):
@@ -79,7 +79,7 @@ class Terms(NamedTuple):
     zone_money: float
 
 
-class Demand(NamedTuple):
+class TripBlocks(NamedTuple):
     """The trips, in *blocks* of neighbouring origins that are routed together, one to a lane."""
 
     starts: Ints
@@ -151,7 +151,7 @@ class Network:
 
     def __init__(self, model: Model, options: Options) -> None:
         self.model, self.options = model, options
-        self._access, self._locked = Access(model, None), Service(model, options.lock_open)
+        self._access, self._locked = Access(model, None), DesignPatterns(model, options.lock_open)
         tail, head = _two_way_links(model, options)
         self.stops = np.r_[
             model.hub_stops, np.setdiff1d(np.r_[tail, self._locked.stop], model.hub_stops)
@@ -228,7 +228,7 @@ class Network:
     def _boarding(self, wait: Floats) -> Table:
         return self._packed(self.model.weights.ride(np.zeros(len(wait)), wait))
 
-    def _demand(self, first: Ends, last: Ends) -> tuple[Demand, Ints, Ints]:
+    def _demand(self, first: Ends, last: Ends) -> tuple[TripBlocks, Ints, Ints]:
         model, road, trips = self.model, self.model.scenario.road_travel, self._access.trips
         origins = _in_blocks(np.unique(model.origin), self._points)
         place = np.full(len(self._points), -1)
@@ -270,7 +270,7 @@ class Network:
         starts = np.searchsorted(lane[entries] // LANES, edges), np.searchsorted(block, edges)
         curve = _curve(rules.terms, terms.curve_start + terms.curve_step * np.arange(_CURVE_POINTS))
         typical = pairs["core"] + pairs["latent"] * (curve[:, 0].mean() if terms.is_logit else 0.5)
-        demand = Demand(
+        demand = TripBlocks(
             np.column_stack((starts[0], end_starts, starts[1])).astype(np.int64),
             legs[0],
             by_walks[ends % len(road.stops)].astype(np.int64),

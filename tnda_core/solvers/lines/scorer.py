@@ -33,11 +33,11 @@ from tnda_core.solvers.lines.network import (
     NODE,
     OUT,
     UNREACHED,
-    Demand,
     Network,
     Plan,
     Records,
     Terms,
+    TripBlocks,
 )
 
 Sums = tuple[float, float, float]
@@ -47,7 +47,7 @@ NO_LABEL = -UNREACHED
 _MOST_RIDES_TRACED = 8
 
 
-class Router(NamedTuple):
+class ScorerMemory(NamedTuple):
     """The working memory of one thread. Its tables are [node, lane], for the block in hand."""
 
     ready: Table
@@ -86,12 +86,12 @@ class Flows(NamedTuple):
     """[2 × hop + direction, lane], for the hops of all lines in turn."""
 
 
-def new_router(network: Network, plan: Plan) -> tuple[Router, Flows]:
+def new_router(network: Network, plan: Plan) -> tuple[ScorerMemory, Flows]:
     """Working memory for plans of this one's size."""
     demand, nodes = network.demand, len(network.stops)
     ends = int(np.diff(demand.starts[:, 1]).max(initial=0))
     arrived, (rows, width, _) = lane_table(nodes), plan.calls.shape
-    router = Router(
+    router = ScorerMemory(
         lane_table(nodes),
         arrived,
         lane_table(nodes) if demand.terms.max_vehicles else arrived,
@@ -109,7 +109,7 @@ def new_router(network: Network, plan: Plan) -> tuple[Router, Flows]:
 
 
 @subroutine
-def set_zones(demand: Demand, zones: Bools, router: Router) -> None:
+def set_zones(demand: TripBlocks, zones: Bools, router: ScorerMemory) -> None:
     """Allow the feeders of these zones, and no others."""
     for cover in range(len(demand.covers)):
         router.is_open[cover] = False
@@ -139,7 +139,7 @@ def list_rows(rows: Records, used: Ints) -> None:
 
 
 @inlined
-def _sweep(plan: Plan, row: int, begin: int, way: int, router: Router, number: int) -> None:
+def _sweep(plan: Plan, row: int, begin: int, way: int, router: ScorerMemory, number: int) -> None:
     """Carry the best rider aboard from the call `begin` to the line's end, forwards or back."""
     calls, line = plan.calls[row], plan.rows[row]
     boarding, node = each(line.boarding), calls[np.uint64(begin), NODE]
@@ -156,7 +156,7 @@ def _sweep(plan: Plan, row: int, begin: int, way: int, router: Router, number: i
 
 
 @inlined
-def _sweep_lines(plan: Plan, router: Router, number: int) -> int:
+def _sweep_lines(plan: Plan, router: ScorerMemory, number: int) -> int:
     """Sweep each line from where something has changed. Returns the number of the last sweep."""
     for place in range(1, router.used[0] + 1):
         row = router.used[place]
@@ -178,7 +178,7 @@ def _sweep_lines(plan: Plan, router: Router, number: int) -> int:
 
 
 @inlined
-def _set_out(demand: Demand, block: int, router: Router, by_feeder: bool) -> None:
+def _set_out(demand: TripBlocks, block: int, router: ScorerMemory, by_feeder: bool) -> None:
     for entry in range(demand.starts[block, 0], demand.starts[block + 1, 0]):
         leg = demand.first[entry]
         if router.is_open[leg.cover] and (by_feeder or not leg.is_feeder):
@@ -187,7 +187,7 @@ def _set_out(demand: Demand, block: int, router: Router, by_feeder: bool) -> Non
 
 
 @inlined
-def _take_feeders(demand: Demand, router: Router, number: int) -> None:
+def _take_feeders(demand: TripBlocks, router: ScorerMemory, number: int) -> None:
     for entry in range(len(demand.between)):
         leg = demand.between[entry]
         label = plus(load(router.earlier, leg.place), each(leg.label))
@@ -197,7 +197,7 @@ def _take_feeders(demand: Demand, router: Router, number: int) -> None:
 
 
 @subroutine
-def _route(demand: Demand, block: int, plan: Plan, router: Router) -> None:
+def _route(demand: TripBlocks, block: int, plan: Plan, router: ScorerMemory) -> None:
     """Fill in the router's tables for one block."""
     most = demand.terms.max_vehicles
     for node in range(len(router.ready)):
@@ -259,7 +259,7 @@ def _sums(label: int, pair: Any, terms: Terms, curve: Floats) -> Sums:
 
 @subroutine
 def score_block(
-    demand: Demand, block: int, plan: Plan, router: Router, old: Table, new: Table
+    demand: TripBlocks, block: int, plan: Plan, router: ScorerMemory, old: Table, new: Table
 ) -> Sums:
     """Write the labels of a block's pairs to `new`. Returns what has changed since `old`."""
     _route(demand, block, plan, router)
@@ -278,7 +278,7 @@ def score_block(
 
 
 @subroutine
-def measure_loads(demand: Demand, plan: Plan, router: Router, flows: Flows) -> None:
+def measure_loads(demand: TripBlocks, plan: Plan, router: ScorerMemory, flows: Flows) -> None:
     """Set the `peak` of each row, by tracing all riders back from their destinations."""
     hops = 0
     for place in range(1, router.used[0] + 1):
@@ -304,7 +304,7 @@ def measure_loads(demand: Demand, plan: Plan, router: Router, flows: Flows) -> N
 
 
 @inlined
-def _leave_transit(demand: Demand, block: int, router: Router, flows: Flows) -> None:
+def _leave_transit(demand: TripBlocks, block: int, router: ScorerMemory, flows: Flows) -> None:
     """Put each rider at the node where the last leg starts. `changed` marks those nodes."""
     first, ends = demand.starts[block, 1], demand.starts[block + 1, 1] - demand.starts[block, 1]
     for node in range(len(flows.alighting)):
@@ -333,7 +333,7 @@ def _leave_transit(demand: Demand, block: int, router: Router, flows: Flows) -> 
 
 
 @inlined
-def _trace_lines(plan: Plan, router: Router, flows: Flows) -> bool:
+def _trace_lines(plan: Plan, router: ScorerMemory, flows: Flows) -> bool:
     """Move riders back by one ride or more. Returns whether any line had riders to look at."""
     first, found = 0, False
     for place in range(1, router.used[0] + 1):
@@ -349,7 +349,7 @@ def _trace_lines(plan: Plan, router: Router, flows: Flows) -> bool:
 
 
 @inlined
-def _trace(plan: Plan, row: int, way: int, router: Router, flows: Flows, first: int) -> bool:
+def _trace(plan: Plan, row: int, way: int, router: ScorerMemory, flows: Flows, first: int) -> bool:
     """Take the riders whose best way to a node is this line back to where they boarded it."""
     calls, line = plan.calls[row], plan.rows[row]
     boarding, aboard, nobody = each(line.boarding), each(UNREACHED), each(0)

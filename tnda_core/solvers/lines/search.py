@@ -30,10 +30,10 @@ COLD = 0.008
 """The last temperature, as a share of what a typical move changes."""
 _STAGES, _FEWEST_STAGES = 200, 40
 # Until this far into a cooling the prices swing, which shakes the network. Then they are held, and
-# a growing kink at each limit makes the chain use up what the limit allows.
+# a growing jump in price at each limit makes the chain use up what the limit allows.
 _SWINGING = 0.65
 _SWINGING_RATE, _HELD_RATE = 8.0, 1.0
-_LAST_KINK = 0.8
+_LAST_PRICE_JUMP = 0.8
 # A price's ceiling, in its natural unit. A high price early on would freeze a poor network.
 _FIRST_CEILING, _LAST_CEILING = 4.0, 4000.0
 # An agency cannot overspend, so the budget is the last limit to give way. Its ceiling is higher by
@@ -52,7 +52,7 @@ _SEARCHING_TO_CHECKING = 15
 _ROUNDING = 1e-9
 
 
-class Contender(NamedTuple):
+class RankedPlan(NamedTuple):
     """A plan to cool from, or the best that a cooling met."""
 
     plan: Plan
@@ -66,9 +66,9 @@ def rank_of(chain: Chain) -> tuple[float, float]:
     return float(chain.state["best_excess"][0]), float(chain.state["best"][0])
 
 
-def best_of(chain: Chain) -> Contender:
+def best_of(chain: Chain) -> RankedPlan:
     """That plan, to go on from."""
-    return Contender(chain.best.copy(), rank_of(chain), chain.limits["price"].copy())
+    return RankedPlan(chain.best.copy(), rank_of(chain), chain.limits["price"].copy())
 
 
 class Chains:
@@ -96,7 +96,7 @@ class Chains:
                 annealing.move_to(self.network.demand, chain, plan)
 
     def cool(
-        self, starts: Sequence[Contender], hot: float, until: float, *, together: bool
+        self, starts: Sequence[RankedPlan], hot: float, until: float, *, together: bool
     ) -> Iterator[None]:
         """Cool each chain from one of the starts, until the progress is `until`.
 
@@ -131,9 +131,12 @@ class Chains:
         held = max(0.0, cooled - _SWINGING) / (1 - _SWINGING)
         if not held:
             mean_prices += 0.15 * (limits["price"] - mean_prices)
-        elif not state["kink"][0]:
+        elif not state["price_jump"][0]:
             limits["price"] = mean_prices
-        state["heat"], state["kink"] = hot * (COLD / hot) ** cooled, _LAST_KINK * math.sqrt(held)
+        state["heat"], state["price_jump"] = (
+            hot * (COLD / hot) ** cooled,
+            _LAST_PRICE_JUMP * math.sqrt(held),
+        )
         state["rate"] = _HELD_RATE if held and not state["best_excess"][0] else _SWINGING_RATE
         limits["low"] = 0.1 * units
         ceiling = _FIRST_CEILING * (_LAST_CEILING / _FIRST_CEILING) ** (cooled**2)
@@ -188,13 +191,13 @@ def design_lines(
     model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
 ) -> Result:
     """Choose lines, frequencies, offsets and zones."""
-    search = _Search(model, options, clock, on_progress)
+    search = _LineSearch(model, options, clock, on_progress)
     if not clock.expired(ask_now=True):
         search.run()
     return search.result()
 
 
-class _Search:
+class _LineSearch:
     """One run. It always holds a design, so that it can be stopped at any time."""
 
     def __init__(
@@ -226,7 +229,7 @@ class _Search:
         # The last check and the offsets come after the chains, and within the time limit.
         seconds = max(0.98 * clock.remaining - 4 * self._check_seconds - 1, 0.6 * clock.remaining)
         self._chains = chains = Chains(network, clock, seconds, max(abs(scored.objective), 1))
-        start = Contender(plan_of(network, chains.all[0], scored.design).copy())
+        start = RankedPlan(plan_of(network, chains.all[0], scored.design).copy())
         chains.set_limits(self._most + _ROUNDING * self._scale, self._scale)
         self._hold_tournament(start)
         scored, locked = self._best.scored, len(self.options.lock_open.lines)
@@ -235,7 +238,7 @@ class _Search:
             self._best = self._best._replace(scored=replace(scored, design=timed))
         self._report(chains.steps)
 
-    def _hold_tournament(self, start: Contender) -> None:
+    def _hold_tournament(self, start: RankedPlan) -> None:
         """A network's shape sets early, and by chance. So try several, if there is the effort.
 
         Each round gets the same effort, and its better half goes on to the next.
@@ -257,8 +260,8 @@ class _Search:
             field, hot = sorted(field, key=lambda each: each.rank)[: len(field) // 2], WARM
 
     def _cool(
-        self, starts: Sequence[Contender], hot: float, until: float, *, together: bool = False
-    ) -> list[Contender]:
+        self, starts: Sequence[RankedPlan], hot: float, until: float, *, together: bool = False
+    ) -> list[RankedPlan]:
         """One cooling of each chain, with checks on the way and at its end."""
         chains, clock = self._chains, self.clock
         if clock.cut_short:

@@ -191,11 +191,11 @@ def search(problem: Problem, journal: Journal, until: float = np.inf) -> Iterate
     if problem.options.start is None:
         start = FixedDemand(problem, journal, START_GAP).solve(~problem.model.is_latent).design
         journal.step(start)
-    _Search(problem, journal, until).run(start)
+    _ArcSearch(problem, journal, until).run(start)
     return journal.best
 
 
-class _Search:
+class _ArcSearch:
     def __init__(self, problem: Problem, journal: Journal, until: float) -> None:
         self._problem, self._journal, self._until = problem, journal, until
         self._whole = Descent(problem, problem.scorer, ~problem.locked, problem.workers)

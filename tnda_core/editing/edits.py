@@ -1,0 +1,421 @@
+"""Changes to a design and to its hubs. Each returns something new, so undoing is keeping the old.
+
+A line goes by its number from 1, which is also its number among an evaluation's routes. An edit of
+the hubs changes the scenario too, but never its stops, trips or links, and a station of the
+backbone always stays a hub.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import count, pairwise
+from typing import Any
+
+import pandas as pd
+
+from tnda_core import limits
+from tnda_core.analysis.places import Pair, stop_names
+from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.model.routes import Route, Stops
+from tnda_core.model.zones import open_zones
+from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.units import counted
+
+# A way round the line's own stops is no longer what was meant if it takes this much longer.
+_LONGEST_WAY_ROUND = 2.0
+
+_ENDS = ["from", "to"]
+_CHANGED = ", other hubs"
+
+
+def frequencies(design: Design) -> dict[Pair, float]:
+    """The buses an hour of each open arc."""
+    return {arc.pair: arc.buses_per_hour for arc in design.arcs}
+
+
+def with_arcs(design: Design, buses: Mapping[Pair, float]) -> Design:
+    """Run these arcs at these frequencies, where 0 closes one. All else stays."""
+    every = frequencies(design) | dict(buses)
+    arcs = Design.of((*pair, f) for pair, f in every.items() if f > BALANCE_TOLERANCE).arcs
+    return design.changed(arcs=arcs)
+
+
+def open_arcs(design: Design, pairs: Iterable[Pair], buses_per_hour: float) -> Design:
+    """Run these arcs at this frequency, whatever they ran at before."""
+    opened = dict.fromkeys(pairs, buses_per_hour)
+    if any(tail == head for tail, head in opened):
+        raise InputError("A bus arc cannot end where it starts. Pick two different hubs.")
+    if not buses_per_hour > 0:
+        raise InputError("An open arc needs more than 0 buses an hour.")
+    return with_arcs(design, opened)
+
+
+def close_arcs(design: Design, pairs: Iterable[Pair]) -> Design:
+    """Take all buses off these arcs."""
+    return with_arcs(design, dict.fromkeys(pairs, 0.0))
+
+
+def cycle_pairs(hubs: Sequence[str]) -> list[Pair]:
+    """The arcs that visit these hubs in order and return to the first."""
+    return list(pairwise((*hubs, *hubs[:1])))
+
+
+def delete_route(design: Design, route: Route) -> Design:
+    """Take away a line, or a cycle's buses. Other cycles keep theirs on any shared arcs."""
+    if route.kind in ("line", "loop"):
+        return delete_line(design, route.number)
+    buses = frequencies(design)
+    left = {pair: buses.get(pair, 0.0) - route.buses_per_hour for pair in pairwise(route.stops)}
+    return with_arcs(design, left)
+
+
+def imbalance_notes(scenario: Scenario, design: Design) -> list[str]:
+    """A sentence for each stop where buses would run out or pile up."""
+    names = stop_names(scenario)
+    return [
+        f"{names[hub]}: {abs(surplus):g} more {'bus' if abs(surplus) == 1 else 'buses'} an hour "
+        + ("leaving than arriving." if surplus > 0 else "arriving than leaving.")
+        for hub, surplus in sorted(design.imbalance().items())
+    ]
+
+
+def switch_zone(
+    scenario: Scenario, design: Design, hub: str, is_open: bool | None = None
+) -> Design:
+    """Open or close a hub's shuttle zone. By default it becomes what it was not."""
+    if not scenario.settings.feeders.has_zones:
+        raise InputError(Fault("This scenario has no zones.", "Set feeders.zone_km above 0."))
+    if hub not in set(scenario.hubs["stop_id"]):
+        raise InputError(f"{hub!r} is not a hub, and only a hub has a zone.")
+    zones = set(open_zones(scenario, design.zones))
+    is_open = hub not in zones if is_open is None else is_open
+    return design.changed(zones=tuple(zones | {hub} if is_open else zones - {hub}))
+
+
+def add_line(
+    scenario: Scenario,
+    design: Design,
+    through: Sequence[str],
+    headway: float = 30,
+    *,
+    name: str = "",
+    both_ways: bool = True,
+) -> Design:
+    """Add a last line that follows the links through these stops, with a bus every `headway` min.
+
+    If it ends where it starts it is a one-way loop. It is named by the lowest free number.
+    """
+    both_ways = both_ways and not (len(through) > 2 and through[0] == through[-1])
+    stops = along_links(scenario, through, both_ways=both_ways)
+    if len(stops) < 2:
+        raise InputError("A line needs two different stops or more.")
+    line = Line(
+        name=name.strip() or _free_name(design),
+        stops=stops,
+        buses_per_hour=_frequency(headway),
+        both_ways=both_ways,
+    )
+    return design.changed(lines=(*design.lines, line))
+
+
+def extend_line(
+    scenario: Scenario, design: Design, number: int, stop: str, *, at_start: bool | None = None
+) -> Design:
+    """Carry a line on to a stop along the links, by default from its nearer end."""
+    line = _line(design, number)
+    _require_stops(scenario, [stop])
+    if line.is_loop:
+        raise InputError("A loop has no end to extend. Re-route a stretch of it.")
+    if stop in line.stops:
+        raise InputError("The line calls there already. Pick another stop, or cut the line.")
+    first, last = line.stops[0], line.stops[-1]
+    if at_start is None:
+        ends = scenario.stop_numbers([stop, last]), scenario.stop_numbers([first, stop])
+        to_first, from_last = scenario.travel_between(*ends)[1]
+        at_start = to_first < from_last
+    through = (stop, first) if at_start else (last, stop)
+    more = along_links(scenario, through, both_ways=line.both_ways, avoid=line.stops)
+    stops = (*more[:-1], *line.stops) if at_start else (*line.stops, *more[1:])
+    return _with_line(design, number, stops=stops)
+
+
+def cut_line(design: Design, number: int, first: str, last: str) -> Design:
+    """Keep the stretch of a line between two of its stops. A cut loop runs both ways."""
+    line = _line(design, number)
+    stops, start, end = _stretch(line, first, last)
+    both_ways = line.both_ways or line.is_loop
+    return _with_line(design, number, stops=stops[start : end + 1], both_ways=both_ways)
+
+
+def split_line(design: Design, number: int, stop: str) -> Design:
+    """Make two lines that meet at a stop. The second part becomes the last line."""
+    line = _line(design, number)
+    if line.is_loop or stop not in line.stops[1:-1]:
+        raise InputError("Pick a stop between the two ends of a line that is no loop.")
+    at = line.stops.index(stop, 1)
+    rest = Line(**dict(line) | {"stops": line.stops[at:], "name": _free_name(design), "color": ""})
+    return _with_line(
+        design.changed(lines=(*design.lines, rest)), number, stops=line.stops[: at + 1]
+    )
+
+
+def reroute_line(scenario: Scenario, design: Design, number: int, through: Sequence[str]) -> Design:
+    """Send a stretch along the links through other stops. The rest of the line stays.
+
+    The first and the last of `through` are where it leaves the line and where it joins it again.
+    """
+    line = _line(design, number)
+    if len(through) < 2:
+        raise InputError("Pick the stop where the line leaves its way, and the one where it joins.")
+    stops, start, end = _stretch(line, through[0], through[-1])
+    before, after = stops[:start], stops[end + 1 :]
+    through = through if stops[start] == through[0] else through[::-1]
+    way = along_links(scenario, through, both_ways=line.both_ways, avoid=(*before, *after))
+    return _with_line(design, number, stops=(*before, *way, *after))
+
+
+def rename_line(design: Design, number: int, name: str) -> Design:
+    """Give a line another name."""
+    return _with_line(design, number, name=name.strip())
+
+
+def recolour_line(design: Design, number: int, color: str) -> Design:
+    """Give a line a colour such as "#1f77b4". A blank one lets the maps choose."""
+    return _with_line(design, number, color=color)
+
+
+def set_headway(design: Design, number: int, minutes: float) -> Design:
+    """Run a bus on a line every so many minutes."""
+    return _with_line(design, number, buses_per_hour=_frequency(minutes))
+
+
+def delete_line(design: Design, number: int) -> Design:
+    """Take a line away. Those after it move up by one."""
+    _line(design, number)
+    return design.changed(lines=design.lines[: number - 1] + design.lines[number:])
+
+
+def along_links(
+    scenario: Scenario,
+    through: Sequence[str],
+    *,
+    both_ways: bool = True,
+    avoid: Collection[str] = (),
+) -> Stops:
+    """The stops of the quickest way along the links that calls at each of `through` in turn.
+
+    It keeps clear of `avoid` and of its own stops where it reasonably can. Two stops that no links
+    join follow each other directly, and the hop between them is timed by the road.
+    """
+    _require_stops(scenario, through)
+    graph, stops = _link_graph(scenario, both_ways), list(through[:1])
+    for start, end in pairwise(through):
+        taken = {*avoid, *stops, *through} - {start, end}
+        least, direct = _quickest(graph, start, end, set())
+        minutes, clear = _quickest(graph, start, end, taken)
+        stops += (clear if minutes <= _LONGEST_WAY_ROUND * least else direct)[1:]
+    return tuple(stops)
+
+
+@lru_cache(maxsize=4)
+def _link_graph(scenario: Scenario, both_ways: bool) -> Any:
+    """A line that runs both ways needs a link in each direction."""
+    import networkx as nx  # Slow to import, and not needed to start a command.
+
+    links = scenario.links
+    minutes = dict(zip(zip(links["from"], links["to"], strict=True), links["minutes"], strict=True))
+    if both_ways:
+        minutes = {(a, b): m + minutes[b, a] for (a, b), m in minutes.items() if (b, a) in minutes}
+    graph = nx.DiGraph()
+    graph.add_nodes_from(scenario.stops["stop_id"])
+    graph.add_weighted_edges_from((*pair, m) for pair, m in minutes.items())
+    return graph
+
+
+def _quickest(graph: Any, start: str, end: str, without: set[str]) -> tuple[float, list[str]]:
+    import networkx as nx
+
+    try:
+        minutes, stops = nx.bidirectional_dijkstra(
+            nx.restricted_view(graph, without, []), start, end
+        )
+    except nx.NetworkXNoPath:
+        return math.inf, [start, end]
+    return minutes, stops
+
+
+def _stretch(line: Line, first: str, last: str) -> tuple[Stops, int, int]:
+    """The line's stops, and the places in them of a stretch's ends, the earlier first.
+
+    On a loop the stretch runs from `first` to `last`, so its stops may have to start elsewhere.
+    """
+    if first == last or not {first, last} <= set(line.stops):
+        raise InputError("Pick two different stops of the line.")
+    stops = line.stops
+    if line.is_loop:
+        start = stops.index(first)
+        if last not in stops[start:]:
+            stops, start = (*stops[start:], *stops[1 : start + 1]), 0
+        return stops, start, stops.index(last, start)
+    start, end = sorted((stops.index(first), stops.index(last)))
+    return stops, start, end
+
+
+def _line(design: Design, number: int) -> Line:
+    if not 1 <= number <= len(design.lines):
+        there = counted(len(design.lines), "line")
+        raise InputError(f"There is no line {number}: the design has {there}.")
+    return design.lines[number - 1]
+
+
+def _with_line(design: Design, number: int, **changes: Any) -> Design:
+    line = Line(**dict(_line(design, number)) | changes)
+    return design.changed(lines=(*design.lines[: number - 1], line, *design.lines[number:]))
+
+
+def _free_name(design: Design) -> str:
+    taken = {line.name for line in design.lines}
+    return next(name for name in map(str, count(1)) if name not in taken)
+
+
+def _frequency(headway: float) -> float:
+    if not 0 < headway < math.inf:
+        raise InputError(f"The headway is {headway:g} minutes. It should be more than 0.")
+    return 60 / headway
+
+
+def _require_stops(scenario: Scenario, stops: Sequence[str]) -> None:
+    numbers = zip(stops, scenario.stop_numbers(list(stops)), strict=True)
+    refuse([Fault(f"{stop!r} is not a stop.") for stop, number in numbers if number < 0])
+
+
+@dataclass(frozen=True)
+class HubChange:
+    """What an edit of the hubs leaves.
+
+    Attributes:
+        scenario: A copy with the new hubs, under a name that says so.
+        design: The design, as it runs on that scenario.
+        notes: Sentences on all that was changed, and on what had to stay.
+    """
+
+    scenario: Scenario
+    design: Design
+    notes: tuple[str, ...]
+
+
+def add_hub(scenario: Scenario, design: Design, stop: str) -> HubChange:
+    """Make a stop a hub. Its zone opens, and arcs may join it to every other hub."""
+    _require_free(scenario, stop)
+    notes, arcs = [f"{stop_names(scenario)[stop]} is now a hub."], scenario.arcs
+    if scenario.settings.feeders.has_zones:
+        design = design.changed(zones=(*open_zones(scenario, design.zones), stop))
+        notes.append("Its shuttle zone is open.")
+    if len(arcs):
+        pairs = [pair for hub in scenario.hubs["stop_id"] for pair in ((stop, hub), (hub, stop))]
+        arcs = _appended(arcs, pd.DataFrame(pairs, columns=_ENDS))
+        notes.append("Arcs to and from every other hub join the scenario’s candidates.")
+    return HubChange(_with_hubs(scenario, _with_stop(scenario, stop), arcs), design, tuple(notes))
+
+
+def move_hub(scenario: Scenario, design: Design, hub: str, stop: str) -> HubChange:
+    """Move a hub to another stop, with its arcs, its zone and its candidate arcs.
+
+    Rails cannot move, so a station stays a hub beside the new one, and keeps its backbone legs.
+    """
+    _require_hub(scenario, hub)
+    _require_free(scenario, stop)
+    names, moved = stop_names(scenario), {hub: stop}
+    notes = [f"The hub at {names[hub]} moved to {names[stop]}."]
+    if legs := int(_touching(scenario.backbone, hub).sum()):
+        notes.append(
+            f"{names[hub]} stays a hub too, for its {counted(legs, 'leg')} of rail (the backbone)."
+        )
+        hubs = _with_stop(scenario, stop)
+        own = scenario.arcs[_touching(scenario.arcs, hub)]
+        arcs = _appended(scenario.arcs, _renamed(own, _ENDS, moved))
+    else:
+        hubs = _renamed(scenario.hubs, ["stop_id"], moved)
+        arcs = _renamed(scenario.arcs, _ENDS, moved)
+    if count := sum(hub in arc.pair for arc in design.arcs):
+        notes.append(f"Its {counted(count, 'bus arc')} moved with it.")
+    zones = open_zones(scenario, design.zones)
+    if hub in zones:
+        notes.append("Its shuttle zone moved with it.")
+    listed = zones if scenario.settings.feeders.has_zones else design.zones
+    runs = ((*(moved.get(end, end) for end in a.pair), a.buses_per_hour) for a in design.arcs)
+    design = design.changed(
+        arcs=[dict(zip((*_ENDS, "buses_per_hour"), run, strict=True)) for run in runs],
+        zones=listed and tuple(moved.get(zone, zone) for zone in listed),
+    )
+    notes += _lines_that_stay(scenario, design, hub)
+    return HubChange(_with_hubs(scenario, hubs, arcs), design, tuple(notes))
+
+
+def remove_hub(scenario: Scenario, design: Design, hub: str) -> HubChange:
+    """Make a hub a plain stop. Its arcs and its zone close."""
+    _require_hub(scenario, hub)
+    name, hubs = stop_names(scenario)[hub], scenario.hubs[scenario.hubs["stop_id"] != hub]
+    arcs = scenario.arcs[~_touching(scenario.arcs, hub)]
+    if _touching(scenario.backbone, hub).any():
+        raise InputError(f"{name} is a station of the rail (the backbone), so it must stay a hub.")
+    if hubs.empty:
+        raise InputError(Fault("A scenario needs at least one hub.", "Move this one instead."))
+    if arcs.empty and len(scenario.arcs):
+        # A scenario that lists no candidates allows every arc, which is the opposite.
+        raise InputError(Fault(f"Every candidate arc ends at {name}.", "Move the hub instead."))
+    notes, kept = [f"{name} is no longer a hub."], [a for a in design.arcs if hub not in a.pair]
+    if closed := len(design.arcs) - len(kept):
+        notes.append(f"Its {counted(closed, 'bus arc')} closed.")
+    if hub in open_zones(scenario, design.zones):
+        notes.append("Its shuttle zone closed.")
+    zones = design.zones and tuple(zone for zone in design.zones if zone != hub)
+    notes += _lines_that_stay(scenario, design, hub)
+    changed = _with_hubs(scenario, hubs, arcs)
+    return HubChange(changed, design.changed(arcs=kept, zones=zones), tuple(notes))
+
+
+def _lines_that_stay(scenario: Scenario, design: Design, hub: str) -> list[str]:
+    count = sum(hub in line.stops for line in design.lines)
+    routes = counted(count, "route still calls", "routes still call")
+    return [f"{routes} at {stop_names(scenario)[hub]}."] * bool(count)
+
+
+def _with_hubs(scenario: Scenario, hubs: pd.DataFrame, arcs: pd.DataFrame) -> Scenario:
+    limits.check_count(len(hubs), limits.MAX_HUBS, "hubs", "")
+    named = scenario.with_settings(
+        {"name": scenario.settings.name.removesuffix(_CHANGED) + _CHANGED}
+    )
+    return replace(named, hubs=hubs.reset_index(drop=True), arcs=arcs.reset_index(drop=True))
+
+
+def _with_stop(scenario: Scenario, stop: str) -> pd.DataFrame:
+    return _appended(scenario.hubs, pd.DataFrame({"stop_id": [stop]}))
+
+
+def _appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """The new rows are blank in the table's extra columns."""
+    blanks = dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), "")
+    return pd.concat([table, rows], ignore_index=True).fillna(blanks) if len(rows) else table
+
+
+def _renamed(table: pd.DataFrame, columns: list[str], ids: Mapping[str, str]) -> pd.DataFrame:
+    return table.assign(**{column: table[column].replace(ids) for column in columns})
+
+
+def _touching(pairs: pd.DataFrame, hub: str) -> pd.Series:
+    return (pairs["from"] == hub) | (pairs["to"] == hub)
+
+
+def _require_hub(scenario: Scenario, hub: str) -> None:
+    if not (scenario.hubs["stop_id"] == hub).any():
+        raise InputError(f"{hub!r} is not a hub.")
+
+
+def _require_free(scenario: Scenario, stop: str) -> None:
+    if scenario.stop_numbers([stop])[0] < 0:
+        raise InputError(f"{stop!r} is not a stop.")
+    if (scenario.hubs["stop_id"] == stop).any():
+        raise InputError(f"{stop_names(scenario)[stop]} is a hub already. Pick another stop.")

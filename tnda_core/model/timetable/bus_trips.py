@@ -1,0 +1,69 @@
+"""When buses run. Times are minutes from the start of the period."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tnda_core import limits
+from tnda_core.arrays import Floats
+from tnda_core.gtfs.calendar import numbered
+from tnda_core.model.itineraries import DesignPatterns
+from tnda_core.scenario.settings import Settings
+
+DECIMALS = 9
+"""Times are rounded to this, so that a bus that is just caught is not missed by a sum's error."""
+
+
+class Timetable(NamedTuple):
+    """The bus trips of a design or of today's feed. Each is a bus going once along a pattern."""
+
+    bus_trips: pd.DataFrame
+    """`pattern`, and `next_bus_trip`: the row that riders may stay aboard into, or -1."""
+    calls: pd.DataFrame
+    """In order: `bus_trip`, `stop`, `place`, `arrival`, `departure`, `pickup`, `drop_off`.
+
+    `stop` is a position in the scenario's stops. `place` counts through the stops of all patterns,
+    laid end to end.
+    """
+
+
+def horizon(settings: Settings) -> float:
+    """The minute by which whoever set out in the period has arrived or given up."""
+    return 60 * settings.service.hours + settings.riders.stranded_minutes
+
+
+def design_timetable(service: DesignPatterns) -> Timetable:
+    """Every bus trip of a design that is in service from minute 0 to the `horizon`.
+
+    Patterns are numbered as in `service`. A bus leaves at the offset, and at every headway before
+    and after that. A loop's trip leads into the first that leaves once it is back.
+    """
+    count, lines = service.bus_patterns, service.design.lines
+    headway, since_start = 60 / service.frequency[:count], service.running(service.minutes)
+    first_place, length = service.start[:count], np.diff(service.start)[:count]
+    minutes = since_start[first_place + length - 1]
+    offset = np.zeros(count)
+    for each in np.flatnonzero(service.line):
+        given = (*lines[service.line[each] - 1].offsets, 0.0, 0.0)
+        offset[each] = given[service.direction[each]] % headway[each]
+
+    def headways(span: Floats) -> Floats:
+        return np.ceil(np.round(span / headway, DECIMALS))
+
+    earliest = headways(-minutes - offset)
+    bus_trips = headways(horizon(service.model.settings) - offset) - earliest
+    limits.check_count(int(bus_trips @ length), limits.MAX_ROWS, "calls of buses", "The timetable")
+    pattern, number = numbered(bus_trips.astype(np.int64))
+    leaves = offset[pattern] + (earliest[pattern] + number) * headway[pattern]
+    lap = np.maximum(headways(minutes), 1).astype(np.int64)[pattern]
+    goes_on = service.is_loop[pattern] & (number + lap < bus_trips[pattern])
+    next_bus_trip = np.where(goes_on, np.arange(len(pattern)) + lap, -1)
+    bus_trip, place = numbered(length[pattern])
+    place += first_place[pattern[bus_trip]]
+    time = np.round(leaves[bus_trip] + since_start[place], DECIMALS)
+    calls = {"bus_trip": bus_trip, "stop": service.stop[place], "place": place, "arrival": time}
+    return Timetable(
+        pd.DataFrame({"pattern": pattern, "next_bus_trip": next_bus_trip}),
+        pd.DataFrame(calls).assign(departure=time, pickup=True, drop_off=True),
+    )

@@ -1,0 +1,155 @@
+"""Starting runs, and watching the one that is working."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from tnda_core.analysis.scorecard import LEADING
+from tnda_core.maps.views import scenario_map
+from tnda_core.runs import queue, store
+from tnda_core.runs.run import ProofStatus, Run, proofs
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.options import paper_settings
+from tnda_core.ui import state
+from tnda_core.ui.design.run_list import FOLLOWED, follow
+from tnda_core.ui.designs import card_against, scored_run, usable_today
+from tnda_core.ui.map_view import map_options, show_maps
+from tnda_core.ui.messages import guarded
+from tnda_core.ui.navigation import go_to, link_to
+from tnda_core.ui.run_form import (
+    limits_form,
+    method_choice,
+    parameters_form,
+    start_choice,
+    usable_methods,
+    zones_form,
+)
+from tnda_core.ui.run_views import (
+    improve_button,
+    run_heading,
+    run_map,
+    run_messages,
+    show_active,
+    solver_statistics,
+)
+from tnda_core.ui.scenario.settings import scenario_line
+from tnda_core.ui.scorecard import show_scorecard, tiles
+
+
+def progress_panel(runs: Sequence[Run]) -> None:
+    """`runs` is everything saved. The page reruns when any process changes what it lists."""
+    if any(run.is_active for run in runs):
+        _while_working(_listed(runs))
+    else:
+        _latest(runs)
+        _while_idle(_listed(runs))
+
+
+def _listed(runs: Sequence[Run]) -> list[tuple[str, str, str]]:
+    return [(run.id, run.state, run.name) for run in runs if not run.sweep]
+
+
+@st.fragment(run_every=2)
+@guarded()
+def _while_working(listed: list[tuple[str, str, str]]) -> None:
+    runs = store.list_runs()
+    if _listed(runs) != listed:
+        st.rerun()
+    show_active(runs, [run.id for run in runs], own=state.kept(FOLLOWED, list), with_map=True)
+
+
+@st.fragment(run_every=3)
+@guarded()
+def _while_idle(listed: list[tuple[str, str, str]]) -> None:
+    if _listed(store.list_runs()) != listed:
+        st.rerun()
+
+
+def _latest(runs: Sequence[Run]) -> None:
+    followed: list[str] = state.kept(FOLLOWED, list)
+    batch = [run for run in reversed(runs) if run.id in followed and run.design is not None]
+    current = [run for run in runs if run.id == state.current_run_id()]
+    if len(batch) > 1 and state.current_run_id() in followed:
+        current = [min(batch, key=lambda run: run.objective or 0)]
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(f"The best of the {len(batch)} runs that you started", width="stretch")
+            if st.button(f"Compare all {len(batch)}", icon=":material/compare:"):
+                go_to("compare", runs=[run.id for run in batch])
+    # Another scenario's result, or one from before a change of settings, would pass for this one's.
+    key = state.scenario_key()
+    shown = current or [run for run in runs if not run.sweep and key in (None, run.scenario_key)]
+    if shown:
+        _result(shown[0], proofs(runs)[shown[0].id])
+    else:
+        st.subheader("No runs yet of this scenario", anchor=False)
+        st.markdown(
+            "Press **Run** to design a bus network. You can watch it improve here, and stop it "
+            "whenever it is good enough. Every run is saved, with the scenario it was solved on."
+        )
+        if scenario := state.current_scenario():
+            _starting_point(scenario)
+
+
+def _starting_point(scenario: Scenario) -> None:
+    """What a design has to beat, or else the demand that it has to serve."""
+    if today := usable_today(scenario):
+        st.markdown("**Today’s network**, as the model scores it")
+        card = card_against(today.evaluation, None)
+        tiles(card, ["buses" if key == "drivers_won" else key for key in LEADING])
+        run_map(today.evaluation)
+    else:
+        layers = map_options(layers=("latent", "backbone", "hubs"))
+        show_maps([scenario_map(scenario, layers)], "waiting-map", height=440)
+
+
+def _result(run: Run, proof: ProofStatus) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        run_heading(run, proof)
+    if run.design is None or run.error:
+        run_messages(run)
+    if run.design is None:
+        if not run.error:
+            st.caption("It ended before it had found a design.")
+        return
+    with st.container(horizontal=True):
+        if st.button("Open in Explore", icon=":material/map:", type="primary"):
+            go_to("explore", run=run.id)
+        if improved := improve_button(run):
+            follow([improved])
+    warnings = list(run.result.warnings if run.result else ())
+    if run.custom_model:
+        warnings.insert(0, "These figures use the scenario’s choice model, and not the run’s own.")
+    run_map(show_scorecard(scored_run(run), run_warnings=warnings).evaluation)
+    solver_statistics(run, proof)
+
+
+def start_form(scenario: Scenario | None) -> None:
+    """Choose a method and start it. The limits or zones chosen here hold for that run alone."""
+    if scenario is None:
+        st.markdown("**No scenario is open.** Open one to start a new run.")
+        link_to("scenario", "Open a scenario")
+        return
+    scenario_line(scenario)
+    algorithm = method_choice(scenario, "design")
+    options = parameters_form(scenario, algorithm, "design")
+    changes = limits_form(scenario) if algorithm == "lines" else zones_form(scenario)
+    start = start_choice(scenario, algorithm)
+    name = st.text_input("Name this run", placeholder="Optional")
+    papers = paper_settings(scenario.settings.system)
+    usable = [each for each in papers if each in usable_methods(scenario)]
+    with st.container(horizontal=True):
+        one = st.button("Run", icon=":material/play_arrow:", type="primary")
+        several = algorithm != "lines" and st.button(
+            f"Run {f'{len(usable)} of ' * (usable != papers)}the paper’s {len(papers)} settings",
+            help="Queues every heuristic that the research paper compares and that accepts this "
+            "choice model. A time limit, step, tolerance or solver set above applies to each.",
+        )
+    if one:
+        with st.spinner("Preparing the run"):
+            options = options.model_copy(update={"start": start()})
+            run_id = queue.submit(scenario.with_settings(changes), options, name=name)
+        follow([run_id])
+    if several:
+        shared = options.model_dump(include={"time_limit", "step", "eta", "gap", "solver"})
+        changed = scenario.with_settings(changes)
+        follow([queue.submit(changed, each.model_copy(update=shared)) for each in usable])

@@ -1,0 +1,416 @@
+"""The Edit page's tools for routes, with each route's card, and for zones and hubs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import altair
+import streamlit as st
+
+from tnda_core.analysis.places import stop_names
+from tnda_core.analysis.routes import (
+    itinerary,
+    load_table,
+    network_summary,
+    route_figures,
+    route_table,
+    seats_of,
+    zone_table,
+)
+from tnda_core.editing import edits
+from tnda_core.editing.draft import Action, DesignDraft, Editor
+from tnda_core.editing.edits import switch_zone
+from tnda_core.errors import InputError
+from tnda_core.maps.options import MapOptions
+from tnda_core.maps.palette import palette
+from tnda_core.maps.routes import badged_name, route_colours
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.routes import Route
+from tnda_core.scenario.design import Design
+from tnda_core.ui import state
+from tnda_core.ui.designs import stop_labels
+from tnda_core.ui.display import colours, data_table, show_chart, text_table
+from tnda_core.ui.map_view import Pick, map_options
+from tnda_core.ui.messages import plain
+from tnda_core.units import Figure, count_text, money_text
+
+# What each action asks for: at first, and once it has a stop.
+_PROMPTS: dict[Action, tuple[str, str]] = {
+    "draw": ("Click the route’s first stop.", "Click the next stop."),
+    "extend": ("Click a stop. The nearer end goes on to it.",) * 2,
+    "reroute": (
+        "Click the stop where the route leaves its way.",
+        "Click the stops to go through, then the one where it joins its way again.",
+    ),
+    "cut": ("Click one end of the stretch to keep.", "Click its other end."),
+    "split": ("Click the stop where it becomes two routes.",) * 2,
+    "add-hub": ("Click the stop that becomes a hub.",) * 2,
+    "move-hub": ("Click the stop that the hub moves to.",) * 2,
+}
+_RESHAPING: dict[Action, str] = {
+    "extend": "Extend",
+    "reroute": "Re-route",
+    "cut": "Cut",
+    "split": "Split",
+}
+_ON_THE_CARD = (
+    *("Stops", "Length", "Round trip", "Buses needed"),
+    *("Cost", "Boardings", "Cost a boarding", "Peak load"),
+)
+
+
+def action_prompt(editor: Editor) -> None:
+    """Say what the next click does, with a search box for a stop that is hard to hit."""
+    if not editor.action:
+        return
+    is_drawn = editor.action == "draw" and editor.line is not None
+    prompt = _PROMPTS[editor.action][bool(editor.clicked) or is_drawn]
+    labels, key = stop_labels(editor.scenario), f"edit-stop-{editor.stamp}"
+    own = editor.action in ("cut", "split") or (editor.action == "reroute" and not editor.clicked)
+    stops = dict.fromkeys(editor.line.stops) if own and editor.line else labels
+    with st.container(border=True, gap="xsmall"):
+        st.markdown(f"**{prompt}**" + " The first one closes a loop." * is_drawn)
+        with st.container(horizontal=True, gap="xsmall"):
+            st.selectbox(
+                "Stop",
+                list(stops),
+                index=None,
+                format_func=labels.__getitem__,
+                key=key,
+                on_change=lambda: editor.click(st.session_state[key]),
+                placeholder="Or search for a stop",
+                label_visibility="collapsed",
+            )
+            ends = "Done" if is_drawn or editor.action == "extend" else "Cancel"
+            st.button(ends, on_click=editor.begin, type="primary" if is_drawn else "secondary")
+
+
+def pick_route(editor: Editor, pick: Pick) -> None:
+    """A click selects a route. On a stop it selects the next of the routes that call there."""
+    routes = editor.draft.evaluation.routes
+    # The map that was clicked may be a step behind.
+    if pick["kind"] == "route" and pick["number"] <= len(routes):
+        editor.select(route=pick["number"])
+    elif calling := [route.number for route in routes if pick.get("id") in route.stops]:
+        editor.select(route=next((n for n in calling if n > (editor.route or 0)), calling[0]))
+
+
+def routes_panel(editor: Editor, notes: str) -> MapOptions:
+    """The selected route's card, or else the ways to begin. `notes` are the saved design's."""
+    evaluation = editor.draft.evaluation
+    if not editor.action:
+        with st.container(horizontal=True, gap="xsmall"):
+            if evaluation.routes:
+                _route_picker(editor)
+            st.button("Draw a route", icon=":material/draw:", on_click=editor.draw)
+    if editor.route:
+        _card(editor, evaluation.routes[editor.route - 1])
+    elif not editor.action:
+        how = "Click a route to change it." if evaluation.routes else "Draw one by clicking stops."
+        st.markdown(f"**{network_summary(evaluation)}.** {how}")
+        loops_button(editor)
+        if notes:
+            st.caption(plain(notes))
+    layers = ("backbone", "routes", "zones", "hubs") + ("links", "stops") * bool(editor.action)
+    return map_options(layers=layers, route=editor.route)
+
+
+def loops_button(editor: Editor) -> None:
+    """Offer to turn the cycles into loops, if there are any."""
+    if any(route.kind == "cycle" for route in editor.draft.evaluation.routes):
+        st.button(
+            "Run the cycles as loops",
+            icon=":material/laps:",
+            on_click=editor.change,
+            args=(DesignDraft.with_loops,),
+            help="The same buses, but riders stay aboard through a hub instead of changing there. "
+            "A loop can be renamed, recoloured and re-routed like any route.",
+        )
+
+
+def _route_picker(editor: Editor) -> None:
+    draft, names = editor.draft, stop_names(editor.scenario)
+    labels = {
+        route.number: f"{badged_name(route)}{' (locked)' * draft.is_locked(route)}: "
+        f"{itinerary(route, names)}"
+        for route in draft.evaluation.routes
+    }
+    key = f"edit-route-{editor.stamp}"
+    st.session_state[key] = editor.route
+    st.selectbox(
+        "Route",
+        list(labels),
+        index=None,
+        format_func=labels.__getitem__,
+        key=key,
+        on_change=lambda: editor.select(route=st.session_state[key]),
+        placeholder="Pick a route",
+        label_visibility="collapsed",
+    )
+
+
+def _card(editor: Editor, route: Route) -> None:
+    evaluation, key = editor.draft.evaluation, f"edit-lock-{editor.stamp}"
+    colour = route_colours(evaluation.routes, colours())[route.number - 1]
+    if editor.line:
+        _line_fields(editor, route, colour)
+    else:
+        st.markdown(f"**{plain(route.name)}**: a bus every {route.headway:.3g} min")
+    if not editor.action:
+        if editor.line:
+            with st.container(horizontal=True, gap="xsmall"):
+                for action, label in _RESHAPING.items():
+                    needs_ends = editor.line.is_loop and action in ("extend", "split")
+                    st.button(
+                        label, on_click=editor.begin, args=(action,), disabled=needs_ends,
+                        width="stretch",
+                    )  # fmt: skip
+        else:
+            loops_button(editor)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.toggle(
+                "Locked",
+                editor.draft.is_locked(route),
+                key=key,
+                on_change=lambda: editor.change(
+                    lambda draft: draft.locking_route(route, locked=st.session_state[key])
+                ),
+                help="It stays as it is when you optimise the rest.",
+                width="stretch",
+            )
+            st.button(
+                "Delete the route",
+                icon=":material/delete:",
+                type="tertiary",
+                on_click=editor.change,
+                args=(lambda draft: _with_own_colours(draft, route.number).without(route),),
+            )
+    _figure_grid(card_figures(evaluation, route))
+    _load_chart(evaluation, route, colour)
+
+
+def _with_own_colours(draft: DesignDraft, after: int) -> DesignDraft:
+    """The maps colour a line by its number, so those that are about to move up keep theirs."""
+    design, shown = draft.design, route_colours(draft.evaluation.routes, palette("light"))
+    for number, line in enumerate(design.lines[after:], after + 1):
+        design = edits.recolour_line(design, number, line.color or shown[number - 1])
+    return draft.with_design(design)
+
+
+def card_figures(evaluation: Evaluation, route: Route) -> list[Figure]:
+    """The figures that a planner watches while drawing, with the cycle time among them."""
+    listed = route_figures(evaluation, route, state.distance_unit())
+    figures = {figure.label: figure for figure in listed if figure.label in _ON_THE_CARD}
+    layover = evaluation.scenario.settings.service.layover_share
+    figures["Round trip"] = Figure(
+        "Cycle time",
+        route.minutes * (1 + layover),
+        "min",
+        f"A round trip of {route.minutes:.1f} minutes, plus {layover:.0%} for layover.",
+    )
+    full = next(figure.flag for figure in listed if figure.label == "Seats filled")
+    peak = figures["Peak load"]
+    figures["Peak load"] = replace(peak, help=f"Riders a bus. {peak.help} {full}", flag=full)
+    return list(figures.values())
+
+
+def _figure_grid(figures: list[Figure]) -> None:
+    """Four to a row, which leaves the load in sight beside the map."""
+    cells = "".join(
+        f'<div title="{escape(f.help)}"><div style="font-size: .8rem; opacity: .75">{f.label}</div>'
+        f'<strong class="change {"worse" * bool(f.flag)}">{escape(f.text)}</strong></div>'
+        for f in figures
+    )
+    grid = "display: grid; grid-template-columns: repeat(4, auto); gap: .5rem"
+    st.html(f'<div class="route-card" style="{grid}">{cells}</div>')
+
+
+def _line_fields(editor: Editor, route: Route, colour: str) -> None:
+    def field(name: str, now: object, edit: Callable[[Design, int, Any], Design]) -> dict[str, Any]:
+        # The key stays, so that an edit of one field does not take the focus from the next.
+        key = f"edit-{name}"
+        st.session_state[key] = now
+
+        def changed(draft: DesignDraft) -> DesignDraft:
+            return draft.with_design(edit(draft.design, route.number, st.session_state[key]))
+
+        return {"key": key, "on_change": editor.change, "args": (changed,)}
+
+    offered = editor.scenario.settings.service.buses_per_hour
+    headways = sorted({route.headway, *(60 / buses for buses in offered)})
+    with st.container(horizontal=True, gap="xsmall"):
+        st.text_input("Route name", **field("name", route.name, edits.rename_line))
+        st.selectbox(
+            "Headway",
+            headways,
+            format_func=lambda value: value if isinstance(value, str) else f"{value:.4g} min",
+            accept_new_options=True,
+            width=112,
+            **field("headway", route.headway, _with_headway),
+        )
+        st.color_picker("Colour", **field("colour", colour, edits.recolour_line))
+
+
+def _with_headway(design: Design, number: int, typed: float | str) -> Design:
+    """It was picked from the list, or typed as "25" or "25 min"."""
+    try:
+        minutes = float(str(typed).strip().removesuffix("minutes").removesuffix("min"))
+    except ValueError:
+        raise InputError(f"The headway {typed!r} is not a number of minutes.") from None
+    return edits.set_headway(design, number, minutes)
+
+
+def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
+    """Both directions are drawn along the same stops: out above the axis, and back below it."""
+    loads, seats = load_table(evaluation, route.number), seats_of(evaluation)
+    out = loads[loads["Direction"] == 1]
+    hops = []
+    for direction, way in loads.groupby("Direction"):
+        stops, last = way["Stop"].tolist(), len(way) - 1
+        for at, load in enumerate(way["Riders a bus"].iloc[:-1]):
+            place, sign = (at, 1) if direction == 1 else (last - at - 1, -1)
+            stretch = f"{stops[at]} → {stops[at + 1]}"
+            hops.append(
+                {"a": place, "b": place + 1, "y": sign * load, "load": load, "hop": stretch}
+                | {"colour": colours().alert if load > seats else colour}
+            )
+    ends = " → ".join(out["Stop"].iloc[[0, -1]])
+    back = ", and back below the line" * (len(route.patterns) > 1)
+    st.caption(f"**Load along the way**: {plain(ends)}{back}")
+    chart = (
+        altair.Chart(altair.Data(values=hops))
+        .mark_rect(stroke=colours().paper, strokeWidth=0.5)
+        .encode(
+            x=altair.X("a:Q", axis=None, scale=altair.Scale(nice=False)),
+            x2="b:Q",
+            y=altair.Y(
+                "y:Q",
+                title="Riders a bus",
+                axis=altair.Axis(labelExpr="abs(datum.value)", tickCount=4),
+            ),
+            y2=altair.datum(0),
+            color=altair.Color("colour:N", scale=None),
+            tooltip=[
+                altair.Tooltip("hop:N", title="Between"),
+                altair.Tooltip("load:Q", title="Riders a bus", format=".1f"),
+            ],
+        )
+    )
+    show_chart(chart, alt="Riders a bus between each stop and the next", height=150)
+
+
+def routes_table(editor: Editor) -> None:
+    """Under the map, the selected route's stops or else all routes. It is made only when opened."""
+    evaluation, unit = editor.draft.evaluation, state.distance_unit()
+    if not evaluation.routes:
+        return
+    label = "This route’s stops and loads" if editor.route else "All routes, as a table"
+    section = st.expander(label, key="edit-routes-table", on_change="rerun")
+    if section.open:
+        with section:
+            if editor.route:
+                data_table(load_table(evaluation, editor.route, unit), alt=label)
+            else:
+                data_table(route_table(evaluation, unit), alt=label)
+
+
+def pick_hub(editor: Editor, pick: Pick) -> None:
+    """A click on a hub or on its zone selects it."""
+    if pick["kind"] in ("hub", "zone") and pick["id"] in set(editor.scenario.hubs["stop_id"]):
+        editor.select(hub=pick["id"])
+
+
+def hubs_panel(editor: Editor) -> MapOptions:
+    """The selected hub's switches, and the list of open zones."""
+    if editor.action:
+        marked = (editor.hub,) if editor.action == "move-hub" and editor.hub else ()
+        layers = ("backbone", "buses", "hubs", "links", "stops")
+        return map_options(layers=layers, marked_stops=marked)
+    with st.container(horizontal=True, gap="xsmall"):
+        _hub_picker(editor)
+        st.button(
+            "Add a hub", icon=":material/add_location:", on_click=editor.begin, args=("add-hub",)
+        )
+    if editor.hub:
+        _hub_card(editor, editor.hub)
+    if editor.scenario.settings.feeders.has_zones:
+        _zones(editor)
+    st.caption(
+        f"This is now the scenario “{plain(editor.scenario.settings.name)}”, which is saved with "
+        "the design. Undo brings the old hubs back."
+        if editor.has_other_hubs
+        else "Click a hub to change it. Moving, adding or removing one makes a changed copy of the "
+        "scenario. The original and its designs stay as they are."
+    )
+    return map_options(
+        layers=("backbone", "buses", "zones", "closed-zones", "hubs"),
+        marked_stops=(editor.hub,) if editor.hub else (),
+    )
+
+
+def _hub_picker(editor: Editor) -> None:
+    labels, key = stop_labels(editor.scenario), f"edit-hub-{editor.stamp}"
+    st.session_state[key] = editor.hub
+    st.selectbox(
+        "Hub",
+        sorted(editor.scenario.hubs["stop_id"], key=labels.__getitem__),
+        index=None,
+        format_func=labels.__getitem__,
+        key=key,
+        on_change=lambda: editor.select(hub=st.session_state[key]),
+        placeholder="Pick a hub",
+        label_visibility="collapsed",
+    )
+
+
+def _hub_card(editor: Editor, hub: str) -> None:
+    def toggle(
+        label: str, is_on: bool, edit: Callable[[DesignDraft, bool], DesignDraft], *, off: bool
+    ) -> None:
+        key = f"edit-{label}-{editor.stamp}"
+
+        def switch() -> None:
+            editor.change(lambda draft: edit(draft, st.session_state[key]))
+
+        st.toggle(label, is_on, key=key, on_change=switch, disabled=off)
+
+    draft = editor.draft
+    with st.container(border=True, gap="xsmall"):
+        st.markdown(f"**{plain(stop_labels(editor.scenario)[hub])}**")
+        if editor.scenario.settings.feeders.has_zones:
+            with st.container(horizontal=True):
+                toggle(
+                    "Zone open",
+                    hub in draft.zones,
+                    lambda d, on: d.with_design(switch_zone(d.scenario, d.design, hub, on)),
+                    off=False,
+                )
+                toggle(
+                    "Locked open",
+                    hub in draft.locked_zones,
+                    lambda d, on: d.locking_zone(hub, locked=on),
+                    off=hub not in draft.zones,
+                )
+        with st.container(horizontal=True, gap="xsmall"):
+            st.button("Move the hub", on_click=editor.begin, args=("move-hub",))
+            st.button("Remove the hub", on_click=editor.remove_hub, args=(hub,))
+
+
+def _zones(editor: Editor) -> None:
+    draft, settings = editor.draft, editor.scenario.settings
+    each = money_text(
+        settings.feeders.zone_per_hour * settings.service.hours, settings.costs.currency
+    )
+    st.markdown(
+        f"**{len(draft.zones)} of {len(editor.scenario.hubs)} zones open.** Each costs "
+        f"{plain(each)} for the period, and its rides cost more."
+    )
+    rows = [
+        (name + " (locked)" * (hub in draft.locked_zones), stops, count_text(rides))
+        for name, hub, stops, rides in zone_table(draft.evaluation)[
+            ["Zone", "Hub id", "Stops", "Rides"]
+        ].to_numpy()
+    ]
+    if rows:
+        text_table(rows, header=["Zone", "Stops", "Rides"], numbers=[1, 2])

@@ -1,0 +1,458 @@
+"""The Edit page: its bar, the live scorecard, the budget, the map, and the tool beside it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+from html import escape
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from tnda_core.analysis.scorecard import LEADING, Scorecard, plain_caveats
+from tnda_core.editing.draft import DesignDraft, Editor
+from tnda_core.maps.options import MapOptions
+from tnda_core.maps.shapes import Map
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.runs import queue, store
+from tnda_core.runs.run import Run, default_name
+from tnda_core.scenario.design_file import design_json, read_design
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.options import Options
+from tnda_core.ui import state
+from tnda_core.ui.designs import current_run, drawn, run_titles, save_copy_of_today, saved_designs
+from tnda_core.ui.downloads import design_downloads, download
+from tnda_core.ui.edit.arcs import arc_table, arcs_panel, pick_arcs, repair_offers
+from tnda_core.ui.edit.tools import (
+    action_prompt,
+    hubs_panel,
+    pick_hub,
+    pick_route,
+    routes_panel,
+    routes_table,
+)
+from tnda_core.ui.map_view import Pick, layer_switches, map_options, show_maps
+from tnda_core.ui.messages import empty_state, guarded, joined, plain, show_warnings
+from tnda_core.ui.navigation import go_to
+from tnda_core.ui.run_form import options_form, time_limit_input
+from tnda_core.ui.run_views import annotate_dialog, delete_dialog
+from tnda_core.ui.scorecard import all_figures, card_of, show_caveats, tiles
+from tnda_core.units import DistanceUnit, counted, money_text
+
+NEW = "New network"
+
+
+def design_to_edit() -> tuple[Run | None, Editor]:
+    """The current design and its editor. With no run, it is the open scenario's new network."""
+    scenario = state.current_scenario()
+    # Once a new network is begun, the newest saved design must not take its place.
+    if scenario and not state.current_run_id() and state.scenario_key() in _begun():
+        return None, _new_network(scenario)
+    run = current_run(of_open_scenario=True)
+    if run and run.design is not None and not run.is_active:
+        state.follow_run(run)
+        design, options = run.design, run.options or Options()
+        return run, state.kept(
+            f"editor-{run.id}",
+            lambda: Editor([DesignDraft.solved(store.load_scenario(run), design, options)]),
+        )
+    if scenario is None:
+        empty_state(
+            "No design to edit yet",
+            "Make a design first. Or open a scenario, then draw or import a network here.",
+            {"start": "Make one with a click", "scenario": "Open a scenario"},
+        )
+    return None, _new_network(scenario)
+
+
+def _begun() -> set[str | None]:
+    """The keys of the scenarios whose new network this tab is working on."""
+    return state.kept("editor-begun", set)
+
+
+def _new_network(scenario: Scenario) -> Editor:
+    editor = state.kept(
+        f"editor-new-{state.scenario_key()}", lambda: Editor([DesignDraft.blank(scenario)])
+    )
+    if editor.is_edited:
+        _begun().add(state.scenario_key())
+    return editor
+
+
+def title_of(run: Run | None, editor: Editor) -> str:
+    """What to call the draft in a download, or when it is saved."""
+    if run is None:
+        return NEW
+    return f"{run.name.removesuffix(', edited')}, edited" if editor.is_edited else run.name
+
+
+def toolbar(run: Run | None, editor: Editor) -> DeltaGenerator:
+    """Draw the bar, and return it for the downloads to join."""
+    bar = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
+    with bar:
+        _picker(run, editor)
+        _start_menu(editor)
+        for label, steps in (("Undo", -1), ("Redo", 1)):
+            st.button(
+                label,
+                icon=f":material/{label.lower()}:",
+                on_click=editor.move,
+                args=(steps,),
+                disabled=not 0 <= editor.position + steps < len(editor.steps),
+            )
+        if st.button(
+            "Save", icon=":material/save:", type="primary" if editor.is_edited else "secondary"
+        ):
+            _save_dialog(run, editor)
+        dialogs = {"Name and notes": annotate_dialog, "Delete this design": delete_dialog}
+        if run and (chosen := st.menu_button("More", list(dialogs))):
+            dialogs[chosen](run)
+    return bar
+
+
+def _picker(run: Run | None, editor: Editor) -> None:
+    runs = saved_designs(also=[state.current_run_id()])
+    scenario = state.current_scenario() or editor.scenario
+    titles = {"": joined(NEW, scenario.settings.name)} | run_titles(runs, runs)
+
+    def pick() -> None:
+        if run_id := st.session_state["edit-picker"]:
+            state.set_run(run_id)
+        else:
+            _open_new_network(scenario)
+
+    st.session_state["edit-picker"] = run.id if run else ""
+    st.selectbox(
+        "Design to edit",
+        list(titles),
+        format_func=titles.__getitem__,
+        key="edit-picker",
+        on_change=pick,
+        label_visibility="collapsed",
+    )
+
+
+def _open_scenario(scenario: Scenario) -> None:
+    if store.keep_scenario(scenario) != state.scenario_key():
+        state.set_scenario(scenario)
+
+
+def _open_new_network(scenario: Scenario) -> Editor:
+    _open_scenario(scenario)
+    state.set_run(None)
+    _begun().add(state.scenario_key())
+    return _new_network(scenario)
+
+
+def _start_menu(editor: Editor) -> None:
+    ways = {
+        **({"Start from today": _start_from_today} if editor.scenario.today else {}),
+        "Start from nothing": _start_from_nothing,
+        "Start from a design file": _import_dialog,
+    }
+    if way := st.menu_button("New", list(ways), icon=":material/add:"):
+        ways[way](editor)
+
+
+def _start_from_today(editor: Editor) -> None:
+    state.set_run(save_copy_of_today(editor.scenario))
+    st.query_params["tool"] = "Routes"
+    st.rerun()
+
+
+def _start_from_nothing(editor: Editor) -> None:
+    fresh = _open_new_network(editor.scenario)
+    was_begun = fresh.is_edited
+    fresh.apply(fresh.steps[0])
+    fresh.draw()
+    fresh.news = "Undo brings back the new network that you had begun." * was_begun
+    st.query_params["tool"] = fresh.tool = "Routes"
+    st.rerun()
+
+
+@st.dialog("Start from a design file")
+@guarded()
+def _import_dialog(editor: Editor) -> None:
+    st.markdown(
+        "Give a JSON design with `lines`, `zones` and `arcs`, or a CSV of arcs between hubs with "
+        "the columns `from`, `to` and `buses_per_hour`. Its stop ids are those of "
+        f"**{plain(editor.scenario.settings.name)}**."
+    )
+    download("This design, as an example", design_json(editor.draft.design), "design", ".json")
+    file = st.file_uploader("Design file")
+    name = st.text_input("Name", placeholder="The file’s name")
+    if st.button("Import and save", type="primary", disabled=file is None) and file:
+        design = read_design(file.getvalue(), editor.scenario, file.name)
+        draft = DesignDraft(editor.scenario, design)
+        _save(draft, name.strip() or file.name, f"Imported from {file.name}.")
+
+
+@st.dialog("Save as a new design")
+@guarded()
+def _save_dialog(run: Run | None, editor: Editor) -> None:
+    with st.form("save-design", border=False):
+        name = st.text_input("Name", title_of(run, editor))
+        notes = st.text_area("Notes", placeholder="What did you change, and why?")
+        if editor.has_other_hubs:
+            st.caption(
+                f"Its hubs are saved with it, as “{plain(editor.scenario.settings.name)}”, which "
+                "becomes the open scenario. The scenario as it was stays too."
+            )
+        if st.form_submit_button("Save design", type="primary"):
+            _save(editor.draft, name, notes, editor)
+
+
+def _save(draft: DesignDraft, name: str, notes: str, source: Editor | None = None) -> None:
+    """Save, and go on editing the saved design with the same locks.
+
+    The design that it came from shows as it is saved again, with the edits left to redo.
+    """
+    run_id = store.save_design(draft.evaluation, name, notes)
+    state.keep(f"editor-{run_id}", Editor([draft]))
+    if source:
+        if not state.current_run_id():
+            _begun().discard(state.scenario_key())
+        if source.has_other_hubs:
+            _open_scenario(draft.scenario)
+        source.move(-source.position)
+        source.select()
+    state.set_run(run_id)
+    state.announce(f"Saved {name}.")
+    st.rerun()
+
+
+ROUTES, HUBS, ARCS, OPTIMISE = TOOLS = ("Routes", "Hubs", "Arcs", "Optimise")
+# Addresses that were handed out name these.
+_FORMER_TOOLS = {"Table": ARCS, "Cycles": ROUTES, "Optimise the rest": OPTIMISE}
+_PICKS: dict[str, Callable[[Editor, Pick], None]] = {
+    ROUTES: pick_route,
+    HUBS: pick_hub,
+    ARCS: pick_arcs,
+}
+_PANEL_WIDTH = 372
+_BY_FREQUENCY = (
+    "These quick figures take every wait as half a headway. Explore and Compare score by "
+    "timetable, which also sees timed transfers and the choice between routes, so theirs differ."
+)
+
+
+def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
+    """Whatever comes and goes is beside or below the map, so that it stays still between clicks."""
+    draft, title = editor.draft, title_of(run, editor)
+    card = _card(draft.evaluation, editor.steps[0].evaluation, state.distance_unit())
+    found = plain_caveats(
+        draft.evaluation, [_custom_model_note(run)] if run and run.custom_model else []
+    )
+    _scorecard(card, title, sum(each.kind != "assumption" for each in found))
+    with st.container(horizontal=True, gap="medium"):
+        left, panel = st.container(width="stretch"), st.container(width=_PANEL_WIDTH)
+    with panel:
+        tool = _chosen_tool(editor)
+        if editor.problem:
+            st.error(plain(editor.problem), icon=":material/error:")
+        if editor.news:
+            st.info(plain(editor.news))
+        action_prompt(editor)
+        offers = st.container() if draft.design.imbalance() else None
+        options = map_options()
+        with guarded():
+            options = _panel(tool, editor, run)
+    with left:
+        map_place = st.container()
+        # Demand shows where a route is wanted, and the stranded where one is missing.
+        under = layer_switches("edit", draft.scenario, (), ("core", "latent", "stranded"))
+        options = replace(options, layers=options.layers + under.layers, end=under.end)
+        with map_place:
+            _map(editor, options, tool)
+        show_caveats(found, card)
+    if tool == ARCS:
+        arc_table(editor)
+    elif tool == ROUTES:
+        routes_table(editor)
+    with bar:
+        design_downloads(draft.evaluation, title, map_options())
+    if offers:
+        # Last, since finding repairs takes longer than scoring.
+        with offers:
+            repair_offers(editor)
+
+
+def _custom_model_note(run: Run) -> str:
+    return (
+        f"{run.name} was solved with {run.custom_model}, which the dashboard does not run. Edits "
+        "are scored with the scenario’s own choice model."
+    )
+
+
+@lru_cache(maxsize=4)
+def _card(evaluation: Evaluation, first: Evaluation, unit: DistanceUnit) -> Scorecard:
+    return Scorecard(evaluation, first, "Before", unit)
+
+
+def _scorecard(card: Scorecard, title: str, warnings: int) -> None:
+    has_today = bool(card.evaluation.scenario.today)
+    # With a feed, drivers are won from today, and only the timetables can tell how many.
+    tiles(card, ["buses" if has_today and key == "drivers_won" else key for key in LEADING])
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        st.html(budget_bar(card.evaluation), width="stretch")
+        if warnings:
+            st.badge(f"{counted(warnings, 'warning')}, under the map", color="orange")
+        if has_today:
+            st.caption("Scored by frequency", width="content", help=_BY_FREQUENCY)
+        why = "Scores this design and today’s network by their timetables, which takes longer."
+        if has_today and st.button("Compare with today", icon=":material/compare:", help=why):
+            _today_dialog(card.evaluation, title)
+
+
+def budget_bar(evaluation: Evaluation) -> str:
+    """The cost against the budget, as HTML."""
+    settings, cost = evaluation.scenario.settings, evaluation.operating_cost
+    budget, money = settings.limits.budget, partial(money_text, currency=settings.costs.currency)
+    if budget is None:
+        return '<small style="opacity: .7">No budget is set in the scenario’s settings.</small>'
+    is_over = round(cost - budget, 2) > 0
+    gap = money(abs(cost - budget), digits=2 if 0 < abs(cost - budget) < 1 else 0)
+    verdict = f"{gap} over the budget" if is_over else f"{gap} left of the budget"
+    filled = 100 * min(cost / budget, 1) if budget else 100 * is_over
+    return (
+        '<div style="display: flex; gap: .75rem; align-items: center">'
+        f'<span><strong class="change {"worse" * is_over}">{escape(verdict)}</strong> of '
+        f"{escape(money(budget))}</span>"
+        '<div style="flex: 1; height: 8px; border-radius: 4px; background: #8883">'
+        f'<div style="width: {filled:.1f}%; height: 100%; border-radius: inherit; background: '
+        f'{"#e0531f" if is_over else "#0f9d6a"}"></div></div></div>'
+    )
+
+
+@st.dialog("Against today, by timetable", width="large")
+@guarded()
+def _today_dialog(evaluation: Evaluation, title: str) -> None:
+    card = card_of(evaluation)
+    tiles(card)
+    all_figures(card, title)
+    st.caption(
+        "Timetables see timed transfers and the choice between routes, so these figures differ "
+        "from those that follow each click."
+    )
+    show_caveats(plain_caveats(evaluation, card=card))
+
+
+def _chosen_tool(editor: Editor) -> str:
+    """It is in the address. Arcs are offered only where they are of use."""
+    scenario, design, asked = editor.scenario, editor.draft.design, st.query_params.get("tool")
+    has_arcs = any(step.design.arcs for step in editor.steps) or scenario.links.empty
+    usual = ARCS if has_arcs and not design.lines and editor.steps[0].design.arcs else ROUTES
+    asked = asked or editor.tool
+    tool = _FORMER_TOOLS.get(asked, asked if asked in TOOLS else usual)
+    if tool != editor.tool:
+        editor.tool = tool
+        editor.select()
+    zones = "Zones, hubs" if scenario.settings.feeders.has_zones else HUBS
+
+    def switch() -> None:
+        st.query_params["tool"] = st.session_state["edit-tool"]
+
+    st.session_state["edit-tool"] = editor.tool
+    st.segmented_control(
+        "What to edit",
+        [tool for tool in TOOLS if tool != ARCS or has_arcs or editor.tool == ARCS],
+        format_func=lambda tool: zones if tool == HUBS else tool,
+        required=True,
+        key="edit-tool",
+        on_change=switch,
+        label_visibility="collapsed",
+        width="stretch",
+    )
+    return editor.tool
+
+
+def _panel(tool: str, editor: Editor, run: Run | None) -> MapOptions:
+    """Draw the tool, and return what the map shows for it."""
+    if tool == ARCS:
+        return arcs_panel(editor)
+    if tool == HUBS:
+        return hubs_panel(editor)
+    if tool == OPTIMISE:
+        return _optimise_panel(editor)
+    return routes_panel(editor, run.notes if run else "")
+
+
+def _map(editor: Editor, options: MapOptions, tool: str) -> None:
+    draft = editor.draft
+    options = replace(
+        options,
+        marked_stops=(*editor.clicked, *options.marked_stops) or tuple(draft.design.imbalance()),
+        lock_open=tuple(arc.pair for arc in draft.lock_open.arcs),
+        lock_closed=draft.lock_closed,
+    )
+    frame = drawn(editor.steps[0].evaluation, map_options(layers=("zones",)))
+
+    def picked(pick: Pick) -> None:
+        if not editor.action:
+            _PICKS[tool](editor, pick)
+        elif pick["kind"] in ("stop", "hub"):
+            editor.click(pick["id"])
+
+    shown = _framed(drawn(draft.evaluation, options), frame)
+    show_maps([shown], "edit-map", height=600, on_pick=picked if tool in _PICKS else None)
+
+
+@lru_cache(maxsize=4)
+def _framed(shown: Map, frame: Map) -> Map:
+    """A map that fitted itself to each edit would move the next stop from under the pointer."""
+    # With no routes to look at yet, any stop may be the first.
+    focus = frame.focus if frame.evaluations[0].routes else frame.bounds
+    return replace(shown, bounds=frame.bounds, focus=focus)
+
+
+def _optimise_panel(editor: Editor) -> MapOptions:
+    draft, scenario = editor.draft, editor.scenario
+    st.markdown(f"**{lock_summary(draft)}** The rest is chosen afresh, as a new design.")
+    with st.container(horizontal=True, gap="xsmall"):
+        for label, changed in (("Lock all", draft.all_locked()), ("Unlock all", draft.unlocked())):
+            st.button(label, on_click=editor.apply, args=(changed,), disabled=changed == draft)
+    if draft.design.lines or (len(scenario.links) and not draft.design.arcs):
+        _lock_lists(editor)
+        options = Options(algorithm="lines", time_limit=time_limit_input("optimise-time", 60))
+        st.caption(
+            "It starts from this design, and chooses routes, headways and zones within the "
+            "scenario’s limits (the method `lines`). A closed zone may open."
+        )
+    else:
+        options = options_form(scenario, "optimise")
+    if options.algorithm == "lines" and scenario.settings.limits.budget is None:
+        show_warnings(["With no budget, it spends whatever the riders’ time is worth."])
+    if st.button("Optimise the rest", type="primary", icon=":material/play_arrow:"):
+        with guarded():
+            locked = draft != draft.unlocked()
+            name = default_name(options) + ", with locks" * locked
+            go_to("explore", run=queue.submit(scenario, draft.with_locks(options), name=name))
+    return map_options()
+
+
+def _lock_lists(editor: Editor) -> None:
+    draft = editor.draft
+    names = {r.number: r.name for r in draft.evaluation.routes[: len(draft.design.lines)]}
+    key = f"edit-locked-{editor.stamp}"
+    st.multiselect(
+        "Routes to keep as they are",
+        list(names),
+        sorted(draft.locked_lines),
+        format_func=lambda n: names[n] + f" ({n})" * (list(names.values()).count(names[n]) > 1),
+        key=key,
+        on_change=lambda: editor.apply(
+            replace(editor.draft, locked_lines=frozenset(st.session_state[key]))
+        ),
+        placeholder="None",
+    )
+
+
+def lock_summary(draft: DesignDraft) -> str:
+    """What is locked, in a sentence."""
+    counts = (
+        (len(draft.locked_lines), "route"),
+        (len(draft.locked_zones), "zone"),
+        (len(draft.lock_open.arcs), "open arc"),
+        (len(draft.lock_closed), "closed arc"),
+    )
+    parts = ", ".join(counted(count, noun) for count, noun in counts if count)
+    return f"Locked: {parts}." if parts else "Nothing is locked."

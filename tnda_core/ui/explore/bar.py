@@ -1,0 +1,212 @@
+"""The top of the Explore page: which design, what it stands against, and its scorecard."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from tnda_core.analysis.scorecard import TODAY, Scorecard
+from tnda_core.errors import TndaError
+from tnda_core.maps.options import MapOptions
+from tnda_core.maps.views import scenario_map
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.runs import store
+from tnda_core.runs.run import Run
+from tnda_core.simulation.study import Simulation, remembered_simulation
+from tnda_core.ui import state
+from tnda_core.ui.designs import (
+    TODAY_ID,
+    Subject,
+    card_against,
+    current_run,
+    run_names,
+    run_titles,
+    save_copy_of_today,
+    saved_designs,
+    seats_on_a_bus,
+    usable_today,
+)
+from tnda_core.ui.downloads import Printer
+from tnda_core.ui.map_view import map_options, show_maps
+from tnda_core.ui.messages import empty_state, plain, show_warnings
+from tnda_core.ui.navigation import go_to
+from tnda_core.ui.run_views import improve_button, live_progress, manage_buttons
+from tnda_core.ui.scorecard import show_scorecard
+from tnda_core.ui.widgets import kept_choice
+
+_PICKER = "run-picker"
+
+
+@dataclass(frozen=True)
+class Explored:
+    """What each view of the page is given."""
+
+    subject: Subject
+    card: Scorecard
+    against: Subject | None
+
+    @property
+    def networks(self) -> dict[str, Evaluation]:
+        """By name: what the design stands against, if anything, and then the design."""
+        before = {self.card.baseline_name: self.card.baseline} if self.card.baseline else {}
+        name = self.subject.name
+        return before | {column_name(self.subject) if name == TODAY else name: self.evaluation}
+
+    @property
+    def key(self) -> str:
+        """Tells these networks from any others."""
+        return " ".join(each.id for each in (self.against, self.subject) if each)
+
+    @property
+    def evaluation(self) -> Evaluation:
+        """The design as the scorecard scored it, so that every figure on the page agrees."""
+        return self.card.evaluation
+
+    @property
+    def seats(self) -> float:
+        """What a bus holds: the scenario's limit, or else what the user has set."""
+        return seats_on_a_bus(self.evaluation)
+
+
+ExploreView = Callable[[Explored], MapOptions | Printer | None]
+"""Draws a view, and returns the layers of its map of the design, or what prints its other map."""
+
+
+def choose_subject(bar: DeltaGenerator) -> Subject:
+    """The design that the address names, with its picker. With none to show, the page ends."""
+    today_key = _todays_scenario()
+    run = None if today_key else current_run(of_open_scenario=_has_feed(state.scenario_key()))
+    if run:
+        state.follow_run(run)
+    elif not today_key:
+        if not _has_feed(today_key := state.scenario_key() or ""):
+            empty_state(
+                "No design to explore yet",
+                "Once a design is made, its map, routes and figures appear here.",
+                {"start": "Make one with a click", "design": "Choose how to make one"},
+            )
+        st.query_params[TODAY_ID] = today_key
+    with bar:
+        _picker(run, today_key)
+    if run is None:
+        return Subject(store.open_scenario(today_key))
+    if run.is_active:
+        live_progress([run.id])
+        layers = map_options(layers=("latent", "backbone", "hubs"))
+        show_maps([scenario_map(store.load_scenario(run), layers)], "waiting-map", height=480)
+        st.stop()
+    if run.design is None:
+        with bar:
+            manage_buttons(run)
+        reason = run.error or "It ended before it had found one."
+        empty_state("This run holds no design", plain(reason), {"design": "Start another"})
+    return Subject.of(run)
+
+
+def _todays_scenario() -> str:
+    """The key of the scenario whose feed the address asks for, or nothing."""
+    key = st.query_params.get(TODAY_ID, "")
+    if key and not _has_feed(key):
+        show_warnings(["This link is to today’s network, but its scenario is gone or has no feed."])
+        del st.query_params[TODAY_ID]
+        return ""
+    return key
+
+
+def _has_feed(scenario_key: str | None) -> bool:
+    try:
+        return bool(scenario_key and store.open_scenario(scenario_key).today)
+    except TndaError:
+        return False
+
+
+def _picker(run: Run | None, today_key: str) -> None:
+    runs = saved_designs()
+    if run and run.id not in {each.id for each in runs}:
+        runs.insert(0, run)
+    titles = {key: f"Design: {title}" for key, title in run_titles(runs, runs).items()}
+    if run and _has_feed(run.scenario_key):
+        today_key = run.scenario_key
+    if today_key:
+        titles = {TODAY_ID: f"Today: {store.open_scenario(today_key).settings.name}"} | titles
+
+    def picked() -> None:
+        if st.session_state[_PICKER] == TODAY_ID:
+            st.query_params[TODAY_ID] = today_key
+        else:
+            st.query_params.pop(TODAY_ID, None)
+            state.set_run(st.session_state[_PICKER])
+
+    st.session_state[_PICKER] = run.id if run else TODAY_ID
+    st.selectbox(
+        "Design",
+        list(titles),
+        format_func=titles.__getitem__,
+        key=_PICKER,
+        on_change=picked,
+        label_visibility="collapsed",
+    )
+
+
+def lead_with_scorecard(subject: Subject, bar: DeltaGenerator) -> Explored:
+    """Finish the bar, and show the scorecard and the caveats under it."""
+    run = subject.run
+    with bar:
+        other = _choose_other(run) if run else None
+        if run and (improved := improve_button(run, label="Improve")):
+            go_to("explore", run=improved)
+        if run and st.button("Edit this design", icon=":material/edit_road:"):
+            go_to("edit", run=run.id)
+        if run is None and st.button("Edit a copy", icon=":material/edit_road:"):
+            go_to("edit", run=save_copy_of_today(subject.scenario), tool="Routes")
+    # A bar of progress comes and goes in here, and moves nothing that is below.
+    with st.container(gap="xsmall"):
+        evaluation = subject.evaluation
+        against = Subject.of(other) if other else usable_today(subject.scenario) if run else None
+        card = card_against(
+            evaluation,
+            against.evaluation if against else None,
+            _name_apart(against, subject),
+            simulation_of(subject),
+        )
+        warnings = subject.warnings
+        if run and other and other.model_key != run.model_key:
+            warnings.insert(0, f"{other.name} has other settings, which may explain the changes.")
+        show_scorecard(evaluation, card, run_warnings=warnings, name=column_name(subject))
+    return Explored(subject, card, against)
+
+
+def column_name(subject: Subject) -> str:
+    """What heads the figures of the design that is explored."""
+    return "This design" if subject.run else TODAY
+
+
+def _name_apart(against: Subject | None, subject: Subject) -> str:
+    """A saved design must pass neither for the one that is explored nor for today's feed."""
+    if against is None or against.run is None:
+        return TODAY
+    taken = against.name in (TODAY, subject.name, column_name(subject))
+    return "The other design" if taken else against.name
+
+
+def against_key(run_id: str) -> str:
+    """Where the session holds the id of the design that a run's design stands against."""
+    return f"against-{run_id}"
+
+
+def _choose_other(run: Run) -> Run | None:
+    saved = saved_designs()
+    others = {r.id: r for r in saved if r.data_key == run.data_key and r.id != run.id}
+    if not others:
+        return None
+    names = {"": TODAY.lower() if store.load_scenario(run).today else "nothing"}
+    names |= run_names(list(others.values()), saved)
+    labels = {key: f"Against {name}" for key, name in names.items()}
+    return others.get(kept_choice("Measured against", labels, against_key(run.id), width=220) or "")
+
+
+def simulation_of(subject: Subject) -> Simulation | None:
+    """The simulation that the user has asked for in this tab, if it has ended. It starts none."""
+    options = st.session_state.get(state.kept_key(f"simulated-{subject.id}"))
+    return remembered_simulation(subject.evaluation, options) if options else None

@@ -1,0 +1,166 @@
+"""The paper's figures of one design or several, and its table of results."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import pandas as pd
+import streamlit as st
+
+from tnda_core.analysis.figures import ADOPTION_NOTE, OBJECTIVE_PARTS, TRAFFIC, Figures
+from tnda_core.runs import store
+from tnda_core.runs.run import Run, proofs
+from tnda_core.ui.display import grouped_bars, text_table
+from tnda_core.ui.downloads import table_download
+from tnda_core.ui.navigation import link_to
+from tnda_core.units import change_text, count_text, number_text
+
+_MOST_SPREAD_OUT = 5
+
+
+def figure_columns(designs: Mapping[str, Figures], group: str) -> None:
+    """One group of figures, a column a design, each followed by its change from the first."""
+    (first_name, first), *others = designs.items()
+    keys = [key for key, figure in first.items() if figure.group == group]
+    # With many designs, a change goes under its figure to keep the table on the page.
+    stacked = len(designs) > _MOST_SPREAD_OUT
+
+    def cells(value: str, change: str) -> list[str]:
+        return [f"{value}\n{change}".strip()] if stacked else [value, change]
+
+    header = ["", first_name]
+    rows = [[first[key].label, first[key].text] for key in keys]
+    for name, figures in others:
+        header += cells(name, "" if stacked else "Change")
+        for row, key in zip(rows, keys, strict=True):
+            row += cells(figures[key].text, change_text(figures[key], first[key]))
+    hints = {first[key].label: first[key].help for key in keys}
+    text_table(rows, header=header, numbers=range(1, len(header)), hints=hints)
+
+
+_TIMES = ("minutes", "drive_minutes")
+_OTHER_COSTS = ("zone_cost", "shuttle_cost", "backbone_cost")
+"""Charted only where there are any."""
+_CHARTED: dict[str, tuple[str, Sequence[str]]] = {
+    "Adoption": ("Who switches", ("adopters_transit", "adopters_direct", "rejecters")),
+    "Distance": ("Traffic on the roads", TRAFFIC),
+    "Time": (
+        "How long trips take",
+        [f"{who}_{time}" for who in ("adopter", "core", "rejecter") for time in _TIMES],
+    ),
+    "Money": ("What it earns and costs", ("fares", "bus_cost", *_OTHER_COSTS, "profit")),
+    "Objective": ("What the score is made of", (*OBJECTIVE_PARTS, "objective")),
+}
+_AXIS_TITLES = {
+    "min": "minutes",
+    "mi": "miles",
+}
+_SIDE_BY_SIDE = 2
+
+
+def figure_report(designs: Mapping[str, Figures], base: str, scenario_key: str) -> None:
+    """Every group of figures. Changes are measured from the design named `base`."""
+    for group, (question, keys) in _CHARTED.items():
+        with st.container(border=True):
+            st.subheader(f"{group}: {question.lower()}", anchor=False)
+            if len(designs) <= _SIDE_BY_SIDE:
+                chart, table = st.columns(2, gap="large")
+            else:
+                chart, table = st.container(), st.container()
+            with chart:
+                _chart(designs, keys, question)
+            with table:
+                figure_columns({base: designs[base], **designs}, group)
+            if group == "Objective":
+                adoption_note(scenario_key)
+
+
+def adoption_note(scenario_key: str) -> None:
+    """The link opens the design's own scenario, which need not be the open one."""
+    st.info(ADOPTION_NOTE, icon=":material/lightbulb:")
+    link_to("scenario", "Set the adoption bonus", part="Settings", scenario=scenario_key)
+
+
+def _chart(designs: Mapping[str, Figures], keys: Sequence[str], question: str) -> None:
+    first = next(iter(designs.values()))
+    keys = [k for k in keys if k not in _OTHER_COSTS or any(f[k].value for f in designs.values())]
+    bars = pd.DataFrame(
+        [
+            (first[key].label, name, figures[key].value, figures[key].text)
+            for key in keys
+            for name, figures in designs.items()
+        ],
+        columns=["category", "series", "value", "text"],
+    )
+    unit, currency = first[keys[0]].unit, first[keys[0]].currency
+    axis = f"{currency} for the period" if unit == "money" else _AXIS_TITLES.get(unit, unit)
+    grouped_bars(bars, axis, alt=question)
+
+
+_GAP = "Gap to the best (%)"
+_DIGITS = {
+    "Objective": 1,
+    _GAP: 2,
+    "Adopters": 0,
+    "Iterations": 0,
+    "Time (s)": 1,
+    "False rejection (%)": 2,
+    "False adoption (%)": 2,
+}
+_HINTS = {
+    "Objective": "The agency's money and riders' time in one score. Lower is better.",
+    _GAP: "Above the best of these designs with the same scenario, as a share of that best.",
+    "False rejection (%)": "Origin–destination pairs that switch, though not designed for.",
+    "False adoption (%)": "Origin–destination pairs that were designed for, and keep driving.",
+    "Adopters": "Drivers who ride, by frequency.",
+    "Proof": "The most that any design could save, as a share of this design’s objective.",
+}
+
+
+def results_frame(runs: Mapping[str, Run]) -> pd.DataFrame:
+    """The paper's table of results, a row a run by its name."""
+    proof = proofs(store.list_runs())
+    return pd.DataFrame(
+        [
+            {"Design": name, "Objective": run.objective, _GAP: gap_to_best(run, runs.values())}
+            | _numbers(run)
+            | {"Proof": proof[run.id].label}
+            for name, run in runs.items()
+        ]
+    ).astype(dict.fromkeys(_DIGITS, float))
+
+
+def results_table(runs: Mapping[str, Run]) -> None:
+    """Show `results_frame`, whole."""
+    frame = results_frame(runs)
+    rows = [[_text(*cell) for cell in row.items()] for row in frame.to_dict("records")]
+    text_table(rows, header=list(frame), numbers=range(1, len(frame.columns)), hints=_HINTS)
+    table_download("Table as CSV", frame, "comparison")
+
+
+def gap_to_best(run: Run, runs: Iterable[Run]) -> float:
+    """Only designs of one scenario and choice model compare. One that has no rival has no gap."""
+    rivals = [
+        other.objective
+        for other in runs
+        if other.objective is not None
+        and (other.model_key, other.custom_model) == (run.model_key, run.custom_model)
+    ]
+    if run.objective is None or len(rivals) < 2:
+        return math.nan
+    return 100 * (run.objective - min(rivals)) / max(abs(min(rivals)), 1)
+
+
+def _numbers(run: Run) -> dict[str, float | None]:
+    return {
+        "Adopters": run.adopting_riders,
+        "Iterations": run.iterations,
+        "Time (s)": run.seconds,
+        "False rejection (%)": run.result.false_rejection_pct if run.result else None,
+        "False adoption (%)": run.result.false_adoption_pct if run.result else None,
+    }
+
+
+def _text(column: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return value
+    return count_text(value) if column == "Adopters" else number_text(value, _DIGITS[column])

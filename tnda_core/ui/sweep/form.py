@@ -1,0 +1,339 @@
+"""Setting up a sweep, choosing which one the tab shows, and following its progress."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, Literal, get_args, get_origin
+
+import streamlit as st
+
+from tnda_core.errors import InputError
+from tnda_core.runs.run import default_name, when_text
+from tnda_core.runs.sweeps.grid import (
+    PATIENCE,
+    TITLES,
+    make_grid,
+    split_values,
+    surprises,
+    title_of,
+    value_text,
+)
+from tnda_core.runs.sweeps.sweep import (
+    Sweep,
+    cancel_sweep,
+    create_sweep,
+    default_workers,
+    delete_sweep,
+    get_sweep,
+    start_sweep,
+)
+from tnda_core.runs.sweeps.trade_off import create_trade_off, usual_values
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.settings import Settings
+from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.solvers.defaults import TIME_LIMITS
+from tnda_core.solvers.options import CATALOGUE, Options
+from tnda_core.ui import state
+from tnda_core.ui.display import text_table
+from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
+from tnda_core.ui.navigation import link_to
+from tnda_core.ui.run_form import recommended, time_limit_input, usable_methods
+from tnda_core.ui.run_views import state_badge
+from tnda_core.ui.scenario.settings import idle_settings, scenario_line
+
+_USUAL = ("costs.fare", "costs.theta", "costs.bus_per_hour", "costs.bus_per_km", PATIENCE)
+_EXAMPLES = {
+    "costs.adoption_bonus": "0, 2, 5",
+    "service.buses_per_hour": "2, 4, 6",
+    "service.max_transfers": "1, 2, none",
+    "choice.transfer_tolerance": "1, 2, 3",
+    "seed": "0, 1, 2",
+    PATIENCE: "0.8, 1, 1.2",
+}
+_HELP = {PATIENCE: "At 1.2, every driver accepts a trip a fifth longer than in the scenario."}
+
+
+def trade_off_form(scenario: Scenario) -> str | None:
+    """One button sweeps the budget or the stranded share. Returns the id of a started sweep."""
+    st.subheader("Ridership or coverage", anchor=False)
+    st.markdown(
+        "What would more money buy, and how many riders does it cost to serve everyone? The "
+        "routes are designed afresh under each limit."
+    )
+    has_budget = bool(scenario.settings.limits.budget or scenario.today)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        limit = st.segmented_control(
+            "Riders against",
+            ["budget", "stranded"],
+            default="budget" if has_budget else "stranded",
+            required=True,
+            format_func={"budget": "Budget", "stranded": "Share stranded"}.__getitem__,
+            key=state.kept_key(f"trade-off-{has_budget}"),
+        )
+        usual: list[float] = []
+        with suppress(InputError):
+            usual = usual_values(scenario, limit)
+        currency = scenario.settings.costs.currency
+        budgets = money_label(f"Budgets ({currency})", currency)
+        values = st.text_input(
+            budgets if limit == "budget" else "Shares (0 to 1)",
+            ", ".join(value_text(math.ceil(n) if n > 100 else n) for n in usual),
+            placeholder="Such as 10000, 15000, 20000",
+            key=state.kept_key(f"trade-off-{limit}-{state.scenario_key()}"),
+        )
+        with st.container(width=170):
+            seconds = time_limit_input("trade-off-time", TIME_LIMITS["lines"])
+        if not st.button("Draw the trade-off", icon=":material/play_arrow:", type="primary"):
+            return None
+    sweep_id = create_trade_off(scenario, limit, split_values(values), Options(time_limit=seconds))
+    start_sweep(sweep_id)
+    return sweep_id
+
+
+def first_keys(settings: Settings) -> list[str]:
+    """What to vary unless the user says otherwise: settings to which this model's riders react."""
+    if settings.choice.model == "logit":
+        return ["costs.fare"]
+    return ["costs.bus_per_hour" if settings.costs.bus_rates[1] else "costs.bus_per_km", PATIENCE]
+
+
+def sweep_form(scenario: Scenario) -> str | None:
+    """Any settings against any methods. Returns the sweep's id once it has been started."""
+    st.subheader("What if", anchor=False)
+    what, how = st.columns([3, 2], gap="large")
+    with what:
+        keys = st.multiselect(
+            "What if these were different?",
+            list(dict.fromkeys([*_USUAL, *TITLES])),
+            default=first_keys(scenario.settings),
+            format_func=title_of,
+            select_all=False,
+            key=state.kept_key(f"sweep-keys-{state.scenario_key()}"),
+        )
+        vary = {key: _values(scenario.settings, key) for key in keys}
+        st.caption(
+            "Separate values with commas, or write a range as first:last:step, as in 1:4:0.5."
+        )
+    with how:
+        methods = _methods(scenario)
+        name = st.text_input("Name this sweep", placeholder="Optional")
+        with st.expander("Where to run it"):
+            place = cluster_inputs("new")
+    show_warnings(surprises(scenario, keys) + _without_effect(scenario, keys))
+    grid = make_grid(scenario, vary, methods)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        pressed = st.button("Start the sweep", icon=":material/play_arrow:", type="primary")
+        st.caption(f"{len(grid.points):,} to solve: every combination, with every method.")
+    if not pressed:
+        return None
+    sweep_id = create_sweep(scenario, grid, name)
+    start_sweep(sweep_id, **place)
+    return sweep_id
+
+
+def _without_effect(scenario: Scenario, keys: Sequence[str]) -> list[str]:
+    """A warning for each key that does nothing, unless another key could bring it into play."""
+    if set(keys) & {"system", "choice.model", "walking.max_km", "feeders.zone_km"}:
+        return []
+    idle = idle_settings(scenario, {})
+    reasons = {key: idle.get("choice.alpha" if key == PATIENCE else key) for key in keys}
+    return [f"{title_of(key)} changes nothing here. {why}" for key, why in reasons.items() if why]
+
+
+def cluster_inputs(key: str) -> dict[str, Any]:
+    """The keywords of `start_sweep`."""
+    most = default_workers()
+    scheduler = st.text_input(
+        "Dask scheduler",
+        placeholder="Blank: this computer",
+        help="The address of a running cluster, such as `tcp://127.0.0.1:8786`. Its workers get a "
+        "copy of the scenario, so use only a cluster that you trust.",
+        key=f"{key}-scheduler",
+    ).strip()
+    workers = st.number_input(
+        "Runs at a time on this computer",
+        min_value=1,
+        max_value=most,
+        value=most,
+        disabled=bool(scheduler),
+        key=f"{key}-workers",
+    )
+    return {"scheduler": scheduler or None, "workers": workers}
+
+
+def axis_title(key: str, settings: Settings) -> str:
+    """What is varied, with its unit. A sweep's distances are always in kilometres."""
+    extra = FIELDS[key].json_schema_extra if key in FIELDS else None
+    unit = str(extra.get("unit") if isinstance(extra, dict) else "")
+    unit = unit.replace("money", settings.costs.currency or "money")
+    return f"{title_of(key)} ({unit})" if unit else title_of(key)
+
+
+def _values(settings: Settings, key: str) -> list[Any]:
+    field, label = FIELDS.get(key), money_label(axis_title(key, settings), settings.costs.currency)
+    kept = state.kept_key(f"sweep-{key}-{state.scenario_key()}")
+    if field and (field.annotation is bool or get_origin(field.annotation) is Literal):
+        choices = list(get_args(field.annotation)) or [False, True]
+        return st.multiselect(
+            label, choices, choices, format_func=value_text, help=field.description, key=kept
+        )
+    now = dotted(settings)
+    now["costs.bus_per_km"], now["costs.bus_per_hour"] = settings.costs.bus_rates
+    why = _HELP.get(key)
+    if field:
+        why = f"{field.description} The scenario has {plain(value_text(now[key]))}."
+    return split_values(st.text_input(label, _suggestion(key, now.get(key)), help=why, key=kept))
+
+
+def _suggestion(key: str, now: Any) -> str:
+    """The present value, with one on either side of it."""
+    if key in _EXAMPLES or not now or not isinstance(now, int | float):
+        return _EXAMPLES.get(key, "")
+    low, high = now / 2, now * 1.5
+    if isinstance(now, int):
+        low, high = round(low), round(high)
+    if key in ("choice.alpha", "travel.detour"):
+        low, high = (now + 1) / 2, now + abs(now - 1) / 2
+    if key == "costs.theta":
+        high = min(high, (now + 1) / 2)
+    return f"{low:g}, {value_text(now)}, {high:g}"
+
+
+def _methods(scenario: Scenario) -> list[Options]:
+    offered = {
+        default_name(method): method
+        for method in usable_methods(scenario)
+        if method.rules or "rules" not in CATALOGUE[method.algorithm].parameters
+    }
+    chosen = st.multiselect(
+        "Methods",
+        list(offered),
+        default=[default_name(Options(algorithm=recommended(scenario)))],
+        select_all=False,
+        key=state.kept_key(f"sweep-methods-{state.scenario_key()}"),
+    )
+    limit = time_limit_input("sweep-time", blank="Each method’s default")
+    return [offered[name].model_copy(update={"time_limit": limit}) for name in chosen]
+
+
+_SHOWN = "sweep-shown"
+_NEW = "new"
+
+
+def choose_sweep(sweeps: Sequence[Sweep]) -> Sweep | None:
+    """Draw the picker. None asks for the form of a new sweep."""
+    by_id = {sweep.id: sweep for sweep in sweeps}
+    wanted = st.query_params.get("sweep") or st.session_state.get(_SHOWN)
+    if wanted and wanted != _NEW and wanted not in by_id:
+        st.info("That sweep is not saved here. It may have been deleted.")
+    if not sweeps:
+        return None
+    shown = wanted if wanted == _NEW or wanted in by_id else sweeps[0].id
+    _show(shown)
+    st.session_state["sweep-picker"] = by_id[shown].id if shown in by_id else None
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.selectbox(
+            "Saved sweeps",
+            list(by_id),
+            index=None,
+            format_func=lambda sweep_id: _title(by_id[sweep_id]),
+            on_change=lambda: _show(st.session_state["sweep-picker"] or _NEW),
+            placeholder="Open a saved sweep",
+            label_visibility="collapsed",
+            key="sweep-picker",
+        )
+        st.button(
+            "New sweep", icon=":material/add:", on_click=_show, args=[_NEW], disabled=shown == _NEW
+        )
+    return by_id.get(shown)
+
+
+def new_sweep(*, is_first: bool) -> None:
+    """The forms. With no scenario and no saved sweep, the page ends with advice."""
+    scenario = state.require_scenario() if is_first else state.current_scenario()
+    if scenario is None:
+        link_to("scenario", "Open a scenario to sweep")
+        return
+    scenario_line(scenario)
+    for form in (trade_off_form, sweep_form) if len(scenario.links) else (sweep_form,):
+        with st.container(border=True), guarded():
+            if started := form(scenario):
+                _show(started)
+                st.rerun()
+
+
+def forget_shown() -> None:
+    """Go back to showing the newest sweep."""
+    st.session_state.pop(_SHOWN, None)
+    st.query_params.pop("sweep", None)
+
+
+def _show(sweep_id: str) -> None:
+    st.session_state[_SHOWN] = sweep_id
+    if st.query_params.get("sweep") != sweep_id:
+        st.query_params["sweep"] = sweep_id
+
+
+def _title(sweep: Sweep) -> str:
+    plan = sweep.plan
+    return f"{plan.name} · {plan.scenario.settings.name} · {when_text(plan.created)}"
+
+
+def sweep_progress(sweep: Sweep) -> None:
+    """How far the sweep has come, with the buttons that cancel, resume or delete it."""
+    with st.container(key="sweep-progress"):
+        if sweep.is_active:
+            _live(sweep.id, sweep.unsolved)
+        else:
+            _at_rest(sweep)
+        if sweep.failed:
+            with st.expander(f"{len(sweep.failed)} failed. The others were not affected."):
+                text_table([(run.name, run.error) for run in sweep.failed], header=("Point", "Why"))
+
+
+@st.fragment(run_every=2)
+@guarded()
+def _live(sweep_id: str, unsolved: list[int]) -> None:
+    sweep = get_sweep(sweep_id)
+    if not sweep.is_active or sweep.unsolved != unsolved:
+        st.rerun()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        _count(sweep)
+        cancel = guarded()(cancel_sweep)
+        st.button("Cancel", icon=":material/stop_circle:", on_click=cancel, args=[sweep_id])
+    st.progress(sweep.solved / len(sweep.runs), plain(_doing(sweep)))
+
+
+def _count(sweep: Sweep) -> None:
+    state_badge(sweep.state)
+    st.markdown(f"**{sweep.solved:,} of {len(sweep.runs):,} solved**", width="stretch")
+
+
+def _doing(sweep: Sweep) -> str:
+    if sweep.state == "queued":
+        return "Waiting for another sweep to end."
+    if not sweep.activity.solving:
+        return "Waiting for workers. The sweep goes on if you leave this page or close it."
+    names = [sweep.plan.grid.points[number].name for number in sweep.activity.solving]
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return f"Solving {'; '.join(names[:3])}{more}"
+
+
+def _at_rest(sweep: Sweep) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        _count(sweep)
+        if sweep.unsolved:
+            with st.popover("Where to run it"):
+                place = cluster_inputs("resume")
+            label = "Retry the failed" if sweep.state == "finished" else "Resume"
+            why = "Solves only what is left."
+            if st.button(label, icon=":material/play_arrow:", type="primary", help=why):
+                start_sweep(sweep.id, **place)
+                st.rerun()
+        with st.popover("Delete", icon=":material/delete:"):
+            if st.button("Delete this sweep and its runs for good"):
+                delete_sweep(sweep.id)
+                forget_shown()
+                st.rerun()
+    if sweep.activity.error:
+        st.error(plain(sweep.activity.error), icon=":material/error:")

@@ -1,0 +1,378 @@
+"""What a sweep has found so far: a trade-off, plots, the frontier, a map and a table."""
+
+from functools import lru_cache, partial
+from html import escape
+from typing import Any
+
+import altair as alt
+import pandas as pd
+import streamlit as st
+
+from tnda_core.analysis.places import stop_names
+from tnda_core.maps.views import arc_share_map
+from tnda_core.runs import scenarios
+from tnda_core.runs.sweeps.grid import title_of, value_text
+from tnda_core.runs.sweeps.sweep import (
+    Sweep,
+    arc_shares,
+    get_sweep,
+    on_frontier,
+    results_table,
+    results_workbook,
+)
+from tnda_core.runs.sweeps.trade_off import LIMITS, is_trade_off, trade_off_table
+from tnda_core.scenario.scenario import split_caveats
+from tnda_core.scenario.settings import Settings
+from tnda_core.tables.cells import csv_bytes
+from tnda_core.ui import state
+from tnda_core.ui.display import (
+    colour_encoding,
+    colours,
+    data_table,
+    roomy_scale,
+    show_chart,
+    text_table,
+)
+from tnda_core.ui.downloads import download, for_print, picture_downloads
+from tnda_core.ui.map_view import map_options, show_maps
+from tnda_core.ui.messages import plain
+from tnda_core.ui.navigation import chosen_view, go_to
+from tnda_core.ui.sweep.form import axis_title
+from tnda_core.units import count_text, distance, money_text
+
+MEASURES = {
+    "adopters": "Drivers who ride",
+    "agency_cost": "Operating cost (money)",
+    "rider_minutes": "Trip time (min)",
+    "stranded": "Stranded riders",
+    "adoption_rate": "Share of drivers who ride (%)",
+    "profit": "Fares less cost (money)",
+    "car_saved": "Car distance saved",
+    "bus_arcs": "Hub-to-hub buses (arcs)",
+    "objective": "Objective",
+}
+
+
+def _measure_title(measure: str, settings: Settings) -> str:
+    return MEASURES[measure].replace("money", settings.costs.currency or "money")
+
+
+@lru_cache(maxsize=8)
+def _trade_off_rows(sweep_id: str, runs: tuple[object, ...]) -> pd.DataFrame:
+    """Scoring today takes seconds, so the table is made again only when the `runs` change."""
+    return trade_off_table(get_sweep(sweep_id))
+
+
+def trade_off(sweep: Sweep) -> None:
+    """Riders against the budget or the stranded share, with today marked, and the same as text."""
+    rows = _trade_off_rows(sweep.id, tuple(run and run.created for run in sweep.runs))
+    settings = sweep.plan.scenario.settings
+    is_budget, currency = sweep.plan.grid.keys[0] == LIMITS["budget"], settings.costs.currency
+
+    def limit_text(row: dict[Any, Any]) -> str:
+        if row["is_today"] or pd.isna(row["limit"]):
+            return "Today" if row["is_today"] else "No limit"
+        text = money_text(row["limit"], currency) if is_budget else f"{row['limit']:.1%}"
+        return text + " (not kept)" * (not row["keeps_limits"])
+
+    records = rows.to_dict("records")
+    plot, numbers = st.columns([5, 4], gap="large")
+    with plot:
+        _trade_off_chart(rows.assign(name=list(map(limit_text, records))), is_budget, currency)
+    with numbers:
+        cells = [
+            (
+                limit_text(row),
+                count_text(row["riders"]),
+                money_text(row["operating_cost"], currency),
+                f"{row['stranded_share']:.1%}",
+            )
+            for row in records
+        ]
+        header = ("Budget" if is_budget else "Most stranded", "Riders", "Cost", "Stranded")
+        text_table(cells, header=header, numbers=(1, 2, 3))
+        notes = [
+            "Riders are modelled. Each point is a search of its own, so a small difference may be "
+            "chance.",
+            "All are scored by timetable, as today is. Limits are kept by frequency, which strands "
+            "more." * bool(rows["is_today"].any()),
+            *split_caveats(settings.description)[1],
+        ]
+        st.caption(plain(" ".join(notes)))
+
+
+def _trade_off_chart(rows: pd.DataFrame, is_budget: bool, currency: str) -> None:
+    """Each design stands at what it costs or strands, as today does, and not at its limit."""
+    kinds = {"Design": colours().bus, "Breaks a limit": colours().muted, "Today": colours().ink}
+    kind = rows["keeps_limits"].map({True: "Design", False: "Breaks a limit"})
+    table = rows[["name", "run", "riders"]].assign(
+        x=rows["operating_cost"] if is_budget else 100 * rows["stranded_share"],
+        kind=kind.mask(rows["is_today"], "Today"),
+    )
+    title = f"Cost for the period ({currency})" if is_budget else "Riders with no car stranded (%)"
+    base = alt.Chart(table).encode(
+        x=alt.X("x:Q", title=title, scale=_scale(table["x"]), axis=alt.Axis(tickCount=6)),
+        y=alt.Y("riders:Q", title="Riders", scale=_scale(table["riders"])),
+        color=colour_encoding("kind", {k: v for k, v in kinds.items() if k in set(table["kind"])}),
+        tooltip=[
+            alt.Tooltip("name:N", title="Limit"),
+            alt.Tooltip("riders:Q", title="Riders", format=",.0f"),
+        ],
+    )
+    today = base.transform_filter(alt.datum.kind == "Today")
+    under = [
+        base.transform_filter(alt.datum.kind == "Design").mark_line(),
+        today.mark_point(shape="diamond", size=200, filled=True, opacity=1),
+        today.mark_text(text="Today", dy=-16, fontSize=13, fontWeight="bold"),
+    ]
+    designs = base.transform_filter(alt.datum.kind != "Today")
+    points = designs.mark_circle(size=110, opacity=1, cursor="pointer")
+    _clickable(under, points, f"Riders against {title}", height=420)
+
+
+def sensitivity(solved: pd.DataFrame, keys: tuple[str, ...], settings: Settings) -> None:
+    """`solved` is the results table's solved rows, with each point's `name`."""
+    varied = [key for key in (*keys, "algorithm") if solved[key].nunique() > 1]
+    varied = varied or [(*keys, "algorithm")[0]]
+    along, lines, rows = _slice(solved, varied)
+    measures = st.pills(
+        "Figures to plot",
+        list(MEASURES),
+        default=[m for m in MEASURES if m != "stranded" or solved[m].any()][:4],
+        selection_mode="multi",
+        format_func=lambda measure: MEASURES[measure].removesuffix(" (money)"),
+        label_visibility="collapsed",
+        wrap=True,
+    )
+    rows = rows.assign(line=[_line_name(lines, value) for value in rows[lines or along]])
+    hues = {name: colours().cycle(n + 1) for n, name in enumerate(rows["line"].unique())}
+    if lines:
+        _legend(hues)
+    with st.grid(4, min_column_width=260):
+        for measure in measures:
+            with st.container():
+                _sensitivity_chart(rows, along, measure, hues, settings)
+    if "costs.fare" in (along, lines) and settings.choice.model != "logit":
+        st.caption(
+            "Drivers choose by the trip, not its price: a higher fare puts nobody off. It changes "
+            "only what a driver won is worth to the agency."
+        )
+    if "objective" in measures and keys:
+        st.caption(
+            "Objectives under different settings are not comparable: each has its own costs."
+        )
+
+
+def _slice(solved: pd.DataFrame, varied: list[str]) -> tuple[str, str | None, pd.DataFrame]:
+    """What goes along the axis, what gets a line each, and the rows with the rest held still."""
+    if len(varied) == 1:
+        return varied[0], None, solved
+    with st.container(horizontal=True):
+        along = st.selectbox("As this changes", varied, format_func=_title, width=240)
+        others = [key for key in varied if key != along]
+        lines = st.selectbox("A line for each", others, format_func=_title, width=240)
+        rows = solved
+        for key in others:
+            if key != lines:
+                values = solved[key].dropna().unique().tolist()
+                held = st.selectbox(
+                    f"{_title(key)} held at", values, format_func=value_text, width=200
+                )
+                rows = rows[(rows[key] == held) | rows[key].isna()]
+    return along, lines, rows
+
+
+def _title(key: str) -> str:
+    return "Method" if key == "algorithm" else title_of(key)
+
+
+def _legend(hues: dict[str, str]) -> None:
+    """One for all the plots, which would each lose a third of their height to their own."""
+    keys = (f'<span style="color:{hue}">●</span> {escape(name)}' for name, hue in hues.items())
+    st.html("&emsp;".join(keys))
+
+
+def _sensitivity_chart(
+    rows: pd.DataFrame, along: str, measure: str, hues: dict[str, str], settings: Settings
+) -> None:
+    title, values = _measure_title(measure, settings), rows[measure].astype(float)
+    if measure == "car_saved":
+        title, values = (
+            f"{title} ({state.distance_unit()})",
+            distance(values, state.distance_unit()),
+        )
+    is_number = pd.api.types.is_numeric_dtype(rows[along])
+    table = rows[["name", "run", "line"]].assign(
+        x=rows[along] if is_number else rows[along].map(value_text),
+        y=values,
+    )
+    x_title = _title(along) if along == "algorithm" else axis_title(along, settings)
+    x = alt.X("x:N", title=x_title, sort=None, axis=alt.Axis(labelAngle=-30))
+    if is_number:
+        x = alt.X("x:Q", title=x_title, scale=alt.Scale(zero=False, nice=False, padding=12))
+    base = alt.Chart(table, title=alt.Title(title, fontSize=14)).encode(
+        x=x,
+        y=alt.Y("y:Q", title=None, scale=_scale(values), axis=alt.Axis(tickCount=5)),
+        color=colour_encoding("line", hues).legend(None),
+        tooltip=[
+            alt.Tooltip("name:N", title="Point"),
+            alt.Tooltip("y:Q", title=title, format=",.1f"),
+        ],
+    )
+    line = [base.mark_line()] if is_number else []
+    if not is_number:
+        base = base.encode(xOffset=alt.XOffset("line:N", sort=list(hues)))
+    _clickable(
+        line, base.mark_circle(size=80, opacity=1, cursor="pointer"), f"{title} by {x_title}"
+    )
+
+
+def _line_name(key: str | None, value: Any) -> str:
+    if key is None:
+        return ""
+    if pd.isna(value):
+        return f"Any {title_of(key).lower()}"
+    return value if key == "algorithm" else f"{title_of(key)} {value_text(value)}"
+
+
+def frontier(solved: pd.DataFrame, settings: Settings) -> None:
+    """Cost against drivers who ride, and against trip time, with the unbeaten points joined."""
+    sides = (("adopters", 1, "wins as many drivers"), ("rider_minutes", -1, "is as quick"))
+    for column, (measure, sign, claim) in zip(st.columns(2, gap="large"), sides, strict=True):
+        with column:
+            _frontier_chart(solved, measure, sign, _measure_title("agency_cost", settings))
+            st.caption(f"On the frontier: no other point of this sweep {claim} for less money.")
+
+
+def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int, cost_title: str) -> None:
+    title = MEASURES[measure]
+    table = solved[["name", "run"]].assign(
+        cost=solved["agency_cost"].astype(float), y=solved[measure].astype(float)
+    )
+    places = {True: "On the frontier", False: "Behind it"}
+    table["place"] = on_frontier(table["cost"], sign * table["y"]).map(places)
+    hues = {places[True]: colours().bus, places[False]: colours().muted}
+    base = alt.Chart(table).encode(
+        x=alt.X(
+            "cost:Q",
+            title=cost_title,
+            scale=_scale(table["cost"]),
+            axis=alt.Axis(tickCount=6),
+        ),
+        y=alt.Y("y:Q", title=title, scale=_scale(table["y"])),
+        color=colour_encoding("place", hues),
+        tooltip=[
+            alt.Tooltip("name:N", title="Point"),
+            alt.Tooltip("cost:Q", title=cost_title, format=",.0f"),
+            alt.Tooltip("y:Q", title=title, format=",.1f"),
+        ],
+    )
+    line = base.transform_filter(alt.datum.place == places[True]).mark_line(
+        interpolate="step-after"
+    )
+    points = base.mark_circle(size=100, opacity=0.9, cursor="pointer")
+    _clickable([line], points, f"{title} against operating cost", height=420)
+
+
+def _scale(values: pd.Series) -> alt.Scale:
+    known = values.dropna()
+    return roomy_scale(known.min(), known.max()) if len(known) else roomy_scale(0, 0)
+
+
+def _clickable(under: list[Any], points: Any, alt_text: str, height: int = 320) -> None:
+    clicked = alt.selection_point(name="point", fields=["run"])
+    chart = alt.layer(*under, points.add_params(clicked))
+    event = show_chart(chart, alt=alt_text, height=height, on_select="rerun")
+    if chosen := event.selection.get("point"):
+        go_to("explore", run=chosen[0]["run"])
+
+
+_MAP_HEIGHT = 560
+_TABLE_FILES = {".csv": ("Download CSV", csv_bytes), ".xlsx": ("Download Excel", results_workbook)}
+
+
+def sweep_results(sweep: Sweep) -> None:
+    """The views of the points that are solved so far."""
+    table = results_table(sweep)
+    named = table.assign(name=[point.name for point in sweep.plan.grid.points])
+    # Points whose figures are lost lack some columns.
+    solved = named.dropna(subset="objective").reindex(columns=named.columns.union([*MEASURES]))
+    if solved.empty:
+        st.caption("Plots, a map and a table appear here as the points are solved.")
+        return
+    views = ["Trade-off"] * is_trade_off(sweep) + ["Sensitivity", "Frontier"]
+    has_arcs = solved["bus_arcs"].any()
+    view = chosen_view([*views, *(["Arcs in common"] if has_arcs else []), "Table"], "view")
+    settings = sweep.plan.scenario.settings
+    if view == "Trade-off":
+        trade_off(sweep)
+    elif view == "Sensitivity":
+        sensitivity(solved, sweep.plan.grid.keys, settings)
+    elif view == "Frontier":
+        frontier(solved, settings)
+    elif view == "Arcs in common":
+        _common_arcs(sweep)
+    else:
+        _table(sweep, table)
+    _actions(sweep, table, solved)
+
+
+def _actions(sweep: Sweep, table: pd.DataFrame, solved: pd.DataFrame) -> None:
+    names = dict(zip(solved["run"], solved["name"], strict=True))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        chosen = st.selectbox(
+            "Open any point as a run: choose it here, or click it in a plot",
+            list(names),
+            format_func=names.__getitem__,
+            key=f"point-{sweep.id}",
+        )
+        if st.button("Open in Explore", icon=":material/map:"):
+            go_to("explore", run=chosen)
+        st.space("large")
+        for suffix, (label, write) in _TABLE_FILES.items():
+            file = write(table) if sweep.is_active else partial(write, table)
+            download(label, file, sweep.plan.name, suffix)
+
+
+def _common_arcs(sweep: Sweep) -> None:
+    shares = arc_shares(sweep)
+    scenario = scenarios.load(sweep.plan.scenario)
+    left, right = st.columns([3, 2])
+    with right:
+        least = st.slider("Show arcs that are open in at least", 0, 100, 50, 5, format="%d%%")
+        shown = shares[shares["share"] * 100 >= least - 1e-9]
+        st.caption(
+            f"{len(shown)} of the {len(shares)} arcs that the {sweep.solved} outcomes open. "
+            "An arc that is open in most of them depends little on what you varied."
+        )
+        names = stop_names(scenario)
+        listed = pd.DataFrame({"From": shown["from"].map(names), "To": shown["to"].map(names)})
+        bar = st.column_config.ProgressColumn(format="%.0f%%", min_value=0, max_value=100)
+        data_table(
+            listed.assign(**{"Open in": 100 * shown["share"]}),
+            alt="The arcs, and the share of outcomes in which each is open",
+            column_config={"Open in": bar},
+            height=_MAP_HEIGHT - 240,
+        )
+        options, title = map_options(), f"Arcs open in at least {least}% of the outcomes"
+
+        def draw(suffix: str) -> bytes:
+            from tnda_core.export.print_map import print_maps
+
+            printed = arc_share_map(scenario, shown, for_print(options))
+            return print_maps([printed], suffix, title, sweep.plan.name)
+
+        picture_downloads(draw, title)
+    with left:
+        show_maps([arc_share_map(scenario, shown, options)], f"map-{sweep.id}", height=_MAP_HEIGHT)
+
+
+def _table(sweep: Sweep, table: pd.DataFrame) -> None:
+    keys = sweep.plan.grid.keys
+    headings = {key: title_of(key) for key in keys} | {"algorithm": "Method", "status": "Ended"}
+    settings = sweep.plan.scenario.settings
+    headings |= {key: _measure_title(key, settings) for key in MEASURES if key != "car_saved"}
+    shown = table.reindex(columns=list(headings)).rename(columns=headings)
+    unrounded = {title_of(key): st.column_config.Column() for key in keys}
+    data_table(shown, alt="A row for each point of the sweep", column_config=unrounded)
+    st.caption("The download has every figure of every point.")

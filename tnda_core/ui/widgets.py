@@ -1,0 +1,49 @@
+"""Streamlit's widgets, made to keep their values and to say why they are greyed out."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from tnda_core.ui import state
+
+_Key = TypeVar("_Key")
+
+
+def kept_choice(
+    label: str, options: Mapping[_Key, str], key: str, *, placeholder: str = "", **more: Any
+) -> _Key | None:
+    """A select box whose choice survives a reload. With a `placeholder` it may be left empty."""
+    if st.session_state.get(state.kept_key(key)) not in options:
+        st.session_state[key] = None if placeholder else next(iter(options), None)
+    choice: _Key | None = st.selectbox(
+        label,
+        list(options),
+        index=None if placeholder else 0,
+        format_func=options.__getitem__,
+        key=key,
+        placeholder=placeholder or None,
+        **{"label_visibility": "collapsed", **more},
+    )
+    return choice
+
+
+def fold(label: str, key: str) -> DeltaGenerator | None:
+    """An expander, or None while it is shut, so that what it holds is not worked out."""
+    is_open = st.session_state.get(state.kept_key(key), False)
+    section = st.expander(label, is_open, key=key, on_change="rerun")
+    return section if section.open else None
+
+
+def one_of(label: str, options: Mapping[Any, str], key: str) -> Any:
+    """A row of buttons with the labels of `options`, which gives the key of the one that is on."""
+    return st.segmented_control(
+        label,
+        list(options),
+        default=next(iter(options)),
+        required=True,
+        format_func=options.__getitem__,
+        key=state.kept_key(key),
+        label_visibility="collapsed",
+    )
