@@ -69,7 +69,7 @@ def measure(
         f"{result.objective:,.0f}",
         f"{result.adopting_riders:,.0f}",
         f"{result.core_felt_minutes:.2f}",
-        "broken" if broken_limits(Model(scenario), evaluate(scenario, design)) else "kept",
+        "broken" if broken_limits(evaluate(scenario, design)) else "kept",
         len(design.lines),
         f"{result.iterations / result.seconds:,.0f}",
         f"{first:.1f}",

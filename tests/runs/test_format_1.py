@@ -68,11 +68,11 @@ def test_a_newer_sweep_or_scenario_is_refused(runs, home, tmp_path):
     shutil.copytree(SAVED / "scenario", tmp_path / "scenario")
     for path, old, new in (
         (home / "sweeps" / SWEEP / "sweep.json", b'{"format":1', b'{"format":3'),
-        (tmp_path / "scenario" / "scenario.toml", b"format = 1", b"format = 3"),
+        (tmp_path / "scenario" / "scenario.toml", b"format = 1", b"format = 4"),
     ):
         path.write_bytes(path.read_bytes().replace(old, new, 1))
-    with pytest.raises(StoreError, match=r"format 3 .* Upgrade"):
+    with pytest.raises(StoreError, match=r"format 4 .* Upgrade"):
         get_sweep(SWEEP)
     assert [len(found) for found in list_sweeps()] == [0, 1]
-    with pytest.raises(InputError, match="format 3"):
+    with pytest.raises(InputError, match="format 4"):
         api.load(tmp_path / "scenario")

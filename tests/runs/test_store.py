@@ -125,10 +125,10 @@ def test_damaged_tables_are_reported_and_mended_by_the_next_save(small, home):
 
 def test_a_newer_format_is_refused_and_left_alone(small, home):
     newer = save(town(seed=1), "From the future")
-    (home / "runs" / newer / "run.json").write_text(json.dumps({"format": 3}), encoding="utf-8")
+    (home / "runs" / newer / "run.json").write_text(json.dumps({"format": 4}), encoding="utf-8")
     run = store.get_run(newer)
     assert (run.state, run.name) == ("newer-format", "From the future")
-    with pytest.raises(StoreError, match=r"format 3 .* Upgrade"):
+    with pytest.raises(StoreError, match=r"format 4 .* Upgrade"):
         store.load_scenario(run)
     with pytest.raises(StoreError, match="cannot be changed"):
         store.annotate(newer, name="Mine")

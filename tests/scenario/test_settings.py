@@ -57,8 +57,8 @@ def test_a_bad_setting_is_named_with_its_line(text, row, said):
 
 
 def test_a_newer_format_is_refused_without_judging_the_rest():
-    (fault,) = faults_of(town, settings="format = 3\nnew = 1", trips="changed,columns\n1,2\n")
-    assert "format 3, newer" in fault.problem and "Update" in fault.remedy
+    (fault,) = faults_of(town, settings="format = 4\nnew = 1", trips="changed,columns\n1,2\n")
+    assert "format 4, newer" in fault.problem and "Update" in fault.remedy
 
 
 @pytest.mark.parametrize(

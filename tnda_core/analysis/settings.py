@@ -1,5 +1,6 @@
 """A scenario's settings as a planner reads them: in words, and in kilometres or miles."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -123,3 +124,11 @@ def variant_note(settings: Settings, original: Settings, unit: DistanceUnit) -> 
         if new.exact != old.exact and not new.is_prose
     ]
     return "; ".join(changed[:_MOST_NAMED]) + "…" * (len(changed) > _MOST_NAMED)
+
+
+def with_titles(text: str) -> str:
+    """A message with settings by their titles, for a reader who has no files to edit."""
+    for key in FIELDS.keys() & re.findall(r"\b[a-z]+\.[a-z_]+", text):
+        text = text.replace(f" ({key})", "")
+        text = re.sub(rf"\b{re.escape(key)}\b", f"the setting “{FIELDS[key].title}”", text)
+    return text[:1].upper() + text[1:] if text.startswith("the setting") else text

@@ -63,7 +63,7 @@ def is_hub_network(evaluation: Evaluation) -> bool:
     return anywhere and not evaluation.design.lines and not evaluation.is_today
 
 
-def gtfs_bytes(evaluation: Evaluation, bus_trip_warnings: Iterable[str] = ()) -> bytes:
+def gtfs_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -> bytes:
     """The feed's zip, with the design's caveats and the `run_warnings` in a README.
 
     Today's network gives the feed that it was scored from. With no buses, the feed has the hubs as
@@ -77,7 +77,7 @@ def gtfs_bytes(evaluation: Evaluation, bus_trip_warnings: Iterable[str] = ()) ->
     else:
         feed.add_timetable()
     files = feed.add_zones()
-    if notes := caveats(evaluation, bus_trip_warnings):
+    if notes := caveats(evaluation, run_warnings):
         listed = "".join(f"- {kind.title()}: {' '.join(text.split())}\n" for kind, text in notes)
         files["README.md"] = f"This is a planned network, and no service that runs.\n\n{listed}"
     packed = io.BytesIO(feed_bytes(feed.tables()))

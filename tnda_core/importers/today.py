@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
-from scipy.special import expit, logit
 
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.gtfs.feed import clock, open_feed
@@ -19,13 +17,14 @@ from tnda_core.importers.options import Window
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport, amount
 from tnda_core.importers.roles import END_IDS
+from tnda_core.model.calibration import Drivers, bias_for_count
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.router import Watch
 from tnda_core.model.timetable.scoring import evaluate_todays_feed
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
-from tnda_core.scenario.settings_file import dotted
+from tnda_core.scenario.settings_file import BUDGETS, dotted
 from tnda_core.tables.coordinates import Points, great_circle_km
 
 BEYOND_A_WALK_METRES = 800.0
@@ -212,8 +211,9 @@ def fitted_to_today(
     today, fitted = evaluate_todays_feed(Model(scenario), watch), {}
     if today.bus_hours:
         # Both limits are rounded up, so that today itself keeps them.
-        fitted["limits.budget"] = float(np.ceil(round(100 * today.operating_cost, 4))) / 100
-        _report_service(today, timetable, "limits.budget" not in chosen, report)
+        if not set(chosen).intersection(BUDGETS):
+            fitted["limits.budget"] = float(np.ceil(round(100 * today.operating_cost, 4))) / 100
+        _report_service(today, timetable, "limits.budget" in fitted, report)
     if today.core_riders:
         stranded = today.stranded_riders / today.core_riders
         most = min(1.0, float(np.ceil(round(1e4 * (stranded + _MORE_STRANDED), 4))) / 1e4)
@@ -222,6 +222,7 @@ def fitted_to_today(
         report.notes.append(f"Today leaves {stranded:.1%} of core riders stranded.{limit}")
     if counted is not None:
         fitted["choice.bias"] = _bias_for_count(today, counted, chosen, report)
+        fitted["today.counted_riders"] = counted
     elif "choice.bias" not in chosen and scenario.settings.choice.model == "logit":
         fitted["choice.bias"] = _bias_for_assumed_share(today, report)
     return scenario.with_settings({k: v for k, v in fitted.items() if k not in chosen})
@@ -240,28 +241,8 @@ def _report_service(
         f"{buses['route_id'].nunique():,} routes, {len(buses):,} trips and "
         f"{today.bus_hours:,.1f} bus hours{', beside the backbone' * bool(timetable.kept_routes)}.",
         f"They cost {money}{amount(today.operating_cost)}, at {', '.join(rates)}."
-        + " That is the budget: change it with the rates." * is_budget,
+        + " That is the budget, as a fixed sum." * is_budget,
     ]
-
-
-class _Drivers:
-    """Today's latent travellers. The bias changes how many of them ride, and nobody's path."""
-
-    def __init__(self, today: Evaluation) -> None:
-        trips, self._settings = today.trips, today.scenario.settings
-        latent = trips[(trips["kind"] == "latent") & ~trips["walks"]]
-        self._served = latent[~latent["stranded"]]
-        self.count, self.served = float(latent["riders"].sum()), float(self._served["riders"].sum())
-
-    def bias_at_which(self, riding: float) -> float:
-        """`riding` must be above none of those who are `served`, and below all."""
-        choice, trips = self._settings.choice, self._served
-        slower = (trips["felt_minutes"] - trips["current_minutes"]).to_numpy()
-        utility = -choice.per_minute * slower - choice.per_money * self._settings.costs.fare
-        # Were every trip as good as the best, or as bad as the worst, this would give the answer.
-        odds, riders = logit(riding / self.served), trips["riders"].to_numpy()
-        bounds = utility.min() - odds - 1, utility.max() - odds + 1
-        return round(brentq(lambda bias: riders @ expit(utility - bias) - riding, *bounds), 8)
 
 
 def _bias_for_count(
@@ -271,32 +252,18 @@ def _bias_for_count(
         problem = "A count of today's riders sets choice.bias, in the logit model."
         remedy = "Leave out your choice.bias and choice.model, or the count (--today-riders)."
         raise InputError(Fault(problem, remedy))
-    drivers, core = _Drivers(today), today.core_riders - today.stranded_riders
-    cannot = f"No choice.bias gives today {amount(counted)} riders"
-    if counted <= core:
-        problem = f"{cannot}: {amount(core)} core riders ride whatever it is."
-        remedy = "Check the count (--today-riders), or make fewer of them core (--core-share)."
-        raise InputError(Fault(problem, remedy))
-    if counted >= core + drivers.served:
-        problem = f"{cannot}: its network can carry only {amount(core + drivers.served)} of the"
-        remedy = "Count the journeys of the period, and not a day's boardings (--today-riders)."
-        raise InputError(Fault(f"{problem} travellers.", f"{remedy} Or give more of the demand."))
-    bias = drivers.bias_at_which(counted - core)
+    bias, core = bias_for_count(today, counted), today.core_riders - today.stranded_riders
     report.notes.append(
         f"Calibrated: at choice.bias = {bias:.3f}, today has the {amount(counted)} riders counted. "
-        f"They are {core:,.0f} core riders and {(counted - core) / drivers.count:.1%} of the "
-        "latent travellers."
-    )
-    report.caveats.append(
-        f"The preference for the car (choice.bias = {bias:.3f}) is calibrated to a count of "
-        f"{counted:,.10g} riders today."
+        f"They are {core:,.0f} core riders and {(counted - core) / Drivers(today).count:.1%} of "
+        "the latent travellers."
     )
     _check_bias(bias, report)
     return bias
 
 
 def _bias_for_assumed_share(today: Evaluation, report: StepReport) -> float:
-    drivers, bias = _Drivers(today), today.scenario.settings.choice.bias
+    drivers, bias = Drivers(today), today.scenario.settings.choice.bias
     if not drivers.count:
         return bias
     if drivers.served <= ASSUMED_SHARE * drivers.count:
@@ -312,10 +279,6 @@ def _bias_for_assumed_share(today: Evaluation, report: StepReport) -> float:
         f"Not calibrated: it is an assumption that {ASSUMED_SHARE:.0%} of latent travellers ride "
         f"today, which gives {riders:,.0f} riders and choice.bias = {bias:.3f}. If you have a "
         "count of journeys in the period, give it (--today-riders)."
-    )
-    report.caveats.append(
-        "The preference for the car is not calibrated to a count of riders: it is an assumption "
-        f"that {ASSUMED_SHARE:.0%} of latent travellers ride today. Trust changes more than totals."
     )
     _check_bias(bias, report)
     return bias

@@ -10,13 +10,19 @@ from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, refuse
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
+from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route, hop_loads
+from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Arc, Design
 from tnda_core.scenario.design_file import unknown_stop_faults
-from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.scenario import Scenario, names_by_id
+from tnda_core.scenario.settings_file import BUDGETS
+from tnda_core.units import money_text
 
 SEATS = 40
 """What a bus is taken to hold where `limits.riders_per_bus` says nothing."""
+SHORTEST_HEADWAY = 1.0
+"""In minutes. Anything less is a slip of the keyboard."""
 # A limit is kept if it is missed by no more than the rounding of a long sum.
 _SLACK = 1 + 1e-9
 _MOST_NAMED = 3
@@ -39,69 +45,74 @@ def require_scorable(design: Design, scenario: Scenario) -> None:
     refuse(faults + unknown_stop_faults(design, scenario))
 
 
-def broken_rules(model: Model, scored: Evaluation) -> tuple[str, ...]:
-    """A sentence for each rule and limit that a scored design breaks."""
+def broken_rules(model: Model, scored: Evaluation) -> tuple[Notice, ...]:
+    """Each rule and limit that a scored design breaks."""
     design = scored.design
     rules = non_candidates(model, design) + imbalances(model, design) + _line_rules(model, scored)
-    return (*rules, *broken_limits(model, scored))
+    return (*rules, *broken_limits(scored))
 
 
-def non_candidates(model: Model, design: Design) -> list[str]:
+def non_candidates(model: Model, design: Design) -> list[Notice]:
     """The arcs that the scenario does not offer, or not at their frequency."""
-    arcs, problems = model.arcs_of(design), []
+    arcs, found = model.arcs_of(design), []
     for arc, allowed in zip(design.arcs, model.is_candidate[arcs.tail, arcs.head], strict=True):
         if not allowed:
-            problems.append(f"{arc_words(model, arc)} is not a candidate arc.")
+            found.append(arc_notice(model, arc, "is not a candidate arc."))
         elif arc.buses_per_hour not in model.settings.service.buses_per_hour:
-            problems.append(
-                f"{arc_words(model, arc)} has a frequency of {arc.buses_per_hour:g} buses an hour, "
-                f"which is not a candidate: the scenario allows {_frequencies(model)}."
+            problem = (
+                f"has a frequency of {arc.buses_per_hour:g} buses an hour, which is not a "
+                f"candidate: the scenario allows {_frequencies(model)}."
             )
-    return problems
+            found.append(arc_notice(model, arc, problem))
+    return found
 
 
-def imbalances(model: Model, design: Design) -> list[str]:
+def imbalances(model: Model, design: Design) -> list[Notice]:
     """The stops at which buses would pile up or run out."""
     return [
-        f"{'Hub' if stop in model.hub_ids else 'Stop'} {_stop_words(model, stop)} is not balanced: "
-        f"{abs(surplus):g} more buses an hour "
-        + ("leave than arrive." if surplus > 0 else "arrive than leave.")
+        Notice(
+            f"{'Hub' if stop in model.hub_ids else 'Stop'} {model.stop_names[stop]} is not "
+            f"balanced: {abs(surplus):g} more buses an hour "
+            + ("leave than arrive." if surplus > 0 else "arrive than leave."),
+            "rule",
+            f"stop {stop!r}",
+        )
         for stop, surplus in design.imbalance().items()
     ]
 
 
-def _line_rules(model: Model, scored: Evaluation) -> list[str]:
+def _line_rules(model: Model, scored: Evaluation) -> list[Notice]:
     bounds, lines = model.settings.lines, scored.routes[: len(scored.design.lines)]
     if not lines:
         return []
     hops = scored.hops[scored.hops["route"] <= len(lines)]
     minutes = hops.groupby(["route", "pattern"])["minutes"].sum().groupby("route")
     stops = np.array([len(line.stops) - (line.kind == "loop") for line in lines])
-    rules: dict[str, Iterable[bool]] = {
-        f"Not at one of the scenario's frequencies ({_frequencies(model)})": (
+    shortest, longest = bounds.min_minutes or 0, bounds.max_minutes or np.inf
+    rules: dict[tuple[str, str], Iterable[bool]] = {
+        (f"Not at one of the scenario's frequencies ({_frequencies(model)} an hour)", ""): (
             line.buses_per_hour not in model.settings.service.buses_per_hour for line in lines
         ),
-        "Off the links for a hop or more, which is timed by the road": (
+        ("Off the links for a hop or more, which is timed by the road", ""): (
             _is_off_the_links(model, hops).groupby(hops["route"]).any()
         ),
-        "Calling at a stop twice": stops > [len(set(line.stops)) for line in lines],
-        f"Fewer stops than lines.min_stops ({bounds.min_stops})": stops < (bounds.min_stops or 0),
-        f"More stops than lines.max_stops ({bounds.max_stops})": (
+        ("Calling at a stop twice", ""): stops > [len(set(line.stops)) for line in lines],
+        (f"Fewer than {bounds.min_stops} stops", "lines.min_stops"): (
+            stops < (bounds.min_stops or 0)
+        ),
+        (f"More than {bounds.max_stops} stops", "lines.max_stops"): (
             stops > (bounds.max_stops or np.inf)
         ),
-        f"Shorter than lines.min_minutes ({bounds.min_minutes or 0:g})": (
-            minutes.min() * _SLACK < (bounds.min_minutes or 0)
-        ),
-        f"Longer than lines.max_minutes ({bounds.max_minutes or 0:g})": (
-            minutes.max() > (bounds.max_minutes or np.inf) * _SLACK
-        ),
+        (f"Under {shortest:g} minutes", "lines.min_minutes"): minutes.min() * _SLACK < shortest,
+        (f"Over {longest:g} minutes", "lines.max_minutes"): minutes.max() > longest * _SLACK,
     }
     found = []
-    for rule, breaks in rules.items():
+    for (rule, key), breaks in rules.items():
         if names := [_line_words(line) for line, bad in zip(lines, breaks, strict=True) if bad]:
-            found.append(f"{rule}: {_some_of(names)}.")
+            found.append(Notice(f"{rule}: {_some_of(names)}.", "rule", key))
     if bounds.max_count is not None and len(lines) > bounds.max_count:
-        found.append(f"There are {len(lines)} lines, and lines.max_count is {bounds.max_count}.")
+        too_many = f"There are {len(lines)} lines, and the most allowed is {bounds.max_count}."
+        found.append(Notice(too_many, "rule", "lines.max_count"))
     return found
 
 
@@ -113,49 +124,39 @@ def _is_off_the_links(model: Model, hops: pd.DataFrame) -> pd.Series:
     return pd.Series((tail < 0) | (head < 0) | ~model.is_candidate[tail, head], hops.index)
 
 
-def broken_limits(model: Model, scored: Evaluation) -> list[str]:
+def broken_limits(scored: Evaluation) -> list[Notice]:
     """Which of the settings' limits a scored design misses, and by how much."""
-    limits, found = model.settings.limits, []
-    if limits.budget is not None and scored.operating_cost > limits.budget * _SLACK:
-        sign = model.settings.costs.currency
-        cost, over, budget = (
-            f"{sign}{' ' * sign[-1:].isalpha()}{amount:,.2f}"
-            for amount in (
-                scored.operating_cost,
-                scored.operating_cost - limits.budget,
-                limits.budget,
-            )
-        )
-        found.append(
-            f"The operating cost of {cost} is {over} over the budget of {budget} (limits.budget)."
-        )
+    settings, found = scored.scenario.settings, []
+    limits, cost, budget = settings.limits, scored.operating_cost, budget_of(scored.scenario)
+    if budget is not None and cost > budget * _SLACK:
+        sums = (money_text(n, settings.costs.currency, 2) for n in (cost, cost - budget, budget))
+        text = "The operating cost of {} is {} over the budget of {}.".format(*sums)
+        found.append(Notice(text, "budget", BUDGETS[limits.budget is None]))
     most = limits.max_stranded_share
     if most is not None and scored.stranded_riders > most * scored.core_riders * _SLACK:
-        found.append(
-            f"{scored.stranded_riders / scored.core_riders:.2%} of core riders are stranded, and "
-            f"the limit is {most:.2%} (limits.max_stranded_share)."
-        )
-    if limits.riders_per_bus is not None:
-        against = f"the limit of {limits.riders_per_bus:g} (limits.riders_per_bus)"
-        found += _overfull(model, scored, limits.riders_per_bus, against)
-    return found
+        share = scored.stranded_riders / scored.core_riders
+        text = f"{share:.2%} of core riders are stranded, and the limit is {most:.2%}."
+        found.append(Notice(text, "stranded", "limits.max_stranded_share"))
+    return found + (overfull(scored) if limits.riders_per_bus else [])
 
 
-def cautions(model: Model, scored: Evaluation) -> tuple[str, ...]:
+def cautions(model: Model, scored: Evaluation) -> tuple[Notice, ...]:
     """What a reader of the figures must know, though the design breaks no rule by it."""
     found, trips = [], scored.trips
-    if model.settings.limits.riders_per_bus is None:
-        found += _overfull(model, scored, SEATS, f"{SEATS} seats")
     arcs = zip(scored.design.arcs, scored.arcs["riders"], strict=True)
-    empty = [_pair_words(model, *arc.pair) for arc, riders in arcs if riders < _NOBODY]
+    empty = [" to ".join(model.stop_names[[*arc.pair]]) for arc, n in arcs if n < _NOBODY]
     if empty:
         found.append(
             f"{len(empty):,} of the {len(scored.arcs):,} bus arcs "
             f"{'carries' if len(empty) == 1 else 'carry'} 0 riders: {_some_of(empty)}."
         )
-    lines = (route for route in scored.routes if route.kind in ("line", "loop"))
+    lines = [route for route in scored.routes if route.kind in ("line", "loop")]
     if unused := [_line_words(line) for line in lines if line.boardings < _NOBODY]:
         found.append(f"Nobody rides {_some_of(unused)}.")
+    if shared := [repr(name) for name, n in Counter(x.name for x in lines).items() if n > 1]:
+        found.append(f"Riders cannot tell apart the lines that share a name: {_some_of(shared)}.")
+    if (headway := min((x.headway for x in scored.routes), default=np.inf)) < SHORTEST_HEADWAY:
+        found.append(f"A route has a bus every {headway:.2g} minutes, which no street can carry.")
     free = float(trips["riding"][trips["adopts"] & (trips["fare"] == 0)].sum())
     if free and (fare := model.settings.costs.fare):
         found.append(
@@ -163,12 +164,13 @@ def cautions(model: Model, scored: Evaluation) -> tuple[str, ...]:
             f"for each, {free * fare:,.2f} in all, which the agency does not get and the money "
             "figures leave out. Under the time-scooter choice model, such a trip does not adopt."
         )
-    return tuple(found)
+    full = [] if model.settings.limits.riders_per_bus else overfull(scored)
+    return (*full, *(Notice(text, "caution") for text in found))
 
 
 def lost_riders_caution(
     model: Model, scored: Evaluation, share_before: Floats, value_before: Floats
-) -> list[str]:
+) -> list[Notice]:
     """Says where buses pay by turning away drivers who would ride if there were no buses."""
     trips = scored.trips.loc[~model.walks, ["share", "value"]]
     lost = model.riders * np.maximum(0, share_before - trips["share"].to_numpy()) * model.is_latent
@@ -184,42 +186,37 @@ def lost_riders_caution(
         if gain > 0
         else "lower the objective by turning"
     )
-    return [
+    text = (
         f"The buses {how} {lost.sum():,.0f} drivers away, who would ride if there were no buses "
         f"but cost more than their fare. That is {by_losing:,.1f} off the objective. If a driver "
-        "won is worth more to you than the fare, set costs.adoption_bonus."
-    ]
+        "won is worth more to you than the fare, set an adoption bonus."
+    )
+    return [Notice(text, "caution", "costs.adoption_bonus")]
 
 
-def _overfull(model: Model, scored: Evaluation, most: float, against: str) -> list[str]:
-    loads = hop_loads(model.settings, scored.hops)
-    full = scored.hops[loads > most * _SLACK]
-    if full.empty:
+def overfull(scored: Evaluation, seats: float = SEATS) -> list[Notice]:
+    """Of the buses with more riders than the scenario's limit or, if it has none, than `seats`."""
+    limit = scored.scenario.settings.limits.riders_per_bus
+    full = [route for route in scored.routes if route.peak_load > (limit or seats) * _SLACK]
+    if not full:
         return []
-    worst, routes = full.loc[loads.idxmax()], full["route"].nunique()
-    route = scored.routes[worst["route"] - 1]
-    on_line = "" if route.kind in ("cycle", "arc") else f" on {_line_words(route)}"
-    return [
-        f"Overfull buses: {_pair_words(model, worst['from'], worst['to'])}{on_line} carries "
-        f"{loads.max():,.1f} riders a bus, against {against}."
-        + f" In all, {routes} routes are overfull." * (routes > 1)
-        + " Run more buses there; service.buses_per_hour lists the frequencies on offer."
-    ]
+    route = max(full, key=lambda route: route.peak_load)
+    hops = scored.hops[scored.hops["route"] == route.number]
+    ends = hops.loc[hop_loads(scored.scenario.settings, hops).idxmax(), ["from", "to"]]
+    where = " to ".join(names_by_id(scored.scenario.stops)[ends])
+    where += "" if route.kind in ("cycle", "arc") else f" on {_line_words(route)}"
+    against = f"the limit of {limit:g}" if limit else f"{seats:g} seats"
+    others = f" In all, {len(full)} routes are overfull." if full[1:] else ""
+    text = (
+        f"Overfull buses: {where} carries {route.peak_load:,.1f} riders a bus, against {against}."
+    )
+    return [Notice(text + others, "overfull", "limits.riders_per_bus" if limit else "")]
 
 
-def arc_words(model: Model, arc: Arc) -> str:
-    """An arc, as the subject of a sentence."""
-    return f"The arc from {_pair_words(model, *arc.pair)}"
-
-
-def _pair_words(model: Model, start: str, end: str) -> str:
-    return f"{_stop_words(model, start)} to {_stop_words(model, end)}"
-
-
-def _stop_words(model: Model, stop: str) -> str:
-    """The id, by which a file has it, and the name, by which a planner knows it."""
-    name = model.stop_names[stop]
-    return repr(stop) if name == stop else f"{stop!r} ({name})"
+def arc_notice(model: Model, arc: Arc, problem: str) -> Notice:
+    """A sentence of which the arc is the subject."""
+    text = f"The arc from {' to '.join(model.stop_names[[*arc.pair]])} {problem}"
+    return Notice(text, "rule", f"from {arc.from_hub!r} to {arc.to_hub!r}")
 
 
 def _line_words(route: Route) -> str:
@@ -232,4 +229,4 @@ def _frequencies(model: Model) -> str:
 
 def _some_of(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
-    return "; ".join(names[:_MOST_NAMED]) + f"; and {more:,} more" * (more > 0)
+    return "; ".join(names[:_MOST_NAMED]) + (f"; and {more:,} more" if more > 0 else "")

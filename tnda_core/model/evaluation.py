@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
@@ -97,12 +98,12 @@ class Evaluation:
     trips: pd.DataFrame
     legs: pd.DataFrame
     arcs: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     routes: tuple[Route, ...]
     hops: pd.DataFrame
     zones: tuple[str, ...]
     money: Money
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Notice, ...] = ()
     scoring: Literal["frequency", "timetable"] = "frequency"
     is_today: bool = False
 

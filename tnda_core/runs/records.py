@@ -12,7 +12,7 @@ from tnda_core.scenario.settings_file import settings_json
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress
 
-FORMAT = 2
+FORMAT = 3
 CURVE_MOMENTS = 1000
 Stage = Literal["queued", "compiling", "running", "finished", "cancelled", "failed"]
 

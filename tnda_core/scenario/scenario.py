@@ -1,6 +1,7 @@
 """A scenario: the settings and the checked tables of one city."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +20,9 @@ from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import change_settings, dotted, unused_additions
 
 _CAVEATS = "Caveats of the import:"
+_FORMAT_2_CALIBRATION = re.compile(
+    r"The preference for the car .*?(?:calibrated to a count of ([\d,.]+) riders|not calibrated).*"
+)
 # These settings and sections change no design's objective.
 _BESIDE_THE_OBJECTIVE = {
     *("format", "name", "description", "credits", "lines", "limits", "today"),
@@ -215,6 +219,19 @@ def split_caveats(description: str) -> tuple[str, list[str]]:
     own, _, rest = description.replace("\r\n", "\n").partition(f"{_CAVEATS}\n")
     listed, _, after = rest.partition("\n\n")
     return f"{own}{after}".strip(), listed.splitlines()
+
+
+def upgraded(settings: Settings) -> Settings:
+    """The settings with their calibration as a fact. Format 2 kept it as a caveat's sentence.
+
+    They are not upgraded as they are read, since runs and sweeps are found by their hash.
+    """
+    own, caveats = split_caveats(settings.description)
+    if not (found := next(filter(None, map(_FORMAT_2_CALIBRATION.fullmatch, caveats)), None)):
+        return settings
+    count = settings.today.counted_riders or (found[1] and found[1].replace(",", ""))
+    description = join_caveats(own, [caveat for caveat in caveats if caveat != found[0]])
+    return change_settings(settings, {"description": description, "today.counted_riders": count})
 
 
 def names_by_id(stops: pd.DataFrame) -> pd.Series:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from tnda_core.errors import Fault, refuse
 from tnda_core.limits import LARGEST, SMALLEST
 
-FORMAT = 2
+FORMAT = 3
 DEFAULT_BUS_PER_HOUR = 75.0
 PLANNING_PRESET: dict[str, Any] = {
     "costs.theta": 0.244,
@@ -41,10 +41,12 @@ def _setting(default: Any, title: str, unit: str, description: str, **limits: An
     )
 
 
-def _added(default: Any, title: str, unit: str, description: str, **limits: Any) -> Any:
-    """A setting that format 1 does not have. Its default leaves every result as it is there."""
+def _added(
+    default: Any, title: str, unit: str, description: str, since: int = 2, **limits: Any
+) -> Any:
+    """A setting that formats before `since` lack. Its default leaves every result as it was."""
     field = _setting(default, title, unit, description, **limits)
-    field.json_schema_extra["format"] = 2
+    field.json_schema_extra["format"] = since
     return field
 
 
@@ -292,7 +294,15 @@ class Limits(_Section):
         None,
         "Budget",
         "money for the period",
-        "The most that buses, zones and shuttle rides may cost. Blank: no limit.",
+        "The most that buses, zones and shuttle rides may cost, as a fixed sum.",
+        ge=0,
+    )
+    budget_share: float | None = _added(
+        None,
+        "Budget against today",
+        "times today's cost",
+        "In place of a fixed sum. At 1, the budget is what today's buses cost at these prices.",
+        since=3,
         ge=0,
     )
     max_stranded_share: float | None = _added(
@@ -311,12 +321,26 @@ class Limits(_Section):
         gt=0,
     )
 
+    @model_validator(mode="after")
+    def _one_budget(self) -> Self:
+        if self.budget is not None and self.budget_share is not None:
+            refuse([Fault("limits.budget and limits.budget_share are both given.", "Keep one.")])
+        return self
+
 
 class Today(_Section):
     date: str = _added("", "Date of today's timetable", "", "The day of the feed, as 2026-02-04.")
     start: str = _added("06:00", "Start of the period", "", "The time of day, as 06:00.")
     kept_routes: tuple[str, ...] = _added(
         (), "Routes kept as the backbone", "", "Their ids in today's feed."
+    )
+    counted_riders: float | None = _added(
+        None,
+        "Riders counted today",
+        "journeys in the period",
+        "The count that the model is calibrated to. Results say if today no longer matches it.",
+        since=3,
+        gt=0,
     )
 
     @field_validator("date", mode="before")
@@ -350,7 +374,7 @@ class Today(_Section):
 class Settings(_Section):
     """All of a scenario's settings, by section."""
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     name: str = _setting("Untitled scenario", "Name", "", "Shown on runs, maps and reports.")
     description: str = _setting("", "Description", "", "Say here what is modelled, not observed.")
     credits: str = _setting("", "Data credits", "", "Printed on every exported map.")

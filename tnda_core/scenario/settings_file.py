@@ -37,11 +37,14 @@ def _fields(model: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
 
 FIELDS = _fields(Settings)
 """Every setting by its dotted key."""
-_ADDED = [
-    key
+_ADDED = {
+    key: int(str(field.json_schema_extra["format"]))
     for key, field in FIELDS.items()
     if isinstance(field.json_schema_extra, dict) and "format" in field.json_schema_extra
-]
+}
+"""The format that brought each setting, but for those of format 1."""
+BUDGETS = ("limits.budget", "limits.budget_share")
+"""Two ways to give one limit. Setting either clears the other."""
 
 
 def unused_additions(settings: Settings) -> set[str]:
@@ -51,8 +54,8 @@ def unused_additions(settings: Settings) -> set[str]:
 
 def least_format(settings: Settings) -> int:
     """The oldest format that can hold these settings."""
-    plain = len(unused_additions(settings)) == len(_ADDED) and settings.choice.model != "logit"
-    return 1 if plain else 2
+    used = (_ADDED[key] for key in _ADDED.keys() - unused_additions(settings))
+    return max(used, default=2 if settings.choice.model == "logit" else 1)
 
 
 def settings_json(settings: Settings) -> str:
@@ -130,8 +133,8 @@ class NewerFormatError(InputError):
 
 def settings_toml(settings: Settings, has_new_files: bool = False) -> str:
     """Every value is written out, so that a later change of default cannot alter a scenario."""
-    version = 2 if has_new_files else least_format(settings)
-    unknown = _by_section(set(_ADDED)) if version == 1 else None
+    version = max(least_format(settings), 2 if has_new_files else 1)
+    unknown = _by_section({key for key, since in _ADDED.items() if since > version})
     values = settings.model_dump(exclude_none=True, exclude=unknown) | {"format": version}
     return tomli_w.dumps({key: value for key, value in values.items() if value != {}})
 
@@ -152,6 +155,8 @@ def _apply(
 ) -> tuple[Settings, list[tuple[str, Fault]]]:
     """The changed settings, and each fault with the key it concerns."""
     values, faults = settings.model_dump(), []
+    if any(given.strip().lower() in BUDGETS for given in dotted(changes)):
+        values["limits"] |= {"budget": None, "budget_share": None}
     for given, value in dotted(changes).items():
         key = given.strip().lower()
         if key not in FIELDS:

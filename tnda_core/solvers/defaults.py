@@ -4,8 +4,9 @@ import math
 from itertools import pairwise
 
 from tnda_core.errors import Fault, InputError
-from tnda_core.model.design_rules import arc_words, imbalances, non_candidates, require_scorable
+from tnda_core.model.design_rules import arc_notice, imbalances, non_candidates, require_scorable
 from tnda_core.model.model import Model
+from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Design
 from tnda_core.solvers.options import CATALOGUE, Options
 from tnda_core.solvers.paper.heuristics import rules_of
@@ -16,6 +17,8 @@ TIME_LIMITS = {"search": 60.0, "lines": 60.0, "exact": 600.0, "decomposition": 1
 
 
 def with_defaults(model: Model, options: Options) -> Options:
+    """The options with each blank filled in. All that is wrong with them is raised at once."""
+    budget_of(model.scenario)  # A share of no feed is refused now, and not after the run.
     if (
         faults := _model_faults(model, options)
         + _rule_faults(model, options)
@@ -110,7 +113,7 @@ def _lock_faults(model: Model, options: Options) -> list[Fault]:
         for problem in non_candidates(model, options.lock_open)
     ]
     return faults + [
-        Fault(f"{arc_words(model, arc)} is locked both open and closed.")
+        Fault(arc_notice(model, arc, "is locked both open and closed."))
         for arc in options.lock_open.arcs
         if arc.pair in closed
     ]
@@ -149,7 +152,7 @@ def _start_faults(model: Model, options: Options) -> list[Fault]:
         return []
     problems = non_candidates(model, start) + imbalances(model, start)
     problems += [
-        f"{arc_words(model, arc)} does not agree with its lock."
+        arc_notice(model, arc, "does not agree with its lock.")
         for arc in (*options.lock_open.arcs, *start.arcs)
         if arc not in start.arcs or arc.pair in options.lock_closed
     ]

@@ -39,8 +39,7 @@ def run(
     scored = evaluate_design(model, result.design)
     warnings = (
         *result.warnings,
-        *scored.warnings,
-        *scored.cautions,
+        *map(str, (*scored.warnings, *scored.cautions)),
         *_why_no_buses(result, scored),
     )
     figures = {key: n for key, n in scored.figures().items() if getattr(result, key) is None}

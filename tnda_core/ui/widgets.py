@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from tnda_core.ui import state
+from tnda_core.ui.messages import plain
 
 _Key = TypeVar("_Key")
 
@@ -47,3 +48,10 @@ def one_of(label: str, options: Mapping[Any, str], key: str) -> Any:
         key=state.kept_key(key),
         label_visibility="collapsed",
     )
+
+
+def button(label: str, why_not: str = "", **more: Any) -> bool:
+    """A button that is greyed out if there is a `why_not`, which then shows on pointing at it."""
+    if why_not:
+        more |= {"disabled": True, "help": plain(why_not)}
+    return st.button(label, **more)

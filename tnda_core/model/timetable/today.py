@@ -15,8 +15,10 @@ from tnda_core.gtfs.service import PASSES_METRES, FeedService, read_service
 from tnda_core.gtfs.tables import read_shapes, trip_ends
 from tnda_core.model.costs import bus_money
 from tnda_core.model.model import Model
+from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route, buses_needed, hop_loads
 from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable, horizon
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import Points
 
 _TOO_FAR = f"{PASSES_METRES / 1000:g} km"
@@ -68,6 +70,7 @@ class TodaysBuses:
         calls = self._with_minutes(calls)
         self._find_patterns(calls)
         self._hops = self._scheduled_hops(calls)
+        self.cost = float(self._hops["money"].sum())
         next_bus_trip = bus_trips.index.get_indexer(bus_trips["next_trip"])
         self.timetable = Timetable(
             pd.DataFrame(
@@ -75,7 +78,7 @@ class TodaysBuses:
             ),
             calls.loc[calls["near"], _CALL_COLUMNS].reset_index(drop=True),
         )
-        self.cautions = (*feed.warnings, *self._beyond_the_stops(calls))
+        self.cautions = tuple(map(Notice, (*feed.warnings, *self._beyond_the_stops(calls))))
 
     def _require_service(self, start: float) -> None:
         feed, today = self._feed, self._model.settings.today
@@ -162,7 +165,8 @@ class TodaysBuses:
         start, end = self.stop[hops.index - 1], self.stop[hops.index]
         ours = calls.groupby("hop")["near"].all().to_numpy(bool) & (start != end)
         hops.loc[ours, "km"] = self._model.hop_travel(start[ours], end[ours])[0]
-        return hops
+        km = hops["km"] * hops["bus_trips"]
+        return hops.assign(money=bus_money(self._model.settings, km, hops["busy"] / 60))
 
     def _beyond_the_stops(self, calls: pd.DataFrame) -> list[str]:
         beyond, total = calls["busy"][~calls["near"]].sum(), calls["busy"].sum()
@@ -207,7 +211,7 @@ class TodaysBuses:
                 "km": km,
                 "minutes": timed["minutes"].to_numpy(float),
                 "bus_hours": busy / 60,
-                "money": bus_money(settings, km * bus_trips, busy / 60),
+                "money": timed["money"].to_numpy(float),
                 "riders": aboard[place],
                 "boardings": on[place - 1],
                 "alightings": off[place],
@@ -268,3 +272,20 @@ class TodaysBuses:
             departures=tuple(patterns["departures"]),
             shapes=tuple(self._shapes.get(name) for name in patterns["shape_id"]),
         )
+
+
+@lru_cache(maxsize=8)
+def todays_cost(scenario: Scenario) -> float:
+    """What today's buses cost in the period, at the scenario's prices. No rider is routed."""
+    return TodaysBuses(Model(scenario)).cost
+
+
+def budget_of(scenario: Scenario) -> float | None:
+    """The budget in force, whether it is given as a sum or as a share of today's cost."""
+    limits = scenario.settings.limits
+    if limits.budget_share is None:
+        return limits.budget
+    if scenario.today is None:
+        problem = "limits.budget_share is a share of today's cost, and the scenario has no feed."
+        raise InputError(Fault(problem, "Give limits.budget instead."))
+    return limits.budget_share * todays_cost(scenario)

@@ -19,7 +19,6 @@ from tnda_core.analysis.figures import design_figures
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.model import Model
 from tnda_core.runs.recording import describe_failure
 from tnda_core.runs.records import Document
 from tnda_core.runs.sweeps.grid import Point, scenario_at
@@ -137,7 +136,7 @@ def _solve(scenario: Scenario, options: Options) -> PointResult:
     evaluation = api.evaluate(scenario, result.design)
     values = {key: figure.value for key, figure in design_figures(evaluation).items()}
     if options.algorithm == "lines":
-        values["keeps_limits"] = float(not broken_limits(Model(scenario), evaluation))
+        values["keeps_limits"] = float(not broken_limits(evaluation))
         if scenario.today:  # Only scores by timetable may be set beside today's.
             evaluation = api.evaluate(scenario, result.design, timetable=True, should_stop=stop)
         values |= {f"{evaluation.scoring}_{k}": n for k, n in limit_figures(evaluation).items()}

@@ -15,6 +15,7 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.routes import as_loops, hop_loads
 from tnda_core.model.scoring import evaluate_design
+from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Design, Line
 from tnda_core.solvers.clock import POLL_SECONDS, Clock
 from tnda_core.solvers.lines import annealing
@@ -211,10 +212,11 @@ class _LineSearch:
         self._on_progress = on_progress
         self._history: list[Progress] = []
         limits, core = model.settings.limits, float(model.riders[~model.is_latent].sum())
-        self._scale = np.array([(limits.budget or 1.0) / _BUDGET_FIRST, core or 1.0, 1.0])
+        budget = budget_of(model.scenario)
+        self._scale = np.array([(budget or 1.0) / _BUDGET_FIRST, core or 1.0, 1.0])
         self._most = np.array(
             [
-                np.inf if limits.budget is None else limits.budget,
+                np.inf if budget is None else budget,
                 np.inf if limits.max_stranded_share is None else limits.max_stranded_share * core,
                 np.inf if limits.riders_per_bus is None else 1.0,
             ]
@@ -312,7 +314,7 @@ class _LineSearch:
         amounts = np.array([scored.operating_cost, scored.stranded_riders, load])
         excess = float((np.maximum(0, amounts - self._most) / self._scale).sum())
         self._check_seconds = self.clock.elapsed - began
-        return _Found(scored, amounts, excess if broken_limits(self.model, scored) else 0.0)
+        return _Found(scored, amounts, excess if broken_limits(scored) else 0.0)
 
     def _report(self, steps: int) -> None:
         scored = self._best.scored

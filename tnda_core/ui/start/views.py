@@ -13,7 +13,20 @@ from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import plain
 from tnda_core.ui.navigation import go_to, link_to
 from tnda_core.ui.run_form import choose_method
-from tnda_core.ui.start.views import WayIn
+
+
+class WayIn(NamedTuple):
+    """One of the Start page's two tasks, with the sample and the run that show it."""
+
+    title: str
+    words: str
+    sample: str
+    options: Options
+    try_label: str
+    import_label: str
+    goal: str
+    """Tells the Import page which files to ask for."""
+
 
 WAYS_IN = (
     WayIn(
@@ -38,19 +51,6 @@ WAYS_IN = (
     ),
 )
 _MOST_RECENT = 4
-
-
-class WayIn(NamedTuple):
-    """One of the Start page's two tasks, with the sample and the run that show it."""
-
-    title: str
-    words: str
-    sample: str
-    options: Options
-    try_label: str
-    import_label: str
-    goal: str
-    """Tells the Import page which files to ask for."""
 
 
 def way_in(way: WayIn) -> None:
