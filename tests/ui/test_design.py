@@ -3,6 +3,7 @@
 import pytest
 
 from tests.ui.line_city import line_city, save
+from tests.ui.test_settings import millbrook, words
 from tnda_core.runs import queue, store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.runs.sweeps.sweep import list_sweeps
@@ -38,6 +39,36 @@ def test_lines_is_recommended_where_there_are_links_and_runs_under_the_typed_lim
         9000,
         0.05,
     )
+
+
+def test_a_budget_that_is_left_as_it_came_stays_a_share(show):
+    app = show("design", scenario=store.keep_scenario(millbrook({"limits.budget_share": 1.5})))
+    assert labelled(app.number_input, "Budget").value == 1768.8
+    labelled(app.button, "Run").click().run()
+    limits = store.list_runs()[0].settings.limits
+    assert (limits.budget, limits.budget_share, limits.max_stranded_share) == (None, 1.5, 0.02)
+
+
+def test_a_cleared_budget_is_warned_of(show):
+    app = show("design", scenario=store.keep_scenario(millbrook({"limits.budget_share": 1})))
+    assert "no budget" not in words(app.warning)
+    labelled(app.number_input, "Budget").set_value(None).run()
+    assert "no budget, so it may cost far more than the scenario’s $1,179" in words(app.warning)
+    labelled(app.button, "Run").click().run()
+    limits = store.list_runs()[0].settings.limits
+    assert (limits.budget, limits.budget_share) == (None, None)
+
+
+def test_the_trade_off_is_around_a_budget_that_is_a_share(show):
+    app = show("sweep", scenario=store.keep_scenario(millbrook({"limits.budget_share": 2})))
+    assert labelled(app.text_input, "Budgets").value.startswith("1416, 1887, 2359, ")
+
+
+def test_a_sweep_is_warned_of_without_keys(show):
+    app = show("sweep", scenario=store.keep_scenario(line_city()))
+    app.multiselect[0].set_value(["choice.alpha"]).run()
+    assert "have their own alpha" in words(app.warning)
+    assert "(" not in words(app.warning)
 
 
 def test_a_method_that_refuses_the_settings_says_so_and_cannot_be_run(show):

@@ -1,9 +1,10 @@
 import pytest
 
+from tests.runs.test_format_2 import SAVED
 from tests.ui.line_city import line_city
-from tests.ui.test_explore import town_with_today
-from tnda_core import evaluate_today
+from tnda_core import evaluate_today, load
 from tnda_core.analysis.settings import hour_value
+from tnda_core.model.timetable.today import budget_of, todays_cost
 from tnda_core.runs import store
 from tnda_core.scenario.settings_file import FIELDS
 
@@ -17,9 +18,38 @@ def form(show):
     return open_form
 
 
+def millbrook(changes=None):
+    """As released: its budget is today's cost as a sum, and a sentence holds its count of 450."""
+    return load(SAVED / "scenario").with_settings(changes or {})
+
+
+@pytest.fixture
+def feed_form(show):
+    def open_form(changes=None):
+        return show("scenario", scenario=store.keep_scenario(millbrook(changes)), part="Settings")
+
+    return open_form
+
+
+def opened(app):
+    return store.open_scenario(app.session_state["current-scenario"])
+
+
+def words(elements):
+    return " ".join(each.value for each in elements).replace("\\", "")
+
+
+def budgets(app):
+    return fields(app)["limits.budget"].value, fields(app)["limits.budget_share"].value
+
+
 def fields(block):
     kinds = ("number_input", "text_input", "text_area", "selectbox", "toggle")
-    return {f.key.removeprefix("setting-"): f for kind in kinds for f in block.get(kind)}
+    return {
+        f.key.removeprefix("setting-").partition(":")[0]: f
+        for kind in kinds
+        for f in block.get(kind)
+    }
 
 
 def type_in(app, typed):
@@ -30,7 +60,7 @@ def type_in(app, typed):
 
 def press(app, label):
     next(button for button in app.button if button.label == label).click().run()
-    return store.open_scenario(app.session_state["current-scenario"]).settings
+    return opened(app).settings
 
 
 def applied(app, typed):
@@ -61,11 +91,100 @@ def test_a_bus_cost_stays_as_shown_when_the_other_is_changed(form):
     assert applied(app, {"costs.bus_per_km": 2.0}).costs.bus_rates == (2, 75)
 
 
-def test_the_budget_is_repriced_to_buy_todays_buses_at_a_new_rate(show):
-    app = show("scenario", scenario=store.keep_scenario(town := town_with_today()), part="Settings")
-    press(type_in(app, {"costs.bus_per_hour": 180.0}), "Reprice the budget")
-    budget = applied(app, {}).limits.budget
-    assert budget == pytest.approx(3 * evaluate_today(town).operating_cost, abs=0.01)
+@pytest.mark.parametrize(
+    ("typed", "button"),
+    [
+        ({"costs.bus_per_hour": 180.0}, "Apply settings"),
+        ({"service.hours": 1.0}, "Apply settings"),
+        ({"service.layover_share": 0.5}, "Apply the planning preset"),
+    ],
+)
+def test_a_budget_of_todays_cost_follows_it(feed_form, typed, button):
+    app = type_in(feed_form(), typed)
+    assert press(app, button).limits.budget_share == 1
+    assert "budget now follows today’s cost" in words(app.toast)
+    cost = todays_cost(opened(app))
+    assert cost != pytest.approx(1179.2, rel=0.01)
+    assert (budget_of(opened(app)), budgets(app)[0]) == pytest.approx((cost, cost), abs=0.01)
+
+
+@pytest.mark.parametrize(("own", "typed"), [(1182, {}), (1179.2, {"limits.budget": 1179.2})])
+def test_another_sum_or_a_typed_one_stays_a_sum(feed_form, own, typed):
+    app = feed_form({"limits.budget": own})
+    limits = applied(app, {"costs.bus_per_hour": 268.0, **typed}).limits
+    assert (limits.budget, limits.budget_share) == (own, None)
+    assert "budget" not in words(app.toast)
+
+
+def test_the_last_budget_that_was_typed_counts_and_shows_as_money(feed_form):
+    app = feed_form()
+    assert budgets(type_in(app, {"costs.bus_per_hour": 268.0})) == (2358.4, 1)
+    assert budgets(type_in(app, {"limits.budget": 900.0})) == (900, None)
+    assert budgets(type_in(app, {"limits.budget_share": 0.5})) == (1179.2, 0.5)
+    assert applied(app, {}).limits.budget_share == 0.5
+    assert budgets(type_in(app, {"limits.budget": None})) == (None, None)
+    applied(app, {})
+    assert budget_of(opened(app)) is None
+
+
+def test_a_share_is_folded_and_refused_without_a_feed(form):
+    app = form({"limits.budget": 9})
+    assert "limits.budget_share" in fields(app.expander[0])
+    assert press(type_in(app, {"limits.budget_share": 1.0}), "Apply settings").limits.budget == 9
+    assert "no feed" in words(app.error)
+
+
+def test_the_fare_the_bus_cost_and_the_count_come_first(feed_form):
+    first = list(fields(feed_form()).items())[:4]
+    assert {key: field.value for key, field in first} == {
+        "costs.fare": 1.5,
+        "costs.bus_per_km": 0,
+        "costs.bus_per_hour": 134,
+        "today.counted_riders": 450,
+    }
+
+
+def test_a_typed_count_calibrates_at_the_typed_fare(feed_form):
+    app = feed_form()
+    applied(app, {"today.counted_riders": 500.0, "costs.fare": 3.0})
+    assert evaluate_today(opened(app)).riders == pytest.approx(500)
+    assert not app.warning
+
+
+def test_a_count_that_no_preference_gives_changes_nothing(feed_form):
+    app = type_in(feed_form(), {"today.counted_riders": 1.0})
+    assert press(app, "Apply settings") == millbrook().settings
+    assert "ride whatever it is" in words(app.error)
+
+
+def test_a_new_fare_is_not_calibrated_away_until_that_is_asked_for(feed_form):
+    app = feed_form()
+    assert not app.warning
+    settings = applied(app, {"costs.fare": 0.0})
+    assert (settings.choice, settings.today.counted_riders) == (millbrook().settings.choice, 450)
+    assert "calibrated" not in settings.description
+    riders = evaluate_today(opened(app)).riders
+    assert f"has {riders:.0f} riders, not the 450 counted" in words(app.warning)
+    assert press(app, "Calibrate again").costs.fare == 0
+    assert evaluate_today(opened(app)).riders == pytest.approx(450)
+    assert not app.warning
+
+
+def test_only_the_logit_model_is_calibrated(feed_form):
+    app = feed_form({"choice.model": "time"})
+    assert applied(app, {"today.counted_riders": 500.0}).choice.bias == 1.64264775
+    (button,) = (each for each in app.button if each.label == "Calibrate again")
+    assert button.disabled and "logit" in button.help
+
+
+def test_the_scenario_page_shows_no_keys_and_a_share_as_money(show, feed_form):
+    key = store.keep_scenario(millbrook({"limits.budget_share": 2}))
+    overview = show("scenario", scenario=key)
+    assert "2,358" in "".join(each.proto.body for each in overview.get("html"))
+    helps = " ".join(field.help for field in fields(feed_form()).values())
+    text = words(overview.warning) + helps.replace("\\", "")
+    assert [key for key in FIELDS if "." in key and key in text] == []
+    assert "odmts" not in text
 
 
 def test_lists_blanks_and_a_negative_bias(form):

@@ -58,7 +58,7 @@ def page(title: str, purpose: str = "") -> Iterator[None]:
             st.title(title, anchor=False, width="content")
             st.caption(purpose, width="stretch")
             _unit_switch()
-            _follow_theme()
+            _watch_browser()
         yield
 
 
@@ -75,10 +75,9 @@ def _unit_switch() -> None:
     )
 
 
-def _follow_theme() -> None:
-    watch = st.components.v2.component(
-        "tnda_theme", html="<span></span>", js=asset_text("theme.js")
-    )
+def _watch_browser() -> None:
+    scripts = asset_text("history.js") + asset_text("theme.js")
+    watch = st.components.v2.component("tnda_theme", html="<span></span>", js=scripts)
     watch(
         key="theme-watcher",
         data={"dark": state.theme() == "dark"},

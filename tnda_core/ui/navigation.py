@@ -1,7 +1,7 @@
-"""The pages of the dashboard, the tabs within a page, and moving between them."""
+"""The pages of the dashboard, the tabs within a page, the address, and moving between them."""
 
 from collections.abc import Iterable, Mapping
-from typing import Literal, NoReturn
+from typing import Any, Literal, NoReturn
 
 import streamlit as st
 
@@ -55,12 +55,29 @@ def _page(name: PageName) -> st.Page:
     return st.Page(shipped("pages", f"{name}.py"), title=title, icon=icon, default=name == "start")
 
 
+def recall(name: str) -> Any:
+    """What `remember` was last given for this name."""
+    return st.session_state.get(f"current-{name}")
+
+
+def remember(name: str, value: str | list[str] | None) -> None:
+    """Put a value in the address. A change of page drops it from there, but not from `recall`."""
+    st.session_state[f"current-{name}"] = value
+    if not value:
+        st.query_params.pop(name, None)
+    elif st.query_params.get_all(name) != ([value] if isinstance(value, str) else value):
+        st.query_params[name] = value
+
+
 def chosen_view(names: Iterable[str], key: str) -> str:
     """Draw the tabs, and return the name of the open one, for the caller to draw below them."""
-    labels = list(names)
+    labels, asked = list(names), st.query_params.get(key) or recall(key)
+    view = st.session_state[key] = asked if asked in labels else labels[0]
+    # Streamlit can bind tabs to the address by itself, but then refuses to let `go_to` name one.
+    remember(key, view)
     with st.container(key="view-tabs"):
-        tabs = st.tabs(labels, key=key, on_change="rerun", bind="query-params")
-    return next(label for label, tab in zip(labels, tabs, strict=True) if tab.open)
+        st.tabs(labels, key=key, on_change=lambda: remember(key, st.session_state[key]))
+    return view
 
 
 def map_and_panel() -> list[st.delta_generator.DeltaGenerator]:
@@ -76,8 +93,8 @@ def open_view(names: list[str], key: str, moved: Mapping[str, tuple[str, str]]) 
         key: The parameter of the address that names the view.
         moved: For each name that links may still have, its view and the key of its fold, if any.
     """
-    if (asked := st.query_params.get(key, "")) in moved and key not in st.session_state:
-        st.session_state[key], fold_key = moved[asked]
+    if (asked := st.query_params.get(key, "")) in moved:
+        st.query_params[key], fold_key = moved[asked]
         if fold_key:
             st.session_state[fold_key] = True
     return chosen_view(names, key)

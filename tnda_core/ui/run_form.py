@@ -1,6 +1,7 @@
 """Choosing an algorithm, its parameters and its start, and the settings that decide a run."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +19,9 @@ from tnda_core.solvers.defaults import with_defaults
 from tnda_core.solvers.options import CATALOGUE, RULES, Algorithm, Options, paper_settings
 from tnda_core.ui import state
 from tnda_core.ui.designs import copy_of_today, run_titles
-from tnda_core.ui.messages import money_label, plain
+from tnda_core.ui.messages import joined, money_label, plain
+from tnda_core.ui.scenario.settings import shown_budget
+from tnda_core.ui.widgets import kept_choice, one_of
 from tnda_core.units import KM_PER_UNIT, distance, money_text
 
 _BACK_ENDS = {"cbc": "CBC", "highs": "HiGHS"}
@@ -40,11 +43,9 @@ def usable_methods(scenario: Scenario) -> list[Options]:
     model, usable = Model(scenario), []
     each = [Options(algorithm=name) for name in CATALOGUE]
     for method in dict.fromkeys([*each, *paper_settings(scenario.settings.system)]):
-        try:
+        with suppress(InputError):
             with_defaults(model, method)
-        except InputError:
-            continue
-        usable.append(method)
+            usable.append(method)
     return usable
 
 
@@ -55,7 +56,7 @@ def method_choice(scenario: Scenario, key: str) -> Algorithm:
     def title(algorithm: Algorithm) -> str:
         method = Options(algorithm=algorithm)
         note = "recommended" if algorithm == best else "" if method in usable else "unavailable"
-        return default_name(method) + f" · {note}" * bool(note)
+        return joined(default_name(method), note)
 
     names = list(dict.fromkeys([best, *CATALOGUE]))
     chosen = st.selectbox(
@@ -101,29 +102,25 @@ def time_limit_input(
     key: str, default: float | None = None, blank: str = "No limit"
 ) -> float | None:
     """A number of seconds, or None. A blank box shows the `default`, or else `blank`."""
-    return st.number_input(
-        "Time limit (seconds)",
-        min_value=0.1,
-        value=None,
-        step=10.0,
-        format="%g",
-        placeholder=blank if default is None else f"{default:g}",
-        help="At the limit, the run ends with the best design it has found.",
-        key=state.kept_key(key),
-    )
+    why = "At the limit, the run ends with the best design it has found."
+    key, blank = state.kept_key(key), blank if default is None else f"{default:g}"
+    return _optional("Time limit (seconds)", why, key, blank, min_value=0.1, step=10.0)
 
 
-def _step(name: str, default: int | None, key: str) -> int | None:
+def _optional(label: str, why: str, key: str, blank: str = "No limit", **limits: Any) -> Any:
+    """A box for a number that may be left out, in which case it shows `blank`."""
+    given: dict[str, Any] = {"min_value": 0.0, "format": "%.12g", **limits}
+    return st.number_input(label, value=None, placeholder=blank, help=why, key=key, **given)
+
+
+def _step(name: str, default: int | None, key: str) -> Any:
     label, symbol = ("Adoption step", "rho") if name == "step" else ("Rejection step", "eta")
-    return st.number_input(
-        f"{label} (pairs)",
-        min_value=1,
-        value=None,
-        placeholder=str(default),
-        help=f"How many origin–destination pairs of drivers (latent trips) join the design at a "
-        f"time ({symbol}). Fewer take longer.",
-        key=state.kept_key(f"{key}-{name}"),
+    why = (
+        "How many origin–destination pairs of drivers (latent trips) join the design at a time "
+        f"({symbol}). Fewer take longer."
     )
+    key = state.kept_key(f"{key}-{name}")
+    return _optional(f"{label} (pairs)", why, key, str(default), min_value=1, format="%d")
 
 
 def _rules(scenario: Scenario, defaults: Options, key: str) -> tuple[str, ...]:
@@ -141,24 +138,12 @@ def _rules(scenario: Scenario, defaults: Options, key: str) -> tuple[str, ...]:
 
 
 def _more(defaults: Options, key: str) -> dict[str, Any]:
-    percent = st.number_input(
-        "Tolerance (%)",
-        min_value=0.0,
-        max_value=50.0,
-        value=None,
-        step=0.1,
-        format="%g",
-        placeholder=f"{100 * (defaults.gap or 0):g}",
-        help="Each optimisation stops once it is proven this close to its best (the gap).",
-        key=state.kept_key(f"{key}-gap"),
-    )
-    solver = st.selectbox(
-        "Integer solver",
-        list(_BACK_ENDS),
-        index=None,
-        format_func=_BACK_ENDS.__getitem__,
-        placeholder=_BACK_ENDS.get(defaults.solver or "", "Automatic"),
-        key=state.kept_key(f"{key}-solver"),
+    why = "Each optimisation stops once it is proven this close to its best (the gap)."
+    kept, blank = state.kept_key(f"{key}-gap"), f"{100 * (defaults.gap or 0):g}"
+    percent = _optional("Tolerance (%)", why, kept, blank, max_value=50.0, step=0.1)
+    usual = _BACK_ENDS.get(defaults.solver or "", "Automatic")
+    solver = kept_choice(
+        "Integer solver", _BACK_ENDS, f"{key}-solver", placeholder=usual, label_visibility="visible"
     )
     return {"gap": None if percent is None else percent / 100, "solver": solver}
 
@@ -172,10 +157,9 @@ def start_choice(scenario: Scenario, algorithm: Algorithm) -> Callable[[], Desig
     if "start" not in CATALOGUE[algorithm].parameters:
         return lambda: None
     is_lines, runs = algorithm == "lines", store.list_runs()
-    kinds = [_NOTHING, *[_TODAY] * (is_lines and bool(scenario.today)), *[_CYCLES] * is_lines]
-    kind = st.selectbox(
-        "Start from", [*kinds, _SAVED], key=state.kept_key(f"design-start-{len(kinds)}")
-    )
+    offered = {_NOTHING: True, _TODAY: is_lines and scenario.today, _CYCLES: is_lines, _SAVED: True}
+    kinds = [kind for kind, is_offered in offered.items() if is_offered]
+    kind = st.selectbox("Start from", kinds, key=state.kept_key(f"design-start-{len(kinds)}"))
     if kind == _NOTHING:
         return lambda: None
     if kind == _TODAY:
@@ -202,36 +186,34 @@ def start_choice(scenario: Scenario, algorithm: Algorithm) -> Callable[[], Desig
 
 def limits_form(scenario: Scenario) -> dict[str, Any]:
     """The budget and the stranded share for one run, as changes to the scenario's settings."""
-    limits, costs = scenario.settings.limits, scenario.settings.costs
-    share = limits.max_stranded_share
-    shown = None if share is None else round(100 * share, 2)
-    common: dict[str, Any] = {"min_value": 0.0, "format": "%.12g", "placeholder": "No limit"}
+    own_budget, currency = shown_budget(scenario), scenario.settings.costs.currency
+    share = scenario.settings.limits.max_stranded_share
+    own_percent = None if share is None else round(100 * share, 2)
     with st.container(horizontal=True):
-        budget = st.number_input(
-            money_label(f"Budget ({costs.currency})", costs.currency),
-            value=None,
+        budget = _optional(
+            money_label(f"Budget ({currency})", currency),
+            "The most that buses, zones and shuttle rides may cost in the period of "
+            f"{scenario.settings.service.hours:g} hours. It begins as the scenario’s budget.",
+            _run_key("budget", own_budget),
             step=100.0,
-            help=f"The most that buses, zones and shuttle rides may cost in the period of "
-            f"{scenario.settings.service.hours:g} hours. An import of today’s timetable sets it "
-            "to today’s cost.",
-            key=_run_key("budget", limits.budget),
-            **common,
         )
-        percent = st.number_input(
+        percent = _optional(
             "Most stranded (%)",
+            "The share of people with no car (core riders) who may be left with no usable path. "
+            "A low one buys coverage, and a high one ridership.",
+            _run_key("stranded", own_percent),
             max_value=100.0,
-            value=None,
             step=1.0,
-            help="The share of people with no car (core riders) who may be left with no usable "
-            "path. A low one buys coverage, and a high one ridership.",
-            key=_run_key("stranded", shown),
-            **common,
         )
+    if budget is None and own_budget is not None:
+        own = plain(money_text(own_budget, currency))
+        st.warning(f"This run has no budget, so it may cost far more than the scenario’s {own}.")
     if percent is None and scenario.settings.feeders.zone_km is not None:
         st.caption(":orange[With no limit, it may strand people with no car to win drivers.]")
-    if percent != shown:
-        share = None if percent is None else percent / 100
-    return {"limits.budget": budget, "limits.max_stranded_share": share}
+    changes = {} if budget == own_budget else {"limits.budget": budget}
+    if percent != own_percent:
+        changes["limits.max_stranded_share"] = None if percent is None else percent / 100
+    return changes
 
 
 def zones_form(scenario: Scenario) -> dict[str, Any]:
@@ -240,14 +222,11 @@ def zones_form(scenario: Scenario) -> dict[str, Any]:
     what = "Scooters" if scenario.settings.system == "scts" else "Shuttles"
     ways = {"zones": "In zones", "everywhere": "Everywhere", "nowhere": "Nowhere"}
     own = "everywhere" if feeders.zone_km is None else "zones" if feeders.zone_km else "nowhere"
+    if own != "nowhere":
+        del ways["nowhere"]
     with st.container(horizontal=True):
-        way = st.segmented_control(
-            f"{what} run",
-            [name for name in ways if name != "nowhere" or own == name],
-            required=True,
-            format_func=ways.__getitem__,
-            key=_run_key("shuttles", own),
-        )
+        key = f"design-shuttles-{state.scenario_key()}"
+        way = one_of(f"{what} run", ways, key, default=own, label_visibility="visible")
         km = feeders.zone_km or PLANNING_PRESET["feeders.zone_km"]
         if way == "zones":
             shown = round(distance(km, unit), 2)
@@ -261,10 +240,10 @@ def zones_form(scenario: Scenario) -> dict[str, Any]:
         "everywhere": "As in the paper. Nobody is stranded, but long rides can cost far more.",
         "nowhere": "Riders must walk to a hub, or be stranded.",
     }
-    st.caption(plain(notes[way or own]))
-    if scenario.settings.limits.budget is not None:
+    st.caption(plain(notes[way]))
+    if shown_budget(scenario) is not None:
         st.caption(":orange[This method weighs cost against time, and may pass the budget.]")
-    return {"feeders.zone_km": {"zones": km, "everywhere": None, "nowhere": 0.0}[way or own]}
+    return {"feeders.zone_km": {"zones": km, "everywhere": None, "nowhere": 0.0}[way]}
 
 
 def _run_key(name: str, value: object) -> str:

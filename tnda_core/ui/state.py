@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import streamlit as st
+from streamlit.runtime.state import get_session_state
 
 from tnda_core.errors import TndaError
 from tnda_core.maps.options import Theme
@@ -32,9 +33,9 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.sources import sample_files, sample_names
 from tnda_core.scenario.storage import load_scenario
 from tnda_core.ui.messages import empty_state, plain, show_warnings
+from tnda_core.ui.navigation import recall, remember
 from tnda_core.units import DistanceUnit
 
-_IN_ADDRESS = ("scenario", "run", "units")
 _T = TypeVar("_T")
 
 
@@ -53,19 +54,25 @@ def keep(name: str, value: object) -> None:
     _work().put(name, value)
 
 
-def forget(name: str) -> None:
-    """Drop a kept object, so that `kept` makes it afresh."""
-    _work().forget(name)
-
-
 def kept_key(key: str) -> str:
-    """The key for a widget whose value is to be kept. Not for buttons or uploaders."""
+    """The key for a widget that is yet to be drawn, and whose value is kept. Not for buttons."""
     values: dict[str, Any] = kept("widgets", dict)
     if key in st.session_state:
         values[key] = st.session_state[key]
-    elif key in values:
-        st.session_state[key] = values[key]
+    if key in values:
+        fill(key, values[key])
     return key
+
+
+def fill(key: str, value: object) -> None:
+    """Give a widget its value on every run, until the browser has drawn it.
+
+    Streamlit sends a value once. If a rerun comes before the widget has loaded, it shows its
+    default instead. Sending it for ever would undo what the user types during a rerun.
+    """
+    drawn = (widget.id.split("-", 2)[-1] for widget in get_session_state().get_widget_states())
+    if key not in st.session_state or key not in drawn:
+        st.session_state[key] = value
 
 
 def set_kept_key(key: str, value: object) -> None:
@@ -84,7 +91,7 @@ def save() -> None:
     try:
         _work().save()
     except TndaError as error:
-        if not _recall("cannot-save"):
+        if not recall("cannot-save"):
             st.session_state["current-cannot-save"] = True
             show_warnings([f"A reload would lose work. {error}"])
 
@@ -113,16 +120,12 @@ def restored() -> Iterator[None]:
 
 def _read_address() -> None:
     """Take what a link or a reload brings, and put back what a change of page has dropped."""
-    values = {name: st.query_params.get(name) or _recall(name) for name in _IN_ADDRESS}
-    values["tab"] = _work().id
-    st.session_state.update({f"current-{name}": value for name, value in values.items()})
-    # Written together, they make one entry in the browser's history.
-    if dropped := {
-        name: value
-        for name, value in values.items()
-        if value and st.query_params.get(name) != value
-    }:
-        st.query_params.update(dropped)
+    if "tab" in st.query_params:
+        # Nothing was dropped, so Back to an address without a unit is back to kilometres.
+        set_distance_unit(st.query_params.get("units", "km"))
+    for name in ("scenario", "run", "units"):
+        remember(name, st.query_params.get(name) or recall(name))
+    remember("tab", _work().id)
     if news := st.session_state.pop("announcement", None):
         st.toast(plain(news), icon=":material/check:")
 
@@ -130,18 +133,6 @@ def _read_address() -> None:
 def announce(news: str) -> None:
     """Say something briefly, once the page has run again."""
     st.session_state["announcement"] = news
-
-
-def _recall(name: str) -> Any:
-    return st.session_state.get(f"current-{name}")
-
-
-def _remember(name: str, value: str | None) -> None:
-    st.session_state[f"current-{name}"] = value
-    if value is None:
-        st.query_params.pop(name, None)
-    elif st.query_params.get(name) != value:
-        st.query_params[name] = value
 
 
 @cache
@@ -152,21 +143,17 @@ def sample(name: str) -> Scenario:
 
 def current_scenario() -> Scenario | None:
     """The open scenario. A key that opens none is warned of, and the last one stays open."""
-    key = _recall("scenario")
-    held_key, held = _recall("scenario-held") or (None, None)
-    if key == held_key:
-        return held
-    try:
-        scenario = sample(key) if key in sample_names() else store.open_scenario(key or "")
-    except TndaError as error:
-        show_warnings([str(error)])
-        _remember("scenario", held_key)
-        return held
+    key, held_key = recall("scenario"), recall("held-key")
     if key in sample_names():
-        _hold(scenario)
-    else:
-        st.session_state["current-scenario-held"] = (key, scenario)
-    return scenario
+        _hold(sample(key))
+    elif key != held_key:
+        try:
+            st.session_state["current-held"] = store.open_scenario(key or "")
+            st.session_state["current-held-key"] = key
+        except TndaError as error:
+            show_warnings([str(error)])
+            remember("scenario", held_key)
+    return st.session_state.get("current-held")
 
 
 def set_scenario(scenario: Scenario) -> None:
@@ -182,13 +169,13 @@ def _hold(scenario: Scenario) -> None:
     except TndaError as error:
         key = None
         announce(f"The scenario is open, but will not survive a reload. {error}")
-    st.session_state["current-scenario-held"] = (key, scenario)
-    _remember("scenario", key)
+    st.session_state.update({"current-held": scenario, "current-held-key": key})
+    remember("scenario", key)
 
 
 def scenario_key() -> str | None:
     """The open scenario as runs name it."""
-    return _recall("scenario") if current_scenario() else None
+    return recall("scenario") if current_scenario() else None
 
 
 def require_scenario() -> Scenario:
@@ -202,41 +189,39 @@ def require_scenario() -> Scenario:
 
 def current_run_id() -> str | None:
     """The run that the address names."""
-    return _recall("run")
+    return recall("run")
 
 
 def set_run(run_id: str | None) -> None:
     """Make a run the one that pages show."""
-    _remember("run", run_id)
+    remember("run", run_id)
 
 
 def follow_run(run: Run) -> None:
     """Make a run current, and its scenario too if none is open."""
     set_run(run.id)
-    if run.settings and not _recall("scenario") and not _recall("scenario-held"):
-        _remember("scenario", run.scenario_key)
+    if run.settings and not recall("scenario") and not recall("held"):
+        remember("scenario", run.scenario_key)
 
 
 def compared_ids() -> list[str]:
     """The runs on the Compare page, each once."""
-    return list(dict.fromkeys(st.query_params.get_all("runs") or _recall("runs") or []))
+    return list(dict.fromkeys(st.query_params.get_all("runs") or recall("runs") or []))
 
 
 def set_compared(run_ids: Sequence[str]) -> None:
     """Choose the runs for the Compare page."""
-    st.session_state["current-runs"] = list(run_ids)
-    if st.query_params.get_all("runs") != list(run_ids):
-        st.query_params["runs"] = list(run_ids)
+    remember("runs", list(run_ids))
 
 
 def distance_unit() -> DistanceUnit:
     """The unit that this tab reads distances in."""
-    return "mi" if _recall("units") == "mi" else "km"
+    return "mi" if recall("units") == "mi" else "km"
 
 
 def set_distance_unit(unit: str) -> None:
     """Show miles for "mi", and kilometres for anything else."""
-    _remember("units", "mi" if unit == "mi" else None)
+    remember("units", "mi" if unit == "mi" else None)
 
 
 def seats() -> int:

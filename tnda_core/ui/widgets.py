@@ -37,16 +37,12 @@ def fold(label: str, key: str) -> DeltaGenerator | None:
     return section if section.open else None
 
 
-def one_of(label: str, options: Mapping[Any, str], key: str) -> Any:
+def one_of(label: str, options: Mapping[Any, str], key: str, **more: Any) -> Any:
     """A row of buttons with the labels of `options`, which gives the key of the one that is on."""
+    more = {"default": next(iter(options)), "label_visibility": "collapsed", **more}
+    key, title = state.kept_key(key), options.__getitem__
     return st.segmented_control(
-        label,
-        list(options),
-        default=next(iter(options)),
-        required=True,
-        format_func=options.__getitem__,
-        key=state.kept_key(key),
-        label_visibility="collapsed",
+        label, list(options), required=True, format_func=title, key=key, **more
     )
 
 

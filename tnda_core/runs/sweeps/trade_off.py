@@ -7,6 +7,7 @@ import pandas as pd
 
 from tnda_core import api
 from tnda_core.errors import InputError
+from tnda_core.model.timetable.today import budget_of, todays_cost
 from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.cluster import limit_figures
 from tnda_core.runs.sweeps.driver import Driver
@@ -27,7 +28,7 @@ def usual_values(scenario: Scenario, limit: str) -> list[float]:
     if limit == "stranded":
         shares = ((limits.max_stranded_share or 0.02) + step for step in _STRANDED_STEPS)
         return sorted({round(min(max(share, 0.0), 1.0), 6) for share in shares})
-    budget = limits.budget or (scenario.today and api.evaluate_today(scenario).operating_cost)
+    budget = budget_of(scenario) or (scenario.today and todays_cost(scenario))
     if not budget:
         raise InputError("There is no budget to vary. Set limits.budget, or list some to try.")
     return [round(factor * budget, 2) for factor in _BUDGET_FACTORS]

@@ -4,33 +4,40 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Literal, get_args, get_origin
+from uuid import uuid4
 
 import streamlit as st
 
-from tnda_core.analysis.scorecard import today_of
 from tnda_core.analysis.settings import Setting, override_note, setting_text, shown_settings
+from tnda_core.api import evaluate_today
 from tnda_core.errors import TndaError
-from tnda_core.model.costs import bus_money
-from tnda_core.model.routes import hop_bus_trips
-from tnda_core.scenario.scenario import Scenario
-from tnda_core.scenario.settings import PLANNING_PRESET, Settings
-from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.model.calibration import bias_for_count
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.timetable.today import budget_of, todays_cost
+from tnda_core.scenario.scenario import Scenario, upgraded
+from tnda_core.scenario.settings import PLANNING_PRESET
+from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
 from tnda_core.ui import state
 from tnda_core.ui.designs import progress_bar
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain
 from tnda_core.ui.navigation import go_to, link_to
-from tnda_core.units import counted, money_text
+from tnda_core.ui.widgets import button
+from tnda_core.units import count_text, counted
 
 Changes = dict[str, Any]
 """What is typed and not yet applied: values as the scenario would hold them, by dotted key."""
 
 HOUR = "hour"
 """The key of the value of an hour, which is another way to write `costs.theta`."""
+_UNITS_AN_HOUR = {"minute": 60, "second": 3600}
+_COUNT = "today.counted_riders"
 
 # Each heading has single settings and whole sections. A single setting comes before its section.
 _SECTIONS = {
+    "Your own figures": ("costs.fare", "costs.bus_per_hour", "costs.bus_per_km", _COUNT),
     "Money": (HOUR, "costs"),
     "Limits": ("limits",),
     "Service": ("service",),
@@ -59,9 +66,14 @@ _PLAIN_TITLES = {
     "lines.min_minutes": "Shortest route",
     "lines.max_minutes": "Longest route",
 }
-_BLANK_MEANS = {"feeders.zone_km": "No zones: anywhere"}
+_PLAIN_HELP = {
+    HOUR: "What an hour of a rider's time is worth to the agency. It sets theta.",
+    "system": "What takes riders to and from the buses.",
+}
+_BLANK_MEANS = {"feeders.zone_km": "No zones: anywhere", _COUNT: "No count", BUDGETS[1]: "Not used"}
 _BUS_COSTS = ("costs.bus_per_km", "costs.bus_per_hour")
 _LOGIT = ("choice.per_minute", "choice.per_money", "choice.bias")
+_OF_THE_FEED = ("today.date", "today.kept_routes", _COUNT, "limits.budget_share")
 
 
 def typed_changes() -> Changes:
@@ -76,6 +88,33 @@ def with_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     return scenario.with_settings((rates if rates.keys() & changes else {}) | dict(changes))
 
 
+def _as_typed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The scenario with the changes that it accepts. The rest are reported when applied."""
+    for key, value in changes.items():
+        with suppress(TndaError):
+            scenario = with_changes(scenario, {key: value})
+    return scenario
+
+
+def shown_budget(scenario: Scenario) -> float | None:
+    """The budget in force, to the cent. A share of a feed that cannot be read shows as none."""
+    with suppress(TndaError):
+        budget = budget_of(scenario)
+        return budget and round(budget, 2)
+    return None
+
+
+@lru_cache(maxsize=2)
+def _up_to_date(scenario: Scenario) -> Scenario:
+    """Older imports hold the count as a sentence, and today's cost as a sum that prices outdate."""
+    scenario = scenario.with_settings(upgraded(scenario.settings))
+    budget = scenario.settings.limits.budget
+    with suppress(TndaError):
+        if budget and scenario.today and math.isclose(budget, todays_cost(scenario), rel_tol=0.001):
+            return scenario.with_settings({"limits.budget_share": 1})
+    return scenario
+
+
 def preset_changes(scenario: Scenario) -> Changes:
     """The planning preset, less what would be wrong for this scenario."""
     changes = PLANNING_PRESET | {"costs.time_unit": "minute", "costs.bus_per_km": None}
@@ -88,9 +127,9 @@ def preset_changes(scenario: Scenario) -> Changes:
     return changes
 
 
-def idle_settings(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, str]:
+def idle_settings(scenario: Scenario) -> dict[str, str]:
     """The settings that do nothing as the others stand, each with the reason."""
-    now = dotted(scenario.settings) | dict(changes)
+    now = dotted(scenario.settings)
     model, radius, scooters = now["choice.model"], now["feeders.zone_km"], now["system"] == "scts"
     other_model = "The choice model does not use it."
     no_feeders = ("feeders.wait_minutes", "feeders.ride_factor", "service.feeders_between_hubs")
@@ -107,25 +146,19 @@ def idle_settings(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, s
         (scooters, ("feeders.vehicle_per_hour",), "There are no shuttles."),
         (radius is None and not scenario.today, ("riders.stranded_minutes",), "A shuttle or "
          "scooter goes anywhere, so nobody is stranded."),
-        (not scenario.today, ("today.date", "today.kept_routes"), "There is no feed of today."),
+        (not scenario.today, _OF_THE_FEED, "There is no feed of today."),
     ]  # fmt: skip
     return {key: reason for holds, keys, reason in rules if holds for key in keys}
 
 
-def settings_form(scenario: Scenario) -> None:
+def settings_form(opened: Scenario) -> None:
     """Every setting, by section, under the buttons that apply what is typed."""
-    changes = typed_changes()
+    scenario, changes = _up_to_date(opened), typed_changes()
     bar = st.container(horizontal=True, vertical_alignment="center", key="settings-bar")
-    faults = st.container()
+    notes = st.container()
     with bar:
-        chosen = _buttons(changes)
-    if chosen:
-        with faults, guarded():
-            _apply(scenario, changes, chosen)
-    with faults:
-        _offer_to_reprice(scenario, changes)
-    idle = idle_settings(scenario, changes)
-    shown = form_settings(scenario, changes)
+        pressed = _buttons(changes)
+    idle, shown = idle_settings(_as_typed(scenario, changes)), form_settings(scenario, changes)
     for heading in _SECTIONS:
         if own := [s for s in shown if _heading(s.key) == heading and s.key not in idle]:
             with st.container(border=True, gap="xsmall"):
@@ -133,6 +166,9 @@ def settings_form(scenario: Scenario) -> None:
                 _fields(scenario, own, changes, {})
     with st.expander(f"{counted(len(idle), 'setting')} with no effect here"):
         _fields(scenario, [s for s in shown if s.key in idle], changes, idle)
+    with notes, guarded():
+        if pressed := pressed or _offer_to_calibrate(scenario):
+            _apply(opened, changes, pressed)
 
 
 def _buttons(changes: Changes) -> str | None:
@@ -141,11 +177,9 @@ def _buttons(changes: Changes) -> str | None:
         "design": st.button("Apply and design", icon=":material/arrow_forward:"),
         "preset": st.button(
             "Apply the planning preset",
-            help=plain(
-                "Riders walk, wait and choose by degrees, shuttles keep to zones, and costs are "
-                "typical US ones, in dollars. What you have typed here is applied over it, and "
-                "the scenario as it was stays under Open another."
-            ),
+            help="Riders walk, wait and choose by degrees, shuttles keep to zones, and costs are "
+            "typical US ones, in dollars. What you have typed here is applied over it, and the "
+            "scenario as it was stays under Open another.",
         ),
     }
     if changes:
@@ -156,13 +190,43 @@ def _buttons(changes: Changes) -> str | None:
     return next((name for name, is_pressed in pressed.items() if is_pressed), None)
 
 
-def _apply(scenario: Scenario, changes: Changes, button: str) -> None:
-    if button == "preset":
-        scenario = scenario.with_settings(preset_changes(scenario))
-    state.set_scenario(with_changes(scenario, changes))
+@lru_cache(maxsize=2)
+def _today(scenario: Scenario) -> Evaluation:
+    with progress_bar("Scoring today’s network") as report:
+        return evaluate_today(scenario, on_progress=report)
+
+
+def _offer_to_calibrate(scenario: Scenario) -> str | None:
+    """Calibrating unasked would hide what a change does, such as a lower fare winning riders."""
+    count = scenario.today and scenario.settings.today.counted_riders
+    if not count or abs((riders := _today(scenario).riders) - count) <= 0.005 * count:
+        return None
+    why_not = "" if scenario.settings.choice.model == "logit" else "It needs the logit model."
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.warning(
+            f"Today now has {count_text(riders)} riders, not the {count_text(count)} counted."
+        )
+        return "calibrate" if button("Calibrate again", why_not) else None
+
+
+def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
+    scenario, news = _up_to_date(opened), "The settings are applied."
+    if pressed == "preset":
+        scenario, news = scenario.with_settings(preset_changes(scenario)), "The preset is applied."
+    scenario = with_changes(scenario, changes)
+    # This refuses a share of today's cost where today has none.
+    budget_of(scenario)
+    if opened.settings.limits.budget and scenario.settings.limits.budget_share:
+        news += " The budget now follows today’s cost, and is no longer a fixed sum."
+    count = scenario.today and scenario.settings.today.counted_riders
+    is_asked = _COUNT in changes or pressed == "calibrate"
+    if count and is_asked and scenario.settings.choice.model == "logit":
+        scenario = scenario.with_settings({"choice.bias": bias_for_count(_today(scenario), count)})
+        news += f" Today is calibrated to {count_text(count)} riders."
+    state.set_scenario(scenario)
     changes.clear()
-    state.announce(f"The {'preset is' if button == 'preset' else 'settings are'} applied.")
-    if button == "design":
+    state.announce(news)
+    if pressed == "design":
         go_to("design")
     st.rerun()
 
@@ -173,10 +237,14 @@ def _heading(key: str) -> str:
 
 
 def form_settings(scenario: Scenario, changes: Mapping[str, Any]) -> list[Setting]:
-    """The form's fields, in plain words. `value` is as typed, and `exact` is the scenario's."""
-    shown = []
-    for setting in shown_settings(scenario.settings, state.distance_unit()):
-        value = changes.get(setting.key, setting.value)
+    """The form's fields, in plain words, with the values that would hold if it were applied."""
+    typed = _as_typed(scenario, changes)
+    costs = typed.settings.costs
+    hour = round(_UNITS_AN_HOUR[costs.time_unit] * costs.theta / (1 - costs.theta), 2)
+    shown = [Setting(HOUR, "Value of an hour", costs.currency or "money", hour, 1, None)]
+    for setting in shown_settings(typed.settings, state.distance_unit()):
+        value = shown_budget(typed) if setting.key == "limits.budget" else setting.value
+        value = changes.get(setting.key, value)
         if setting.key in changes and isinstance(value, float):
             value = float(f"{value * setting.factor:.10g}")
         elif isinstance(value, tuple):
@@ -184,29 +252,34 @@ def form_settings(scenario: Scenario, changes: Mapping[str, Any]) -> list[Settin
         title = _PLAIN_TITLES.get(setting.key, setting.title)
         unit = "" if setting.unit in ("lines", "stops", "transfers", "periods") else setting.unit
         shown.append(replace(setting, value=value, title=title, unit=unit))
-    theta = changes.get("costs.theta", scenario.settings.costs.theta)
-    hour = _weight_of_an_hour(scenario, changes) * theta / (1 - theta) if 0 < theta < 1 else None
-    currency = scenario.settings.costs.currency or "money"
-    return [Setting(HOUR, "Value of an hour", currency, hour and round(hour, 2), 1, None), *shown]
-
-
-def _weight_of_an_hour(scenario: Scenario, changes: Mapping[str, Any]) -> int:
-    unit = changes.get("costs.time_unit", scenario.settings.costs.time_unit)
-    return 3600 if unit == "second" else 60
+    return shown
 
 
 def record(scenario: Scenario, changes: Changes, key: str, typed: Any) -> None:
     """Note one typed value, in the tab's unit. A value typed back as it was is no change."""
-    before = {setting.key: setting for setting in form_settings(scenario, {})}[key]
-    same_weight = key != HOUR or "costs.time_unit" not in changes
-    may_be_blank = key != HOUR and FIELDS[key].default is None and key not in _BUS_COSTS
-    target = "costs.theta" if key == HOUR else key
-    if (typed == before.value and same_weight) or (typed is None and not may_be_blank):
-        changes.pop(target, None)
-    elif key == HOUR:
-        changes[target] = max(typed, 0) / (_weight_of_an_hour(scenario, changes) + max(typed, 0))
+    # The latest of two ways to give one value is the one that counts.
+    for earlier in BUDGETS if key in BUDGETS else ["costs.theta" if key == HOUR else key]:
+        changes.pop(earlier, None)
+    before = {setting.key: setting for setting in form_settings(scenario, changes)}[key]
+    if typed == before.value or (typed is None and not _blank_means(key)):
+        return
+    if key == HOUR:
+        units = _UNITS_AN_HOUR[_as_typed(scenario, changes).settings.costs.time_unit]
+        changes["costs.theta"] = max(typed, 0) / (units + max(typed, 0))
     else:
         changes[key] = typed / before.factor if isinstance(typed, float) else typed
+
+
+def meaning(key: str) -> str:
+    """What a setting means, for a reader who has no files to edit."""
+    return _PLAIN_HELP.get(key) or FIELDS[key].description or ""
+
+
+def _blank_means(key: str) -> str | None:
+    """What an empty box stands for, or None if the setting needs a value."""
+    if key in (HOUR, *_BUS_COSTS) or FIELDS[key].default is not None:
+        return None
+    return _BLANK_MEANS.get(key, "No limit")
 
 
 def _fields(
@@ -223,52 +296,25 @@ def _fields(
                     st.caption(f":orange[{plain(note)}]")
 
 
-def _offer_to_reprice(scenario: Scenario, changes: Changes) -> None:
-    """A budget is a sum, so at dearer rates it would buy less than runs today, unnoticed."""
-    rates = {key: changes[key] for key in (*_BUS_COSTS, "service.layover_share") if key in changes}
-    budget = changes.get("limits.budget", scenario.settings.limits.budget)
-    if not (rates and budget and scenario.today):
-        return
-    # Rates that are refused are reported when they are applied.
-    with suppress(TndaError):
-        cost = todays_cost(scenario, with_changes(scenario, rates).settings)
-        if abs(cost - budget) >= 0.01:
-            currency = scenario.settings.costs.currency
-            new, old = (plain(money_text(each, currency)) for each in (cost, budget))
-            with st.container(horizontal=True, vertical_alignment="center"):
-                st.warning(f"At these rates today’s buses cost {new}, and the budget is {old}.")
-                st.button(
-                    "Reprice the budget", on_click=changes.update, args=({"limits.budget": cost},)
-                )
-
-
-def todays_cost(scenario: Scenario, rates: Settings) -> float:
-    """What today's buses cost under other `rates`, rounded up so that today keeps that budget."""
-    today = today_of(scenario, progress_bar)
-    km = (today.hops["km"] * hop_bus_trips(scenario.settings, today.hops)).sum()
-    cost = bus_money(rates, km, today.bus_hours)
-    return math.ceil(round(100 * cost, 4)) / 100
+def _key_showing(name: str, value: object) -> str:
+    """A box gets a new key for a value that was not typed in it, or its old one could come back."""
+    key: str = st.session_state.get(f"key-of-{name}", f"setting-{name}")
+    if key not in st.session_state or st.session_state[key] != value:
+        key = st.session_state[f"key-of-{name}"] = f"setting-{name}:{uuid4().hex}"
+    state.fill(key, value)
+    return key
 
 
 def _field(scenario: Scenario, setting: Setting, changes: Changes) -> None:
-    key, value = f"setting-{setting.key}", setting.value
+    key, value = _key_showing(setting.key, setting.value), setting.value
     label = money_label(setting.label, scenario.settings.costs.currency)
-    # Setting a value that is already there would wipe what is being typed in its box.
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
-    kind: Any = float
-    meaning = "What an hour of a rider's time is worth to the agency. It sets theta."
-    if setting.key != HOUR:
-        kind = FIELDS[setting.key].annotation
-        meaning = f"{FIELDS[setting.key].description} In files: {setting.key}"
+    field, blank = FIELDS.get(setting.key), _blank_means(setting.key)
+    kind: Any = field.annotation if field else float
     common: dict[str, Any] = {
         "key": key,
-        "help": plain(meaning),
+        "help": plain(meaning(setting.key)),
         "on_change": lambda: record(scenario, changes, setting.key, st.session_state[key]),
     }
-    blank = _BLANK_MEANS.get(setting.key, "No limit" if type(None) in get_args(kind) else None)
-    if setting.key in _BUS_COSTS:
-        blank = None
     if get_origin(kind) is Literal:
         st.selectbox(label, get_args(kind), format_func=setting_text, **common)
     elif kind is bool:
@@ -282,15 +328,15 @@ def _field(scenario: Scenario, setting: Setting, changes: Changes) -> None:
     else:
         size = abs(setting.exact or 0) * setting.factor or 10
         step = 10.0 ** min(math.floor(math.log10(size)) - 1, 0)
-        first = None if blank or value is None else 0.0
-        st.number_input(label, value=first, step=step, format="%g", placeholder=blank, **common)
+        first = None if blank else 0.0
+        st.number_input(label, value=first, step=step, format="%.10g", placeholder=blank, **common)
 
 
 def settings_summary(scenario: Scenario) -> None:
     """The settings that have an effect, as a table."""
-    idle = idle_settings(scenario, {})
+    idle = idle_settings(scenario)
     shown = [s for s in form_settings(scenario, {}) if not s.is_prose and s.key not in idle]
-    hints = {s.label: FIELDS[s.key].description or "" for s in shown if s.key != HOUR}
+    hints = {s.label: meaning(s.key) for s in shown}
     text_table([(s.label, s.text) for s in shown], numbers=[1], hints=hints)
     for setting in shown:
         if note := override_note(scenario, setting.key):

@@ -4,16 +4,17 @@ from functools import partial
 
 import streamlit as st
 
+from tnda_core.analysis.settings import with_titles
 from tnda_core.api import candidate_arcs
 from tnda_core.maps.views import scenario_map
-from tnda_core.scenario.scenario import Scenario, split_caveats
+from tnda_core.scenario.scenario import Scenario, split_caveats, upgraded
 from tnda_core.scenario.storage import scenario_zip
 from tnda_core.ui.display import figure_list
 from tnda_core.ui.downloads import download
 from tnda_core.ui.map_view import layer_switches, show_maps
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import go_to, map_and_panel
-from tnda_core.ui.scenario.settings import typed_changes
+from tnda_core.ui.scenario.settings import shown_budget, typed_changes
 from tnda_core.ui.widgets import one_of
 from tnda_core.units import Figure
 
@@ -46,11 +47,11 @@ def map_view(scenario: Scenario) -> None:
         )
         show_maps([scenario_map(scenario, options)], "scenario-map", height=620)
     with panel:
-        own_words, from_the_import = split_caveats(scenario.settings.description)
+        own_words, from_the_import = split_caveats(upgraded(scenario.settings).description)
         if own_words:
             st.markdown(plain(own_words))
         figure_list(counts(scenario))
-        show_warnings([*scenario.warnings, *from_the_import])
+        show_warnings(map(with_titles, [*scenario.warnings, *from_the_import]))
         st.caption(f"Road travel comes from {_travel_source(scenario)}.")
         if scenario.settings.credits:
             st.caption(plain(scenario.settings.credits))
@@ -73,7 +74,7 @@ def counts(scenario: Scenario) -> list[Figure]:
         Figure("Riders with no car", people.get("core", 0), "riders", "Core riders, who all ride."),
         Figure("Drivers", people.get("latent", 0), "riders", "Latent riders, who might switch."),
         Figure("Origin–destination pairs", len(trips), help="The rows of the trips table."),
-        Figure("Budget", settings.limits.budget or 0, "money", currency=settings.costs.currency),
+        Figure("Budget", shown_budget(scenario) or 0, "money", currency=settings.costs.currency),
     ]
     return [figure for figure in figures if figure.value]
 
@@ -90,13 +91,8 @@ def _travel_source(scenario: Scenario) -> str:
 def tables_view(scenario: Scenario) -> None:
     """One of the scenario's tables at a time."""
     tables = {name: table for name, table in scenario.tables.items() if len(table)}
-    table = tables[
-        one_of(
-            "Table",
-            {name: _TABLE_TITLES.get(name, name.capitalize()) for name in tables},
-            "scenario-table",
-        )
-    ]
+    titles = {name: _TABLE_TITLES.get(name, name.capitalize()) for name in tables}
+    table = tables[one_of("Table", titles, "scenario-table")]
     st.dataframe(
         table.head(_MOST_ROWS),
         hide_index=True,

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import streamlit as st
 
+from tnda_core.analysis.settings import setting_text, shown_settings, with_titles
 from tnda_core.errors import InputError
 from tnda_core.runs.run import default_name, when_text
 from tnda_core.runs.sweeps.grid import (
@@ -30,17 +31,19 @@ from tnda_core.runs.sweeps.sweep import (
 from tnda_core.runs.sweeps.trade_off import create_trade_off, usual_values
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
-from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.defaults import TIME_LIMITS
 from tnda_core.solvers.options import CATALOGUE, Options
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
-from tnda_core.ui.navigation import link_to
+from tnda_core.ui.navigation import link_to, recall, remember
 from tnda_core.ui.run_form import recommended, time_limit_input, usable_methods
 from tnda_core.ui.run_views import state_badge
-from tnda_core.ui.scenario.settings import idle_settings, scenario_line
+from tnda_core.ui.scenario.settings import idle_settings, meaning, scenario_line, shown_budget
+from tnda_core.ui.widgets import button, one_of
 
+_NEW = "new"
 _USUAL = ("costs.fare", "costs.theta", "costs.bus_per_hour", "costs.bus_per_km", PATIENCE)
 _EXAMPLES = {
     "costs.adoption_bonus": "0, 2, 5",
@@ -50,26 +53,21 @@ _EXAMPLES = {
     "seed": "0, 1, 2",
     PATIENCE: "0.8, 1, 1.2",
 }
+_LIMITS = {"budget": "Budget", "stranded": "Share stranded"}
 _HELP = {PATIENCE: "At 1.2, every driver accepts a trip a fifth longer than in the scenario."}
 
 
-def trade_off_form(scenario: Scenario) -> str | None:
-    """One button sweeps the budget or the stranded share. Returns the id of a started sweep."""
+def trade_off_form(scenario: Scenario) -> None:
+    """One button sweeps the budget or the stranded share."""
     st.subheader("Ridership or coverage", anchor=False)
     st.markdown(
         "What would more money buy, and how many riders does it cost to serve everyone? The "
         "routes are designed afresh under each limit."
     )
-    has_budget = bool(scenario.settings.limits.budget or scenario.today)
+    has_budget = bool(shown_budget(scenario) or scenario.today)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        limit = st.segmented_control(
-            "Riders against",
-            ["budget", "stranded"],
-            default="budget" if has_budget else "stranded",
-            required=True,
-            format_func={"budget": "Budget", "stranded": "Share stranded"}.__getitem__,
-            key=state.kept_key(f"trade-off-{has_budget}"),
-        )
+        key, first = f"trade-off-{has_budget}", "budget" if has_budget else "stranded"
+        limit = one_of("Riders against", _LIMITS, key, default=first, label_visibility="visible")
         usual: list[float] = []
         with suppress(InputError):
             usual = usual_values(scenario, limit)
@@ -83,11 +81,18 @@ def trade_off_form(scenario: Scenario) -> str | None:
         )
         with st.container(width=170):
             seconds = time_limit_input("trade-off-time", TIME_LIMITS["lines"])
-        if not st.button("Draw the trade-off", icon=":material/play_arrow:", type="primary"):
-            return None
-    sweep_id = create_trade_off(scenario, limit, split_values(values), Options(time_limit=seconds))
-    start_sweep(sweep_id)
-    return sweep_id
+        why_not = "" if usual or values.strip() else "List some budgets to try."
+        pressed = button(
+            "Draw the trade-off", why_not, icon=":material/play_arrow:", type="primary"
+        )
+    if pressed:
+        _start(create_trade_off(scenario, limit, split_values(values), Options(time_limit=seconds)))
+
+
+def _start(sweep_id: str, **place: Any) -> None:
+    start_sweep(sweep_id, **place)
+    remember("sweep", sweep_id)
+    st.rerun()
 
 
 def first_keys(settings: Settings) -> list[str]:
@@ -97,8 +102,8 @@ def first_keys(settings: Settings) -> list[str]:
     return ["costs.bus_per_hour" if settings.costs.bus_rates[1] else "costs.bus_per_km", PATIENCE]
 
 
-def sweep_form(scenario: Scenario) -> str | None:
-    """Any settings against any methods. Returns the sweep's id once it has been started."""
+def sweep_form(scenario: Scenario) -> None:
+    """Any settings against any methods."""
     st.subheader("What if", anchor=False)
     what, how = st.columns([3, 2], gap="large")
     with what:
@@ -119,25 +124,25 @@ def sweep_form(scenario: Scenario) -> str | None:
         name = st.text_input("Name this sweep", placeholder="Optional")
         with st.expander("Where to run it"):
             place = cluster_inputs("new")
-    show_warnings(surprises(scenario, keys) + _without_effect(scenario, keys))
+    show_warnings(_warnings(scenario, keys))
     grid = make_grid(scenario, vary, methods)
     with st.container(horizontal=True, vertical_alignment="center"):
         pressed = st.button("Start the sweep", icon=":material/play_arrow:", type="primary")
         st.caption(f"{len(grid.points):,} to solve: every combination, with every method.")
-    if not pressed:
-        return None
-    sweep_id = create_sweep(scenario, grid, name)
-    start_sweep(sweep_id, **place)
-    return sweep_id
+    if pressed:
+        _start(create_sweep(scenario, grid, name), **place)
 
 
-def _without_effect(scenario: Scenario, keys: Sequence[str]) -> list[str]:
-    """A warning for each key that does nothing, unless another key could bring it into play."""
+def _warnings(scenario: Scenario, keys: Sequence[str]) -> list[str]:
+    """Surprises, and each key that does nothing, unless another could bring it into play."""
+    found = [with_titles(text).replace(f" ({PATIENCE})", "") for text in surprises(scenario, keys)]
     if set(keys) & {"system", "choice.model", "walking.max_km", "feeders.zone_km"}:
-        return []
-    idle = idle_settings(scenario, {})
-    reasons = {key: idle.get("choice.alpha" if key == PATIENCE else key) for key in keys}
-    return [f"{title_of(key)} changes nothing here. {why}" for key, why in reasons.items() if why]
+        return found
+    idle = idle_settings(scenario)
+    for key in keys:
+        if why := idle.get("choice.alpha" if key == PATIENCE else key):
+            found.append(f"{title_of(key)} changes nothing here. {why}")
+    return found
 
 
 def cluster_inputs(key: str) -> dict[str, Any]:
@@ -163,9 +168,7 @@ def cluster_inputs(key: str) -> dict[str, Any]:
 
 def axis_title(key: str, settings: Settings) -> str:
     """What is varied, with its unit. A sweep's distances are always in kilometres."""
-    extra = FIELDS[key].json_schema_extra if key in FIELDS else None
-    unit = str(extra.get("unit") if isinstance(extra, dict) else "")
-    unit = unit.replace("money", settings.costs.currency or "money")
+    unit = next((each.unit for each in shown_settings(settings, "km") if each.key == key), "")
     return f"{title_of(key)} ({unit})" if unit else title_of(key)
 
 
@@ -175,14 +178,11 @@ def _values(settings: Settings, key: str) -> list[Any]:
     if field and (field.annotation is bool or get_origin(field.annotation) is Literal):
         choices = list(get_args(field.annotation)) or [False, True]
         return st.multiselect(
-            label, choices, choices, format_func=value_text, help=field.description, key=kept
+            label, choices, choices, format_func=setting_text, help=meaning(key), key=kept
         )
-    now = dotted(settings)
-    now["costs.bus_per_km"], now["costs.bus_per_hour"] = settings.costs.bus_rates
-    why = _HELP.get(key)
-    if field:
-        why = f"{field.description} The scenario has {plain(value_text(now[key]))}."
-    return split_values(st.text_input(label, _suggestion(key, now.get(key)), help=why, key=kept))
+    now = next((each.exact for each in shown_settings(settings, "km") if each.key == key), None)
+    why = f"{meaning(key)} The scenario has {plain(value_text(now))}." if field else _HELP.get(key)
+    return split_values(st.text_input(label, _suggestion(key, now), help=why, key=kept))
 
 
 def _suggestion(key: str, now: Any) -> str:
@@ -216,36 +216,36 @@ def _methods(scenario: Scenario) -> list[Options]:
     return [offered[name].model_copy(update={"time_limit": limit}) for name in chosen]
 
 
-_SHOWN = "sweep-shown"
-_NEW = "new"
-
-
 def choose_sweep(sweeps: Sequence[Sweep]) -> Sweep | None:
     """Draw the picker. None asks for the form of a new sweep."""
     by_id = {sweep.id: sweep for sweep in sweeps}
-    wanted = st.query_params.get("sweep") or st.session_state.get(_SHOWN)
+    wanted = st.query_params.get("sweep") or recall("sweep")
     if wanted and wanted != _NEW and wanted not in by_id:
         st.info("That sweep is not saved here. It may have been deleted.")
     if not sweeps:
         return None
     shown = wanted if wanted == _NEW or wanted in by_id else sweeps[0].id
-    _show(shown)
-    st.session_state["sweep-picker"] = by_id[shown].id if shown in by_id else None
+    remember("sweep", shown)
+    st.session_state["sweep-picker"] = shown if shown in by_id else None
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.selectbox(
             "Saved sweeps",
             list(by_id),
             index=None,
             format_func=lambda sweep_id: _title(by_id[sweep_id]),
-            on_change=lambda: _show(st.session_state["sweep-picker"] or _NEW),
+            on_change=lambda: remember("sweep", st.session_state["sweep-picker"] or _NEW),
             placeholder="Open a saved sweep",
             label_visibility="collapsed",
             key="sweep-picker",
         )
-        st.button(
-            "New sweep", icon=":material/add:", on_click=_show, args=[_NEW], disabled=shown == _NEW
-        )
+        why_not = "Its form is below." if shown == _NEW else ""
+        button("New sweep", why_not, icon=":material/add:", on_click=remember, args=["sweep", _NEW])
     return by_id.get(shown)
+
+
+def _title(sweep: Sweep) -> str:
+    plan = sweep.plan
+    return f"{plan.name} · {plan.scenario.settings.name} · {when_text(plan.created)}"
 
 
 def new_sweep(*, is_first: bool) -> None:
@@ -257,26 +257,7 @@ def new_sweep(*, is_first: bool) -> None:
     scenario_line(scenario)
     for form in (trade_off_form, sweep_form) if len(scenario.links) else (sweep_form,):
         with st.container(border=True), guarded():
-            if started := form(scenario):
-                _show(started)
-                st.rerun()
-
-
-def forget_shown() -> None:
-    """Go back to showing the newest sweep."""
-    st.session_state.pop(_SHOWN, None)
-    st.query_params.pop("sweep", None)
-
-
-def _show(sweep_id: str) -> None:
-    st.session_state[_SHOWN] = sweep_id
-    if st.query_params.get("sweep") != sweep_id:
-        st.query_params["sweep"] = sweep_id
-
-
-def _title(sweep: Sweep) -> str:
-    plan = sweep.plan
-    return f"{plan.name} · {plan.scenario.settings.name} · {when_text(plan.created)}"
+            form(scenario)
 
 
 def sweep_progress(sweep: Sweep) -> None:
@@ -288,7 +269,8 @@ def sweep_progress(sweep: Sweep) -> None:
             _at_rest(sweep)
         if sweep.failed:
             with st.expander(f"{len(sweep.failed)} failed. The others were not affected."):
-                text_table([(run.name, run.error) for run in sweep.failed], header=("Point", "Why"))
+                failures = [(run.name, with_titles(run.error)) for run in sweep.failed]
+                text_table(failures, header=("Point", "Why"))
 
 
 @st.fragment(run_every=2)
@@ -328,12 +310,11 @@ def _at_rest(sweep: Sweep) -> None:
             label = "Retry the failed" if sweep.state == "finished" else "Resume"
             why = "Solves only what is left."
             if st.button(label, icon=":material/play_arrow:", type="primary", help=why):
-                start_sweep(sweep.id, **place)
-                st.rerun()
+                _start(sweep.id, **place)
         with st.popover("Delete", icon=":material/delete:"):
             if st.button("Delete this sweep and its runs for good"):
                 delete_sweep(sweep.id)
-                forget_shown()
+                remember("sweep", None)
                 st.rerun()
     if sweep.activity.error:
-        st.error(plain(sweep.activity.error), icon=":material/error:")
+        st.error(plain(with_titles(sweep.activity.error)), icon=":material/error:")

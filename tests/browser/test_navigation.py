@@ -1,0 +1,93 @@
+"""Moving between pages and views, and values that must outlast the move."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.runs.test_format_2 import GRAD, LINES, SAVED, SWEEP
+
+MILLBROOK = "b8c07cfe9edfe9b3"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def saved_work(server):
+    shutil.copytree(SAVED / "home", server.home, dirs_exist_ok=True)
+
+
+def view(tab):
+    return tab.page.locator(".st-key-view-tabs [role=tab][aria-selected=true]")
+
+
+def undone_by_one_back(tab, move, text):
+    """Make the move, wait for the text, and go back and forward again."""
+    tab.ready()
+    before, entries = tab.page.url, tab.page.evaluate("history.length")
+    move()
+    tab.see(text)
+    tab.ready()
+    after = tab.page.url
+    assert tab.page.evaluate("history.length") == entries + 1
+    for step, address in ((tab.page.go_back, before), (tab.page.go_forward, after)):
+        step()
+        tab.page.wait_for_timeout(500)
+        tab.ready()
+        # The open scenario and the current run come along, where the address named none.
+        assert tab.page.url.startswith(address)
+
+
+def test_another_scenario_opens_on_its_map(tab):
+    tab.open("scenario", scenario=MILLBROOK, part="Open another")
+    undone_by_one_back(tab, lambda: tab.click("Open the sample"), "Road travel comes from")
+    expect(view(tab)).to_have_text("Map")
+    undone_by_one_back(tab, lambda: tab.click("Open another"), "Your own files")
+    undone_by_one_back(tab, lambda: tab.click("Open the saved scenario"), "Road travel comes from")
+
+
+def test_cycles_are_scored_as_loops(tab):
+    tab.open("explore", run=GRAD, view="Routes")
+    undone_by_one_back(tab, lambda: tab.click("Score the cycles as loops"), "as loops.")
+    assert GRAD not in tab.page.url
+    expect(view(tab)).to_have_text("Routes")
+
+
+def test_a_point_a_button_the_menu_a_link_and_the_unit_are_each_one_move(tab):
+    tab.open("sweep", sweep=SWEEP, view="Sensitivity")
+    point = tab.page.locator(".vega-embed .role-mark.mark-symbol path").first
+    undone_by_one_back(tab, point.click, "Edit this design")
+    undone_by_one_back(tab, lambda: tab.click("Edit this design"), "Draw and change routes")
+    undone_by_one_back(tab, lambda: tab.go("Design"), "Name this run")
+    undone_by_one_back(tab, lambda: tab.click("Settings"), "Your own figures")
+    undone_by_one_back(tab, lambda: tab.click("miles"), "mph")
+
+
+def test_a_view_outlasts_a_change_of_page(tab):
+    tab.open("explore", run=LINES, view="Equity")
+    tab.go("Design")
+    tab.go("Explore")
+    expect(view(tab)).to_have_text("What changes for whom")
+
+
+@pytest.mark.parametrize(
+    ("path", "query", "label", "value"),
+    [
+        ("design", {}, "Budget ($)", "1179.2"),
+        ("design", {}, "Most stranded (%)", "2"),
+        ("scenario", {"part": "Settings"}, "Zone radius (km)", "1.8"),
+    ],
+)
+def test_a_box_has_its_value_though_a_rerun_beats_its_loading(tab, path, query, label, value):
+    held = []
+    tab.page.route("**/NumberInput*.js", lambda route: held.append(route))
+    address = "&".join(f"{name}={text}" for name, text in {**query, "scenario": MILLBROOK}.items())
+    tab.page.goto(f"{tab.url}/{path}?{address}")
+    finished = tab.page.locator("[data-test-script-state=notRunning]:has(h1)")
+    for unit in ("miles", "km"):
+        expect(finished).to_be_attached()
+        tab.click(unit)
+        tab.page.wait_for_url(lambda url, unit=unit: ("units=mi" in url) == (unit == "miles"))
+    expect(finished).to_be_attached()
+    (script,) = held
+    script.continue_()
+    tab.settle()
+    assert tab.page.get_by_role("spinbutton", name=label).input_value() == value
