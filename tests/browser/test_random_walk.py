@@ -1,0 +1,102 @@
+"""A seeded random walk over every page. Nothing may crash, and nothing may change unasked."""
+
+import os
+import shutil
+import time
+from random import Random
+
+import pytest
+
+from tests.browser.test_navigation import MILLBROOK
+from tests.browser.walker import Walker
+from tests.browser.witness import Witness
+from tests.runs.test_format_2 import DRAWN, GRAD, LINES, SAVED
+from tnda_core.runs import queue, store
+from tnda_core.runs.sweeps.sweep import cancel_sweep, list_sweeps
+from tnda_core.ui.navigation import PAGES
+
+SEED = int(os.environ.get("TNDA_WALK_SEED", "0"))
+SECONDS = float(os.environ.get("TNDA_WALK_SECONDS", "60"))
+TAB = "0123456789abcdef"
+SECONDS_A_RUN = 5
+
+
+class Walk:
+    """Visits the pages in turn, and checks all after each burst of steps."""
+
+    def __init__(self, server, tab):
+        self.server, self.tab, self.random = server, tab, Random(SEED)
+        self.walker, self.witness = Walker(tab, self.random), Witness(tab)
+        self._checked, self._first_seen = [0, 0], {}
+
+    def lap(self, most_bursts):
+        """Begin at the small scenario, with any saved work that was deleted put back."""
+        for saved in SAVED.glob("home/*/*"):
+            if not (own := self.server.home / saved.relative_to(SAVED / "home")).exists():
+                own.parent.mkdir(exist_ok=True)
+                (shutil.copytree if saved.is_dir() else shutil.copy)(saved, own)
+        self.walker.note("address")
+        run = self.random.choice((LINES, LINES, DRAWN, GRAD))
+        self.tab.open(scenario=MILLBROOK, run=run, tab=TAB)
+        self.check()
+        # Start comes last, since its buttons open a sample that is far larger.
+        titles = [title for title, _ in PAGES.values()]
+        for title in [*self.random.sample(titles[1:], len(titles) - 1), titles[0]]:
+            self.visit(title)
+            for _ in range(self.random.randint(2, most_bursts)):
+                self.walker.burst()
+                self.check()
+            yield
+
+    def visit(self, title):
+        self.walker.note("menu", title)
+        # A dialog may be in the way, and a user would shut it.
+        self.tab.page.keyboard.press("Escape")
+        self.tab.page.get_by_test_id("stTopNavLink").filter(has_text=title).last.dispatch_event(
+            "click"
+        )
+        self.check()
+
+    def check(self):
+        for _ in range(2):
+            self.tab.page.wait_for_timeout(200)
+            self.tab.settle()
+        self.tab.assert_no_crash()
+        assert self.tab.script_errors == []
+        for log in (self.server.log, *self.server.home.rglob("*.log")):
+            _, found, rest = log.read_text("utf-8").partition("Traceback")
+            assert not found, f"{log.name}: {found}{rest}"
+        # A page can look idle just before it reruns, so the burst before the last still counts.
+        self.witness.check(self.walker.steps[self._checked[-2] :])
+        self._checked.append(len(self.walker.steps))
+        self.cut_short(SECONDS_A_RUN)
+
+    def cut_short(self, seconds):
+        work = [(run, queue.cancel) for run in store.list_runs() if not run.sweep]
+        work += [(sweep, cancel_sweep) for sweep in list_sweeps()[0]]
+        for each, cancel in work:
+            now = time.monotonic()
+            if each.is_active and now - self._first_seen.setdefault(each.id, now) >= seconds:
+                cancel(each.id)
+
+
+@pytest.fixture
+def walk(fresh_server, new_tab):
+    walk = Walk(fresh_server, new_tab(fresh_server))
+    yield walk
+    walk.cut_short(0)
+
+
+def test_a_random_walk_meets_no_crash_and_changes_nothing_unasked(walk):
+    end = time.monotonic() + SECONDS
+    try:
+        # The first lap is brisk and whole, so that even a slow machine sees every page.
+        list(walk.lap(most_bursts=3))
+        while time.monotonic() < end:
+            for _ in walk.lap(most_bursts=15):
+                if time.monotonic() > end:
+                    break
+    finally:
+        steps = walk.walker.steps
+        print(f"TNDA_WALK_SEED={SEED}, {len(steps)} steps, at {walk.tab.page.url}")
+        print(*steps[-25:], sep="\n")

@@ -1,0 +1,149 @@
+"""What is stored and shown, and which steps of a walk may change which part of it."""
+
+import pickle
+import re
+from urllib.parse import parse_qsl, urlsplit
+
+from tnda_core.editing.draft import Editor
+from tnda_core.home import home
+from tnda_core.runs import store
+from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.ui.scenario.settings import _PLAIN_TITLES
+
+FIELD_ROLES = ("spinbutton", "textbox", "combobox", "checkbox", "part of a box")
+APPLYING = "Apply|Calibrate"
+# Each shows another setting in other terms, or is worked out from others.
+DERIVED = "Budget|Value of an hour|Theta"
+# Applying brings a released scenario up to date, calibrates, and writes out both bus costs.
+SET_BY_APPLYING = {
+    *("format", "description", "today.counted_riders", "choice.bias"),
+    *("limits.budget", "limits.budget_share", "costs.bus_per_km", "costs.bus_per_hour"),
+}
+_BOXES = """() => [...document.querySelectorAll('[data-testid=stMain] input[type=number]')]
+    .map((box) => [box.ariaLabel, box.ariaInvalid === 'true' ? null : box.value])"""
+
+
+class _Reader(pickle.Unpickler):
+    def persistent_load(self, key):
+        return key
+
+
+def did(steps, name, page=None, roles=("button",)):
+    """The steps on controls whose names begin with this pattern."""
+    return [
+        s for s in steps if s.role in roles and re.match(name, s.name) and page in (None, s.page)
+    ]
+
+
+def changed(before, after):
+    return {key for key in before.keys() | after.keys() if before.get(key) != after.get(key)}
+
+
+def touched(steps, key):
+    """Whether a box of the settings form that gives this setting was used."""
+    title = re.escape(_PLAIN_TITLES.get(key, FIELDS[key].title))
+    others = {"costs.theta": "|Value of an hour", "limits.budget_share": "|Budget"}
+    return did(steps, title + others.get(key, ""), "scenario", FIELD_ROLES)
+
+
+class Witness:
+    """`check` fails if anything has changed since its last call that the steps did not ask for."""
+
+    def __init__(self, tab):
+        self.tab = tab
+        self.runs, self.files, self.drafts, self.typed, self.boxes = {}, {}, {}, {}, {}
+        self.scenario = None
+
+    def check(self, steps):
+        address = dict(parse_qsl(urlsplit(self.tab.page.url).query))
+        work = {}
+        for path in home().glob("tabs/*/*.pickle"):
+            with path.open("rb") as file:
+                work[path] = _Reader(file).load()
+        self._saved_runs(steps)
+        self._saved_scenarios()
+        self._drafts(steps, {path: each for path, each in work.items() if isinstance(each, Editor)})
+        self._open_scenario(steps, address.get("scenario"))
+        self._typed_settings(steps, work)
+        self._boxes(steps, address)
+
+    def _saved_runs(self, steps):
+        runs = {run.id: run for run in store.list_runs() if run.state == "finished"}
+        for key, old in self.runs.items():
+            if (new := runs.get(key)) is None:
+                assert did(steps, "Delete"), f"{old.name} is gone"
+                continue
+            assert (new.design, new.settings) == (old.design, old.settings), f"{old.name} changed"
+            if not did(steps, "Save name and notes"):
+                assert (new.name, new.notes) == (old.name, old.notes), "A run was renamed"
+        self.runs = runs
+
+    def _saved_scenarios(self):
+        for path in home().glob("scenarios/*.json"):
+            settings = store.open_scenario(path.stem).settings
+            assert self.files.setdefault(path.stem, settings) == settings, f"{path.name} changed"
+
+    def _drafts(self, steps, editors):
+        edits = did(
+            steps, "(?!(Route|Design to edit)$)", "edit", (*FIELD_ROLES, "button", "picture")
+        )
+        names = {step.text.strip() for step in did(edits, "Route name", roles=["textbox"])}
+        for path, editor in editors.items():
+            old, new = self.drafts.get(path, editor.steps[0]), editor.draft
+            self.drafts[path] = new
+            if old == new or did(edits, "Undo|Redo|Save|Start from"):
+                continue
+            assert edits, f"A draft changed: {set(old.design.lines) ^ set(new.design.lines) or new}"
+            if [line.stops for line in old.design.lines] != [
+                line.stops for line in new.design.lines
+            ]:
+                continue
+            for was, now in zip(old.design.lines, new.design.lines, strict=True):
+                assert now.name in {was.name, *names}, f"{was.name!r} was renamed {now.name!r}"
+                # A button may recolour or retime a route, as a repair does. No other box may.
+                if not did(edits, ""):
+                    assert now.color == was.color, f"{was.name!r} was recoloured"
+                    is_timed = did(edits, "Headway", roles=FIELD_ROLES)
+                    assert now.buses_per_hour == was.buses_per_hour or is_timed, "A headway changed"
+
+    def _open_scenario(self, steps, key):
+        before, self.scenario = self.scenario, key
+        if before in (None, key):
+            return
+        moves = did(steps, "", roles=("back", "address", "link"))
+        others = did(steps, f"(?!{APPLYING})") + did(steps, "Design to edit", roles=FIELD_ROLES)
+        if moves or others or did(steps, "Apply the planning preset"):
+            return
+        assert did(steps, APPLYING), "Another scenario is open"
+        old, new = (dotted(store.open_scenario(each).settings) for each in (before, key))
+        typed = {name for changes in self.typed.values() for name in changes}
+        unasked = changed(old, new) - typed - SET_BY_APPLYING
+        assert [name for name in unasked if not touched(steps, name)] == [], "Nobody typed these"
+
+    def _typed_settings(self, steps, work):
+        for path, new in work.items():
+            if isinstance(new, dict) and new.keys() <= FIELDS.keys():
+                old, self.typed[path] = self.typed.get(path, {}), new
+                for key in changed(old, new):
+                    is_cleared = key not in new and did(steps, f"{APPLYING}|Discard")
+                    assert is_cleared or touched(steps, key), f"{key}: {old} became {new}"
+
+    def _boxes(self, steps, address):
+        """A number stays in its box through redraws, reloads and visits to other pages."""
+        for page, _, _, label in list(self.boxes):
+            fields = did(steps, "", page, FIELD_ROLES)
+            is_derived = page == "scenario" and fields and re.match(DERIVED, label)
+            is_reset = page == "scenario" and did(steps, f"{APPLYING}|Discard")
+            if is_derived or is_reset or any(same_box(step.name, label) for step in fields):
+                self.boxes = {k: v for k, v in self.boxes.items() if (k[0], k[3]) != (page, label)}
+        if (page := self.tab.path.strip("/")) in ("scenario", "design"):
+            for label, value in self.tab.page.evaluate(_BOXES):
+                key = (page, address.get("scenario"), address.get("units"), label)
+                if value is not None:
+                    was = self.boxes.setdefault(key, value)
+                    assert value == was, f"{label} went from {was!r} to {value!r}"
+
+
+def same_box(one, other):
+    """Labels differ by their unit."""
+    return one.partition(" (")[0] == other.partition(" (")[0]
