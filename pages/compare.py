@@ -16,14 +16,14 @@ from tnda_core.ui.compare.views import (
     side_by_side,
     trade_off,
 )
-from tnda_core.ui.downloads import Printer
+from tnda_core.ui.downloads import Picture
 from tnda_core.ui.frame import page
 from tnda_core.ui.navigation import open_view
 
-VIEWS: dict[str, Callable[[Comparison], Printer | None]] = {
+VIEWS: dict[str, Callable[[Comparison], Picture | None]] = {
     "Side by side": side_by_side,
     "Difference": difference,
-    "What changes for whom": lambda comparison: show_changes(choose_pair(comparison)[0]),
+    "What changes for whom": lambda comparison: show_changes(choose_pair(comparison)),
     "Trade-off": trade_off,
 }
 MOVED = {"Equity": ("What changes for whom", ""), "Figures": ("Side by side", FIGURES_FOLD)}

@@ -2,19 +2,13 @@
 
 import streamlit as st
 
-from tnda_core.maps.options import MapOptions
 from tnda_core.ui.downloads import design_downloads
 from tnda_core.ui.explore.access import access_view
 from tnda_core.ui.explore.bar import ExploreView, choose_subject, lead_with_scorecard
-from tnda_core.ui.explore.details import (
-    FIGURES_FOLD,
-    REPLAY_FOLD,
-    changes_view,
-    details_view,
-    shuttles_view,
-)
+from tnda_core.ui.explore.details import FIGURES_FOLD, REPLAY_FOLD, changes_view, details_view
 from tnda_core.ui.explore.journeys import journeys_view
 from tnda_core.ui.explore.network import network_view, routes_view
+from tnda_core.ui.explore.shuttles import shuttles_view
 from tnda_core.ui.frame import page
 from tnda_core.ui.map_view import map_options
 from tnda_core.ui.navigation import open_view
@@ -40,7 +34,5 @@ with page("Explore", "What a design looks like, whom it serves and what it costs
     subject = choose_subject(bar)
     explored = lead_with_scorecard(subject, bar)
     on_screen = VIEWS[open_view(list(VIEWS), "view", MOVED)](explored)
-    options = on_screen if isinstance(on_screen, MapOptions) else map_options()
-    picture = on_screen if callable(on_screen) else None
     with bar:
-        design_downloads(subject.evaluation, subject.name, options, subject.run, picture=picture)
+        design_downloads(explored.appraisal, on_screen or map_options(), subject.run)

@@ -8,13 +8,14 @@ import html
 import io
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tnda_core.analysis.appraisal import Appraisal, appraise
 from tnda_core.analysis.routes import route_table
-from tnda_core.analysis.scorecard import caveats, comparison_table, scorecard_of
+from tnda_core.analysis.scorecard import comparison_table, scorecard_table
 from tnda_core.errors import Fault, InputError
 from tnda_core.maps.options import LAYERS, MapOptions
 from tnda_core.model.evaluation import Evaluation
@@ -41,10 +42,13 @@ def scorecard(
 ) -> pd.DataFrame:
     """The figures that sum a design up: riders, time, fleet, cost and traffic.
 
+    Where the scenario has a feed, this and every other table, map and file is by timetable, however
+    the evaluation was scored. Drivers won then count from today.
+
     Args:
         evaluation: The scored design.
         against: Another to set it beside. By default that is today, if the scenario has a feed.
-            Where either is scored by timetable, the other is scored again in that way.
+            With no feed, both are scored by timetable if either was.
         unit: "km" or "mi".
         simulation: What `simulate` gave for this design. Without it, the shuttles needed are NaN.
 
@@ -53,14 +57,9 @@ def scorecard(
         their `Change`, any `Flag` on a value outside real-world ranges, and the `Meaning`.
         `attrs["caveats"]` lists the warnings and assumptions that go with it.
     """
-    _require(evaluation, unit)
-    if against is not None:
-        _require(against, name="against")
-    if not isinstance(simulation, Simulation | None):
-        raise InputError(Fault(_is_a("simulation", simulation), "Give what simulate returns."))
-    card = scorecard_of(evaluation, against, unit=unit, simulation=simulation)
-    table = card.table()
-    table.attrs["caveats"] = [text for _, text in caveats(evaluation, card=card)]
+    appraisal = _appraised(evaluation, against, unit, simulation)
+    table = scorecard_table(appraisal)
+    table.attrs["caveats"] = list(map(str, appraisal.notices))
     return table
 
 
@@ -68,8 +67,8 @@ def compare(evaluations: Mapping[str, Evaluation], *, unit: DistanceUnit = "km")
     """Several designs' scorecards, side by side.
 
     Args:
-        evaluations: The scored designs, by the names to head their columns. If one is today, or is
-            scored by timetable, all are scored by timetable. Drivers won then count from today.
+        evaluations: The scored designs, by the names to head their columns. If one is scored by
+            timetable, or its scenario has a feed, all are scored by timetable.
         unit: "km" or "mi".
 
     Returns:
@@ -79,7 +78,9 @@ def compare(evaluations: Mapping[str, Evaluation], *, unit: DistanceUnit = "km")
         raise InputError('Give the designs by name, as {"mine": evaluation, "today": today}.')
     for name, evaluation in evaluations.items():
         _require(evaluation, unit, name=f"design {name!r}")
-    return comparison_table(evaluations, unit)
+    timetable = any(map(_is_by_timetable, evaluations.values()))
+    found = {name: appraise(each, timetable=timetable) for name, each in evaluations.items()}
+    return comparison_table([replace(each, name=name, unit=unit) for name, each in found.items()])
 
 
 def routes(evaluation: Evaluation, *, unit: DistanceUnit = "km") -> pd.DataFrame:
@@ -91,10 +92,9 @@ def routes(evaluation: Evaluation, *, unit: DistanceUnit = "km") -> pd.DataFrame
 
     Returns:
         A row a route, by its number: headway, stops, round trip, buses, hours, cost, boardings and
-        peak load. `evaluation.hops` has the loads along the way.
+        peak load. The `hops` of `geodata` have the loads along the way.
     """
-    _require(evaluation, unit)
-    return route_table(evaluation, unit).set_index("Route")
+    return route_table(_appraised(evaluation, unit=unit).evaluation, unit).set_index("Route")
 
 
 def geodata(evaluation: Evaluation) -> dict[str, "GeoDataFrame"]:
@@ -108,8 +108,7 @@ def geodata(evaluation: Evaluation) -> dict[str, "GeoDataFrame"]:
     """
     from tnda_core.export.gis import gis_layers
 
-    _require(evaluation)
-    return gis_layers(evaluation)
+    return gis_layers(_appraised(evaluation))
 
 
 def plot(
@@ -137,8 +136,10 @@ def plot(
 
     from tnda_core.export.print_map import print_maps
 
-    drawn = _map(evaluation, layers, unit)
-    picture = imread(io.BytesIO(print_maps([drawn], ".png", str(title))))
+    appraisal = _appraised(evaluation, unit=unit)
+    picture = imread(
+        io.BytesIO(print_maps([_map(appraisal, layers)], ".png", [appraisal], str(title)))
+    )
     figure = Figure(figsize=(_A4_INCHES, _A4_INCHES * picture.shape[0] / picture.shape[1]))
     axes = figure.add_axes((0, 0, 1, 1))
     axes.imshow(picture)
@@ -183,7 +184,8 @@ def explore(
     """
     if not isinstance(height, int) or height < 100:
         raise InputError(f"height is {height!r}. It should be a whole number, 100 or more.")
-    return InteractiveMap(_page(_map(evaluation, layers, unit), height), height + _CREDITS_PIXELS)
+    drawn = _map(_appraised(evaluation, unit=unit), layers)
+    return InteractiveMap(_page(drawn, height), height + _CREDITS_PIXELS)
 
 
 def _page(drawn: "Map", height: int) -> str:
@@ -203,7 +205,12 @@ def _page(drawn: "Map", height: int) -> str:
 
 
 def save(
-    evaluation: Evaluation, path: str | os.PathLike[str], *, result: Result | None = None
+    evaluation: Evaluation,
+    path: str | os.PathLike[str],
+    *,
+    result: Result | None = None,
+    against: Evaluation | None = None,
+    simulation: Simulation | None = None,
 ) -> None:
     """Write a design to a file, as `--export` does.
 
@@ -212,21 +219,46 @@ def save(
         path: Its suffix names the format: .png, .svg or .pdf for a map, .html or .report.pdf for
             the report, .xlsx, .gpkg, .geojson, .zip for GTFS, and .json or .csv for a design file.
         result: What `solve` returned, to have the facts of the run in a report or a workbook.
+        against: As for `scorecard`.
+        simulation: As for `scorecard`. Without it, a report or a workbook simulates the shuttles.
     """
-    from tnda_core.export.files import export
+    from tnda_core.export.files import check_export_path, export, ready_for
 
-    _require(evaluation)
     if not isinstance(path, str | os.PathLike):
         raise InputError(Fault(_is_a("path", path), 'Give a file\'s name, such as "map.png".'))
     if not isinstance(result, Result | None):
         raise InputError(Fault(_is_a("result", result), "Give what solve returns."))
-    export(evaluation, path, result=result)
+    check_export_path(path)
+    appraisal = replace(_appraised(evaluation, against, "km", simulation), result=result)
+    export(ready_for(appraisal, [path]), path)
 
 
-def _map(evaluation: Evaluation, layers: Iterable[str] | None, unit: DistanceUnit) -> "Map":
+def _appraised(
+    evaluation: Evaluation,
+    against: Evaluation | None = None,
+    unit: DistanceUnit = "km",
+    simulation: Simulation | None = None,
+) -> Appraisal:
+    _require(evaluation, unit)
+    if not isinstance(simulation, Simulation | None):
+        raise InputError(Fault(_is_a("simulation", simulation), "Give what simulate returns."))
+    if against is None:
+        return replace(appraise(evaluation), unit=unit, simulation=simulation)
+    _require(against, name="against")
+    timetable = _is_by_timetable(evaluation) or _is_by_timetable(against)
+    own, other = (appraise(each, timetable=timetable) for each in (evaluation, against))
+    other = other if against.is_today else replace(other, name="Other design")
+    return replace(own.against(other), unit=unit, simulation=simulation)
+
+
+def _is_by_timetable(evaluation: Evaluation) -> bool:
+    return evaluation.scoring == "timetable" or evaluation.scenario.today is not None
+
+
+def _map(appraisal: Appraisal, layers: Iterable[str] | None) -> "Map":
     from tnda_core.maps.views import design_map
 
-    _require(evaluation, unit)
+    evaluation, unit = appraisal.evaluation, appraisal.unit
     if layers is None:
         return design_map(evaluation, MapOptions(unit=unit))
     names = (

@@ -1,17 +1,13 @@
 """The expected values come from the table in road.py."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from tests.analysis.road import ONE_LINE, TRIPS, planned, scored
-from tnda_core.analysis.figures import (
-    OBJECTIVE_PARTS,
-    TRAFFIC,
-    design_figures,
-    figure_table,
-    without_buses,
-)
+from tnda_core.analysis.appraisal import appraise
+from tnda_core.analysis.figures import OBJECTIVE_PARTS, TRAFFIC
 from tnda_core.analysis.places import (
     arc_figures,
     arc_table,
@@ -20,6 +16,7 @@ from tnda_core.analysis.places import (
     stop_figures,
     stop_table,
 )
+from tnda_core.analysis.scorecard import paper_table
 from tnda_core.units import Figure
 
 ON_PAPER = {
@@ -64,8 +61,12 @@ ON_PAPER = {
 }
 
 
+def paper_figures(evaluation, unit="km"):
+    return replace(appraise(evaluation), unit=unit).paper_figures
+
+
 def values(evaluation, unit="km"):
-    return {key: figure.value for key, figure in design_figures(evaluation, unit).items()}
+    return {key: figure.value for key, figure in paper_figures(evaluation, unit).items()}
 
 
 def by_label(figures):
@@ -102,10 +103,11 @@ def test_shares_walkers_and_the_stranded_are_counted_as_people():
 def test_zones_are_part_of_the_cost_and_stay_when_the_buses_go():
     zoned = {"feeders.zone_km": 2.5, "feeders.zone_per_hour": 10}
     evaluation = planned(zoned, ONE_LINE.changed(zones=["C"]))
-    figures = design_figures(evaluation)
+    figures = paper_figures(evaluation)
     assert figures["zone_cost"].text == "€20"
     assert figures["agency_cost"].value == pytest.approx(176 + 20 + 4.75 * 2 + 100)
-    assert without_buses(evaluation).zones == ("C",)
+    assert figures["operating_cost"].value == pytest.approx(176 + 20 + 4.75 * 2)
+    assert appraise(evaluation).without_buses().evaluation.zones == ("C",)
 
 
 def test_a_line_shows_at_its_stops_and_a_walk_is_no_boarding():
@@ -124,7 +126,7 @@ def test_miles_change_the_distances_and_nothing_else():
     lengths = (*TRAFFIC, "car_saved")
     expected = ON_PAPER | {key: ON_PAPER[key] / 1.609344 for key in lengths}
     assert values(scored(), "mi") == pytest.approx(expected)
-    assert design_figures(scored(), "mi")["car_saved"].text == "75 mi"
+    assert paper_figures(scored(), "mi")["car_saved"].text == "75 mi"
 
 
 def test_the_multiplier_scales_riders_but_not_buses():
@@ -141,15 +143,14 @@ def test_scooters_cost_nothing_and_scooter_only_riders_pay_no_fare():
 
 
 def test_a_mean_over_nobody_is_blank():
-    figures = design_figures(scored(trips=TRIPS[:2]))
+    figures = paper_figures(scored(trips=TRIPS[:2]))
     assert math.isnan(figures["adopter_minutes"].value)
     assert (figures["adoption_rate"].text, figures["adopters"].text) == ("–", "0")
 
 
 def test_the_table_sets_designs_beside_the_first():
-    design = scored()
-    designs = {"No buses": without_buses(design), "Unit": design}
-    row = figure_table(designs, differences=True).loc["adopters"]
+    design = replace(appraise(scored()), name="Unit")
+    row = paper_table([design.without_buses(), design]).loc["adopters"]
     assert row.tolist() == ["Adoption", "Adopters", "riders", 16, 11, -5]
     assert row.index.is_unique
 

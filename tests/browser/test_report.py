@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.analysis.road import AWKWARD, awkward, position
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.export.files import export
 from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
 from tnda_core.maps.options import MapOptions
@@ -36,7 +37,7 @@ def pixel(page, stop, on_map=0):
 
 def test_the_report_asks_for_nothing_and_shows_names_as_text(page, tmp_path):
     evaluation, path, requests = awkward(), tmp_path / "report.html", []
-    export(evaluation, path)
+    export(appraise(evaluation), path)
     page.on("request", lambda request: requests.append(request.url))
     page.goto(path.as_uri())
     drawn(page)

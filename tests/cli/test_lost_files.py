@@ -127,7 +127,7 @@ for name, sizes in (("out.gpkg", (512, 30_000, 90_000, 120_000)), ("out.xlsx", (
     for size in sizes:
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
         try:
-            export(evaluation, name)
+            export(appraise(evaluation), name)
         except TndaError as error:
             print(error)
         gc.collect()

@@ -2,6 +2,7 @@ import pytest
 
 from tests.ui.grid_town import grid_town
 from tests.ui.line_city import LOOP, THERE_AND_BACK, line_city
+from tnda_core.api import evaluate
 from tnda_core.editing.draft import DesignDraft, Editor
 from tnda_core.editing.edits import switch_zone
 from tnda_core.scenario.design import Design
@@ -148,7 +149,7 @@ def test_a_wrong_click_changes_nothing_and_the_action_goes_on(action, stop):
 
 def test_locks_stay_on_their_lines_when_another_is_deleted():
     draft = drawn("AC", "DF", "GI").draft
-    first, second, third = draft.evaluation.routes
+    first, second, third = evaluate(draft.scenario, draft.design).routes
     draft = draft.locking_route(first, locked=True).locking_route(third, locked=True)
     assert [line.name for line in draft.without(second).lock_open.lines] == ["1", "3"]
     assert [line.name for line in draft.without(first).lock_open.lines] == ["3"]
@@ -180,11 +181,14 @@ def test_locks_move_with_a_hub_and_undo_brings_the_scenario_back():
 
 def test_lines_starts_from_the_draft_and_its_result_keeps_the_locks():
     draft = with_zone(with_zone(drawn("AC", "DF").draft, "A"), "I").locking_zone("I", locked=True)
-    draft = draft.locking_route(draft.evaluation.routes[1], locked=True)
+    draft = draft.locking_route(evaluate(draft.scenario, draft.design).routes[1], locked=True)
     options = draft.with_locks(Options(algorithm="lines"))
     assert options.start == draft.design
     assert options.lock_open == Design(lines=draft.design.lines[1:], zones=["I"])
-    assert DesignDraft.solved(draft.scenario, draft.design, options) == draft
+    assert (
+        DesignDraft.saved(draft.scenario, draft.design, options.lock_open, options.lock_closed)
+        == draft
+    )
 
 
 def test_the_methods_for_arcs_run_the_zones_as_they_were_switched():

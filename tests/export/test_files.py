@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from tests.analysis.road import AWKWARD, LINE, arcs_of, awkward, position, scored, town
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate
 from tnda_core.errors import InputError
 from tnda_core.export import workbook
@@ -35,13 +36,15 @@ STARTS = {
 
 
 def sheets(evaluation, **options):
-    return pd.read_excel(io.BytesIO(export_bytes(evaluation, ".xlsx", **options)), sheet_name=None)
+    return pd.read_excel(
+        io.BytesIO(export_bytes(appraise(evaluation), ".xlsx", **options)), sheet_name=None
+    )
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_the_design_with_no_buses_is_written_in_the_format_of_its_suffix(suffix, tmp_path):
     path = tmp_path / "new folder" / f"design{suffix.upper()}"
-    export(scored(design=Design()), path)
+    export(appraise(scored(design=Design())), path)
     assert path.read_bytes().startswith(STARTS[suffix])
     assert list(path.parent.iterdir()) == [path]
 
@@ -76,12 +79,12 @@ def test_checking_a_path_needs_no_heavy_library():
 
 
 def test_the_csv_reads_back_as_the_design():
-    assert read_design(export_bytes(scored(), ".csv"), town()) == LINE
+    assert read_design(export_bytes(appraise(scored()), ".csv"), town()) == LINE
 
 
 def test_the_geopackage(tmp_path):
     path = tmp_path / "design.gpkg"
-    export(awkward(), path)
+    export(appraise(awkward()), path)
     layers = {name: gpd.read_file(path, layer=name) for name in gpd.list_layers(path)["name"]}
     sizes = {name: len(layer) for name, layer in layers.items()}
     assert sizes.items() >= {"hubs": 3, "bus_arcs": 2, "cycles": 1, "stops": 6}.items()
@@ -99,14 +102,14 @@ def test_the_geopackage(tmp_path):
 def test_a_geopackage_with_no_buses_replaces_the_old_one_and_keeps_its_layers(tmp_path):
     path = tmp_path / "design.gpkg"
     for design in (LINE, Design()):
-        export(scored(design=design), path)
+        export(appraise(scored(design=design)), path)
     kinds = dict(gpd.list_layers(path).to_numpy())
     assert (kinds["bus_arcs"], kinds["cycles"], len(kinds)) == ("LineString", "LineString", 9)
     assert gpd.read_file(path, layer="bus_arcs").empty
 
 
 def test_the_geojson():
-    features = json.loads(export_bytes(awkward(), ".geojson"))["features"]
+    features = json.loads(export_bytes(appraise(awkward()), ".geojson"))["features"]
     assert [f["properties"]["layer"] for f in features] == ["bus_arcs"] * 2 + ["hubs"] * 3
     arc = features[0]
     assert arc["geometry"]["coordinates"] == [[*position("A")], [*position("B")]]
@@ -130,7 +133,7 @@ def test_reports_give_the_settings_in_their_unit_and_the_designs_notes_and_proof
 
 
 def test_names_stay_text_in_the_workbook():
-    book = openpyxl.load_workbook(io.BytesIO(export_bytes(awkward(), ".xlsx")))
+    book = openpyxl.load_workbook(io.BytesIO(export_bytes(appraise(awkward()), ".xlsx")))
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert {cell.data_type for cell in cells} == {"s", "n"}
     assert {*AWKWARD.values(), "=1+1", "=2+2"} <= {cell.value for cell in cells}

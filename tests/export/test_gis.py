@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 from tests.analysis.road import ONE_LINE, planned, position
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate_today
 from tnda_core.export.gis import geojson_bytes, geopackage_bytes, gis_layers
 from tnda_core.export.gtfs import gtfs_bytes
@@ -13,7 +14,9 @@ from tnda_core.scenario.design import Design
 
 
 def test_routes_hops_shares_and_the_stranded():
-    layers = gis_layers(planned({"limits.riders_per_bus": 2}), ["The run was cut short."])
+    layers = gis_layers(
+        appraise(planned({"limits.riders_per_bus": 2})).told("The run was cut short.", "run")
+    )
     (route,) = layers["routes"].itertuples()
     assert (route.name, route.kind, route.headway_minutes) == ("7", "line", 30)
     assert list(route.geometry.geoms[0].coords) == [position(stop) for stop in "ABQ"]
@@ -32,14 +35,14 @@ def test_both_files_hold_the_layers(tmp_path, kind):
     evaluation = planned({"feeders.zone_km": 3}, design)
     if kind == "today":
         evaluation = evaluate_today(replace(evaluation.scenario, today=gtfs_bytes(planned())))
-    layers, path = gis_layers(evaluation), tmp_path / "design.gpkg"
-    path.write_bytes(geopackage_bytes(evaluation))
+    layers, path = gis_layers(appraise(evaluation)), tmp_path / "design.gpkg"
+    path.write_bytes(geopackage_bytes(appraise(evaluation)))
     for name, layer in layers.items():
         read = gpd.read_file(path, layer=name)
         assert (len(read), list(read), read.crs.to_epsg()) == (len(layer), list(layer), 4326)
     assert (len(layers["routes"]), len(layers["zones"])) == (kind != "nothing", kind == "zones")
     assert all(zone.contains(shapely.Point(position("R"))) for zone in layers["zones"].geometry)
-    collection = json.loads(geojson_bytes(evaluation))
+    collection = json.loads(geojson_bytes(appraise(evaluation)))
     found = {feature["properties"]["layer"] for feature in collection["features"]}
     assert found == {name for name, layer in layers.items() if len(layer)} - {"notes"}
     assert [note["text"] for note in collection["notes"]] == layers["notes"]["text"].tolist()

@@ -10,6 +10,7 @@ import pytest
 import shapely
 
 from tests.analysis.road import AWKWARD, NO_SHUTTLES, arcs_of, awkward, position, scored, town
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate, evaluate_today, load
 from tnda_core.editing.edits import frequencies, open_arcs
 from tnda_core.export.files import export
@@ -20,7 +21,7 @@ from tnda_core.scenario.design import Design, Line
 @pytest.fixture
 def feed_of(tmp_path):
     def exported(evaluation):
-        export(evaluation, tmp_path / "feed.zip")
+        export(appraise(evaluation), tmp_path / "feed.zip")
         verdict = gtfs_guru.validate(str(tmp_path / "feed.zip"))
         if evaluation.routes or evaluation.zones:
             assert {notice.code for notice in verdict.errors()} == set()

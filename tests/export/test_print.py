@@ -1,11 +1,13 @@
 import io
 import xml.etree.ElementTree as ET
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from tests.analysis.road import AWKWARD, awkward, position, scored
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.export.files import export_bytes
 from tnda_core.export.print_map import print_maps
 from tnda_core.maps.options import LAYERS, MapOptions
@@ -30,7 +32,9 @@ def pixels(png):
 
 def test_title_legend_credits_and_names_are_plain_text():
     options = MapOptions(tuple(LAYERS.keys() - {"routes"}), marked_stops=tuple(AWKWARD))
-    found = texts(export_bytes(awkward(), ".svg", options=options, title="$x^$ 東京\x01"))
+    found = texts(
+        export_bytes(replace(appraise(awkward()), title="$x^$ 東京\x01"), ".svg", options)
+    )
     assert {"$x^$ 東京", "Bus riders, each way", "@@type <u>", *AWKWARD.values()} <= found.keys()
     assert "<img src=x> $b$. Made with TN-DA Studio." in found
     assert any(text.startswith("=2+2. ") for text in found)
@@ -39,10 +43,10 @@ def test_title_legend_credits_and_names_are_plain_text():
 @pytest.mark.parametrize(("unit", "km"), [("km", 1), ("mi", 1.609344)])
 def test_the_scale_bar_measures_the_map(unit, km):
     options = MapOptions(("arcs",), unit=unit)
-    found = texts(export_bytes(scored(), ".svg", options=options))
+    found = texts(export_bytes(appraise(scored()), ".svg", options=options))
     (label,) = (text for text in found if text.endswith(f" {unit}"))
     points_a_km = (found[label] - found["0"]) / (float(label.split()[0]) * km)
-    picture = pixels(export_bytes(scored(), ".png", options=options))
+    picture = pixels(export_bytes(appraise(scored()), ".png", options=options))
     on_the_map = picture[:, : int(0.75 * picture.shape[1])]
     bus = np.flatnonzero((on_the_map == channels(palette().bus)).all(axis=2).any(axis=0))
     true_km = great_circle_km(*position("A")[::-1], *position("B")[::-1])
@@ -87,6 +91,6 @@ def test_long_text_wraps_without_loss():
 
 def test_the_footer_keeps_its_sentences_apart():
     evaluation = scored({"description": "A town (draft)", "credits": "City data"})
-    found = texts(export_bytes(evaluation, ".svg"))
+    found = texts(export_bytes(appraise(evaluation), ".svg"))
     assert "City data. Made with TN-DA Studio." in found
     assert any(text.startswith("A town (draft). ") for text in found)

@@ -11,22 +11,23 @@ import pandas as pd
 import pytest
 
 from tests.analysis.road import NO_SHUTTLES, ONE_LINE, awkward, planned, scored, town
+from tnda_core import simulate
+from tnda_core.analysis import appraisal
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate, evaluate_today
 from tnda_core.editing.edits import set_headway
-from tnda_core.export import document, dossier
+from tnda_core.export import document
 from tnda_core.export.document import Paper, Paragraph, Section, TextTable
 from tnda_core.export.files import export_bytes
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.report import board_paper
-from tnda_core.maps.options import MapOptions
 from tnda_core.scenario.scenario import join_caveats
-from tnda_core.simulation.study import simulation_of
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Result
 
 
 def sections(evaluation):
-    paper = board_paper(dossier.Dossier(evaluation, None, None, MapOptions(), "", 40, "", ""))
+    paper = board_paper(appraise(evaluation).simulated())
     return {section.title: section.blocks for section in paper.sections}
 
 
@@ -81,12 +82,12 @@ def test_today_has_a_report_of_its_own():
 
 
 def test_the_fleet_is_simulated_unless_that_would_take_long(monkeypatch):
-    fleet = str(simulation_of(scored()).fleet)
+    fleet = str(simulate(scored().scenario, scored()).fleet)
     found = sections(scored())
     assert rows(found["The fleet"])["Vehicles"] == (fleet,)
     assert f"puts the shuttle fleet at {fleet}," in prose(found["Summary"])
-    monkeypatch.setattr(dossier, "MOST_SIMULATED_RIDES", 5)
-    assert "has 48 shuttle rides" in prose(sections(scored())["The fleet"])
+    monkeypatch.setattr(appraisal, "MOST_SIMULATED_RIDES", 5)
+    assert "at most 5 rides, and not 48" in prose(sections(scored())["Summary"])
 
 
 def test_warnings_name_stops_and_settings_as_a_board_knows_them():
@@ -96,7 +97,7 @@ def test_warnings_name_stops_and_settings_as_a_board_knows_them():
 
 
 def test_the_page_keeps_names_as_text_and_needs_no_network():
-    page = export_bytes(awkward(), ".html").decode()
+    page = export_bytes(appraise(awkward()), ".html").decode()
     paper = page.partition("<script>")[0]
     assert "&lt;b&gt;x&lt;/b&gt;&lt;/script&gt;" in paper
     assert "<b>x</b>" not in page and "<img src=x>" not in page
@@ -131,7 +132,7 @@ def test_warnings_and_the_imports_caveats_follow_a_result(suffix, pages, tmp_pat
         warnings=("The run was cut short.",),
     )
     path = tmp_path / f"design{suffix}"
-    path.write_bytes(data := export_bytes(evaluation, suffix, result=result))
+    path.write_bytes(data := export_bytes(replace(appraise(evaluation), result=result), suffix))
     read = {
         ".report.pdf": lambda: " ".join(pages[0]),
         ".xlsx": lambda: " ".join(pd.read_excel(path, "Caveats")["Text"]),

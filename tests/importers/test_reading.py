@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from tests.importers.town import refusal
 from tnda_core import Design, InputError, evaluate, load
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.cli.commands import app
 from tnda_core.export.files import export
 from tnda_core.importers.options import flag, form_of, takes_several
@@ -166,8 +167,8 @@ def test_the_exports_read_back(town):
     scenario = town.imported().scenario
     evaluation = evaluate(scenario, Design.of([("A", "E", 4), ("E", "A", 4)]))
     book, layers = town.folder / "report.xlsx", town.folder / "design.gpkg"
-    export(evaluation, book)
-    export(evaluation, layers)
+    export(appraise(evaluation), book)
+    export(appraise(evaluation), layers)
     imported = town.imported(stops=layers, trips=book, hubs=book, hub=()).scenario
     files = scenario_files(scenario)
     del files["trips.csv"], files["hubs.csv"]

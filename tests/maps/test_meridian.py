@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 from tests.analysis import road
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.export.files import export_bytes
 from tnda_core.maps.options import LAYERS, MapOptions
 from tnda_core.maps.shapes import central_meridian
@@ -38,10 +39,10 @@ def test_every_layer_stays_with_the_town(across):
 
 
 def test_gis_lines_are_cut_at_the_meridian(across):
-    features = json.loads(export_bytes(across, ".geojson"))["features"]
+    features = json.loads(export_bytes(appraise(across), ".geojson"))["features"]
     line = shapely.geometry.shape(features[0]["geometry"])
     assert (len(line.geoms), line.length) == (2, pytest.approx(10 / 55.6))
-    assert export_bytes(across, ".gpkg").startswith(b"SQLite")
+    assert export_bytes(appraise(across), ".gpkg").startswith(b"SQLite")
 
 
 @pytest.mark.parametrize(

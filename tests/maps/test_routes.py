@@ -6,6 +6,7 @@ import pytest
 from tests.analysis.road import NO_SHUTTLES, ONE_LINE, planned, position, scored, town
 from tests.export.test_print import texts
 from tests.maps.test_layers import EVERYTHING, layer, sent
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate, evaluate_today, load
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.print_map import print_maps
@@ -22,7 +23,7 @@ def line(stops, buses=2, **more):
 
 
 def printed(drawn):
-    return texts(print_maps([drawn], ".svg"))
+    return texts(print_maps([drawn], ".svg", list(map(appraise, drawn.evaluations))))
 
 
 def test_lines_have_their_colours_badges_and_widths():
@@ -155,7 +156,11 @@ def test_who_loses_and_which_stops_lose_service():
 
 def test_a_printed_map_splits_its_riders_and_carries_the_warnings():
     drawn = design_map(scored(design=Design(), line=None), MapOptions())
-    said = " ".join(texts(print_maps([drawn], ".svg", run_warnings=["Cut short."])))
+    said = " ".join(
+        texts(
+            print_maps([drawn], ".svg", [appraise(drawn.evaluations[0]).told("Cut short.", "run")])
+        )
+    )
     assert "16 of 16 drivers ride: 0 by bus or rail and 16 by door-to-door shuttle only." in said
     assert "Cut short." in said
     assert "100% of drivers switch" in said

@@ -5,7 +5,6 @@ import pytest
 from tests.simulation.replay import broken_rules
 from tests.simulation.towns import asked, random_town, street
 from tnda_core import Design, InputError, Scenario, TndaError, evaluate, simulate
-from tnda_core.simulation.study import simulation_of
 
 BUS = Design.of([("B", "E", 4), ("E", "B", 4)])
 DEAR = {"costs__shuttle_per_km": 5}
@@ -129,12 +128,9 @@ def test_it_reports_progress_and_can_be_cancelled():
     )
 
 
-def test_an_evaluation_is_simulated_once():
-    first = simulation_of(evaluate(zoned(), BUS))
-    assert simulation_of(evaluate(zoned(), BUS)) is first
-    dearer = simulation_of(evaluate(zoned(feeders__vehicle_per_hour=130), BUS))
-    assert dearer.cost == 2 * first.cost
-    assert simulation_of(evaluate(zoned(), BUS.changed(zones=[]))) is None
+def test_the_cost_follows_the_rate_of_a_vehicle():
+    dearer = simulate(zoned(feeders__vehicle_per_hour=130), BUS)
+    assert dearer.cost == 2 * simulate(zoned(), BUS).cost
 
 
 @pytest.mark.parametrize(

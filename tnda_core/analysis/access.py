@@ -27,6 +27,7 @@ from tnda_core.model.timetable.scoring import NO_FEEDERS
 from tnda_core.model.timetable.today import TodaysBuses
 from tnda_core.model.zones import Access, walks_between, zone_members
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.units import Figure, change_text
 
 THRESHOLDS = (30, 45, 60)
 FREQUENT_BUSES_PER_HOUR = 4.0
@@ -200,3 +201,24 @@ def _by_feeder(access: Access) -> dict[int, tuple[Ints, Floats]]:
     ends, first = np.unique(end, return_index=True)
     parts = zip(np.split(start, first[1:]), np.split(labels, first[1:]), strict=True)
     return dict(zip(ends.tolist(), parts, strict=True))
+
+
+def access_rows(access: AccessChange, names: Sequence[str]) -> list[tuple[str, ...]]:
+    """The summary as text, under a row of headings. `names` are of one network, or of two."""
+    rows = [("", *names, "Change")]
+    for measure, before, after, unit in access.summary.to_numpy():
+        old, new = (
+            Figure(measure, 100 * n, "%", digits=1) if unit == "share" else Figure(measure, n)
+            for n in (before, after)
+        )
+        rows.append((measure, old.text, new.text, change_text(new, old)))
+    return rows if names[1:] else [row[:2] for row in rows]
+
+
+def access_note(scenario: Scenario) -> str:
+    """What to say under those rows."""
+    stand_in = "The scenario has no count of jobs, so the ends of its journeys stand for them. "
+    return ("" if opportunities(scenario).name == "jobs" else stand_in) + (
+        "The figures are for the mean person, by the quickest path, with walks and waits. Frequent "
+        f"service is a bus at least every {60 / FREQUENT_BUSES_PER_HOUR:g} minutes, within a walk."
+    )

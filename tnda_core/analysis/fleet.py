@@ -6,7 +6,7 @@ import pandas as pd
 
 from tnda_core.scenario.scenario import names_by_id
 from tnda_core.simulation.fleet import SERVED_SHARE, SPARE_RIDE_MINUTES
-from tnda_core.simulation.study import Simulation
+from tnda_core.simulation.study import Simulation, serves_enough
 from tnda_core.units import KM_PER_UNIT, DistanceUnit
 
 _FIGURES = {
@@ -32,7 +32,7 @@ def promise_text(simulation: Simulation) -> str:
     found = f"The smallest fleet found that serves {SERVED_SHARE:.0%} of requests"
     if len(simulation.zones) > 1:
         found += " in each zone"
-    if simulation.served < SERVED_SHARE * simulation.requests - 1e-9:
+    if not serves_enough(simulation):
         found = "A fleet that serves most of the requests that can be served"
     return (
         f"{'The fleet given' if options.fleet else found}, with {options.seats} seats a vehicle, "

@@ -62,6 +62,12 @@ def split_trips(trips: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.Dat
     return trips[core], counting(trips, trips["riding"] * latent), counting(trips, driving * latent)
 
 
+def driver_share(evaluation: Evaluation) -> float:
+    """The share who ride, of all the drivers who go farther than a walk."""
+    _, adopters, rejecters = split_trips(evaluation.trips[["kind", "walks", "riders", "riding"]])
+    return ratio(riders(adopters), riders(adopters) + riders(rejecters))
+
+
 def ridden_legs(evaluation: Evaluation) -> pd.DataFrame:
     """The legs that anyone takes, each with its `riders`."""
     legs = evaluation.legs

@@ -53,16 +53,16 @@ def itinerary(route: Route, names: Mapping[str, str], most: float = 8) -> str:
     )
 
 
-def seats_of(evaluation: Evaluation) -> float:
-    """What a bus may carry: the scenario's limit, or else a usual bus's seats."""
-    return evaluation.scenario.settings.limits.riders_per_bus or SEATS
+def seats_of(evaluation: Evaluation, usual: float | None = None) -> float:
+    """What a bus may carry: the scenario's limit, or else the `usual` seats."""
+    return evaluation.scenario.settings.limits.riders_per_bus or usual or SEATS
 
 
 def route_figures(
     evaluation: Evaluation, route: Route, unit: DistanceUnit = "km", seats: float | None = None
 ) -> list[Figure]:
     """A route's card. It is flagged where it has more riders a bus than `seats`."""
-    seats, currency = seats or seats_of(evaluation), evaluation.scenario.settings.costs.currency
+    seats, currency = seats_of(evaluation, seats), evaluation.scenario.settings.costs.currency
     peak = "On its busiest stretch, as a mean over the period."
     full = f"More riders than the {seats:g} that a bus holds." * (route.peak_load > seats)
     each = ratio(route.money, route.boardings)
@@ -127,24 +127,15 @@ def load_table(evaluation: Evaluation, number: int, unit: DistanceUnit = "km") -
 
 
 def cycle_table(
-    evaluation: Evaluation, unit: DistanceUnit = "km", seats: float = SEATS
+    evaluation: Evaluation, unit: DistanceUnit = "km", seats: float | None = None
 ) -> pd.DataFrame:
-    """A row for each cycle of arcs, as the workbook's sheet Cycles has it."""
-    names, cycles = stop_names(evaluation.scenario), cycles_of(evaluation)
-    return pd.DataFrame(
-        {
-            "Cycle": [cycle.number for cycle in cycles],
-            "Hubs in order": [itinerary(cycle, names) for cycle in cycles],
-            "Buses an hour": [cycle.buses_per_hour for cycle in cycles],
-            f"Length ({unit})": [distance(cycle.km, unit) for cycle in cycles],
-            "Round trip (min)": [cycle.minutes for cycle in cycles],
-            "Buses needed": [cycle.buses for cycle in cycles],
-            "Cost": [cycle.money for cycle in cycles],
-            "Boardings": [cycle.boardings for cycle in cycles],
-            "Peak load (riders a bus)": [cycle.peak_load for cycle in cycles],
-            "Seats filled (%)": [100 * cycle.peak_load / seats for cycle in cycles],
-        }
-    )
+    """The rows of `route_table` that are cycles of arcs, under the paper's headings."""
+    table = route_table(evaluation, unit, seats).query("Kind == 'Cycle'").reset_index(drop=True)
+    table.insert(4, "Buses an hour", [cycle.buses_per_hour for cycle in cycles_of(evaluation)])
+    left_out = ("Name", "Kind", "Headway", "Stops", "Service hours", "Cost a boarding")
+    cost = Figure("Cost", 0, "money", currency=evaluation.scenario.settings.costs.currency).heading
+    table = table[[name for name in table.columns if not name.startswith(left_out)]]
+    return table.rename(columns={"Route": "Cycle", "Runs": "Hubs in order", cost: "Cost"})
 
 
 def zone_table(evaluation: Evaluation) -> pd.DataFrame:

@@ -22,6 +22,8 @@ class TripStory:
     verdict: str
     legs: pd.DataFrame
     figures: list[Figure]
+    legs_note: str
+    """Whether the legs are the one path, or an example of several."""
 
 
 def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") -> TripStory:
@@ -34,19 +36,26 @@ def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") ->
     has_path, chooses = not trip["stranded"], trip["kind"] == "latent" and not trip["walks"]
     felt = "With walking, waiting and transfers at the weights of the settings."
     limit = "The trip's current time × its patience (alpha)."
+    is_mean = evaluation.scoring == "timetable" and not trip["walks"]
+    time, felt_time, transfers = (
+        f"Mean {label.lower()}" if is_mean else label
+        for label in ("Trip time", "Felt time", "Transfers")
+    )
     shown = [
         (True, Figure("Riders", trip["riders"], "riders", "All who travel, by any means.")),
         (chooses, Figure("Drivers who switch", trip["riding"], "riders")),
-        (has_path, Figure("Trip time", trip["minutes"], "min", "With walks and waits.", 1)),
+        (has_path, Figure(time, trip["minutes"], "min", "With walks and waits.", 1)),
         (
             has_path and not np.isclose(trip["felt_minutes"], trip["minutes"]),
-            Figure("Felt time", trip["felt_minutes"], "min", felt, 1),
+            Figure(felt_time, trip["felt_minutes"], "min", felt, 1),
         ),
         (True, Figure("Time by car", trip["direct_minutes"], "min", digits=1)),
         (True, Figure("Distance by car", distance(trip["direct_km"], unit), unit, digits=1)),
         (
             has_path,
-            Figure("Transfers", trip["transfers"], help="Changes to and from feeders count."),
+            Figure(
+                transfers, trip["transfers"], help="Rounded. Changes to and from feeders count."
+            ),
         ),
         (
             chooses and rules is not None and np.isfinite(rules.most_minutes[0]),
@@ -55,10 +64,15 @@ def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") ->
     ]
     title = in_order(names[[trip["origin"], trip["destination"]]])
     figures = [figure for applies, figure in shown if applies]
-    verdict = _verdict(trip, rules, unit)
-    if evaluation.scoring == "timetable" and has_path and not trip["walks"]:
-        verdict += " Its times are means over the period, and its legs are the commonest path."
-    return TripStory(title, verdict, _leg_table(evaluation, row, unit), figures)
+    verdict, legs = _verdict(trip, rules, unit), _leg_table(evaluation, row, unit)
+    if not (is_mean and has_path):
+        return TripStory(title, verdict, legs, figures, "The path, leg by leg.")
+    minutes = legs[["Wait (min)", "Ride (min)"]].to_numpy().sum()
+    example = (
+        f"An example: the commonest path, which takes {minutes:.1f} min. Those who set out at "
+        "other times may wait longer or go another way."
+    )
+    return TripStory(title, f"{verdict} These are means over the period.", legs, figures, example)
 
 
 def _leg_table(evaluation: Evaluation, row: int, unit: DistanceUnit) -> pd.DataFrame:
@@ -67,7 +81,7 @@ def _leg_table(evaluation: Evaluation, row: int, unit: DistanceUnit) -> pd.DataF
     return pd.DataFrame(
         {
             "Mode": [
-                modes.get(mode, mode.title()) + f": {line}" * bool(line)
+                modes.get(mode, mode.title()) + (f": {line}" if line else "")
                 for mode, line in zip(legs["mode"], legs["line"], strict=True)
             ],
             "From": names[legs["from"].tolist()].to_numpy(),

@@ -1,21 +1,26 @@
 """A result as `solve`, `evaluate` and `runs ID` print it: the scorecard, the routes, the solver."""
 
 import threading
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import typer
 
+from tnda_core.analysis.appraisal import Appraisal, appraise
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import network_summary, route_figures
-from tnda_core.analysis.scorecard import Scorecard, caveats, scorecard_of, summary
-from tnda_core.cli.shared import one_line, print_table, prints_set_aside, warn
-from tnda_core.errors import TndaError
+from tnda_core.analysis.scorecard import scorecard_rows, summary
+from tnda_core.cli.shared import one_line, print_table, prints_set_aside, progress_bar, warn
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.timetable.router import Watch
 from tnda_core.solvers.result import Result, gap_between
 
 SECONDS_BEFORE_A_NOTICE = 2.0
+BY_TIMETABLE = "Scoring by timetable"
 _ROUTE_COLUMNS = (
     "Headway",
     "Stops",
@@ -40,35 +45,35 @@ def notice(message: str) -> Iterator[Callable[[], None]]:
         timer.cancel()
 
 
-def print_result(
-    evaluation: Evaluation,
-    facts: Facts,
-    result: Result | None = None,
-    *,
-    shown: Evaluation | None = None,
-    already_told: Collection[str] = (),
-) -> None:
-    """The scorecard, what runs, and then `facts`. Warnings go to standard error, each once.
+def appraise_for_command(
+    scored: Evaluation, exports: Sequence[Path] | None = None, **known: Any
+) -> Appraisal:
+    """The result that a command prints and writes to its `exports`, with these `known` fields."""
+    with prints_set_aside():
+        appraisal = replace(appraise(scored, watch=Watch(progress_bar(BY_TIMETABLE))), **known)
+        if not exports:
+            return appraisal
+        from tnda_core.export.files import ready_for
 
-    `result` is the run that made the design, and `shown` is the design scored by timetable.
+        with notice("Simulating the shuttles…"):
+            return ready_for(appraisal, exports)
+
+
+def print_result(appraisal: Appraisal, facts: Facts) -> None:
+    """The scorecard, what runs, and then `facts`. Warnings go to standard error.
+
+    The scenario's own are left to the caller, who can give them before any long work.
     """
-    shown, run_warnings = shown or evaluation, result.warnings if result else ()
-    try:
-        with notice("Scoring today's timetable and the design's…"), prints_set_aside():
-            card = scorecard_of(shown)
-    except TndaError as error:
-        card = Scorecard(shown)
-        run_warnings += (f"It could not be set against today. {error}",)
-    found = caveats(evaluation, run_warnings, card)
-    warn(tuple(text for kind, text in found if kind == "warning" and text not in already_told))
-    typer.echo(f"{one_line(summary(card))}\n")
-    _print_numbers(card.rows("Today" if evaluation.is_today else "This design"))
-    typer.echo(f"\n{card.basis}")
-    for kind, text in found:
-        if kind != "warning":
-            typer.echo(f"{'Check' if kind == 'flag' else 'Note'}: {one_line(text)}")
-    _print_service(card.evaluation)
-    typer.echo("\nThe model's statistics" + ", by frequency" * (card.evaluation is not evaluation))
+    found = [each for each in appraisal.notices if each.topic != "input"]
+    warn(tuple(each for each in found if each.kind == "warning"))
+    typer.echo(f"{one_line(summary(appraisal))}\n")
+    _print_numbers(scorecard_rows(appraisal))
+    typer.echo(f"\n{appraisal.basis}")
+    for each in found:
+        if each.kind != "warning":
+            typer.echo(f"{'Check' if each.kind == 'flag' else 'Note'}: {one_line(each)}")
+    _print_service(appraisal.evaluation)
+    typer.echo("\nThe model's statistics")
     print_facts(facts)
 
 
@@ -105,17 +110,16 @@ def _print_service(evaluation: Evaluation) -> None:
         typer.echo(f"  {hub(arc.from_hub)} -> {hub(arc.to_hub)}, {arc.buses_per_hour:g} an hour")
 
 
-def score_facts(scored: Evaluation | Result) -> dict[str, str | None]:
+def score_facts(appraisal: Appraisal) -> dict[str, str | None]:
     """The objective and the adopters, in the paper's terms."""
-    pairs = f"{scored.adopting_riders:,.0f} riders on {scored.adopting_trips:,} origin-destination"
-    return {
-        "Objective": f"{scored.objective:,.6f}",
-        "Adopters": f"{pairs} pair{'s' * (scored.adopting_trips != 1)}",
-    }
+    scored = appraisal.by_frequency
+    how = "" if scored is appraisal.evaluation else ", by frequency"
+    adopters = appraisal.paper_figures["adopters"].text
+    return {"Objective": f"{scored.objective:,.6f}{how}", "Adopters": f"{adopters} drivers ride"}
 
 
-def solver_facts(result: Result) -> dict[str, str | None]:
-    """How a run went. Its figures are by frequency."""
+def solver_facts(result: Result, appraisal: Appraisal) -> dict[str, str | None]:
+    """How a run went."""
 
     def percent(value: float | None, scale: float = 1) -> str | None:
         return None if value is None else f"{scale * value:.3g}%"
@@ -125,7 +129,7 @@ def solver_facts(result: Result) -> dict[str, str | None]:
     return {
         "Algorithm": result.options.label,
         "Status": result.status,
-        **score_facts(result),
+        **score_facts(appraisal),
         "Lower bound": None if bound is None else f"{bound:,.6f} (gap {gap})",
         "False rejection": percent(result.false_rejection_pct),
         "False adoption": percent(result.false_adoption_pct),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tnda_core import api
-from tnda_core.cli.printing import print_facts, print_result
+from tnda_core.cli.printing import appraise_for_command, print_facts, print_result, score_facts
 from tnda_core.cli.shared import one_line, print_json, print_table, warn
 from tnda_core.errors import InputError
 from tnda_core.solvers.result import design_keys
@@ -92,7 +92,13 @@ def _show(run: "Run", proof: "ProofStatus", as_json: bool) -> None:
 
     texts = {name: str(value) for name, value in facts.items() if value is not None}
     if run.design is not None and not run.custom_model:
-        print_result(api.evaluate(store.load_scenario(run), run.design), texts, run.result)
+        scored = api.evaluate(scenario := store.load_scenario(run), run.design)
+        appraisal = appraise_for_command(
+            scored, result=run.result, simulation=store.load_simulation(run)
+        )
+        warn(scenario.warnings)
+        by_frequency = {"objective": None, "adopting_riders": None}
+        print_result(appraisal, score_facts(appraisal) | texts | by_frequency)
         return
     if run.result:
         warn(run.result.warnings)

@@ -16,14 +16,13 @@ import pandas as pd
 import typer
 
 from tnda_core import api
+from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.arrays import Bools
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.choice import ChoiceFunction, Paths
-from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.guard import InputGuard
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings_file import parse_assignments
-from tnda_core.solvers.result import Result
 
 _BAR_WIDTH = 30
 _SECONDS_BEFORE_A_BAR = 2.0
@@ -173,19 +172,13 @@ def write_each(paths: Sequence[Path], write: Callable[[Path], None], guard: Inpu
         raise (InputError if bad_input else TndaError)("\n".join(map(str, failures)))
 
 
-def write_exports(
-    paths: list[Path] | None,
-    guard: InputGuard,
-    evaluation: Evaluation,
-    result: Result | None = None,
-) -> None:
-    """Write each `--export` of a scored design. `result` is the run that made it."""
-    if not paths:
-        return
-    from tnda_core.export.files import export
+def write_exports(paths: list[Path] | None, guard: InputGuard, appraisal: Appraisal) -> None:
+    """Write each `--export` of a design."""
 
     def write(path: Path) -> None:
-        with prints_set_aside():
-            export(evaluation, path, result=result)
+        from tnda_core.export.files import export
 
-    write_each(paths, write, guard)
+        with prints_set_aside():
+            export(appraisal, path)
+
+    write_each(paths or (), write, guard)

@@ -120,6 +120,6 @@ def _print(simulation: study.Simulation) -> None:
     if len(simulation.curve) > 1:
         show(curve_table(simulation))
     show(assumption_table(simulation))
-    if simulation.settings:
+    if simulation.settings and study.serves_enough(simulation):
         flags = " ".join(f"--set {key}={value:g}" for key, value in simulation.settings.items())
         typer.echo(f"\nTo design with the simulated figures, add these to tnda solve:\n  {flags}")

@@ -2,23 +2,31 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tnda_core import api
 from tnda_core.analysis.figures import OBJECTIVE_PARTS
 from tnda_core.cli import shared
-from tnda_core.cli.printing import notice, print_result, score_facts, solver_facts
+from tnda_core.cli.printing import (
+    BY_TIMETABLE,
+    appraise_for_command,
+    notice,
+    print_result,
+    score_facts,
+    solver_facts,
+)
 from tnda_core.cli.shared import check_exports, load_choice, prints_set_aside, write_exports
 from tnda_core.editing.copy_of_today import today_as_lines
-from tnda_core.errors import InputError
+from tnda_core.errors import InputError, TndaError
 from tnda_core.model.choice import ChoiceFunction
+from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import read_design
@@ -116,22 +124,28 @@ def solve(
         run_id, result = run_and_save(
             scenario, options, choice=choice, on_progress=on_progress, should_stop=stop
         )
-
-    @cache
-    def scored(by_timetable: bool) -> Evaluation:
-        return _scored(scenario, result.design, choice, timetable=by_timetable)
-
+    shown = _scored(scenario, result.design, choice, timetable=timetable)
     if as_json:
-        warnings = tuple(dict.fromkeys((*scenario.warnings, *result.warnings)))
-        shared.warn(tuple(text for text in warnings if text not in scenario.warnings))
-        more = {"timetable": scored(True).timetable_figures()} if timetable else {}
-        shared.print_json({**result.summary(), **more, "warnings": warnings, "run": run_id})
-    else:
-        facts = {**solver_facts(result), "Saved as": run_id}
-        told = scenario.warnings
-        print_result(scored(False), facts, result, shown=scored(timetable), already_told=told)
-    if exports:
-        write_exports(exports, guard, scored(timetable), result)
+        _print_json(result.summary() | {"run": run_id}, result.warnings, shown)
+    if exports or not as_json:
+        appraisal = appraise_for_command(shown, exports, result=result)
+        if run_id and appraisal.simulation:
+            with suppress(TndaError):
+                store.save_simulation(run_id, appraisal.simulation)
+        if not as_json:
+            print_result(appraisal, solver_facts(result, appraisal) | {"Saved as": run_id})
+        write_exports(exports, guard, appraisal)
+
+
+def _print_json(figures: dict[str, Any], warnings: Sequence[str], shown: Evaluation) -> None:
+    """The figures by frequency and their warnings; and those of `shown`, if it is by timetable."""
+    if shown.scoring == "timetable":
+        figures["timetable"] = shown.timetable_figures()
+        broken = (text for text in broken_limits(shown) if text not in warnings)
+        warnings = [*warnings, *(f"By timetable: {text}" for text in broken if not shown.is_today)]
+    shared.warn(tuple(warnings))
+    every = dict.fromkeys((*shown.scenario.warnings, *warnings))
+    shared.print_json(figures | {"warnings": list(every)})
 
 
 def _starting_design(start: Path, scenario: Scenario) -> Design:
@@ -147,7 +161,7 @@ def _scored(
 ) -> Evaluation:
     """With no design, it is today's feed that is scored."""
     with prints_set_aside(), notice("Scoring every trip…") as call_off:
-        bar = shared.progress_bar("Scoring by timetable")
+        bar = shared.progress_bar(BY_TIMETABLE)
 
         def on_progress(share: float) -> None:
             if share:
@@ -218,14 +232,13 @@ def evaluate(
     given = read_design(design, scenario) if design else None
     scored = _scored(scenario, given, choice, timetable=False)
     shown = _scored(scenario, given, choice, timetable=True) if timetable and given else scored
+    shared.warn(scenario.warnings)
     if as_json:
-        warnings = tuple(dict.fromkeys((*scenario.warnings, *scored.warnings, *scored.cautions)))
-        shared.warn(warnings)
         parts = {key: getattr(scored, key) for key in OBJECTIVE_PARTS}
         figures = scored.figures() | parts | design_keys(given) if given else {}
-        if shown.scoring == "timetable":
-            figures["timetable"] = shown.timetable_figures()
-        shared.print_json({**figures, "warnings": warnings})
-    else:
-        print_result(scored, score_facts(scored), shown=shown)
-    write_exports(exports, guard, shown)
+        _print_json(figures, (*scored.warnings, *scored.cautions), shown)
+    if exports or not as_json:
+        appraisal = appraise_for_command(shown, exports)
+        if not as_json:
+            print_result(appraisal, score_facts(appraisal))
+        write_exports(exports, guard, appraisal)

@@ -28,7 +28,7 @@ from tnda_core.solvers.options import paper_settings
 from tnda_core.tables.cells import csv_bytes
 
 _WRITERS = {".csv": csv_bytes, ".xlsx": results_workbook}
-_PRINTED_FIGURES = ("objective", "adopters", "agency_cost", "rider_minutes")
+_PRINTED_FIGURES = ("objective", "riders", "drivers_won", "operating_cost", "rider_minutes")
 
 
 def _say(message: str) -> None:
@@ -115,11 +115,16 @@ def report(sweep_id: str, exports: list[Path], guard: InputGuard, as_json: bool)
     curve = trade_off_table(sweep) if is_trade_off(sweep) else None
     if as_json:
         more = {} if curve is None else {"trade_off": _records(curve)}
-        print_json({"sweep": sweep_id, "name": sweep.plan.name, "points": _records(table), **more})
+        tables = {
+            "points": _records(results_table(sweep, by_frequency=True)),
+            "table": _records(table),
+        }
+        print_json({"sweep": sweep_id, "name": sweep.plan.name, **tables, **more})
     elif curve is not None and len(curve):
         _print_trade_off(curve, sweep.plan.grid.keys[0])
     else:
-        shown = table[[*sweep.plan.grid.keys, "algorithm", "status", *_PRINTED_FIGURES, "run"]]
+        columns = [*sweep.plan.grid.keys, "algorithm", "status", *_PRINTED_FIGURES, "run"]
+        shown = table.reindex(columns=columns)
         rows = [[_text(*cell) for cell in row.items()] for row in shown.to_dict("records")]
         print_table([list(shown), *rows])
 
@@ -142,7 +147,11 @@ def _print_trade_off(curve: pd.DataFrame, key: str) -> None:
             "today" if row["is_today"] else _text(key, row["limit"]) or "none",
             *(f"{row[name]:,.0f}" for name in ("riders", "adopting_riders", "operating_cost")),
             f"{row['stranded_share']:.1%}",
-            "" if row["is_today"] else "kept" if row["keeps_limits"] else "not kept",
+            ""
+            if row["is_today"]
+            else "kept"
+            if row["keeps_limits"]
+            else f"not kept: {row['broken_limits']}",
             row["run"],
         ]
         for row in _records(curve)

@@ -16,7 +16,6 @@ from tnda_core.editing import edits
 from tnda_core.editing.edits import HubChange, add_hub, move_hub, remove_hub
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import require_scorable
-from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Route, as_loops
 from tnda_core.model.zones import open_zones
 from tnda_core.scenario.design import Design, Line
@@ -53,21 +52,18 @@ class DesignDraft:
         return cls(scenario, Design(zones=() if scenario.settings.feeders.has_zones else None))
 
     @classmethod
-    def solved(cls, scenario: Scenario, design: Design, options: Options) -> Self:
-        """A run's design, with the locks that it was solved under."""
-        kept, lines = options.lock_open, enumerate(design.lines, 1)
+    def saved(
+        cls, scenario: Scenario, design: Design, lock_open: Design, lock_closed: Iterable[Pair]
+    ) -> Self:
+        """A saved design, with the locks that it was saved or solved under."""
+        kept, lines = lock_open, enumerate(design.lines, 1)
         return cls(
             scenario,
             design,
-            frozenset((*edits.frequencies(kept), *options.lock_closed)),
+            frozenset((*edits.frequencies(kept), *lock_closed)),
             frozenset(n for n, line in lines if line.stops in {x.stops for x in kept.lines}),
-            frozenset(kept.zones or ()) if options.algorithm == "lines" else frozenset(),
+            frozenset(kept.zones or ()),
         )
-
-    @property
-    def evaluation(self) -> Evaluation:
-        """Scored by frequency, which is quick enough to follow each click."""
-        return evaluate(self.scenario, self.design)
 
     @property
     def zones(self) -> tuple[str, ...]:
@@ -174,7 +170,11 @@ class DesignDraft:
             # The methods for arcs choose no zones. They run those that they are given.
             lock_open = lock_open.changed(zones=self.design.zones)
             takes_start = "start" in CATALOGUE[options.algorithm].parameters
-            if takes_start and self.design.arcs and not self.evaluation.warnings:
+            if (
+                takes_start
+                and self.design.arcs
+                and not evaluate(self.scenario, self.design).warnings
+            ):
                 start = start or self.design
         changes = {"lock_open": lock_open, "lock_closed": self.lock_closed, "start": start}
         return options.model_copy(update=changes)
@@ -192,6 +192,7 @@ class Editor:
         steps: The first is what the edit began with.
         position: The step that shows. Those after it can be redone.
         stamp: Is new after every change, undo included, so that widgets can start afresh.
+        selection: Is new after all but an edit, so that one route's fields never reach another.
         tool: The one that is open beside the map.
         route: The number of the selected route.
         hub: The selected hub.
@@ -204,6 +205,7 @@ class Editor:
     steps: list[DesignDraft]
     position: int = 0
     stamp: str = field(default_factory=_stamp)
+    selection: str = field(default_factory=_stamp)
     tool: str = ""
     route: int | None = None
     hub: str | None = None
@@ -248,8 +250,9 @@ class Editor:
         """Take a step, and drop those that could be redone. One that cannot be scored raises."""
         require_scorable(draft.design, draft.scenario)
         if draft != self.draft:
-            self.steps[self.position + 1 :] = [draft]
+            self.steps[self.position + 1 :], selection = [draft], self.selection
             self.move(1)
+            self.selection = selection
 
     def move(self, steps: int) -> None:
         """Undo with -1, and redo with 1. A selection is dropped if it might now mean another."""
@@ -266,7 +269,7 @@ class Editor:
     def begin(self, action: Action = "") -> None:
         """Start an action, or end the one under way."""
         self.action, self.clicked, self.news, self.problem = action, [], "", ""
-        self.stamp = _stamp()
+        self.stamp = self.selection = _stamp()
 
     def select(self, *, route: int | None = None, hub: str | None = None) -> None:
         """Select a route, a hub or nothing."""

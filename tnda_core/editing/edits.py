@@ -17,6 +17,7 @@ import pandas as pd
 from tnda_core import limits
 from tnda_core.analysis.places import Pair, stop_names
 from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.model.design_rules import SHORTEST_HEADWAY
 from tnda_core.model.routes import Route, Stops
 from tnda_core.model.zones import open_zones
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
@@ -49,6 +50,7 @@ def open_arcs(design: Design, pairs: Iterable[Pair], buses_per_hour: float) -> D
         raise InputError("A bus arc cannot end where it starts. Pick two different hubs.")
     if not buses_per_hour > 0:
         raise InputError("An open arc needs more than 0 buses an hour.")
+    _frequency(60 / buses_per_hour)
     return with_arcs(design, opened)
 
 
@@ -177,7 +179,10 @@ def reroute_line(scenario: Scenario, design: Design, number: int, through: Seque
 
 
 def rename_line(design: Design, number: int, name: str) -> Design:
-    """Give a line another name."""
+    """Give a line a name that no other has."""
+    others = (line for n, line in enumerate(design.lines, 1) if n != number and line.name)
+    if name.strip().casefold() in {line.name.casefold() for line in others}:
+        raise InputError(f"Another route is called {name.strip()!r}. Give each its own name.")
     return _with_line(design, number, name=name.strip())
 
 
@@ -281,8 +286,9 @@ def _free_name(design: Design) -> str:
 
 
 def _frequency(headway: float) -> float:
-    if not 0 < headway < math.inf:
-        raise InputError(f"The headway is {headway:g} minutes. It should be more than 0.")
+    if not SHORTEST_HEADWAY <= headway < math.inf:
+        least = f"It should be {SHORTEST_HEADWAY:g} or more."
+        raise InputError(f"The headway is {headway:g} minutes. {least}")
     return 60 / headway
 
 
@@ -380,7 +386,7 @@ def remove_hub(scenario: Scenario, design: Design, hub: str) -> HubChange:
 def _lines_that_stay(scenario: Scenario, design: Design, hub: str) -> list[str]:
     count = sum(hub in line.stops for line in design.lines)
     routes = counted(count, "route still calls", "routes still call")
-    return [f"{routes} at {stop_names(scenario)[hub]}."] * bool(count)
+    return [f"{routes} at {stop_names(scenario)[hub]}."] if count else []
 
 
 def _with_hubs(scenario: Scenario, hubs: pd.DataFrame, arcs: pd.DataFrame) -> Scenario:

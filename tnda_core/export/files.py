@@ -5,18 +5,16 @@ Each format's libraries are imported only when it is written, so that checking a
 
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from tnda_core.analysis.routes import seats_of
-from tnda_core.analysis.scorecard import Scorecard, caveats
+from tnda_core.analysis.appraisal import Appraisal
+from tnda_core.analysis.scorecard import figure_records, notice_records, summary
 from tnda_core.errors import Fault, InputError, TndaError
-from tnda_core.export.dossier import Dossier
 from tnda_core.maps.options import MapOptions
-from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.design_file import design_csv, design_json
 from tnda_core.scenario.guard import InputGuard, spare_scenarios
-from tnda_core.solvers.result import Result
 from tnda_core.tables.files import write_files
 
 PAGED_REPORT = ".report.pdf"
@@ -53,22 +51,21 @@ def check_export_path(path: str | os.PathLike[str], guard: InputGuard | None = N
         raise InputError(Fault(f"It cannot be written ({reason}).", remedy, str(path))) from None
 
 
-def export(
-    evaluation: Evaluation,
-    path: str | os.PathLike[str],
-    *,
-    result: Result | None = None,
-    baseline: Evaluation | None = None,
-) -> None:
-    """Write a design to a file that has one of the `SUFFIXES`.
-
-    `export_bytes` explains `result` and `baseline`.
-    """
+def export(appraisal: Appraisal, path: str | os.PathLike[str]) -> None:
+    """Write a design to a file that has one of the `SUFFIXES`."""
     check_export_path(path)
-    suffix = PAGED_REPORT if Path(path).name.lower().endswith(PAGED_REPORT) else Path(path).suffix
-    write_export(
-        Path(path), lambda: export_bytes(evaluation, suffix, result=result, baseline=baseline)
-    )
+    write_export(Path(path), lambda: export_bytes(appraisal, _suffix_of(path)))
+
+
+def ready_for(appraisal: Appraisal, paths: Iterable[str | os.PathLike[str]]) -> Appraisal:
+    """With its shuttles simulated, if any of these files has a part on the fleet."""
+    tells_of_the_fleet = {".html", PAGED_REPORT, ".xlsx"}.intersection(map(_suffix_of, paths))
+    return appraisal.simulated() if tells_of_the_fleet else appraisal
+
+
+def _suffix_of(path: str | os.PathLike[str]) -> str:
+    name = Path(Path(path).name.lower())
+    return PAGED_REPORT if name.name.endswith(PAGED_REPORT) else name.suffix
 
 
 def write_export(path: Path, contents: Callable[[], bytes]) -> None:
@@ -80,72 +77,48 @@ def write_export(path: Path, contents: Callable[[], bytes]) -> None:
     write_files({path: data})
 
 
-def export_bytes(
-    evaluation: Evaluation,
-    suffix: str,
-    *,
-    result: Result | None = None,
-    baseline: Evaluation | None = None,
-    options: MapOptions | None = None,
-    title: str = "",
-    seats: float | None = None,
-    notes: str = "",
-    proof: str = "",
-    card: Scorecard | None = None,
-) -> bytes:
-    """The contents of an export.
-
-    Args:
-        evaluation: A scored design, or today's network.
-        suffix: One of the `SUFFIXES`.
-        result: The run that made the design, for its facts and warnings.
-        baseline: The design with no buses, for the workbook, if it is already scored.
-        options: The layers of the map, and the unit of distance.
-        title: The design's name.
-        seats: What a bus holds. By default, the scenario's limit.
-        notes: The author's own words on the design.
-        proof: What the saved runs of the scenario have proven about it.
-        card: The scorecard on screen, so that the export stands against the same network and has
-            the same simulation. By default it stands against today, or else alone.
-    """
-    options, seats = options or MapOptions(), seats or seats_of(evaluation)
-    dossier = Dossier(evaluation, result, baseline, options, title, seats, notes, proof, card)
+def export_bytes(appraisal: Appraisal, suffix: str, options: MapOptions | None = None) -> bytes:
+    """The contents of an export with one of the `SUFFIXES`. `options` has its map's layers."""
+    evaluation = appraisal.evaluation
+    options = replace(options or MapOptions(), unit=appraisal.unit, seats=appraisal.seats)
     match suffix := _known_suffix(suffix):
         case ".csv" | ".json" if evaluation.is_today:
             raise InputError(f"Today's feed is a timetable, which a {suffix} design cannot hold.")
         case ".csv":
             return design_csv(evaluation.design, evaluation.scenario)
         case ".json":
-            told = caveats(evaluation, dossier.run_warnings)
-            return design_json(evaluation.design, notes=[caveat._asdict() for caveat in told])
+            figures, notes = figure_records(appraisal), notice_records(appraisal.notices)
+            return design_json(evaluation.design, figures=figures, notes=notes)
         case ".gpkg" | ".geojson":
             from tnda_core.export.gis import geojson_bytes, geopackage_bytes
 
-            write = geopackage_bytes if suffix == ".gpkg" else geojson_bytes
-            return write(evaluation, dossier.run_warnings)
+            return (geopackage_bytes if suffix == ".gpkg" else geojson_bytes)(appraisal)
         case ".zip":
             from tnda_core.export.gtfs import gtfs_bytes
 
-            return gtfs_bytes(evaluation, dossier.run_warnings)
+            notes = (
+                f"- {x.kind.title()}: {' '.join(x.plain.split())}\n" for x in appraisal.notices
+            )
+            return gtfs_bytes(evaluation, f"{summary(appraisal)}\n\n{''.join(notes)}")
         case ".xlsx":
             from tnda_core.export.workbook import design_sheets, workbook_bytes
 
-            return workbook_bytes(design_sheets(dossier))
+            return workbook_bytes(design_sheets(appraisal))
         case ".html":
             from tnda_core.export.report import report_bytes
 
-            return report_bytes(dossier)
+            return report_bytes(appraisal, options)
         case ".report.pdf":
             from tnda_core.export.document import pdf_bytes
             from tnda_core.export.report import board_paper
 
-            return pdf_bytes(board_paper(dossier))
+            return pdf_bytes(board_paper(appraisal))
         case _:
             from tnda_core.export.print_map import print_maps
             from tnda_core.maps.views import design_map
 
-            drawn = design_map(dossier.shown, options)
-            return print_maps([drawn], suffix, title, run_warnings=dossier.run_warnings)
+            drawn = design_map(evaluation, options)
+            return print_maps([drawn], suffix, [appraisal], appraisal.title)
 
 
 def _known_suffix(suffix: str, file: str = "") -> str:

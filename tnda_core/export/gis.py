@@ -11,10 +11,11 @@ import pandas as pd
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.places import arc_loads, hub_flows, pairs_of, stop_flows, stop_names
 from tnda_core.analysis.riders import split_trips
-from tnda_core.analysis.routes import cycles_of, itinerary, seats_of, zone_table
-from tnda_core.analysis.scorecard import caveats
+from tnda_core.analysis.routes import cycles_of, itinerary, zone_table
+from tnda_core.analysis.scorecard import figure_records, notice_records
 from tnda_core.arrays import Floats
 from tnda_core.export.gtfs import is_hub_network
 from tnda_core.maps.palette import palette
@@ -34,6 +35,7 @@ _GEOMETRIES = {
     "zones": "Polygon",
     "stranded": "Point",
     "notes": "Point",
+    "figures": "Point",
 }
 _ROUTE_FIGURES = {
     "buses_per_hour": ("buses_per_hour", float),
@@ -48,31 +50,31 @@ _ROUTE_FIGURES = {
 }
 
 
-def gis_layers(
-    evaluation: Evaluation, run_warnings: Iterable[str] = ()
-) -> dict[str, gpd.GeoDataFrame]:
-    """Every layer by its name. `notes` has the caveats and the `run_warnings`, and no shapes."""
+def gis_layers(appraisal: Appraisal) -> dict[str, gpd.GeoDataFrame]:
+    """Every layer by its name. `figures` and `notes` have no shapes."""
+    evaluation, stranded = appraisal.evaluation, ["stranded_by_origin", "stranded_by_destination"]
     routes, stops = _routes(evaluation), _stops(evaluation)
-    stranded = ["stranded_by_origin", "stranded_by_destination"]
-    notes = pd.DataFrame(caveats(evaluation, run_warnings), columns=["kind", "text"], dtype="str")
+    notes = pd.DataFrame(notice_records(appraisal.notices), columns=["kind", "text"], dtype="str")
+    figures = pd.DataFrame(figure_records(appraisal)).astype({"baseline_value": float})
     return {
         "hubs": _points(evaluation, hub_flows(evaluation)),
         "bus_arcs": _bus_arcs(evaluation),
         "cycles": _cycles(evaluation, routes),
         "stops": stops,
         "routes": routes,
-        "hops": _hops(evaluation),
+        "hops": _hops(evaluation, appraisal.seats),
         "zones": _zones(evaluation),
         "stranded": stops.loc[
             stops[stranded].any(axis="columns"), ["stop_id", "stop_name", *stranded, "geometry"]
         ].reset_index(drop=True),
         "notes": gpd.GeoDataFrame(notes, geometry=[None] * len(notes), crs=_CRS),
+        "figures": gpd.GeoDataFrame(figures, geometry=[None] * len(figures), crs=_CRS),
     }
 
 
-def geopackage_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -> bytes:
+def geopackage_bytes(appraisal: Appraisal) -> bytes:
     """All of `gis_layers`, the empty ones too."""
-    layers = gis_layers(evaluation, run_warnings)
+    layers = gis_layers(appraisal)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "design.gpkg")
         try:
@@ -99,18 +101,18 @@ def geopackage_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -
         return path.read_bytes()
 
 
-def geojson_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -> bytes:
-    """Features told apart by the property `layer`, and the caveats in the member `notes`."""
-    layers, names = gis_layers(evaluation, run_warnings), ["bus_arcs", "hubs"]
-    if not is_hub_network(evaluation):
+def geojson_bytes(appraisal: Appraisal) -> bytes:
+    """Features told apart by the property `layer`, and the members `figures` and `notes`."""
+    layers, names = gis_layers(appraisal), ["bus_arcs", "hubs"]
+    if not is_hub_network(appraisal.evaluation):
         names += ["routes", "hops", "zones", "stops", "stranded"]
     features = [
         feature
         for name in names
         for feature in layers[name].assign(layer=name).iterfeatures(na="drop", drop_id=True)
     ]
-    notes = layers["notes"][["kind", "text"]].to_dict("records")
-    collection = {"type": "FeatureCollection", "notes": notes, "features": features}
+    about = {"figures": figure_records(appraisal), "notes": notice_records(appraisal.notices)}
+    collection = {"type": "FeatureCollection", **about, "features": features}
     return json.dumps(collection, ensure_ascii=False).encode("utf-8")
 
 
@@ -167,12 +169,12 @@ def _bus_arcs(evaluation: Evaluation) -> gpd.GeoDataFrame:
     return _between_stops(evaluation, arcs, evaluation.scenario.route_lines(pairs_of(arcs)))
 
 
-def _hops(evaluation: Evaluation) -> gpd.GeoDataFrame:
+def _hops(evaluation: Evaluation, seats: float) -> gpd.GeoDataFrame:
     hops, names = evaluation.hops, {route.number: route.name for route in evaluation.routes}
     # The variants of one of today's routes share their riders where they run together.
     pooled = hops.groupby(["route", "from", "to"])[["riders", "buses_per_hour"]].transform("sum")
     loads = hop_loads(evaluation.scenario.settings, pooled)
-    hops = hops.assign(riders_per_bus=loads, overfull=loads > seats_of(evaluation))
+    hops = hops.assign(riders_per_bus=loads, overfull=loads > seats)
     hops.insert(1, "route_name", hops["route"].map(names).astype("str"))
     return _between_stops(evaluation, hops, hop_courses(evaluation))
 

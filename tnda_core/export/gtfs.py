@@ -17,7 +17,6 @@ import shapely
 
 from tnda_core.analysis.places import Pair, pairs_of, stop_names
 from tnda_core.analysis.riders import feeder_name
-from tnda_core.analysis.scorecard import caveats
 from tnda_core.arrays import Floats
 from tnda_core.gtfs.feed import clock, feed_bytes, open_feed
 from tnda_core.gtfs.service import DAY_MINUTES
@@ -63,8 +62,8 @@ def is_hub_network(evaluation: Evaluation) -> bool:
     return anywhere and not evaluation.design.lines and not evaluation.is_today
 
 
-def gtfs_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -> bytes:
-    """The feed's zip, with the design's caveats and the `run_warnings` in a README.
+def gtfs_bytes(evaluation: Evaluation, about: str = "") -> bytes:
+    """The feed's zip, with a README that says what it is `about`.
 
     Today's network gives the feed that it was scored from. With no buses, the feed has the hubs as
     its stops.
@@ -77,9 +76,7 @@ def gtfs_bytes(evaluation: Evaluation, run_warnings: Iterable[str] = ()) -> byte
     else:
         feed.add_timetable()
     files = feed.add_zones()
-    if notes := caveats(evaluation, run_warnings):
-        listed = "".join(f"- {kind.title()}: {' '.join(text.split())}\n" for kind, text in notes)
-        files["README.md"] = f"This is a planned network, and no service that runs.\n\n{listed}"
+    files["README.md"] = f"This is a planned network, and no service that runs. {about}"
     packed = io.BytesIO(feed_bytes(feed.tables()))
     with zipfile.ZipFile(packed, "a") as archive:
         for name, text in files.items():

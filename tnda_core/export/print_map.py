@@ -1,21 +1,20 @@
 """Maps for print, with a title, who rides, a legend, a scale bar, warnings and credits."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 
-from tnda_core.analysis.riders import feeder_name, riders, split_trips
+from tnda_core.analysis.appraisal import Appraisal, notices_of_all
+from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import network_summary
-from tnda_core.analysis.scorecard import caveats
+from tnda_core.analysis.settings import with_titles
 from tnda_core.maps.palette import palette, text_on
 from tnda_core.maps.plot import DRAWING, POINTS_A_PIXEL, Frame, Page, text_width, wrapped
 from tnda_core.maps.shapes import Bounds, Key, Legend, Map, legends, sentences, shared_bounds
-from tnda_core.model.evaluation import Evaluation
 from tnda_core.tables.coordinates import project
-from tnda_core.units import count_text
 
 _A4 = (1122.5, 793.7)
 _MARGIN, _GAP, _LEGEND_WIDTH = 38.0, 14.0, 196.0
@@ -28,13 +27,13 @@ _MOST_NOTES = 12
 def print_maps(
     maps: Sequence[Map],
     suffix: str,
+    appraisals: Sequence[Appraisal] = (),
     title: str = "",
     subtitle: str = "",
-    run_warnings: Iterable[str] = (),
 ) -> bytes:
     """A .png, .svg or .pdf: one map on A4, or up to four on A3. Long notes add height.
 
-    It says who rides each design, and ends with their caveats and the `run_warnings`.
+    For each of the `appraisals` that the maps show it says who rides, and ends with its notices.
     """
     first, several = maps[0], len(maps) > 1
     title = title or ("" if several else first.title) or first.scenario_name or "Bus network"
@@ -42,15 +41,15 @@ def print_maps(
     subtitle = " · ".join(filter(None, [*dict.fromkeys(places), subtitle]))
     credits = sentences([*(each.credits for each in maps), "Made with TN-DA Studio"])
     width, height = (side * (math.sqrt(2) if several else 1) for side in _A4)
-    room, notes = width - 2 * _MARGIN, _notes(maps, tuple(run_warnings))
+    shown = [x for x in appraisals if any(x.evaluation in each.evaluations for each in maps)]
+    room, notes = width - 2 * _MARGIN, _notes(maps, shown)
     with DRAWING:
         page = Page(palette(first.options.theme))
         top = _paragraph(page, _MARGIN, _MARGIN - 6, title, 22, room, bold=True)
         top = _paragraph(page, _MARGIN, top, subtitle, 12, room, muted=True)
-        for each in maps:
-            if len(each.evaluations) == 1:
-                name = f"{each.title}: " * several
-                top = _paragraph(page, _MARGIN, top, name + who_rides(*each.evaluations), 12, room)
+        for each in shown:
+            name = f"{each.name}: " if shown[1:] else ""
+            top = _paragraph(page, _MARGIN, top, name + who_rides(each), 12, room)
         left, top = width - _MARGIN - _LEGEND_WIDTH, top + 10
         y = top
         for legend in legends(maps):
@@ -68,56 +67,39 @@ def print_maps(
         return page.save(suffix, width, bottom + footer)
 
 
-def who_rides(evaluation: Evaluation) -> str:
+def who_rides(appraisal: Appraisal) -> str:
     """What runs and who takes it, with those on a bus or rail apart from those who are not."""
-    feeder = f"door-to-door {feeder_name(evaluation.scenario).lower()} only"
-    _, adopters, rejecters = split_trips(evaluation.trips)
+    evaluation, figures = appraisal.evaluation, appraisal.paper_figures | appraisal.figures
+    text, parts = {key: figure.text for key, figure in figures.items()}, []
 
-    has_feeders = evaluation.zones or evaluation.scenario.settings.feeders.zone_km is None
-
-    def split(everyone: float, by_transit: float) -> str:
-        if evaluation.is_today or not has_feeders:
+    def split(by_transit: str, by_feeder: str) -> str:
+        if not figures[by_feeder].value:
             return "all by bus or rail"
-        others = count_text(round(everyone - by_transit, 6))
-        return f"{count_text(by_transit)} by bus or rail and {others} by {feeder}"
+        feeder = f"door-to-door {feeder_name(appraisal.scenario).lower()} only"
+        return f"{text[by_transit]} by bus or rail and {text[by_feeder]} by {feeder}"
 
-    everyone, won = evaluation.riders, riders(adopters)
-    by_transit = riders(adopters[adopters["uses_bus"] | adopters["uses_backbone"]])
-    drivers, stranded = won + riders(rejecters), evaluation.stranded_riders
-    switch = f"{count_text(won)} of {count_text(drivers)} drivers ride: {split(won, by_transit)}"
-    return sentences(
-        [
-            network_summary(evaluation),
-            f"{count_text(everyone)} riders: {split(everyone, evaluation.transit_riders)}",
-            switch * bool(drivers),
-            f"{count_text(stranded)} with no car are stranded" * bool(stranded),
-            "Scored by timetable" * (evaluation.scoring == "timetable"),
-        ]
-    )
+    parts.append(f"{network_summary(evaluation)}, at {text['cost']} for the period")
+    parts.append(f"{text['riders']} riders: {split('transit_riders', 'feeder_riders')}")
+    if appraisal.today not in (None, evaluation):
+        parts.append(f"Drivers won from today: {text['drivers_won']}")
+    elif figures["latent_riders"].value:
+        how = split("adopters_transit", "adopters_direct")
+        parts.append(f"{text['adopters']} of {text['latent_riders']} drivers ride: {how}")
+    if evaluation.stranded_riders:
+        parts.append(f"{text['stranded']} with no car are stranded")
+    return sentences(parts)
 
 
-def _notes(maps: Sequence[Map], run_warnings: Sequence[str]) -> list[tuple[str, str]]:
+def _notes(maps: Sequence[Map], shown: Sequence[Appraisal]) -> list[tuple[str, str]]:
     """A heading and a text for each warning, and then all that is assumed in one paragraph."""
-    shown = [
-        (each.title if len(each.evaluations) == 1 else ("Before", "After")[place], evaluation)
-        for each in maps
-        for place, evaluation in enumerate(each.evaluations)
-    ]
-    found = [(name, note) for name, each in shown for note in caveats(each, run_warnings)]
-    about: dict[str, list[str]] = {}
-    for name, note in found:
-        if note.kind != "assumption":
-            about.setdefault(note.text, []).append(name)
-    # A warning says which design it is of, unless it is of all.
-    warnings = [
-        f"{', '.join(names)}: {text}" if len(names) < len(shown) else text
-        for text, names in about.items()
-    ]
+    notices = notices_of_all(shown)
+    warnings = [notice.plain for notice in notices if notice.topic != "assumption"]
     if (more := len(warnings) - _MOST_NOTES) > 1:
         warnings[_MOST_NOTES:] = [f"There are {more} more, which the report lists."]
-    assumed = [note.text for _, note in found if note.kind == "assumption"]
-    basis = sentences([*assumed, *(each.description for each in maps if not each.evaluations)])
-    return [("Warning", text) for text in warnings] + [("Basis", basis)] * bool(basis)
+    assumed = [notice.plain for notice in notices if notice.topic == "assumption"]
+    described = [with_titles(each.description) for each in maps if not each.evaluations]
+    basis = sentences([*(each.basis for each in shown), *assumed, *described])
+    return [("Warning", text) for text in warnings] + ([("Basis", basis)] if basis else [])
 
 
 def _frames(page: Page, maps: Sequence[Map], top: float, right: float, bottom: float) -> None:

@@ -17,8 +17,13 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.analysis import equity, fleet
-from tnda_core.analysis.access import FREQUENT_BUSES_PER_HOUR, opportunities
-from tnda_core.analysis.figures import design_figures
+from tnda_core.analysis.access import (
+    access_note,
+    access_rows,
+    opportunities,
+)
+from tnda_core.analysis.appraisal import THIS_DESIGN, TODAY, Appraisal
+from tnda_core.analysis.figures import LEADING
 from tnda_core.analysis.places import hub_table, stop_names
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import (
@@ -28,8 +33,9 @@ from tnda_core.analysis.routes import (
     route_table,
     zone_table,
 )
-from tnda_core.analysis.scorecard import LEADING, TODAY, Scorecard, in_plain_words, summary
-from tnda_core.analysis.settings import hour_value
+from tnda_core.analysis.scorecard import scorecard_rows, summary
+from tnda_core.analysis.settings import hour_value, with_titles
+from tnda_core.export.about import about, settings_table
 from tnda_core.export.document import (
     Block,
     Maps,
@@ -41,7 +47,6 @@ from tnda_core.export.document import (
     Tiles,
     maps_svg,
 )
-from tnda_core.export.dossier import Dossier
 from tnda_core.home import shipped
 from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
 from tnda_core.maps.options import MapOptions, bus_layer
@@ -51,8 +56,9 @@ from tnda_core.maps.shapes import Bounds, Map, bounds_of
 from tnda_core.maps.sheet import Sheet
 from tnda_core.maps.views import change_map, design_map, design_maps
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.simulation.study import serves_enough
 from tnda_core.tables.coordinates import project
-from tnda_core.units import Figures, change_text, counted, money_text, number_text
+from tnda_core.units import Figures, change_text, counted, money_text
 
 MOST_ROUTES, MOST_ROWS = 150, 20
 """Of the table of routes, and of any other list of places or groups. The workbook has all."""
@@ -66,51 +72,50 @@ _NO_LEGAL_CLAIM = (
 _NETWORK = MapOptions().layers
 
 
-def board_paper(dossier: Dossier) -> Paper:
+def board_paper(appraisal: Appraisal) -> Paper:
     """The report on a design, or on today's network."""
-    card = dossier.card
     changes = {}
-    if dossier.before:
-        changes = equity.change_figures(dossier.before, dossier.shown, card.unit)
+    if appraisal.matched:
+        changes = equity.change_figures(appraisal.matched, appraisal.evaluation, appraisal.unit)
     parts = {
-        "Summary": _summary(dossier, changes),
-        "Scorecard": _scorecard(dossier),
-        "Before and after" if card.baseline else "The network": _networks(dossier),
+        "Summary": _summary(appraisal, changes),
+        "Scorecard": _scorecard(appraisal),
+        "Before and after" if appraisal.baseline else "The network": _networks(appraisal),
         "Who gains and who loses" if changes else "Who is served": itertools.chain(
-            _changes(dossier, changes) if changes else _served(dossier), _access(dossier)
+            _changes(appraisal, changes) if changes else _served(appraisal), _access(appraisal)
         ),
-        "The routes": _routes(dossier),
-        "The fleet": _fleet(dossier),
-        "Assumptions and limits": _limits(dossier),
+        "The routes": _routes(appraisal),
+        "The fleet": _fleet(appraisal),
+        "Assumptions and limits": _limits(appraisal),
     }
     sections = [Section(title, list(blocks)) for title, blocks in parts.items()]
-    sections += [Section(title, blocks, True) for title, blocks in _appendices(dossier).items()]
-    return Paper(dossier.heading, _subtitle(dossier), sections)
+    sections += [Section(title, blocks, True) for title, blocks in _appendices(appraisal).items()]
+    place = appraisal.scenario.settings.name
+    what = "today’s network" if appraisal.evaluation.is_today else "a proposed network"
+    return Paper(f"{place}: {what}" if place else what.capitalize(), _subtitle(appraisal), sections)
 
 
-def _subtitle(dossier: Dossier) -> str:
-    name, card, day = dossier.design_name, dossier.card, date.today()
-    named = f"Design “{name}”. " * (bool(name) and not dossier.shown.is_today)
-    size = network_summary(dossier.shown)
-    if card.baseline and card.baseline.is_today:
-        size += f", in place of today’s {counted(len(card.baseline.routes), 'route')}"
+def _subtitle(appraisal: Appraisal) -> str:
+    name, size, day = appraisal.name, network_summary(appraisal.evaluation), date.today()
+    named = "" if name in (TODAY, THIS_DESIGN) else f"Design “{name}”. "
+    if appraisal.today and not appraisal.evaluation.is_today:
+        size += f", in place of today’s {counted(len(appraisal.today.routes), 'route')}"
     return f"{named}{size}. Report of {day.day} {day:%B %Y}."
 
 
-def _summary(dossier: Dossier, changes: Figures) -> Iterator[Block]:
-    card = dossier.card
-    yield Paragraph(f"{summary(card)} {_cost_sentence(card)}")
+def _summary(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
+    yield Paragraph(f"{summary(appraisal)} {_cost_sentence(appraisal)}")
     if changes:
-        yield Paragraph(_change_sentences(changes, dossier))
-    if sentences := _fleet_sentences(dossier):
+        yield Paragraph(_change_sentences(changes, appraisal))
+    if sentences := _fleet_sentences(appraisal):
         yield Paragraph(sentences)
-    yield from (Paragraph(line) for line in dossier.notes.splitlines() if line.strip())
-    yield Tiles([_tile(card, key) for key in LEADING])
-    yield Paragraph(card.basis, "note")
-    warnings = _told(dossier, "warning", "flag")
-    if dossier.caveats:
+    yield from (Paragraph(line) for line in appraisal.notes.splitlines() if line.strip())
+    yield Tiles([_tile(appraisal, key) for key in LEADING])
+    yield Paragraph(appraisal.basis, "note")
+    warnings = _told(appraisal, "warning", "flag")
+    if appraisal.notices:
         yield Paragraph("Before you rely on these figures", "heading")
-    yield from (Paragraph(text, "item") for text in _told(dossier, "assumption"))
+    yield from (Paragraph(text, "item") for text in _told(appraisal, "assumption"))
     yield from (Paragraph(text, "warning") for text in warnings[:_MOST_WARNINGS_UP_FRONT])
     if (more := len(warnings) - _MOST_WARNINGS_UP_FRONT) > 0:
         yield Paragraph(
@@ -118,26 +123,24 @@ def _summary(dossier: Dossier, changes: Figures) -> Iterator[Block]:
         )
 
 
-def _told(dossier: Dossier, *kinds: str) -> list[str]:
-    told = (caveat.text for caveat in dossier.caveats if caveat.kind in kinds)
-    return [in_plain_words(text, dossier.shown.scenario) for text in told]
+def _told(appraisal: Appraisal, *kinds: str) -> list[str]:
+    return [notice.plain for notice in appraisal.notices if notice.kind in kinds]
 
 
-def _cost_sentence(card: Scorecard) -> str:
-    settings, figures = card.evaluation.scenario.settings, card.figures
+def _cost_sentence(appraisal: Appraisal) -> str:
+    settings, figures = appraisal.scenario.settings, appraisal.figures
     sentence = (
         f"That is for a period of {settings.service.hours:g} hours. Run "
         f"{settings.costs.periods_per_year:g} times a year, "
-        f"{'this design' if card.before else 'it'} costs {figures['yearly_cost'].text}, before "
-        "fares."
+        f"{'this design' if appraisal.before else 'it'} costs {figures['yearly_cost'].text}, "
+        "before fares."
     )
     if stranded := figures["stranded"].value:
-        share = stranded / card.evaluation.core_riders
+        share = stranded / appraisal.evaluation.core_riders
         sentence += f" Of those with no car, {_people(stranded)} no usable way to travel"
         sentence += f" ({share:.{0 if share >= 0.05 else 1}%})"
-        sentence += (
-            f", against {card.before['stranded'].value:,.0f} before." if card.before else "."
-        )
+        before = appraisal.before.get("stranded")
+        sentence += f", against {before.value:,.0f} before." if before else "."
     return sentence
 
 
@@ -148,7 +151,7 @@ def _people(count: float, one: str = "has", several: str = "have") -> str:
     return counted(round(count), one, several) if count else f"none {one}"
 
 
-def _change_sentences(changes: Figures, dossier: Dossier) -> str:
+def _change_sentences(changes: Figures, appraisal: Appraisal) -> str:
     def moved(key: str) -> str:
         figure = changes[key]
         if not round(figure.value, figure.digits):
@@ -156,7 +159,7 @@ def _change_sentences(changes: Figures, dossier: Dossier) -> str:
         return f"{'rises' if figure.value > 0 else 'falls'} by {figure.text.lstrip('-')}"
 
     better, worse, stranded = (changes[key].value for key in ("better", "worse", "newly_stranded"))
-    is_today = dossier.card.baseline_name == TODAY
+    is_today = appraisal.against_today
     sentences = [
         f"Of the people who {'rely on today’s' if is_today else 'relied on the earlier'} network, "
         f"{_people(better, 'saves', 'save')} more than {equity.NOTABLE_MINUTES} minutes a trip and "
@@ -169,70 +172,67 @@ def _change_sentences(changes: Figures, dossier: Dossier) -> str:
     lost = int(changes["stops_lost"].value)
     stops = counted(lost, "stop")
     sentences.append(f"All service ends at {stops}." if lost else "No stop loses all service.")
-    if not isinstance(access := dossier.access, str):
+    if not isinstance(access := appraisal.access, str):
         measure, before, after, _ = access.summary.query("unit == 'share'").iloc[0]
         sentences.append(f"The {measure.lower()} goes from {before:.0%} to {after:.0%}.")
     sentences.append(f"Road traffic {moved('vehicle_distance')}, and CO₂ {moved('co2')}.")
     return " ".join(sentences)
 
 
-def _fleet_sentences(dossier: Dossier) -> str:
-    buses, (simulation, why_not) = int(dossier.card.figures["buses"].value), dossier.fleet
-    found = [f"The routes need {counted(buses, 'bus', 'buses')}."] * bool(buses)
-    if simulation is not None:
+def _fleet_sentences(appraisal: Appraisal) -> str:
+    buses, simulation = int(appraisal.figures["buses"].value), appraisal.simulation
+    found = [f"The routes need {counted(buses, 'bus', 'buses')}."] if buses else []
+    if simulation and serves_enough(simulation):
         currency = simulation.scenario.settings.costs.currency
         assumed, simulated = (money_text(n, currency) for n in simulation.assumptions.loc["cost"])
         found.append(
             f"A simulation puts the shuttle fleet at {simulation.fleet:,}, costing {simulated} for "
             f"the period, where the model charges {assumed} for the same rides."
         )
-    return " ".join(found + ["The shuttle fleet was not simulated."] * bool(why_not))
+    elif appraisal.figures["shuttles"].value:
+        found.append("The size of the shuttle fleet is not known.")
+    return " ".join(found)
 
 
-def _tile(card: Scorecard, key: str) -> Tile:
-    figure, before = card.figures[key], card.before.get(key)
-    against = "today" if card.baseline_name == TODAY else card.baseline_name
-    if before is None:
+def _tile(appraisal: Appraisal, key: str) -> Tile:
+    figure = appraisal.figures[key]
+    if appraisal.baseline is None:
         return Tile(figure.label, figure.text)
-    if key == "drivers_won" and card.baseline_name == TODAY:
+    if key == "drivers_won" and appraisal.against_today:
         return Tile(figure.label, figure.text, "less those who ride today")
-    return Tile(figure.label, figure.text, f"{change_text(figure, before)} against {against}")
+    change = change_text(figure, appraisal.before[key])
+    against = "today" if appraisal.against_today else appraisal.baseline.name
+    return Tile(figure.label, figure.text, f"{change} against {against}")
 
 
-def _scorecard(dossier: Dossier) -> Iterator[Block]:
-    card = dossier.card
-    headings, *rows = card.rows(dossier.name)
+def _scorecard(appraisal: Appraisal) -> Iterator[Block]:
+    headings, *rows = scorecard_rows(appraisal)
     grouped: list[tuple[str, ...]] = []
-    pairs = zip(card.figures.values(), rows, strict=True)
+    pairs = zip(appraisal.figures.values(), rows, strict=True)
     for group, some in itertools.groupby(pairs, lambda pair: pair[0].group):
         grouped.append((group,))
         grouped += [(f.label + " *" * bool(f.flag), *row[1:], f.help) for f, row in some]
     numeric = [False, *[True] * len(headings[1:]), False]
     yield TextTable([*headings, "Meaning"], grouped, numeric, keep_whole=True)
-    flagged = any(figure.flag for figure in card.figures.values())
+    flagged = any(figure.flag for figure in appraisal.figures.values())
     star = " * Outside what real services show: see the warnings." * flagged
-    rounding = " Changes are worked out before rounding." * bool(card.before)
-    yield Paragraph(card.basis + rounding + star, "note")
+    rounding = " Changes are worked out before rounding." * bool(appraisal.before)
+    yield Paragraph(appraisal.basis + rounding + star, "note")
 
 
-def _options(dossier: Dossier, *more: str) -> MapOptions:
+def _options(appraisal: Appraisal, *more: str) -> MapOptions:
     layers = (*MapOptions().layers, *more)
-    return MapOptions(layers, unit=dossier.options.unit, seats=dossier.seats)
+    return MapOptions(layers, unit=appraisal.unit, seats=appraisal.seats)
 
 
-def _pair(dossier: Dossier, before: Evaluation) -> dict[str, Evaluation]:
-    name = dossier.card.baseline_name
-    return {
-        f"{name} (before)" if name == dossier.name else name: before,
-        dossier.name: dossier.shown,
-    }
+def _pair(appraisal: Appraisal) -> dict[str, Evaluation]:
+    return replace(appraisal, name=appraisal.heading).networks
 
 
-def _networks(dossier: Dossier) -> Iterator[Block]:
-    if (before := dossier.card.baseline) is None:
-        yield from _maps([design_map(dossier.shown, _options(dossier))], "The network")
-        return
-    yield from _maps(design_maps(_pair(dossier, before), _options(dossier)), "Before and after")
+def _networks(appraisal: Appraisal) -> Iterator[Block]:
+    if appraisal.baseline:
+        return _maps(design_maps(_pair(appraisal), _options(appraisal)), "Before and after")
+    return _maps([design_map(appraisal.evaluation, _options(appraisal))], "The network")
 
 
 def _framed(drawn: Map, beside: Sequence[Map] = ()) -> Map:
@@ -271,10 +271,10 @@ def _maps(maps: Sequence[Map], description: str) -> Iterator[Block]:
         yield Maps(closer, f"{description}, in the centre", is_inset=True)
 
 
-def _changes(dossier: Dossier, changes: Figures) -> Iterator[Block]:
-    before, after, unit = dossier.before, dossier.shown, dossier.options.unit
+def _changes(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
+    before, after, unit = appraisal.matched, appraisal.evaluation, appraisal.unit
     assert before is not None
-    drawn = change_map(_pair(dossier, before), _options(dossier))
+    drawn = change_map(_pair(appraisal), _options(appraisal))
     yield from _maps([drawn], "Where riders gain and lose")
     rows = [
         (f.label, "+" * (f.label.startswith("Change") and round(f.value, f.digits) > 0) + f.text)
@@ -309,12 +309,12 @@ def _changes(dossier: Dossier, changes: Figures) -> Iterator[Block]:
     yield from _table(lost.sort_values("Within a walk", kind="stable"), MOST_ROWS)
 
 
-def _served(dossier: Dossier) -> Iterator[Block]:
-    shown = dossier.shown
+def _served(appraisal: Appraisal) -> Iterator[Block]:
+    shown = appraisal.evaluation
     layers = ["stranded"] * bool(shown.stranded_riders) + ["adoption"] * bool(shown.adopting_riders)
     if layers:
         yield Maps(
-            [_framed(design_map(shown, _options(dossier, *layers)))], "A map of who is served"
+            [_framed(design_map(shown, _options(appraisal, *layers)))], "A map of who is served"
         )
     yield from _group_table(
         equity.equity_table(shown),
@@ -323,7 +323,7 @@ def _served(dossier: Dossier) -> Iterator[Block]:
         | {name: name for name in ("Trip time (min)", "Time by car (min)", "Transfers")},
     )
     why = "The scenario has no feed of today’s buses, so nobody’s gain or loss can be counted. "
-    if dossier.card.baseline:
+    if appraisal.baseline:
         why = "The two designs serve different demand, so their riders cannot be matched. "
     means = "Times and transfers are means over those who ride."
     yield Paragraph(f"{why * (not shown.is_today)}{means} {_NO_LEGAL_CLAIM}", "note")
@@ -335,48 +335,37 @@ def _group_table(table: pd.DataFrame, plain_names: Mapping[str, str]) -> Iterato
     yield from _table(table[["Group", *plain_names]].rename(columns=plain_names), MOST_ROWS)
 
 
-def _access(dossier: Dossier) -> Iterator[Block]:
-    if not (access := dossier.access):
+def _access(appraisal: Appraisal) -> Iterator[Block]:
+    if not (access := appraisal.access):
         return
-    what = opportunities(dossier.shown.scenario).name
+    what = opportunities(appraisal.scenario).name
     yield Paragraph("Access to jobs" if what == "jobs" else "Access to destinations", "heading")
     if isinstance(access, str):
         yield Paragraph(access)
         return
-    rows = []
-    for measure, before, after, unit in access.summary.to_numpy():
-        old, new = (f"{n:.1%}" if unit == "share" else number_text(n) for n in (before, after))
-        change = f"{after / before - 1:+z.0%}" if before else "–"
-        change = f"{100 * (after - before):+z.1f} pts" if unit == "share" else change
-        rows.append((measure, old, new, change) if dossier.before else (measure, new))
-    names = [dossier.card.baseline_name, dossier.name, "Change"] if dossier.before else [TODAY]
-    yield TextTable(["", *names], rows, [False, *[True] * len(names)])
-    stand_in = "The scenario has no count of jobs, so the ends of its journeys stand for them. "
-    yield Paragraph(
-        f"{stand_in * (what != 'jobs')}The figures are for the mean person, by the quickest path, "
-        "with walks and waits. Frequent service is a bus at least every "
-        f"{60 / FREQUENT_BUSES_PER_HOUR:g} minutes, within a walk.",
-        "note",
-    )
+    names = list(_pair(appraisal)) if appraisal.matched else [appraisal.heading]
+    headings, *rows = access_rows(access, names)
+    yield TextTable(headings, rows, [bool(heading) for heading in headings])
+    yield Paragraph(access_note(appraisal.scenario), "note")
 
 
-def _routes(dossier: Dossier) -> Iterator[Block]:
-    shown = dossier.shown
-    if shown.routes and bus_layer(shown, *filter(None, [dossier.card.baseline])) != "routes":
+def _routes(appraisal: Appraisal) -> Iterator[Block]:
+    shown = appraisal.evaluation
+    if shown.routes and bus_layer(*appraisal.networks.values()) != "routes":
         # The maps above show a hub network by its loads, and so do not tell its routes apart.
-        options = replace(_options(dossier), layers=("backbone", "routes", "hubs"))
+        options = replace(_options(appraisal), layers=("backbone", "routes", "hubs"))
         yield Maps([_framed(design_map(shown, options))], "The routes")
-    yield from _route_table(dossier, shown)
+    yield from _route_table(appraisal, shown)
     if shown.zones:
         yield Paragraph(f"{feeder_name(shown.scenario)} zones", "heading")
         yield from _table(zone_table(shown), MOST_ROUTES)
 
 
-def _route_table(dossier: Dossier, evaluation: Evaluation) -> Iterator[Block]:
+def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block]:
     if not evaluation.routes:
         yield Paragraph("No buses run.")
         return
-    table = route_table(evaluation, dossier.options.unit, dossier.seats)
+    table = route_table(evaluation, appraisal.unit, appraisal.seats)
     wanted = ("Name", "Runs", "Headway", "Round trip", "Buses", "Cost", "Boardings", "Peak load")
     table = table[[name for name in table.columns if name.startswith(wanted)]]
     table = table.rename(columns={"Name": "Route", "Peak load (riders a bus)": "Peak load"})
@@ -389,13 +378,13 @@ def _route_table(dossier: Dossier, evaluation: Evaluation) -> Iterator[Block]:
         # Route 9 comes before route 10.
         table = table.sort_values("Route", key=lambda names: names.map(_with_padded_numbers))
     yield from _table(table, MOST_ROUTES)
-    full = sum(route.peak_load > dossier.seats for route in evaluation.routes)
+    full = sum(route.peak_load > appraisal.seats for route in evaluation.routes)
     yield Paragraph(
         "The headway is the mean time between two buses. Cost and boardings are for the period. "
         "Peak load is the riders on a bus on its busiest stretch, as a mean over the period. "
         "Boardings and loads are modelled. "
         f"{counted(full, 'route has', 'routes have') if full else 'No route has'} more than the "
-        f"{dossier.seats:g} that a bus holds.",
+        f"{appraisal.seats:g} that a bus holds.",
         "note",
     )
 
@@ -404,48 +393,44 @@ def _with_padded_numbers(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(9), name)
 
 
-def _fleet(dossier: Dossier) -> Iterator[Block]:
-    buses, unit = dossier.card.figures["buses"], dossier.options.unit
+def _fleet(appraisal: Appraisal) -> Iterator[Block]:
+    buses, unit = appraisal.figures["buses"], appraisal.unit
     if buses.value:
         text = (
             f"The routes need {counted(int(buses.value), 'bus', 'buses')} if each has its own, "
             "with no spares. Fewer are needed where one bus runs several routes in turn."
         )
-        if dossier.card.baseline_name == TODAY:
+        if appraisal.against_today:
             text += (
-                f" Counted in this way, today’s routes need {dossier.card.before['buses'].text}, "
+                f" Counted in this way, today’s routes need {appraisal.before['buses'].text}, "
                 "which may be well above the real fleet. Service hours are the fairer comparison."
             )
         yield Paragraph(text)
-    yield Paragraph(bus_cost_note(dossier.shown, unit))
-    simulation, why_not = dossier.fleet
-    if simulation is None:
-        yield Paragraph(why_not, "warning") if why_not else Paragraph("No shuttles are needed.")
+    yield Paragraph(bus_cost_note(appraisal.evaluation, unit))
+    if (simulation := appraisal.simulation) is None:
+        yield Paragraph(appraisal.figures["shuttles"].help)
         return
     yield Paragraph("Shuttles", "heading")
     yield Paragraph(
         f"In a simulation, a fleet of {simulation.fleet:,} serves {simulation.served:,} of "
         f"{simulation.requests:,} requests. {fleet.promise_text(simulation)}"
     )
-    yield from (
-        Paragraph(in_plain_words(text, dossier.shown.scenario), "warning")
-        for text in simulation.warnings
-    )
+    yield from (Paragraph(with_titles(text), "warning") for text in simulation.warnings)
     yield TextTable.of(fleet.figure_table(simulation, unit), figures=True)
     if len(simulation.zones) > 1:
         yield from _table(fleet.zone_table(simulation), MOST_ROUTES, figures=True)
     yield TextTable.of(fleet.assumption_table(simulation), figures=True)
-    drawn = " The requests are those of the design as scored by frequency."
+    drawn = " The requests are drawn from the design as scored by frequency."
     yield Paragraph(
         "The scorecard’s times and costs are the assumed ones. Only its count of shuttles is "
-        f"simulated.{drawn * (dossier.evaluation.scoring != dossier.shown.scoring)}",
+        f"simulated.{'' if appraisal.evaluation is appraisal.by_frequency else drawn}",
         "note",
     )
 
 
-def _limits(dossier: Dossier) -> Iterator[Block]:
-    shown, settings = dossier.shown, dossier.shown.scenario.settings
-    later = _told(dossier, "warning", "flag")[_MOST_WARNINGS_UP_FRONT:]
+def _limits(appraisal: Appraisal) -> Iterator[Block]:
+    shown, settings = appraisal.evaluation, appraisal.scenario.settings
+    later = _told(appraisal, "warning", "flag")[_MOST_WARNINGS_UP_FRONT:]
     yield from (Paragraph(text, "warning") for text in later)
     hour, fare = (
         money_text(amount, settings.costs.currency, 2)
@@ -458,7 +443,7 @@ def _limits(dossier: Dossier) -> Iterator[Block]:
     )
     items = [
         "Every figure is modelled. None is a count or a forecast for a given year.",
-        *_told(dossier, "assumption"),
+        *_told(appraisal, "assumption"),
         f"An hour of a rider’s time is valued at {hour}, and the fare is {fare}.",
         scoring,
         "Buses run on time and never turn a rider away. Demand is spread evenly over the period, "
@@ -471,22 +456,22 @@ def _limits(dossier: Dossier) -> Iterator[Block]:
         yield Paragraph(f"Data: {settings.credits}", "note")
 
 
-def _appendices(dossier: Dossier) -> dict[str, list[Block]]:
-    card, shown, found = dossier.card, dossier.shown, {}
-    if card.baseline and card.baseline.is_today:
-        found["Appendix: today’s routes"] = list(_route_table(dossier, card.baseline))
+def _appendices(appraisal: Appraisal) -> dict[str, list[Block]]:
+    shown, today, found = appraisal.evaluation, appraisal.today, {}
+    if today and today is not shown:
+        found["Appendix: today’s routes"] = list(_route_table(appraisal, today))
     if shown.design.arcs:
         hubs = hub_table(shown)
         found["Appendix: the busiest hubs"] = list(_table(hubs, MOST_ROWS))
-    figures = design_figures(shown, card.unit).values()
+    figures = appraisal.paper_figures.values()
     by_group: list[tuple[str, ...]] = []
     for group, some in itertools.groupby(figures, lambda figure: figure.group):
         by_group += [(group,), *((figure.label, figure.text) for figure in some)]
     return found | {
-        "Appendix: settings": [TextTable.of(dossier.settings())],
+        "Appendix: settings": [TextTable.of(settings_table(appraisal))],
         "Appendix: solver statistics": [
-            TextTable(["In the terms of the model", dossier.name], by_group, [False, True]),
-            TextTable(["The run and its data", ""], dossier.about(), [False, False]),
+            TextTable(["In the terms of the model", appraisal.heading], by_group, [False, True]),
+            TextTable(["The run and its data", ""], about(appraisal), [False, False]),
         ],
     }
 
@@ -500,9 +485,9 @@ def _table(table: pd.DataFrame, most: int, *, figures: bool = False) -> Iterator
         )
 
 
-def report_bytes(dossier: Dossier) -> bytes:
-    """The page, with its pictures, scripts and styles inside it."""
-    views = _views(dossier)
+def report_bytes(appraisal: Appraisal, options: MapOptions) -> bytes:
+    """The page, with its pictures, scripts and styles inside it. `options` are a first view's."""
+    views = _views(appraisal, options)
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(shipped("assets", "report")),
         autoescape=True,
@@ -511,7 +496,7 @@ def report_bytes(dossier: Dossier) -> bytes:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.filters |= {"kind": lambda block: type(block).__name__, "picture": _picture}
     html = templates.get_template("report.html").render(
-        paper=board_paper(dossier),
+        paper=board_paper(appraisal),
         colours=palette("light"),
         views=list(views),
         payload=payload(list(views.values()), height=620, basemap=False),
@@ -528,9 +513,9 @@ def _picture(block: Maps) -> str:
     return "data:image/svg+xml;base64," + b64encode(maps_svg(block)).decode()
 
 
-def _views(dossier: Dossier) -> dict[str, Map]:
+def _views(appraisal: Appraisal, chosen: MapOptions) -> dict[str, Map]:
     """The maps that a reader can switch between. The layers that the author chose come first."""
-    shown, chosen = dossier.shown, replace(dossier.options, theme="light")
+    shown, chosen = appraisal.evaluation, replace(chosen, theme="light")
     plain = MapOptions(unit=chosen.unit, seats=chosen.seats)
     adoption = replace(plain, layers=(*_NETWORK, "adoption"))
     views = {
@@ -549,6 +534,6 @@ def _views(dossier: Dossier) -> dict[str, Map]:
     if replace(chosen, layers=_NETWORK) != plain or set(chosen.layers) != set(_NETWORK):
         views = {"Chosen layers": chosen} | views
     maps = {name: design_map(shown, options) for name, options in views.items()}
-    if (other := dossier.card.baseline) is not None:
-        maps.setdefault(dossier.card.baseline_name, design_map(other, plain))
+    if other := appraisal.baseline:
+        maps.setdefault(other.name, design_map(other.evaluation, plain))
     return maps

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,13 +14,14 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from tnda_core.analysis import fleet
+from tnda_core.analysis.appraisal import THIS_DESIGN, Appraisal
 from tnda_core.analysis.equity import change_tables, equity_table
-from tnda_core.analysis.figures import design_figures, figure_table, without_buses
 from tnda_core.analysis.places import arc_table, hub_table, stop_names, stop_table
 from tnda_core.analysis.routes import cycle_table, route_table, zone_table
-from tnda_core.analysis.scorecard import pair_to_show
+from tnda_core.analysis.scorecard import paper_table, scorecard_table
+from tnda_core.analysis.settings import with_titles
 from tnda_core.analysis.trips import trip_table
-from tnda_core.export.dossier import Dossier
+from tnda_core.export.about import about, settings_table
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import hop_loads
 from tnda_core.scenario.design_file import MORE_THAN_ARCS, beyond_arcs
@@ -31,41 +33,39 @@ _MOST_FORMATTED_ROWS = 5000  # A format makes a cell several times slower to wri
 _NOT_TEXT = ("=", "+", "-", "@", "#")
 
 
-def design_sheets(dossier: Dossier) -> dict[str, pd.DataFrame]:
+def design_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
     """The sheets of a design's workbook by name, in order.
 
     A reader takes the first sheet whose headings fit. So only Bus arcs has "From" and "To", and
     only Hubs has "Stop id", or another sheet would be read back as the design or as the hubs.
     """
-    shown, unit, before = dossier.shown, dossier.options.unit, dossier.before
+    shown, unit, before = appraisal.evaluation, appraisal.unit, appraisal.matched
+    notices = appraisal.notices
     first = {
-        "Scorecard": dossier.card.table(dossier.name),
-        "Caveats": pd.DataFrame(dossier.caveats, columns=["Kind", "Text"]),
-        "Routes": route_table(shown, unit, dossier.seats),
+        "Scorecard": scorecard_table(appraisal),
+        "Caveats": pd.DataFrame([(x.kind, x.plain) for x in notices], columns=["Kind", "Text"]),
+        "Routes": route_table(shown, unit, appraisal.seats),
         "Hops": _hop_table(shown, unit),
     }
     if shown.zones:
         first["Zones"] = zone_table(shown)
     if before:
         first |= change_tables(before, shown, unit)
-    first |= _access_sheets(dossier) | _fleet_sheets(dossier)
+    first |= _access_sheets(appraisal) | _fleet_sheets(appraisal)
     first["Stops"] = stop_table(shown)
     sheets = {name: table.rename(columns={"Stop id": "Its id"}) for name, table in first.items()}
-    about = [
-        *dossier.about(),
-        *(("Warning", c.text) for c in dossier.caveats if c.kind == "warning"),
-    ]
-    left_out = (dossier.fleet.why_not, dossier.access)
-    about += [("Left out", why) for why in left_out if why and isinstance(why, str)]
+    facts = about(appraisal) + [("Warning", x.plain) for x in notices if x.kind == "warning"]
+    if isinstance(appraisal.access, str) and appraisal.access:
+        facts.append(("Left out", appraisal.access))
     sheets |= {
-        "Figures": _figure_table(dossier),
+        "Figures": _figure_table(appraisal),
         "Trips": trip_table(shown, unit),
-        "Cycles": cycle_table(shown, unit, dossier.seats),
+        "Cycles": cycle_table(shown, unit, appraisal.seats),
         "Bus arcs": arc_table(shown, unit),
         "Hubs": hub_table(shown),
         "Equity": equity_table(shown),
-        "Settings": dossier.settings(),
-        "About": pd.DataFrame(about, columns=["Item", "Value"]),
+        "Settings": settings_table(appraisal),
+        "About": pd.DataFrame(facts, columns=["Item", "Value"]),
     }
     lost = "today's timetable" if shown.is_today else beyond_arcs(shown.design, shown.scenario)
     if lost:
@@ -98,13 +98,13 @@ def _hop_table(evaluation: Evaluation, unit: DistanceUnit) -> pd.DataFrame:
     )
 
 
-def _access_sheets(dossier: Dossier) -> dict[str, pd.DataFrame]:
-    if isinstance(access := dossier.access, str):
+def _access_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
+    if isinstance(access := appraisal.access, str):
         return {}
-    sides = {"before": dossier.card.baseline_name} if dossier.before else {}
-    sides["after"] = dossier.name
+    sides = {"before": appraisal.baseline.name} if appraisal.baseline and appraisal.matched else {}
+    sides["after"] = appraisal.heading
     summary, stops = access.summary, access.stops
-    by_stop = {"Stop": stop_names(dossier.shown.scenario), "Weight": stops["people"]}
+    by_stop = {"Stop": stop_names(appraisal.scenario), "Weight": stops["people"]}
     for column in stops.columns:
         side, _, key = column.partition("_")
         if side in sides:
@@ -116,17 +116,17 @@ def _access_sheets(dossier: Dossier) -> dict[str, pd.DataFrame]:
     }
 
 
-def _fleet_sheets(dossier: Dossier) -> dict[str, pd.DataFrame]:
-    simulation, why_not = dossier.fleet
-    if simulation is None:
-        return {"Fleet": pd.DataFrame({"Note": [why_not]})} if why_not else {}
+def _fleet_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
+    if (simulation := appraisal.simulation) is None:
+        shuttles = appraisal.figures["shuttles"]
+        return {"Fleet": pd.DataFrame({"Note": [shuttles.help]})} if shuttles.value else {}
     tables = {
-        "Fleet": fleet.figure_table(simulation, dossier.options.unit),
+        "Fleet": fleet.figure_table(simulation, appraisal.unit),
         "Fleet by zone": fleet.zone_table(simulation),
         "Fleet against the model": fleet.assumption_table(simulation),
     }
     sheets = {name: _with_numbers(table) for name, table in tables.items()}
-    notes = [fleet.promise_text(simulation), *simulation.warnings]
+    notes = [fleet.promise_text(simulation), *map(with_titles, simulation.warnings)]
     sheets["Fleet"] = pd.concat([sheets["Fleet"], pd.DataFrame({"Figure": ["", *notes]})])
     return sheets
 
@@ -140,11 +140,9 @@ def _with_numbers(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _figure_table(dossier: Dossier) -> pd.DataFrame:
-    shown, unit = dossier.shown, dossier.options.unit
-    no_buses = pair_to_show(dossier.baseline or without_buses(dossier.evaluation), shown)[0]
-    table = figure_table({"No buses": no_buses, "This design": shown}, unit, differences=True)
-    meanings = [figure.help for figure in design_figures(shown, unit).values()]
+def _figure_table(appraisal: Appraisal) -> pd.DataFrame:
+    table = paper_table([appraisal.without_buses(), replace(appraisal, name=THIS_DESIGN)])
+    meanings = [figure.help for figure in appraisal.paper_figures.values()]
     return table.rename(columns={table.columns[-1]: "Change"}).assign(Meaning=meanings)
 
 

@@ -31,9 +31,17 @@ _MOST_DRIVES, _MOST_DRIVES_ON_STREETS = 60_000, 15_000
 
 
 def fleet_map(
-    evaluation: Evaluation, simulation: Simulation, options: MapOptions, *, waits: bool
+    evaluation: Evaluation,
+    simulation: Simulation,
+    options: MapOptions,
+    *,
+    waits: bool,
+    still: bool = False,
 ) -> Map:
-    """The design, framed on its shuttles: with the `waits` by place, or the vehicles' legend."""
+    """The design, framed on its shuttles: with the `waits` by place, or the vehicles' legend.
+
+    The dashboard moves the vehicles over it. A `still` map has them where they start.
+    """
     base, sheet = design_map(evaluation, options), Sheet.of(evaluation.scenario, options)
     if waits:
         layer = _wait_layer(sheet, simulation)
@@ -46,7 +54,20 @@ def fleet_map(
         shown, note = _vehicles_shown(simulation), ""
         if len(shown) < simulation.fleet:
             note = f"{len(shown):,} of the {simulation.fleet:,} are shown."
-        layer = Layer("shuttles", legend=Legend("Shuttles", tuple(keys), note))
+        starts = simulation.vehicles["stop"].value_counts().items() if still else ()
+        dots = [
+            Dot(
+                sheet.positions[str(stop)],
+                4.5 * n**0.5,
+                sheet.colours.ink,
+                1,
+                colour=keys[0].colour,
+            )
+            for stop, n in starts
+        ]
+        if still:
+            keys, note = keys[:1], "A larger dot is several at one stop."
+        layer = Layer("shuttles", dots=dots, legend=Legend("Shuttles", tuple(keys), note))
     used = np.union1d(simulation.log["origin"], simulation.log["destination"])
     focus = bounds_of(sheet.positions_of(used), margin=0.05)
     return replace(base, layers=(*base.layers, layer), focus=focus)

@@ -93,7 +93,7 @@ def badged_name(route: Route) -> str:
 
 def seats_on(drawing: Drawing) -> float:
     """The riders a bus above which a hop is overfull."""
-    return drawing.sheet.options.seats or seats_of(drawing.evaluation)
+    return seats_of(drawing.evaluation, drawing.sheet.options.seats)
 
 
 def overfull_layer(drawing: Drawing, full: Sequence[tuple[Polyline, float, object]]) -> Layer:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.analysis.differences import same_trips
-from tnda_core.analysis.scorecard import pair_to_show
 from tnda_core.maps.network import (
     arc_layers,
     arc_share_layer,
@@ -90,16 +89,16 @@ def design_maps(evaluations: Mapping[str, Evaluation], options: MapOptions) -> l
 def difference_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Map:
     """From the first of two designs to the second: buses, zones, and adopters won or lost.
 
-    Either may be today's network. Where one is scored by timetable, both are.
+    Either may be today's network.
     """
-    sheet, pair = _compared(evaluations, options)
-    (first, before), (second, after) = pair.items()
+    sheet = _compared(evaluations, options)
+    (first, before), (second, after) = evaluations.items()
     if same_trips(before.scenario, after.scenario):
         change = adoption_change_layer(sheet, before, after, second)
     else:
         change = Layer("adoption", legend=Legend("Drivers won or lost", (), _OTHER_TRIPS))
-    layers = [change, bus_difference_layer(sheet, pair), zone_difference_layer(sheet, pair)]
-    layers.append(_landmarks(sheet, after))
+    layers = [change, bus_difference_layer(sheet, evaluations)]
+    layers += [zone_difference_layer(sheet, evaluations), _landmarks(sheet, after)]
     return _of_designs(f"From {first} to {second}", sheet, layers, before, after)
 
 
@@ -108,8 +107,8 @@ def change_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Ma
 
     It leads from the first of two networks, usually today's, to the second.
     """
-    sheet, pair = _compared(evaluations, options)
-    (first, before), (second, after) = pair.items()
+    sheet = _compared(evaluations, options)
+    (first, before), (second, after) = evaluations.items()
     if same_trips(before.scenario, after.scenario):
         winners = winner_layers(sheet, before, after)
     else:
@@ -156,18 +155,14 @@ def _setting(sheet: Sheet, evaluation: Evaluation) -> list[Layer]:
     return [zone_layer(Drawing(sheet, evaluation)), names]
 
 
-def _compared(
-    evaluations: Mapping[str, Evaluation], options: MapOptions
-) -> tuple[Sheet, dict[str, Evaluation]]:
-    """A sheet for two designs, and the designs scored alike."""
-    (first, before), (second, after) = evaluations.items()
-    after, against = pair_to_show(after, before)
+def _compared(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Sheet:
+    """A sheet for two designs."""
+    before, after = evaluations.values()
     # A hub that only the first scenario has must still be on the sheet.
     stops = pd.concat([after.scenario.stops, before.scenario.stops]).drop_duplicates("stop_id")
     same_stops = len(stops) == len(after.scenario.stops)
     options = replace(options, route=None, trip=None)
-    sheet = Sheet(stops, options, after.scenario if same_stops else None)
-    return sheet, {first: against or before, second: after}
+    return Sheet(stops, options, after.scenario if same_stops else None)
 
 
 def _landmarks(sheet: Sheet, evaluation: Evaluation) -> Layer:

@@ -202,8 +202,9 @@ def overfull(scored: Evaluation, seats: float = SEATS) -> list[Notice]:
         return []
     route = max(full, key=lambda route: route.peak_load)
     hops = scored.hops[scored.hops["route"] == route.number]
-    ends = hops.loc[hop_loads(scored.scenario.settings, hops).idxmax(), ["from", "to"]]
-    where = " to ".join(names_by_id(scored.scenario.stops)[ends])
+    pooled = hops.groupby(["from", "to"])[["riders", "buses_per_hour"]].sum()
+    ends = pooled.index[hop_loads(scored.scenario.settings, pooled).argmax()]
+    where = " to ".join(names_by_id(scored.scenario.stops)[list(ends)])
     where += "" if route.kind in ("cycle", "arc") else f" on {_line_words(route)}"
     against = f"the limit of {limit:g}" if limit else f"{seats:g} seats"
     others = f" In all, {len(full)} routes are overfull." if full[1:] else ""

@@ -8,10 +8,10 @@ Topic = Literal[
     "budget",
     "stranded",
     "overfull",
-    "no-buses",
-    "rule",
-    "comparison",
     "calibration",
+    "no-buses",
+    "comparison",
+    "rule",
     "flag",
     "caution",
     "input",
@@ -19,7 +19,7 @@ Topic = Literal[
 ]
 """The gravest first. A flag is on a figure outside real-world ranges, and an assumption holds for
 every design of the scenario."""
-LIMIT_TOPICS: tuple[Topic, ...] = ("budget", "stranded", "overfull")
+NEVER_FOLDED: tuple[Topic, ...] = get_args(Topic)[: get_args(Topic).index("no-buses")]
 
 
 class Notice(str):
@@ -35,7 +35,7 @@ class Notice(str):
     topic: Topic
     aside: str
 
-    def __new__(cls, plain: str, topic: Topic = "input", aside: str = "") -> Self:
+    def __new__(cls, plain: str, topic: Topic = "caution", aside: str = "") -> Self:
         notice = super().__new__(cls, f"{plain.removesuffix('.')} ({aside})." if aside else plain)
         notice.plain, notice.topic, notice.aside = plain, topic, aside
         return notice

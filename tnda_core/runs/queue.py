@@ -40,7 +40,7 @@ def improve(run: Run) -> str:
     """Queue a search that starts from the run's design, and keeps its locks."""
     if run.design is None:
         raise InputError(f"{run.name} has no design to improve.")
-    before = run.options or Options()
+    before = run.options or Options(**dict(run.locks))
     options = Options(
         algorithm="lines" if run.design.lines or before.algorithm == "lines" else "search",
         start=run.design,

@@ -186,4 +186,5 @@ def describe_failure(error: BaseException) -> str:
 
 
 def _with_warning(result: Result, error: TndaError) -> Result:
-    return result.model_copy(update={"warnings": (*result.warnings, str(error))})
+    fields = ("warnings", "method_warnings")
+    return result.model_copy(update={name: (*getattr(result, name), str(error)) for name in fields})

@@ -1,14 +1,18 @@
 """The JSON documents in a run's folder. Every later version must read them: only add to them."""
 
+import io
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
+import pandas as pd
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from tnda_core.cache import digest
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import settings_json
+from tnda_core.simulation.study import FleetOptions, Simulation
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress
 
@@ -53,6 +57,13 @@ class UsesScenario(Versioned):
     scenario: ScenarioLink
 
 
+class Locks(Document):
+    """What stays as it is when the rest of a design is optimised, as `Options` names it."""
+
+    lock_open: Design = Design()
+    lock_closed: tuple[tuple[str, str], ...] = ()
+
+
 class Record(UsesScenario):
     """run.json: what was asked for, and how far it has come."""
 
@@ -66,6 +77,8 @@ class Record(UsesScenario):
     error: str = ""
     breaks_rules: bool = False
     """A saved design that the model would not allow, so that no bound applies to it."""
+    locks: Locks = Locks()
+    """Of a saved design. A run's are in its options."""
 
 
 class Label(Document):
@@ -84,6 +97,34 @@ class Best(Document):
     lower_bound: float | None = None
     iterations: int | None = None
     seconds: float | None = None
+
+
+class SavedSimulation(Document):
+    """simulation.json: the last simulation of the design's shuttles, but for its scenario."""
+
+    options: FleetOptions
+    values: dict[str, Any]
+    tables: dict[str, str]
+    """Each as JSON with its table schema."""
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> Self:
+        """What is to be saved of a simulation."""
+        values = {k: v for k, v in vars(simulation).items() if k not in ("scenario", "options")}
+        tables = {
+            name: values.pop(name).to_json(orient="table", double_precision=15)
+            for name in list(values)
+            if isinstance(values[name], pd.DataFrame)
+        }
+        return cls(options=simulation.options, values=values, tables=tables)
+
+    def unpacked(self, scenario: Scenario) -> Simulation:
+        """The simulation as it was, given the scenario of its run."""
+        tables: dict[str, Any] = {
+            k: pd.read_json(io.StringIO(v), orient="table") for k, v in self.tables.items()
+        }
+        values: dict[str, Any] = {**self.values, "warnings": tuple(self.values["warnings"])}
+        return Simulation(scenario, self.options, **values, **tables)
 
 
 class Moment(Document):

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
 
-from tnda_core.runs.records import ScenarioLink, Stage
+from tnda_core.runs.records import Locks, ScenarioLink, Stage
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.settings import Settings
 from tnda_core.solvers.options import CATALOGUE, Options
@@ -33,6 +33,8 @@ class Run:
     options: Options | None = None
     custom_model: str | None = None
     breaks_rules: bool = False
+    locks: Locks = field(default_factory=Locks)
+    """Of a saved design, or else those that it was solved under."""
     stopping: bool = False
     result: Result | None = None
     """Without its history, which `store.load_history` reads."""

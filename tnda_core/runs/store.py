@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,13 +20,17 @@ from tnda_core.runs.records import (
     Curve,
     History,
     Label,
+    Locks,
     Record,
+    SavedSimulation,
     ScenarioLink,
     Stage,
     UsesScenario,
 )
 from tnda_core.runs.run import Run, State
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.simulation.study import Simulation
+from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 
 RECORD = "run.json"
@@ -34,7 +39,12 @@ RESULT = "result.json"
 HISTORY = "history.json"
 BEST = "best.json"
 CURVE = "curve.json"
+SIMULATION = "simulation.json"
 CANCEL = "cancel"
+_METHOD_WARNINGS_BEFORE_FORMAT_3 = (
+    *("A fixed-demand solve stopped", "An iteration had more than", "With walking, or with waits"),
+    "CBC cannot start",
+)
 
 
 def runs_folder() -> Path:
@@ -115,12 +125,16 @@ class RunFolder:
             options=record.options,
             custom_model=record.custom_model,
             breaks_rules=record.breaks_rules,
+            locks=_locks_of(record.options) if record.options else record.locks,
         )
         return replace(run, **self._figures(record))
 
     def _figures(self, record: Record) -> dict[str, Any]:
         if record.kind == "run" and record.stage in ("finished", "cancelled"):
             result = disk.read(self.path / RESULT, Result)
+            if record.format < 3:
+                own = [x for x in result.warnings if x.startswith(_METHOD_WARNINGS_BEFORE_FORMAT_3)]
+                result = result.model_copy(update={"method_warnings": tuple(own)})
             names = "options design objective adopting_riders lower_bound iterations seconds"
             return {"result": result} | {name: getattr(result, name) for name in names.split()}
         if record.kind == "run" and not (self.path / BEST).exists():
@@ -138,6 +152,14 @@ class RunFolder:
         with suppress(OSError):
             created = datetime.fromtimestamp(self.path.stat().st_mtime, UTC)
         return Run(self.id, label.name, created, state, notes=label.notes, error=error)
+
+
+def _locks_of(options: Options) -> Locks:
+    """The methods for arcs choose no zones, so those that they are given are no locks."""
+    kept = (
+        options.lock_open if options.algorithm == "lines" else options.lock_open.changed(zones=None)
+    )
+    return Locks(lock_open=kept, lock_closed=options.lock_closed)
 
 
 def list_runs() -> list[Run]:
@@ -211,12 +233,33 @@ def load_curve(run: Run) -> Curve:
     return Curve()
 
 
+def save_simulation(run_id: str, simulation: Simulation) -> None:
+    """Keep a simulation of the run's design with it, in place of any earlier one."""
+    with disk.saving("The simulation"):
+        disk.write(existing_folder(run_id).path / SIMULATION, SavedSimulation.of(simulation))
+
+
+def load_simulation(run: Run) -> Simulation | None:
+    """The last simulation of the run's design, if there is one that can be read."""
+    with suppress(OSError, ValueError):
+        path = RunFolder.of(run.id).path / SIMULATION
+        return _simulation(path, load_scenario(run), path.stat().st_mtime_ns)
+    return None
+
+
+@lru_cache(maxsize=8)
+def _simulation(path: Path, scenario: Scenario, _written: int) -> Simulation:
+    return disk.read_afresh(path, SavedSimulation).unpacked(scenario)
+
+
 def new_record(link: ScenarioLink, stage: Stage, **fields: Any) -> Record:
     return Record(format=FORMAT, created=datetime.now(UTC), stage=stage, scenario=link, **fields)
 
 
-def save_design(evaluation: Evaluation, name: str, notes: str = "") -> str:
-    """Save a design that was edited or imported, to be listed and compared like a run."""
+def save_design(
+    evaluation: Evaluation, name: str, notes: str = "", locks: Locks | None = None
+) -> str:
+    """Save an edited or imported design, scored by frequency, to be listed like a run."""
     folder, label = RunFolder.of(disk.new_id()), _label(name, notes)
     best = Best(
         design=evaluation.design,
@@ -224,7 +267,8 @@ def save_design(evaluation: Evaluation, name: str, notes: str = "") -> str:
         adopting_riders=evaluation.adopting_riders,
     )
     with disk.saving("The design"), scenarios.stored(evaluation.scenario) as link:
-        record = new_record(link, "finished", kind="design", breaks_rules=bool(evaluation.warnings))
+        facts = {"breaks_rules": bool(evaluation.warnings), "locks": locks or Locks()}
+        record = new_record(link, "finished", kind="design", **facts)
         folder.create(record, label, {BEST: best})
     return folder.id
 

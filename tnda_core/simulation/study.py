@@ -1,7 +1,4 @@
-"""A whole simulation: every zone's fleet, the figures, and how they compare with the model's.
-
-There are two ways in: `simulate`, and `simulation_of`, which remembers.
-"""
+"""A whole simulation: every zone's fleet, the figures, and how they compare with the model's."""
 
 import math
 import os
@@ -14,7 +11,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError
 
-from tnda_core.cache import digest, table_digest
 from tnda_core.compiled import Workers
 from tnda_core.errors import Fault, InputError, TndaError, validation_faults
 from tnda_core.model.evaluation import Evaluation
@@ -29,7 +25,6 @@ from tnda_core.simulation.requests import (
     Requests,
     draw_requests,
     read_requests,
-    why_no_shuttles,
 )
 from tnda_core.simulation.routes import CALL_MINUTES, NOBODY
 
@@ -43,10 +38,6 @@ MOST_RIDES_A_SHUTTLE_HOUR = 10
 """Real services seldom carry more."""
 _CURVE_FACTORS = (0.8, 1.2, 1.5, 2.0)
 _TOLERATED_DIFFERENCE = 0.25
-
-_SIMULATIONS_KEPT = 4
-_recent: dict[str, "Simulation"] = {}
-_recent_lock = threading.Lock()
 
 
 class CancelledError(TndaError):
@@ -133,6 +124,15 @@ class Simulation:
     def summary(self) -> dict[str, float | None]:
         """The figures that `tnda simulate --json` prints."""
         return {name: getattr(self, name) for name in FIGURES}
+
+
+def serves_enough(simulation: Simulation) -> bool:
+    """Whether the fleet serves so many requests that its size, waits and cost are the design's."""
+    return _is_enough(simulation.served, simulation.requests)
+
+
+def _is_enough(served: Any, requests: Any) -> Any:
+    return served >= SERVED_SHARE * requests - 1e-9
 
 
 def run_simulation(
@@ -349,6 +349,8 @@ def _assumption_warnings(
     is_cheaper = figures["cost"] < assumptions["assumed"]["cost"]
     if is_cheaper and figures["riders_per_vehicle_hour"] > MOST_RIDES_A_SHUTTLE_HOUR:
         advice = "The simulated cost is a floor, so the assumed one is the safer to budget with."
+    if not _is_enough(figures["served"], figures["requests"]):
+        advice = "This fleet refuses too many requests for its figures to take their place."
     return [
         "The simulated shuttles differ by more than a quarter from what the scenario assumes: "
         f"{'; '.join(apart)}. {advice}"
@@ -366,7 +368,7 @@ def _service_warnings(
         )
     if without := int((zones["fleet"] == 0).sum()):
         found.append(f"The fleet is too small to give each zone a vehicle. Left out: {without}.")
-    if options.fleet is None and (zones["served"] < SERVED_SHARE * zones["requests"] - 1e-9).any():
+    if options.fleet is None and not _is_enough(zones["served"], zones["requests"]).all():
         found.append(
             f"No fleet was found that serves {SERVED_SHARE:.0%} of the requests"
             f"{' in every zone' if len(zones) > 1 else ''}, since more vehicles stopped helping. "
@@ -455,44 +457,3 @@ def _scored(scenario: Scenario, design: object) -> Evaluation:
         problem = f"The design is a {type(design).__name__}."
         raise InputError(Fault(problem, "Give a Design, such as result.design, or a file's path."))
     return evaluate_design(Model(scenario), design)
-
-
-def simulation_of(
-    evaluation: Evaluation,
-    options: FleetOptions | None = None,
-    *,
-    on_progress: Callable[[str, float], None] | None = None,
-    should_stop: Callable[[], bool] | None = None,
-) -> Simulation | None:
-    """A scored design's simulation, or None if it has no shuttles. The latest few are remembered.
-
-    By default it finds the smallest fleet for the usual promise. `simulate` explains the callbacks.
-    """
-    if why_no_shuttles(evaluation):
-        return None
-    options = options or FleetOptions()
-    if (found := remembered_simulation(evaluation, options)) is None:
-        demand = draw_requests(evaluation, options.all_seeds)
-        found = run_simulation(
-            evaluation.scenario, demand, options, on_progress=on_progress, should_stop=should_stop
-        )
-        with _recent_lock:
-            _recent[_key(evaluation, options)] = found
-            while len(_recent) > _SIMULATIONS_KEPT:
-                del _recent[next(iter(_recent))]
-    return found
-
-
-def remembered_simulation(evaluation: Evaluation, options: FleetOptions) -> Simulation | None:
-    """What `simulation_of` would return at once, or None if it would have to run."""
-    return _recent.get(_key(evaluation, options))
-
-
-def _key(evaluation: Evaluation, options: FleetOptions) -> str:
-    scenario = evaluation.scenario
-    return digest(
-        scenario.storage_key,
-        *(part.model_dump_json() for part in (scenario.settings, evaluation.design, options)),
-        # A user's own choice model or system changes these, and nothing above.
-        table_digest(evaluation.trips[["riding", "minutes", "feeder_km"]]),
-    )

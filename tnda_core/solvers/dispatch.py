@@ -37,16 +37,14 @@ def run(
     design = design_lines if options.algorithm == "lines" else _design_arcs
     result = design(model, options, clock, on_progress)
     scored = evaluate_design(model, result.design)
-    warnings = (
-        *result.warnings,
-        *map(str, (*scored.warnings, *scored.cautions)),
-        *_why_no_buses(result, scored),
-    )
+    found = *result.method_warnings, *result.warnings, *scored.warnings, *scored.cautions
+    warnings = (*map(str, found), *why_no_buses(result, scored))
     figures = {key: n for key, n in scored.figures().items() if getattr(result, key) is None}
     return result.model_copy(update={**figures, "warnings": warnings})
 
 
-def _why_no_buses(result: Result, scored: Evaluation) -> list[str]:
+def why_no_buses(result: Result, scored: Evaluation) -> list[str]:
+    """A sentence on why a run ended with no buses, or none if it has some."""
     if scored.routes:
         return []
     why = (
@@ -117,6 +115,6 @@ def _result(problem: Problem, journal: Journal, iterate: Iterate) -> Result:
         iterations=journal.iterations,
         outer_rounds=journal.outer_rounds,
         seconds=problem.clock.elapsed,
-        warnings=tuple(journal.warnings),
+        method_warnings=tuple(journal.warnings),
         history=tuple(journal.history),
     )

@@ -85,6 +85,8 @@ class Result(BaseModel):
         seconds: From the loaded scenario to the design.
         custom_model: The name of your own choice function or system, where the run had one.
         warnings: About the run, the limits that the design breaks, and figures that may mislead.
+        method_warnings: Those of them that are about the method, and hold however the design is
+            scored.
         history: Every step.
     """
 
@@ -112,11 +114,12 @@ class Result(BaseModel):
     seconds: float
     custom_model: str | None = None
     warnings: tuple[str, ...] = ()
+    method_warnings: tuple[str, ...] = ()
     history: tuple[Progress, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """The result as `tnda solve --json` prints it, which is also a design file."""
-        figures = self.model_dump(mode="json", exclude={"design", "history"})
+        figures = self.model_dump(mode="json", exclude={"design", "history", "method_warnings"})
         return {"algorithm": self.options.algorithm, **design_keys(self.design), **figures}
 
 

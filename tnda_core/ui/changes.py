@@ -31,7 +31,7 @@ from tnda_core.ui.display import (
     in_plain_words,
     short_table,
 )
-from tnda_core.ui.downloads import Printer, printer, table_download
+from tnda_core.ui.downloads import Picture, table_download
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import plain
 from tnda_core.ui.navigation import map_and_panel
@@ -54,7 +54,7 @@ _SERVED = [
 ]
 
 
-def show_changes(pair: Mapping[str, Evaluation]) -> Printer | None:
+def show_changes(pair: Mapping[str, Evaluation]) -> Picture | None:
     """From the first of two networks, which are scored alike, to the second."""
     (before_name, before), (name, after) = named = tuple(pair.items())
     if not same_trips(before.scenario, after.scenario):
@@ -84,7 +84,7 @@ def show_changes(pair: Mapping[str, Evaluation]) -> Printer | None:
             stops = changes_by_stop(before, after)
             data_table(stops, alt="What changes for those who set out from each stop")
             table_download("Changes by stop as CSV", stops, f"{name} changes by stop")
-    return printer(lambda shown: [change_map(pair, shown)], options)
+    return Picture(lambda shown: [change_map(pair, shown)], options)
 
 
 @lru_cache(maxsize=4)
@@ -104,7 +104,7 @@ def _groups(table: pd.DataFrame, name: str) -> None:
     groups = table.iloc[:-1]
     if groups.empty:
         st.caption(
-            "The demand has no groups. Add a `group` column to it, such as an income band or a "
+            "The demand has no groups. Add a column “group” to it, such as an income band or a "
             "district, to see how each fares."
         )
         return
@@ -146,7 +146,8 @@ def service_by_group(networks: Mapping[str, Evaluation]) -> None:
         tables.append(table.assign(Network=name) if len(networks) > 1 else table)
     whole = pd.concat(tables, ignore_index=True)
     whole = whole.sort_values("Group", key=lambda x: x.mask(x == EVERYONE), kind="stable")
-    columns = ["Group", *["Network"] * (len(networks) > 1), *_SERVED[1:]]
+    columns = ["Group", *(["Network"] if len(networks) > 1 else []), *_SERVED[1:]]
     short_table(whole[columns].rename(columns=in_plain_words))
-    st.caption(f"Times and transfers are means over those who ride{' in both' * matched}.")
+    whom = "those who ride in both" if matched else "those who ride"
+    st.caption(f"Times and transfers are means over {whom}.")
     table_download("Groups as CSV", whole, f"{list(networks)[-1]} groups")

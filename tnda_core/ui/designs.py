@@ -1,20 +1,19 @@
 """Saved designs: named so that they can be told apart, scored and drawn, and remembered."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self
+from typing import Self, TypeVar
 
 import streamlit as st
 
-from tnda_core.analysis.figures import Figures, design_figures
+from tnda_core.analysis.appraisal import NO_BUSES, TODAY, Appraisal, appraise
 from tnda_core.analysis.places import stop_names
-from tnda_core.analysis.routes import seats_of
-from tnda_core.analysis.scorecard import TODAY, Scorecard, pair_to_show, scorecard_of, today_of
 from tnda_core.analysis.settings import variant_note
-from tnda_core.api import evaluate
+from tnda_core.api import evaluate, evaluate_today
 from tnda_core.editing.copy_of_today import TodayAsLines, today_as_lines
 from tnda_core.errors import InputError, TndaError
 from tnda_core.maps.options import MapOptions
@@ -26,14 +25,13 @@ from tnda_core.runs import store
 from tnda_core.runs.run import Run
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.simulation.study import Simulation
 from tnda_core.ui import state
-from tnda_core.ui.display import NO_BUSES
 from tnda_core.ui.messages import joined, show_warnings
-from tnda_core.units import DistanceUnit
 
 TODAY_ID = "today"
 """Stands for today's network among the ids of runs."""
+_SECONDS_BEFORE_A_BAR = 0.7
+_Key = TypeVar("_Key")
 _CUT_SHORT = {"cancelled": "was cancelled", "interrupted": "was interrupted", "failed": "failed"}
 
 
@@ -56,29 +54,51 @@ class Subject:
 
     @property
     def name(self) -> str:
-        """What the user calls it."""
-        return self.run.name if self.run else TODAY
-
-    @property
-    def evaluation(self) -> Evaluation:
-        """A design by frequency, as its run scored it, and today by timetable."""
+        """What the user calls it. A saved design must not pass for the feed."""
         if self.run is None:
-            return today_of(self.scenario, progress_bar)
-        return scored(self.scenario, self.run.design or Design())
+            return TODAY
+        return f"{TODAY} (saved)" if self.run.name == TODAY else self.run.name
 
     @property
-    def warnings(self) -> list[str]:
-        """What a reader must know of how its run ended."""
-        run, notes = self.run, []
-        if run and run.state in _CUT_SHORT:
-            ending = f"{run.name} {_CUT_SHORT[run.state]}"
-            notes.append(f"{ending}: its best design so far is shown. {run.error}".strip())
-        if run and run.custom_model:
-            notes.append(
-                f"{run.name} was solved with {run.custom_model}, which the dashboard does not run. "
-                "The maps and figures here score its design with the scenario's own choice model."
-            )
-        return [*notes, *(run.result.warnings if run and run.result else ())]
+    def appraisal(self) -> Appraisal:
+        """Its result, with all that is saved of its run."""
+        if (run := self.run) is None:
+            return appraised(self.scenario, None)
+        found = replace(
+            appraised(self.scenario, run.design or Design()),
+            name=self.name,
+            result=run.result,
+            simulation=store.load_simulation(run),
+            notes=run.notes,
+        )
+        if run.state in _CUT_SHORT:
+            ending = f"The run {_CUT_SHORT[run.state]}: its best design so far is shown."
+            found = found.told(f"{ending} {run.error}".strip(), "run")
+        return found
+
+
+def appraised(scenario: Scenario, design: Design | None) -> Appraisal:
+    """The result of a design, or with none of today's feed, in this tab's unit and seats."""
+    found = _appraised(scenario, design)
+    return replace(found, unit=state.distance_unit(), usual_seats=state.seats())
+
+
+@lru_cache(maxsize=16)
+def _appraised(scenario: Scenario, design: Design | None) -> Appraisal:
+    if design is None:
+        with progress_bar("Scoring today’s timetable") as report:
+            return appraise(evaluate_today(scenario, on_progress=report))
+    today = None
+    with suppress(InputError):  # The appraisal tells of a feed that cannot be scored.
+        today = _appraised(scenario, None).evaluation if scenario.today else None
+    with progress_bar("Scoring the design by its timetable") as report:
+        return appraise(as_searched(scenario, design), today, watch=Watch(report))
+
+
+@lru_cache(maxsize=8)
+def as_searched(scenario: Scenario, design: Design) -> Evaluation:
+    """By frequency: for the map of a search's step, and never for a figure."""
+    return evaluate(scenario, design)
 
 
 def usable_today(scenario: Scenario) -> Subject | None:
@@ -86,7 +106,7 @@ def usable_today(scenario: Scenario) -> Subject | None:
     if scenario.today is None:
         return None
     try:
-        today_of(scenario, progress_bar)
+        _appraised(scenario, None)
     except TndaError as error:
         show_warnings([f"Today’s network cannot be scored, so nothing stands against it. {error}"])
         return None
@@ -102,89 +122,31 @@ def copy_of_today(scenario: Scenario) -> TodayAsLines:
 def save_copy_of_today(scenario: Scenario) -> str:
     """Save that copy as a design whose notes say how close it comes, and return its id."""
     copy = copy_of_today(scenario)
-    return store.save_design(
-        scored(scenario, copy.design), "Copy of today’s routes", copy.closeness
-    )
+    scored = evaluate(scenario, copy.design)
+    return store.save_design(scored, "Copy of today’s routes", copy.closeness)
 
 
 @contextmanager
 def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
-    """A bar that shows for as long as the block runs, which tells it the share that is done."""
-    bar, shown = st.progress(0, task), 0
+    """A bar for as long as the block runs, which tells it the share done. Quick work shows none."""
+    bar, shown, began = None, 0, time.monotonic()
 
     def report(share: float) -> None:
-        nonlocal shown
-        if (percent := int(100 * share)) != shown:
-            bar.progress(shown := percent, task)
+        nonlocal bar, shown
+        if int(100 * share) != shown and time.monotonic() > began + _SECONDS_BEFORE_A_BAR:
+            bar = (bar or st).progress(shown := int(100 * share), task)
 
     try:
         yield report
     finally:
-        bar.empty()
-
-
-@lru_cache(maxsize=12)
-def scored(scenario: Scenario, design: Design) -> Evaluation:
-    """The design, by frequency."""
-    return evaluate(scenario, design)
-
-
-def scored_run(run: Run) -> Evaluation:
-    """The run's design, by frequency."""
-    return scored(store.load_scenario(run), run.design or Design())
-
-
-def paired(evaluation: Evaluation, against: Evaluation) -> tuple[Evaluation, Evaluation]:
-    """The two, scored alike, with a bar of progress for any that must be scored by timetable."""
-    shown, baseline = pair_to_show(evaluation, against, progress_bar)
-    return shown, baseline or against
-
-
-def card_against(
-    evaluation: Evaluation,
-    against: Evaluation | None,
-    against_name: str = "",
-    simulation: Simulation | None = None,
-) -> Scorecard:
-    """The scorecard in this tab's unit. With nothing to stand against, it stands alone."""
-    if against:
-        evaluation, against = paired(evaluation, against)
-    return _card(evaluation, against, against_name, state.distance_unit(), simulation)
-
-
-@lru_cache(maxsize=12)
-def _card(
-    evaluation: Evaluation,
-    against: Evaluation | None,
-    name: str,
-    unit: DistanceUnit,
-    simulation: Simulation | None,
-) -> Scorecard:
-    if against is None:
-        return Scorecard(evaluation, unit=unit, simulation=simulation)
-    return scorecard_of(evaluation, against, against_name=name, unit=unit, simulation=simulation)
-
-
-def seats_on_a_bus(evaluation: Evaluation) -> float:
-    """What a bus holds: the scenario's limit, or else what the user has set."""
-    has_limit = evaluation.scenario.settings.limits.riders_per_bus
-    return seats_of(evaluation) if has_limit else state.seats()
+        if bar:
+            bar.empty()
 
 
 @lru_cache(maxsize=8)
 def drawn(evaluation: Evaluation, options: MapOptions) -> Map:
     """The design's map."""
     return design_map(evaluation, options)
-
-
-def figures_of(scenario: Scenario, design: Design) -> Figures:
-    """The design's figures in the paper's terms, by frequency and in this tab's unit."""
-    return _figures(scenario, design, state.distance_unit())
-
-
-@lru_cache(maxsize=128)
-def _figures(scenario: Scenario, design: Design, unit: DistanceUnit) -> Figures:
-    return design_figures(scored(scenario, design), unit)
 
 
 def saved_designs(also: Collection[str | None] = ()) -> list[Run]:
@@ -235,15 +197,17 @@ def run_names(runs: Sequence[Run], among: Sequence[Run]) -> dict[str, str]:
     for scenario in (scenarios := {run.scenario_name for run in runs}):
         own = [run for run in reversed(among) if run.scenario_name == scenario]
         uses = Counter(run.name for run in own)
-        short = distinct({r.id: joined(r.name, variants[r.id] * (uses[r.name] > 1)) for r in own})
+        short = distinct(
+            {r.id: joined(r.name, variants[r.id] if uses[r.name] > 1 else "") for r in own}
+        )
         ending = scenario if len(scenarios) > 1 else ""
         names |= {run_id: joined(name, ending) for run_id, name in short.items()}
     return {run.id: names[run.id] for run in runs}
 
 
-def distinct(names: Mapping[str, str]) -> dict[str, str]:
-    """Number the names that repeat, or that the design with no buses has."""
-    taken, result = {NO_BUSES}, {}
+def distinct(names: Mapping[_Key, str]) -> dict[_Key, str]:
+    """Number the names that repeat, or that today or the design with no buses has."""
+    taken, result = {TODAY, NO_BUSES}, {}
     for key, name in names.items():
         result[key], copies = name, 1
         while result[key] in taken:
@@ -254,7 +218,7 @@ def distinct(names: Mapping[str, str]) -> dict[str, str]:
 
 
 def stop_labels(scenario: Scenario) -> dict[str, str]:
-    """Each stop's name by its id, with the id added where stops share a name."""
-    names = stop_names(scenario).to_dict()
-    uses = Counter(names.values())
-    return {stop: name if uses[name] == 1 else f"{name} ({stop})" for stop, name in names.items()}
+    """Each stop's name by its id. Stops that share a name are numbered."""
+    names = stop_names(scenario)
+    turn = names.groupby(names).cumcount() + 1
+    return names.mask(turn > 1, names + " (" + turn.astype(str) + ")").to_dict()

@@ -12,7 +12,7 @@ import altair
 import pandas as pd
 import streamlit as st
 
-from tnda_core.analysis.scorecard import TODAY
+from tnda_core.analysis.appraisal import NO_BUSES, TODAY
 from tnda_core.maps.palette import Palette, blend, palette
 from tnda_core.ui import state
 from tnda_core.ui.frame import asset_text
@@ -91,7 +91,7 @@ def text_table(
 
     def cell(tag: str, position: int, text: str) -> str:
         hint = (hints or {}).get(text)
-        attributes = ' class="number"' * (position in numbers)
+        attributes = ' class="number"' if position in numbers else ""
         attributes += f' title="{escape(hint)}"' if hint else ""
         return f"<{tag}{attributes}>{escape(text)}</{tag}>"
 
@@ -155,9 +155,6 @@ def clickable_table(header: Sequence[str], rows: Sequence[TableRow], key: str) -
     listed = [{"id": row.id, "cells": [cell(each) for each in row.cells]} for row in rows]
     data = {"header": list(header), "rows": listed, "picked": st.session_state.get(key)}
     mount(key=f"{key}-table", data=data, on_pick_change=pick)
-
-
-NO_BUSES = "No buses"
 
 
 def show_chart(chart: Any, *, alt: str, height: int = 260, **options: Any) -> Any:

@@ -1,23 +1,26 @@
 """Download buttons."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.errors import InputError
 from tnda_core.export.files import PAGED_REPORT, export_bytes
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.shapes import Map
+from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.run import ProofStatus, Run, default_name, proofs
 from tnda_core.scenario.design_file import design_csv
 from tnda_core.tables.cells import csv_bytes
-from tnda_core.ui.designs import seats_on_a_bus
+from tnda_core.ui.map_view import map_options
 
 _PICTURES = {".png": "PNG", ".svg": "SVG", ".pdf": "PDF"}
 _DESIGN_FILES = {
@@ -30,12 +33,18 @@ _DESIGN_FILES = {
     "The design, to open again": {".json": "Design as JSON", ".csv": "CSV"},
 }
 
-Printer = Callable[[str], bytes]
-"""Makes a picture of what is shown, for a suffix."""
+
+class Picture(NamedTuple):
+    """What is on the screen, to be drawn again for print. One map needs no title, having one."""
+
+    draw: Callable[[MapOptions], list[Map]]
+    options: MapOptions
+    title: str = ""
+    subtitle: str = ""
 
 
 def download(
-    label: str, file: bytes | Callable[[], bytes], name: str, suffix: str, *, disabled: bool = False
+    label: str, file: bytes | Callable[[], bytes], name: str, suffix: str, why_not: str = ""
 ) -> None:
     """A function as `file` is called only when the button is pressed.
 
@@ -49,7 +58,8 @@ def download(
         file_name=stem + suffix,
         on_click="ignore",
         icon=":material/download:",
-        disabled=disabled,
+        disabled=bool(why_not),
+        help=why_not or None,
     )
 
 
@@ -58,12 +68,19 @@ def table_download(label: str, table: pd.DataFrame, name: str) -> None:
     download(label, partial(csv_bytes, table), name, ".csv")
 
 
-def picture_downloads(draw: Printer, name: str) -> None:
-    """A button for each format of picture."""
+def picture_downloads(picture: Picture, name: str, appraisals: Sequence[Appraisal] = ()) -> None:
+    """A button for each format of picture, which tells of those `appraisals` that it shows."""
+
+    def printed(suffix: str) -> bytes:
+        from tnda_core.export.print_map import print_maps
+
+        maps = picture.draw(for_print(picture.options))
+        return print_maps(maps, suffix, appraisals, picture.title, picture.subtitle)
+
     st.caption("The map and its layers, for print")
     with st.container(horizontal=True):
         for suffix, label in _PICTURES.items():
-            download(label, partial(draw, suffix), name, suffix)
+            download(label, partial(printed, suffix), name, suffix)
 
 
 def for_print(options: MapOptions) -> MapOptions:
@@ -71,24 +88,10 @@ def for_print(options: MapOptions) -> MapOptions:
     return replace(options, theme="light", marked_stops=(), marked_arcs=())
 
 
-def printer(
-    draw: Callable[[MapOptions], list[Map]], options: MapOptions, title: str = ""
-) -> Printer:
-    """Prints the maps that `draw` makes. One map needs no `title`, having its own."""
-
-    def picture(suffix: str) -> bytes:
-        from tnda_core.export.print_map import print_maps
-
-        maps = draw(for_print(options))
-        return print_maps(maps, suffix, title if len(maps) > 1 else maps[0].title)
-
-    return picture
-
-
-def export_title(evaluation: Evaluation, name: str, run: Run | None = None) -> str:
+def export_title(appraisal: Appraisal, run: Run | None = None) -> str:
     """A title for a board. The name of a method, such as "Search", is no name for a network."""
-    place = evaluation.scenario.settings.name
-    if evaluation.is_today:
+    place, name = appraisal.scenario.settings.name, appraisal.name
+    if appraisal.evaluation.is_today:
         return f"Today’s network in {place}"
     if run and run.options and name.startswith(default_name(run.options)):
         return f"Proposed network for {place}"
@@ -96,48 +99,41 @@ def export_title(evaluation: Evaluation, name: str, run: Run | None = None) -> s
 
 
 def design_downloads(
-    evaluation: Evaluation,
-    name: str,
-    options: MapOptions,
-    run: Run | None = None,
-    *,
-    picture: Printer | None = None,
+    appraisal: Appraisal, on_screen: MapOptions | Picture, run: Run | None = None
 ) -> None:
     """A menu of every format that a design, or today's network, can leave in.
 
     Args:
-        evaluation: What to export.
-        name: The design's, for titles and the names of files.
-        options: The layers of its maps.
+        appraisal: What the page shows, with its baseline and its simulation.
+        on_screen: The layers of the design's map, or else the other map that is shown.
         run: The run that made it, of which reports tell.
-        picture: Prints the map on the screen, where that is not the design's own map.
     """
-    title, seats = export_title(evaluation, name, run), seats_on_a_bus(evaluation)
-    stem = f"{evaluation.scenario.settings.name} {name}"
+    evaluation, title = appraisal.evaluation, export_title(appraisal, run)
+    stem, refused = (
+        f"{appraisal.scenario.settings.name} {appraisal.name}",
+        _refused_formats(evaluation),
+    )
+    if isinstance(picture := on_screen, Picture):
+        options = map_options()
+    else:
+        options = picture
+        picture = Picture(lambda shown: [design_map(evaluation, shown)], options, title)
 
     def make(suffix: str) -> bytes:
-        proof = proofs(store.list_runs()).get(run.id, ProofStatus()) if run else None
+        proof = proofs(store.list_runs()).get(run.id, ProofStatus()).label if run else ""
         return export_bytes(
-            evaluation,
-            suffix,
-            result=run.result if run else None,
-            options=for_print(options),
-            title=title,
-            seats=seats,
-            notes=run.notes if run else "",
-            proof=proof.label if proof else "",
+            replace(appraisal, title=title, proof=proof), suffix, for_print(options)
         )
 
-    refused = _refused_formats(evaluation)
     with st.popover("Download", icon=":material/download:"):
         for heading, files in _DESIGN_FILES.items():
             st.caption(heading)
             with st.container(horizontal=True):
                 for suffix, label in files.items():
-                    download(label, partial(make, suffix), stem, suffix, disabled=suffix in refused)
+                    download(label, partial(make, suffix), stem, suffix, refused.get(suffix, ""))
             if reasons := dict.fromkeys(refused[suffix] for suffix in files if suffix in refused):
                 st.caption(" ".join(reasons))
-        picture_downloads(picture or make, stem)
+        picture_downloads(picture, stem, [x for x in (appraisal.baseline, appraisal) if x])
 
 
 def _refused_formats(evaluation: Evaluation) -> dict[str, str]:

@@ -36,8 +36,10 @@ _WHILE_LOADING = """
 
 
 def map_options(**fields: Any) -> MapOptions:
-    """Options in this tab's unit and theme."""
-    return MapOptions(unit=state.distance_unit(), theme=state.theme(), **fields)
+    """Options in this tab's unit, seats and theme."""
+    return MapOptions(
+        unit=state.distance_unit(), seats=state.seats(), theme=state.theme(), **fields
+    )
 
 
 def show_maps(

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 import streamlit as st
 
-from tnda_core.analysis.figures import ADOPTION_NOTE, OBJECTIVE_PARTS, TRAFFIC, Figures
+from tnda_core.analysis.appraisal import Appraisal
+from tnda_core.analysis.figures import ADOPTION_NOTE, OBJECTIVE_MEANING, OBJECTIVE_PARTS, TRAFFIC
 from tnda_core.runs import store
 from tnda_core.runs.run import Run, proofs
 from tnda_core.ui.display import grouped_bars, text_table
 from tnda_core.ui.downloads import table_download
 from tnda_core.ui.navigation import link_to
-from tnda_core.units import change_text, count_text, number_text
+from tnda_core.units import Figures, change_text, count_text, number_text
 
 _MOST_SPREAD_OUT = 5
 
@@ -50,15 +51,13 @@ _CHARTED: dict[str, tuple[str, Sequence[str]]] = {
     "Money": ("What it earns and costs", ("fares", "bus_cost", *_OTHER_COSTS, "profit")),
     "Objective": ("What the score is made of", (*OBJECTIVE_PARTS, "objective")),
 }
-_AXIS_TITLES = {
-    "min": "minutes",
-    "mi": "miles",
-}
+_AXIS_TITLES = {"min": "minutes", "mi": "miles"}
 _SIDE_BY_SIDE = 2
 
 
-def figure_report(designs: Mapping[str, Figures], base: str, scenario_key: str) -> None:
-    """Every group of figures. Changes are measured from the design named `base`."""
+def figure_report(appraisals: Sequence[Appraisal], scenario_key: str) -> None:
+    """Every group of figures. Changes are measured from the first design."""
+    designs = {each.name: each.paper_figures for each in appraisals}
     for group, (question, keys) in _CHARTED.items():
         with st.container(border=True):
             st.subheader(f"{group}: {question.lower()}", anchor=False)
@@ -69,15 +68,13 @@ def figure_report(designs: Mapping[str, Figures], base: str, scenario_key: str) 
             with chart:
                 _chart(designs, keys, question)
             with table:
-                figure_columns({base: designs[base], **designs}, group)
+                figure_columns(designs, group)
             if group == "Objective":
-                adoption_note(scenario_key)
-
-
-def adoption_note(scenario_key: str) -> None:
-    """The link opens the design's own scenario, which need not be the open one."""
-    st.info(ADOPTION_NOTE, icon=":material/lightbulb:")
-    link_to("scenario", "Set the adoption bonus", part="Settings", scenario=scenario_key)
+                st.info(f"{OBJECTIVE_MEANING} {ADOPTION_NOTE}", icon=":material/lightbulb:")
+                # The link opens the design's own scenario, which need not be the open one.
+                link_to(
+                    "scenario", "Set the adoption bonus", part="Settings", scenario=scenario_key
+                )
 
 
 def _chart(designs: Mapping[str, Figures], keys: Sequence[str], question: str) -> None:
@@ -107,21 +104,22 @@ _DIGITS = {
     "False adoption (%)": 2,
 }
 _HINTS = {
-    "Objective": "The agency's money and riders' time in one score. Lower is better.",
+    "Objective": OBJECTIVE_MEANING,
     _GAP: "Above the best of these designs with the same scenario, as a share of that best.",
     "False rejection (%)": "Origin–destination pairs that switch, though not designed for.",
     "False adoption (%)": "Origin–destination pairs that were designed for, and keep driving.",
-    "Adopters": "Drivers who ride, by frequency.",
+    "Adopters": "All drivers who ride, today’s included.",
     "Proof": "The most that any design could save, as a share of this design’s objective.",
 }
 
 
-def results_frame(runs: Mapping[str, Run]) -> pd.DataFrame:
+def results_frame(runs: Mapping[str, Run], appraisals: Mapping[str, Appraisal]) -> pd.DataFrame:
     """The paper's table of results, a row a run by its name."""
     proof = proofs(store.list_runs())
     return pd.DataFrame(
         [
             {"Design": name, "Objective": run.objective, _GAP: gap_to_best(run, runs.values())}
+            | {"Adopters": appraisals[name].evaluation.adopting_riders}
             | _numbers(run)
             | {"Proof": proof[run.id].label}
             for name, run in runs.items()
@@ -129,9 +127,9 @@ def results_frame(runs: Mapping[str, Run]) -> pd.DataFrame:
     ).astype(dict.fromkeys(_DIGITS, float))
 
 
-def results_table(runs: Mapping[str, Run]) -> None:
+def results_table(runs: Mapping[str, Run], appraisals: Mapping[str, Appraisal]) -> None:
     """Show `results_frame`, whole."""
-    frame = results_frame(runs)
+    frame = results_frame(runs, appraisals)
     rows = [[_text(*cell) for cell in row.items()] for row in frame.to_dict("records")]
     text_table(rows, header=list(frame), numbers=range(1, len(frame.columns)), hints=_HINTS)
     table_download("Table as CSV", frame, "comparison")
@@ -152,7 +150,6 @@ def gap_to_best(run: Run, runs: Iterable[Run]) -> float:
 
 def _numbers(run: Run) -> dict[str, float | None]:
     return {
-        "Adopters": run.adopting_riders,
         "Iterations": run.iterations,
         "Time (s)": run.seconds,
         "False rejection (%)": run.result.false_rejection_pct if run.result else None,

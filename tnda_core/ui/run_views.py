@@ -1,25 +1,29 @@
 """A run in a page: its state and progress, its details, and naming, improving or deleting it."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
 
-from tnda_core.analysis.scorecard import Scorecard
+from tnda_core.analysis.figures import OBJECTIVE_MEANING
+from tnda_core.analysis.routes import network_summary
+from tnda_core.analysis.settings import with_titles
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import queue, store
+from tnda_core.runs.records import Locks
 from tnda_core.runs.run import ProofStatus, Run, default_name, proofs
-from tnda_core.scenario.design import Design
 from tnda_core.solvers.options import CATALOGUE
 from tnda_core.ui import state
-from tnda_core.ui.designs import drawn, scored_run
+from tnda_core.ui.designs import appraised, as_searched, drawn
 from tnda_core.ui.display import text_table
 from tnda_core.ui.map_view import map_options, show_maps
-from tnda_core.ui.messages import guarded, plain, show_warnings
+from tnda_core.ui.messages import guarded, plain
 from tnda_core.ui.objective_chart import objective_chart
 from tnda_core.ui.scorecard import tiles
-from tnda_core.units import count_text, counted, number_text
+from tnda_core.ui.widgets import button
+from tnda_core.units import counted, number_text
 
+_STILL_WORKING = "It has not ended. Cancel it first."
 _STATES: dict[str, tuple[str, Any, str | None]] = {
     "queued": ("Queued", "gray", "Runs take turns, so that each has the whole computer."),
     "compiling": ("Preparing", "blue", "The solver is being loaded, or compiled the first time."),
@@ -79,11 +83,6 @@ def objective_text(run: Run) -> str:
     return "–" if run.objective is None else number_text(run.objective, 1)
 
 
-def adopters_text(run: Run) -> str:
-    """The drivers who ride, or a dash where the run has no design."""
-    return "–" if run.adopting_riders is None else count_text(run.adopting_riders)
-
-
 def run_heading(run: Run, proof: ProofStatus) -> None:
     """For a horizontal container."""
     st.markdown(f"**{plain(run.name)}** :gray[· {plain(run.scenario_name)}]", width="content")
@@ -93,11 +92,9 @@ def run_heading(run: Run, proof: ProofStatus) -> None:
 
 
 def run_messages(run: Run) -> None:
-    """The run's failure and its warnings."""
+    """The run's failure, if it had one."""
     if run.error:
-        st.error(plain(run.error), icon=":material/error:")
-    if run.result:
-        show_warnings(run.result.warnings)
+        st.error(plain(with_titles(run.error)), icon=":material/error:")
 
 
 def run_map(evaluation: Evaluation, height: int = 440) -> None:
@@ -116,14 +113,13 @@ def solver_statistics(run: Run, proof: ProofStatus, seconds: float | None = None
         return
     cells = {
         "Objective": objective_text(run),
-        "Adopters": adopters_text(run),
         "Iterations": f"{run.iterations or 0:,}",
         "Time": duration_text(seconds or run.seconds),
     }
     if run.result and run.result.false_rejection_pct is not None:
         cells["False rejection"] = f"{run.result.false_rejection_pct:.2f}%"
         cells["False adoption"] = f"{run.result.false_adoption_pct:.2f}%"
-    hints = {"Objective": "Money and riders’ time in one score, by frequency. Lower is better."}
+    hints = {"Objective": OBJECTIVE_MEANING}
     with fold:
         text_table([[*cells.values(), proof.label]], header=[*cells, "Proof"], hints=hints)
         if run.kind == "run":
@@ -180,10 +176,10 @@ def show_active(
 
 def cancel_button(run: Run, key: str = "cancel") -> None:
     """`key` tells apart the buttons of one run on a page."""
-    st.button(
+    button(
         "Cancel",
+        "It is stopping." if run.stopping else "",
         icon=":material/stop_circle:",
-        disabled=run.stopping,
         on_click=_cancel,
         args=[run.id],
         key=f"{key}-{run.id}",
@@ -205,10 +201,11 @@ def _working(run: Run, proof: ProofStatus, *, in_full: bool, with_map: bool) -> 
         st.caption("Looking for a first design.")
     elif in_full:
         if with_map:
-            evaluation = scored_run(run)
-            tiles(Scorecard(evaluation, unit=state.distance_unit()), ("riders", "stranded", "cost"))
+            evaluation = as_searched(scenario := store.load_scenario(run), run.design)
+            if not scenario.today:  # Scoring each step by timetable would slow the search.
+                tiles(appraised(scenario, run.design))
+            st.caption(f"The best design so far: {network_summary(evaluation).lower()}.")
             run_map(evaluation)
-            st.caption("The best design so far, scored by frequency.")
         solver_statistics(run, proof, seconds)
 
 
@@ -259,8 +256,9 @@ def label_form(run: Run) -> None:
 
 def _delete(run: Run) -> None:
     with st.container(horizontal=True, horizontal_alignment="right", vertical_alignment="center"):
-        sure = st.checkbox("Delete it for good", disabled=run.is_active, key=f"sure-{run.id}")
-        if st.button("Delete", icon=":material/delete:", disabled=not sure, key=f"delete-{run.id}"):
+        sure = st.checkbox("Delete it for good", key=f"sure-{run.id}")
+        why_not = _STILL_WORKING if run.is_active else "" if sure else "Tick the box first."
+        if button("Delete", why_not, icon=":material/delete:", key=f"delete-{run.id}"):
             store.delete(run.id)
             if state.current_run_id() == run.id:
                 state.set_run(None)
@@ -276,15 +274,16 @@ def run_facts(run: Run) -> list[tuple[str, str]]:
         for name, (label, form) in fields.items():
             if name not in unread and (value := getattr(source, name, None)) is not None:
                 facts.append((label, form.format(value)))
-    if run.options and run.options.has_locks:
-        facts.append(("Locked", locks_text(run.options.lock_open, run.options.lock_closed)))
+    if locked := locks_text(run.locks):
+        facts.append(("Locked", locked))
     if run.custom_model:
         facts.append(("Custom model", run.custom_model))
-    return [*facts, ("Id, for the command line", run.id)]
+    return facts
 
 
-def locks_text(kept: Design, closed: Sized) -> str:
-    """As "2 routes, 1 closed arc", of what is locked to be `kept` or to stay `closed`."""
+def locks_text(locks: Locks) -> str:
+    """As "2 routes, 1 closed arc", or nothing."""
+    kept, closed = locks.lock_open, locks.lock_closed
     counts = (
         (len(kept.lines), "route"),
         (len(kept.zones or ()), "zone"),
@@ -299,23 +298,15 @@ def improve_button(
 ) -> str | None:
     """When pressed, queues a search from the run's design and returns the new run's id."""
     why = "Search onward from this design, as a new run. The result is never worse."
-    if run.options and run.options.has_locks:
+    if run.locks != Locks():
         why += " What it had locked stays locked."
     if run.custom_model:
         why = (
             "Search onward from this design under the scenario’s own choice model. The custom "
             "model of this run is code, which the dashboard never runs."
         )
-    if run.breaks_rules:
-        why = "This design breaks a rule or a limit, as its warnings say. Repair it in Edit."
-    pressed = st.button(
-        label,
-        icon=":material/trending_down:",
-        help=why,
-        disabled=run.design is None or run.breaks_rules,
-        key=f"{key}-{run.id}",
-    )
-    if pressed:
+    why_not = "This design breaks a rule or a limit. Repair it in Edit." if run.breaks_rules else ""
+    if button(label, why_not, icon=":material/trending_down:", help=why, key=f"{key}-{run.id}"):
         with guarded():
             return queue.improve(run)
     return None
@@ -346,5 +337,5 @@ def manage_buttons(run: Run) -> None:
     """Buttons to name the run and to delete it."""
     if st.button("Name and notes", icon=":material/edit_note:"):
         annotate_dialog(run)
-    if st.button("Delete", icon=":material/delete:", disabled=run.is_active):
+    if button("Delete", _STILL_WORKING if run.is_active else "", icon=":material/delete:"):
         delete_dialog(run)

@@ -78,7 +78,8 @@ class TodaysBuses:
             ),
             calls.loc[calls["near"], _CALL_COLUMNS].reset_index(drop=True),
         )
-        self.cautions = tuple(map(Notice, (*feed.warnings, *self._beyond_the_stops(calls))))
+        doubts = *feed.warnings, *self._beyond_the_stops(calls)
+        self.cautions = tuple(Notice(text, "caution") for text in doubts)
 
     def _require_service(self, start: float) -> None:
         feed, today = self._feed, self._model.settings.today

@@ -15,10 +15,9 @@ from distributed import Client, LocalCluster, get_worker
 from distributed.comm.addressing import get_address_host_port
 
 from tnda_core import api
-from tnda_core.analysis.figures import design_figures
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.errors import InputError, TndaError
-from tnda_core.model.design_rules import broken_limits
-from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.timetable.router import Watch
 from tnda_core.runs.recording import describe_failure
 from tnda_core.runs.records import Document
 from tnda_core.runs.sweeps.grid import Point, scenario_at
@@ -133,21 +132,8 @@ def _solve(scenario: Scenario, options: Options) -> PointResult:
     one_core = dict(options.model_copy(update={"threads": 1}))
     stop = _no_longer_wanted()
     result = api.solve(scenario, **one_core, should_stop=stop)
-    evaluation = api.evaluate(scenario, result.design)
-    values = {key: figure.value for key, figure in design_figures(evaluation).items()}
-    if options.algorithm == "lines":
-        values["keeps_limits"] = float(not broken_limits(evaluation))
-        if scenario.today:  # Only scores by timetable may be set beside today's.
-            evaluation = api.evaluate(scenario, result.design, timetable=True, should_stop=stop)
-        values |= {f"{evaluation.scoring}_{k}": n for k, n in limit_figures(evaluation).items()}
-    return PointResult(result=result, figures=PointFigures(values=values))
-
-
-def limit_figures(scored: Evaluation) -> dict[str, float]:
-    """The figures that a trade-off sets against a limit."""
-    names = ("riders", "adopting_riders", "stranded_riders", "operating_cost")
-    share = scored.stranded_riders / (scored.core_riders or 1)
-    return {name: getattr(scored, name) for name in names} | {"stranded_share": share}
+    appraisal = appraise(api.evaluate(scenario, result.design), watch=Watch(should_stop=stop))
+    return PointResult(result=result, figures=PointFigures.of(appraisal, options.algorithm))
 
 
 def _no_longer_wanted() -> Callable[[], bool]:

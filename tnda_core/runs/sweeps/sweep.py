@@ -6,16 +6,20 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 import psutil
 from dask.system import CPU_COUNT
-from pydantic import AwareDatetime
+from pydantic import AwareDatetime, Field
 
+from tnda_core.analysis.appraisal import Appraisal, appraise
+from tnda_core.api import evaluate
 from tnda_core.errors import Fault, InputError
 from tnda_core.home import home
+from tnda_core.model.design_rules import broken_limits
+from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import disk, processes, scenarios, store
 from tnda_core.runs.records import FORMAT, Document, UsesScenario
 from tnda_core.runs.run import Run
@@ -160,11 +164,10 @@ def _read_point(folder: RunFolder) -> Run | None:
     return run
 
 
-def _figures_of(run: Run) -> dict[str, float | None]:
-    try:
-        return disk.read(RunFolder.of(run.id).path / FIGURES, PointFigures).values
-    except (OSError, ValueError):
-        return {}
+def _figures_of(run: Run) -> "PointFigures | None":
+    with suppress(OSError, ValueError):
+        return disk.read(RunFolder.of(run.id).path / FIGURES, PointFigures)
+    return None
 
 
 def list_sweeps() -> tuple[list[Sweep], list[str]]:
@@ -231,16 +234,41 @@ class PointFigures(Document):
     """figures.json: a point's adoption, distance (km), time (minutes) and money."""
 
     values: dict[str, float | None]
+    """As the JSON of the command line has them: by frequency, unless the key says otherwise."""
+    appraised: dict[str, float | str | None] = Field(default_factory=dict)
+    """As every page and table has them. Formats 1 and 2 have none."""
+
+    @classmethod
+    def of(cls, appraisal: Appraisal, algorithm: str) -> Self:
+        """The figures of a point that this algorithm solved."""
+        shown, estimate = appraisal.evaluation, appraisal.by_frequency
+        paper = replace(appraisal, evaluation=estimate).paper_figures
+        values = {key: figure.value for key, figure in paper.items()}
+        if algorithm == "lines":
+            values["keeps_limits"] = float(not broken_limits(estimate))
+            values |= {f"{shown.scoring}_{key}": n for key, n in limit_figures(shown).items()}
+        figures = (appraisal.paper_figures | appraisal.figures).items()
+        broken = ", ".join(notice.topic for notice in broken_limits(shown))
+        limits = {"keeps_limits": float(not broken), "broken_limits": broken}
+        appraised = {key: figure.value for key, figure in figures} | limit_figures(shown)
+        return cls(values=values, appraised={**appraised, **limits})
 
 
-def results_table(sweep: Sweep) -> pd.DataFrame:
-    """A row for each point, solved or not."""
+def limit_figures(scored: Evaluation) -> dict[str, float]:
+    """The figures that a trade-off sets against a limit."""
+    names = ("riders", "adopting_riders", "stranded_riders", "operating_cost")
+    share = scored.stranded_riders / (scored.core_riders or 1)
+    return {name: getattr(scored, name) for name in names} | {"stranded_share": share}
+
+
+def results_table(sweep: Sweep, *, by_frequency: bool = False) -> pd.DataFrame:
+    """A row for each point, solved or not. `by_frequency` gives the JSON's `points`."""
     grid = sweep.plan.grid
     rows = [
         {"point": number + 1}
         | {key: _cell(point.values[key]) if key in point.values else None for key in grid.keys}
         | {"algorithm": point.options.label}
-        | _outcome(run)
+        | _outcome(run, by_frequency)
         for number, (point, run) in enumerate(zip(grid.points, sweep.runs, strict=True))
     ]
     table = pd.DataFrame(rows)
@@ -269,15 +297,26 @@ def _cell(value: Any) -> Any:
     return value if type(value) in (int, float) else value_text(value)
 
 
-def _outcome(run: Run | None) -> dict[str, Any]:
+def _outcome(run: Run | None, by_frequency: bool) -> dict[str, Any]:
     if run is None:
         return {"status": "not run", "run": "", "error": ""}
     row: dict[str, Any] = {"status": run.state, "run": run.id, "error": run.error}
     if run.result is not None:
         row |= {name: getattr(run.result, name) for name in ("status", *_RESULT_COLUMNS)}
         row["bus_arcs"] = len(run.result.design.arcs)
-        row |= _figures_of(run)
+        if figures := _figures_of(run):
+            row |= figures.values | ({} if by_frequency else _appraised(run, figures))
     return row
+
+
+def _appraised(run: Run, figures: PointFigures) -> dict[str, float | str | None]:
+    """A point of an earlier format is appraised when it is first read, and that is added to it."""
+    if not figures.appraised and run.design is not None:
+        appraisal = appraise(evaluate(store.load_scenario(run), run.design))
+        figures = figures.model_copy(update={"appraised": PointFigures.of(appraisal, "").appraised})
+        with suppress(OSError):
+            disk.write(RunFolder.of(run.id).path / FIGURES, figures)
+    return figures.appraised
 
 
 def on_frontier(cost: pd.Series, benefit: pd.Series) -> pd.Series:

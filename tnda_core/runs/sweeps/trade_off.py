@@ -8,10 +8,9 @@ import pandas as pd
 from tnda_core import api
 from tnda_core.errors import InputError
 from tnda_core.runs import scenarios
-from tnda_core.runs.sweeps.cluster import limit_figures
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.grid import make_grid
-from tnda_core.runs.sweeps.sweep import Sweep, create_sweep, get_sweep, results_table
+from tnda_core.runs.sweeps.sweep import Sweep, create_sweep, get_sweep, limit_figures, results_table
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import Options
 
@@ -67,24 +66,23 @@ def is_trade_off(sweep: Sweep) -> bool:
 def trade_off_table(sweep: Sweep) -> pd.DataFrame:
     """A row for each solved point, by its limit, and a last one for today if there is a feed.
 
-    The columns are `is_today`, `limit`, the `FIGURES`, `stranded_share`, `keeps_limits`, `scoring`
-    and `run`. Beside today all figures are by timetable, and else by frequency. Limits are always
-    kept by frequency, which strands more. Today's `limit` is its own cost or stranded share.
+    The columns are `is_today`, `limit`, the `FIGURES`, `stranded_share`, `keeps_limits`,
+    `broken_limits`, `scoring` and `run`. Today's `limit` is its own cost or stranded share.
     """
     scenario, key = scenarios.load(sweep.plan.scenario), sweep.plan.grid.keys[0]
     scoring = "timetable" if scenario.today else "frequency"
-    names = [*FIGURES, "stranded_share"]
-    columns = {key: "limit", **{f"{scoring}_{name}": name for name in names}}
-    table = results_table(sweep).reindex(columns=[*columns, "keeps_limits", "run"])
-    table = table.rename(columns=columns).dropna(subset="riders")
+    names = [*FIGURES, "stranded_share", "keeps_limits", "broken_limits"]
+    table = results_table(sweep).reindex(columns=[key, *names, "run"])
+    table = table.rename(columns={key: "limit"}).dropna(subset="riders")
     table["limit"] = pd.to_numeric(table["limit"], errors="coerce")
     table = table.assign(keeps_limits=table["keeps_limits"] == 1, is_today=False)
     rows = table.sort_values("limit").to_dict("records")
     if scenario.today:
         today: dict[Any, Any] = limit_figures(api.evaluate_today(scenario))
         limit = today["operating_cost" if key == LIMITS["budget"] else "stranded_share"]
-        rows.append(today | {"limit": limit, "keeps_limits": True, "is_today": True, "run": ""})
-    order = ["is_today", "limit", *names, "keeps_limits", "scoring", "run"]
+        kept = {"keeps_limits": True, "broken_limits": ""}
+        rows.append(today | kept | {"limit": limit, "is_today": True, "run": ""})
+    order = ["is_today", "limit", *names, "scoring", "run"]
     return pd.DataFrame(rows, columns=order).assign(scoring=scoring)
 
 

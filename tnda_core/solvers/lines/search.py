@@ -25,6 +25,10 @@ from tnda_core.solvers.lines.network import NODE, Network, Plan
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result, improves
 
+NEAREST = (
+    "No design was found that keeps all the limits, and this is the nearest. Raise a limit, or "
+    "search for longer."
+)
 CHAINS = 2
 """Under `max_steps`, where the design may not depend on the threads. Else there is one a thread."""
 COLD = 0.008
@@ -333,17 +337,13 @@ class _LineSearch:
     def result(self) -> Result:
         """The best design so far."""
         scored = self._best.scored
-        nearest = (
-            "No design was found that keeps all the limits. This is the nearest, and the warnings "
-            "that follow say by how much it misses. Raise a limit, or search for longer."
-        )
         return Result(
             options=self.options,
             design=scored.design,
             status=self.clock.cut_short or "finished",
             iterations=self._history[-1].iteration,
             seconds=self.clock.elapsed,
-            warnings=(nearest,) if self._best.excess else (),
+            warnings=(NEAREST,) if self._best.excess else (),
             history=tuple(self._history),
             **scored.figures(),
         )

@@ -1,7 +1,7 @@
 """The Compare page: choosing designs, their scorecards, and the views that set them together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import altair
@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from tnda_core.analysis.appraisal import NO_BUSES, TODAY, Appraisal, notices_of_all
 from tnda_core.analysis.differences import (
     arc_differences,
     line_differences,
@@ -16,15 +17,8 @@ from tnda_core.analysis.differences import (
     scenario_differences,
     zone_differences,
 )
-from tnda_core.analysis.figures import figure_table
-from tnda_core.analysis.scorecard import (
-    LEADING,
-    TODAY,
-    Caveat,
-    Scorecard,
-    comparison_table,
-    plain_caveats,
-)
+from tnda_core.analysis.figures import LEADING
+from tnda_core.analysis.scorecard import comparison_table, paper_table
 from tnda_core.maps.options import ENDS, MapOptions, bus_layer
 from tnda_core.maps.shapes import Map
 from tnda_core.maps.views import design_maps, difference_map
@@ -35,15 +29,12 @@ from tnda_core.ui import state
 from tnda_core.ui.designs import (
     TODAY_ID,
     Subject,
-    card_against,
-    figures_of,
-    paired,
+    appraised,
     run_names,
     saved_designs,
     usable_today,
 )
 from tnda_core.ui.display import (
-    NO_BUSES,
     colour_encoding,
     data_table,
     design_colours,
@@ -51,11 +42,11 @@ from tnda_core.ui.display import (
     show_chart,
     text_table,
 )
-from tnda_core.ui.downloads import Printer, download, picture_downloads, printer, table_download
+from tnda_core.ui.downloads import Picture, download, picture_downloads, table_download
 from tnda_core.ui.map_view import design_layers, map_options, show_maps
 from tnda_core.ui.messages import empty_state, plain, show_warnings
 from tnda_core.ui.paper_figures import figure_report, results_frame, results_table
-from tnda_core.ui.scorecard import scorecard_table, show_caveats
+from tnda_core.ui.scorecard import designs_table, show_notices
 from tnda_core.ui.widgets import fold, kept_choice, one_of
 from tnda_core.units import Figures
 
@@ -68,16 +59,15 @@ _Named = tuple[tuple[str, Evaluation], ...]
 
 @dataclass(frozen=True)
 class Comparison:
-    """The chosen designs, by names that differ, and the scorecard of each.
+    """The chosen designs and their results, by names that differ.
 
     Attributes:
         chosen: In the order in which they were picked, after today's network if they share one.
-        cards: First, alone, that of the network that the others stand against. All are scored the
-            same way.
+        appraisals: First is that of the network that the others stand against.
     """
 
     chosen: Mapping[str, Subject]
-    cards: Mapping[str, Scorecard]
+    appraisals: Mapping[str, Appraisal]
 
     @property
     def runs(self) -> dict[str, Run]:
@@ -85,16 +75,18 @@ class Comparison:
         return {name: each.run for name, each in self.chosen.items() if each.run}
 
     @property
+    def designs(self) -> list[Appraisal]:
+        """The results of those."""
+        return [each for each in self.appraisals.values() if not each.evaluation.is_today]
+
+    @property
     def figures(self) -> dict[str, Figures]:
-        """Of each card. The first counts its drivers won as the others' cards do."""
-        first, second, *_ = self.cards
-        return {name: card.figures for name, card in self.cards.items()} | {
-            first: self.cards[second].before
-        }
+        """The scorecard of each."""
+        return {name: each.figures for name, each in self.appraisals.items()}
 
     def networks(self, *names: str) -> dict[str, Evaluation]:
-        """The designs of these names, as the scorecards scored them."""
-        return {name: self.cards[name].evaluation for name in names}
+        """The designs of these names, for maps and tables."""
+        return {name: self.appraisals[name].evaluation for name in names}
 
 
 def choose_designs(bar: DeltaGenerator) -> dict[str, Subject]:
@@ -110,7 +102,7 @@ def choose_designs(bar: DeltaGenerator) -> dict[str, Subject]:
     wanted = _suggested(runs) if is_new else known
     with st.container():
         today = _today_for([runs[key] for key in wanted or _suggested(runs)])
-    labels = ({TODAY_ID: TODAY} if today else {}) | _names(everything, everything)
+    labels = ({TODAY_ID: TODAY} if today else {}) | run_names(everything, everything)
     if len(labels) < 2:
         empty_state(
             "Two designs are needed to compare",
@@ -135,16 +127,10 @@ def choose_designs(bar: DeltaGenerator) -> dict[str, Subject]:
     state.set_compared(ids)
     if len(ids) < 2:
         empty_state("Choose at least two designs", "Add them in the box above.", {})
-    names = _names([runs[key] for key in ids if key in runs], everything) | {TODAY_ID: TODAY}
+    names = run_names([runs[key] for key in ids if key in runs], everything) | {TODAY_ID: TODAY}
     chosen = {names[k]: today if today and k == TODAY_ID else Subject.of(runs[k]) for k in ids}
     shared = len({each.scenario.storage_key for each in chosen.values()}) == 1
     return ({TODAY: today} if today and (shared or TODAY in chosen) else {}) | chosen
-
-
-def _names(runs: list[Run], among: list[Run]) -> dict[str, str]:
-    """A design that a user has called "Today" must not pass for the feed."""
-    names = run_names(runs, among)
-    return {key: f"{name} (saved)" if name == TODAY else name for key, name in names.items()}
 
 
 def _today_for(runs: list[Run]) -> Subject | None:
@@ -175,43 +161,20 @@ def lead_with_scorecards(designs: Mapping[str, Subject], bar: DeltaGenerator) ->
             picked = kept_choice(
                 "Changes are from", labels, f"compare-against-{_first(labels)}", width=240
             )
-        base_name = next(name for name, each in designs.items() if each.id == picked)
-        # Where today is among them, all are scored by timetable, whichever is the base.
-        lead = _first(designs)
-        scored = {n: paired(x.evaluation, designs[lead].evaluation)[0] for n, x in designs.items()}
-        base = scored.pop(base_name)
-        cards = {base_name: card_against(base, None)}
-        cards |= {name: card_against(each, base, base_name) for name, each in scored.items()}
-        comparison = Comparison(designs, cards)
-        scorecard_table(comparison.figures, LEADING)
+        base_first = sorted(designs, key=lambda name: designs[name].id != picked)
+        appraisals = {name: replace(designs[name].appraisal, name=name) for name in base_first}
+        figures = (comparison := Comparison(designs, appraisals)).figures
+        designs_table(figures, LEADING)
         _comparability(designs)
-        show_caveats(_caveats(comparison), lead=partial(_all_figures, comparison))
+        every = list(figures[base_first[0]])
+        show_notices(
+            list(appraisals.values()), partial(designs_table, figures, every, row_a_design=False)
+        )
     return comparison
-
-
-def _all_figures(comparison: Comparison) -> None:
-    designs, card = comparison.figures, comparison.cards[_first(comparison.cards)]
-    with st.popover("All figures", icon=":material/table_rows:", type="tertiary"):
-        scorecard_table(designs, list(card.figures), row_a_design=False)
-    st.caption(plain(card.basis.replace("scored", "all scored")), width="content")
 
 
 def _first(named: Mapping[str, object]) -> str:
     return next(iter(named))
-
-
-def _caveats(comparison: Comparison) -> list[Caveat]:
-    """Each once, and with the designs' names where it does not hold for all of them."""
-    holds_for: dict[Caveat, list[str]] = {}
-    for name in comparison.runs:
-        subject = comparison.chosen[name]
-        for found in plain_caveats(subject.evaluation, subject.warnings, comparison.cards[name]):
-            holds_for.setdefault(found, []).append(name)
-    everyone = len(comparison.runs)
-    return [
-        found._replace(text=f"{', '.join(names)}: " * (len(names) < everyone) + found.text)
-        for found, names in holds_for.items()
-    ]
 
 
 def _comparability(chosen: Mapping[str, Subject]) -> None:
@@ -230,18 +193,18 @@ def _comparability(chosen: Mapping[str, Subject]) -> None:
         show_warnings(["The objectives are not comparable: the runs' choice models differ."])
 
 
-def choose_pair(comparison: Comparison) -> tuple[dict[str, Evaluation], str]:
-    """The network that the scorecards stand against and one other, and a key for the two."""
-    base, *others = comparison.cards
+def choose_pair(comparison: Comparison) -> dict[str, Evaluation]:
+    """The network that the scorecards stand against, and one other."""
+    base, *others = comparison.appraisals
     ids = {comparison.chosen[name].id: name for name in others}
     picked = _first(ids)
     if len(others) > 1:
         labels = {key: f"From {base} to {name}" for key, name in ids.items()}
         picked = kept_choice("To", labels, "compare-to", width=520) or picked
-    return comparison.networks(base, ids[picked]), f"{comparison.chosen[base].id} {picked}"
+    return comparison.networks(base, ids[picked])
 
 
-def side_by_side(comparison: Comparison) -> Printer | None:
+def side_by_side(comparison: Comparison) -> Picture | None:
     """Linked maps, and under them the folds with the paper's table and figures."""
     names = list(comparison.chosen)
     if len(names) > _MOST_MAPS:
@@ -264,7 +227,9 @@ def side_by_side(comparison: Comparison) -> Printer | None:
         options = design_layers("compare", *networks.values())
         maps = _side_by_side(tuple(networks.items()), options)
         show_maps(maps, "compare-maps", height=460 if len(names) < _MOST_MAPS else 380)
-        picture = printer(partial(design_maps, networks), options, "Networks compared")
+        picture = Picture(
+            partial(design_maps, networks), options, "Networks compared" if names[1:] else ""
+        )
     _paper_folds(comparison)
     return picture
 
@@ -278,21 +243,18 @@ def _paper_folds(comparison: Comparison) -> None:
     runs = comparison.runs
     if section := fold("Solver statistics: the paper’s table", "compared-statistics"):
         with section:
-            results_table(runs)
+            results_table(runs, comparison.appraisals)
     if section := fold("The paper’s figures", FIGURES_FOLD):
         with section:
-            st.caption("Scored by frequency, so today’s timetable is not among them.")
-            subjects = {name: comparison.chosen[name] for name in runs}
-            designs = {n: figures_of(x.scenario, x.evaluation.design) for n, x in subjects.items()}
+            designs = comparison.designs
             if len({run.model_key for run in runs.values()}) == 1:
-                designs[NO_BUSES] = figures_of(subjects[_first(runs)].scenario, Design())
-            base = next(name for name in comparison.cards if name in runs)
-            figure_report(designs, base, runs[base].scenario_key)
+                designs.append(replace(appraised(designs[0].scenario, Design()), name=NO_BUSES))
+            figure_report(designs, runs[designs[0].name].scenario_key)
 
 
-def difference(comparison: Comparison) -> Printer:
+def difference(comparison: Comparison) -> Picture:
     """What only one of two networks runs, and where drivers are won or lost."""
-    pair, _ = choose_pair(comparison)
+    pair = choose_pair(comparison)
     options = map_options()
     with st.container(horizontal=True, vertical_alignment="center"):
         st.session_state.setdefault(key := state.kept_key("difference-drivers"), True)
@@ -315,7 +277,7 @@ def difference(comparison: Comparison) -> Printer:
             table_download(f"{title} as CSV", table, f"{title} that differ")
     if not any(len(table) for table in tables.values()):
         st.info("The two designs run the same service.")
-    return printer(lambda shown: [difference_map(pair, shown)], options)
+    return Picture(lambda shown: [difference_map(pair, shown)], options)
 
 
 @lru_cache(maxsize=4)
@@ -364,23 +326,22 @@ def trade_off(comparison: Comparison) -> None:
         st.caption(plain(first[benefit].help))
 
 
-def comparison_downloads(comparison: Comparison, picture: Printer | None) -> None:
+def comparison_downloads(comparison: Comparison, picture: Picture | None) -> None:
     """A menu of the maps on the screen, and a workbook of all the figures."""
-    unit, notes = state.distance_unit(), _caveats(comparison)
-    by_frequency = {name: comparison.chosen[name].evaluation for name in comparison.runs}
+    unit, appraisals = state.distance_unit(), list(comparison.appraisals.values())
 
     def workbook() -> bytes:
         from tnda_core.export.workbook import workbook_bytes
 
         scenarios = {name: each.scenario for name, each in comparison.chosen.items()}
         sheets = {
-            "Scorecard": comparison_table(comparison.networks(*comparison.cards), unit),
-            "Runs": results_frame(comparison.runs),
-            "Figures": figure_table(by_frequency, unit, differences=True),
+            "Scorecard": comparison_table(appraisals),
+            "Runs": results_frame(comparison.runs, comparison.appraisals),
+            "Figures": paper_table(comparison.designs),
         }
         if len(differences := scenario_differences(scenarios, unit)):
             sheets["Not comparable"] = differences
-        if notes:
+        if notes := [(each.kind, each.plain) for each in notices_of_all(appraisals)]:
             sheets["Caveats"] = pd.DataFrame(notes, columns=["Kind", "Caveat"])
         return workbook_bytes(sheets)
 
@@ -388,4 +349,4 @@ def comparison_downloads(comparison: Comparison, picture: Printer | None) -> Non
         st.caption("The scorecard and the figures of every chosen design")
         download("Excel workbook", workbook, "comparison", ".xlsx")
         if picture:
-            picture_downloads(picture, "comparison")
+            picture_downloads(picture, "comparison", appraisals)

@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NoReturn
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
+from tnda_core.errors import TndaError
+from tnda_core.runs import scenarios
+from tnda_core.runs.records import Locks, ScenarioLink
 from tnda_core.runs.run import ProofStatus, Run, proofs
+from tnda_core.scenario.design import Design
 from tnda_core.ui import state
-from tnda_core.ui.designs import run_variants
+from tnda_core.ui.designs import appraised, run_variants
 from tnda_core.ui.messages import guarded, joined, plain
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.run_views import (
-    adopters_text,
     cancel_button,
     duration_text,
     improve_button,
@@ -22,12 +27,13 @@ from tnda_core.ui.run_views import (
     shown_state,
     state_badge,
 )
-from tnda_core.units import money_text
+from tnda_core.ui.widgets import button
 
 FOLLOWED = "runs-followed"
 
 _PAGE_ROWS = 10
-_FIGURES = {"Drivers who ride": 1.3, "Cost": 1.1}
+_FIGURES = {"Riders": 1, "Drivers won": 1.2, "Cost": 1.1}
+_FIGURE_KEYS = ("riders", "drivers_won", "cost")
 _STATISTICS = {"Objective": 1.1, "Time": 1, "Proof": 2}
 _TICKED = "runs-ticked"
 
@@ -44,13 +50,28 @@ def run_list(runs: Sequence[Run]) -> None:
     page = st.pagination(pages, key=f"runs-page-of-{pages}") if pages > 1 else 1
     known, variants = proofs(runs), run_variants(runs)
     columns = {"Run": 3.6, "State": 1.3, **(_STATISTICS if statistics else _FIGURES), "": 3.9}
+    blanks = {}
     with rows:
         for column, heading in zip(st.columns(list(columns.values())), columns, strict=True):
             column.caption(heading)
         for run in shown[(page - 1) * _PAGE_ROWS : page * _PAGE_ROWS]:
             with st.container(key=f"run-{run.id}"):
-                _row(run, known[run.id], variants[run.id], ticked, columns)
-    st.caption("This list is scored by frequency. A scorecard against today is by timetable.")
+                blanks[run] = _row(run, known[run.id], variants[run.id], ticked, columns)
+    # A design may have to be scored, so its figures come once the list can be used.
+    with st.container():
+        for run, cells in blanks.items():
+            if run.design is not None and not run.is_active and not statistics:
+                for cell, text in zip(cells, _figure_texts(run.scenario, run.design), strict=False):
+                    cell.text(text)
+
+
+@lru_cache(maxsize=256)
+def _figure_texts(link: ScenarioLink, design: Design) -> list[str]:
+    try:
+        figures = appraised(scenarios.load(link), design).figures
+    except TndaError:  # Opening the run says why.
+        return []
+    return [figures[key].text for key in _FIGURE_KEYS]
 
 
 def _toolbar(runs: Sequence[Run], ticked: list[str]) -> tuple[list[Run], bool]:
@@ -66,10 +87,8 @@ def _toolbar(runs: Sequence[Run], ticked: list[str]) -> tuple[list[Run], bool]:
             label_visibility="collapsed",
             width=250,
         ).casefold()
-        why = "Tick two or more runs to compare them."
-        if st.button(
-            "Compare ticked", icon=":material/compare:", help=why, disabled=len(ticked) < 2
-        ):
+        why_not = "" if ticked[1:] else "Tick two or more runs to compare them."
+        if button("Compare ticked", why_not, icon=":material/compare:"):
             go_to("compare", runs=ticked)
     return [
         run
@@ -80,27 +99,25 @@ def _toolbar(runs: Sequence[Run], ticked: list[str]) -> tuple[list[Run], bool]:
 
 def _row(
     run: Run, proof: ProofStatus, variant: str, ticked: set[str], columns: dict[str, float]
-) -> None:
+) -> list[DeltaGenerator]:
+    """Draw a run, and return the columns for its figures."""
     name, stage, *figures, actions = st.columns(list(columns.values()), vertical_alignment="center")
     name.checkbox(
         f"**{plain(run.name)}**  \n:gray[:small[{plain(_context(run, variant))}]]",
         value=run.id in ticked,
         disabled=run.design is None and run.id not in ticked,
+        help=None if run.design else "It has no design to compare.",
         on_change=lambda: ticked.symmetric_difference_update({run.id}),
         key=f"tick-{run.id}",
         wrap=True,
     )
     with stage:
         state_badge(shown_state(run))
-    if run.design is not None and not run.is_active:
-        if "Proof" in columns:
-            figures[0].text(objective_text(run))
-            figures[1].text(duration_text(run.seconds))
-            with figures[2]:
-                proof_badge(proof)
-        else:
-            figures[0].text(adopters_text(run))
-            figures[1].text(_cost_text(run))
+    if run.design is not None and not run.is_active and "Proof" in columns:
+        figures[0].text(objective_text(run))
+        figures[1].text(duration_text(run.seconds))
+        with figures[2]:
+            proof_badge(proof)
     with actions, st.container(horizontal=True, horizontal_alignment="right", gap="xsmall"):
         if run.is_active:
             cancel_button(run, "cancel-row")
@@ -113,16 +130,11 @@ def _row(
         if details.open:
             with details, st.container(width=620), guarded():
                 run_details(run, proof)
-
-
-def _cost_text(run: Run) -> str:
-    if not (run.result and run.settings) or run.result.operating_cost is None:
-        return "–"
-    return money_text(run.result.operating_cost, run.settings.costs.currency)
+    return figures
 
 
 def _context(run: Run, variant: str) -> str:
-    locks = "with locks" if run.options and run.options.has_locks else ""
+    locks = "with locks" if run.locks != Locks() else ""
     model = f"custom model {run.custom_model}" if run.custom_model else ""
     return joined(run.scenario_name, variant, run.when, locks, model)
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from tnda_core.analysis.scorecard import LEADING
 from tnda_core.maps.views import scenario_map
 from tnda_core.runs import queue, store
 from tnda_core.runs.run import ProofStatus, Run, proofs
@@ -12,7 +11,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import paper_settings
 from tnda_core.ui import state
 from tnda_core.ui.design.run_list import FOLLOWED, follow
-from tnda_core.ui.designs import card_against, scored_run, usable_today
+from tnda_core.ui.designs import Subject, usable_today
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import go_to, link_to
@@ -94,9 +93,8 @@ def _starting_point(scenario: Scenario) -> None:
     """What a design has to beat, or else the demand that it has to serve."""
     if today := usable_today(scenario):
         st.markdown("**Today’s network**, as the model scores it")
-        card = card_against(today.evaluation, None)
-        tiles(card, ["buses" if key == "drivers_won" else key for key in LEADING])
-        run_map(today.evaluation)
+        tiles(today.appraisal)
+        run_map(today.appraisal.evaluation)
     else:
         layers = map_options(layers=("latent", "backbone", "hubs"))
         show_maps([scenario_map(scenario, layers)], "waiting-map", height=440)
@@ -105,9 +103,8 @@ def _starting_point(scenario: Scenario) -> None:
 def _result(run: Run, proof: ProofStatus) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         run_heading(run, proof)
-    if run.design is None or run.error:
-        run_messages(run)
     if run.design is None:
+        run_messages(run)
         if not run.error:
             st.caption("It ended before it had found a design.")
         return
@@ -116,10 +113,9 @@ def _result(run: Run, proof: ProofStatus) -> None:
             go_to("explore", run=run.id)
         if improved := improve_button(run):
             follow([improved])
-    warnings = list(run.result.warnings if run.result else ())
-    if run.custom_model:
-        warnings.insert(0, "These figures use the scenario’s choice model, and not the run’s own.")
-    run_map(show_scorecard(scored_run(run), run_warnings=warnings).evaluation)
+    with st.container():
+        show_scorecard(appraisal := Subject.of(run).appraisal)
+    run_map(appraisal.evaluation)
     solver_statistics(run, proof)
 
 
@@ -137,10 +133,11 @@ def start_form(scenario: Scenario | None) -> None:
     name = st.text_input("Name this run", placeholder="Optional")
     papers = paper_settings(scenario.settings.system)
     usable = [each for each in papers if each in usable_methods(scenario)]
+    some = "" if usable == papers else f"{len(usable)} of "
     with st.container(horizontal=True):
         one = st.button("Run", icon=":material/play_arrow:", type="primary")
         several = algorithm != "lines" and st.button(
-            f"Run {f'{len(usable)} of ' * (usable != papers)}the paper’s {len(papers)} settings",
+            f"Run {some}the paper’s {len(papers)} settings",
             help="Queues every heuristic that the research paper compares and that accepts this "
             "choice model. A time limit, step, tolerance or solver set above applies to each.",
         )

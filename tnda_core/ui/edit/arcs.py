@@ -17,9 +17,10 @@ from tnda_core.maps.options import MapOptions
 from tnda_core.scenario.design import Design
 from tnda_core.ui.designs import stop_labels
 from tnda_core.ui.display import number_formats, text_table
-from tnda_core.ui.edit.tools import loops_button
+from tnda_core.ui.edit.tools import loops_button, shown_draft
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import bullets, plain
+from tnda_core.ui.widgets import button
 
 _HUBS, _SHAPE = "edit-hubs", "edit-shape"
 _SHAPES = ("Both ways", "One way", "Cycle")
@@ -43,9 +44,8 @@ def arcs_panel(editor: Editor) -> MapOptions:
         with st.container(horizontal=True, gap="xsmall"):
             loops_button(editor)
             closed = draft.closed(frequencies(draft.design))
-            st.button(
-                "Close all arcs", on_click=editor.apply, args=(closed,), disabled=closed == draft
-            )
+            why_not = "No arc is open." if closed == draft else ""
+            button("Close all arcs", why_not, on_click=editor.apply, args=(closed,))
     layers = ("arcs", "zones", "backbone", "hubs")
     return map_options(layers=layers, marked_stops=tuple(hubs), marked_arcs=tuple(pairs))
 
@@ -98,25 +98,22 @@ def _actions(editor: Editor, pairs: list[Pair]) -> None:
     def opened() -> DesignDraft:
         return editor.draft.opened(pairs, st.session_state[buses_key])
 
-    def button(label: str, change: Callable[[], DesignDraft], *, possible: bool = True) -> None:
+    def offer(label: str, change: Callable[[], DesignDraft], why_not: str = "") -> None:
         def apply() -> None:
             editor.change(lambda _: change())
             st.session_state[_HUBS] = []
-            del st.session_state[_SHAPE]
+            st.session_state.pop(_SHAPE, None)
 
-        st.button(label, on_click=apply, disabled=not possible)
+        button(label, why_not, on_click=apply)
 
     with st.container(horizontal=True, gap="xsmall"):
-        button("Open arcs", opened)
-        button(
-            "Close arcs",
-            lambda: editor.draft.closed(pairs),
-            possible=any(p in running for p in pairs),
-        )
-        button("Lock open", lambda: opened().locking(pairs))
-        button("Lock closed", lambda: editor.draft.closed(pairs).locking(pairs))
+        offer("Open arcs", opened)
+        why_not = "" if running.keys() & pairs else "None of these arcs is open."
+        offer("Close arcs", lambda: editor.draft.closed(pairs), why_not)
+        offer("Lock open", lambda: opened().locking(pairs))
+        offer("Lock closed", lambda: editor.draft.closed(pairs).locking(pairs))
         if draft.locked.intersection(pairs):
-            button("Unlock", lambda: editor.draft.locking(pairs, locked=False))
+            offer("Unlock", lambda: editor.draft.locking(pairs, locked=False))
 
 
 def _status(editor: Editor, pairs: list[Pair]) -> None:
@@ -209,7 +206,7 @@ def _listed(editor: Editor, *, everything: bool) -> list[Pair]:
 
 def _table(editor: Editor, pairs: list[Pair]) -> pd.DataFrame:
     labels = stop_labels(editor.scenario)
-    arcs = editor.draft.evaluation.arcs
+    arcs = shown_draft(editor.draft).arcs
     rows = arcs.set_index(["from", "to"]).reindex(pairs).reset_index(drop=True)
     return pd.DataFrame(
         {

@@ -29,10 +29,11 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Route
 from tnda_core.scenario.design import Design
 from tnda_core.ui import state
-from tnda_core.ui.designs import stop_labels
+from tnda_core.ui.designs import appraised, stop_labels
 from tnda_core.ui.display import colours, data_table, show_chart, text_table
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
+from tnda_core.ui.widgets import button
 from tnda_core.units import Figure, count_text, money_text
 
 # What each action asks for: at first, and once it has a stop.
@@ -60,6 +61,11 @@ _ON_THE_CARD = (
 )
 
 
+def shown_draft(draft: DesignDraft) -> Evaluation:
+    """The draft as the scorecard has it, by which routes are numbered too."""
+    return appraised(draft.scenario, draft.design).evaluation
+
+
 def action_prompt(editor: Editor) -> None:
     """Say what the next click does, with a search box for a stop that is hard to hit."""
     if not editor.action:
@@ -70,7 +76,7 @@ def action_prompt(editor: Editor) -> None:
     own = editor.action in ("cut", "split") or (editor.action == "reroute" and not editor.clicked)
     stops = dict.fromkeys(editor.line.stops) if own and editor.line else labels
     with st.container(border=True, gap="xsmall"):
-        st.markdown(f"**{prompt}**" + " The first one closes a loop." * is_drawn)
+        st.markdown(f"**{prompt}**" + (" The first one closes a loop." if is_drawn else ""))
         with st.container(horizontal=True, gap="xsmall"):
             st.selectbox(
                 "Stop",
@@ -88,7 +94,7 @@ def action_prompt(editor: Editor) -> None:
 
 def pick_route(editor: Editor, pick: Pick) -> None:
     """A click selects a route. On a stop it selects the next of the routes that call there."""
-    routes = editor.draft.evaluation.routes
+    routes = shown_draft(editor.draft).routes
     # The map that was clicked may be a step behind.
     if pick["kind"] == "route" and pick["number"] <= len(routes):
         editor.select(route=pick["number"])
@@ -98,7 +104,7 @@ def pick_route(editor: Editor, pick: Pick) -> None:
 
 def routes_panel(editor: Editor, notes: str) -> MapOptions:
     """The selected route's card, or else the ways to begin. `notes` are the saved design's."""
-    evaluation = editor.draft.evaluation
+    evaluation = shown_draft(editor.draft)
     if not editor.action:
         with st.container(horizontal=True, gap="xsmall"):
             if evaluation.routes:
@@ -112,13 +118,13 @@ def routes_panel(editor: Editor, notes: str) -> MapOptions:
         loops_button(editor)
         if notes:
             st.caption(plain(notes))
-    layers = ("backbone", "routes", "zones", "hubs") + ("links", "stops") * bool(editor.action)
+    layers = ("backbone", "routes", "zones", "hubs", *(("links", "stops") if editor.action else ()))
     return map_options(layers=layers, route=editor.route)
 
 
 def loops_button(editor: Editor) -> None:
     """Offer to turn the cycles into loops, if there are any."""
-    if any(route.kind == "cycle" for route in editor.draft.evaluation.routes):
+    if any(route.kind == "cycle" for route in shown_draft(editor.draft).routes):
         st.button(
             "Run the cycles as loops",
             icon=":material/laps:",
@@ -132,9 +138,9 @@ def loops_button(editor: Editor) -> None:
 def _route_picker(editor: Editor) -> None:
     draft, names = editor.draft, stop_names(editor.scenario)
     labels = {
-        route.number: f"{badged_name(route)}{' (locked)' * draft.is_locked(route)}: "
-        f"{itinerary(route, names)}"
-        for route in draft.evaluation.routes
+        each.number: f"{_marked(badged_name(each), draft.is_locked(each))}: "
+        + itinerary(each, names)
+        for each in shown_draft(draft).routes
     }
     key = f"edit-route-{editor.stamp}"
     st.session_state[key] = editor.route
@@ -150,8 +156,12 @@ def _route_picker(editor: Editor) -> None:
     )
 
 
+def _marked(name: str, is_locked: bool) -> str:
+    return f"{name} (locked)" if is_locked else name
+
+
 def _card(editor: Editor, route: Route) -> None:
-    evaluation, key = editor.draft.evaluation, f"edit-lock-{editor.stamp}"
+    evaluation, key = shown_draft(editor.draft), f"edit-lock-{editor.stamp}"
     colour = route_colours(evaluation.routes, colours())[route.number - 1]
     if editor.line:
         _line_fields(editor, route, colour)
@@ -162,10 +172,8 @@ def _card(editor: Editor, route: Route) -> None:
             with st.container(horizontal=True, gap="xsmall"):
                 for action, label in _RESHAPING.items():
                     needs_ends = editor.line.is_loop and action in ("extend", "split")
-                    st.button(
-                        label, on_click=editor.begin, args=(action,), disabled=needs_ends,
-                        width="stretch",
-                    )  # fmt: skip
+                    why_not = "A loop has no ends. Re-route it instead." if needs_ends else ""
+                    button(label, why_not, on_click=editor.begin, args=(action,), width="stretch")
         else:
             loops_button(editor)
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -192,7 +200,7 @@ def _card(editor: Editor, route: Route) -> None:
 
 def _with_own_colours(draft: DesignDraft, after: int) -> DesignDraft:
     """The maps colour a line by its number, so those that are about to move up keep theirs."""
-    design, shown = draft.design, route_colours(draft.evaluation.routes, palette("light"))
+    design, shown = draft.design, route_colours(shown_draft(draft).routes, palette("light"))
     for number, line in enumerate(design.lines[after:], after + 1):
         design = edits.recolour_line(design, number, line.color or shown[number - 1])
     return draft.with_design(design)
@@ -200,7 +208,7 @@ def _with_own_colours(draft: DesignDraft, after: int) -> DesignDraft:
 
 def card_figures(evaluation: Evaluation, route: Route) -> list[Figure]:
     """The figures that a planner watches while drawing, with the cycle time among them."""
-    listed = route_figures(evaluation, route, state.distance_unit())
+    listed = route_figures(evaluation, route, state.distance_unit(), state.seats())
     figures = {figure.label: figure for figure in listed if figure.label in _ON_THE_CARD}
     layover = evaluation.scenario.settings.service.layover_share
     figures["Round trip"] = Figure(
@@ -219,7 +227,7 @@ def _figure_grid(figures: list[Figure]) -> None:
     """Four to a row, which leaves the load in sight beside the map."""
     cells = "".join(
         f'<div title="{escape(f.help)}"><div style="font-size: .8rem; opacity: .75">{f.label}</div>'
-        f'<strong class="change {"worse" * bool(f.flag)}">{escape(f.text)}</strong></div>'
+        f'<strong class="change {"worse" if f.flag else ""}">{escape(f.text)}</strong></div>'
         for f in figures
     )
     grid = "display: grid; grid-template-columns: repeat(4, auto); gap: .5rem"
@@ -228,8 +236,8 @@ def _figure_grid(figures: list[Figure]) -> None:
 
 def _line_fields(editor: Editor, route: Route, colour: str) -> None:
     def field(name: str, now: object, edit: Callable[[Design, int, Any], Design]) -> dict[str, Any]:
-        # The key stays, so that an edit of one field does not take the focus from the next.
-        key = f"edit-{name}"
+        # The key outlasts an edit, so that one field does not take the focus from the next.
+        key = f"edit-{name}-{route.number}-{editor.selection}"
         st.session_state[key] = now
 
         def changed(draft: DesignDraft) -> DesignDraft:
@@ -263,7 +271,7 @@ def _with_headway(design: Design, number: int, typed: float | str) -> Design:
 
 def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
     """Both directions are drawn along the same stops: out above the axis, and back below it."""
-    loads, seats = load_table(evaluation, route.number), seats_of(evaluation)
+    loads, seats = load_table(evaluation, route.number), seats_of(evaluation, state.seats())
     out = loads[loads["Direction"] == 1]
     hops = []
     for direction, way in loads.groupby("Direction"):
@@ -276,7 +284,7 @@ def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
                 | {"colour": colours().alert if load > seats else colour}
             )
     ends = " → ".join(out["Stop"].iloc[[0, -1]])
-    back = ", and back below the line" * (len(route.patterns) > 1)
+    back = ", and back below the line" if len(route.patterns) > 1 else ""
     st.caption(f"**Load along the way**: {plain(ends)}{back}")
     chart = (
         altair.Chart(altair.Data(values=hops))
@@ -302,7 +310,7 @@ def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
 
 def routes_table(editor: Editor) -> None:
     """Under the map, the selected route's stops or else all routes. It is made only when opened."""
-    evaluation, unit = editor.draft.evaluation, state.distance_unit()
+    evaluation, unit = shown_draft(editor.draft), state.distance_unit()
     if not evaluation.routes:
         return
     label = "This route’s stops and loads" if editor.route else "All routes, as a table"
@@ -312,7 +320,7 @@ def routes_table(editor: Editor) -> None:
             if editor.route:
                 data_table(load_table(evaluation, editor.route, unit), alt=label)
             else:
-                data_table(route_table(evaluation, unit), alt=label)
+                data_table(route_table(evaluation, unit, state.seats()), alt=label)
 
 
 def pick_hub(editor: Editor, pick: Pick) -> None:
@@ -366,14 +374,14 @@ def _hub_picker(editor: Editor) -> None:
 
 def _hub_card(editor: Editor, hub: str) -> None:
     def toggle(
-        label: str, is_on: bool, edit: Callable[[DesignDraft, bool], DesignDraft], *, off: bool
+        label: str, is_on: bool, edit: Callable[[DesignDraft, bool], DesignDraft], why_not: str = ""
     ) -> None:
         key = f"edit-{label}-{editor.stamp}"
 
         def switch() -> None:
             editor.change(lambda draft: edit(draft, st.session_state[key]))
 
-        st.toggle(label, is_on, key=key, on_change=switch, disabled=off)
+        st.toggle(label, is_on, key=key, on_change=switch, disabled=bool(why_not), help=why_not)
 
     draft = editor.draft
     with st.container(border=True, gap="xsmall"):
@@ -384,13 +392,12 @@ def _hub_card(editor: Editor, hub: str) -> None:
                     "Zone open",
                     hub in draft.zones,
                     lambda d, on: d.with_design(switch_zone(d.scenario, d.design, hub, on)),
-                    off=False,
                 )
                 toggle(
                     "Locked open",
                     hub in draft.locked_zones,
                     lambda d, on: d.locking_zone(hub, locked=on),
-                    off=hub not in draft.zones,
+                    "" if hub in draft.zones else "Open the zone first.",
                 )
         with st.container(horizontal=True, gap="xsmall"):
             st.button("Move the hub", on_click=editor.begin, args=("move-hub",))
@@ -407,8 +414,8 @@ def _zones(editor: Editor) -> None:
         f"{plain(each)} for the period, and its rides cost more."
     )
     rows = [
-        (name + " (locked)" * (hub in draft.locked_zones), stops, count_text(rides))
-        for name, hub, stops, rides in zone_table(draft.evaluation)[
+        (_marked(name, hub in draft.locked_zones), stops, count_text(rides))
+        for name, hub, stops, rides in zone_table(shown_draft(draft))[
             ["Zone", "Hub id", "Stops", "Rides"]
         ].to_numpy()
     ]

@@ -8,18 +8,30 @@ from html import escape
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from tnda_core.analysis.scorecard import LEADING, Scorecard, plain_caveats
+from tnda_core.analysis.appraisal import TODAY, Appraisal
+from tnda_core.api import evaluate
 from tnda_core.editing.draft import DesignDraft, Editor
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.shapes import Map
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.timetable.today import budget_of
 from tnda_core.runs import queue, store
+from tnda_core.runs.records import Locks
 from tnda_core.runs.run import Run, default_name
 from tnda_core.scenario.design_file import design_json, read_design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import Options
 from tnda_core.ui import state
-from tnda_core.ui.designs import current_run, drawn, run_titles, save_copy_of_today, saved_designs
+from tnda_core.ui.designs import (
+    Subject,
+    appraised,
+    current_run,
+    distinct,
+    drawn,
+    run_titles,
+    save_copy_of_today,
+    saved_designs,
+)
 from tnda_core.ui.downloads import design_downloads, download
 from tnda_core.ui.edit.arcs import arc_table, arcs_panel, pick_arcs, repair_offers
 from tnda_core.ui.edit.tools import (
@@ -29,14 +41,16 @@ from tnda_core.ui.edit.tools import (
     pick_route,
     routes_panel,
     routes_table,
+    shown_draft,
 )
 from tnda_core.ui.map_view import Pick, layer_switches, map_options, show_maps
 from tnda_core.ui.messages import empty_state, guarded, joined, plain, show_warnings
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.run_form import options_form, time_limit_input
-from tnda_core.ui.run_views import annotate_dialog, delete_dialog
-from tnda_core.ui.scorecard import all_figures, card_of, show_caveats, tiles
-from tnda_core.units import DistanceUnit, counted, money_text
+from tnda_core.ui.run_views import annotate_dialog, delete_dialog, locks_text
+from tnda_core.ui.scorecard import figure_tables, show_notices, tiles
+from tnda_core.ui.widgets import button, one_of
+from tnda_core.units import counted, money_text
 
 NEW = "New network"
 
@@ -50,11 +64,8 @@ def design_to_edit() -> tuple[Run | None, Editor]:
     run = current_run(of_open_scenario=True)
     if run and run.design is not None and not run.is_active:
         state.follow_run(run)
-        design, options = run.design, run.options or Options()
-        return run, state.kept(
-            f"editor-{run.id}",
-            lambda: Editor([DesignDraft.solved(store.load_scenario(run), design, options)]),
-        )
+        saved = DesignDraft.saved(store.load_scenario(run), run.design, **dict(run.locks))
+        return run, state.kept(f"editor-{run.id}", lambda: Editor([saved]))
     if scenario is None:
         empty_state(
             "No design to edit yet",
@@ -92,13 +103,12 @@ def toolbar(run: Run | None, editor: Editor) -> DeltaGenerator:
         _picker(run, editor)
         _start_menu(editor)
         for label, steps in (("Undo", -1), ("Redo", 1)):
-            st.button(
-                label,
-                icon=f":material/{label.lower()}:",
-                on_click=editor.move,
-                args=(steps,),
-                disabled=not 0 <= editor.position + steps < len(editor.steps),
+            is_possible = 0 <= editor.position + steps < len(editor.steps)
+            why_not, icon = (
+                "" if is_possible else f"There is nothing to {label.lower()}.",
+                f":material/{label.lower()}:",
             )
+            button(label, why_not, icon=icon, on_click=editor.move, args=(steps,))
         if st.button(
             "Save", icon=":material/save:", type="primary" if editor.is_edited else "secondary"
         ):
@@ -164,7 +174,7 @@ def _start_from_nothing(editor: Editor) -> None:
     was_begun = fresh.is_edited
     fresh.apply(fresh.steps[0])
     fresh.draw()
-    fresh.news = "Undo brings back the new network that you had begun." * was_begun
+    fresh.news = "Undo brings back the new network that you had begun." if was_begun else ""
     st.query_params["tool"] = fresh.tool = "Routes"
     st.rerun()
 
@@ -173,14 +183,14 @@ def _start_from_nothing(editor: Editor) -> None:
 @guarded()
 def _import_dialog(editor: Editor) -> None:
     st.markdown(
-        "Give a JSON design with `lines`, `zones` and `arcs`, or a CSV of arcs between hubs with "
-        "the columns `from`, `to` and `buses_per_hour`. Its stop ids are those of "
+        "Give a design as JSON, like the example below, or a table of arcs between hubs with the "
+        "columns `from`, `to` and `buses_per_hour`. Its stops must be those of "
         f"**{plain(editor.scenario.settings.name)}**."
     )
     download("This design, as an example", design_json(editor.draft.design), "design", ".json")
     file = st.file_uploader("Design file")
     name = st.text_input("Name", placeholder="The file’s name")
-    if st.button("Import and save", type="primary", disabled=file is None) and file:
+    if button("Import and save", "" if file else "Give a file first.", type="primary") and file:
         design = read_design(file.getvalue(), editor.scenario, file.name)
         draft = DesignDraft(editor.scenario, design)
         _save(draft, name.strip() or file.name, f"Imported from {file.name}.")
@@ -201,13 +211,16 @@ def _save_dialog(run: Run | None, editor: Editor) -> None:
             _save(editor.draft, name, notes, editor)
 
 
+def _locks(draft: DesignDraft) -> Locks:
+    return Locks(lock_open=draft.lock_open, lock_closed=draft.lock_closed)
+
+
 def _save(draft: DesignDraft, name: str, notes: str, source: Editor | None = None) -> None:
     """Save, and go on editing the saved design with the same locks.
 
     The design that it came from shows as it is saved again, with the edits left to redo.
     """
-    run_id = store.save_design(draft.evaluation, name, notes)
-    state.keep(f"editor-{run_id}", Editor([draft]))
+    run_id = store.save_design(evaluate(draft.scenario, draft.design), name, notes, _locks(draft))
     if source:
         if not state.current_run_id():
             _begun().discard(state.scenario_key())
@@ -229,20 +242,11 @@ _PICKS: dict[str, Callable[[Editor, Pick], None]] = {
     ARCS: pick_arcs,
 }
 _PANEL_WIDTH = 372
-_BY_FREQUENCY = (
-    "These quick figures take every wait as half a headway. Explore and Compare score by "
-    "timetable, which also sees timed transfers and the choice between routes, so theirs differ."
-)
 
 
 def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
     """Whatever comes and goes is beside or below the map, so that it stays still between clicks."""
-    draft, title = editor.draft, title_of(run, editor)
-    card = _card(draft.evaluation, editor.steps[0].evaluation, state.distance_unit())
-    found = plain_caveats(
-        draft.evaluation, [_custom_model_note(run)] if run and run.custom_model else []
-    )
-    _scorecard(card, title, sum(each.kind != "assumption" for each in found))
+    draft, appraisal = editor.draft, _scorecard(run, editor)
     with st.container(horizontal=True, gap="medium"):
         left, panel = st.container(width="stretch"), st.container(width=_PANEL_WIDTH)
     with panel:
@@ -263,77 +267,66 @@ def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
         options = replace(options, layers=options.layers + under.layers, end=under.end)
         with map_place:
             _map(editor, options, tool)
-        show_caveats(found, card)
+        show_notices([appraisal], partial(figure_tables, appraisal))
     if tool == ARCS:
         arc_table(editor)
     elif tool == ROUTES:
         routes_table(editor)
     with bar:
-        design_downloads(draft.evaluation, title, map_options())
+        design_downloads(appraisal, replace(options, route=None), None if editor.is_edited else run)
     if offers:
         # Last, since finding repairs takes longer than scoring.
         with offers:
             repair_offers(editor)
 
 
-def _custom_model_note(run: Run) -> str:
-    return (
-        f"{run.name} was solved with {run.custom_model}, which the dashboard does not run. Edits "
-        "are scored with the scenario’s own choice model."
+def _scorecard(run: Run | None, editor: Editor) -> Appraisal:
+    """Draw the tiles and the budget, and return the result that they show."""
+    first, scenario = editor.steps[0], editor.scenario
+    above, row = (
+        st.container(),
+        st.container(horizontal=True, vertical_alignment="center", gap="medium"),
     )
-
-
-@lru_cache(maxsize=4)
-def _card(evaluation: Evaluation, first: Evaluation, unit: DistanceUnit) -> Scorecard:
-    return Scorecard(evaluation, first, "Before", unit)
-
-
-def _scorecard(card: Scorecard, title: str, warnings: int) -> None:
-    has_today = bool(card.evaluation.scenario.today)
-    # With a feed, drivers are won from today, and only the timetables can tell how many.
-    tiles(card, ["buses" if has_today and key == "drivers_won" else key for key in LEADING])
-    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-        st.html(budget_bar(card.evaluation), width="stretch")
-        if warnings:
+    with row, st.container(width="stretch"):
+        if run and not editor.is_edited:
+            appraisal = Subject.of(run).appraisal
+        else:
+            appraisal = appraised(scenario, editor.draft.design)
+        appraisal = replace(appraisal, name=title_of(run, editor))
+        st.html(budget_bar(appraisal.evaluation), width="stretch")
+    with row:
+        if warnings := sum(each.topic != "assumption" for each in appraisal.notices):
             st.badge(f"{counted(warnings, 'warning')}, under the map", color="orange")
-        if has_today:
-            st.caption("Scored by frequency", width="content", help=_BY_FREQUENCY)
-        why = "Scores this design and today’s network by their timetables, which takes longer."
-        if has_today and st.button("Compare with today", icon=":material/compare:", help=why):
-            _today_dialog(card.evaluation, title)
+        baselines = {"Before": "Against before the edits", TODAY: "Against today"}
+        if not appraisal.today or one_of("Changes are from", baselines, "edit-against") != TODAY:
+            before = appraised(first.scenario, first.design)
+            appraisal = appraisal.against(replace(before, name="Before"))
+    with above:
+        tiles(appraisal)
+    return appraisal
 
 
 def budget_bar(evaluation: Evaluation) -> str:
     """The cost against the budget, as HTML."""
     settings, cost = evaluation.scenario.settings, evaluation.operating_cost
-    budget, money = settings.limits.budget, partial(money_text, currency=settings.costs.currency)
+    budget, money = (
+        budget_of(evaluation.scenario),
+        partial(money_text, currency=settings.costs.currency),
+    )
     if budget is None:
         return '<small style="opacity: .7">No budget is set in the scenario’s settings.</small>'
     is_over = round(cost - budget, 2) > 0
     gap = money(abs(cost - budget), digits=2 if 0 < abs(cost - budget) < 1 else 0)
     verdict = f"{gap} over the budget" if is_over else f"{gap} left of the budget"
-    filled = 100 * min(cost / budget, 1) if budget else 100 * is_over
+    filled = 100 * min(cost / budget, 1) if budget else 100 if is_over else 0
     return (
         '<div style="display: flex; gap: .75rem; align-items: center">'
-        f'<span><strong class="change {"worse" * is_over}">{escape(verdict)}</strong> of '
+        f'<span><strong class="change {"worse" if is_over else ""}">{escape(verdict)}</strong> of '
         f"{escape(money(budget))}</span>"
         '<div style="flex: 1; height: 8px; border-radius: 4px; background: #8883">'
         f'<div style="width: {filled:.1f}%; height: 100%; border-radius: inherit; background: '
         f'{"#e0531f" if is_over else "#0f9d6a"}"></div></div></div>'
     )
-
-
-@st.dialog("Against today, by timetable", width="large")
-@guarded()
-def _today_dialog(evaluation: Evaluation, title: str) -> None:
-    card = card_of(evaluation)
-    tiles(card)
-    all_figures(card, title)
-    st.caption(
-        "Timetables see timed transfers and the choice between routes, so these figures differ "
-        "from those that follow each click."
-    )
-    show_caveats(plain_caveats(evaluation, card=card))
 
 
 def _chosen_tool(editor: Editor) -> str:
@@ -384,7 +377,7 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
         lock_open=tuple(arc.pair for arc in draft.lock_open.arcs),
         lock_closed=draft.lock_closed,
     )
-    frame = drawn(editor.steps[0].evaluation, map_options(layers=("zones",)))
+    frame = drawn(shown_draft(editor.steps[0]), map_options(layers=("zones",)))
 
     def picked(pick: Pick) -> None:
         if not editor.action:
@@ -392,7 +385,7 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
         elif pick["kind"] in ("stop", "hub"):
             editor.click(pick["id"])
 
-    shown = _framed(drawn(draft.evaluation, options), frame)
+    shown = _framed(drawn(shown_draft(draft), options), frame)
     show_maps([shown], "edit-map", height=600, on_pick=picked if tool in _PICKS else None)
 
 
@@ -406,53 +399,47 @@ def _framed(shown: Map, frame: Map) -> Map:
 
 def _optimise_panel(editor: Editor) -> MapOptions:
     draft, scenario = editor.draft, editor.scenario
-    st.markdown(f"**{lock_summary(draft)}** The rest is chosen afresh, as a new design.")
+    locked = locks_text(_locks(draft))
+    summary = f"Locked: {locked}." if locked else "Nothing is locked."
+    st.markdown(f"**{summary}** The rest is chosen afresh, as a new design.")
     with st.container(horizontal=True, gap="xsmall"):
         for label, changed in (("Lock all", draft.all_locked()), ("Unlock all", draft.unlocked())):
-            st.button(label, on_click=editor.apply, args=(changed,), disabled=changed == draft)
+            why_not = (
+                f"There is nothing left to {label.split()[0].lower()}." if changed == draft else ""
+            )
+            button(label, why_not, on_click=editor.apply, args=(changed,))
     if draft.design.lines or (len(scenario.links) and not draft.design.arcs):
         _lock_lists(editor)
         options = Options(algorithm="lines", time_limit=time_limit_input("optimise-time", 60))
         st.caption(
             "It starts from this design, and chooses routes, headways and zones within the "
-            "scenario’s limits (the method `lines`). A closed zone may open."
+            "scenario’s limits. A closed zone may open."
         )
     else:
         options = options_form(scenario, "optimise")
-    if options.algorithm == "lines" and scenario.settings.limits.budget is None:
+    if options.algorithm == "lines" and budget_of(scenario) is None:
         show_warnings(["With no budget, it spends whatever the riders’ time is worth."])
     if st.button("Optimise the rest", type="primary", icon=":material/play_arrow:"):
         with guarded():
-            locked = draft != draft.unlocked()
-            name = default_name(options) + ", with locks" * locked
+            name = default_name(options) + (", with locks" if locked else "")
             go_to("explore", run=queue.submit(scenario, draft.with_locks(options), name=name))
     return map_options()
 
 
 def _lock_lists(editor: Editor) -> None:
     draft = editor.draft
-    names = {r.number: r.name for r in draft.evaluation.routes[: len(draft.design.lines)]}
+    names = distinct(
+        {r.number: r.name for r in shown_draft(draft).routes[: len(draft.design.lines)]}
+    )
     key = f"edit-locked-{editor.stamp}"
     st.multiselect(
         "Routes to keep as they are",
         list(names),
         sorted(draft.locked_lines),
-        format_func=lambda n: names[n] + f" ({n})" * (list(names.values()).count(names[n]) > 1),
+        format_func=names.__getitem__,
         key=key,
         on_change=lambda: editor.apply(
             replace(editor.draft, locked_lines=frozenset(st.session_state[key]))
         ),
         placeholder="None",
     )
-
-
-def lock_summary(draft: DesignDraft) -> str:
-    """What is locked, in a sentence."""
-    counts = (
-        (len(draft.locked_lines), "route"),
-        (len(draft.locked_zones), "zone"),
-        (len(draft.lock_open.arcs), "open arc"),
-        (len(draft.lock_closed), "closed arc"),
-    )
-    parts = ", ".join(counted(count, noun) for count, noun in counts if count)
-    return f"Locked: {parts}." if parts else "Nothing is locked."

@@ -7,10 +7,11 @@ from functools import partial
 import streamlit as st
 
 from tnda_core.analysis.access import (
-    FREQUENT_BUSES_PER_HOUR,
     THRESHOLDS,
     AccessChange,
     access_change,
+    access_note,
+    access_rows,
     opportunities,
     travel_times,
 )
@@ -18,36 +19,36 @@ from tnda_core.maps.views import access_maps, travel_time_maps
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.timetable.router import Watch
 from tnda_core.ui.designs import progress_bar, stop_labels
-from tnda_core.ui.display import (
-    text_table,
-)
-from tnda_core.ui.downloads import Printer, printer, table_download
+from tnda_core.ui.display import text_table
+from tnda_core.ui.downloads import Picture, table_download
 from tnda_core.ui.explore.bar import Explored
 from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.widgets import kept_choice, one_of
-from tnda_core.units import Figure, change_text
 
 _MOST_STOPS_UNASKED = 600
 """The work grows with the square of the stops, so a larger city waits for a press."""
 
 
-def access_view(shown: Explored) -> Printer | None:
+def access_view(shown: Explored) -> Picture | None:
     """The summary, then a map of what each stop reaches, or of the minutes from the picked one."""
-    scenario, key = shown.evaluation.scenario, f"access-{shown.key}"
+    scenario = shown.evaluation.scenario
     networks = {
         name: each
-        for name, each in shown.networks.items()
+        for name, each in shown.appraisal.networks.items()
         if each.scenario.stops["stop_id"].equals(scenario.stops["stop_id"])
     }
-    if key not in st.session_state:
+    pair = first, last = next(iter(networks.values())), shown.evaluation
+    if st.session_state.get("access-of") != pair:
         if len(scenario.stops) > _MOST_STOPS_UNASKED and not _asked(len(scenario.stops)):
             return None
-        first, last = (list(networks.values())[at] for at in (0, -1))
         with progress_bar("Finding the quickest path between every two stops") as report:
-            st.session_state[key] = access_change(first, last, Watch(report))
-    access: AccessChange = st.session_state[key]
+            access = access_change(first, last, Watch(report))
+        st.session_state.update({"access": access, "access-of": pair})
+    access = st.session_state["access"]
     picture = _maps(access, networks)
-    _summary(access, list(networks), opportunities(scenario).name)
+    headings, *rows = access_rows(access, list(networks))
+    text_table(rows, header=headings, numbers=[1, 2, 3])
+    st.caption(access_note(scenario))
     table_download(
         "Access by stop as CSV", access.stops.reset_index(), f"{shown.subject.name} access"
     )
@@ -62,7 +63,7 @@ def _asked(stops: int) -> bool:
     return st.button("Work out access", type="primary")
 
 
-def _maps(access: AccessChange, networks: Mapping[str, Evaluation]) -> Printer:
+def _maps(access: AccessChange, networks: Mapping[str, Evaluation]) -> Picture:
     scenario = list(networks.values())[-1].scenario
     labels, key = stop_labels(scenario), f"access-from-{scenario.storage_key}"
 
@@ -86,30 +87,9 @@ def _maps(access: AccessChange, networks: Mapping[str, Evaluation]) -> Printer:
             draw = partial(access_maps, networks, what, reached)
         else:
             st.button("Back to all stops", on_click=st.session_state.update, args=({key: None},))
-            options, title = (
-                replace(options, marked_stops=(stop,)),
-                f"Travel times from {labels[stop]}",
-            )
+            options = replace(options, marked_stops=(stop,))
+            title = f"Travel times from {labels[stop]}"
             minutes = [travel_times(each, stop) for each in networks.values()]
             draw = partial(travel_time_maps, networks, minutes)
     show_maps(draw(options), "access-map", height=560, on_pick=pick)
-    return printer(draw, options, title)
-
-
-def _summary(access: AccessChange, names: list[str], what: str) -> None:
-    rows = []
-    for measure, before, after, unit in access.summary.to_numpy():
-        old, new = (
-            Figure(measure, 100 * n, "%", digits=1) if unit == "share" else Figure(measure, n)
-            for n in (before, after)
-        )
-        rows.append(
-            [measure, *([old.text, new.text, change_text(new, old)] if names[1:] else [new.text])]
-        )
-    text_table(rows, header=["", *names, *["Change"] * (len(names) > 1)], numbers=[1, 2, 3])
-    stand_in = "The scenario has no count of jobs, so the ends of its journeys stand for them. "
-    st.caption(
-        f"{stand_in * (what != 'jobs')}The figures are for the mean person, by the quickest path, "
-        "with walks and waits. Frequent service is a bus at least every "
-        f"{60 / FREQUENT_BUSES_PER_HOUR:g} minutes, within a walk."
-    )
+    return Picture(draw, options, title)

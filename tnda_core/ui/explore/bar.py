@@ -6,28 +6,24 @@ from dataclasses import dataclass
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from tnda_core.analysis.scorecard import TODAY, Scorecard
+from tnda_core.analysis.appraisal import TODAY, Appraisal
 from tnda_core.errors import TndaError
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.views import scenario_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
-from tnda_core.simulation.study import Simulation, remembered_simulation
 from tnda_core.ui import state
 from tnda_core.ui.designs import (
     TODAY_ID,
     Subject,
-    card_against,
     current_run,
     run_names,
     run_titles,
     save_copy_of_today,
     saved_designs,
-    seats_on_a_bus,
-    usable_today,
 )
-from tnda_core.ui.downloads import Printer
+from tnda_core.ui.downloads import Picture
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import empty_state, plain, show_warnings
 from tnda_core.ui.navigation import go_to
@@ -40,37 +36,19 @@ _PICKER = "run-picker"
 
 @dataclass(frozen=True)
 class Explored:
-    """What each view of the page is given."""
+    """What each view of the page is given: the design, and its result against the baseline."""
 
     subject: Subject
-    card: Scorecard
-    against: Subject | None
-
-    @property
-    def networks(self) -> dict[str, Evaluation]:
-        """By name: what the design stands against, if anything, and then the design."""
-        before = {self.card.baseline_name: self.card.baseline} if self.card.baseline else {}
-        name = self.subject.name
-        return before | {column_name(self.subject) if name == TODAY else name: self.evaluation}
-
-    @property
-    def key(self) -> str:
-        """Tells these networks from any others."""
-        return " ".join(each.id for each in (self.against, self.subject) if each)
+    appraisal: Appraisal
 
     @property
     def evaluation(self) -> Evaluation:
-        """The design as the scorecard scored it, so that every figure on the page agrees."""
-        return self.card.evaluation
-
-    @property
-    def seats(self) -> float:
-        """What a bus holds: the scenario's limit, or else what the user has set."""
-        return seats_on_a_bus(self.evaluation)
+        """What the maps and tables are of."""
+        return self.appraisal.evaluation
 
 
-ExploreView = Callable[[Explored], MapOptions | Printer | None]
-"""Draws a view, and returns the layers of its map of the design, or what prints its other map."""
+ExploreView = Callable[[Explored], MapOptions | Picture | None]
+"""Draws a view, and returns the layers of its map of the design, or else its other map."""
 
 
 def choose_subject(bar: DeltaGenerator) -> Subject:
@@ -162,32 +140,14 @@ def lead_with_scorecard(subject: Subject, bar: DeltaGenerator) -> Explored:
             go_to("edit", run=save_copy_of_today(subject.scenario), tool="Routes")
     # A bar of progress comes and goes in here, and moves nothing that is below.
     with st.container(gap="xsmall"):
-        evaluation = subject.evaluation
-        against = Subject.of(other) if other else usable_today(subject.scenario) if run else None
-        card = card_against(
-            evaluation,
-            against.evaluation if against else None,
-            _name_apart(against, subject),
-            simulation_of(subject),
-        )
-        warnings = subject.warnings
-        if run and other and other.model_key != run.model_key:
-            warnings.insert(0, f"{other.name} has other settings, which may explain the changes.")
-        show_scorecard(evaluation, card, run_warnings=warnings, name=column_name(subject))
-    return Explored(subject, card, against)
-
-
-def column_name(subject: Subject) -> str:
-    """What heads the figures of the design that is explored."""
-    return "This design" if subject.run else TODAY
-
-
-def _name_apart(against: Subject | None, subject: Subject) -> str:
-    """A saved design must pass neither for the one that is explored nor for today's feed."""
-    if against is None or against.run is None:
-        return TODAY
-    taken = against.name in (TODAY, subject.name, column_name(subject))
-    return "The other design" if taken else against.name
+        appraisal = subject.appraisal
+        if run and other:
+            appraisal = appraisal.against(Subject.of(other).appraisal)
+            if other.model_key != run.model_key:
+                why = f"{other.name} has other settings, which may explain the changes."
+                appraisal = appraisal.told(why, "comparison")
+        show_scorecard(appraisal)
+    return Explored(subject, appraisal)
 
 
 def against_key(run_id: str) -> str:
@@ -204,9 +164,3 @@ def _choose_other(run: Run) -> Run | None:
     names |= run_names(list(others.values()), saved)
     labels = {key: f"Against {name}" for key, name in names.items()}
     return others.get(kept_choice("Measured against", labels, against_key(run.id), width=220) or "")
-
-
-def simulation_of(subject: Subject) -> Simulation | None:
-    """The simulation that the user has asked for in this tab, if it has ended. It starts none."""
-    options = st.session_state.get(state.kept_key(f"simulated-{subject.id}"))
-    return remembered_simulation(subject.evaluation, options) if options else None

@@ -1,9 +1,11 @@
-"""The Shuttles and Details views: the fleet, and the run with its statistics and its replay."""
+"""The Details view, with the run's statistics and its replay, and What changes for whom."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import streamlit as st
 
+from tnda_core.analysis.appraisal import NO_BUSES, THIS_DESIGN, Appraisal
 from tnda_core.analysis.figures import no_buses_note
 from tnda_core.maps.options import bus_layer
 from tnda_core.model.evaluation import Evaluation
@@ -13,15 +15,10 @@ from tnda_core.scenario.design import Design
 from tnda_core.solvers.result import Progress
 from tnda_core.ui import state
 from tnda_core.ui.changes import NOT_A_LEGAL_TEST, service_by_group, show_changes
-from tnda_core.ui.designs import drawn, figures_of, scored
-from tnda_core.ui.display import (
-    NO_BUSES,
-    figure_list,
-    text_table,
-)
-from tnda_core.ui.downloads import Printer
-from tnda_core.ui.explore.bar import Explored, column_name, simulation_of
-from tnda_core.ui.explore.shuttles import fleet_view
+from tnda_core.ui.designs import appraised, as_searched, drawn
+from tnda_core.ui.display import figure_list, text_table
+from tnda_core.ui.downloads import Picture
+from tnda_core.ui.explore.bar import Explored
 from tnda_core.ui.map_view import layer_switches, show_maps
 from tnda_core.ui.messages import guarded, plain
 from tnda_core.ui.navigation import go_to
@@ -36,17 +33,6 @@ FIGURES_FOLD, REPLAY_FOLD = "paper-figures", "replay-fold"
 _SECONDS_A_STEP = 1.2
 
 
-def shuttles_view(shown: Explored) -> None:
-    """The simulated fleet, of the design as `tnda simulate` takes it: by frequency."""
-    subject = shown.subject
-    if subject.run is None:
-        st.info("Today’s feed has no shuttles.", icon=":material/airport_shuttle:")
-        return
-    fleet_view(subject.evaluation, subject.run)
-    if simulation_of(subject) is not shown.card.simulation:
-        st.rerun()  # The scorecard was drawn before this fleet was known.
-
-
 def details_view(shown: Explored) -> None:
     """The design's name and notes, and folds for all that only a modeller needs."""
     subject, run = shown.subject, shown.subject.run
@@ -57,17 +43,16 @@ def details_view(shown: Explored) -> None:
         st.text(run.notes or "No notes yet.")
         if section := fold("Solver statistics", "solver-statistics"):
             with section:
-                _statistics(run)
+                _statistics(run, shown.appraisal)
         if section := fold("Replay the run, step by step", REPLAY_FOLD):
             with section:
-                _replay(run, subject.evaluation)
+                _replay(run, shown.evaluation)
         if section := fold("The paper’s figures, beside no buses", FIGURES_FOLD):
             with section:
-                st.caption(f"Scored by frequency. {no_buses_note(subject.scenario)}")
-                design = subject.evaluation.design
-                designs = {NO_BUSES: Design(zones=design.zones), column_name(subject): design}
-                figures = {name: figures_of(subject.scenario, x) for name, x in designs.items()}
-                figure_report(figures, NO_BUSES, run.scenario_key)
+                st.caption(no_buses_note(subject.scenario))
+                bare = appraised(subject.scenario, Design(zones=shown.evaluation.design.zones))
+                pair = replace(bare, name=NO_BUSES), replace(shown.appraisal, name=THIS_DESIGN)
+                figure_report(pair, run.scenario_key)
     with st.expander("The scenario’s settings", expanded=run is None):
         settings_summary(subject.scenario)
         if st.button("Make this the open scenario", icon=":material/location_city:"):
@@ -75,9 +60,9 @@ def details_view(shown: Explored) -> None:
             go_to("scenario")
 
 
-def _statistics(run: Run) -> None:
+def _statistics(run: Run, appraisal: Appraisal) -> None:
     proof = proofs(store.list_runs())[run.id]
-    results_table({run.name: run})
+    results_table({run.name: run}, {run.name: appraisal})
     facts, chart = st.columns(2, gap="large")
     with facts:
         proof_badge(proof)
@@ -120,10 +105,11 @@ def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None
             offered=(buses, "zones", "backbone", "hubs", "adoption"),
         )
         show_maps(
-            [drawn(scored(evaluation.scenario, step.design), options)],
+            [drawn(as_searched(evaluation.scenario, step.design), options)],
             "replay-map",
             height=520,
         )
+        st.caption("Each step is drawn as the search estimates it, by frequency.")
     with panel:
         objective_chart(run, marker=step.seconds, height=320)
         now = _parts(step.design)
@@ -134,7 +120,6 @@ def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None
                 Figure("Iteration", step.iteration),
                 Figure("Objective", step.objective, digits=1),
                 Figure("Best so far", step.best_objective, digits=1),
-                Figure("Drivers who ride", step.adopting_riders, "riders"),
                 Figure(f"{parts} opened in this step", len(now - before)),
                 Figure(f"{parts} closed in this step", len(before - now)),
             ]
@@ -168,10 +153,10 @@ def _controls(run: Run, steps: Sequence[Progress]) -> int:
     return st.slider("Step", 0, last, key=key, persist_state="page", label_visibility="collapsed")
 
 
-def changes_view(shown: Explored) -> Printer | None:
+def changes_view(shown: Explored) -> Picture | None:
     """Against what the scorecard stands against. With nothing, how each group is served."""
-    if len(shown.networks) == 2:
-        return show_changes(shown.networks)
+    if len(shown.appraisal.networks) == 2:
+        return show_changes(shown.appraisal.networks)
     advice = "Changes need a second network. Pick a design to stand against in the bar above."
     if shown.subject.run is None:
         advice = "This is today’s network. Pick a design in the bar above to see what it changes."
@@ -179,6 +164,6 @@ def changes_view(shown: Explored) -> Printer | None:
         advice += " To stand against today, import the city with its GTFS feed."
     st.info(advice, icon=":material/compare_arrows:")
     st.subheader("How each group is served", anchor=False)
-    service_by_group(shown.networks)
+    service_by_group(shown.appraisal.networks)
     st.caption(NOT_A_LEGAL_TEST)
     return None

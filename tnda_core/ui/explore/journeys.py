@@ -12,7 +12,7 @@ from tnda_core.analysis.trips import explain_trip, trip_table
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.ui import state
-from tnda_core.ui.designs import drawn, stop_labels
+from tnda_core.ui.designs import distinct, drawn, stop_labels
 from tnda_core.ui.display import (
     colour_encoding,
     colours,
@@ -39,7 +39,7 @@ _OUTCOMES = {
 }
 _WHOSE = {
     "Drivers": ("Adopts", "Some adopt", "Rejects"),
-    "Drivers won": ("Adopts", "Some adopt"),
+    "Drivers who ride": ("Adopts", "Some adopt"),
     "Still driving": ("Rejects",),
     "No car": ("Core", "Stranded"),
     "Stranded": ("Stranded",),
@@ -78,9 +78,10 @@ def journeys_view(shown: Explored) -> MapOptions:
     with left:
         show_maps([drawn(evaluation, options)], "trips-map", height=460, on_pick=pick)
         if row is not None and len(story.legs):
+            st.caption(story.legs_note)
             short_table(story.legs.rename(columns={"Ride (min)": "Moving (min)"}))
     if row is not None:
-        part = f"The {_MOST_LISTED} with most people, of " * (len(pairs) > _MOST_LISTED)
+        part = f"The {_MOST_LISTED} with most people, of " if len(pairs) > _MOST_LISTED else ""
         total = counted(len(pairs), "origin–destination pair")
         st.caption(f"{part}{total}. Click a row to see its path.")
         pick_table(_for_reading(listed), key, alt="Origins and destinations, with their outcomes")
@@ -115,10 +116,8 @@ def _for_reading(listed: pd.DataFrame) -> pd.DataFrame:
 
 
 def _pair_picker(listed: pd.DataFrame, key: str) -> int | None:
-    labels = {
-        row: f"{in_order(ends)} (row {row + 1})"
-        for row, *ends in listed[["Origin", "Destination"]].itertuples()
-    }
+    ends = listed[["Origin", "Destination"]].itertuples()
+    labels = distinct({row: in_order(names) for row, *names in ends})
     if st.session_state.get(state.kept_key(key)) not in labels:
         # A path with a change of vehicle has most to explain.
         st.session_state[key] = next(iter(listed.index[listed["Transfers"] > 0].tolist()), None)
@@ -130,8 +129,9 @@ def _against_driving(evaluation: Evaluation, row: int, *, has_limit: bool) -> No
     trip, legs, hues = evaluation.trips.loc[row], evaluation.legs, colours()
     feeder = feeder_name(evaluation.scenario)
     modes = {"feeder": feeder, "walk": "Walk", "bus": "Bus", "backbone": "Rail"}
+    transit = "Example" if evaluation.scoring == "timetable" else "Transit"
     parts = [
-        ("Transit", part, minutes)
+        (transit, part, minutes)
         for leg in legs[legs["trip"] == row].itertuples()
         for part, minutes in (("Wait", leg.wait_minutes), (modes[leg.mode], leg.minutes))
         if minutes

@@ -8,6 +8,7 @@ import altair
 import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis.figures import LEADING
 from tnda_core.analysis.places import (
     arc_figures,
     arc_table,
@@ -28,14 +29,13 @@ from tnda_core.analysis.routes import (
     itinerary,
     load_table,
     network_summary,
-    remainder_note,
     route_by_number,
     route_figures,
     route_pairs,
     route_table,
+    seats_of,
     zone_table,
 )
-from tnda_core.analysis.scorecard import LEADING
 from tnda_core.api import evaluate
 from tnda_core.maps.options import WIDTHS, MapOptions, bus_layer
 from tnda_core.maps.routes import badged_name
@@ -44,7 +44,7 @@ from tnda_core.model.routes import Route
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
 from tnda_core.ui import state
-from tnda_core.ui.designs import drawn, seats_on_a_bus, stop_labels
+from tnda_core.ui.designs import drawn, stop_labels
 from tnda_core.ui.display import (
     TableRow,
     clickable_table,
@@ -88,7 +88,7 @@ def network_view(shown: Explored) -> MapOptions:
         else:
             _summary(shown)
     with left:
-        options = _marked(replace(layers, seats=shown.seats), place)
+        options = _marked(layers, place)
         show_maps([drawn(evaluation, options)], "explore-map", height=580, on_pick=pick)
     with st.container():
         if options.route:
@@ -165,7 +165,7 @@ def _hop_figures(evaluation: Evaluation, start: str, end: str) -> list[Figure]:
 
 def _summary(shown: Explored) -> None:
     """What runs, and the figures of the scorecard that do not lead it."""
-    evaluation, card, run = shown.evaluation, shown.card, shown.subject.run
+    evaluation, card, run = shown.evaluation, shown.appraisal, shown.subject.run
     st.markdown(f"**{plain(network_summary(evaluation))}**")
     rest = {key: figure for key, figure in card.figures.items() if key not in LEADING}
     rows = [
@@ -223,7 +223,7 @@ def routes_view(shown: Explored) -> MapOptions:
             _loops_button(subject.run)
     with left:
         width = one_of("Route width shows", WIDTHS, "routes-width")
-        options = map_options(layers=ROUTE_LAYERS, route=number, width=width, seats=shown.seats)
+        options = map_options(layers=ROUTE_LAYERS, route=number, width=width)
         show_maps([drawn(evaluation, options)], "routes-map", height=500, on_pick=route_click(key))
     with st.container():
         if number:
@@ -260,7 +260,9 @@ def route_click(key: str) -> Callable[[Pick], None]:
 def route_card(evaluation: Evaluation, number: int) -> None:
     """A route's name, its way and its figures."""
     route = route_by_number(evaluation, number)
-    figures = route_figures(evaluation, route, state.distance_unit(), seats_on_a_bus(evaluation))
+    figures = route_figures(
+        evaluation, route, state.distance_unit(), seats_of(evaluation, state.seats())
+    )
     st.subheader(plain(route_title(route)), anchor=False)
     st.caption(plain(itinerary(route, stop_names(evaluation.scenario))))
     show_warnings(figure.flag for figure in figures if figure.flag)
@@ -271,7 +273,7 @@ def routes_table(evaluation: Evaluation, key: str, name: str) -> None:
     """A row a route, marked where it is overfull. A click sets the picker that has this key."""
     if not evaluation.routes:
         return
-    unit, seats = state.distance_unit(), seats_on_a_bus(evaluation)
+    unit, seats = state.distance_unit(), seats_of(evaluation, state.seats())
     names, rows = stop_names(evaluation.scenario), []
     for route in evaluation.routes:
         card = {figure.label: figure for figure in route_figures(evaluation, route, unit, seats)}
@@ -282,20 +284,16 @@ def routes_table(evaluation: Evaluation, key: str, name: str) -> None:
             )
         )
     st.subheader("All routes", anchor=False)
-    show_warnings(filter(None, [remainder_note(evaluation)]))
     only_hubs = all(route.kind in ("cycle", "arc") for route in evaluation.routes)
     clickable_table(["Route", "Hubs in order" if only_hubs else "Runs", *_LISTED], rows, key)
     table_download("Routes as CSV", route_table(evaluation, unit, seats), f"{name} routes")
 
 
 def _all_routes(evaluation: Evaluation) -> None:
-    routes, seats = evaluation.routes, seats_on_a_bus(evaluation)
+    routes = evaluation.routes
     if not routes:
         st.info("This design runs no buses. You can add some on the Edit page.")
         return
-    if full := [route.name for route in routes if route.peak_load > seats]:
-        some = ", ".join(full[:4]) + (f" and {len(full) - 4} more" if len(full) > 4 else "")
-        show_warnings([f"More riders than the {seats:g} that a bus holds, on {some}."])
     currency = evaluation.scenario.settings.costs.currency
     figure_list(
         [
@@ -336,7 +334,7 @@ def _loops_button(run: Run) -> None:
 
 def load_along_the_way(evaluation: Evaluation, number: int, name: str) -> None:
     """A chart for each direction of a route, with a bar for the riders who leave each stop."""
-    route, seats = route_by_number(evaluation, number), seats_on_a_bus(evaluation)
+    route, seats = route_by_number(evaluation, number), seats_of(evaluation, state.seats())
     table = load_table(evaluation, number, state.distance_unit())
     st.subheader(f"Load along the way: {plain(route_title(route))}", anchor=False)
     st.caption(

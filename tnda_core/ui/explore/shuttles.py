@@ -3,17 +3,19 @@
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import altair
 import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis import fleet as texts
+from tnda_core.analysis.settings import with_titles
 from tnda_core.maps.fleet import fleet_map, vehicle_tracks
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.runs import queue
+from tnda_core.runs import queue, store
 from tnda_core.runs.run import Run
 from tnda_core.simulation.fleet import MAX_FLEET
 from tnda_core.simulation.requests import why_no_shuttles
@@ -21,16 +23,17 @@ from tnda_core.simulation.study import (
     SEEDS_SHOWN,
     FleetOptions,
     Simulation,
-    remembered_simulation,
-    simulation_of,
+    serves_enough,
+    simulate,
 )
 from tnda_core.solvers.options import Options
 from tnda_core.ui import state
 from tnda_core.ui.display import colour_encoding, colours, show_chart, text_table
-from tnda_core.ui.downloads import table_download
+from tnda_core.ui.downloads import Picture, table_download
+from tnda_core.ui.explore.bar import Explored
 from tnda_core.ui.frame import asset_text
 from tnda_core.ui.map_view import NETWORK, map_options, show_maps
-from tnda_core.ui.messages import plain, show_warnings
+from tnda_core.ui.messages import guarded, plain, show_warnings
 from tnda_core.ui.navigation import go_to, map_and_panel
 from tnda_core.ui.widgets import one_of
 from tnda_core.units import KM_PER_UNIT, money_text
@@ -48,31 +51,33 @@ _BAR_STYLE = """
 """
 
 
-def fleet_view(evaluation: Evaluation, run: Run) -> None:
-    """Simulate the shuttles of a run's design, which `evaluation` scores, and show the answers."""
-    if reason := why_no_shuttles(evaluation):
+def shuttles_view(shown: Explored) -> Picture | None:
+    """Simulate the design's shuttles, and show the simulation that is saved with it."""
+    appraisal, run = shown.appraisal, shown.subject.run
+    reason = why_no_shuttles(appraisal.by_frequency) if run else "Today’s feed has no shuttles."
+    if reason or run is None:
         st.info(reason, icon=":material/airport_shuttle:")
-        return
-    key = state.kept_key(f"simulated-{run.id}")
-    _form(key)
-    options = st.session_state.get(key)
-    simulation = options and (
-        remembered_simulation(evaluation, options) or _simulated(evaluation, options, key)
-    )
+        return None
+    evaluation, simulation = appraisal.evaluation, appraisal.simulation
+    _form(key := f"simulating-{run.id}", simulation.options if simulation else FleetOptions())
+    if options := st.session_state.get(key):
+        with guarded():
+            store.save_simulation(run.id, _simulated(appraisal.by_frequency, options, key))
+            st.rerun()
     if not simulation:
         st.caption(
             "The model prices shuttles by fixed figures. Simulate them, request by request, to see "
             "how many vehicles this design needs and how long its riders wait."
         )
-        return
+        return None
     st.caption(plain(texts.promise_text(simulation)))
-    show_warnings(simulation.warnings)
+    show_warnings(map(with_titles, simulation.warnings))
     left, right = map_and_panel()
     with right:
         _table(texts.figure_table(simulation, state.distance_unit()))
         table_download("Log of requests", simulation.log, f"{run.name} shuttle log")
     with left:
-        _map(evaluation, simulation)
+        picture = _map(evaluation, simulation)
     left, right = map_and_panel()
     with left:
         _curve(simulation)
@@ -81,11 +86,11 @@ def fleet_view(evaluation: Evaluation, run: Run) -> None:
     if simulation.zones["zone"].any():
         st.subheader("By zone", anchor=False)
         _table(texts.zone_table(simulation))
+    return picture
 
 
-def _form(key: str) -> None:
+def _form(key: str, last: FleetOptions) -> None:
     """Keeps the options under `key` once they are submitted."""
-    last = st.session_state.get(key) or FleetOptions()
     row = st.form(f"form-{key}", border=False).container(
         horizontal=True, vertical_alignment="bottom"
     )
@@ -105,10 +110,10 @@ def _form(key: str) -> None:
         ),
     }
     if row.form_submit_button("Simulate", type="primary", icon=":material/airport_shuttle:"):
-        state.set_kept_key(key, FleetOptions.checked(**given, seeds=SEEDS_SHOWN, curve=True))
+        st.session_state[key] = FleetOptions.checked(**given, seeds=SEEDS_SHOWN, curve=True)
 
 
-def _simulated(evaluation: Evaluation, options: FleetOptions, key: str) -> Simulation | None:
+def _simulated(evaluation: Evaluation, options: FleetOptions, key: str) -> Simulation:
     """Run it on a thread. Any input ends this script at its next update, and so the thread too."""
     stop, latest = threading.Event(), [("Drawing the requests", 0.0)]
 
@@ -118,9 +123,10 @@ def _simulated(evaluation: Evaluation, options: FleetOptions, key: str) -> Simul
     slot = st.empty()
     with slot.container(horizontal=True, vertical_alignment="bottom"):
         bar = st.progress(0.0)
-        st.button("Cancel", on_click=state.set_kept_key, args=(key, None))
+        st.button("Cancel", on_click=st.session_state.pop, args=(key, None))
     pool = ThreadPoolExecutor(1)
-    job = pool.submit(simulation_of, evaluation, options, on_progress=note, should_stop=stop.is_set)
+    given: dict[str, Any] = dict(options) | {"on_progress": note, "should_stop": stop.is_set}
+    job = pool.submit(simulate, evaluation.scenario, evaluation, **given)
     try:
         while not wait([job], _SECONDS_BETWEEN_UPDATES).done:
             task, share = latest[0]
@@ -129,6 +135,7 @@ def _simulated(evaluation: Evaluation, options: FleetOptions, key: str) -> Simul
         stop.set()
         pool.shutdown(wait=False)
     slot.empty()
+    del st.session_state[key]
     return job.result()
 
 
@@ -144,7 +151,7 @@ def _tracks(simulation: Simulation, options: MapOptions) -> str:
     return json.dumps(vehicle_tracks(simulation, options), separators=(",", ":"))
 
 
-def _map(evaluation: Evaluation, simulation: Simulation) -> None:
+def _map(evaluation: Evaluation, simulation: Simulation) -> Picture:
     shown = one_of("The map shows", {"vehicles": "Vehicles", "waits": "Waits"}, "shuttle-map-shows")
     options = map_options(layers=NETWORK)
     show_maps([_fleet_map(evaluation, simulation, options, waits=shown == "waits")], _MAP)
@@ -157,6 +164,9 @@ def _map(evaluation: Evaluation, simulation: Simulation) -> None:
             isolate_styles=False,
         )
         play(key="shuttle-bar", data={"map": _MAP, "tracks": _tracks(simulation, options)})
+    still = partial(fleet_map, evaluation, simulation, waits=shown == "waits", still=True)
+    title = "Waits for a shuttle" if shown == "waits" else "The shuttles as the period begins"
+    return Picture(lambda printed: [still(printed)], options, title)
 
 
 def _curve(simulation: Simulation) -> None:
@@ -191,7 +201,7 @@ def _curve(simulation: Simulation) -> None:
 def _close_the_loop(simulation: Simulation, evaluation: Evaluation, run: Run) -> None:
     st.subheader("Assumed and simulated", anchor=False)
     _table(texts.assumption_table(simulation))
-    if not simulation.settings:
+    if not (simulation.settings and serves_enough(simulation)):
         return
     wait_minutes, ride_factor, per_km = simulation.settings.values()
     unit, currency = state.distance_unit(), evaluation.scenario.settings.costs.currency

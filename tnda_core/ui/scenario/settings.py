@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import streamlit as st
 
-from tnda_core.analysis.scorecard import today_of
+from tnda_core import api
 from tnda_core.analysis.settings import Setting, override_note, setting_text, shown_settings
 from tnda_core.errors import TndaError
 from tnda_core.model.costs import bus_money
@@ -17,7 +17,6 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import PLANNING_PRESET, Settings
 from tnda_core.scenario.settings_file import FIELDS, dotted
 from tnda_core.ui import state
-from tnda_core.ui.designs import progress_bar
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain
 from tnda_core.ui.navigation import go_to, link_to
@@ -244,7 +243,7 @@ def _offer_to_reprice(scenario: Scenario, changes: Changes) -> None:
 
 def todays_cost(scenario: Scenario, rates: Settings) -> float:
     """What today's buses cost under other `rates`, rounded up so that today keeps that budget."""
-    today = today_of(scenario, progress_bar)
+    today = api.evaluate_today(scenario)
     km = (today.hops["km"] * hop_bus_trips(scenario.settings, today.hops)).sum()
     cost = bus_money(rates, km, today.bus_hours)
     return math.ceil(round(100 * cost, 4)) / 100

@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis.places import stop_names
+from tnda_core.analysis.settings import with_titles
 from tnda_core.maps.views import arc_share_map
 from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.grid import title_of, value_text
@@ -21,7 +22,7 @@ from tnda_core.runs.sweeps.sweep import (
     results_workbook,
 )
 from tnda_core.runs.sweeps.trade_off import LIMITS, is_trade_off, trade_off_table
-from tnda_core.scenario.scenario import split_caveats
+from tnda_core.scenario.scenario import split_caveats, upgraded
 from tnda_core.scenario.settings import Settings
 from tnda_core.tables.cells import csv_bytes
 from tnda_core.ui import state
@@ -33,7 +34,7 @@ from tnda_core.ui.display import (
     show_chart,
     text_table,
 )
-from tnda_core.ui.downloads import download, for_print, picture_downloads
+from tnda_core.ui.downloads import Picture, download, picture_downloads
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import plain
 from tnda_core.ui.navigation import chosen_view, go_to
@@ -41,8 +42,9 @@ from tnda_core.ui.sweep.form import axis_title
 from tnda_core.units import count_text, distance, money_text
 
 MEASURES = {
-    "adopters": "Drivers who ride",
-    "agency_cost": "Operating cost (money)",
+    "riders": "Riders",
+    "drivers_won": "Drivers won",
+    "operating_cost": "Operating cost (money)",
     "rider_minutes": "Trip time (min)",
     "stranded": "Stranded riders",
     "adoption_rate": "Share of drivers who ride (%)",
@@ -73,7 +75,7 @@ def trade_off(sweep: Sweep) -> None:
         if row["is_today"] or pd.isna(row["limit"]):
             return "Today" if row["is_today"] else "No limit"
         text = money_text(row["limit"], currency) if is_budget else f"{row['limit']:.1%}"
-        return text + " (not kept)" * (not row["keeps_limits"])
+        return text if row["keeps_limits"] else f"{text} (not kept: {row['broken_limits']})"
 
     records = rows.to_dict("records")
     plot, numbers = st.columns([5, 4], gap="large")
@@ -94,9 +96,8 @@ def trade_off(sweep: Sweep) -> None:
         notes = [
             "Riders are modelled. Each point is a search of its own, so a small difference may be "
             "chance.",
-            "All are scored by timetable, as today is. Limits are kept by frequency, which strands "
-            "more." * bool(rows["is_today"].any()),
-            *split_caveats(settings.description)[1],
+            f"All are scored by {rows['scoring'].iloc[0]}.",
+            *map(with_titles, split_caveats(upgraded(settings).description)[1]),
         ]
         st.caption(plain(" ".join(notes)))
 
@@ -138,7 +139,7 @@ def sensitivity(solved: pd.DataFrame, keys: tuple[str, ...], settings: Settings)
     measures = st.pills(
         "Figures to plot",
         list(MEASURES),
-        default=[m for m in MEASURES if m != "stranded" or solved[m].any()][:4],
+        default=list(MEASURES)[:4],
         selection_mode="multi",
         format_func=lambda measure: MEASURES[measure].removesuffix(" (money)"),
         label_visibility="collapsed",
@@ -197,10 +198,8 @@ def _sensitivity_chart(
 ) -> None:
     title, values = _measure_title(measure, settings), rows[measure].astype(float)
     if measure == "car_saved":
-        title, values = (
-            f"{title} ({state.distance_unit()})",
-            distance(values, state.distance_unit()),
-        )
+        unit = state.distance_unit()
+        title, values = f"{title} ({unit})", distance(values, unit)
     is_number = pd.api.types.is_numeric_dtype(rows[along])
     table = rows[["name", "run", "line"]].assign(
         x=rows[along] if is_number else rows[along].map(value_text),
@@ -236,18 +235,18 @@ def _line_name(key: str | None, value: Any) -> str:
 
 
 def frontier(solved: pd.DataFrame, settings: Settings) -> None:
-    """Cost against drivers who ride, and against trip time, with the unbeaten points joined."""
-    sides = (("adopters", 1, "wins as many drivers"), ("rider_minutes", -1, "is as quick"))
+    """Cost against drivers won, and against trip time, with the unbeaten points joined."""
+    sides = (("drivers_won", 1, "wins as many drivers"), ("rider_minutes", -1, "is as quick"))
     for column, (measure, sign, claim) in zip(st.columns(2, gap="large"), sides, strict=True):
         with column:
-            _frontier_chart(solved, measure, sign, _measure_title("agency_cost", settings))
+            _frontier_chart(solved, measure, sign, _measure_title("operating_cost", settings))
             st.caption(f"On the frontier: no other point of this sweep {claim} for less money.")
 
 
 def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int, cost_title: str) -> None:
     title = MEASURES[measure]
     table = solved[["name", "run"]].assign(
-        cost=solved["agency_cost"].astype(float), y=solved[measure].astype(float)
+        cost=solved["operating_cost"].astype(float), y=solved[measure].astype(float)
     )
     places = {True: "On the frontier", False: "Behind it"}
     table["place"] = on_frontier(table["cost"], sign * table["y"]).map(places)
@@ -293,14 +292,15 @@ _TABLE_FILES = {".csv": ("Download CSV", csv_bytes), ".xlsx": ("Download Excel",
 
 def sweep_results(sweep: Sweep) -> None:
     """The views of the points that are solved so far."""
-    table = results_table(sweep)
+    with st.spinner("Scoring the points"):
+        table = results_table(sweep)
     named = table.assign(name=[point.name for point in sweep.plan.grid.points])
     # Points whose figures are lost lack some columns.
     solved = named.dropna(subset="objective").reindex(columns=named.columns.union([*MEASURES]))
     if solved.empty:
         st.caption("Plots, a map and a table appear here as the points are solved.")
         return
-    views = ["Trade-off"] * is_trade_off(sweep) + ["Sensitivity", "Frontier"]
+    views = [*(["Trade-off"] if is_trade_off(sweep) else []), "Sensitivity", "Frontier"]
     has_arcs = solved["bus_arcs"].any()
     view = chosen_view([*views, *(["Arcs in common"] if has_arcs else []), "Table"], "view")
     settings = sweep.plan.scenario.settings
@@ -355,14 +355,10 @@ def _common_arcs(sweep: Sweep) -> None:
             height=_MAP_HEIGHT - 240,
         )
         options, title = map_options(), f"Arcs open in at least {least}% of the outcomes"
-
-        def draw(suffix: str) -> bytes:
-            from tnda_core.export.print_map import print_maps
-
-            printed = arc_share_map(scenario, shown, for_print(options))
-            return print_maps([printed], suffix, title, sweep.plan.name)
-
-        picture_downloads(draw, title)
+        draw = partial(arc_share_map, scenario, shown)
+        picture_downloads(
+            Picture(lambda each: [draw(each)], options, title, sweep.plan.name), title
+        )
     with left:
         show_maps([arc_share_map(scenario, shown, options)], f"map-{sweep.id}", height=_MAP_HEIGHT)
 
@@ -372,6 +368,7 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     headings = {key: title_of(key) for key in keys} | {"algorithm": "Method", "status": "Ended"}
     settings = sweep.plan.scenario.settings
     headings |= {key: _measure_title(key, settings) for key in MEASURES if key != "car_saved"}
+    headings["broken_limits"] = "Limits broken"
     shown = table.reindex(columns=list(headings)).rename(columns=headings)
     unrounded = {title_of(key): st.column_config.Column() for key in keys}
     data_table(shown, alt="A row for each point of the sweep", column_config=unrounded)

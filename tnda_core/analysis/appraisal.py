@@ -1,0 +1,254 @@
+"""A design's one result, which every page, printed result and file reads.
+
+`appraise` alone decides how a design is scored. Scoring by frequency is the searches' affair.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from tnda_core import api
+from tnda_core.analysis.access import AccessChange, access_change
+from tnda_core.analysis.differences import same_trips
+from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
+from tnda_core.analysis.flags import scenario_notices
+from tnda_core.analysis.riders import ridden_legs, riders
+from tnda_core.analysis.routes import remainder_note, seats_of
+from tnda_core.analysis.settings import with_titles
+from tnda_core.errors import InputError, TndaError
+from tnda_core.model.design_rules import SEATS, broken_limits, overfull
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.notices import Notice, Topic, ranked
+from tnda_core.model.timetable.router import UNWATCHED, Watch
+from tnda_core.scenario.design import Design
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.simulation.requests import why_no_shuttles
+from tnda_core.simulation.study import Simulation, simulate
+from tnda_core.solvers.dispatch import why_no_buses
+from tnda_core.solvers.lines.search import NEAREST
+from tnda_core.solvers.result import Result
+from tnda_core.units import DistanceUnit, Figures
+
+TODAY, THIS_DESIGN, NO_BUSES = "Today", "This design", "No buses"
+# Beyond these, an export leaves the work out and says so, since nothing shows its progress.
+MOST_SIMULATED_RIDES = 20_000
+MOST_STOPS_FOR_ACCESS = 1_500
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """A design or today's network, with its figures, baseline, simulation and notices.
+
+    Nothing but `before` depends on the baseline. Set the optional fields with `replace`.
+
+    Attributes:
+        evaluation: What every figure, table and map is of.
+        by_frequency: The design as the methods score it. It gives the objective and the
+            simulation's requests, and nothing else. Today has only its `evaluation`.
+        today: The scenario's feed, from which drivers won are counted.
+        baseline: What it stands against.
+        name: What to call it beside other designs.
+        remarks: What is known only to whoever made it, such as how its run ended.
+        result: The run that made the design.
+        simulation: Gives the shuttles needed.
+        unit: Of distances.
+        usual_seats: What a bus holds, unless the scenario sets a limit.
+        title: Of its maps and its report.
+        notes: The author's own words on it.
+        proof: What the saved runs of the scenario have proven about it.
+    """
+
+    evaluation: Evaluation
+    by_frequency: Evaluation
+    today: Evaluation | None = None
+    baseline: "Appraisal | None" = None
+    name: str = THIS_DESIGN
+    remarks: tuple[Notice, ...] = ()
+    result: Result | None = None
+    simulation: Simulation | None = None
+    unit: DistanceUnit = "km"
+    usual_seats: float = SEATS
+    title: str = ""
+    notes: str = ""
+    proof: str = ""
+
+    @property
+    def scenario(self) -> Scenario:
+        """What it was scored on."""
+        return self.evaluation.scenario
+
+    @property
+    def seats(self) -> float:
+        """The riders beyond which a bus is overfull."""
+        return seats_of(self.evaluation, self.usual_seats)
+
+    @property
+    def heading(self) -> str:
+        """What heads its figures where it is the one design in hand."""
+        return TODAY if self.evaluation.is_today else THIS_DESIGN
+
+    @property
+    def basis(self) -> str:
+        """A sentence on the period and the scoring, to print under the figures."""
+        hours = self.scenario.settings.service.hours
+        return f"Modelled for a period of {hours:g} h, and scored by {self.evaluation.scoring}."
+
+    @property
+    def against_today(self) -> bool:
+        """Whether its baseline is today's network."""
+        return bool(self.baseline and self.baseline.evaluation.is_today)
+
+    @cached_property
+    def figures(self) -> Figures:
+        """Those of the scorecard."""
+        return laid_out(self._all_figures, SCORECARD)
+
+    @cached_property
+    def paper_figures(self) -> Figures:
+        """Those of the paper's tables."""
+        return laid_out(self._all_figures, PAPER)
+
+    @cached_property
+    def before(self) -> Figures:
+        """The baseline's `figures`. There are none where it stands alone."""
+        return replace(self.baseline, unit=self.unit).figures if self.baseline else {}
+
+    @property
+    def _all_figures(self) -> Figures:
+        scorings = self.evaluation, self.by_frequency, self.today
+        return all_figures(*scorings, self.simulation, self.unit)
+
+    @property
+    def networks(self) -> dict[str, Evaluation]:
+        """The baseline, if there is one, and then the design, by their names."""
+        return {each.name: each.evaluation for each in (self.baseline, self) if each}
+
+    @property
+    def matched(self) -> Evaluation | None:
+        """The baseline, if it serves the same people, so that gains and losses can be counted."""
+        other = self.baseline
+        return other.evaluation if other and same_trips(other.scenario, self.scenario) else None
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        """All that a reader must be told, the gravest first."""
+        shown, of_today = self.evaluation, self.today.cautions if self.today else ()
+        found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
+        found += overfull(shown, self.seats)
+        if left_over := remainder_note(shown):
+            found.append(Notice(left_over, "rule"))
+        found += [Notice(figure.flag, "flag") for figure in self.figures.values() if figure.flag]
+        return ranked(
+            [*self.remarks, *found, *self._run_notices(), *scenario_notices(shown, self.today)]
+        )
+
+    def _run_notices(self) -> list[Notice]:
+        if (result := self.result) is None:
+            return []
+        found = [Notice(text, "caution") for text in result.method_warnings]
+        found += [Notice(text, "no-buses") for text in why_no_buses(result, self.evaluation)]
+        if result.custom_model and not api.own_model(self.evaluation):
+            text = f"It was solved with {result.custom_model}, but is scored here without that."
+            found.append(Notice(text, "run"))
+        if result.options.algorithm == "lines" and broken_limits(self.evaluation):
+            why = "The search keeps the limits by a quick estimate, which the timetable overturns."
+            found.append(Notice(NEAREST if broken_limits(self.by_frequency) else why, "rule"))
+        return found
+
+    @cached_property
+    def access(self) -> AccessChange | str:
+        """What can be reached before and after, or why that is left out. Empty with no today."""
+        stops, start = self.scenario.stops["stop_id"], "Access was not worked out."
+        before = self.matched or self.evaluation
+        if self.today is None or not before.scenario.stops["stop_id"].equals(stops):
+            return ""
+        if len(stops) > MOST_STOPS_FOR_ACCESS:
+            return (
+                f"{start} The scenario has {len(stops):,} stops, and an export does so for at "
+                f"most {MOST_STOPS_FOR_ACCESS:,}."
+            )
+        try:
+            return access_change(before, self.evaluation)
+        except TndaError as error:
+            return f"{start} {error}"
+
+    def against(self, other: "Appraisal") -> Self:
+        """The same result beside another, which gets a name that cannot be mistaken."""
+        if other.name in (self.name, self.heading):
+            other = replace(other, name="The other design")
+        return replace(self, baseline=other)
+
+    def told(self, text: str, topic: Topic) -> Self:
+        """The same result with one more notice."""
+        return replace(self, remarks=(*self.remarks, Notice(text, topic)))
+
+    def without_buses(self) -> "Appraisal":
+        """The same scenario and zones with no buses, scored in the same way."""
+        design, own = Design(zones=self.evaluation.design.zones), api.own_model(self.evaluation)
+        bare = api.evaluate(self.scenario, design, **own)
+        found = appraise(bare, self.today, timetable=self.evaluation.scoring == "timetable")
+        return replace(found, name=NO_BUSES, unit=self.unit)
+
+    def simulated(self) -> Self:
+        """With the shuttles as `tnda simulate` sizes them, unless it has a simulation or none."""
+        if self.simulation or why_no_shuttles(self.by_frequency):
+            return self
+        legs, start = ridden_legs(self.by_frequency), "The shuttle fleet was not simulated."
+        if (rides := riders(legs[legs["mode"] == "feeder"])) > MOST_SIMULATED_RIDES:
+            why = (
+                f"An export simulates at most {MOST_SIMULATED_RIDES:,} rides, and not {rides:,.0f}."
+            )
+            return self.told(f"{start} {why}", "caution")
+        try:
+            return replace(self, simulation=simulate(self.scenario, self.by_frequency))
+        except TndaError as error:
+            return self.told(f"{start} {error}", "caution")
+
+
+def appraise(
+    scored: Evaluation,
+    today: Evaluation | None = None,
+    *,
+    timetable: bool = False,
+    watch: Watch = UNWATCHED,
+) -> Appraisal:
+    """A design's result. Where the scenario has a feed it is by timetable, and against today.
+
+    Args:
+        scored: The design, scored in any way, or today. A user's own model in it is kept.
+        today: The scenario's feed, if it has been scored already.
+        timetable: Score it by timetable even where there is no feed.
+        watch: Follows whatever must be scored by timetable.
+    """
+    if scored.is_today:
+        return Appraisal(scored, scored, scored, name=TODAY)
+    scenario, own, remarks = scored.scenario, api.own_model(scored), []
+    if scenario.today and today is None:
+        try:
+            today = api.evaluate_today(scenario, on_progress=watch.part(0, 2).reached, **own)
+        except InputError as error:
+            text = f"Today’s network cannot be scored, so nothing stands against it. {error}"
+            remarks.append(Notice(with_titles(text), "run"))
+        watch = watch.part(1, 2)
+    shown = by_frequency = scored
+    if scored.scoring == "timetable":
+        by_frequency = api.evaluate(scenario, scored.design, **own)
+    elif timetable or scenario.today:
+        own = {**own, "timetable": True, "on_progress": watch.reached}
+        shown = api.evaluate(scenario, scored.design, **own)
+    baseline = appraise(today) if today else None
+    return Appraisal(shown, by_frequency, today, baseline, remarks=tuple(remarks))
+
+
+def notices_of_all(appraisals: Sequence[Appraisal]) -> list[Notice]:
+    """Each notice once, with the designs' names where it does not hold for all of them."""
+    designs = [each for each in appraisals if not each.evaluation.is_today] or appraisals
+    names: dict[Notice, list[str]] = {}
+    for each in designs:
+        for notice in each.notices:
+            names.setdefault(notice, []).append(each.name)
+    return ranked(
+        Notice(f"{', '.join(some)}: {x.plain}", x.topic) if len(some) < len(designs) else x
+        for x, some in names.items()
+    )

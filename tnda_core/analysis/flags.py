@@ -1,0 +1,146 @@
+"""What a reader should doubt: figures outside real-world ranges, and what the model assumes."""
+
+import math
+
+from tnda_core.analysis.riders import driver_share, feeder_name, ridden_legs, riders, traffic
+from tnda_core.analysis.routes import zone_table
+from tnda_core.analysis.settings import with_titles
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.notices import Notice
+from tnda_core.scenario.scenario import split_caveats, upgraded
+from tnda_core.scenario.settings import Settings
+from tnda_core.simulation.study import MOST_RIDES_A_SHUTTLE_HOUR, Simulation, serves_enough
+from tnda_core.units import count_text, money_text, ratio
+
+# What is believable. docs/scorecard.md gives the reason for each.
+MOST_DRIVERS_WHO_RIDE = 0.25
+MOST_STRANDED = 0.10
+MOST_BY_FEEDER_ALONE = 0.5
+BOARDINGS_A_BUS_HOUR = 5, 100
+MOST_DOLLARS_A_RIDER = 35
+_DOLLARS = ("$", "US$", "USD")
+_SAME_COUNT, _SAME_COST = 0.005, 0.001
+"""The shares by which today may miss its count of riders, and a budget its cost, unremarked."""
+_GAIN_IS_MODELLED = (
+    "Any gain over today is modelled, and is no forecast. A design is fitted to the scenario's "
+    "demand, while today's routes also serve the journeys that this demand leaves out."
+)
+
+
+def figure_flags(evaluation: Evaluation, simulation: Simulation | None) -> dict[str, str]:
+    """A sentence for each figure that lies outside what real services show, by its key."""
+    settings, flags = evaluation.scenario.settings, {}
+    if (share := driver_share(evaluation)) > MOST_DRIVERS_WHO_RIDE:
+        remedy = (
+            "Calibrate the model to a count of riders."
+            if settings.choice.model == "logit"
+            else "The planning preset has drivers who walk, wait and choose by degrees."
+        )
+        flags["driver_share"] = f"{share:.0%} of drivers switch, far more than is usual. {remedy}"
+    if (alone := 1 - ratio(evaluation.transit_riders, evaluation.riders)) > MOST_BY_FEEDER_ALONE:
+        feeder = feeder_name(evaluation.scenario).lower()
+        flags["feeder_riders"] = (
+            f"{alone:.0%} of riders go by {feeder} only, door to door, and take no bus or rail."
+        )
+    stranded = ratio(evaluation.stranded_riders, evaluation.core_riders)
+    if stranded > MOST_STRANDED and settings.limits.max_stranded_share is None:
+        flags["stranded"] = f"{stranded:.0%} of the riders with no car have no usable path."
+    an_hour = ratio(evaluation.hops["boardings"].sum(), evaluation.bus_hours)
+    least, most = BOARDINGS_A_BUS_HOUR
+    if an_hour < least or an_hour > most:
+        flags["bus_hours"] = (
+            f"The buses have {an_hour:,.1f} boardings a service hour, and real networks have about "
+            f"{least} to {most}. Check that the demand is for the same period."
+        )
+    each = ratio(evaluation.operating_cost, evaluation.riders)
+    if settings.costs.currency in _DOLLARS and each > MOST_DOLLARS_A_RIDER:
+        flags["cost_per_rider"] = (
+            f"A rider costs {money_text(each, settings.costs.currency, 2)}, which is as much as "
+            "dial-a-ride or more. If the money is not dollars, set the currency."
+        )
+    return flags | _shuttle_flag(evaluation, simulation) | _zone_flag(evaluation)
+
+
+def _zone_flag(evaluation: Evaluation) -> dict[str, str]:
+    """The paper's methods open every hub's zone, even at a station far from any demand."""
+    if not evaluation.money.zones or not (unused := (zone_table(evaluation)["Rides"] == 0).sum()):
+        return {}
+    zones, currency = len(evaluation.zones), evaluation.scenario.settings.costs.currency
+    saving = money_text(evaluation.money.zones * unused / zones, currency)
+    return {"cost": f"Nobody rides in {unused} of the {zones} zones. Closing them saves {saving}."}
+
+
+def _shuttle_flag(evaluation: Evaluation, simulation: Simulation | None) -> dict[str, str]:
+    usual = f"Real shuttles seldom pass {MOST_RIDES_A_SHUTTLE_HOUR}"
+    if simulation is not None:
+        if not serves_enough(simulation):
+            share = simulation.served / simulation.requests
+            return {
+                "shuttles": f"The simulated fleet of {simulation.fleet:,} serves only {share:.0%} "
+                "of the requests, so it is not the fleet that this design needs."
+            }
+        if (rides := simulation.riders_per_vehicle_hour) <= MOST_RIDES_A_SHUTTLE_HOUR:
+            return {}
+        more = math.ceil(simulation.fleet * rides / MOST_RIDES_A_SHUTTLE_HOUR)
+        return {
+            "shuttles": f"The {simulation.fleet:,} simulated shuttles carry {rides:.1f} riders an "
+            f"hour each. {usual}, and at that rate {more:,} would be needed."
+        }
+    settings, legs = evaluation.scenario.settings, ridden_legs(evaluation)
+    paid = evaluation.money.feeders + evaluation.money.zones
+    rate = settings.feeders.vehicle_per_hour
+    rides = ratio(rate * riders(legs[legs["mode"] == "feeder"]), paid)
+    if settings.system == "scts" or not rides > MOST_RIDES_A_SHUTTLE_HOUR + 0.5:
+        return {}
+    return {
+        "shuttles": f"At {money_text(rate, settings.costs.currency)} a vehicle hour, the money for "
+        f"shuttles is enough only if each carries {rides:,.0f} riders an hour. {usual}, so the "
+        "cost may be too low. Simulate the shuttles to check it."
+    }
+
+
+def scenario_notices(evaluation: Evaluation, today: Evaluation | None) -> list[Notice]:
+    """What holds for every design of the scenario, given its `today` if that could be scored."""
+    scenario, settings = evaluation.scenario, upgraded(evaluation.scenario.settings)
+    own_words, from_the_import = split_caveats(settings.description)
+    assumed = [" ".join(own_words.split()), *map(with_titles, from_the_import)]
+    found = [Notice(with_titles(text), "input") for text in scenario.warnings]
+    if today and today is not evaluation:
+        assumed.insert(0, _GAIN_IS_MODELLED)
+        found += _budget_notices(today)
+    found += [Notice(text, "assumption") for text in assumed if text]
+    if (evaluation.trips["kind"] == "latent").any():
+        found.append(_calibration(settings, today))
+    if traffic(evaluation).shuttles and not settings.feeders.wait_minutes:
+        at_once = "Shuttles are taken to come at once, with no wait."
+        found.append(Notice(at_once, "assumption", "feeders.wait_minutes"))
+    return found
+
+
+def _budget_notices(today: Evaluation) -> list[Notice]:
+    """A fixed sum stays as it is when prices change, and then no longer buys today's service."""
+    settings, cost = today.scenario.settings, today.operating_cost
+    if (budget := settings.limits.budget) is None or abs(budget - cost) <= _SAME_COST * cost:
+        return []
+    sums = (money_text(amount, settings.costs.currency) for amount in (budget, cost))
+    text = "The budget is a fixed {}, and today’s buses cost {} at these prices.".format(*sums)
+    return [Notice(text, "caution", "limits.budget_share follows today's cost")]
+
+
+def _calibration(settings: Settings, today: Evaluation | None) -> Notice:
+    """Whether today, under the settings as they now are, has the riders who were counted."""
+    count, subject = settings.today.counted_riders, "The drivers’ preference for the car is"
+    if settings.choice.model != "logit":
+        rule = "Each trip's drivers all switch or all stay, by a rule that no count checks."
+        return Notice(rule, "assumption")
+    if not (count and today):
+        text = f"{subject} not calibrated to a count of riders, so trust changes more than totals."
+        return Notice(text, "assumption", "choice.bias")
+    if abs(today.riders - count) <= _SAME_COUNT * count:
+        text = f"{subject} calibrated to a count of {count_text(count)} riders today."
+        return Notice(text, "assumption", "choice.bias")
+    text = (
+        f"The model is no longer calibrated: under these settings today has "
+        f"{count_text(today.riders)} riders, and {count_text(count)} were counted."
+    )
+    return Notice(text, "calibration", "today.counted_riders")
