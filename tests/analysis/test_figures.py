@@ -50,6 +50,7 @@ ON_PAPER = {
     "bus_cost": 160 * 2,
     "shuttle_cost": 10 * 2 + 4 * 3 + 6 * 2 + 2 * 1 + 3 * 3,
     "backbone_cost": 100,
+    "operating_cost": 375,
     "agency_cost": 475,
     "profit": -400,
     "profit_per_rider": -16,

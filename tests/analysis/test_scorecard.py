@@ -131,7 +131,7 @@ def test_a_budget_is_a_sum_or_a_share_of_a_feed():
 def test_the_seats_of_a_bus_reach_the_warning():
     design = appraise(planned())
     assert not told(design, "overfull")
-    assert told(replace(design, usual_seats=2), "overfull")[0].endswith("against 2 seats.")
+    assert told(replace(design, usual_seats=2), "overfull")[0].count("against 2 seats.") == 1
 
 
 def test_a_design_file_with_an_absurd_headway_or_a_shared_name_is_warned_of():

@@ -118,6 +118,7 @@ def test_a_failed_export_does_not_skip_the_rest(tnda, monkeypatch):
 FULL_DISK = """
 import gc, resource
 from tests.analysis.road import scored
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.errors import TndaError
 from tnda_core.export import gis, workbook
 from tnda_core.export.files import export

@@ -166,7 +166,7 @@ def test_no_name_steers_the_console_from_a_warning_or_an_error(tmp_path, tnda, c
     start, end = city.hubs["stop_id"][:2]
     (tmp_path / "one-way.csv").write_text(f"from,to,buses_per_hour\n{start},{end},4\n")
     errors = tnda(command, tmp_path / "town", flag, tmp_path / "one-way.csv")[2]
-    assert f"Hub '{start}' (Plaza ]0;x ) is not balanced" in errors
+    assert "Hub Plaza ]0;x  is not balanced" in errors and f"(stop '{start}')" in errors
 
 
 def test_of_a_repeated_value_the_last_counts_with_a_warning(tnda, folder):

@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import geopandas as gpd
 import openpyxl
@@ -14,7 +15,6 @@ from tnda_core.api import evaluate
 from tnda_core.errors import InputError
 from tnda_core.export import workbook
 from tnda_core.export.files import SUFFIXES, check_export_path, export, export_bytes
-from tnda_core.maps.options import MapOptions
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import read_design
 from tnda_core.solvers.options import Options
@@ -35,10 +35,9 @@ STARTS = {
 }
 
 
-def sheets(evaluation, **options):
-    return pd.read_excel(
-        io.BytesIO(export_bytes(appraise(evaluation), ".xlsx", **options)), sheet_name=None
-    )
+def sheets(evaluation, **known):
+    data = export_bytes(replace(appraise(evaluation), **known), ".xlsx")
+    return pd.read_excel(io.BytesIO(data), sheet_name=None)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -104,7 +103,7 @@ def test_a_geopackage_with_no_buses_replaces_the_old_one_and_keeps_its_layers(tm
     for design in (LINE, Design()):
         export(appraise(scored(design=design)), path)
     kinds = dict(gpd.list_layers(path).to_numpy())
-    assert (kinds["bus_arcs"], kinds["cycles"], len(kinds)) == ("LineString", "LineString", 9)
+    assert (kinds["bus_arcs"], kinds["cycles"], len(kinds)) == ("LineString", "LineString", 10)
     assert gpd.read_file(path, layer="bus_arcs").empty
 
 
@@ -126,7 +125,7 @@ def test_the_workbook_has_the_figures_and_every_trip():
 
 def test_reports_give_the_settings_in_their_unit_and_the_designs_notes_and_proof():
     evaluation = evaluate(town({"travel.road_kmh": 16.09344}), LINE)
-    found = sheets(evaluation, options=MapOptions(unit="mi"), notes="Why", proof="proven optimal")
+    found = sheets(evaluation, unit="mi", notes="Why", proof="proven optimal")
     settings, about = found["Settings"].set_index("Setting"), found["About"].set_index("Item")
     assert settings.loc["Road speed", ["Value", "Unit"]].tolist() == ["10", "mph"]
     assert about.loc[["Notes", "Proof"], "Value"].tolist() == ["Why", "proven optimal"]
@@ -149,7 +148,7 @@ def test_a_long_table_goes_on_in_another_sheet_and_control_characters_are_droppe
     }
 
 
-def test_reports_state_the_run_its_warnings_and_the_given_baseline():
+def test_reports_state_the_run_its_warnings_and_keep_the_users_own_choice():
     design = arcs_of("AB4")
     nobody = {"choice": lambda paths, trips: paths.minutes < 0}
     result = Result(
@@ -162,8 +161,7 @@ def test_reports_state_the_run_its_warnings_and_the_given_baseline():
         iterations=3,
         seconds=1,
     )
-    baseline = evaluate(town(), Design(), **nobody)
-    found = sheets(evaluate(town(), design, **nobody), result=result, baseline=baseline)
+    found = sheets(evaluate(town(), design, **nobody), result=result)
     assert found["Figures"].set_index("Figure").loc["Adopters", "No buses"] == 0
     about = " ".join(found["About"]["Value"])
     assert all(text in about for text in ("step 10", "time limit", "None known", "on no cycle"))

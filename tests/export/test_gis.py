@@ -44,5 +44,5 @@ def test_both_files_hold_the_layers(tmp_path, kind):
     assert all(zone.contains(shapely.Point(position("R"))) for zone in layers["zones"].geometry)
     collection = json.loads(geojson_bytes(appraise(evaluation)))
     found = {feature["properties"]["layer"] for feature in collection["features"]}
-    assert found == {name for name, layer in layers.items() if len(layer)} - {"notes"}
+    assert found == {name for name, layer in layers.items() if len(layer)} - {"notes", "figures"}
     assert [note["text"] for note in collection["notes"]] == layers["notes"]["text"].tolist()

@@ -163,7 +163,7 @@ def test_zones_are_areas_with_a_booking_rule(feed_of, tmp_path, lines):
     with zipfile.ZipFile(tmp_path / "feed.zip") as archive:
         areas = json.loads(archive.read("locations.geojson"))["features"]
         assert b"on-demand,0," in archive.read("booking_rules.txt")
-        assert b"choice.bias" in archive.read("README.md")
+        assert b"not calibrated" in archive.read("README.md")
     assert times["location_id"].tolist() == [area["id"] for area in areas for _ in range(2)]
     held = [
         [

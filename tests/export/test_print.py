@@ -42,11 +42,11 @@ def test_title_legend_credits_and_names_are_plain_text():
 
 @pytest.mark.parametrize(("unit", "km"), [("km", 1), ("mi", 1.609344)])
 def test_the_scale_bar_measures_the_map(unit, km):
-    options = MapOptions(("arcs",), unit=unit)
-    found = texts(export_bytes(appraise(scored()), ".svg", options=options))
+    options, design = MapOptions(("arcs",)), replace(appraise(scored()), unit=unit)
+    found = texts(export_bytes(design, ".svg", options))
     (label,) = (text for text in found if text.endswith(f" {unit}"))
     points_a_km = (found[label] - found["0"]) / (float(label.split()[0]) * km)
-    picture = pixels(export_bytes(appraise(scored()), ".png", options=options))
+    picture = pixels(export_bytes(design, ".png", options))
     on_the_map = picture[:, : int(0.75 * picture.shape[1])]
     bus = np.flatnonzero((on_the_map == channels(palette().bus)).all(axis=2).any(axis=0))
     true_km = great_circle_km(*position("A")[::-1], *position("B")[::-1])
@@ -66,7 +66,7 @@ def test_only_the_chosen_layers_are_printed():
 @pytest.mark.parametrize("count", [2, 3, 4])
 def test_a_comparison_titles_each_map(count):
     designs = {f"Design {n}": scored() if n else scored(design=Design()) for n in range(count)}
-    found = texts(print_maps(design_maps(designs, MapOptions()), ".svg", "Options"))
+    found = texts(print_maps(design_maps(designs, MapOptions()), ".svg", title="Options"))
     assert {"Options", "Road town", *designs} <= found.keys()
 
 

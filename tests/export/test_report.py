@@ -129,7 +129,7 @@ def test_warnings_and_the_imports_caveats_follow_a_result(suffix, pages, tmp_pat
         status="time-limit",
         iterations=1,
         seconds=1,
-        warnings=("The run was cut short.",),
+        method_warnings=("The run was cut short.",),
     )
     path = tmp_path / f"design{suffix}"
     path.write_bytes(data := export_bytes(replace(appraise(evaluation), result=result), suffix))

@@ -42,7 +42,7 @@ def test_lines_have_their_colours_badges_and_widths():
 @pytest.mark.parametrize("way", [1, -1])
 def test_lines_on_one_street_lie_side_by_side_and_part_again(way):
     long, short = np.array([(0, 0), (0.1, 0)]), np.array([(0, 1e-4), (0.02, 0), (0.05, 1e-4)])
-    lines = [shapes.Line(path, 3.0, colour="#000000") for path in (long, short[::way])]
+    lines = [shapes.Polyline(path, 3.0, colour="#000000") for path in (long, short[::way])]
     first, second = in_lanes(lines, [1, 2])
     assert way * second.lanes[0] - first.lanes[0] == pytest.approx(3.7, abs=0.11)
     assert first.lanes[-1] == 0
@@ -131,7 +131,7 @@ def test_today_is_drawn_and_set_against_a_design():
     drawn = design_map(today, replace(EVERYTHING, trip=0))
     assert layer(drawn, "routes").legend.title == "Today’s routes"
     assert "Walk: Stop P" in sent([drawn])
-    plan = evaluate(scenario, Design(lines=[line("AB", 4)], zones=("C",)))
+    plan = evaluate(scenario, Design(lines=[line("AB", 4)], zones=("C",)), timetable=True)
     drawn = difference_map({"today": today, "plan": plan}, MapOptions())
     assert [each.tip for each in layer(drawn, "changed-arcs").lines] == [
         ("Stop A – Stop B", "2 an hour", "4 an hour"),
@@ -140,7 +140,6 @@ def test_today_is_drawn_and_set_against_a_design():
     assert [area.tip for area in layer(drawn, "zones").areas] == [
         ("Zone of Stop C", "Only in plan")
     ]
-    assert {each.scoring for each in drawn.evaluations} == {"timetable"}
 
 
 def test_who_loses_and_which_stops_lose_service():

@@ -127,7 +127,7 @@ def test_what_the_model_bans_is_scored_with_warnings():
     warnings = evaluate(scenario, Design.of([(start, end, 7)])).warnings
     assert len(warnings) == 3
     assert "frequency of 7" in warnings[0]
-    assert f"Hub '{start}' is not balanced: 7 more buses an hour leave" in warnings[1]
+    assert f"Hub {start} is not balanced: 7 more buses an hour leave" in warnings[1]
     assert evaluate(scenario, allowed).warnings == ()
 
 
@@ -137,10 +137,11 @@ def test_warnings_name_a_hub_that_has_a_name():
     names = scenario.stops["stop_id"].map({start: "Five Points"})
     named = replace(scenario, stops=scenario.stops.assign(stop_name=names))
     first, *others = evaluate(named, Design.of([(start, end, 7.5)])).warnings
-    assert first.startswith(f"The arc from '{start}' (Five Points) to '{end}' ")
+    assert first.startswith(f"The arc from Five Points to {end} ")
+    assert first.endswith(f"(from '{start}' to '{end}').") and f"'{start}'" not in first.plain
     assert {warning.split(" is not")[0] for warning in others} == {
-        f"Hub '{start}' (Five Points)",
-        f"Hub '{end}'",
+        "Hub Five Points",
+        f"Hub {end}",
     }
 
 

@@ -67,7 +67,7 @@ def test_the_sweep_opens(runs):
 def test_a_newer_sweep_or_scenario_is_refused(runs, home, tmp_path):
     shutil.copytree(SAVED / "scenario", tmp_path / "scenario")
     for path, old, new in (
-        (home / "sweeps" / SWEEP / "sweep.json", b'{"format":1', b'{"format":3'),
+        (home / "sweeps" / SWEEP / "sweep.json", b'{"format":1', b'{"format":4'),
         (tmp_path / "scenario" / "scenario.toml", b"format = 1", b"format = 4"),
     ):
         path.write_bytes(path.read_bytes().replace(old, new, 1))

@@ -1,5 +1,6 @@
 """What users saved in format 2 must open in every later version. Never remake these files."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 from tnda_core import api
 from tnda_core.runs import store
 from tnda_core.runs.sweeps.grid import make_grid
-from tnda_core.runs.sweeps.sweep import create_sweep, get_sweep
+from tnda_core.runs.sweeps.sweep import create_sweep, get_sweep, results_table
 from tnda_core.runs.sweeps.trade_off import trade_off_table
 from tnda_core.scenario.design_file import read_design
 from tnda_core.scenario.storage import scenario_files
@@ -83,3 +84,21 @@ def test_the_sweep_opens(runs):
     rows = trade_off_table(get_sweep(SWEEP))
     assert rows["limit"].tolist() == pytest.approx([900, 1500, 1179.2])
     assert rows["riders"].tolist() == pytest.approx([435.462294, 497.375236, 450])
+
+
+def test_the_sweep_gains_its_figures_by_timetable_and_keeps_those_released(runs, scenario):
+    sweep = get_sweep(SWEEP)
+    released = results_table(sweep, by_frequency=True)
+    for row, run in zip(results_table(sweep).itertuples(), sweep.runs, strict=True):
+        scored = api.evaluate(scenario, run.design, timetable=True)
+        assert (row.adopters, row.riders) == pytest.approx((scored.adopting_riders, scored.riders))
+    assert released["adopters"].tolist() == pytest.approx([x.adopting_riders for x in sweep.runs])
+    assert results_table(get_sweep(SWEEP), by_frequency=True).equals(released)
+
+
+def test_a_methods_own_warning_is_told_apart_from_those_on_its_design(runs, home):
+    path = home / "runs" / GRAD / "result.json"
+    saved = json.loads(path.read_text(encoding="utf-8"))
+    own = "CBC cannot start on this machine, so HiGHS was used instead."
+    path.write_text(json.dumps(saved | {"warnings": [own, *saved["warnings"]]}), encoding="utf-8")
+    assert store.get_run(GRAD).result.method_warnings == (own,)

@@ -128,7 +128,8 @@ def test_a_killed_sweep_resumes_and_a_failed_point_stops_nothing(small, tmp_path
     points, table = json.loads(out)["points"], pd.read_csv(tmp_path / "table.csv")
     assert [point["status"] for point in points] == ["finished", "failed"] * 5
     assert "bound" in points[1]["error"]
-    assert list(table) == list(points[0]) == list(results_table(after))
+    assert list(table) == list(json.loads(out)["table"][0]) == list(results_table(after))
+    assert list(points[0]) == [name for name in table if name in points[0]]
     row, run = table.iloc[4], store.get_run(points[4]["run"])
     scored = api.evaluate(store.load_scenario(run), run.design)
     assert (row["costs.fare"], scored.scenario.settings.costs.fare) == (3, 3)

@@ -7,6 +7,7 @@ stranded, and F and I lose all service.
 
 import re
 import shutil
+from dataclasses import replace
 from html import unescape
 
 import pytest
@@ -15,8 +16,8 @@ from tests.tiny.by_timetable import Call, Run, with_feed
 from tests.ui.grid_town import grid_town
 from tests.ui.line_city import LOOP, line_city, save
 from tests.ui.test_pages import CHANGES, COMPARE, EXPLORE, headings
-from tnda_core import Design, Line, evaluate, evaluate_today
-from tnda_core.analysis import scorecard
+from tnda_core import Design, Line, api, evaluate
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.solvers.options import Options
@@ -51,11 +52,9 @@ def refused(app):
 
 def test_a_design_stands_against_today_and_each_is_scored_once(show, monkeypatch):
     scorings = []
-    for name in ("evaluate", "evaluate_today"):
-        real = getattr(scorecard, name)
-        monkeypatch.setattr(
-            scorecard, name, lambda *a, real=real, **k: scorings.append(k) or real(*a, **k)
-        )
+    for name in ("evaluate_by_timetable", "evaluate_todays_feed"):
+        real = getattr(api, name)
+        monkeypatch.setattr(api, name, lambda *a, real=real: scorings.append(a[-1]) or real(*a))
     run = save_short()
     for view in EXPLORE:
         tiles = text(show("explore", run=run, view=view), 'class="tile"')
@@ -64,7 +63,7 @@ def test_a_design_stands_against_today_and_each_is_scored_once(show, monkeypatch
     for view in COMPARE:
         app = show("compare", run=run, show=view)
         assert re.search("Today 60 .* Short 40 -20 ", text(app, "Cost a rider"))
-    assert [callable(each["on_progress"]) for each in scorings] == [True, True]
+    assert [callable(each.on_progress) for each in scorings] == [True, True]
 
 
 def test_with_no_today_it_stands_alone_or_against_the_design_that_is_picked(show):
@@ -120,7 +119,7 @@ def test_today_is_a_design_that_leaves_as_anything_but_a_design_file(show):
     app = show("explore", run=(run := save_short()))
     assert refused(app) == {"CSV"}
     app.selectbox("run-picker").set_value("today").run()
-    assert text(app, 'class="tile"').startswith("Riders 60 Drivers won")
+    assert text(app, 'class="tile"').startswith("Riders 60 Buses needed")
     assert refused(app) == {"CSV", "Design as JSON"}
     for view in EXPLORE:
         app = show("explore", today=store.get_run(run).scenario_key, view=view)
@@ -159,7 +158,7 @@ def test_an_overfull_route_says_so_and_the_bus_cost_says_what_it_is_made_of(show
     app = show("explore", run=(run := save()), view="Routes", units="mi")
     assert any("75 mi at" in each.value for each in app.caption)
     app.number_input("seats-input").set_value(16).run()
-    assert "More riders than the 16 that a bus holds, on Cycle 1." in warnings(app)
+    assert "carries 20.0 riders a bus, against 16 seats" in warnings(app)
     app.selectbox(f"route-{run}").set_value(1).run()
     assert re.search(r"Length 12.4 mi .* Cost \$120 .* Seats filled 125%", text(app, "Headway"))
 
@@ -184,10 +183,10 @@ def test_released_addresses_lead_to_what_they_showed(show, page, key, released, 
 def test_exports_are_titled_for_the_place_and_not_for_the_method():
     town = town_with_today()
     run = store.get_run(run_and_save(line_city(), Options(algorithm="search"))[0])
-    scored = evaluate(town, SHORT)
-    assert export_title(scored, run.name, run) == "Proposed network for Grid"
-    assert export_title(scored, "Plan B", run) == "Grid: Plan B"
-    assert export_title(evaluate_today(town), "Today") == "Today’s network in Grid"
+    scored = appraise(evaluate(town, SHORT))
+    assert export_title(replace(scored, name=run.name), run) == "Proposed network for Grid"
+    assert export_title(replace(scored, name="Plan B"), run) == "Grid: Plan B"
+    assert export_title(scored.baseline) == "Today’s network in Grid"
 
 
 def test_links_to_what_is_gone_fall_back_with_a_warning(show):

@@ -98,7 +98,7 @@ def _notes(maps: Sequence[Map], shown: Sequence[Appraisal]) -> list[tuple[str, s
         warnings[_MOST_NOTES:] = [f"There are {more} more, which the report lists."]
     assumed = [notice.plain for notice in notices if notice.topic == "assumption"]
     described = [with_titles(each.description) for each in maps if not each.evaluations]
-    basis = sentences([*(each.basis for each in shown), *assumed, *described])
+    basis = sentences([*assumed, *described, *(each.basis for each in shown)])
     return [("Warning", text) for text in warnings] + ([("Basis", basis)] if basis else [])
 
 

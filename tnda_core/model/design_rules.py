@@ -211,7 +211,8 @@ def overfull(scored: Evaluation, seats: float = SEATS) -> list[Notice]:
     text = (
         f"Overfull buses: {where} carries {route.peak_load:,.1f} riders a bus, against {against}."
     )
-    return [Notice(text + others, "overfull", "limits.riders_per_bus" if limit else "")]
+    key = "limits.riders_per_bus" if limit else "service.buses_per_hour"
+    return [Notice(f"{text}{others} Run more buses there.", "overfull", key)]
 
 
 def arc_notice(model: Model, arc: Arc, problem: str) -> Notice:

@@ -54,10 +54,8 @@ class Subject:
 
     @property
     def name(self) -> str:
-        """What the user calls it. A saved design must not pass for the feed."""
-        if self.run is None:
-            return TODAY
-        return f"{TODAY} (saved)" if self.run.name == TODAY else self.run.name
+        """What the user calls it."""
+        return _name_of(self.run) if self.run else TODAY
 
     @property
     def appraisal(self) -> Appraisal:
@@ -75,6 +73,11 @@ class Subject:
             ending = f"The run {_CUT_SHORT[run.state]}: its best design so far is shown."
             found = found.told(f"{ending} {run.error}".strip(), "run")
         return found
+
+
+def _name_of(run: Run) -> str:
+    """A saved design must not pass for the feed."""
+    return f"{TODAY} (saved)" if run.name == TODAY else run.name
 
 
 def appraised(scenario: Scenario, design: Design | None) -> Appraisal:
@@ -198,7 +201,7 @@ def run_names(runs: Sequence[Run], among: Sequence[Run]) -> dict[str, str]:
         own = [run for run in reversed(among) if run.scenario_name == scenario]
         uses = Counter(run.name for run in own)
         short = distinct(
-            {r.id: joined(r.name, variants[r.id] if uses[r.name] > 1 else "") for r in own}
+            {r.id: joined(_name_of(r), variants[r.id] if uses[r.name] > 1 else "") for r in own}
         )
         ending = scenario if len(scenarios) > 1 else ""
         names |= {run_id: joined(name, ending) for run_id, name in short.items()}
@@ -206,8 +209,8 @@ def run_names(runs: Sequence[Run], among: Sequence[Run]) -> dict[str, str]:
 
 
 def distinct(names: Mapping[_Key, str]) -> dict[_Key, str]:
-    """Number the names that repeat, or that today or the design with no buses has."""
-    taken, result = {TODAY, NO_BUSES}, {}
+    """Number the names that repeat, or that the design with no buses has."""
+    taken, result = {NO_BUSES}, {}
     for key, name in names.items():
         result[key], copies = name, 1
         while result[key] in taken:
