@@ -1,7 +1,8 @@
 """The errors that TN-DA Studio raises on purpose."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
@@ -21,6 +22,14 @@ class Fault:
     file: str = ""
     row: int | None = None
     """The row as a spreadsheet numbers it: the file's first line is row 1."""
+    stands_for: Callable[[], Iterable["Fault"]] | None = field(
+        default=None, compare=False, repr=False
+    )
+    """Lists the faults that this one sums up. There may be millions, so they are made on demand."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """An error may be sent to another process, where a function cannot go."""
+        return vars(self) | {"stands_for": None}
 
     def __str__(self) -> str:
         row = "" if self.row is None else f"row {self.row}"
@@ -53,8 +62,18 @@ class InputError(TndaError, ValueError):
 
 
 def refuse(faults: Sequence[Fault]) -> None:
+    """Raise one error with all the faults, if there are any."""
     if faults:
         raise InputError(faults)
+
+
+@contextmanager
+def gathering(faults: list[Fault]) -> Iterator[None]:
+    """Add the faults of a refusal to the list, and go on."""
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
 
 
 def validation_faults(error: ValidationError, file: str = "") -> list[Fault]:

@@ -5,8 +5,10 @@ import re
 from playwright.sync_api import expect
 
 from tests.importers.town import STOPS, TRIPS, Town
+from tests.ui.test_page_words import KEY_OR_FLAG
 from tnda_core import import_scenario, load
 from tnda_core.runs import store
+from tnda_core.scenario.sources import template_zip
 
 AWKWARD = "<b>x</b> $5 *a* תחנה"
 
@@ -96,11 +98,55 @@ def test_a_guess_is_corrected_a_failure_loses_nothing_and_hubs_are_clicked(tab, 
 def test_todays_feed_and_the_demand_are_all_that_is_needed(tab, tmp_path):
     town = Town(tmp_path)
     tab.open("import_city")
-    tab.add_to_import("today", town.feed())
+    fares = "fare_id,price,currency_type\nadult,1.75,USD\n"
+    tab.add_to_import("today", town.feed(fare_attributes=fares))
     tab.see("between 3 stations on Red")
     tab.advance("Next: Demand", "Add your trips")
-    tab.add_to_import("trips", town.file("od.csv", TRIPS))
+    trips = "origin,destination,riders,kind\nA,D,10,core\nA,D,9000,latent\n"
+    tab.add_to_import("trips", town.file("od.csv", trips))
     tab.advance("Skip to Finish", "1 routes, 1 trips and 0.5 bus hours")
+    tab.see("The usual adult single fare in feed.zip is 1.75 USD")
+    tab.fill("Cost of a bus hour", "$100")
+    tab.see("at $100 a bus hour")
+    tab.fill("Riders today, if counted", "1,200")
+    tab.see("today has the 1,200 riders counted")
+    assert re.findall(KEY_OR_FLAG, tab.page.locator("body").inner_text()) == []
+    tab.page.reload()
+    expect(tab.page.get_by_role("textbox", name="Riders today")).to_have_value("1200")
     saved = load(tab.download("Scenario zip"))
+    limits, costs = saved.settings.limits, saved.settings.costs
     assert saved.today
-    assert saved.settings.limits.budget == 73.7
+    assert (limits.budget, limits.budget_share) == (None, 1)
+    assert (costs.fare, costs.bus_per_hour, saved.settings.today.counted_riders) == (
+        1.75,
+        100,
+        1200,
+    )
+
+
+def test_flows_before_their_zones_get_one_error_and_the_whole_list(tab, tmp_path):
+    town = Town(tmp_path)
+    flows = "from,to,riders\n" + "".join(f"Z{n},Z{n + 1},5\n" for n in range(30))
+    tab.open("import_city")
+    tab.add_to_import("today", town.feed())
+    tab.advance("Next: Demand", "Add your trips")
+    tab.add_to_import("trips", town.file("flows.csv", flows))
+    tab.see("the file of zones is missing: give it (“Zones”)")
+    expect(tab.page.get_by_test_id("stAlertContentError")).not_to_contain_text("things to put")
+    assert tab.download("Every fault, as CSV").count(b"flows.csv") == 60
+
+
+def test_own_files_are_all_used_or_refused_and_the_scenario_is_named(tab, tmp_path):
+    town = Town(tmp_path)
+    tab.open("scenario")
+    for label, text in (("Stops", STOPS), ("Hubs", "stop_id\nA\nE\n"), ("Trips", TRIPS)):
+        tab.upload(f"{label} table", town.file(f"my {label}.csv", text))
+    tab.upload("A scenario zip", town.file("old.zip", template_zip()))
+    tab.advance("Open these files", "old.zip: A scenario zip is a whole scenario")
+    tab.page.get_by_role("button", name="Remove old.zip").click()
+    expect(tab.page.get_by_text("Ready to open").locator("..")).not_to_contain_text("old.zip")
+    tab.fill("Name of the scenario", "Elm City")
+    tab.settle()
+    tab.click("Open these files")
+    tab.expect_row("Stops", "5")
+    tab.see("Elm City")

@@ -3,11 +3,11 @@
 import shlex
 
 from tests.importers.test_city import tnda
-from tests.importers.town import STOPS, TRIPS
+from tests.importers.town import FEED, STOPS, TRIPS
 from tnda_core import load
 from tnda_core.importers.recipe import Recipe
 from tnda_core.runs.tabs import TabWork
-from tnda_core.ui.import_city.draft import GOALS, STEPS, ImportDraft
+from tnda_core.ui.import_city.draft import GOALS, STEPS, ImportDraft, Prices
 
 
 def filled_draft():
@@ -19,8 +19,8 @@ def filled_draft():
 
 def test_the_page_has_a_control_for_every_option():
     ways = (way for step in STEPS.values() for way in step.ways.values())
-    shown = {option for way in ways for section in way for option in section.options}
-    assert shown | {"column", "sheet"} == set(Recipe.model_fields)
+    shown = {option for way in ways for options in way.values() for option in options.split()}
+    assert shown | {"column", "sheet"} == {*Recipe.model_fields, *Prices.model_fields}
 
 
 def test_a_step_is_redone_only_when_it_depends_on_what_changed():
@@ -44,6 +44,33 @@ def test_the_command_shown_makes_the_same_scenario(town, monkeypatch):
     made, shown = load("scenario.zip"), draft.outcome("scenario").result
     assert (made.fingerprint, made.settings.name) == (shown.fingerprint, "It's $HOME")
     assert made.trips["riders"].tolist() == [1]
+
+
+def test_the_budget_follows_prices_on_the_page_and_its_command_says_so(town, monkeypatch):
+    files = {"today": [town.feed()], "trips": [town.file("od.csv", TRIPS)]}
+    draft = ImportDraft(values=files | {"fare": "0", "bus_per_hour": "90"})
+    shown = draft.outcome("scenario")
+    limits, costs = shown.result.settings.limits, shown.result.settings.costs
+    assert (limits.budget, limits.budget_share, costs.fare, costs.bus_per_hour) == (None, 1, 0, 90)
+    assert "The budget is 100% of that" in " ".join(shown.report.notes)
+    assert "fixed sum" not in " ".join(shown.report.notes)
+    assert "--set=limits.budget_share=1" in draft.command()
+    monkeypatch.chdir(town.folder)
+    tnda(*shlex.split(draft.command())[1:])
+    assert load("scenario.zip").settings == shown.result.settings
+
+
+def test_rail_alone_gets_no_budget(town):
+    feed = town.feed(routes=FEED["routes"].replace(",3\n", ",1\n"))
+    draft = ImportDraft(values={"today": [feed], "trips": [town.file("od.csv", TRIPS)]})
+    assert draft.outcome("scenario").result.settings.limits.budget_share is None
+
+
+def test_an_area_may_be_an_uploaded_file(town):
+    draft = filled_draft()
+    ring = "[[-84,41],[-83,41],[-83,42.035],[-84,42.035],[-84,41]]"
+    draft.values["area"] = town.file("a.geojson", f'{{"type":"Polygon","coordinates":[{ring}]}}')
+    assert draft.outcome("demand").report.accounts[0].dropped == {"outside the area": 10}
 
 
 def test_a_draft_comes_back_from_disk_and_makes_the_same_scenario():

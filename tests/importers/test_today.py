@@ -10,10 +10,12 @@ import pytest
 
 from tests.importers.town import CALLS, FEED, KM_APART, STOPS, WEEKDAYS, assert_balanced, refusal
 from tnda_core.api import evaluate, evaluate_today
+from tnda_core.gtfs.fares import usual_fare
 from tnda_core.gtfs.feed import open_feed
 from tnda_core.gtfs.service import read_service
 from tnda_core.gtfs.tables import read_shapes
 from tnda_core.importers.city import import_scenario
+from tnda_core.importers.network.backbone import services_today
 from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.storage import load_scenario, scenario_zip
 from tnda_core.tables.coordinates import Points
@@ -46,6 +48,7 @@ def test_rail_is_the_backbone_and_buses_give_the_links_and_the_budget(town):
         "date": "2024-01-10",
         "start": "07:10",
         "kept_routes": ("r",),
+        "counted_riders": None,
     }
     assert (settings.service.hours, settings.choice.model) == (2, "logit")
     assert set(scenario.backbone["line"]) == {"Red"}
@@ -89,7 +92,8 @@ def test_a_count_of_riders_sets_the_bias(town, count):
     imported = today(town, trips=SOME_SERVED, window="7-8", today_riders=count)
     scenario = load_scenario(scenario_zip(imported.scenario))
     assert evaluate_today(scenario).riders == pytest.approx(count, rel=1e-7)
-    assert f"is calibrated to a count of {count:g}" in scenario.settings.description
+    assert scenario.settings.today.counted_riders == count
+    assert "calibrated" not in scenario.settings.description
     assert scenario.settings.limits.max_stranded_share == pytest.approx(30 / 40 + 0.02)
     assert any("far from the usual" in text for text in imported.report.warnings) == (count != 50)
 
@@ -98,7 +102,7 @@ def test_without_a_count_four_percent_are_assumed_to_ride(town):
     imported = today(town, trips=SOME_SERVED, window="7-8")
     assert evaluate_today(imported.scenario).adopting_riders == pytest.approx(0.04 * 500)
     assert "it is an assumption that 4%" in str(imported.report)
-    assert "not calibrated" in imported.scenario.settings.description
+    assert imported.scenario.settings.today.counted_riders is None
     few = today(town, trips=SOME_SERVED.replace("300", "9800"), window="7-8")
     assert few.scenario.settings.choice.bias == 1.3
     assert any("can carry only 2.0% of the latent" in text for text in few.report.warnings)
@@ -116,6 +120,79 @@ def test_a_count_that_no_bias_reaches_is_refused(town):
     assert "sets choice.bias" in refused(50, settings={"choice.bias": 2})
     assert "logit" in refused(50, settings={"choice.model": "time"})
     assert "needs today's timetable" in refusal(town.imported, today_riders=50)
+
+
+FARES = "fare_id,price,currency_type\n"
+PRODUCTS = "fare_product_id,fare_product_name,rider_category_id,amount,currency\n"
+
+
+@pytest.mark.parametrize(
+    ("tables", "fare"),
+    [
+        ({"fare_attributes": FARES + "two zones,3,USD\none zone,1.25,usd\ncampus,0,USD\n"}, 1.25),
+        ({"fare_attributes": FARES + "Senior,0.5,USD\nday_pass,1,USD\nweekday,2,USD\n"}, 2),
+        ({"fare_attributes": FARES + "free,0,EUR\n"}, 0),
+        (
+            {
+                "fare_attributes": FARES + "1,1,USD\n2,4,USD\n",
+                "fare_rules": "fare_id,route_id\n1,b\n2,r\n",
+            },
+            4,
+        ),
+        ({"fare_products": PRODUCTS + "a,Ride,youth,1,USD\na,Ride,adult,3,USD\n"}, 3),
+        ({"fare_attributes": FARES + "1,ask,USD\n"}, 2.5),
+        ({"fare_attributes": FARES + '1,"2,USD\n'}, 2.5),
+        ({}, 2.5),
+    ],
+)
+def test_the_fare_is_the_feeds_adult_single_on_most_trips(town, tables, fare):
+    imported = today(town, town.feed(**tables))
+    assert imported.scenario.settings.costs.fare == fare
+    assert (f"single fare in feed.zip is {fare:.2f}" in str(imported.report)) == (fare != 2.5)
+    assert ("a fare of $" in str(imported.report)) == (fare == 2.5)
+
+
+def test_a_given_fare_stands_and_the_count_is_met_at_the_fare_in_force(town):
+    feed = town.feed(fare_attributes=FARES + "1,9,USD\n")
+    for settings, fare in (({}, 9), ({"costs.fare": 1}, 1)):
+        options = {"trips": SOME_SERVED, "window": "7-8", "today_riders": 50}
+        made = today(town, feed, settings=settings, **options).scenario
+        assert made.settings.costs.fare == fare
+        assert evaluate_today(made).riders == pytest.approx(50)
+
+
+def test_a_fare_in_another_currency_is_not_taken(town):
+    feed = town.feed(fare_attributes=FARES + "1,12,MXN\n")
+    imported = today(town, feed)
+    assert imported.scenario.settings.costs.fare == 2.5
+    assert "12.00 MXN, but the scenario's money is $" in " ".join(imported.report.warnings)
+    assert today(town, feed, settings={"costs.currency": "MXN"}).scenario.settings.costs.fare == 12
+
+
+@pytest.mark.parametrize(
+    ("path", "fare"),
+    [
+        ("raw/whatcom/wta_gtfs.zip", (1, "USD")),
+        ("raw/porto-alegre/poa_eptc.zip", (4.7, "BRL")),
+        ("raw/gtfs/caltrain_nested.zip", (3.75, "USD")),
+        ("raw/gtfs/bart.zip", (1.5, "USD")),
+        ("counted/madison/feed.zip", (2, "USD")),
+        ("counted/fairfield/feed.zip", (1.75, "USD")),
+        ("counted/napa/feed.zip", None),
+    ],
+)
+def test_the_fares_of_real_feeds(reference_data, path, fare):
+    found = usual_fare(services_today([open_feed(reference_data / path)], None, (720, 780)))
+    assert (found and found[:2]) == fare
+
+
+def test_a_bad_shape_is_named_by_the_file_and_row_that_the_user_has(town):
+    feed = town.feed(
+        trips="route_id,service_id,trip_id,shape_id\nb,week,bus,s\n",
+        shapes="shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n"
+        "unused,x,1,1\ns,42.02,-83.5,1\ns,north,-83.5,2\n",
+    )
+    assert refusal(today, town, feed).startswith("feed.zip/shapes.txt, row 4: shape_pt_lat 'north'")
 
 
 def test_a_link_takes_the_mean_time_with_its_share_of_standing(town):

@@ -24,6 +24,26 @@ GRAD, SEARCH = Options(algorithm="grad"), Options()
         ("[4], [4, 6]", ["[4]", "[4, 6]"]),
         ("[4]; [4, 6]", ["[4]", "[4, 6]"]),
         ("time,time-transfers", ["time", "time-transfers"]),
+        ("1,2,3", ["1", "2", "3"]),
+        ("100,200", ["100", "200"]),
+        ("100,200,300", ["100", "200", "300"]),
+        ("50,100,200,400", ["50", "100", "200", "400"]),
+        ("0,100", ["0", "100"]),
+        ("15,000", ["15000"]),
+        ("15,000, 20,000", ["15000", "20000"]),
+        ("15,000; 20,000", ["15000", "20000"]),
+        ("500, 12,500, 17,500.50", ["500", "12500", "17500.50"]),
+        ("1,000,000", ["1000000"]),
+        ("$15,000", ["15000"]),
+        ("$150,500,$250,500", ["150500", "250500"]),
+        ("$1,$2.50", ["1", "2.50"]),
+        ("1,50 €; 2 €", ["1.50", "2"]),
+        ("0,125; 1,125", ["0.125", "1.125"]),
+        ("10,000:20,000:5,000", ["10000", "15000", "20000"]),
+        ("1%:3%:1%, 5 %", ["1%", "2%", "3%", "5 %"]),
+        ("[4,100], [4,000]", ["[4,100]", "[4,000]"]),
+        ("06:00,07:00", ["06:00", "07:00"]),
+        ("$,€", ["$", "€"]),
     ],
 )
 def test_values_are_read_as_people_write_them(text, values):
@@ -34,6 +54,27 @@ def test_values_are_read_as_people_write_them(text, values):
 def test_a_range_that_does_not_end_is_refused(text):
     with pytest.raises(InputError, match="first:last:step"):
         split_values(text)
+
+
+@pytest.mark.parametrize("text", ["15,000,20,000", "1,500; 2,500", "100,200, 300", "€1,50"])
+def test_commas_that_can_be_read_two_ways_are_refused(text):
+    with pytest.raises(InputError, match="two ways"):
+        split_values(text)
+
+
+def test_a_list_that_may_be_one_number_is_said_aloud(caplog):
+    split_values("1,2,3"), split_values("12,000"), split_values("12, 500")
+    assert caplog.text == ""
+    assert split_values("12,500") == ["12", "500"]
+    assert "read as the values 12 and 500. If it is one number, write 12500" in caplog.text
+
+
+def test_a_percentage_is_for_a_share_or_a_factor(small):
+    vary = {"limits.max_stranded_share": split_values("2%"), "patience": ["120 %"]}
+    (point,) = make_grid(small, vary, [SEARCH]).points
+    assert point.values == {"limits.max_stranded_share": 0.02, "patience": 1.2}
+    with pytest.raises(InputError, match="Budget is not a share"):
+        make_grid(small, {"limits.budget": ["80%"]}, [SEARCH])
 
 
 def test_every_combination_is_a_point_once(small):

@@ -62,12 +62,12 @@ def import_city(
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     """Every value of a flag reaches the recipe, as text, so that the recipe alone checks them."""
-    several = takes_several(field)
+    form = f"{form_of(field)}..." if takes_several(field) else form_of(field)
     kind = bool if field.annotation is bool else list[str] | None
     shown = "" if field.default in (None, (), "", False) else f" Default: {field.default}."
     option = typer.Option(
         flag(name),
-        metavar=None if kind is bool else form_of(field) + "..." * several,
+        metavar=None if kind is bool else form,
         help=f"{field.description}{shown}",
         show_default=False,
     )

@@ -11,6 +11,7 @@ import pandas as pd
 from tnda_core.gtfs.calendar import Calendar, trips_table
 from tnda_core.gtfs.feed import Feed, feed_bytes
 from tnda_core.gtfs.service import read_service
+from tnda_core.gtfs.tables import read_shapes
 from tnda_core.tables.cells import as_text
 from tnda_core.tables.table import Table
 
@@ -106,6 +107,7 @@ def _trimmed(feed: Feed, date: datetime.date, until: float) -> _Tables:
 
     trips = _carried("trips", listed.where(listed.text("service_id").isin(dates["service_id"])))
     times = rows("stop_times", "trip_id", trips["trip_id"])
+    read_shapes(feed, trips["shape_id"])  # A fault can be named by its file and row only here.
     called = service.stops[service.stops["stop_id"].isin(times["stop_id"].unique())]
     routes = rows("routes", "route_id", trips["route_id"]).drop_duplicates("route_id")
     # A feed of one agency need not give its id, but a feed of several must.

@@ -70,10 +70,11 @@ def stations_of(ids: pd.Series, parents: pd.Series) -> pd.Series:
     return parent.map(dict(zip(ids, parent, strict=True))).astype("str")
 
 
-def read_shapes(feed: Feed) -> dict[str, Floats]:
-    """Each shape's points in order, as rows of longitude and latitude, by shape_id."""
+def read_shapes(feed: Feed, only: pd.Series | None = None) -> dict[str, Floats]:
+    """By shape_id, the points of all shapes or `only` these, as rows of longitude and latitude."""
     columns = ("shape_pt_lon", "shape_pt_lat", "shape_pt_sequence")
     table = feed.table("shapes", "shape_id", *columns, optional=True)
+    table = table if only is None else table.where(table.text("shape_id").isin(only))
     faults: list[Fault] = []
     lon, lat, sequence = (
         table.numbers(name, faults, required=True, degrees=name != columns[2]) for name in columns

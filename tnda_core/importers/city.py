@@ -10,20 +10,25 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Ints
-from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.errors import Fault, InputError, gathering, refuse
 from tnda_core.importers.demand.filters import Span
-from tnda_core.importers.demand.step import StopsAndTrips, demand_file_faults
-from tnda_core.importers.hubs import candidate_arcs, choose_hubs, hub_file_faults
+from tnda_core.importers.demand.records import open_trips
+from tnda_core.importers.demand.step import StopsAndTrips
+from tnda_core.importers.demand.zones import read_places, read_zones
+from tnda_core.importers.hubs import candidate_arcs, choose_hubs, open_hubs
 from tnda_core.importers.network.step import StopsAndBackbone, read_network
 from tnda_core.importers.options import ColumnChoice, Window
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Report, StepReport
-from tnda_core.importers.roads.step import RoadData, link_table, read_roads, road_file_faults
+from tnda_core.importers.roads.step import RoadData, link_table, read_roads
+from tnda_core.importers.roads.travel_tables import open_congestion, open_travel
 from tnda_core.importers.roles import plain
 from tnda_core.importers.today import (
     fitted_to_today,
     read_demand_around,
     report_assumptions,
+    with_todays_fare,
     with_todays_links,
 )
 from tnda_core.model.timetable.router import UNWATCHED, Watch
@@ -32,6 +37,8 @@ from tnda_core.scenario.scenario import Scenario, join_caveats
 from tnda_core.scenario.settings import PLANNING_PRESET, Settings
 from tnda_core.scenario.settings_file import change_settings, dotted
 from tnda_core.scenario.storage import build_scenario
+from tnda_core.tables.coordinates import Points
+from tnda_core.tables.omx import is_omx
 from tnda_core.tables.table import quoted
 
 OSM_CREDIT = "Streets © OpenStreetMap contributors (ODbL)"
@@ -86,6 +93,7 @@ def assemble(
     )
     given, today = _keys(changes), network.timetable
     if today:
+        scenario = with_todays_fare(scenario, today.fare, given, report)
         scenario = with_todays_links(scenario, today, given, report)
     if recipe.preset == "planning":
         timed = len(scenario.links) > 0 or "service.bus_time_factor" in given
@@ -96,9 +104,15 @@ def assemble(
     report.warnings += scenario.warnings
     if scenario.road_travel.warnings:
         report.caveats.append("Some road travel is estimated from straight lines.")
-    caveats, from_osm = [*demand.caveats, *report.caveats], roads.streets is not None
+    # Maps and reports print these, so that the caveats and the credit travel with the scenario.
+    credits = [settings.credits.rstrip(". ")]
+    if roads.streets is not None and "OpenStreetMap" not in settings.credits:
+        credits.append(OSM_CREDIT)
+    if not demand.spans:
+        credits.append("Demand is modelled")
+    description = join_caveats(settings.description, [*demand.caveats, *report.caveats])
     scenario = scenario.with_settings(
-        _labelled(scenario.settings, caveats, demand.label, from_osm=from_osm)
+        {"description": description, "credits": ". ".join(filter(None, credits))}
     )
     arcs = len(hubs) * (len(hubs) - 1) - len(network.backbone.drop_duplicates(["from", "to"]))
     if recipe.nearest_stations is not None or recipe.nearest_hubs is not None:
@@ -145,7 +159,7 @@ def _for_one_period(
     """The settings, with the riders of several like days brought to those of one."""
     settings = scenario_settings(recipe, changes)
     given = _keys(changes)
-    hours = f"{settings.service.hours:g} hour{'s' * (settings.service.hours != 1)}"
+    hours = f"{settings.service.hours:g} {'hour' if settings.service.hours == 1 else 'hours'}"
     if recipe.trips_window or "service.hours" in given:
         report.notes.append(f"The planning period is {hours}.")
     elif recipe.today and "window" in recipe.model_fields_set:
@@ -166,8 +180,8 @@ def _for_one_period(
     if all(span.days == days and span.are_alike for span in spans):
         report.caveats.append(f"The riders are the mean of {days} days.")
         report.warnings.append(
-            f"The records span {days} dates, so demand.multiplier={1 / days:.4g} makes them one "
-            "day's. If they stand for one day as they are, use --set demand.multiplier=1."
+            f"The records span {days} dates, so a factor of {1 / days:.4g} makes them one day's. "
+            "If they stand for one day as they are, say so (--set demand.multiplier=1)."
         )
         return change_settings(settings, {"demand.multiplier": 1 / days})
     for span in several:
@@ -192,26 +206,9 @@ def _pairs_needed(stops: int, hub: Ints, origin: Ints, destination: Ints) -> tup
     return starts[starts != ends], ends[starts != ends]
 
 
-def _labelled(
-    settings: Settings, caveats: Sequence[str], modelled: str, *, from_osm: bool
-) -> Settings:
-    """Maps and reports print these, so that the caveats and the credit travel with the scenario."""
-    credits = [settings.credits.rstrip(". ")]
-    if from_osm and "OpenStreetMap" not in settings.credits:
-        credits.append(OSM_CREDIT)
-    if modelled:
-        credits.append("Demand is modelled")
-    return settings.model_copy(
-        update={
-            "description": join_caveats(settings.description, caveats),
-            "credits": ". ".join(filter(None, credits)),
-        }
-    )
-
-
 def check_output(output: Path, recipe: Recipe) -> None:
     """Refuse to write over or beside an input of `recipe`, and warn of what else is replaced."""
-    inputs = list(_inputs(recipe))
+    inputs = [path for _, path in _inputs(recipe)]
     for path in inputs:
         folders = [path.parent, path.resolve().parent] if path.is_file() else []
         if any(same_file(output, place) for place in (path, *folders)):
@@ -229,11 +226,11 @@ def check_output(output: Path, recipe: Recipe) -> None:
         )
 
 
-def _inputs(recipe: Recipe) -> Iterator[Path]:
-    for _, value in recipe:
-        items = value if isinstance(value, tuple) else (value,)
-        yield from (item for item in items if isinstance(item, Path))
-    yield from (Path(area) for area in (recipe.area, recipe.roads_area) if area)
+def _inputs(recipe: Recipe) -> Iterator[tuple[str, Path]]:
+    for option, value in recipe:
+        for item in value if isinstance(value, tuple) else (value,):
+            if isinstance(item, Path) or (item and option in ("area", "roads_area")):
+                yield option, Path(item)
 
 
 @dataclass(frozen=True)
@@ -270,38 +267,46 @@ def import_scenario(
         network = read_network(recipe, report.network)
         stop_ids = network.alias.index
         demand = read_demand_around(recipe, network, report.demand)
-    except InputError as error:
-        later = [*road_file_faults(recipe, stop_ids), *hub_file_faults(recipe)]
-        raise InputError([*error.faults, *demand_file_faults(recipe, stop_ids), *later]) from None
-    try:
         roads = read_roads(recipe, chosen.travel, network, demand, report.roads)
     except InputError as error:
-        later = [*road_file_faults(recipe, stop_ids), *hub_file_faults(recipe)]
-        raise InputError([*error.faults, *later]) from None
-    hubs = choose_hubs(recipe, network, demand, report.hubs, chosen.feeders.zone_km)
+        raise InputError([*error.faults, *_file_faults(recipe, stop_ids)]) from None
+    hubs = choose_hubs(recipe, chosen.feeders.zone_km, network, demand, report.hubs)
     _refuse_unused_choices(recipe, report)
     parts = network, demand, roads, hubs
     scenario = assemble(recipe, settings or {}, *parts, report.scenario, Watch(on_progress))
     return Imported(scenario, report)
 
 
+def _file_faults(recipe: Recipe, stop_ids: pd.Index) -> list[Fault]:
+    """What each file lacks, found without the steps before it, so that one refusal names all."""
+    reader, faults, ids = Reader(recipe, StepReport(title="")), list[Fault](), stop_ids
+    nowhere = Points(np.empty(0), np.empty(0))
+    # Zones come first, since a matrix of trips is known by their ids.
+    for option, path in sorted(_inputs(recipe), key=lambda given: given[0] != "zones"):
+        with gathering(faults):
+            if option == "zones":
+                ids = ids.union(read_zones([path], nowhere, reader).ids)
+            elif option == "places":
+                read_places([path], nowhere, reader)
+            elif option in ("trips", "core", "latent"):
+                open_trips(path, option, ids, reader)
+            elif option == "travel" and not is_omx(path):
+                open_travel(path, stop_ids, reader)
+            elif option == "congestion_points":
+                open_congestion(path, reader)
+            elif option == "hubs":
+                open_hubs(path, reader)
+    return faults
+
+
 def _refuse_unused_choices(recipe: Recipe, report: Report) -> None:
     """A misspelt column would otherwise leave the guess in force without a word."""
     files = [file for _, step in report for file in step.files]
-    refuse(
-        [
-            Fault(
-                f"{choice.file or 'No file'} {'does not have' if choice.file else 'has'} a column "
-                f"{quoted(choice.header)} that can be the {choice.role}.",
-                "Check the spelling (--column).",
-            )
-            for choice in map(ColumnChoice.parse, recipe.column)
-            if choice.header
-            and not any(
-                choice.file in ("", file.name)
-                and choice.role in file.roles
-                and plain(choice.header) in map(plain, file.headers)
-                for file in files
-            )
-        ]
-    )
+    faults = []
+    for file, role, header in map(ColumnChoice.parse, recipe.column):
+        meant = (each for each in files if file in ("", each.name) and role in each.roles)
+        if header and not any(plain(header) in map(plain, each.headers) for each in meant):
+            lacking = f"{file} does not have" if file else "No file has"
+            problem = f"{lacking} a column {quoted(header)} that can be the {role}."
+            faults.append(Fault(problem, "Check the spelling (--column)."))
+    refuse(faults)

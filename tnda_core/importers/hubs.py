@@ -13,8 +13,8 @@ from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.importers.demand.step import StopsAndTrips
 from tnda_core.importers.network.step import StopsAndBackbone
-from tnda_core.importers.reading import Input, Reader, gathering
-from tnda_core.importers.recipe import HubOptions, Recipe
+from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS
 from tnda_core.tables.coordinates import Points, great_circle_km
@@ -29,10 +29,10 @@ _YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "")
 
 def choose_hubs(
     recipe: Recipe,
+    zone_km: float | None,
     network: StopsAndBackbone,
     demand: StopsAndTrips,
     report: StepReport,
-    zone_km: float | None = None,
 ) -> list[str]:
     """The named hubs, then the stations, then the suggested ones.
 
@@ -44,7 +44,7 @@ def choose_hubs(
     named = _from_file(recipe.hubs, alias, Reader(recipe, report)) if recipe.hubs else []
     typed = Table.from_frame(pd.DataFrame({"The hub": recipe.hub}, dtype="str"), "")
     faults = unknown_id_faults(typed, "The hub", alias.index, "a known stop", "Correct it.")
-    refuse([Fault(fault.problem, fault.remedy) for fault in faults])
+    refuse([replace(fault, row=None) for fault in faults])
     named += [hub for hub in typed.text("The hub") if hub]
     if moved := [hub for hub in named if alias[hub] != hub]:
         report.notes.append(
@@ -85,16 +85,8 @@ def choose_hubs(
     return hubs + suggested
 
 
-def hub_file_faults(recipe: Recipe) -> list[Fault]:
-    """What the file of hubs lacks, found without the steps before having succeeded."""
-    faults: list[Fault] = []
-    if recipe.hubs:
-        with gathering(faults):
-            _open(recipe.hubs, Reader(recipe, StepReport(title="")))
-    return faults
-
-
-def _open(path: Path, reader: Reader) -> Input:
+def open_hubs(path: Path, reader: Reader) -> Input:
+    """A table with a column of stop ids, or a bare list of them."""
     source = reader.read(path, "hubs", ["stop_id"])
     if len(source.table.columns) > 1:
         source.require("stop_id")
@@ -102,7 +94,7 @@ def _open(path: Path, reader: Reader) -> Input:
 
 
 def _from_file(path: Path, alias: pd.Series, reader: Reader) -> list[str]:
-    source = _open(path, reader)
+    source = open_hubs(path, reader)
     table, headers = source.table, source.table.columns
     column = source.columns.get("stop_id", headers[0])
     if not source.has("stop_id") and (column in alias.index or column.isdigit()):
@@ -191,7 +183,7 @@ def busiest_hubs(
 
 
 def candidate_arcs(
-    hubs: list[str], backbone: pd.DataFrame, minutes: Floats, options: HubOptions
+    hubs: list[str], backbone: pd.DataFrame, minutes: Floats, options: Recipe
 ) -> pd.DataFrame:
     """Both ways between each hub and its nearest stations and bus hubs, none along the backbone.
 

@@ -12,15 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
 from zoneinfo import ZoneInfo
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationInfo,
-    field_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic.fields import FieldInfo
 
 from tnda_core.importers.roles import ROLES, TOPICS
@@ -123,22 +115,6 @@ class SheetChoice(NamedTuple):
         if not found or (option := found[2].replace("-", "_")) not in TOPICS:
             raise ValueError(f"Write OPTION=NAME, where OPTION is one of {', '.join(TOPICS)}")
         return cls(found[1] or "", option, found[3].strip())
-
-
-class OptionGroup(BaseModel):
-    """Some options of an import. Each may be given a list, as a repeated flag gives it."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _none_overridden(cls, value: Any, info: ValidationInfo) -> Any:
-        """An option that takes one value refuses several, rather than keep the last."""
-        if takes_several(cls.model_fields[str(info.field_name)]):
-            return value
-        return only_value(value) if isinstance(value, list | tuple) and value else value
 
 
 def takes_several(field: FieldInfo) -> bool:
@@ -266,6 +242,7 @@ _SEVERAL = BeforeValidator(_several)
 Day = Annotated[datetime.date, BeforeValidator(_gtfs_date)]
 File = Annotated[Path, AfterValidator(_existing)]
 Files = Annotated[tuple[File, ...], _SEVERAL, AfterValidator(_distinct_files)]
+Area = Annotated[str, BeforeValidator(str)]
 TimeZone = Annotated[str, _parsed_by(_time_zone)]
 Texts = Annotated[tuple[str, ...], _SEVERAL]
 WindowText = Annotated[str, _parsed_by(Window.parse)]

@@ -1,7 +1,6 @@
 """Opening the files of a step: the sheet or layer to read, the role of each column, and areas."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -68,18 +67,12 @@ class Input:
     def require(self, *roles: str) -> None:
         """Refuse the file unless it has all these roles."""
         found = ", ".join(map(quoted, self.table.columns[:20])) or "none"
-        refuse(
-            [
-                Fault(
-                    f"No column was recognised as {ROLES[role].label.lower()}.",
-                    f"Choose it (--column {role}=NAME). The columns are: {found}.",
-                    self.table.name,
-                    self.table.header_row,
-                )
-                for role in roles
-                if role not in self.columns
-            ]
-        )
+        faults = []
+        for role in (role for role in roles if role not in self.columns):
+            problem = f"No column was recognised as {ROLES[role].label.lower()}."
+            remedy = f"Choose it (--column {role}=NAME). The columns are: {found}."
+            faults.append(Fault(problem, remedy, self.table.name, self.table.header_row))
+        refuse(faults)
 
     def text(self, role: str) -> pd.Series:
         if role not in self.columns:
@@ -154,7 +147,7 @@ def _with_crs_hint(fault: Fault) -> Fault:
     if "projected" not in fault.problem:
         return fault
     remedy = "Name their coordinate system (--stops-crs, --trips-crs or --zones-crs)."
-    return Fault(fault.problem, remedy, fault.file, fault.row)
+    return replace(fault, remedy=remedy)
 
 
 _NEEDED = {"stops": ("stop_id", *POINT), "zones": ("zone_id", *POINT), "places": POINT}
@@ -169,15 +162,11 @@ class Reader:
     report: StepReport
 
     def read(
-        self,
-        path: Path,
-        option: str,
-        roles: Sequence[str],
-        *,
-        crs: str | None = None,
-        max_rows: int = limits.MAX_ROWS,
+        self, path: Path, option: str, roles: Sequence[str], max_rows: int = limits.MAX_ROWS
     ) -> Input:
         """A table or a map layer, with a column for each of `roles` that it has."""
+        of_zones = self.recipe.zones_crs
+        crs = {"stops": self.recipe.stops_crs, "zones": of_zones, "places": of_zones}.get(option)
         if is_layer(path):
             table, shapes = read_layer(path, crs, partial(self._sheet, path, option))
             limits.check_count(len(table), max_rows, "features", path.name)
@@ -282,11 +271,13 @@ class Reader:
                 faults.append(Fault(f"There is no column {quoted(choice.header)}.", remedy, file))
         for role, names in chosen.items():
             if len(names) > 1 and (role not in ADDED_UP or "" in names):
-                problem = f"{role} was given twice, as {' and '.join(map(quoted, names))}."
+                problem = (
+                    f"{ROLES[role].label} was given twice, as {' and '.join(map(quoted, names))}."
+                )
                 faults.append(Fault(problem, "Keep one (--column).", file))
         for name in chosen.get("core_riders", []):
             if name and name in chosen.get("latent_riders", []):
-                problem = f"{quoted(name)} was given as both core_riders and latent_riders."
+                problem = f"{quoted(name)} was given as both the core and the latent riders."
                 faults.append(Fault(problem, "Keep one (--column).", file))
         return chosen
 
@@ -317,15 +308,6 @@ class Reader:
             remedy = f"Choose one (--sheet {option}=NAME) from: {names}."
             raise InputError(Fault(problem, remedy, path.name))
         return read
-
-
-@contextmanager
-def gathering(faults: list[Fault]) -> Iterator[None]:
-    """Add the faults of a refusal to the list, and go on."""
-    try:
-        yield
-    except InputError as error:
-        faults += error.faults
 
 
 def _table_bytes(path: Path) -> bytes:
@@ -375,7 +357,9 @@ def _polygons(text: str, crs: str | None) -> shapely.Geometry:
     path = Path(text)
     if not is_layer(path):
         remedy = "Give WEST,SOUTH,EAST,NORTH in degrees, or a GeoJSON, GeoPackage or shapefile."
-        raise InputError(Fault(f"The area {quoted(text)} is neither a box nor a layer.", remedy))
+        raise InputError(
+            Fault(f"The area {quoted(path.name)} is neither a box nor a layer.", remedy)
+        )
 
     def named_area(layers: Mapping[str, int]) -> str:
         if found := likeliest_sheet(layers, "area"):

@@ -2,24 +2,33 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from tnda_core.errors import Fault, InputError, validation_faults
 from tnda_core.importers.options import (
+    Area,
     ColumnChoices,
     Day,
     File,
     Files,
     Filters,
     Groups,
-    OptionGroup,
     SheetChoices,
     Texts,
     TimeZone,
     WindowText,
     flag,
+    only_value,
     option,
+    takes_several,
 )
 from tnda_core.limits import MAX_HUBS
 
@@ -28,10 +37,16 @@ _AREA = "A box in degrees as WEST,SOUTH,EAST,NORTH, or a file of polygons."
 
 
 # fmt: off
-class NetworkOptions(OptionGroup):
+class Recipe(BaseModel):
+    """The options of an import. Each may be given a list, as a repeated flag gives it."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
     preset: Literal["planning", "paper"] | None = option(None, "Model", "",
-        "planning: riders walk, wait and choose, shuttles keep to zones, and bus lines may run "
-        "along links between stops. paper, the default of the command: the paper's model.")
+        "With planning, riders walk, wait and choose, shuttles keep to zones, and bus lines may "
+        "run along links between stops. With paper, or with none, it is the paper's model.")
     today: Files = option((), "Today's timetable", "FILE",
         "A GTFS feed of what runs today, to compare designs with. It gives the stops, the links, "
         "the rail and the budget.")
@@ -52,8 +67,6 @@ class NetworkOptions(OptionGroup):
         "Departures in this window give the ride times and waits. With today's timetable, it is "
         "the planning period.")
 
-
-class DemandOptions(OptionGroup):
     trips: Files = option((), "Trips", "FILE",
         "Stop-to-stop trips, records with coordinates, or zone flows (a table, a matrix or OMX).")
     core: Files = option((), "Trips by transit today (core)", "FILE",
@@ -76,7 +89,7 @@ class DemandOptions(OptionGroup):
         "Keep the records that start in this window. It also sets the planning period.")
     trips_timezone: TimeZone | None = option(None, "Time zone of the city", "ZONE",
         "Times that are stamped in UTC are moved to this zone, such as America/Detroit.")
-    area: str | None = option(None, "Keep trips inside", "AREA", f"Keep trips inside it. {_AREA}")
+    area: Area | None = option(None, "Keep trips inside", "AREA", f"Keep trips inside it. {_AREA}")
     area_ends: Literal["both", "either", "origin", "destination"] = option(
         "both", "Ends that must be inside", "", "Which ends of a trip must lie in the area.")
     drop_unknown: bool = option(False, "Drop trips that name an unknown stop or zone", "",
@@ -101,13 +114,11 @@ class DemandOptions(OptionGroup):
         "For modelled demand: how many trips stand for all riders.", ge=1, le=500_000)
     seed: int = option(0, "Seed", "N", "Spreading and modelling repeat with the same seed.", ge=0)
 
-
-class RoadOptions(OptionGroup):
     roads: File | None = option(None, "Street file", "FILE",
         "OpenStreetMap data (.osm, .osm.bz2, .osm.pbf) or a GraphML street graph.")
     roads_place: str | None = option(None, "Download the streets of", "PLACE",
         "A place whose streets to download from OpenStreetMap, such as 'Ann Arbor, Michigan'.")
-    roads_area: str | None = option(None, "Download the streets inside", "AREA",
+    roads_area: Area | None = option(None, "Download the streets inside", "AREA",
         f"An area whose streets to download. {_AREA} Or the word stops, for all around them.")
     travel: File | None = option(None, "Travel table or skims", "FILE",
         "Road times, and distances if known, between stops or zones, as a table or OMX.")
@@ -125,8 +136,6 @@ class RoadOptions(OptionGroup):
     congestion_points: File | None = option(None, "Congested times between query points", "FILE",
         "A table of congested minutes between some stops or points, which scales times near them.")
 
-
-class HubOptions(OptionGroup):
     hubs: File | None = option(None, "Hubs file", "FILE", "A table of the hubs' stop ids.")
     hub: Texts = option((), "Hubs", "STOP_ID", "A stop that is a hub.")
     suggest_hubs: int | None = option(None, "Hubs to suggest", "N",
@@ -138,8 +147,6 @@ class HubOptions(OptionGroup):
     nearest_hubs: int | None = option(None, "Link to the nearest bus hubs", "K",
         "Buses may link a hub to its K nearest hubs that are not stations.", ge=0)
 
-
-class Recipe(HubOptions, RoadOptions, DemandOptions, NetworkOptions):
     column: ColumnChoices = option((), "Columns", "[FILE:]ROLE=COLUMN",
         "Correct a guessed column or OMX matrix. ROLE= alone leaves the role empty. "
         "Columns of riders, people or jobs that are given the same role are added up.")
@@ -158,6 +165,14 @@ class Recipe(HubOptions, RoadOptions, DemandOptions, NetworkOptions):
         implied = options.get("today") and not options.get("preset")
         return options | {"preset": "planning"} if implied else options
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _none_overridden(cls, value: Any, info: ValidationInfo) -> Any:
+        """An option that takes one value refuses several, rather than keep the last."""
+        if takes_several(cls.model_fields[str(info.field_name)]):
+            return value
+        return only_value(value) if isinstance(value, list | tuple) and value else value
+
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
         if self.today and self.preset == "paper":
@@ -175,6 +190,7 @@ class Recipe(HubOptions, RoadOptions, DemandOptions, NetworkOptions):
 
     @classmethod
     def checked(cls, **options: Any) -> Self:
+        """The recipe, or one error that names each bad option by its label and flag."""
         try:
             return cls(**options)
         except ValidationError as error:

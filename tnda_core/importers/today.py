@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.gtfs.fares import Fare
 from tnda_core.gtfs.feed import clock, open_feed
 from tnda_core.gtfs.service import PASSES_METRES
 from tnda_core.gtfs.tables import read_shapes, trip_ends
 from tnda_core.importers.demand.step import StopsAndTrips, read_demand
-from tnda_core.importers.network.backbone import TodaysFeed, when
+from tnda_core.importers.network.backbone import TodaysFeed
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.options import Window
 from tnda_core.importers.recipe import Recipe
@@ -40,6 +41,8 @@ ASSUMED_SHARE = 0.04
 _MORE_STRANDED = 0.02
 # Beyond these, the bias makes up for demand that does not fit the count, and not for taste.
 _USUAL_BIAS = -1.0, 5.0
+# The default costs are in dollars, so a peso's $ is no match for them.
+_SIGNS = {"USD": "$ US$", "CAD": "$ C$", "AUD": "$ A$", "NZD": "$ NZ$", "EUR": "€", "GBP": "£"}
 
 
 def read_demand_around(
@@ -63,19 +66,17 @@ def _check_reach(timetable: TodaysFeed, demand: StopsAndTrips, report: StepRepor
     metres = {
         name: Points.of(served).nearest(stops)[1][ends] for name, served in timetable.served.items()
     }
-    refuse(
-        [
-            Fault(
-                f"The feed is far from the demand: {np.median(away.min(axis=0)) / 1000:,.0f} km "
-                f"from the median trip, and hardly a rider is within {_SAME_PLACE_KM} km of it.",
-                "Check that both are of one place, and their coordinates. Or cut the demand down "
-                "(--area).",
-                name,
+    faults = []
+    for name, away in metres.items():
+        km = away.min(axis=0) / 1000
+        if riders[km <= _SAME_PLACE_KM].sum() < _HARDLY_ANY * riders.sum():
+            problem = (
+                f"The feed is far from the demand: {np.median(km):,.0f} km from the median trip, "
+                f"and hardly a rider is within {_SAME_PLACE_KM} km of it."
             )
-            for name, away in metres.items()
-            if riders[away.min(axis=0) <= 1000 * _SAME_PLACE_KM].sum() < _HARDLY_ANY * riders.sum()
-        ]
-    )
+            remedy = "Check that both are of one place, and their coordinates."
+            faults.append(Fault(problem, f"{remedy} Or cut the demand down (--area).", name))
+    refuse(faults)
     far = riders[np.min(list(metres.values()), axis=0).max(axis=0) > BEYOND_A_WALK_METRES].sum()
     (report.warnings if far > _MANY_FAR * riders.sum() else report.notes).append(
         f"{amount(far)} riders ({far / riders.sum():.0%}) have an end over "
@@ -104,6 +105,28 @@ def _with_period(scenario: Scenario, timetable: TodaysFeed, chosen: Collection[s
     return replace(scenario, today=timetable.data).with_settings(period)
 
 
+def with_todays_fare(
+    scenario: Scenario, fare: Fare | None, chosen: set[str], report: StepReport
+) -> Scenario:
+    """The scenario with the feed's fare, if it is in its currency. That joins the `chosen` keys."""
+    if fare is None or "costs.fare" in chosen:
+        return scenario
+    money = scenario.settings.costs.currency
+    found = (
+        f"The usual adult single fare in {fare.feed} is {fare.price:,.2f} {fare.currency}".strip()
+    )
+    if fare.price and money.upper() not in (fare.currency, *_SIGNS.get(fare.currency, "").split()):
+        report.warnings.append(
+            f"{found}, but the scenario's money is {money}, so it was not taken. Give the fare "
+            f"(costs.fare), or make the currency {fare.currency} (costs.currency) and give every "
+            "cost in it."
+        )
+        return scenario
+    report.notes.append(f"{found}. That is the fare, unless you give another (costs.fare).")
+    chosen.add("costs.fare")
+    return scenario.with_settings({"costs.fare": fare.price})
+
+
 def with_todays_links(
     scenario: Scenario, timetable: TodaysFeed, chosen: Collection[str], report: StepReport
 ) -> Scenario:
@@ -112,10 +135,9 @@ def with_todays_links(
     `chosen` are the keys of the user's own settings, which stand.
     """
     scenario, buses = _with_period(scenario, timetable, chosen), timetable.buses
-    span, service = timetable.span, timetable.service
-    if not (buses["end"].clip(*span) > buses["start"].clip(*span)).any():
+    if not timetable.has_buses:
         report.warnings.append(
-            f"Today has only the backbone {when(service.date, span)}, and no buses. So there is no "
+            f"Today has only the backbone {timetable.when}, and no buses. So there is no "
             "budget, and the speed of buses is assumed."
         )
         return scenario
@@ -128,13 +150,10 @@ def with_todays_links(
     factor = float((hops["end"] - hops["start"]).sum() / max(road_minutes.sum(), _QUICKEST_LINK))
     links, over_links = _links(hops, scenario.stops["stop_id"])
     scenario = replace(scenario, links=links)
-    is_fitted = "service.bus_time_factor" not in chosen
-    if is_fitted:
+    report.notes.append(f"Today's buses take {factor:.2f} times the road time.")
+    if "service.bus_time_factor" not in chosen:
         scenario = scenario.with_settings({"service.bus_time_factor": max(round(factor, 3), 0.001)})
-    report.notes.append(
-        f"Today's buses take {factor:.2f} times the road time."
-        + " So does a bus on any other street." * is_fitted
-    )
+        report.notes[-1] += " So does a bus on any other street."
     _report_links(len(links), over_links / (buses["end"] - buses["start"]).sum(), report)
     return scenario
 
@@ -210,16 +229,20 @@ def fitted_to_today(
     """
     today, fitted = evaluate_todays_feed(Model(scenario), watch), {}
     if today.bus_hours:
+        _report_service(today, timetable, report)
         # Both limits are rounded up, so that today itself keeps them.
         if not set(chosen).intersection(BUDGETS):
             fitted["limits.budget"] = float(np.ceil(round(100 * today.operating_cost, 4))) / 100
-        _report_service(today, timetable, "limits.budget" in fitted, report)
+            report.notes[-1] += " That is the budget, as a fixed sum."
+        elif share := scenario.settings.limits.budget_share:
+            report.notes[-1] += f" The budget is {share:.0%} of that, and follows those prices."
     if today.core_riders:
         stranded = today.stranded_riders / today.core_riders
         most = min(1.0, float(np.ceil(round(1e4 * (stranded + _MORE_STRANDED), 4))) / 1e4)
         fitted["limits.max_stranded_share"] = most
-        limit = f" A design may strand {most:.1%}." * ("limits.max_stranded_share" not in chosen)
-        report.notes.append(f"Today leaves {stranded:.1%} of core riders stranded.{limit}")
+        report.notes.append(f"Today leaves {stranded:.1%} of core riders stranded.")
+        if "limits.max_stranded_share" not in chosen:
+            report.notes[-1] += f" A design may strand {most:.1%}."
     if counted is not None:
         fitted["choice.bias"] = _bias_for_count(today, counted, chosen, report)
         fitted["today.counted_riders"] = counted
@@ -228,20 +251,17 @@ def fitted_to_today(
     return scenario.with_settings({k: v for k, v in fitted.items() if k not in chosen})
 
 
-def _report_service(
-    today: Evaluation, timetable: TodaysFeed, is_budget: bool, report: StepReport
-) -> None:
+def _report_service(today: Evaluation, timetable: TodaysFeed, report: StepReport) -> None:
     settings, buses = today.scenario.settings, timetable.buses
     money, (per_km, per_hour) = settings.costs.currency, settings.costs.bus_rates
     rates = [f"{money}{per_hour:g} a bus hour"]
     rates += [f"{settings.service.layover_share:.0%} more for layover"]
     rates += [f"{money}{per_km:g} a km"] if per_km else []
+    beside = ", beside the backbone" if timetable.kept_routes else ""
     report.notes += [
-        f"Today, {when(timetable.service.date, timetable.span)}: "
-        f"{buses['route_id'].nunique():,} routes, {len(buses):,} trips and "
-        f"{today.bus_hours:,.1f} bus hours{', beside the backbone' * bool(timetable.kept_routes)}.",
-        f"They cost {money}{amount(today.operating_cost)}, at {', '.join(rates)}."
-        + " That is the budget, as a fixed sum." * is_budget,
+        f"Today, {timetable.when}: {buses['route_id'].nunique():,} routes, {len(buses):,} trips "
+        f"and {today.bus_hours:,.1f} bus hours{beside}.",
+        f"They cost {money}{amount(today.operating_cost)}, at {', '.join(rates)}.",
     ]
 
 
@@ -254,9 +274,9 @@ def _bias_for_count(
         raise InputError(Fault(problem, remedy))
     bias, core = bias_for_count(today, counted), today.core_riders - today.stranded_riders
     report.notes.append(
-        f"Calibrated: at choice.bias = {bias:.3f}, today has the {amount(counted)} riders counted. "
-        f"They are {core:,.0f} core riders and {(counted - core) / Drivers(today).count:.1%} of "
-        "the latent travellers."
+        f"Calibrated: with a preference for the car (choice.bias) of {bias:.3f}, today has the "
+        f"{amount(counted)} riders counted. They are {core:,.0f} core riders and "
+        f"{(counted - core) / Drivers(today).count:.1%} of the latent travellers."
     )
     _check_bias(bias, report)
     return bias
@@ -269,16 +289,16 @@ def _bias_for_assumed_share(today: Evaluation, report: StepReport) -> float:
     if drivers.served <= ASSUMED_SHARE * drivers.count:
         report.warnings.append(
             f"Today's network can carry only {drivers.served / drivers.count:.1%} of the latent "
-            f"travellers, so the usual {ASSUMED_SHARE:.0%} cannot be taken to ride, and "
-            f"choice.bias stays at {bias:g}. Give a count of riders (--today-riders)."
+            f"travellers, so the usual {ASSUMED_SHARE:.0%} cannot be taken to ride. The preference "
+            f"for the car (choice.bias) stays at {bias:g}. Give a count (--today-riders)."
         )
         return bias
     bias = drivers.bias_at_which(ASSUMED_SHARE * drivers.count)
     riders = today.riders - today.adopting_riders + ASSUMED_SHARE * drivers.count
     report.notes.append(
         f"Not calibrated: it is an assumption that {ASSUMED_SHARE:.0%} of latent travellers ride "
-        f"today, which gives {riders:,.0f} riders and choice.bias = {bias:.3f}. If you have a "
-        "count of journeys in the period, give it (--today-riders)."
+        f"today, which gives {riders:,.0f} riders and a preference for the car (choice.bias) of "
+        f"{bias:.3f}. If you have a count of journeys in the period, give it (--today-riders)."
     )
     _check_bias(bias, report)
     return bias
@@ -287,9 +307,10 @@ def _bias_for_assumed_share(today: Evaluation, report: StepReport) -> float:
 def _check_bias(bias: float, report: StepReport) -> None:
     if not _USUAL_BIAS[0] <= bias <= _USUAL_BIAS[1]:
         report.warnings.append(
-            f"A choice.bias of {bias:.1f} is far from the usual 1 to 2, so the demand may hold too "
-            f"{'few' if bias < 0 else 'many'} trips for today's riders, or trips that today's "
-            "network does not serve. Check that demand, count and feed cover one place and period."
+            f"A preference for the car (choice.bias) of {bias:.1f} is far from the usual 1 to 2, "
+            f"so the demand may hold too {'few' if bias < 0 else 'many'} trips for today's riders, "
+            "or trips that today's network does not serve. Check that demand, count and feed cover "
+            "one place and period."
         )
 
 

@@ -202,11 +202,8 @@ def swapped_stops(stops: pd.DataFrame, known: Floats, what: str, file: str) -> l
 
 def hub_pair_faults(table: Table, hub_ids: pd.Series, hubs_name: str) -> list[Fault]:
     """For a table whose rows each lead from one hub to another."""
-    faults = []
-    for end in ("from", "to"):
-        remedy = f"Correct it, or add the stop to {hubs_name}."
-        faults += unknown_id_faults(table, end, hub_ids, "a hub", remedy)
-    return faults + _loop_faults(table)
+    remedy = f"Correct it, or add the stop to {hubs_name}."
+    return unknown_id_faults(table, ("from", "to"), hub_ids, "a hub", remedy) + _loop_faults(table)
 
 
 def _loop_faults(table: Table) -> list[Fault]:
@@ -242,11 +239,9 @@ def _reference_faults(tables: Mapping[str, Table]) -> list[Fault]:
     stops, hubs = tables["stops"], tables["hubs"]
     faults = []
     if len(stops) and stops.find("stop_id"):
-        remedy = f"Correct it, or add the stop to {stops.name}."
+        ids, remedy = stops.text("stop_id"), f"Correct it, or add the stop to {stops.name}."
         for part, columns in _STOP_COLUMNS.items():
-            for column in columns:
-                ids = stops.text("stop_id")
-                faults += unknown_id_faults(tables[part], column, ids, "a known stop", remedy)
+            faults += unknown_id_faults(tables[part], columns, ids, "a known stop", remedy)
     if len(hubs) and hubs.find("stop_id"):
         for part in ("backbone", "arcs"):
             faults += hub_pair_faults(tables[part], hubs.text("stop_id"), hubs.name)

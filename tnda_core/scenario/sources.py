@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from tnda_core.errors import Fault, InputError
+from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.home import shipped
 from tnda_core.roads.streets import STREETS_FILE
 from tnda_core.scenario.schema import TABLES
@@ -65,6 +65,8 @@ FILE_NAMES = {
 
 @dataclass
 class ScenarioFiles:
+    """Some files, and which part of a scenario each is."""
+
     contents: Mapping[str, bytes]
     needs_settings: bool
     paths: dict[str, str] = field(default_factory=dict)
@@ -77,13 +79,42 @@ class ScenarioFiles:
         return self.contents[self.paths[part]], PurePosixPath(self.paths[part]).name
 
     def keep_to_format_1(self) -> list[str]:
-        """Forget the parts that format 1 does not have, and return their paths."""
+        """Forget the parts that format 1 does not have, and return their names."""
         for part in FORMAT_2_PARTS:
             self.warnings.pop(part, None)
-        return [self.paths.pop(part) for part in FORMAT_2_PARTS if part in self.paths]
+        return [Path(self.paths.pop(part)).name for part in FORMAT_2_PARTS if part in self.paths]
+
+
+def picked_files(contents: Mapping[str, bytes]) -> ScenarioFiles:
+    """Files that were picked one by one, so that any that would not be read is refused.
+
+    A key such as "trips/od.xlsx" says which part the file is. A bare name must say so itself.
+    """
+    files, faults = ScenarioFiles(contents, needs_settings=False), []
+    parts = {name: part for part, names in FILE_NAMES.items() for name in names}
+    for path in contents:
+        part, _, name = path.rpartition("/")
+        if part := part or parts.get(name.lower(), ""):
+            if files.paths.setdefault(part, path) != path:
+                problem = f"Two files give the {part}: this and {files.read(part)[1]}."
+                faults.append(Fault(problem, "Remove one.", name))
+        elif not name.lower().endswith(".zip"):
+            remedy = (
+                f"Name it as one of {', '.join(n[0] for n in FILE_NAMES.values())}, or remove it."
+            )
+            faults.append(Fault("The name does not say what the file is.", remedy, name))
+        elif len(contents) > 1:
+            problem = "A scenario zip is a whole scenario, and other files are given too."
+            remedy = f"Remove it or them. If it is today's GTFS feed, name it {TODAY_FILE}."
+            faults.append(Fault(problem, remedy, name))
+        else:
+            return find_files(contents)
+    refuse(faults)
+    return files
 
 
 def find_files(source: ScenarioSource) -> ScenarioFiles:
+    """The parts of a scenario among the files of a source, by their names."""
     contents = _contents(source)
     files = ScenarioFiles(contents, needs_settings=contents is not source)
     folder = _scenario_folder(contents)

@@ -1,8 +1,7 @@
 """From files or tables to a checked scenario, or to one error with every fault; and back."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from tnda_core import limits
-from tnda_core.errors import Fault, InputError
+from tnda_core.errors import Fault, InputError, gathering
 from tnda_core.roads.streets import STREETS_FILE, Streets
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.schema import TABLES, check_tables, swapped_stops
@@ -38,35 +37,40 @@ from tnda_core.tables.reader import read_table
 from tnda_core.tables.table import Number, Schema, Table
 
 
-def load_scenario(source: ScenarioSource, settings: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    source: ScenarioSource | ScenarioFiles, settings: Mapping[str, Any] | None = None
+) -> Scenario:
     """Read a folder, a zip (path or bytes), a sample by name, or a mapping of file name to bytes.
 
     `settings` override the scenario's own, by dotted key. A mapping needs no scenario.toml.
     """
-    files = find_files(source)
+    files = source if isinstance(source, ScenarioFiles) else find_files(source)
     faults, notes = _missing_files(files), list[str]()
     chosen, tables, streets, today = Settings(), {}, None, None
     if "settings" in files.paths:
-        with _gathering(faults):
-            chosen, warnings = read_settings(*files.read("settings"))
-            notes += warnings
+        try:
+            chosen, notes = read_settings(*files.read("settings"))
+        except NewerFormatError:
+            raise
+        except InputError as error:
+            faults += error.faults
     unread = files.keep_to_format_1() if "settings" in files.paths and chosen.format == 1 else []
-    with _gathering(faults):
+    with gathering(faults):
         chosen = change_settings(chosen, settings or {})
     notes = [warning for warnings in files.warnings.values() for warning in warnings] + notes
-    if chosen.format > 1:
-        notes += [f"{path} was not read, since {SETTINGS_FILE} says format = 1." for path in unread]
+    if chosen.format > 1 or isinstance(source, ScenarioFiles):
+        notes += [f"{name} was not read, since {SETTINGS_FILE} says format = 1." for name in unread]
     for part, schema in TABLES.items():
         if part in files.paths:
-            with _gathering(faults):
+            with gathering(faults):
                 tables[part] = read_table(
                     *files.read(part), expected=schema.names, max_rows=schema.max_rows
                 )
     if "streets" in files.paths:
-        with _gathering(faults):
+        with gathering(faults):
             streets = Streets.read(*files.read("streets"))
     if "today" in files.paths:
-        with _gathering(faults):
+        with gathering(faults):
             today, name = files.read("today")
             Archive(today, name)  # It refuses what is no zip. The feed is read when it is scored.
     return _assemble(chosen, _share_decimal_mark(tables), streets, today, notes, faults)
@@ -84,33 +88,22 @@ def build_scenario(
     streets: Streets | None = None,
     today: bytes | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
-    notes: Iterable[str] = (),
 ) -> Scenario:
     """Check tables that are in memory, exactly as if they had been read from files."""
     faults: list[Fault] = []
     chosen, tables = Settings(), {}
-    with _gathering(faults):
+    with gathering(faults):
         chosen = (
             settings if isinstance(settings, Settings) else change_settings(chosen, settings or {})
         )
     parts = (stops, hubs, trips, backbone, arcs, travel, links)
     for part, given in zip(TABLES, parts, strict=True):
         if given is not None:
-            name = f"{part}.csv"
-            with _gathering(faults):
+            name = f"the {part} table"
+            with gathering(faults):
                 limits.check_count(len(given), TABLES[part].max_rows, part, name)
                 tables[part] = given if isinstance(given, Table) else Table.from_frame(given, name)
-    return _assemble(chosen, tables, streets, today, list(notes), faults)
-
-
-@contextmanager
-def _gathering(faults: list[Fault]) -> Iterator[None]:
-    try:
-        yield
-    except NewerFormatError:
-        raise
-    except InputError as error:
-        faults += error.faults
+    return _assemble(chosen, tables, streets, today, [], faults)
 
 
 def _missing_files(files: ScenarioFiles) -> list[Fault]:

@@ -30,19 +30,21 @@ def source_name(source: Source, name: str = "") -> str:
 
 
 def read_bytes(source: Source, name: str = "") -> bytes:
+    """The contents, if they are within the limit on a file's size."""
+    name = source_name(source, name)
     if isinstance(source, bytes):
-        limits.check_size(len(source), limits.MAX_FILE_BYTES, source_name(source, name))
+        limits.check_size(len(source), limits.MAX_FILE_BYTES, name)
         return source
     path = Path(source)
     try:
-        limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, source_name(source, name))
+        limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, name)
         return path.read_bytes()
     except InputError:
         raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         remedy = "Check the path, and close the file in any program that has it open."
-        raise InputError(Fault(f"The file cannot be read ({reason}).", remedy, str(path))) from None
+        raise InputError(Fault(f"The file cannot be read ({reason}).", remedy, name)) from None
 
 
 def decompress(data: bytes, name: str) -> bytes:

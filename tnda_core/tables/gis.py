@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
@@ -71,8 +72,8 @@ def read_layer(path: Path, crs: str | None, choose: Chooser) -> tuple[Table, Sha
             if shapes.crs is None or shapes.crs.is_engineering:
                 shapes = shapes.set_crs(parse_crs(crs or "4326", path.name), allow_override=True)
             in_degrees = shapes.to_crs(DEGREES).force_2d().to_numpy()
-    except InputError:
-        raise
+    except InputError as error:  # It may name a file that was unpacked from this one.
+        raise InputError(replace(fault, file=path.name) for fault in error.faults) from None
     except Exception as error:  # GDAL, GEOS and PROJ each have errors of their own.
         problem = "The file cannot be read as a map layer with a known coordinate system."
         remedy = "Export it again as GeoJSON, GeoPackage or a zipped shapefile."

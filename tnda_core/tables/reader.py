@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tnda_core import limits
-from tnda_core.errors import Fault, InputError
+from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.tables.cells import BLANKS, tidy, unguard
 from tnda_core.tables.files import Archive, Source, decode, decompress, read_bytes, source_name
 from tnda_core.tables.table import Table, header_key, quoted
@@ -392,8 +392,7 @@ def _below_header(
         Fault(f"The column {quoted(twice)} appears twice.", "Keep one.", name, header_row)
         for twice in _repeated(names, expected)
     ]
-    if faults:
-        raise InputError(faults)
+    refuse(faults)
     return body.iloc[filled.any(axis=1), kept].set_axis(_numbered(names), axis="columns")
 
 

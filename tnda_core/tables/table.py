@@ -2,9 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -171,67 +171,87 @@ class Table:
         # The cells of a matrix share their row.
         positions = positions[~self.cells.index[positions].duplicated()]
         rows = self.cells.index[positions]
-        found = [
-            Fault(problem if isinstance(problem, str) else problem(at), remedy, self.name, int(row))
-            for at, row in zip(positions[:FAULTS_SHOWN].tolist(), rows, strict=False)
-        ]
+
+        def each(part: slice) -> Iterator[Fault]:
+            for at, row in zip(positions[part].tolist(), rows[part].tolist(), strict=True):
+                text = problem if isinstance(problem, str) else problem(at)
+                yield Fault(text, remedy, self.name, row)
+
+        found = list(each(slice(FAULTS_SHOWN)))
         if (rest := len(rows) - FAULTS_SHOWN) > 0:
             count = f"The same fault is in {rest:,} more of the rows, from here to row {rows[-1]}."
-            found.append(Fault(count, "", self.name, int(rows[FAULTS_SHOWN])))
+            others = partial(each, slice(FAULTS_SHOWN, None))
+            found.append(Fault(count, "", self.name, int(rows[FAULTS_SHOWN]), others))
         return found
 
     def cell_faults(
         self, bad: Bools | pd.Series, column: str, complaint: str, remedy: str
     ) -> list[Fault]:
         """Faults of the form "riders '-3' is negative."."""
-        return self.faults(
-            bad, lambda at: f"{column} {quoted(self.text(column).iloc[at])} {complaint}.", remedy
-        )
+        cells = self.text(column).array
+        return self.faults(bad, lambda at: f"{column} {quoted(cells[at])} {complaint}.", remedy)
 
 
 def duplicate_faults(table: Table, columns: Sequence[str], remedy: str) -> list[Fault]:
+    """A fault for each row that has the same cells in `columns` as an earlier one."""
     keys = pd.DataFrame({column: table.text(column) for column in columns})
+    if not (repeats := keys.duplicated() & (keys != "").all(axis="columns")).any():
+        return []
+    firsts = (
+        pd.Series(keys.index).groupby(keys.groupby(list(keys)).ngroup().values).transform("min")
+    )
 
     def problem(at: int) -> str:
-        key = keys.iloc[at]
-        first = keys.index[(keys == key).all(axis="columns")][0]
-        named = " ".join(f"{column} {quoted(value)}" for column, value in key.items())
-        return f"{named} is a duplicate of row {first}."
+        named = " ".join(f"{column} {quoted(keys[column].iloc[at])}" for column in columns)
+        return f"{named} is a duplicate of row {firsts.iloc[at]}."
 
-    return table.faults(keys.duplicated() & (keys != "").all(axis="columns"), problem, remedy)
+    return table.faults(repeats, problem, remedy)
 
 
 def unknown_id_faults(
-    table: Table, column: str, known: Iterable[str], what: str, remedy: str
+    table: Table, columns: str | Sequence[str], known: Iterable[str], what: str, remedy: str
 ) -> list[Fault]:
-    """Faults of the form "id '7' is not `what`", once for each id, at the first row that has it.
+    """Faults of the form "id '7' is not `what`", once for each id and column, at its first row.
 
-    They say so if a spreadsheet spoilt the id.
+    They say so if a spreadsheet spoilt the id. Where most ids are unknown, the cause is a wrong or
+    missing file and not the rows, so there is one fault.
     """
-    cells, ids = table.text(column), pd.Index(known, dtype="str")
-    found = np.asarray(pc.is_in(pa.array(cells), pa.array(ids)))  # Many times faster than isin.
+    texts = {
+        name: table.text(name) for name in ([columns] if isinstance(columns, str) else columns)
+    }
+    ids = pd.Index(known, dtype="str")
+    # Arrow's test is many times faster than that of pandas.
+    lost = {
+        name: cells[~np.asarray(pc.is_in(pa.array(cells), pa.array(ids))) & (cells != "")]
+        for name, cells in texts.items()
+    }
+    if not any(map(len, lost.values())):
+        return []
+    unknown = pd.concat(lost, names=["column", "row"]).reset_index(name="id").drop_duplicates()
+    lookalikes = {_loosely(known_id): known_id for known_id in ids}
 
-    @cache
-    def lookalikes() -> dict[str, str]:
-        return {_loosely(known_id): known_id for known_id in ids}
+    def each(rows: pd.DataFrame) -> Iterator[Fault]:
+        for column, row, given in rows.itertuples(index=False):
+            cause = _cause(given, lookalikes.get(_loosely(given)))
+            yield Fault(f"{column} {quoted(given)} is not {what}.{cause}", remedy, table.name, row)
 
-    def problem(at: int) -> str:
-        given = cells.iloc[at]
-        cause = _cause(given, lookalikes().get(_loosely(given)))
-        rows = cells.index[(cells == given).to_numpy()].nunique()
-        spread = f" It is in {rows:,} rows." if rows > 1 else ""
-        return f"{column} {quoted(given)} is not {what}.{cause}{spread}"
+    def summed_up(rows: pd.DataFrame, more: str) -> Fault:
+        first = next(each(rows))
+        return replace(first, problem=f"{first.problem} {more}", stands_for=partial(each, rows))
 
-    unknown = ~found & (cells != "").to_numpy()
-    unknown[unknown] = ~cells[unknown].duplicated().to_numpy()
-    firsts = np.flatnonzero(unknown).tolist()
-    faults = [
-        Fault(problem(at), remedy, table.name, int(cells.index[at])) for at in firsts[:FAULTS_SHOWN]
-    ]
-    if rest := firsts[FAULTS_SHOWN:]:
-        start, end = cells.index[[rest[0], rest[-1]]]
-        count = f"The same fault is in {len(rest):,} more ids of {column}, from here to row {end}."
-        faults.append(Fault(count, "", table.name, int(start)))
+    distinct, every = unknown["id"].unique(), len(set(pd.concat(texts).unique()) - {""})
+    if len(distinct) == every > 1 or len(distinct) > max(FAULTS_SHOWN, every / 2):
+        others = f"{len(distinct) - 1:,} more of the {every:,} ids in {' and '.join(texts)}"
+        return [summed_up(unknown, f"The same holds for {others}.")]
+    faults: list[Fault] = []
+    shown = unknown["id"].isin(distinct[:FAULTS_SHOWN])
+    for _, rows in unknown[shown].groupby(["column", "id"], sort=False):
+        faults += (
+            [summed_up(rows, f"It is in {len(rows):,} rows.")] if len(rows) > 1 else each(rows)
+        )
+    if len(rest := unknown[~shown]):
+        more = f"The same fault is in {len(distinct) - FAULTS_SHOWN:,} more ids."
+        faults.append(Fault(more, "", table.name, int(rest["row"].min()), partial(each, rest)))
     return faults
 
 

@@ -2,13 +2,20 @@
 
 import logging
 import re
+import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
 from typing import NoReturn
 
+import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis.settings import with_titles
 from tnda_core.errors import InputError, TndaError
+from tnda_core.importers.recipe import Recipe
+from tnda_core.tables.cells import csv_bytes
 from tnda_core.ui.navigation import PageName, link_to
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
@@ -18,6 +25,10 @@ _REWRITTEN = re.compile(
     re.IGNORECASE,
 )
 _WORD_JOINER = "\u2060"
+# Advice that only the command line can follow.
+_COMMAND = re.compile(r" \((?:tnda [^)]*|--name)\)| `tnda [^`]*`[^.]*\.")
+_ASSIGNMENT = re.compile(r"--set ([a-z]+\.[a-z_]+)(?:=N|(=[\d.]*\d))")
+_FLAG = re.compile(r"(?<=[( ])--([a-z-]+)(?: \w+=NAME)?")
 
 
 def plain(text: object) -> str:
@@ -27,6 +38,18 @@ def plain(text: object) -> str:
     """
     one_line = " ".join(str(text).split())
     return _PUNCTUATION.sub(r"\\\g<0>", _REWRITTEN.sub(rf"\g<0>{_WORD_JOINER}", one_line))
+
+
+def in_page_words(text: str) -> str:
+    """A message with the pages' labels in place of the command line's flags and keys."""
+
+    def label(found: re.Match[str]) -> str:
+        field = Recipe.model_fields.get(found[1].replace("-", "_"))
+        return f"“{field.title}”" if field else found[0]
+
+    text = _ASSIGNMENT.sub(r"\1\2 on the Scenario page", _COMMAND.sub("", text))
+    text = with_titles(_FLAG.sub(label, text)).replace("”=", "” at ")
+    return re.sub(r"\b(a|no|the setting) the setting ", r"\1 ", text, flags=re.IGNORECASE)
 
 
 def money_label(label: str, currency: str) -> str:
@@ -62,20 +85,41 @@ def guarded() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if not isinstance(error, TndaError):
-            _log.exception("Unexpected failure")
-        st.error(describe(error), icon=":material/error:")
+        show_error(error)
+
+
+def show_error(error: Exception) -> None:
+    """One message. If it sums up some faults, the whole list can be downloaded."""
+    if not isinstance(error, TndaError):
+        _log.error("Unexpected failure", exc_info=error)
+    st.error(describe(error), icon=":material/error:")
+    if isinstance(error, InputError) and any(fault.stands_for for fault in error.faults):
+        # A page may show one error twice, and a rerun would take a callback's error away.
+        key, file = secrets.token_hex(), partial(faults_csv, error)
+        st.download_button("Every fault, as CSV", file, "faults.csv", key=key, on_click="ignore")
+
+
+def faults_csv(error: InputError) -> bytes:
+    """A row for each fault, and for each of those that one sums up."""
+    words = cache(in_page_words)
+    rows = [
+        (each.file, str(each.row or ""), words(each.problem), words(each.remedy))
+        for fault in error.faults
+        for each in (fault.stands_for() if fault.stands_for else [fault])
+    ]
+    return csv_bytes(pd.DataFrame(rows, columns=["file", "row", "problem", "remedy"]))
 
 
 def describe(error: Exception) -> str:
     """The failure as Markdown."""
     if isinstance(error, InputError) and len(error.faults) > 1:
-        faults = [str(fault) for fault in error.faults]
+        faults = [in_page_words(str(fault)) for fault in error.faults]
         return f"**There are {len(faults)} things to put right.**\n\n{bullets(faults)}"
     if isinstance(error, TndaError):
-        return plain(error)
+        return plain(in_page_words(str(error)))
     if isinstance(error, OSError):
-        return f"A file could not be read or written: {plain(error)}"
+        name = Path(str(error.filename or "A file")).name
+        return plain(f"{name} could not be read or written: {error.strerror or error}")
     return (
         f"Something went wrong that should not have ({plain(type(error).__name__)}). "
         "Your saved work is safe. The terminal that started the dashboard has the details."
@@ -84,7 +128,7 @@ def describe(error: Exception) -> str:
 
 def show_warnings(warnings: Iterable[str]) -> None:
     """One box for them all, as plain text, or nothing if there are none."""
-    if lines := list(warnings):
+    if lines := list(map(in_page_words, warnings)):
         st.warning(bullets(lines), icon=":material/warning:")
 
 

@@ -53,7 +53,7 @@ def test_like_days_are_brought_to_one(town, date):
     text = records(*(f"{date.format(day)} 07:30" for day in range(10, 15)))
     made = imported(town, text)
     assert made.scenario.settings.demand.multiplier == 0.2
-    assert "5 dates, so demand.multiplier=0.2" in made.report.warnings[0]
+    assert "5 dates, so a factor of 0.2" in made.report.warnings[0]
     own = imported(town, text, settings={"demand.multiplier": 1})
     assert own.scenario.settings.demand.multiplier == 1
 

@@ -15,7 +15,7 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault
 from tnda_core.importers.options import DAY, Filter, Window
 from tnda_core.importers.reading import Input, read_area
-from tnda_core.importers.recipe import DemandOptions
+from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.roles import END_IDS, words
 from tnda_core.tables.table import quoted
 
@@ -219,9 +219,7 @@ def among(cells: pd.Series, values: Iterable[str]) -> Bools:
     return spelling(pd.Series(distinct, dtype="str")).isin(wanted).to_numpy()[codes]
 
 
-def unwanted_rows(
-    source: Input, options: DemandOptions, starts: Starts
-) -> Iterator[tuple[Bools, str]]:
+def unwanted_rows(source: Input, options: Recipe, starts: Starts) -> Iterator[tuple[Bools, str]]:
     """For each filter that applies to the table, the rows that it drops, and why."""
     for text in options.where:
         rule = Filter.parse(text)
@@ -233,7 +231,7 @@ def unwanted_rows(
         yield (clock - window.start) % DAY >= window.seconds, f"outside {options.trips_window}"
 
 
-def outside_area(trips: pd.DataFrame, area: str, options: DemandOptions) -> Bools:
+def outside_area(trips: pd.DataFrame, area: str, options: Recipe) -> Bools:
     """The trips that do not have the ends which `options.area_ends` asks for in the area."""
     shape = read_area(area, options.zones_crs)
     shapely.prepare(shape)

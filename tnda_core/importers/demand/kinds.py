@@ -12,7 +12,7 @@ from tnda_core.errors import Fault, InputError
 from tnda_core.importers.demand.filters import among
 from tnda_core.importers.options import Group
 from tnda_core.importers.reading import Input, Reader
-from tnda_core.importers.recipe import DemandOptions, Recipe
+from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import TRAITS, plain
 from tnda_core.scenario.schema import KINDS, TABLES
@@ -79,7 +79,7 @@ _VALUES_OFFERED = 50
 
 
 def count_riders(
-    source: Input, kind: str, options: DemandOptions, report: StepReport, faults: list[Fault]
+    source: Input, kind: str, options: Recipe, report: StepReport, faults: list[Fault]
 ) -> pd.DataFrame:
     """riders, kind and group, indexed by position in the table: a row may yield several trips.
 
@@ -152,7 +152,7 @@ def _lone_mode(source: Input, mode: str, report: StepReport) -> None:
 
 
 def _from_column(
-    source: Input, options: DemandOptions, report: StepReport, faults: list[Fault]
+    source: Input, options: Recipe, report: StepReport, faults: list[Fault]
 ) -> pd.Series:
     cells = source.text("kind")
     offered = {value: value for value in cells[cells != ""].unique()[:_VALUES_OFFERED]}

@@ -29,7 +29,7 @@ from tnda_core.importers.demand.zones import Spreader
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.options import Filter, Group, Window
 from tnda_core.importers.reading import Input, Reader
-from tnda_core.importers.recipe import DemandOptions
+from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account
 from tnda_core.importers.roles import END_IDS, END_POINTS, TRAITS, counts_riders, plain
 from tnda_core.scenario.schema import read_back
@@ -91,11 +91,11 @@ def open_trips(path: Path, option: str, known: pd.Index, reader: Reader) -> Inpu
         source = reader.assign(path, table, _ROLES, recipe.trips_crs) if matrix is None else matrix
         source = matrices.without_total(source, known, reader.report)
     ends = END_POINTS if _is_by_point(source, recipe) else END_IDS
-    source.require(*ends, *["time"] * bool(recipe.trips_window))
+    source.require(*ends, *(["time"] if recipe.trips_window else []))
     return source
 
 
-def _is_by_point(source: Input, options: DemandOptions) -> bool:
+def _is_by_point(source: Input, options: Recipe) -> bool:
     return not (options.zones and source.has(*END_IDS)) and any(map(source.has, END_POINTS))
 
 
@@ -114,7 +114,7 @@ def _names_periods(header: str, *, dated: bool, timed: bool) -> bool:
 class TripReader:
     """Reads the files of trips one by one, and keeps the account of their riders."""
 
-    options: DemandOptions
+    options: Recipe
     network: StopsAndBackbone
     spreader: Spreader | None
     reader: Reader
@@ -233,7 +233,7 @@ class TripReader:
 
     def _at_stops(self, trips: pd.DataFrame, source: Input, faults: list[Fault]) -> pd.DataFrame:
         alias, stops = self.network.alias, self.network.stops.set_index("stop_id")
-        remedy = "If the ids are zones, give them (--zones)."
+        remedy = "If the ids are zones, the file of zones is missing: give it (--zones)."
         names = stops["stop_name"].drop_duplicates(keep=False)
         source = self._respelt(source, alias.index, dict(zip(names, names.index, strict=True)))
         trips, *ends = self._known(trips, source, alias.index, "stop", remedy, faults)
@@ -299,13 +299,8 @@ class TripReader:
         report, rows = self.reader.report, trips.index.to_numpy()
         wanted = source.table.where(np.isin(np.arange(len(source)), rows))
         remedy += " To leave such trips out, say so (--drop-unknown)."
-        unknown = [
-            fault
-            for end in END_IDS
-            for fault in unknown_id_faults(
-                wanted, source.columns[end], ids, f"a known {what}", remedy
-            )
-        ]
+        columns = [source.columns[end] for end in END_IDS]
+        unknown = unknown_id_faults(wanted, columns, ids, f"a known {what}", remedy)
         if not self.options.drop_unknown:
             faults += unknown
         elif unknown:

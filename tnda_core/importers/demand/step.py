@@ -1,5 +1,6 @@
 """The second step of an import: trips between stops, each core or latent."""
 
+import re
 from dataclasses import dataclass
 from itertools import count, islice
 
@@ -16,23 +17,20 @@ from tnda_core.importers.demand.records import (
     TRIP_COLUMNS,
     TripReader,
     drop,
-    open_trips,
 )
 from tnda_core.importers.demand.zones import (
     Places,
     Spreader,
     Zones,
-    model_flows,
-    model_label,
+    model_trips,
     read_places,
     read_zones,
     stops_as_sites,
-    with_ends,
     with_people,
 )
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.options import Filter
-from tnda_core.importers.reading import Reader, gathering
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account, StepReport, amount
 from tnda_core.importers.roles import END_IDS, END_POINTS
@@ -51,10 +49,8 @@ class StopsAndTrips:
     """The network's, and then any that were added; with population and jobs, where known."""
     trips: pd.DataFrame
     zones: Zones | None
-    label: str
-    """What is modelled and not observed; blank if nothing is."""
     spans: list[Span]
-    """The dates that each file of trips covers."""
+    """The dates that each file of trips covers. There are none if the demand is modelled."""
     caveats: list[str]
     """What the step lost or assumed."""
 
@@ -63,17 +59,9 @@ def read_demand(recipe: Recipe, network: StopsAndBackbone, report: StepReport) -
     """Read or model the trips, and bring their ends to the stops."""
     _check_sources(recipe, network)
     reader, riders, stops = Reader(recipe, report), report.account("riders"), network.stops
-    zones = (
-        read_zones(recipe.zones, recipe.zones_crs, Points.of(stops), reader)
-        if recipe.zones
-        else None
-    )
-    places = (
-        read_places(recipe.places, recipe.zones_crs, Points.of(stops), reader)
-        if recipe.places
-        else None
-    )
-    trips, label, spans = _draft(recipe, network, zones, places, reader)
+    zones = read_zones(recipe.zones, Points.of(stops), reader) if recipe.zones else None
+    places = read_places(recipe.places, Points.of(stops), reader) if recipe.places else None
+    trips, spans = _draft(network, zones, places, reader)
     trips = trips.assign(**{name: "" for name in PLACING_COLUMNS if name not in trips})
     trips = drop(trips, trips[list(END_POINTS)].isna().any(axis="columns"), NO_POSITION, riders)
     if recipe.area:
@@ -95,12 +83,8 @@ def read_demand(recipe: Recipe, network: StopsAndBackbone, report: StepReport) -
     )
     if not trips["riders"].sum():
         told = "; ".join(line.strip() for line in riders.lines())
-        raise InputError(
-            Fault(
-                f"No riders are left: {told}.",
-                " ".join(["Check the filters and the stops.", *report.warnings]),
-            )
-        )
+        remedy = " ".join(["Check the filters and the stops.", *report.warnings])
+        raise InputError(Fault(f"No riders are left: {told}.", remedy))
     trips = apply_groups(_merged(trips.drop(columns=PLACING_COLUMNS)), recipe, report)
     limits.check_count(len(trips), limits.MAX_TRIPS, "trips", "")
     riders.kept = float(trips["riders"].sum())
@@ -109,9 +93,9 @@ def read_demand(recipe: Recipe, network: StopsAndBackbone, report: StepReport) -
         report.notes.append(f"{kind.title()}: {amount(part.sum())} riders on {pairs}.")
     if not (trips["kind"] == "core").any():
         report.warnings.append("There are no core trips: nobody is taken to ride transit today.")
-    report.caveats += [*filter(None, [label]), *_losses(riders)]
+    report.caveats += _losses(riders)
     stops = with_people(stops, places, zones, reach, report)
-    return StopsAndTrips(stops, trips, zones, label, spans, report.caveats)
+    return StopsAndTrips(stops, trips, zones, spans, report.caveats)
 
 
 def _new_stops(
@@ -164,64 +148,37 @@ def _losses(riders: Account) -> list[str]:
     shares = pd.Series(riders.dropped, dtype=float).sort_values(ascending=False) / riders.read
     if shares.sum() < _MATERIAL:
         return []
+    shares = shares.rename(lambda reason: re.sub(r"^not (.+?)!?=.*", r"filtered out by \1", reason))
     listed = shares[shares >= min(_MATERIAL, shares.max())]
     why = "; ".join(f"{reason} ({share:.0%})" for reason, share in listed.items())
     why = listed.index[0] if len(shares) == 1 else why
     return [f"The import dropped {shares.sum():.0%} of the riders: {why}."]
 
 
-def demand_file_faults(recipe: Recipe, stop_ids: pd.Index) -> list[Fault]:
-    """What each file of demand lacks, found without the step before having succeeded."""
-    reader, faults, ids = Reader(recipe, StepReport(title="")), list[Fault](), stop_ids
-    nowhere = Points(np.empty(0), np.empty(0))
-    for option in ("zones", "places", "trips", "core", "latent"):
-        for path in getattr(recipe, option):
-            with gathering(faults):
-                if option == "zones":
-                    ids = ids.union(read_zones([path], recipe.zones_crs, nowhere, reader).ids)
-                elif option == "places":
-                    read_places([path], recipe.zones_crs, nowhere, reader)
-                else:
-                    open_trips(path, option, ids, reader)
-    return faults
-
-
 def _check_sources(recipe: Recipe, network: StopsAndBackbone) -> None:
     observed = recipe.trips or recipe.core or recipe.latent
-    needs = (
-        (
-            len(network.stops) or recipe.add_stops_metres,
-            "There are no stops.",
-            "Give them (--stops), or have them made from the demand (--add-stops-metres).",
-        ),
-        (
-            observed or recipe.places or recipe.zones,
-            "There is no demand.",
-            "Give trips (--trips, or --core and --latent), or population and jobs (--places).",
-        ),
-        (
-            not recipe.latent_traits or len(recipe.latent) == 1,
-            "Traits go with exactly one file of latent trips.",
-            "Give that file (--latent).",
-        ),
-        (
-            not (observed and recipe.places) or recipe.zones,
-            "With trips, population and jobs serve only to spread flows within zones.",
-            "Give the zones (--zones), or leave out the trips to model them.",
-        ),
-    )
-    refuse([Fault(problem, remedy) for met, problem, remedy in needs if not met])
+    faults = []
+    if not (len(network.stops) or recipe.add_stops_metres):
+        remedy = "Give them (--stops), or have them made from the demand (--add-stops-metres)."
+        faults.append(Fault("There are no stops.", remedy))
+    if not (observed or recipe.places or recipe.zones):
+        remedy = "Give trips (--trips, or --core and --latent), or population and jobs (--places)."
+        faults.append(Fault("There is no demand.", remedy))
+    if recipe.latent_traits and len(recipe.latent) != 1:
+        problem = "Traits go with exactly one file of latent trips."
+        faults.append(Fault(problem, "Give that file (--latent)."))
+    if observed and recipe.places and not recipe.zones:
+        problem = "With trips, population and jobs serve only to spread flows within zones."
+        remedy = "Give the zones (--zones), or leave out the trips to model them."
+        faults.append(Fault(problem, remedy))
+    refuse(faults)
 
 
 def _draft(
-    recipe: Recipe,
-    network: StopsAndBackbone,
-    zones: Zones | None,
-    places: Places | None,
-    reader: Reader,
-) -> tuple[pd.DataFrame, str, list[Span]]:
-    """The draft trips, the label of modelled demand, and the dates of observed demand."""
-    random = np.random.default_rng(recipe.seed)
+    network: StopsAndBackbone, zones: Zones | None, places: Places | None, reader: Reader
+) -> tuple[pd.DataFrame, list[Span]]:
+    """The draft trips, and the dates of those that were observed."""
+    recipe, random = reader.recipe, np.random.default_rng(reader.recipe.seed)
     sites = places.sites if places else stops_as_sites(network.stops)
     spreader = Spreader(zones, sites, recipe.reach_metres, random) if zones else None
     kinds = {"": recipe.trips, "core": recipe.core, "latent": recipe.latent}
@@ -229,18 +186,11 @@ def _draft(
     drafts = [trip_reader.read(path, kind) for kind, paths in kinds.items() for path in paths]
     _check_filters(recipe, reader.report)
     if drafts:
-        return pd.concat(drafts, ignore_index=True), "", trip_reader.spans
+        return pd.concat(drafts, ignore_index=True), trip_reader.spans
     if places:
-        flows, origin, destination = model_flows(places, recipe, random)
-        trips = with_ends(flows, sites, origin, destination)
-    else:
-        assert spreader is not None
-        places = spreader.zones.centres
-        trips = spreader.spread(*model_flows(places, recipe, random))
-    label = model_label(places, recipe)
-    reader.report.warnings.append(label)
-    reader.report.account("riders").read = float(trips["riders"].sum())
-    return trips.assign(as_given=False, source="modelled").reset_index(drop=True), label, []
+        return model_trips(places, None, reader, random), []
+    assert zones is not None
+    return model_trips(zones.centres, spreader, reader, random), []
 
 
 def _check_filters(recipe: Recipe, report: StepReport) -> None:

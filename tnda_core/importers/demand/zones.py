@@ -10,8 +10,8 @@ import shapely
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.calendar import numbered
 from tnda_core.importers.reading import Input, Reader
-from tnda_core.importers.recipe import DemandOptions
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import POINT, SIZES, TRAITS
 from tnda_core.tables.coordinates import Points, great_circle_km
@@ -63,11 +63,11 @@ class Zones:
         return point, placed[nearest[point]]
 
 
-def read_zones(paths: Sequence[Path], crs: str | None, stops: Points, reader: Reader) -> Zones:
+def read_zones(paths: Sequence[Path], stops: Points, reader: Reader) -> Zones:
     """The zones of all the files, among which each id must be given once."""
     sources, parts, ids, shapes = [], [], pd.Index([], dtype="str"), []
     for path in paths:
-        source = reader.read(path, "zones", ("zone_id", *_SITE_ROLES), crs=crs)
+        source = reader.read(path, "zones", ("zone_id", *_SITE_ROLES))
         table, column, own = source.table, source.columns["zone_id"], source.text("zone_id")
         faults = table.faults(own == "", "The zone has no id.", "Fill it in.")
         faults += duplicate_faults(table, [column], "Give each its own id.")
@@ -75,11 +75,8 @@ def read_zones(paths: Sequence[Path], crs: str | None, stops: Points, reader: Re
             own.isin(ids), column, "is in an earlier file of zones too", "Give each its own id."
         )
         sites = _sites(source, stops, faults, reader)
-        parts.append(
-            sites.assign(
-                label=sites["label"].replace("", None).fillna("Zone " + own.set_axis(sites.index))
-            )
-        )
+        unnamed = "Zone " + own.set_axis(sites.index)
+        parts.append(sites.assign(label=sites["label"].mask(sites["label"] == "", unnamed)))
         sources.append(source)
         ids = ids.append(pd.Index(own))
         shapes.append(np.full(len(source), None) if source.shapes is None else source.shapes)
@@ -88,11 +85,11 @@ def read_zones(paths: Sequence[Path], crs: str | None, stops: Points, reader: Re
     return Zones(ids, Places(sources, pd.concat(parts, ignore_index=True)), polygons)
 
 
-def read_places(paths: Sequence[Path], crs: str | None, stops: Points, reader: Reader) -> Places:
+def read_places(paths: Sequence[Path], stops: Points, reader: Reader) -> Places:
     """The places of all the files. One file may hold the population and another the jobs."""
     sources, parts = [], []
     for path in paths:
-        sources.append(source := reader.read(path, "places", _SITE_ROLES, crs=crs))
+        sources.append(source := reader.read(path, "places", _SITE_ROLES))
         if not source.has("jobs"):
             source.require("population")
         parts.append(_sites(source, stops, [], reader))
@@ -131,15 +128,8 @@ _REDRAWS = 20
 
 def stops_as_sites(stops: pd.DataFrame) -> pd.DataFrame:
     """The sites to spread flows over where there are no places: the stops, by their weight."""
-    sites = {
-        "site_lat": "stop_lat",
-        "site_lon": "stop_lon",
-        "population": "weight",
-        "jobs": "weight",
-    }
-    return pd.DataFrame({name: stops[column] for name, column in sites.items()}).assign(
-        group="", label=""
-    )
+    sites = stops[["stop_lat", "stop_lon", "weight", "weight"]].assign(group="", label="")
+    return sites.set_axis(SITE_COLUMNS, axis="columns")
 
 
 class Spreader:
@@ -173,7 +163,7 @@ class Spreader:
             stuck = np.flatnonzero(start == end)
             start[stuck] = self._draw(origin[stuck], homes)
             end[stuck] = self._draw(destination[stuck], workplaces)
-        trips = with_ends(flows.iloc[flow].assign(riders=riders), self._sites, start, end)
+        trips = _with_ends(flows.iloc[flow].assign(riders=riders), self._sites, start, end)
         of_zone = self.zones.centres.sites["group"].to_numpy()[origin]
         return trips.assign(group=trips["group"].mask(trips["group"] == "", of_zone))
 
@@ -193,14 +183,13 @@ def cut(riders: Floats) -> tuple[Ints, Floats]:
     """Each piece's flow and riders. Pieces are whole riders, but for a flow's last."""
     most = min(MOST_PIECES, max(1, _TRIPS_AIMED_AT // max(1, len(riders))))
     pieces = np.clip(np.floor(riders), 1, most).astype(np.int64)
-    flow = np.repeat(np.arange(len(riders)), pieces)
-    rank = np.arange(len(flow)) - (np.cumsum(pieces) - pieces)[flow]
+    flow, rank = numbered(pieces)
     total, count = riders[flow], pieces[flow]
     upper = np.where(rank + 1 == count, total, np.floor(total * (rank + 1) / count))
     return flow, upper - np.floor(total * rank / count)
 
 
-def with_ends(trips: pd.DataFrame, sites: pd.DataFrame, start: Ints, end: Ints) -> pd.DataFrame:
+def _with_ends(trips: pd.DataFrame, sites: pd.DataFrame, start: Ints, end: Ints) -> pd.DataFrame:
     """The trips from site to site. One with no group takes that of the site where it starts."""
     points = Points.of(sites, "site")
     return trips.assign(
@@ -216,14 +205,15 @@ def with_ends(trips: pd.DataFrame, sites: pd.DataFrame, start: Ints, end: Ints) 
     )
 
 
-def model_flows(
-    places: Places, options: DemandOptions, random: np.random.Generator
-) -> tuple[pd.DataFrame, Ints, Ints]:
-    """Equal flows, with the site at which each starts and ends.
+def model_trips(
+    places: Places, spreader: Spreader | None, reader: Reader, random: np.random.Generator
+) -> pd.DataFrame:
+    """Equal trips between the places, which are zones if there is a `spreader`.
 
     A site sends trips in proportion to its population. Each goes to another site with a chance
     in proportion to that site's jobs x exp(-straight km / decay).
     """
+    options, report = reader.recipe, reader.report
     places.sources[0].require(*(size for size in SIZES if not places.has(size)))
     sites = places.sites
     points = Points.of(sites, "site")
@@ -249,16 +239,17 @@ def model_flows(
     flows = pd.DataFrame(
         {"riders": riders, "kind": "", "group": "", **dict.fromkeys(TRAITS, np.nan)}
     )
-    return flows, origin, np.concatenate(destination)
-
-
-def model_label(places: Places, options: DemandOptions) -> str:
-    """The sentence that tells every reader of a result that its demand is modelled."""
-    return (
+    label = (
         f"The demand is modelled, not observed: a gravity model on the population and jobs of "
         f"{places.name}, with {options.trip_rate:g} trips a resident and a distance decay "
         f"of {options.decay_km:g} km."
     )
+    report.warnings.append(label)
+    report.caveats.append(label)
+    ends = origin, np.concatenate(destination)
+    trips = spreader.spread(flows, *ends) if spreader else _with_ends(flows, sites, *ends)
+    report.account("riders").read = float(trips["riders"].sum())
+    return trips.assign(as_given=False, source="modelled").reset_index(drop=True)
 
 
 _GRID = 10

@@ -9,8 +9,9 @@ import pandas as pd
 
 from tnda_core import limits
 from tnda_core.arrays import Bools, Ints
-from tnda_core.errors import Fault, InputError
+from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.gtfs.calendar import Calendar, busy_weekday, trips_table
+from tnda_core.gtfs.fares import Fare, usual_fare
 from tnda_core.gtfs.feed import Feed, clock, open_feed
 from tnda_core.gtfs.merging import merge_feeds
 from tnda_core.gtfs.service import DAY_MINUTES, FeedService, read_service
@@ -50,8 +51,7 @@ def choose_routes(
             problem = f"No backbone feed has a route {quoted(asked)}."
             faults.append(Fault(problem, how_to_choose(report)))
         chosen |= named
-    if faults:
-        raise InputError(faults)
+    refuse(faults)
     if not wanted and len(others := name[every["mode"] == "other"]):
         report.notes.append(
             f"Taxi, air and other such routes are no backbone: {', '.join(others.head(15))}."
@@ -257,6 +257,19 @@ class TodaysFeed:
     """The ids, in the merged feed, of the routes that are the backbone."""
     served: Mapping[str, pd.DataFrame]
     """For each feed's name, the stops at which it calls in the `span`."""
+    fare: Fare | None
+
+    @property
+    def when(self) -> str:
+        """The period and the day, as messages give them."""
+        return when(self.service.date, self.span)
+
+    @property
+    def has_buses(self) -> bool:
+        """Whether any bus is under way in the `span`, so that today has a cost."""
+        return bool(
+            (self.buses["end"].clip(*self.span) > self.buses["start"].clip(*self.span)).any()
+        )
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -299,7 +312,7 @@ def read_timetable(
             "were all read by one clock."
         )
     merged = merge_feeds(feeds, date, max(DAY_MINUTES, span[1] + _MINUTES_KEPT_AFTER))
-    service = read_service(open_feed(merged.data, "today.zip"), date, *span)
+    service = read_service(open_feed(merged.data, " and ".join(f.name for f in feeds)), date, *span)
     if len(feeds) > 1:
         report.warnings += [warning for warning in service.warnings if "repeat" in warning]
     kept_routes = [
@@ -307,7 +320,7 @@ def read_timetable(
         for old in kept.get(feed, []) if old in new
     ]  # fmt: skip
     served = {feed.name: _served(own, span) for feed, own in services.items()}
-    return TodaysFeed(merged.data, span, service, tuple(kept_routes), served)
+    return TodaysFeed(merged.data, span, service, tuple(kept_routes), served, usual_fare(services))
 
 
 def _served(service: FeedService, span: Span) -> pd.DataFrame:

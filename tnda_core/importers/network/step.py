@@ -130,7 +130,7 @@ def _read_stops(paths: Sequence[Path], opened: Mapping[Path, list[Feed]], reader
             account = reader.report.account("stops")
             sets |= {feed: feed_stops(feed, reader, account) for feed in feeds if feed not in sets}
         elif path not in sets:
-            sets[path] = file_stops(path, reader.recipe.stops_crs, reader)
+            sets[path] = file_stops(path, reader)
     return sets
 
 

@@ -57,9 +57,9 @@ NO_STOPS = StopSet(
 )
 
 
-def file_stops(path: Path, crs: str | None, reader: Reader) -> StopSet:
-    """The stops of a table or map layer. `crs` is their system, if the file declares none."""
-    source = reader.read(path, "stops", _ROLES, crs=crs, max_rows=_MOST_ROWS)
+def file_stops(path: Path, reader: Reader) -> StopSet:
+    """The stops of a table or map layer."""
+    source = reader.read(path, "stops", _ROLES, max_rows=_MOST_ROWS)
     return _stop_set(path.name, source, reader, reader.report.account("stops"))
 
 

@@ -13,14 +13,12 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.importers.demand.step import StopsAndTrips
 from tnda_core.importers.network.step import StopsAndBackbone
-from tnda_core.importers.reading import Reader, gathering, read_area
+from tnda_core.importers.reading import Reader, read_area
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roads.travel_tables import (
     Congestion,
     TravelTable,
-    open_congestion,
-    open_travel,
     read_congestion,
     read_travel,
 )
@@ -31,7 +29,6 @@ from tnda_core.roads.travel import travel_between
 from tnda_core.scenario.schema import swapped_stops
 from tnda_core.scenario.settings import Settings, Travel
 from tnda_core.tables.coordinates import Points
-from tnda_core.tables.omx import is_omx
 from tnda_core.tables.table import quoted
 
 _MARGIN_DEGREES = 0.01
@@ -118,29 +115,14 @@ def read_roads(
         report.notes.append("With no streets, road travel is estimated from straight lines.")
     if recipe.travel_links and not recipe.travel:
         raise InputError(Fault("There is no table of road links.", "Give it (--travel)."))
-    table = (
-        read_travel(recipe.travel, recipe, demand, network.alias, reader) if recipe.travel else None
-    )
+    table = read_travel(recipe.travel, demand, network.alias, reader) if recipe.travel else None
     # The scenario applies its own congestion factor, to the travel table too.
     roads = RoadData(stops, estimate.model_copy(update={"congestion": 1.0}), streets, table)
-    if not recipe.congestion_points:
+    if not (path := recipe.congestion_points):
         return roads
-    path = recipe.congestion_points
     return replace(
         roads, congestion=read_congestion(path, stops, network.alias, roads.free_flow, reader)
     )
-
-
-def road_file_faults(recipe: Recipe, known: pd.Index) -> list[Fault]:
-    """What the tables of road times lack. `known` are the ids that a matrix may have."""
-    reader, faults = Reader(recipe, StepReport(title="")), list[Fault]()
-    if recipe.travel and not is_omx(recipe.travel):
-        with gathering(faults):
-            open_travel(recipe.travel, known, reader)
-    if recipe.congestion_points:
-        with gathering(faults):
-            open_congestion(recipe.congestion_points, reader)
-    return faults
 
 
 def _coverage(streets: Streets, stops: pd.DataFrame) -> list[str]:
@@ -219,7 +201,7 @@ def link_table(
             f"{kmh:.0f} km/h."
         )
         if kmh > _FASTEST_CITY_BUS_KMH:
-            report.notes[-1] += " That is fast for a city: see --congestion and bus_time_factor."
+            report.notes[-1] += " That is fast for a city: allow for traffic (--congestion)."
     if straight := np.count_nonzero(links.straight & ~listed):
         report.caveats.append(f"{straight:,} of the bus links are straight lines, not streets.")
         cause = "a stop is far from the streets" if roads.streets else "there are no streets"
@@ -241,5 +223,5 @@ def _cut_off(links: Links, ids: pd.Series) -> list[str]:
     return [
         f"Stops that no links join to the rest: {len(apart):,}, such as {quoted(apart.iloc[0])}. "
         f"No street leads there and back, and a straight line over {LONGEST_GUESS_KM:g} km is not "
-        "guessed. Give more streets, or add rows to links.csv."
+        "guessed. Give more streets (--roads), or add rows to the scenario's links.csv."
     ]

@@ -10,12 +10,10 @@ import pandas as pd
 
 from tnda_core import limits
 from tnda_core.arrays import Bools, Floats, Ints
-from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.errors import Fault, InputError
 from tnda_core.importers.demand.matrices import read_matrix
 from tnda_core.importers.demand.step import StopsAndTrips
 from tnda_core.importers.reading import Input, Reader
-from tnda_core.importers.recipe import RoadOptions
-from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS, END_POINTS, plain, words
 from tnda_core.roads.routing import Edges, Joins, StreetRouter
 from tnda_core.roads.travel import NO_ROUTE_WORDS, marks_no_route, wrongly_negative
@@ -91,10 +89,9 @@ class TravelTable:
         return km, minutes
 
 
-def read_travel(
-    path: Path, options: RoadOptions, demand: StopsAndTrips, alias: pd.Series, reader: Reader
-) -> TravelTable:
+def read_travel(path: Path, demand: StopsAndTrips, alias: pd.Series, reader: Reader) -> TravelTable:
     """The file of `--travel`. `alias` gives the stop that stands for each id of the stop files."""
+    options = reader.recipe
     if options.travel_between == "zones" and demand.zones is None:
         raise InputError(Fault("There are no zones.", "Give them (--zones).", path.name))
     if options.travel_between is None and demand.zones is not None:
@@ -104,19 +101,17 @@ def read_travel(
     known, what = (
         (zones.ids, "zone") if zones else (alias.index.union(demand.stops["stop_id"]), "stop")
     )
-    rows = _from_omx(path, reader) if is_omx(path) else _from_table(path, known, options, reader)
+    rows = _from_omx(path, reader) if is_omx(path) else _from_table(path, known, reader)
     # The id of a junction is no stop's, however like one it looks.
     meant = {} if rows.ids.isin(known).any() else respellings(rows.ids, known)
     if (respelt := pd.Index([meant.get(id_, id_) for id_ in rows.ids], dtype="str")).is_unique:
         rows = rows._replace(ids=respelt)
     ids, report, stops = rows.ids, reader.report, Points.of(demand.stops)
     listed = Table.from_frame(pd.DataFrame({"id": ids}), path.name)
-    unknown = [
-        Fault(fault.problem, fault.remedy, path.name)
-        for fault in unknown_id_faults(listed, "id", known, f"a known {what}", "Check the ids.")[:3]
-    ]
-    if ids.isin(known).sum() < 2:
-        refuse(unknown)
+    unknown = unknown_id_faults(listed, "id", known, f"a known {what}", "Check the ids.")
+    if unknown and ids.isin(known).sum() < 2:
+        # The rows of `listed` are not those of the file.
+        raise InputError(Fault(unknown[0].problem, unknown[0].remedy, path.name))
     if zones:
         row_of_stop = np.full(len(stops), -1)
         stop, zone = zones.holding(stops, np.inf)
@@ -127,7 +122,7 @@ def read_travel(
     places = pd.DataFrame({"lat": stops.lat, "lon": stops.lon}).groupby(row_of_stop).median()
     lat, lon = places.reindex(range(len(ids))).to_numpy().T
     straight_km = great_circle_km(lat[first], lon[first], lat[last], lon[last])
-    km, minutes = _km_and_minutes(rows, straight_km, first != last, options, path.name, report)
+    km, minutes = _km_and_minutes(rows, straight_km, first != last, path.name, reader)
     timed = ~np.isnan(minutes) & (first != last)
     table = TravelTable(row_of_stop, len(ids), rows.pairs[timed], km[timed], minutes[timed])
     if options.travel_links:
@@ -182,14 +177,10 @@ def _join_neighbours(places: Points, first: Ints, last: Ints) -> bool:
 
 
 def _km_and_minutes(
-    rows: _Rows,
-    straight_km: Floats,
-    moving: Bools,
-    options: RoadOptions,
-    file: str,
-    report: StepReport,
+    rows: _Rows, straight_km: Floats, moving: Bools, file: str, reader: Reader
 ) -> tuple[Floats, Floats]:
     """Both are NaN where the file marks no route. `straight_km` is NaN for ids with no place."""
+    options, report = reader.recipe, reader.report
     distance_name = rows.columns.get("distance")
     distance_unit = options.distance_unit or _unit(distance_name or "km", _KM)
     if distance_unit is None:
@@ -265,8 +256,8 @@ def open_travel(path: Path, known: pd.Index, reader: Reader) -> Input:
     return source
 
 
-def _from_table(path: Path, known: pd.Index, options: RoadOptions, reader: Reader) -> _Rows:
-    source = open_travel(path, known, reader)
+def _from_table(path: Path, known: pd.Index, reader: Reader) -> _Rows:
+    source, options = open_travel(path, known, reader), reader.recipe
     faults: list[Fault] = []
     distance, duration = (_measure(source, role, faults) for role in _MEASURES)
     codes, ids = pd.concat([source.text(end) for end in END_IDS]).factorize()

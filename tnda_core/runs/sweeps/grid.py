@@ -1,6 +1,7 @@
 """The grid of a sweep: what can vary, the values to try, and every combination of them."""
 
 import itertools
+import logging
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from tnda_core import api
-from tnda_core.errors import Fault, InputError, validation_faults
+from tnda_core.errors import Fault, InputError, gathering, refuse, validation_faults
 from tnda_core.runs.records import Document
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
@@ -19,7 +20,10 @@ from tnda_core.scenario.settings_file import FIELDS, change_settings, dotted
 from tnda_core.solvers.options import CATALOGUE, Options
 
 MAX_POINTS = 2000
-_RANGE = re.compile(r"\s*:\s*".join([r"(-?\d*\.?\d+)"] * 3))
+_RANGE = re.compile(r"\s*:\s*".join([r"(-?\d*\.?\d+)\s*(%?)"] * 3))
+_LIST = r"\[[^\]]*\]"
+_SIGN = r"[$€£¥₹]\s*(?=\.?\d)|(?<=\d)\s*[$€£¥₹]"
+_GROUPED = r"(?<![\d.])(?<!\d,)[1-9]\d{0,2}(?:,\d{3}){1,2}(?!,?\d)"
 
 
 def value_text(value: Any) -> str:
@@ -29,14 +33,53 @@ def value_text(value: Any) -> str:
 
 
 def split_values(text: str) -> list[str]:
-    """Read `1, 2, 3`, a range `1:3:0.5`, lists `[4], [4, 6]`, or `1,5; 2,5` with decimal commas."""
+    """Read `1, 2, 3`, a range `1:3:0.5`, lists `[4], [4, 6]`, or `1,5; 2,5` with decimal commas.
+
+    Numbers may be written as `$15,000`. `checked_value` reads `2%`, since it knows the unit.
+    """
+    if doubt := doubt_about(text):
+        logging.getLogger(__name__).warning("Warning: %s", doubt)
+    if _has_thousands(text):
+        text = re.sub(f"({_LIST})|{_GROUPED}", lambda m: m[1] or m[0].replace(",", ""), text)
     if ";" in text:
-        text = re.sub(r"\[[^\]]*\]|,", lambda m: "." if m[0] == "," else m[0], text)
+        text = re.sub(f"({_LIST})|,", lambda m: m[1] or ".", text)
+    if re.search(rf"\d,0\d\d\b|(?:{_SIGN})\d+,\d", re.sub(_LIST, "", text)):
+        raise _ambiguous(text)
     values = []
-    for item in filter(None, map(str.strip, re.findall(r"\[[^\]]*\]|[^,;\[]+", text))):
-        span = _RANGE.fullmatch(item)
-        values += _steps(*map(Decimal, span.groups())) if span else [item]
+    for item in re.findall(rf"{_LIST}|[^,;\[]+", re.sub(_SIGN, "", text)):
+        if (span := _RANGE.fullmatch(item.strip())) and span[2] == span[4] == span[6]:
+            values += [step + span[2] for step in _steps(*map(Decimal, span.groups()[::2]))]
+        elif item.strip():
+            values.append(item.strip())
     return values
+
+
+def _has_thousands(text: str) -> bool:
+    """Whether commas before three digits are within numbers. It refuses what could be either."""
+    text = re.sub(_LIST, "", text)
+    grouped = " ".join(re.findall(_GROUPED, text))
+    if not grouped or (";" in text and "," in re.sub(_GROUPED, "", text)):
+        return False
+    # No value starts with a zero, and nobody writes three zeros for decimals.
+    if re.search(_SIGN, text) or re.search(r",000|,\d+," if ";" in text else ",0", grouped):
+        return True
+    is_spaced = bool(re.search(r",\s+\S", text))
+    if ";" in text or (is_spaced and re.search(r"(?<!\S)\d{3},", grouped)):
+        raise _ambiguous(text)
+    return is_spaced
+
+
+def _ambiguous(text: str) -> InputError:
+    remedy = "Write the values as 1500, 2500 or 1.5, 2.5: with no comma inside a number."
+    return InputError(Fault(f"The commas in {text!r} can be read in two ways.", remedy))
+
+
+def doubt_about(text: str) -> str:
+    """A warning for a text such as 12,500, which is read as a list but may be one number."""
+    if not re.fullmatch(_GROUPED, text := text.strip()) or ",0" in text:
+        return ""
+    listed, joined = text.replace(",", " and "), text.replace(",", "")
+    return f"{text} was read as the values {listed}. If it is one number, write {joined}."
 
 
 def _steps(first: Decimal, last: Decimal, step: Decimal) -> list[str]:
@@ -57,6 +100,12 @@ TITLES = (
     | {PATIENCE: "Patience factor"}
     | PARAMETERS
 )
+_RATIOS = {PATIENCE} | {
+    key
+    for key, field in FIELDS.items()
+    if isinstance(extra := field.json_schema_extra, dict)
+    and str(extra["unit"]).startswith(("between 0 and 1", "share", "times"))
+}
 
 
 class _Patience(Document):
@@ -71,6 +120,10 @@ def checked_value(settings: Settings, key: str, value: Any) -> Any:
     """The value as JSON holds it. It may be given as text."""
     if key in _WORDS_ONLY:
         raise InputError(f"{key} changes no design. Vary a setting such as costs.fare.")
+    if isinstance(value, str) and (percent := re.fullmatch(r"(\d*\.?\d+)\s*%", value)):
+        if key not in _RATIOS:
+            raise InputError(f"{title_of(key)} is not a share, so give a number and not {value}.")
+        value = str(Decimal(percent[1]) / 100)
     if key in PARAMETERS:
         return getattr(api.checked_options(**{key: value}), key)
     if key != PATIENCE:
@@ -116,8 +169,10 @@ def _missed_trips(scenario: Scenario, keys: Collection[str]) -> list[str]:
         if column in ("alpha", "transfer_tolerance", "scooter_km_limit") and (
             own := latent[column].notna().sum()
         ):
-            remedy = " To scale them all, vary the patience factor (patience)." * (
-                column == "alpha"
+            remedy = (
+                " To scale them all, vary the patience factor (patience)."
+                if column == "alpha"
+                else ""
             )
             warnings.append(
                 f"{own:,} of the {len(latent):,} latent trips have their own {column}, which "
@@ -163,12 +218,9 @@ def make_grid(
     ]
     if "system" not in vary:
         for method in methods:
-            try:
+            with gathering(faults):
                 api.default_options(scenario, method)
-            except InputError as error:
-                faults += error.faults
-    if faults:
-        raise InputError(dict.fromkeys(faults))
+    refuse(faults)
     points = (
         _point(dict(zip(axes, values, strict=True)), method)
         for values in itertools.product(*axes.values())
@@ -180,13 +232,13 @@ def make_grid(
 
 def _checked(settings: Settings, key: str, values: Sequence[Any], faults: list[Fault]) -> list[Any]:
     if not values:
-        faults.append(Fault(f"{key} has no values to try.", "Give some, such as 1, 2, 3."))
+        faults.append(
+            Fault(f"{title_of(key)} ({key}) has no values to try.", "Give some, such as 1, 2, 3.")
+        )
     checked = []
     for value in values:
-        try:
+        with gathering(faults):
             checked.append(checked_value(settings, key, value))
-        except InputError as error:
-            faults += error.faults
     return checked
 
 

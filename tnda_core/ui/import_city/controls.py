@@ -1,19 +1,21 @@
 """A control for each option of the recipe, and for the guessed sheet and columns of each file."""
 
 import datetime
+import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any, get_args
 
 import streamlit as st
 
 from tnda_core.importers.hubs import SUGGESTED_BY_DEFAULT
-from tnda_core.importers.options import Day, alternatives, form_of
+from tnda_core.importers.options import Day, alternatives, form_of, takes_several
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import FileReport, SheetReport
 from tnda_core.importers.roles import ADDED_UP, ROLES
 from tnda_core.ui import state
-from tnda_core.ui.import_city.draft import ImportDraft, StepResult
+from tnda_core.ui.import_city.draft import ImportDraft, Prices, StepResult
 from tnda_core.ui.messages import guarded, plain
 
 _BLANK_MEANS = {
@@ -29,6 +31,9 @@ _BLANK_MEANS = {
     "core_share": "From 0 to 1, unless a column says",
     "suggest_hubs": f"{SUGGESTED_BY_DEFAULT}, unless you give a file",
     "today_riders": "Else 4% of drivers are assumed to ride",
+    "fare": "Else the feed's, or else an assumed one",
+    "bus_per_hour": "Else an assumed cost",
+    "currency": "$",
     "trips_window": "06:00-10:00",
     "trips_timezone": "Only for times in UTC",
 }
@@ -36,52 +41,66 @@ _TYPED_LISTS = ("where", "group")
 _CENTURY = datetime.date(1990, 1, 1), datetime.date(2099, 12, 31)
 
 
+def bound(key: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
+    """The keywords for a widget that shows `value`, and hands each change to `store`."""
+    st.session_state[key] = value
+    return {"key": key, "on_change": lambda: store(st.session_state[key])}
+
+
 def control(draft: ImportDraft, name: str, choices: Mapping[str, Mapping[str, str]]) -> None:
     """`choices` are the values, with labels, that the files offer for some of the options."""
-    field = Recipe.model_fields[name]
-    if form_of(field) == "FILE" or isinstance(draft.values.get(name), Path):
-        _files(draft, name, str(field.title))
+    field = (Recipe.model_fields | Prices.model_fields)[name]
+    label, value = str(field.title), draft.values.get(name, field.default)
+    if form_of(field) == "FILE" or isinstance(value, Path):
+        _files(draft, name, label)
         return
     kinds, key = (field.annotation, *get_args(field.annotation)), f"import-{name}"
-    value = draft.values.get(name, field.default)
-    common: dict[str, Any] = {"key": key, "help": plain(field.description)}
-    common["on_change"] = lambda: draft.values.update({name: st.session_state[key]})
-    blank, label = _BLANK_MEANS.get(name, ""), str(field.title)
-    if get_origin(field.annotation) is tuple:
+    store, why = partial(draft.values.__setitem__, name), plain(field.description)
+    if takes_several(field):
         offered, typed = choices.get(name, {}), name in _TYPED_LISTS
         if offered or value or typed:
-            st.session_state[key] = list(value)
             st.multiselect(
                 label,
                 list(dict.fromkeys([*offered, *value])),
                 format_func=lambda item: offered.get(item, item),
-                placeholder=blank or None,
+                placeholder=_BLANK_MEANS.get(name),
                 accept_new_options=typed,
                 select_all=False,
-                **common,
+                help=why,
+                **bound(key, list(value), store),
             )
-        return
-    st.session_state[key] = value
-    if words := alternatives(field):
-        st.selectbox(label, words, None if field.default is None else 0, **common)
+    elif words := alternatives(field):
+        first = None if field.default is None else 0
+        st.selectbox(label, words, first, help=why, **bound(key, value, store))
     elif bool in kinds:
-        st.toggle(label, **common)
+        st.toggle(label, help=why, **bound(key, value, store))
     elif Day in kinds:
-        st.date_input(label, None, *_CENTURY, format="YYYY-MM-DD", **common)
-    elif float in kinds:
-        st.number_input(label, value=None, step=0.1, format="%g", placeholder=blank, **common)
-    elif int in kinds:
-        st.number_input(label, value=None, step=1, placeholder=blank, **common)
+        common = bound(key, value, store)
+        st.date_input(label, None, *_CENTURY, format="YYYY-MM-DD", help=why, **common)
     else:
-        st.text_input(label, placeholder=blank, **common)
+        # A number box can be cleared only if it starts blank, and may then lose its value. So this
+        # is a text box that starts with the value, under a key that changes with it.
+        text = "" if value is None else value if isinstance(value, str) else f"{value:.12g}"
+        key, read = f"{key}-{text}", _number if {int, float} & set(kinds) else str
+
+        def take() -> None:
+            store(read(st.session_state[key]))
+
+        blank = _BLANK_MEANS.get(name)
+        st.text_input(label, text, key=key, help=why, on_change=take, placeholder=blank)
     if form_of(field) == "AREA":
         _files(draft, name, "Or a file of polygons")
+
+
+def _number(typed: str) -> str:
+    """Without a currency's sign or thousands separators. The box then shows how it was read."""
+    return re.sub(r"[$€£¥₹]|(?<!\b0),(?=\d{3}\b)", "", typed).strip()
 
 
 def _files(draft: ImportDraft, name: str, label: str) -> None:
     """An upload moves into the draft at once, since an uploader forgets when it leaves the page."""
     field = Recipe.model_fields[name]
-    several, value = get_origin(field.annotation) is tuple, draft.values.get(name)
+    several, value = takes_several(field), draft.values.get(name)
     held: list[Path] = value or [] if several else [value] if isinstance(value, Path) else []
     key = f"import-{name}-upload-{draft.uploads}"
 
@@ -100,12 +119,9 @@ def _files(draft: ImportDraft, name: str, label: str) -> None:
         for replaced in set(held) - set(draft.files()):
             replaced.unlink(missing_ok=True)
 
-    def remove(path: Path) -> Callable[[], None]:
-        def forget() -> None:
-            hold([other for other in held if other != path])
-            draft.discard_upload(path)
-
-        return forget
+    def remove(path: Path) -> None:
+        hold([other for other in held if other != path])
+        draft.discard_upload(path)
 
     with st.container(gap="xsmall", key=f"import-files-{name}"):
         st.file_uploader(label, accept_multiple_files=several, key=key, on_change=take)
@@ -114,12 +130,8 @@ def _files(draft: ImportDraft, name: str, label: str) -> None:
         for path in held:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.markdown(f":material/draft: {plain(path.name)}", width="stretch")
-                st.button(
-                    "Remove",
-                    key=f"remove-{path.parent.name}",
-                    on_click=remove(path),
-                    type="tertiary",
-                )
+                own = f"remove-{path.parent.name}"
+                st.button("Remove", key=own, on_click=remove, args=(path,), type="tertiary")
 
 
 _ACROSS = 2
@@ -127,22 +139,17 @@ _EXAMPLE_LENGTH = 24
 
 
 def column_pickers(draft: ImportDraft, outcome: StepResult) -> None:
+    """Boxes in which to correct the sheets and columns that the step guessed."""
     for at, sheet in enumerate(outcome.report.sheets):
         _sheet_picker(draft, sheet, f"import-sheet-{draft.step}-{at}")
     files = outcome.report.files
     for at, file in enumerate(files):
         with st.expander(f"Columns of {plain(file.name)}", expanded=True):
             key = f"import-columns-{draft.step}-{at}-{file.name}"
-            corrected = {
-                role
-                for step, name, role in draft.columns
-                if (step, name) == (draft.step, file.name)
-            }
+            corrected = {r for r in file.roles if (draft.step, file.name, r) in draft.columns}
             roles = [role for role in file.roles if role in file.columns or role in corrected]
             grid = st.container()
-            at_fault = (
-                outcome.error is not None and "--column" in str(outcome.error) and file is files[-1]
-            )
+            at_fault = "--column" in str(outcome.error) and file is files[-1]
             if at_fault or (len(roles) < len(file.roles) and st.toggle("Show every role", key=key)):
                 roles = file.roles
             for start in range(0, len(roles), _ACROSS):
@@ -153,13 +160,9 @@ def column_pickers(draft: ImportDraft, outcome: StepResult) -> None:
 
 def _sheet_picker(draft: ImportDraft, sheet: SheetReport, key: str) -> None:
     place = (draft.step, sheet.file, sheet.option)
-    st.session_state[key] = sheet.read
-    st.selectbox(
-        f"{Recipe.model_fields[sheet.option].title}: sheet or layer of {plain(sheet.file)}",
-        sheet.names,
-        key=key,
-        on_change=lambda: draft.sheets.update({place: [st.session_state[key]]}),
-    )
+    label = f"{Recipe.model_fields[sheet.option].title}: sheet or layer of {plain(sheet.file)}"
+    common = bound(key, sheet.read, lambda name: draft.sheets.update({place: [name]}))
+    st.selectbox(label, sheet.names, **common)
 
 
 def _picker(draft: ImportDraft, file: FileReport, role: str, key: str) -> None:
@@ -170,7 +173,7 @@ def _picker(draft: ImportDraft, file: FileReport, role: str, key: str) -> None:
     place = (draft.step, file.name, role)
     if role in ADDED_UP:
         chosen = file.sums.get(role, [file.columns.get(role, "")])
-        st.session_state[key] = [header for header in chosen if header in file.headers]
+        chosen = [header for header in chosen if header in file.headers]
         st.multiselect(
             ROLES[role].label,
             list(file.headers),
@@ -178,15 +181,9 @@ def _picker(draft: ImportDraft, file: FileReport, role: str, key: str) -> None:
             placeholder="Not used",
             help="Several columns are added up.",
             select_all=False,
-            key=key,
-            on_change=lambda: draft.columns.update({place: st.session_state[key]}),
+            **bound(key, chosen, lambda names: draft.columns.update({place: names})),
         )
         return
-    st.session_state[key] = file.columns.get(role, "")
-    st.selectbox(
-        ROLES[role].label,
-        ["", *file.headers],
-        format_func=label,
-        key=key,
-        on_change=lambda: draft.columns.update({place: [st.session_state[key]]}),
-    )
+    found = file.columns.get(role, "")
+    common = bound(key, found, lambda name: draft.columns.update({place: [name]}))
+    st.selectbox(ROLES[role].label, ["", *file.headers], format_func=label, **common)

@@ -1,51 +1,57 @@
 """An import in progress: its steps, what the user has given, and what each step made of it."""
 
 import shlex
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from pydantic import BaseModel
 
 from tnda_core.errors import TndaError
 from tnda_core.importers.city import assemble, scenario_settings
 from tnda_core.importers.hubs import SUGGESTED_BY_DEFAULT, choose_hubs
 from tnda_core.importers.network.step import read_network
-from tnda_core.importers.options import flag
+from tnda_core.importers.options import flag, option
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roads.step import read_roads
 from tnda_core.importers.today import read_demand_around
+from tnda_core.scenario.settings_file import parse_assignments
 
 
-class OptionFold(NamedTuple):
-    folded_as: str
-    """The title of its expander; blank for options that always show."""
-    options: tuple[str, ...]
+class Prices(BaseModel):
+    """The settings under `costs` that the page asks for, since calibration depends on them."""
+
+    fare: float | None = option(None, "Fare", "", "What an adult pays for one trip.")
+    bus_per_hour: float | None = option(None, "Cost of a bus hour", "", "With the driver's pay.")
+    currency: str | None = option(None, "Currency", "", "The sign or code of all sums of money.")
 
 
 class ImportStep(NamedTuple):
+    """What the page says and asks at one step."""
+
     title: str
     advice: str
-    ways: dict[str, tuple[OptionFold, ...]]
-    """The ways to do the step. Only the options of the chosen one are used."""
+    ways: dict[str, dict[str, str]]
+    """The ways to do the step. Only the options of the chosen one are used.
+
+    Each way lists its options under the title of their expander, or "" if they always show.
+    """
     after: tuple[str, ...] = ()
 
 
-def _section(folded_as: str, options: str) -> OptionFold:
-    return OptionFold(folded_as, tuple(options.split()))
-
-
-_ZONES = _section("Spreading flows within zones", "places seed")
-_FILTERS = _section("Filters", "where trips_window trips_timezone area area_ends drop_unknown")
-_FAR = _section("Demand far from the stops", "add_stops_metres reach_metres")
-_SYSTEMS = _section("Projected coordinates", "trips_crs zones_crs")
-_GROUPS = _section("Income groups", "group")
-_ROAD_EXTRAS = (
-    _section(
-        "Your own travel times", "travel travel_between travel_links distance_unit duration_unit"
-    ),
-    _section("Congestion", "congestion congestion_points"),
-)
+PRICES_AND_COUNT = "Fare, cost and riders today"
+_ZONES = {"Spreading flows within zones": "places seed"}
+_REACH = {"Demand far from the stops": "add_stops_metres reach_metres"}
+_OBSERVED = {
+    "Filters": "where trips_window trips_timezone area area_ends drop_unknown",
+    **_REACH,
+    "Projected coordinates": "trips_crs zones_crs",
+}
+_ROAD_EXTRAS = {
+    "Your own travel times": "travel travel_between travel_links distance_unit duration_unit",
+    "Congestion": "congestion congestion_points",
+}
 
 STEPS = {
     "network": ImportStep(
@@ -53,15 +59,15 @@ STEPS = {
         "To redesign a network, give the GTFS feed of what runs today. To design from nothing, "
         "give stops, as a feed, a table or a map layer, and any rail that will stay as it is.",
         {
-            "Redesign today’s buses": (
-                _section("", "today date window"),
-                _section("Other stops, and rail that stays", "stops backbone route cluster_metres"),
-                _section("Projected coordinates", "stops_crs"),
-            ),
-            "Design hubs and shuttles": (
-                _section("", "stops backbone route date window cluster_metres preset"),
-                _section("Projected coordinates", "stops_crs"),
-            ),
+            "Redesign today’s buses": {
+                "": "today date window",
+                "Other stops, and rail that stays": "stops backbone route cluster_metres",
+                "Projected coordinates": "stops_crs",
+            },
+            "Design hubs and shuttles": {
+                "": "stops backbone route date window cluster_metres preset",
+                "Projected coordinates": "stops_crs",
+            },
         },
     ),
     "demand": ImportStep(
@@ -69,21 +75,26 @@ STEPS = {
         "Give commutes or other journeys, and the zones that they run between, if any. Some people "
         "have no car and always ride (core). The rest drive, and may switch (latent).",
         {
-            "Trips or flows": (
-                _section("", "trips zones core_share"),
-                _section("A column says who rides today", "core_value latent_value"),
-                *(_ZONES, _GROUPS, _FILTERS, _FAR, _SYSTEMS),
-            ),
-            "Riders and drivers apart": (
-                _section("", "core latent zones"),
-                _section("Patience and income groups", "latent_traits group"),
-                *(_ZONES, _FILTERS, _FAR, _SYSTEMS),
-            ),
-            "No trips: model them": (
-                _section("", "places core_share trip_rate decay_km"),
-                _section("Sampling and area", "draws seed area area_ends"),
-                *(_GROUPS, _FAR, _section("Projected coordinates", "zones_crs")),
-            ),
+            "Trips or flows": {
+                "": "trips zones core_share",
+                "A column says who rides today": "core_value latent_value",
+                **_ZONES,
+                "Income groups": "group",
+                **_OBSERVED,
+            },
+            "Riders and drivers apart": {
+                "": "core latent zones",
+                "Patience and income groups": "latent_traits group",
+                **_ZONES,
+                **_OBSERVED,
+            },
+            "No trips: model them": {
+                "": "places core_share trip_rate decay_km",
+                "Sampling and area": "draws seed area area_ends",
+                "Income groups": "group",
+                **_REACH,
+                "Projected coordinates": "zones_crs",
+            },
         },
         after=("network",),
     ),
@@ -92,9 +103,9 @@ STEPS = {
         "Streets give true distances and times. Without them, both are estimated from straight "
         "lines, which is enough for a first look.",
         {
-            "From a file": (_section("", "roads"), *_ROAD_EXTRAS),
-            "Download by place": (_section("", "roads_place"), *_ROAD_EXTRAS),
-            "Download by area": (_section("", "roads_area"), *_ROAD_EXTRAS),
+            "From a file": {"": "roads", **_ROAD_EXTRAS},
+            "Download by place": {"": "roads_place", **_ROAD_EXTRAS},
+            "Download by area": {"": "roads_area", **_ROAD_EXTRAS},
         },
         after=("network", "demand"),
     ),
@@ -102,17 +113,19 @@ STEPS = {
         "Hubs",
         "Hubs are where shuttles meet buses. Click a stop on the map to make it a hub, and a hub "
         "to make it a stop again. Every station is a hub.",
-        {"": (_section("", "suggest_hubs hub_spacing_km hub"), _section("From a file", "hubs"))},
+        {"": {"": "suggest_hubs hub_spacing_km hub", "From a file": "hubs"}},
         after=("network", "demand"),
     ),
     "scenario": ImportStep(
         "Finish",
-        "Name the scenario, then open it to set the costs and design a network.",
+        "Name the scenario. Give the fare, the cost of a bus hour and any count of today’s riders "
+        "together, since the model is fitted to today by all three.",
         {
-            "": (
-                _section("", "name credits today_riders"),
-                _section("Limit which hubs buses may join", "nearest_stations nearest_hubs"),
-            )
+            "": {
+                "": "name credits",
+                PRICES_AND_COUNT: "fare bus_per_hour today_riders currency",
+                "Limit which hubs buses may join": "nearest_stations nearest_hubs",
+            }
         },
         after=("network", "demand", "roads", "hubs"),
     ),
@@ -120,20 +133,11 @@ STEPS = {
 GOALS = dict(zip(("routes", "hubs"), STEPS["network"].ways, strict=True))
 """The ways to do the first step, by the `goal` that a link names."""
 
-# Each is given the recipe, the results of the steps it comes after, and its report.
-_WORK: dict[str, Callable[..., Any]] = {
-    "network": read_network,
-    "demand": read_demand_around,
-    "roads": lambda recipe, *rest: read_roads(recipe, scenario_settings(recipe, {}).travel, *rest),
-    "hubs": lambda recipe, network, demand, report: choose_hubs(
-        recipe, network, demand, report, scenario_settings(recipe, {}).feeders.zone_km
-    ),
-    "scenario": lambda recipe, *rest: assemble(recipe, {}, *rest),
-}
-
 
 @dataclass
 class StepResult:
+    """What a step made of its options, or why it failed."""
+
     options: dict[str, Any]
     report: StepReport
     result: Any = None
@@ -164,9 +168,10 @@ class ImportDraft:
 
     def files(self) -> list[Path]:
         """Every upload that it holds."""
-        return [p for value in self.values.values() for p in _items(value) if isinstance(p, Path)]
+        return _paths(self.values)
 
     def discard_upload(self, path: Path) -> None:
+        """Delete the file, and forget the columns and sheets that were chosen in it."""
         for choices in (self.columns, self.sheets):
             for key in [key for key in choices if key[1] == path.name]:
                 del choices[key]
@@ -174,7 +179,7 @@ class ImportDraft:
 
     def given(self, step: str) -> dict[str, Any]:
         """The step's own options that have a value."""
-        names = (name for part in STEPS[step].ways[self.way(step)] for name in part.options)
+        names = " ".join(STEPS[step].ways[self.way(step)].values()).split()
         given = {
             name: self.values[name] for name in names if self.values.get(name) not in (None, "", [])
         }
@@ -187,23 +192,25 @@ class ImportDraft:
         return given
 
     def options(self, step: str) -> dict[str, Any]:
-        """All that the step's result depends on, as the keywords of `import_scenario`."""
+        """All that the step's result depends on, by the flags of `tnda import`."""
         steps = (*STEPS[step].after, step)
         options = {name: value for each in steps for name, value in self.given(each).items()}
-        files = {
-            path.name
-            for value in options.values()
-            for path in _items(value)
-            if isinstance(path, Path)
-        }
+        files = {path.name for path in _paths(options)}
+        options["set"] = [
+            f"costs.{n}={options.pop(n)}" for n in Prices.model_fields if n in options
+        ]
+        network = self.outcome("network").result if step == "scenario" else None
+        if network and network.timetable and network.timetable.has_buses:
+            # Prices are easily changed on the dashboard, and a fixed sum would not follow them.
+            options["set"].append("limits.budget_share=1")
         return options | {
-            option: [
+            kind: [
                 f"{file}:{purpose}={name}"
                 for (each, file, purpose), names in choices.items()
                 if each in steps and file in files
                 for name in names or [""]
             ]
-            for option, choices in (("column", self.columns), ("sheet", self.sheets))
+            for kind, choices in (("column", self.columns), ("sheet", self.sheets))
         }
 
     def outcome(self, step: str) -> StepResult:
@@ -217,14 +224,16 @@ class ImportDraft:
             outcome.error = TndaError(f"The step “{failed.report.title}” is not complete yet.")
             return outcome
         try:
-            results = (each.result for each in earlier)
-            outcome.result = _WORK[step](Recipe.checked(**options), *results, outcome.report)
+            outcome.result = _work(
+                step, options, *(each.result for each in earlier), outcome.report
+            )
         except Exception as error:  # The form must still show, so that the cause can be removed.
             outcome.error = error
         self.outcomes[step] = outcome
         return outcome
 
     def forget_failures(self) -> None:
+        """Have the steps that failed worked out again, as a download may now succeed."""
         self.outcomes = {step: known for step, known in self.outcomes.items() if not known.error}
 
     def command(self) -> str:
@@ -236,6 +245,23 @@ class ImportDraft:
                 if item is not False:
                     lines.append(flag(name) if item is True else f"{flag(name)}={text}")
         return " ".join([*lines, "--output=scenario.zip"])
+
+
+def _work(step: str, options: dict[str, Any], *given: Any) -> Any:
+    """`given` are the results of the steps that this one comes after, and its report."""
+    recipe = Recipe.checked(**{name: options[name] for name in options if name != "set"})
+    settings = scenario_settings(recipe, {})
+    if step == "roads":
+        return read_roads(recipe, settings.travel, *given)
+    if step == "hubs":
+        return choose_hubs(recipe, settings.feeders.zone_km, *given)
+    if step == "scenario":
+        return assemble(recipe, parse_assignments(options["set"]), *given)
+    return read_network(recipe, *given) if step == "network" else read_demand_around(recipe, *given)
+
+
+def _paths(values: dict[str, Any]) -> list[Path]:
+    return [item for value in values.values() for item in _items(value) if isinstance(item, Path)]
 
 
 def _items(value: Any) -> list[Any]:

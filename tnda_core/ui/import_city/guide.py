@@ -1,6 +1,5 @@
 """The steps of the import, one at a time, each with its report and the map so far."""
 
-import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,8 +7,6 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from tnda_core.errors import InputError
-from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account, StepReport, amount
 from tnda_core.importers.roles import END_IDS
 from tnda_core.maps.shapes import bounds_of
@@ -20,37 +17,21 @@ from tnda_core.scenario.storage import scenario_zip
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table
 from tnda_core.ui.downloads import download
-from tnda_core.ui.import_city.controls import column_pickers, control
-from tnda_core.ui.import_city.draft import GOALS, STEPS, ImportDraft, StepResult
+from tnda_core.ui.import_city.controls import bound, column_pickers, control
+from tnda_core.ui.import_city.draft import GOALS, PRICES_AND_COUNT, STEPS, ImportDraft, StepResult
 from tnda_core.ui.map_view import Pick, map_options, show_maps
-from tnda_core.ui.messages import bullets, guarded, show_warnings
+from tnda_core.ui.messages import bullets, in_page_words, show_error, show_warnings
 from tnda_core.ui.navigation import go_to
+from tnda_core.ui.widgets import button
 
 
-def show_error(error: Exception) -> None:
-    with guarded():
-        if isinstance(error, InputError):
-            raise InputError(replace(f, remedy=with_labels(f.remedy)) for f in error.faults)
-        raise error
-
-
-def show_report(report: StepReport) -> None:
-    show_warnings(map(with_labels, report.warnings))
+def _show_report(report: StepReport) -> None:
+    show_warnings(report.warnings)
     for account in report.accounts:
         if account.read:
             _show_account(account)
     if report.notes:
-        st.markdown(bullets([with_labels(note) for note in report.notes]))
-
-
-def with_labels(text: str) -> str:
-    """Remedies name the command's flags. On the page, they name its controls."""
-
-    def label(found: re.Match[str]) -> str:
-        field = Recipe.model_fields.get(found[1].replace("-", "_"))
-        return f"“{field.title}”" if field else found[0]
-
-    return re.sub(r"(?<=[( ])--([a-z-]+)(?: \w+=NAME)?", label, text)
+        st.markdown(bullets([in_page_words(note) for note in report.notes]))
 
 
 def _show_account(account: Account) -> None:
@@ -67,16 +48,11 @@ def _show_account(account: Account) -> None:
 _HEIGHT = 500
 
 
-def known_stops(draft: ImportDraft) -> pd.DataFrame | None:
-    """Those of the latest step that has worked."""
-    results = (draft.outcome(step).result for step in _steps_so_far(draft)[1::-1])
-    return next((result.stops for result in results if result and len(result.stops)), None)
-
-
-def show_preview(draft: ImportDraft) -> None:
-    if (stops := known_stops(draft)) is None:
+def _show_preview(draft: ImportDraft) -> None:
+    made = {step: draft.outcome(step).result for step in _ORDER[: _ORDER.index(draft.step) + 1]}
+    latest = made.get("demand") or made["network"]
+    if not latest or not len(stops := latest.stops):
         return
-    made = {step: draft.outcome(step).result for step in _steps_so_far(draft)}
     network, demand, roads = made["network"], made.get("demand"), made.get("roads")
     picking = draft.step == "hubs"
     ids = set(stops["stop_id"])
@@ -99,10 +75,6 @@ def show_preview(draft: ImportDraft) -> None:
     on_pick = partial(_toggle_hub, draft) if picking else None
     # Pan and zoom last until there is something else to look at.
     show_maps([preview], f"import-map-{abs(hash(preview.focus))}", height=_HEIGHT, on_pick=on_pick)
-
-
-def _steps_so_far(draft: ImportDraft) -> list[str]:
-    return list(STEPS)[: list(STEPS).index(draft.step) + 1]
 
 
 def _toggle_hub(draft: ImportDraft, pick: Pick) -> None:
@@ -164,18 +136,14 @@ def _start_over(draft: ImportDraft) -> None:
 
 
 def _step_bar(draft: ImportDraft, outcome: StepResult) -> None:
-    def go(step: str) -> None:
-        draft.step = step
-
-    st.session_state["import-step"] = draft.step
+    go = partial(setattr, draft, "step")
     st.segmented_control(
         "Step",
         _ORDER,
         format_func=lambda step: f"{_ORDER.index(step) + 1}\\. {STEPS[step].title}",
         required=True,
-        key="import-step",
-        on_change=lambda: go(st.session_state["import-step"]),
         label_visibility="collapsed",
+        **bound("import-step", draft.step, go),
     )
     st.space("stretch")
     with st.popover("Start over", type="tertiary"):
@@ -185,7 +153,8 @@ def _step_bar(draft: ImportDraft, outcome: StepResult) -> None:
         # Once there is demand, all that is left has a default.
         can_skip = draft.step in ("demand", "roads") and not failed
         kind: Any = "secondary" if can_skip else "primary"
-        st.button(label, type=kind, disabled=failed, on_click=go, args=(following[0],))
+        why_not = "This step needs its files, or has something to put right." if failed else ""
+        button(label, why_not, type=kind, on_click=go, args=(following[0],))
         if can_skip:
             why = "Takes the suggested hubs and, with no streets, straight lines for the roads."
             st.button("Skip to Finish", type="primary", help=why, on_click=go, args=("scenario",))
@@ -193,7 +162,7 @@ def _step_bar(draft: ImportDraft, outcome: StepResult) -> None:
         download("Scenario zip", partial(scenario_zip, scenario), scenario.settings.name, ".zip")
         if st.button("Open this scenario", type="primary"):
             state.set_scenario(scenario)
-            state.announce("The scenario is open. Check its costs before you design a network.")
+            state.announce("The scenario is open. Check its settings before you design a network.")
             go_to("scenario", part="Settings")
 
 
@@ -201,27 +170,26 @@ def _form(draft: ImportDraft, outcome: StepResult) -> None:
     step, choices = STEPS[draft.step], dict(outcome.report.choices)
     st.markdown(step.advice)
     if len(step.ways) > 1:
-        key, name = f"import-way-{draft.step}", draft.step
-        st.session_state[key] = draft.way(name)
+        name = draft.step
         st.segmented_control(
             step.title,
             list(step.ways),
             required=True,
-            key=key,
-            on_change=lambda: draft.ways.update({name: st.session_state[key]}),
             label_visibility="collapsed",
             wrap=True,
+            **bound(f"import-way-{name}", draft.way(name), partial(draft.ways.__setitem__, name)),
         )
-    if draft.step == "hubs" and (stops := known_stops(draft)) is not None:
-        names = zip(stops["stop_id"], names_by_id(stops), strict=True)
+    if draft.step == "hubs" and (network := draft.outcome("network").result):
+        # The id of a stop that the import added means nothing to the user.
+        own, stops = network.alias.index, (draft.outcome("demand").result or network).stops
         choices["hub"] = {
-            stop: name if name == stop else f"{name} ({stop})" for stop, name in names
+            str(stop): f"{name} ({stop})" if stop in own and name != stop else name
+            for stop, name in names_by_id(stops).items()
         }
     given = draft.options(draft.step)
-    for section in step.ways[draft.way(draft.step)]:
-        title = section.folded_as
-        with st.expander(title) if title else st.container():
-            for option in section.options:
+    for title, options in step.ways[draft.way(draft.step)].items():
+        with st.expander(title, expanded=title == PRICES_AND_COUNT) if title else st.container():
+            for option in options.split():
                 if option not in _NEEDS or given.keys() & {*_NEEDS[option], option}:
                     control(draft, option, choices)
         if not title:
@@ -243,10 +211,10 @@ def _results(draft: ImportDraft, outcome: StepResult) -> None:
             if draft.given(draft.step).keys() & {"roads_place", "roads_area"}:
                 st.button("Try again", on_click=draft.forget_failures)
     with st.container():
-        show_preview(draft)
+        _show_preview(draft)
     if not waiting and not outcome.error:
-        show_report(outcome.report)
+        _show_report(outcome.report)
     if draft.step == "scenario" and outcome.result:
         for step in STEPS[draft.step].after:
             with st.expander(STEPS[step].title, expanded=step == "demand"):
-                show_report(draft.outcome(step).report)
+                _show_report(draft.outcome(step).report)

@@ -9,14 +9,16 @@ from tnda_core.runs import store
 from tnda_core.runs.run import when_text
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.schema import TABLES
-from tnda_core.scenario.sources import sample_titles, template_zip
+from tnda_core.scenario.settings import Settings
+from tnda_core.scenario.sources import picked_files, sample_titles, template_zip
 from tnda_core.scenario.storage import load_scenario
 from tnda_core.ui import state
 from tnda_core.ui.downloads import download
 from tnda_core.ui.messages import guarded, joined, plain
 from tnda_core.ui.navigation import go_to, link_to
+from tnda_core.ui.widgets import button
 
-_UPLOADS = "scenario-uploads"
+_UPLOADS, _NAME = "scenario-files", "scenario-files-name"
 
 
 def opening_view() -> None:
@@ -35,9 +37,19 @@ def opening_view() -> None:
             _open(state.sample(name))
         if files:
             with st.spinner("Reading the files"):
-                scenario = load_scenario({name: path.read_bytes() for name, path in files.items()})
+                scenario = _read(files, st.session_state[_NAME].strip())
             _forget_uploads()
             _open(scenario)
+
+
+def _read(files: dict[str, Path], name: str) -> Scenario:
+    """The scenario under `name`, else its own name, else one after its trips."""
+    picked = picked_files({key: path.read_bytes() for key, path in files.items()})
+    scenario = load_scenario(picked)
+    if not name and scenario.settings.name == Settings().name:
+        stem = Path(picked.paths["trips"]).name.partition(".")[0]
+        name = f"Scenario of {len(scenario.stops):,} stops" if stem.lower() == "trips" else stem
+    return scenario.with_settings({"name": name}) if name else scenario
 
 
 def saved_scenarios() -> dict[str, str]:
@@ -83,14 +95,14 @@ def _sample_choice() -> str | None:
 
 
 def _own_files() -> dict[str, Path] | None:
-    """The uploads, by the names that a scenario gives them, once the button is pressed."""
+    """The uploads, by the keys that `picked_files` takes, once the button is pressed."""
     st.subheader("Your own files", anchor=False)
     st.markdown("Give the three tables as CSV or Excel, or one scenario zip.")
     held: dict[str, Path] = state.kept(_UPLOADS, dict)
     required = {part: schema for part, schema in TABLES.items() if schema.required}
     for column, (part, schema) in zip(st.columns(len(required)), required.items(), strict=True):
         with column:
-            _uploader(f"{part.capitalize()} table", held, f"{part}.csv")
+            _uploader(f"{part.capitalize()} table", held, part)
             st.caption(plain(", ".join(schema.required_names)))
     _uploader("A scenario zip, or more files", held)
     st.caption(
@@ -102,33 +114,34 @@ def _own_files() -> dict[str, Path] | None:
             names = ", ".join(path.name for path in held.values())
             st.markdown(f"**Ready to open:** {plain(names)}", width="stretch")
             st.button("Clear", type="tertiary", on_click=_forget_uploads)
+    blank = "Blank: the name in scenario.toml, or else one after your files"
+    st.text_input("Name of the scenario", placeholder=blank, key=_NAME)
     with st.container(horizontal=True, vertical_alignment="center"):
-        pressed = st.button("Open these files", type="primary", disabled=not held)
+        why_not = "" if held else "Give the three tables, or a scenario zip, first."
+        pressed = button("Open these files", why_not, type="primary")
         download("Templates", template_zip, "templates", ".zip")
         link_to("import_city", "Start from GTFS, zones or trip records instead")
     return dict(held) if pressed else None
 
 
-def _uploader(label: str, held: dict[str, Path], name: str = "") -> None:
+def _uploader(label: str, held: dict[str, Path], part: str = "") -> None:
     """Files are copied into `held` as they come, since an uploader forgets them on a reload.
 
-    With a `name` it takes one file, which is held under that name.
+    For a `part` of the scenario it takes one file, which replaces any other.
     """
-    key = f"upload-{name}-{st.session_state.get('uploads-cleared', 0)}"
+    key = f"upload-{part}-{st.session_state.get('uploads-cleared', 0)}"
 
     @guarded()
     def take() -> None:
         given = st.session_state[key]
-        files = {name: given} if name and given else {file.name: file for file in given or []}
-        for removed in st.session_state.get(f"{key}-names", set()) - files.keys():
-            held.pop(removed, None)
+        files = {f"{part}/{file.name}": file for file in ([given] if part else given) if file}
+        shown = st.session_state.get(f"{key}-names", ())
+        for old in [old for old in held if old in shown or (part and old.startswith(f"{part}/"))]:
+            held.pop(old).unlink(missing_ok=True)
         held.update({n: state.keep_upload(file.name, file.getvalue()) for n, file in files.items()})
         st.session_state[f"{key}-names"] = set(files)
 
-    if name:
-        st.file_uploader(label, key=key, on_change=take)
-    else:
-        st.file_uploader(label, accept_multiple_files=True, key=key, on_change=take)
+    st.file_uploader(label, accept_multiple_files=not part, key=key, on_change=take)
 
 
 def _forget_uploads() -> None:
