@@ -73,14 +73,20 @@ def drawn_text(monkeypatch):
 def expected(run_id, simulated=False):
     """The figures of a run, or with none of today."""
     scenario = store.open_scenario(SCENARIO)
-    shown = today = tnda_core.evaluate_today(scenario)
-    shuttles = 0
-    if run_id:
-        design = store.get_run(run_id).design
-        shown = tnda_core.evaluate(scenario, design, timetable=True)
-        assert shown.riders != pytest.approx(tnda_core.evaluate(scenario, design).riders, abs=1)
-        if shown.money.feeders:
-            shuttles = tnda_core.simulate(scenario, design, seats=2).fleet if simulated else None
+    today = tnda_core.evaluate_today(scenario)
+    if run_id is None:
+        return figures_of(today, today) | {"shuttles": 0}
+    design = store.get_run(run_id).design
+    shown = tnda_core.evaluate(scenario, design, timetable=True)
+    figures, wrong = (
+        figures_of(each, today) for each in (shown, tnda_core.evaluate(scenario, design))
+    )
+    assert as_text(figures)["minutes"] != as_text(wrong)["minutes"], "The scorings must differ."
+    fleet = tnda_core.simulate(scenario, design, seats=2).fleet if simulated else None
+    return figures | {"shuttles": fleet if shown.money.feeders else 0}
+
+
+def figures_of(shown, today):
     riding = shown.trips[shown.trips["riding"] > 0]
     return {
         "riders": shown.riders,
@@ -89,7 +95,6 @@ def expected(run_id, simulated=False):
         "stranded": shown.stranded_riders,
         "cost": shown.operating_cost,
         "cost_per_rider": shown.operating_cost / shown.riders,
-        "shuttles": shuttles,
         "boardings": shown.hops["boardings"].sum(),
     }
 
@@ -121,7 +126,7 @@ def markup(app):
 
 def rows_of(page):
     """The texts in each row of the tables of some HTML, less the marks on flagged figures."""
-    page = re.sub(r'<span class="flag".*?</span>| \*(?=<)', "", page)
+    page = re.sub(r'<thead>.*?</thead>|<span class="flag".*?</span>| \*(?=<)', "", page)
     return [
         [html.unescape(re.sub("<.*?>", "", cell)).strip() for cell in cells]
         for row in re.findall("<tr.*?</tr>", page, re.S)
@@ -131,7 +136,9 @@ def rows_of(page):
 
 def column(rows, at):
     """A column of a scorecard, by the keys of its figures."""
-    return {key: next(r[at] for r in rows if r[0] == label) for key, label in LABELS.items()}
+    return {
+        key: next(r[at] for r in rows if r[0] == label and r[1:]) for key, label in LABELS.items()
+    }
 
 
 def check_scorecard(rows, own, before):

@@ -20,6 +20,7 @@ from tnda_core.scenario.scenario import Scenario, upgraded
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
 from tnda_core.ui import state
+from tnda_core.ui.designs import progress_bar
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain
 from tnda_core.ui.navigation import go_to, link_to
