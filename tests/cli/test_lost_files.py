@@ -118,6 +118,7 @@ def test_a_failed_export_does_not_skip_the_rest(tnda, monkeypatch):
 FULL_DISK = """
 import gc, resource
 from tests.analysis.road import scored
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.errors import TndaError
 from tnda_core.export import gis, workbook
 from tnda_core.export.files import export
@@ -127,7 +128,7 @@ for name, sizes in (("out.gpkg", (512, 30_000, 90_000, 120_000)), ("out.xlsx", (
     for size in sizes:
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
         try:
-            export(evaluation, name)
+            export(appraise(evaluation), name)
         except TndaError as error:
             print(error)
         gc.collect()

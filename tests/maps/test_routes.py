@@ -6,6 +6,7 @@ import pytest
 from tests.analysis.road import NO_SHUTTLES, ONE_LINE, planned, position, scored, town
 from tests.export.test_print import texts
 from tests.maps.test_layers import EVERYTHING, layer, sent
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate, evaluate_today, load
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.print_map import print_maps
@@ -22,7 +23,7 @@ def line(stops, buses=2, **more):
 
 
 def printed(drawn):
-    return texts(print_maps([drawn], ".svg"))
+    return texts(print_maps([drawn], ".svg", list(map(appraise, drawn.evaluations))))
 
 
 def test_lines_have_their_colours_badges_and_widths():
@@ -41,7 +42,7 @@ def test_lines_have_their_colours_badges_and_widths():
 @pytest.mark.parametrize("way", [1, -1])
 def test_lines_on_one_street_lie_side_by_side_and_part_again(way):
     long, short = np.array([(0, 0), (0.1, 0)]), np.array([(0, 1e-4), (0.02, 0), (0.05, 1e-4)])
-    lines = [shapes.Line(path, 3.0, colour="#000000") for path in (long, short[::way])]
+    lines = [shapes.Polyline(path, 3.0, colour="#000000") for path in (long, short[::way])]
     first, second = in_lanes(lines, [1, 2])
     assert way * second.lanes[0] - first.lanes[0] == pytest.approx(3.7, abs=0.11)
     assert first.lanes[-1] == 0
@@ -130,7 +131,7 @@ def test_today_is_drawn_and_set_against_a_design():
     drawn = design_map(today, replace(EVERYTHING, trip=0))
     assert layer(drawn, "routes").legend.title == "Today’s routes"
     assert "Walk: Stop P" in sent([drawn])
-    plan = evaluate(scenario, Design(lines=[line("AB", 4)], zones=("C",)))
+    plan = evaluate(scenario, Design(lines=[line("AB", 4)], zones=("C",)), timetable=True)
     drawn = difference_map({"today": today, "plan": plan}, MapOptions())
     assert [each.tip for each in layer(drawn, "changed-arcs").lines] == [
         ("Stop A – Stop B", "2 an hour", "4 an hour"),
@@ -139,7 +140,6 @@ def test_today_is_drawn_and_set_against_a_design():
     assert [area.tip for area in layer(drawn, "zones").areas] == [
         ("Zone of Stop C", "Only in plan")
     ]
-    assert {each.scoring for each in drawn.evaluations} == {"timetable"}
 
 
 def test_who_loses_and_which_stops_lose_service():
@@ -155,7 +155,11 @@ def test_who_loses_and_which_stops_lose_service():
 
 def test_a_printed_map_splits_its_riders_and_carries_the_warnings():
     drawn = design_map(scored(design=Design(), line=None), MapOptions())
-    said = " ".join(texts(print_maps([drawn], ".svg", run_warnings=["Cut short."])))
+    said = " ".join(
+        texts(
+            print_maps([drawn], ".svg", [appraise(drawn.evaluations[0]).told("Cut short.", "run")])
+        )
+    )
     assert "16 of 16 drivers ride: 0 by bus or rail and 16 by door-to-door shuttle only." in said
     assert "Cut short." in said
     assert "100% of drivers switch" in said
