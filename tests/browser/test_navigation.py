@@ -1,11 +1,14 @@
 """Moving between pages and views, and values that must outlast the move."""
 
 import shutil
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.runs.test_format_2 import GRAD, LINES, SAVED, SWEEP
+from tnda_core.analysis.settings import hour_value
+from tnda_core.runs import store
 
 MILLBROOK = "b8c07cfe9edfe9b3"
 
@@ -91,3 +94,17 @@ def test_a_box_has_its_value_though_a_rerun_beats_its_loading(tab, path, query, 
     script.continue_()
     tab.settle()
     assert tab.page.get_by_role("spinbutton", name=label).input_value() == value
+
+
+@pytest.mark.usefixtures("shared_home")
+def test_settings_that_are_typed_and_applied_without_a_pause_all_count(tab):
+    tab.open("scenario", scenario=MILLBROOK, part="Settings")
+    for label, value in {"Value of an hour": 30, "Bus cost by time": 150, "Fare": 2}.items():
+        tab.page.get_by_role("spinbutton", name=label).fill(str(value))
+    tab.click("Apply settings")
+    tab.see("The settings are applied")
+    tab.settle()
+    (key,) = parse_qs(urlsplit(tab.page.url).query)["scenario"]
+    settings = store.open_scenario(key).settings
+    typed = hour_value(settings), settings.costs.bus_per_hour, settings.costs.fare
+    assert typed == pytest.approx((30, 150, 2))

@@ -30,7 +30,8 @@ _CONTROLS = """() => {
   for (const [role, selector] of Object.entries(selectors))
     for (const element of [...roots].flatMap((root) => [...root.querySelectorAll(selector)])) {
       const isIdle = element.matches(':disabled, :has(input:disabled), [aria-disabled=true]')
-        || element.matches('[role=radio][aria-checked=true], [aria-label^="Help for"]');
+        || element.matches('[role=radio][aria-checked=true], [aria-label^="Help for"]')
+        || element.matches('button[aria-haspopup=listbox], [role=tab][aria-selected=true]');
       const isOutside = role === 'link' && element.host !== location.host;
       const isShown = element.checkVisibility({ opacityProperty: true, visibilityProperty: true });
       if (found.has(element) || isIdle || isOutside || !isShown) continue;

@@ -19,8 +19,11 @@ SET_BY_APPLYING = {
     *("format", "description", "today.counted_riders", "choice.bias"),
     *("limits.budget", "limits.budget_share", "costs.bus_per_km", "costs.bus_per_hour"),
 }
-_BOXES = """() => [...document.querySelectorAll('[data-testid=stMain] input[type=number]')]
-    .map((box) => [box.ariaLabel, box.ariaInvalid === 'true' ? null : box.value])"""
+# Halfway through a change of page, the address lacks `tab`.
+_SHOWN = """() => location.search.includes('tab=')
+    && document.querySelector('[data-test-script-state=notRunning]')
+    && [location.href, [...document.querySelectorAll('[data-testid=stMain] input[type=number]')]
+        .map((box) => [box.ariaLabel, box.ariaInvalid === 'true' ? null : box.value])]"""
 
 
 class _Reader(pickle.Unpickler):
@@ -55,7 +58,8 @@ class Witness:
         self.scenario = None
 
     def check(self, steps):
-        address = dict(parse_qsl(urlsplit(self.tab.page.url).query))
+        url, boxes = self.tab.page.wait_for_function(_SHOWN).json_value()
+        shown, address = urlsplit(url).path.strip("/"), dict(parse_qsl(urlsplit(url).query))
         work = {}
         for path in home().glob("tabs/*/*.pickle"):
             with path.open("rb") as file:
@@ -65,7 +69,7 @@ class Witness:
         self._drafts(steps, {path: each for path, each in work.items() if isinstance(each, Editor)})
         self._open_scenario(steps, address.get("scenario"))
         self._typed_settings(steps, work)
-        self._boxes(steps, address)
+        self._boxes(steps, shown, address, boxes)
 
     def _saved_runs(self, steps):
         runs = {run.id: run for run in store.list_runs() if run.state == "finished"}
@@ -128,7 +132,7 @@ class Witness:
                     is_cleared = key not in new and did(steps, f"{APPLYING}|Discard")
                     assert is_cleared or touched(steps, key), f"{key}: {old} became {new}"
 
-    def _boxes(self, steps, address):
+    def _boxes(self, steps, shown, address, boxes):
         """A number stays in its box through redraws, reloads and visits to other pages."""
         for page, _, _, label in list(self.boxes):
             fields = did(steps, "", page, FIELD_ROLES)
@@ -136,9 +140,9 @@ class Witness:
             is_reset = page == "scenario" and did(steps, f"{APPLYING}|Discard")
             if is_derived or is_reset or any(same_box(step.name, label) for step in fields):
                 self.boxes = {k: v for k, v in self.boxes.items() if (k[0], k[3]) != (page, label)}
-        if (page := self.tab.path.strip("/")) in ("scenario", "design"):
-            for label, value in self.tab.page.evaluate(_BOXES):
-                key = (page, address.get("scenario"), address.get("units"), label)
+        if shown in ("scenario", "design"):
+            for label, value in boxes:
+                key = (shown, address.get("scenario"), address.get("units"), label)
                 if value is not None:
                     was = self.boxes.setdefault(key, value)
                     assert value == was, f"{label} went from {was!r} to {value!r}"

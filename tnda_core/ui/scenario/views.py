@@ -4,7 +4,6 @@ from functools import partial
 
 import streamlit as st
 
-from tnda_core.analysis.settings import with_titles
 from tnda_core.api import candidate_arcs
 from tnda_core.maps.views import scenario_map
 from tnda_core.scenario.scenario import Scenario, split_caveats, upgraded
@@ -51,7 +50,7 @@ def map_view(scenario: Scenario) -> None:
         if own_words:
             st.markdown(plain(own_words))
         figure_list(counts(scenario))
-        show_warnings(map(with_titles, [*scenario.warnings, *from_the_import]))
+        show_warnings([*scenario.warnings, *from_the_import])
         st.caption(f"Road travel comes from {_travel_source(scenario)}.")
         if scenario.settings.credits:
             st.caption(plain(scenario.settings.credits))

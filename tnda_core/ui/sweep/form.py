@@ -135,7 +135,7 @@ def sweep_form(scenario: Scenario) -> None:
 
 def _warnings(scenario: Scenario, keys: Sequence[str]) -> list[str]:
     """Surprises, and each key that does nothing, unless another could bring it into play."""
-    found = [with_titles(text).replace(f" ({PATIENCE})", "") for text in surprises(scenario, keys)]
+    found = [text.replace(f" ({PATIENCE})", "") for text in surprises(scenario, keys)]
     if set(keys) & {"system", "choice.model", "walking.max_km", "feeders.zone_km"}:
         return found
     idle = idle_settings(scenario)
