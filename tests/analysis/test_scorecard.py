@@ -77,7 +77,7 @@ def test_limits_are_judged_by_the_figures_that_are_shown():
     )
     assert share != estimate
     assert told(copy, "stranded") == [
-        f"{share:.2%} of core riders are stranded, and the limit is 0.00%."
+        f"{share:.2%} of riders with no car are stranded, and the limit is 0.00%."
     ]
 
 
@@ -112,7 +112,7 @@ def test_a_share_of_the_budget_follows_prices_and_a_fixed_sum_says_that_it_does_
     assert not any("fixed" in text for text in told(millbrook(), "caution"))
     share = millbrook(costs__bus_per_hour=300, limits__budget_share=0.5)
     assert budget_of(share.scenario) == pytest.approx(share.today.operating_cost / 2)
-    assert f"budget of ${share.today.operating_cost / 2:,.2f}" in told(share, "budget")[0]
+    assert f"budget of ${share.today.operating_cost / 2:,.0f}" in told(share, "budget")[0]
 
 
 def test_a_budget_is_a_sum_or_a_share_of_a_feed():

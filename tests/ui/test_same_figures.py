@@ -163,7 +163,7 @@ def check_map(words, own, is_today):
     text = as_text(own)
     assert f"at {text['cost']} for the period. {text['riders']} riders" in words
     assert is_today or f"Drivers won from today: {text['drivers_won']}." in words
-    assert not own["stranded"] or f"{text['stranded']} with no car are stranded" in words
+    assert not own["stranded"] or f"Stranded with no car: {text['stranded']}." in words
     assert words.count("over the budget") == (own["cost"] > 1179.21)
 
 

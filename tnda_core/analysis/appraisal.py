@@ -152,7 +152,9 @@ class Appraisal:
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))
         if result.options.algorithm == "lines" and broken_limits(self.evaluation):
-            why = "The search keeps the limits by a quick estimate, which the timetable overturns."
+            why = (
+                "The search kept the limits by its quick estimate, but by timetable one is broken."
+            )
             found.append(Notice(NEAREST if broken_limits(self.by_frequency) else why, "rule"))
         return found
 

@@ -42,7 +42,7 @@ def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") ->
         for label in ("Trip time", "Felt time", "Transfers")
     )
     shown = [
-        (True, Figure("Riders", trip["riders"], "riders", "All who travel, by any means.")),
+        (True, Figure("People", trip["riders"], "riders", "All who travel, by any means.")),
         (chooses, Figure("Drivers who switch", trip["riding"], "riders")),
         (has_path, Figure(time, trip["minutes"], "min", "With walks and waits.", 1)),
         (

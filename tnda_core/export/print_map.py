@@ -86,7 +86,7 @@ def who_rides(appraisal: Appraisal) -> str:
         how = split("adopters_transit", "adopters_direct")
         parts.append(f"{text['adopters']} of {text['latent_riders']} drivers ride: {how}")
     if evaluation.stranded_riders:
-        parts.append(f"{text['stranded']} with no car are stranded")
+        parts.append(f"Stranded with no car: {text['stranded']}")
     return sentences(parts)
 
 

@@ -26,6 +26,7 @@ SHORTEST_HEADWAY = 1.0
 # A limit is kept if it is missed by no more than the rounding of a long sum.
 _SLACK = 1 + 1e-9
 _MOST_NAMED = 3
+_PETTY_SUM = 10
 _NOBODY = 1e-6
 _NOTABLE_SHARE_OF_THE_GAIN = 0.05
 
@@ -129,13 +130,14 @@ def broken_limits(scored: Evaluation) -> list[Notice]:
     settings, found = scored.scenario.settings, []
     limits, cost, budget = settings.limits, scored.operating_cost, budget_of(scored.scenario)
     if budget is not None and cost > budget * _SLACK:
-        sums = (money_text(n, settings.costs.currency, 2) for n in (cost, cost - budget, budget))
+        currency, digits = settings.costs.currency, 2 if cost - budget < _PETTY_SUM else 0
+        sums = (money_text(n, currency, digits) for n in (cost, cost - budget, budget))
         text = "The operating cost of {} is {} over the budget of {}.".format(*sums)
         found.append(Notice(text, "budget", BUDGETS[limits.budget is None]))
     most = limits.max_stranded_share
     if most is not None and scored.stranded_riders > most * scored.core_riders * _SLACK:
         share = scored.stranded_riders / scored.core_riders
-        text = f"{share:.2%} of core riders are stranded, and the limit is {most:.2%}."
+        text = f"{share:.2%} of riders with no car are stranded, and the limit is {most:.2%}."
         found.append(Notice(text, "stranded", "limits.max_stranded_share"))
     return found + (overfull(scored) if limits.riders_per_bus else [])
 

@@ -287,7 +287,8 @@ def _scorecard(run: Run | None, editor: Editor) -> Appraisal:
         st.container(),
         st.container(horizontal=True, vertical_alignment="center", gap="medium"),
     )
-    with row, st.container(width="stretch"):
+    # A bar of progress takes the budget's place, so that the map stays still.
+    with row, st.container(width="stretch"), st.empty():
         if run and not editor.is_edited:
             appraisal = Subject.of(run).appraisal
         else:
