@@ -35,7 +35,8 @@ def money_text(value: float, currency: str, digits: int = 0) -> str:
     if math.isnan(value):
         return "–"
     sign = "-" if round(value, digits) < 0 else ""
-    return f"{sign}{currency}{' ' * currency[-1:].isalpha()}{number_text(abs(value), digits)}"
+    unit = f"{currency} " if currency[-1:].isalpha() else currency
+    return f"{sign}{unit}{number_text(abs(value), digits)}"
 
 
 def count_text(value: float) -> str:

@@ -164,5 +164,8 @@ def test_reports_state_the_run_its_warnings_and_keep_the_users_own_choice():
     found = sheets(evaluate(town(), design, **nobody), result=result)
     assert found["Figures"].set_index("Figure").loc["Adopters", "No buses"] == 0
     about = " ".join(found["About"]["Value"])
-    assert all(text in about for text in ("step 10", "time limit", "None known", "on no cycle"))
+    assert all(
+        text in about
+        for text in ("10 origin–destination pairs", "time limit", "None known", "on no cycle")
+    )
     assert "optimal" not in about

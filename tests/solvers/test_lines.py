@@ -10,7 +10,9 @@ from tnda_core import Design, InputError, Line, System, evaluate, load, solve
 from tnda_core.api import default_options
 from tnda_core.model.model import Model
 from tnda_core.runs.recording import run_and_save
-from tnda_core.runs.sweeps.trade_off import trade_off
+from tnda_core.runs.sweeps.driver import Driver
+from tnda_core.runs.sweeps.sweep import get_sweep
+from tnda_core.runs.sweeps.trade_off import create_trade_off, trade_off_table
 from tnda_core.scenario.storage import build_scenario
 from tnda_core.solvers.lines import annealing
 from tnda_core.solvers.lines.annealing import BUDGET, STRANDED
@@ -260,7 +262,9 @@ def test_lines_with_the_same_ends_get_different_names():
 
 def test_more_money_wins_more_riders():
     options = Options(max_steps=STEPS)
-    table = trade_off(town(), "budget", [4000, 1000], options, workers=1)
+    sweep = create_trade_off(town(), "budget", [4000, 1000], options)
+    Driver(sweep).run(workers=1)
+    table = trade_off_table(get_sweep(sweep))
     assert table["limit"].tolist() == [1000, 4000]
     assert table["keeps_limits"].all()
     assert (table["operating_cost"] <= table["limit"]).all()

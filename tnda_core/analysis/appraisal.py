@@ -136,6 +136,7 @@ class Appraisal:
         shown, of_today = self.evaluation, self.today.cautions if self.today else ()
         found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
         found += overfull(shown, self.seats)
+        found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]
         if left_over := remainder_note(shown):
             found.append(Notice(left_over, "rule"))
         found += [Notice(figure.flag, "flag") for figure in self.figures.values() if figure.flag]

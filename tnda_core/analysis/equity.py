@@ -8,13 +8,7 @@ import pandas as pd
 
 from tnda_core.analysis.differences import require_same_trips
 from tnda_core.analysis.places import stop_names
-from tnda_core.analysis.riders import (
-    counting,
-    rider_mean,
-    riders,
-    split_trips,
-    traffic,
-)
+from tnda_core.analysis.riders import counting, rider_mean, riders, split_trips, traffic
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.zones import zone_members
 from tnda_core.tables.coordinates import great_circle_km

@@ -35,7 +35,7 @@ def in_order(names: Iterable[str], between: str = " → ") -> str:
     Two such names would swap places, and the arrow point backwards, without a mark between them.
     """
     *before, last = names
-    marked = (name + "\N{LEFT-TO-RIGHT MARK}" * _runs_leftwards(name) for name in before)
+    marked = (name + ("\N{LEFT-TO-RIGHT MARK}" if _runs_leftwards(name) else "") for name in before)
     return between.join([*marked, last])
 
 
@@ -148,7 +148,7 @@ def stop_figures(evaluation: Evaluation, stop_id: str, unit: DistanceUnit = "km"
     mean = "The mean over those who ride from here."
     return [
         *people,
-        *[stranded] * (stranded.value > 0),
+        *([stranded] if stranded.value > 0 else []),
         Figure("Adoption rate", 100 * ratio(counts[1], counts[1] + counts[2]), "%", digits=1),
         Figure("Riders ending here", ending, "riders"),
         Figure("Trip time from here", rider_mean(riding, "minutes"), "min", mean, 1),

@@ -12,15 +12,7 @@ from tnda_core.model.design_rules import SEATS
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Route, hop_loads
 from tnda_core.model.zones import zone_members
-from tnda_core.units import (
-    DistanceUnit,
-    Figure,
-    counted,
-    distance,
-    money_text,
-    number_text,
-    ratio,
-)
+from tnda_core.units import DistanceUnit, Figure, counted, distance, money_text, number_text, ratio
 
 _KINDS = {"line": "Line", "loop": "Loop", "cycle": "Cycle", "arc": "One way", "today": "Today"}
 
@@ -64,7 +56,7 @@ def route_figures(
     """A route's card. It is flagged where it has more riders a bus than `seats`."""
     seats, currency = seats_of(evaluation, seats), evaluation.scenario.settings.costs.currency
     peak = "On its busiest stretch, as a mean over the period."
-    full = f"More riders than the {seats:g} that a bus holds." * (route.peak_load > seats)
+    full = f"More riders than the {seats:g} that a bus holds." if route.peak_load > seats else ""
     each = ratio(route.money, route.boardings)
     return [
         Figure("Headway", route.headway, "min", "The time between two buses.", 1),
@@ -162,7 +154,7 @@ def network_summary(evaluation: Evaluation) -> str:
     routes, zones = evaluation.routes, evaluation.zones
     parts = [counted(len(routes), "route") if routes else "No buses"]
     feeder = feeder_name(evaluation.scenario).lower()
-    return ", ".join(parts + [counted(len(zones), f"{feeder} zone")] * bool(zones))
+    return ", ".join(parts + ([counted(len(zones), f"{feeder} zone")] if zones else []))
 
 
 def bus_cost_note(evaluation: Evaluation, unit: DistanceUnit = "km") -> str:

@@ -123,7 +123,7 @@ def variant_note(settings: Settings, original: Settings, unit: DistanceUnit) -> 
         for new, old in pairs
         if new.exact != old.exact and not new.is_prose
     ]
-    return "; ".join(changed[:_MOST_NAMED]) + "…" * (len(changed) > _MOST_NAMED)
+    return "; ".join(changed[:_MOST_NAMED]) + ("…" if len(changed) > _MOST_NAMED else "")
 
 
 def with_titles(text: str) -> str:

@@ -83,7 +83,7 @@ def progress_bar(what: str) -> Callable[[float], None]:
         if done > shown and not is_quick:
             shown, redraw = done, sys.stderr.isatty()
             bar = f"{what} [{'#' * int(share * _BAR_WIDTH):-<{_BAR_WIDTH}}] {share:4.0%}"
-            typer.echo("\r" * redraw + bar, err=True, nl=share == 1 or not redraw)
+            typer.echo(f"\r{bar}" if redraw else bar, err=True, nl=share == 1 or not redraw)
 
     return show
 

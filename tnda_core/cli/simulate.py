@@ -35,8 +35,7 @@ def simulate(
         typer.Option(metavar="FILE", help="Or a table of origin, destination, minute, [riders]."),
     ] = None,
     fleet: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Vehicles. [default: the fewest that serve 95%]"),
+        int | None, typer.Option(metavar="N", help="Vehicles. [default: the fewest that serve 95%]")
     ] = None,
     seats: Annotated[int, typer.Option(metavar="N", help="In each vehicle.")] = 6,
     max_wait: Annotated[

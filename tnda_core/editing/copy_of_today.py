@@ -53,7 +53,7 @@ class TodayAsLines:
             f"{beside(copy.bus_hours, today.bus_hours, 'bus hours')}. They run at even headways, "
             "and leave out today's variants and through-running."
         )
-        return text + f" Not copied: {', '.join(self.left_out)}." * bool(self.left_out)
+        return text + (f" Not copied: {', '.join(self.left_out)}." if self.left_out else "")
 
 
 def today_as_lines(scenario: Scenario, watch: Watch = UNWATCHED) -> TodayAsLines:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import pulp
 
+from tnda_core.analysis.appraisal import Appraisal, appraise
 from tnda_core.analysis.places import Pair, in_order, pairs_of, stop_names
 from tnda_core.editing.edits import frequencies, with_arcs
-from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.scoring import arc_table, evaluate_design
 from tnda_core.scenario.design import Design
@@ -70,8 +70,9 @@ def repairs(
     if not found:
         found = _balanced(start, changes)
         found = [each for each in found if each != before] or found
-    unrepaired = evaluate_design(model, design)
-    offers = [_offer(unrepaired, evaluate_design(model, each)) for each in found]
+    unrepaired = appraise(evaluate_design(model, design))
+    repaired = (appraise(evaluate_design(model, each), unrepaired.today) for each in found)
+    offers = [_offer(unrepaired, each) for each in repaired]
     return sorted(offers, key=lambda repair: (repair.money, repair.objective))
 
 
@@ -125,14 +126,15 @@ def _least_change(design: Design, changes: list[_Change]) -> Design | None:
     return with_arcs(design, chosen)
 
 
-def _offer(old: Evaluation, new: Evaluation) -> Repair:
+def _offer(before: Appraisal, after: Appraisal) -> Repair:
+    old, new = before.evaluation, after.evaluation
     money, currency = new.operating_cost - old.operating_cost, new.scenario.settings.costs.currency
     effect = (
         f"{'Saves' if money < 0 else 'Costs'} {money_text(abs(money), currency)} for the period, "
         f"shuttles included. Riders: {new.riders - old.riders:+z,.0f}."
     )
     summary = _summary(stop_names(new.scenario), old.design, new.design)
-    return Repair(new.design, summary, money, new.objective, effect)
+    return Repair(new.design, summary, money, after.by_frequency.objective, effect)
 
 
 def _summary(names: Mapping[str, str], before: Design, after: Design) -> str:

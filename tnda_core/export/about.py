@@ -5,12 +5,32 @@ from importlib.metadata import version
 import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
-from tnda_core.analysis.settings import override_note, setting_text, shown_settings, with_titles
+from tnda_core.analysis.settings import override_note, shown_settings, with_titles
 from tnda_core.scenario.scenario import upgraded
 from tnda_core.scenario.settings_file import FIELDS
-from tnda_core.solvers.options import CATALOGUE
+from tnda_core.solvers.options import CATALOGUE, Options, default_name
 from tnda_core.solvers.result import Result
 
+_OPTIONS = {
+    "step": ("Adoption step", "{:,} origin–destination pairs"),
+    "eta": ("Rejection step", "{:,} origin–destination pairs"),
+    "time_limit": ("Time limit", "{:g} s"),
+    "max_steps": ("Most designs to try", "{:,}"),
+    "gap": ("Tolerance", "{:.2%}"),
+    "solver": ("Integer solver", "{}"),
+    "seed": ("Random seed", "{}"),
+}
+
+
+_OUTCOMES = {
+    "custom_model": ("Own model", "{}"),
+    "objective": ("Objective, by frequency", "{:,.1f}"),
+    "iterations": ("Iterations", "{:,}"),
+    "seconds": ("Time", "{:,.1f} s"),
+    "fixed_demand_gap": ("Worst gap of its fixed-demand solves", "{:.3%}"),
+    "false_rejection_pct": ("False rejection: pairs that switch, not designed for", "{:.2f}%"),
+    "false_adoption_pct": ("False adoption: pairs designed for that do not switch", "{:.2f}%"),
+}
 _STATUS = {
     "optimal": "Proven optimal, within the gap asked for",
     "finished": "Finished",
@@ -42,7 +62,7 @@ def about(appraisal: Appraisal) -> list[tuple[str, str]]:
         ("Description", with_titles(settings.description)),
         ("Size", ", ".join(sizes)),
         ("Basis", appraisal.basis),
-        *(_run_facts(appraisal.result) if appraisal.result else ()),
+        *(method_facts(result.options, result) if (result := appraisal.result) else ()),
         ("Proof", appraisal.proof),
         ("Seats a bus", f"{appraisal.seats:g}"),
         ("Data credits", settings.credits),
@@ -51,22 +71,17 @@ def about(appraisal: Appraisal) -> list[tuple[str, str]]:
     return [(item, value) for item, value in rows if value]
 
 
-def _run_facts(result: Result) -> list[tuple[str, str]]:
-    options, bound = result.options, result.lower_bound
-    locks = ", among designs that respect what is locked" if options.has_locks else ""
-    used = options.model_dump(include=set(CATALOGUE[options.algorithm].parameters) - {"start"})
-    parameters = (f"{key.replace('_', ' ')} {setting_text(value)}" for key, value in used.items())
-    rates = {
-        "False rejection rate": result.false_rejection_pct,
-        "False adoption rate": result.false_adoption_pct,
-    }
-    return [
-        ("Algorithm", options.algorithm),
-        ("Parameters", "; ".join(parameters)),
-        ("Own model", result.custom_model or ""),
-        ("Status", _STATUS[result.status] + locks),
-        ("Objective, by frequency", f"{result.objective:,.1f}"),
-        ("Lower bound", "None known from this run" if bound is None else f"{bound:,.1f}{locks}"),
-        ("Work", f"{result.iterations:,} iterations in {result.seconds:.1f} s"),
-        *((name, f"{rate:.2f}%") for name, rate in rates.items() if rate is not None),
-    ]
+def method_facts(options: Options, result: Result | None) -> list[tuple[str, str]]:
+    """How a run was asked to solve and, once it has a `result`, how that went."""
+    facts = [("Method", default_name(options))]
+    unread = _OPTIONS.keys() - {*CATALOGUE[options.algorithm].parameters, "time_limit"}
+    for source, fields in ((options, _OPTIONS), (result, _OUTCOMES)):
+        for name, (label, form) in fields.items():
+            if name not in unread and (value := getattr(source, name, None)) is not None:
+                facts.append((label, form.format(value)))
+    if result:
+        locks = ", among designs that respect what is locked" if options.has_locks else ""
+        known = result.lower_bound
+        bound = "None known from this run" if known is None else f"{known:,.1f}{locks}"
+        facts += [("Status", _STATUS[result.status] + locks), ("Lower bound", bound)]
+    return facts

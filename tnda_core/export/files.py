@@ -96,10 +96,10 @@ def export_bytes(appraisal: Appraisal, suffix: str, options: MapOptions | None =
         case ".zip":
             from tnda_core.export.gtfs import gtfs_bytes
 
-            notes = (
+            items = (
                 f"- {x.kind.title()}: {' '.join(x.plain.split())}\n" for x in appraisal.notices
             )
-            return gtfs_bytes(evaluation, f"{summary(appraisal)}\n\n{''.join(notes)}")
+            return gtfs_bytes(evaluation, f"{summary(appraisal)}\n\n{''.join(items)}")
         case ".xlsx":
             from tnda_core.export.workbook import design_sheets, workbook_bytes
 

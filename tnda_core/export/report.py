@@ -17,11 +17,7 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.analysis import equity, fleet
-from tnda_core.analysis.access import (
-    access_note,
-    access_rows,
-    opportunities,
-)
+from tnda_core.analysis.access import access_note, access_rows, opportunities
 from tnda_core.analysis.appraisal import THIS_DESIGN, TODAY, Appraisal
 from tnda_core.analysis.figures import LEADING
 from tnda_core.analysis.places import hub_table, stop_names
@@ -211,12 +207,12 @@ def _scorecard(appraisal: Appraisal) -> Iterator[Block]:
     pairs = zip(appraisal.figures.values(), rows, strict=True)
     for group, some in itertools.groupby(pairs, lambda pair: pair[0].group):
         grouped.append((group,))
-        grouped += [(f.label + " *" * bool(f.flag), *row[1:], f.help) for f, row in some]
+        grouped += [(f.label + (" *" if f.flag else ""), *row[1:], f.help) for f, row in some]
     numeric = [False, *[True] * len(headings[1:]), False]
     yield TextTable([*headings, "Meaning"], grouped, numeric, keep_whole=True)
     flagged = any(figure.flag for figure in appraisal.figures.values())
-    star = " * Outside what real services show: see the warnings." * flagged
-    rounding = " Changes are worked out before rounding." * bool(appraisal.before)
+    star = " * Outside what real services show: see the warnings." if flagged else ""
+    rounding = " Changes are worked out before rounding." if appraisal.before else ""
     yield Paragraph(appraisal.basis + rounding + star, "note")
 
 
@@ -277,7 +273,7 @@ def _changes(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
     drawn = change_map(_pair(appraisal), _options(appraisal))
     yield from _maps([drawn], "Where riders gain and lose")
     rows = [
-        (f.label, "+" * (f.label.startswith("Change") and round(f.value, f.digits) > 0) + f.text)
+        (f.label, change_text(f, replace(f, value=0)) if f.label.startswith("Change") else f.text)
         for f in changes.values()
     ]
     yield TextTable(["In the period", "Modelled"], rows, [False, True])
@@ -311,8 +307,8 @@ def _changes(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
 
 def _served(appraisal: Appraisal) -> Iterator[Block]:
     shown = appraisal.evaluation
-    layers = ["stranded"] * bool(shown.stranded_riders) + ["adoption"] * bool(shown.adopting_riders)
-    if layers:
+    people = {"stranded": shown.stranded_riders, "adoption": shown.adopting_riders}
+    if layers := [layer for layer, count in people.items() if count]:
         yield Maps(
             [_framed(design_map(shown, _options(appraisal, *layers)))], "A map of who is served"
         )
@@ -326,7 +322,7 @@ def _served(appraisal: Appraisal) -> Iterator[Block]:
     if appraisal.baseline:
         why = "The two designs serve different demand, so their riders cannot be matched. "
     means = "Times and transfers are means over those who ride."
-    yield Paragraph(f"{why * (not shown.is_today)}{means} {_NO_LEGAL_CLAIM}", "note")
+    yield Paragraph(f"{'' if shown.is_today else why}{means} {_NO_LEGAL_CLAIM}", "note")
 
 
 def _group_table(table: pd.DataFrame, plain_names: Mapping[str, str]) -> Iterator[Block]:

@@ -159,8 +159,8 @@ def marked_arc_layer(sheet: Sheet, drawn: Sequence[Polyline]) -> Layer:
             # It moves outwards, so that its band does not hide the opposite direction.
             arc = replace(arc, casing="", tip=arc.tip[:1], offset=arc.offset + _BAND)
             lines += [replace(arc, colour=colour, width=arc.width + 2 * _BAND, dashed=False), arc]
-    keys = [Key("line", "Locked open", locked, 8.0)] * bool(options.lock_open)
-    keys += [Key("dashed", "Locked closed", colours.loss, 2.0)] * bool(options.lock_closed)
+    keys = [Key("line", "Locked open", locked, 8.0)] if options.lock_open else []
+    keys += [Key("dashed", "Locked closed", colours.loss, 2.0)] if options.lock_closed else []
     return Layer("marked-arcs", lines, legend=Legend("Locks", tuple(keys)))
 
 
@@ -364,7 +364,7 @@ def feeder_layers(drawings: Sequence[Drawing]) -> list[Layer]:
             for link in shown.itertuples()
         ]
         keys = width.keys(strong) if len(to_hubs) else ()
-        keys += (Key("line", "Door to door", faint, 1.5),) * bool(len(direct))
+        keys += (Key("line", "Door to door", faint, 1.5),) if len(direct) else ()
         note = ""
         if len(shown) < len(links):
             share = shown["riders"].sum() / links["riders"].sum()
@@ -436,7 +436,7 @@ def trip_layer(drawing: Drawing, row: int) -> Layer:
         MapLabel(sheet.positions[stop], prefix + sheet.names[stop], 8.0, always=True)
         for stop, prefix in zip([*ends, *changes], prefixes, strict=False)
     ]
-    note = "It has no usable path." * bool(trip["stranded"])
+    note = "It has no usable path." if trip["stranded"] else ""
     legend = Legend("This trip", (*keys, Key("dashed", "By car", colours.muted, drive.width)), note)
     fields = ("Wait", "Time", "Length")
     return Layer("trip", lines, dots, labels=labels + badges, fields=fields, legend=legend)

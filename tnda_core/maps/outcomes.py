@@ -322,8 +322,8 @@ def plain_bus_layer(
         Polyline(x, 0.9, dashed=True, colour=colour) for key, x in earlier.items() if key not in now
     ]
     lines = [Polyline(course, 1.4, colour=colour) for course in now.values()]
-    keys = [Key("line", "Routes", colour, 1.4)] * bool(lines)
-    keys += [Key("dashed", "No longer run", colour, 1.0)] * bool(gone)
+    keys = [Key("line", "Routes", colour, 1.4)] if lines else []
+    keys += [Key("dashed", "No longer run", colour, 1.0)] if gone else []
     return Layer("arcs", gone + lines, legend=Legend("Buses", tuple(keys)))
 
 
@@ -380,7 +380,7 @@ def cut_off_layer(sheet: Sheet, before: Evaluation, after: Evaluation) -> Layer:
         Key("dot", f"{count:,} {rings[near][0]}", _CLEAR, *rings[near][1:3])
         for near, count in table["Within a walk"].value_counts().sort_index().items()
     )
-    legend = Legend("Stops that lose all service", keys, "None." * table.empty)
+    legend = Legend("Stops that lose all service", keys, "None." if table.empty else "")
     return Layer("cut-off", dots=dots, fields=tuple(table.columns[2:-1]), legend=legend)
 
 

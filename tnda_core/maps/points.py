@@ -86,7 +86,7 @@ def plain_hub_layer(sheet: Sheet, hubs: Iterable[str]) -> Layer:
             for hub in hubs
         ],
         fields=("Stop id",),
-        legend=Legend("Hubs", (key,) * bool(hubs)),
+        legend=Legend("Hubs", (key,) if hubs else ()),
     )
 
 
@@ -136,7 +136,7 @@ def demand_layers(demands: Sequence[tuple[Sheet, pd.DataFrame]], kind: str) -> l
         ]
         title = f"{LAYERS[kind]} by {end}"
         note = f"The paper’s {kind} riders."
-        note += f" The {MOST_DOTS:,} busiest stops." * (len(own) > MOST_DOTS)
+        note += f" The {MOST_DOTS:,} busiest stops." if len(own) > MOST_DOTS else ""
         legend = (
             Legend(title, radius.keys(colour, ring), note) if dots else Legend(title, (), "None.")
         )

@@ -107,7 +107,8 @@ def overfull_layer(drawing: Drawing, full: Sequence[tuple[Polyline, float, objec
     plain = {"casing": "", "arrow": False, "dashed": False, "tip": (), "pick": None}
     bands = [replace(x, colour=alert, width=x.width + 2 * _BAND, **plain) for x, _, _ in full]  # type: ignore[arg-type]
     key = Key("line", f"Over {seats:g} riders a bus", sheet.colours.ground, 3.0, alert)
-    return Layer("overfull", bands, labels=labels, legend=Legend("Overfull", (key,) * bool(full)))
+    legend = Legend("Overfull", (key,) if full else ())
+    return Layer("overfull", bands, labels=labels, legend=legend)
 
 
 class _Stretch(NamedTuple):
@@ -195,7 +196,7 @@ def _route_layers(drawing: Drawing, hops: pd.DataFrame) -> list[Layer]:
         listed = sorted(shown, key=lambda r: re.sub(r"\d+", lambda n: n[0].zfill(9), badge_text(r)))
         keys = [Key("badge", badge_text(route), colours[route.number - 1]) for route in listed]
     title = "Bus cycles" if all(r.kind in ("cycle", "arc") for r in routes) else "Routes"
-    note = "Dashed buses lie on no cycle." * any(route.kind == "arc" for route in shown)
+    note = "Dashed buses lie on no cycle." if any(route.kind == "arc" for route in shown) else ""
     legend = Legend("Today’s routes" if evaluation.is_today else title, tuple(keys), note)
     if options.trip is not None:
         # The journey's own legend names the routes that it takes.
@@ -243,7 +244,7 @@ def _stretches(drawing: Drawing, hops: pd.DataFrame, colours: Sequence[str]) -> 
                 casing=sheet.colours.ground,
                 dashed=route.kind == "arc",
                 arrow=one_way and a in arrows and (picked or not sheet.has_focus),
-                tip=tip + (f"{count_text(hop.load)} riders a bus",) * single,
+                tip=tip + ((f"{count_text(hop.load)} riders a bus",) if single else ()),
                 pick={"kind": kind, "number": route.number, **here},
             )
             yield _Stretch(route, line, hop.load * single)
@@ -335,7 +336,7 @@ def zone_layer(drawing: Drawing) -> Layer:
         zone_shapes(sheet, scenario, hub, is_open, "Open", f"{stops:,}", count_text(rides))
         for hub, stops, rides in table[["Hub id", "Stops", "Rides"]].to_numpy()
     ]
-    keys = (is_open,) * bool(shapes) + (is_closed,) * bool(closed)
+    keys = ((is_open,) if shapes else ()) + ((is_closed,) if closed else ())
     return Layer(
         "zones",
         [*edges, *(edge for _, edge in shapes)],
@@ -350,7 +351,7 @@ def link_layer(sheet: Sheet, scenario: Scenario) -> Layer:
     pairs = dict.fromkeys(tuple(sorted(pair)) for pair in pairs_of(scenario.links))
     colour = translucent(sheet.colours.muted, 0.4)
     lines = [Polyline(sheet.positions_of(pair), 0.8, colour=colour) for pair in pairs]
-    keys = (Key("line", "Where a line may run", colour, 1.2),) * bool(lines)
+    keys = (Key("line", "Where a line may run", colour, 1.2),) if lines else ()
     return Layer("links", lines, legend=Legend("Links", keys))
 
 

@@ -222,7 +222,7 @@ def ask(
     # A copy for each call keeps a function that adds columns from disturbing another thread.
     answer: NDArray[Any] = np.asarray(function(paths, trips.copy(deep=False)))
     if answer.shape != (len(trips),) or answer.dtype.kind not in ("bf" if shares else "b"):
-        wanted = "one True or False" + ", or one share as a float," * shares
+        wanted = "one True or False, or one share as a float," if shares else "one True or False"
         raise InputError(
             f"{name_of(function)} must return {wanted} for each of the {len(trips)} "
             f"paths that it was given, but returned {answer.dtype} values of shape {answer.shape}."

@@ -193,7 +193,7 @@ def lost_riders_caution(
         f"but cost more than their fare. That is {by_losing:,.1f} off the objective. If a driver "
         "won is worth more to you than the fare, set an adoption bonus."
     )
-    return [Notice(text, "caution", "costs.adoption_bonus")]
+    return [Notice(text, "objective", "costs.adoption_bonus")]
 
 
 def overfull(scored: Evaluation, seats: float = SEATS) -> list[Notice]:

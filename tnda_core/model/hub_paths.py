@@ -84,12 +84,7 @@ def _fan_out(backbone: Legs, buses: Legs, hubs: int) -> _Fan:
     start = np.cumsum(start)
     free = start.copy()
     count, fixed = len(tail), len(backbone.tail)
-    fan = _Fan(
-        start,
-        np.empty(count, np.int64),
-        np.empty(count),
-        np.empty((count, FIELDS)),
-    )
+    fan = _Fan(start, np.empty(count, np.int64), np.empty(count), np.empty((count, FIELDS)))
     for leg in range(count):
         legs, row = (backbone, leg) if leg < fixed else (buses, leg - fixed)
         place = free[tail[leg]]

@@ -12,6 +12,7 @@ Topic = Literal[
     "no-buses",
     "comparison",
     "rule",
+    "objective",
     "flag",
     "caution",
     "input",

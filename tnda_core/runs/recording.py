@@ -12,11 +12,10 @@ from tnda_core.model.model import Model
 from tnda_core.model.systems import System
 from tnda_core.runs import disk, processes, scenarios, store
 from tnda_core.runs.records import Best, Curve, Label, Stage
-from tnda_core.runs.run import default_name
 from tnda_core.runs.store import BEST, CURVE, RESULT, RunFolder, final_stage, outcome_documents
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.defaults import with_defaults
-from tnda_core.solvers.options import Options
+from tnda_core.solvers.options import Options, default_name
 from tnda_core.solvers.result import Progress, Result
 
 _INTERVAL_SECONDS = 0.25

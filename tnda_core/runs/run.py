@@ -9,7 +9,7 @@ from typing import Literal
 from tnda_core.runs.records import Locks, ScenarioLink, Stage
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.settings import Settings
-from tnda_core.solvers.options import CATALOGUE, Options
+from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Result
 
 State = Literal[Stage, "interrupted", "damaged", "newer-format"]
@@ -95,12 +95,6 @@ class Run:
 def when_text(moment: datetime) -> str:
     # The month comes first: a number would be drawn into a right-to-left name before it.
     return moment.astimezone().strftime("%b %d, %H:%M:%S")
-
-
-def default_name(options: Options) -> str:
-    """The method in a planner's words, then as the paper and the command line name it."""
-    title = CATALOGUE[options.algorithm].title
-    return title if options.label in title.lower().split() else f"{title} ({options.label})"
 
 
 PROOF_GAP = 1e-4

@@ -73,7 +73,7 @@ def unknown_stop_faults(design: Design, scenario: Scenario) -> list[Fault]:
     ]
     for number, line in enumerate(design.lines, 1):
         if unknown := list(dict.fromkeys(stop for stop in line.stops if stop not in stops)):
-            named = ", ".join(map(quoted, unknown[:5])) + " and more" * (len(unknown) > 5)
+            named = ", ".join(map(quoted, unknown[:5])) + (" and more" if len(unknown) > 5 else "")
             problem = f"Line {quoted(line.name or number)} calls at unknown stops: {named}."
             faults.append(Fault(problem, "Use the ids of stops.csv."))
     return faults
@@ -86,10 +86,10 @@ def design_json(design: Design, **more: object) -> bytes:
 
 def beyond_arcs(design: Design, scenario: Scenario | None = None) -> str:
     """In words, what a table of the design's arcs would leave out. Empty if it leaves nothing."""
-    lost = ["lines"] * bool(design.lines)
+    lost = ["lines"] if design.lines else []
     if design.zones is not None and (scenario is None or scenario.settings.feeders.has_zones):
         all_open = scenario is not None and set(design.zones) == set(scenario.hubs["stop_id"])
-        lost += ["a choice of zones"] * (not all_open)
+        lost += [] if all_open else ["a choice of zones"]
     return " and ".join(lost)
 
 

@@ -20,13 +20,9 @@ from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import read_design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.fleet import MAX_FLEET, SERVED_SHARE, Promise, Shift, Zone, share_out
-from tnda_core.simulation.requests import (
-    EVERYWHERE,
-    Requests,
-    draw_requests,
-    read_requests,
-)
+from tnda_core.simulation.requests import EVERYWHERE, Requests, draw_requests, read_requests
 from tnda_core.simulation.routes import CALL_MINUTES, NOBODY
+from tnda_core.units import money_text
 
 FIGURES = (
     *("fleet", "requests", "served", "mean_wait_minutes", "p95_wait_minutes", "ride_factor"),
@@ -190,7 +186,6 @@ def run_simulation(
     by_zone = table([[shift] for shift in shifts(*main)], zone=demand.zones)
     assumptions, settings = _against_the_model(scenario, demand, whole, figures)
     currency = scenario.settings.costs.currency
-    sign = currency + " " * currency[-1:].isalpha()
     return Simulation(
         scenario=scenario,
         options=options,
@@ -204,8 +199,8 @@ def run_simulation(
         warnings=(
             *demand.warnings,
             *_service_warnings(whole, by_zone, figures, options),
-            *_floor_warnings(whole, figures, demand.period, sign),
-            *_assumption_warnings(assumptions, figures, sign),
+            *_floor_warnings(whole, figures, demand.period, currency),
+            *_assumption_warnings(assumptions, figures, currency),
         ),
     )
 
@@ -312,7 +307,9 @@ def _against_the_model(
     }
 
 
-def _floor_warnings(shift: Shift, figures: dict[str, Any], period: float, sign: str) -> list[str]:
+def _floor_warnings(
+    shift: Shift, figures: dict[str, Any], period: float, currency: str
+) -> list[str]:
     """Why the shuttles carry more than real ones do, and what a real fleet's rate would mean."""
     rides, most = figures["riders_per_vehicle_hour"], MOST_RIDES_A_SHUTTLE_HOUR
     if rides <= most:
@@ -325,21 +322,22 @@ def _floor_warnings(shift: Shift, figures: dict[str, Any], period: float, sign: 
         f"{60 * figures['requests'] / period:,.0f} requests an hour, for a mean drive of "
         f"{minutes:.1f} minutes{speed}. Take this fleet as a floor. At {most} riders an hour it "
         f"would be {math.ceil(figures['fleet'] * rides / most):,} vehicles and cost "
-        f"{sign}{figures['cost'] * rides / most:,.0f}. Check that the demand is for this period, "
-        "and that the roads are as slow as in traffic (travel.congestion)."
+        f"{money_text(figures['cost'] * rides / most, currency)}. Check that the demand is for "
+        "this period, and that the roads are as slow as in traffic (travel.congestion)."
     ]
 
 
 def _assumption_warnings(
-    assumptions: pd.DataFrame, figures: dict[str, Any], sign: str
+    assumptions: pd.DataFrame, figures: dict[str, Any], currency: str
 ) -> list[str]:
+    cost = " against ".join(money_text(n, currency) for n in assumptions.loc["cost"].iloc[::-1])
     phrases = {
         "wait_minutes": "a wait of {:.1f} minutes against {:.1f}",
         "ride_factor": "a ride factor of {:.2f} against {:.2f}",
-        "cost": "a cost of {sign}{:,.0f} against {sign}{:,.0f}",
+        "cost": "a cost of {cost}",
     }
     apart = [
-        phrases[name].format(simulated, assumed, sign=sign)
+        phrases[name].format(simulated, assumed, cost=cost)
         for name, assumed, simulated in assumptions.itertuples()
         if abs(simulated - assumed) > _TOLERATED_DIFFERENCE * assumed
     ]

@@ -170,6 +170,12 @@ _PAPER_RULES = {
 }
 
 
+def default_name(options: Options) -> str:
+    """The method in a planner's words, then as the paper and the command line name it."""
+    title = CATALOGUE[options.algorithm].title
+    return title if options.label in title.lower().split() else f"{title} ({options.label})"
+
+
 def paper_settings(system: str) -> list[Options]:
     """The settings that the paper compares: seven for shuttles and six for scooters."""
     by_trip: tuple[Algorithm, ...] = ("grad", "grre", "gagr")

@@ -17,8 +17,9 @@ from tnda_core.maps.shapes import Map
 from tnda_core.maps.views import design_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
-from tnda_core.runs.run import ProofStatus, Run, default_name, proofs
+from tnda_core.runs.run import ProofStatus, Run, proofs
 from tnda_core.scenario.design_file import design_csv
+from tnda_core.solvers.options import default_name
 from tnda_core.tables.cells import csv_bytes
 from tnda_core.ui.map_view import map_options
 

@@ -7,36 +7,20 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis.appraisal import Appraisal
-from tnda_core.analysis.figures import ADOPTION_NOTE, OBJECTIVE_MEANING, OBJECTIVE_PARTS, TRAFFIC
+from tnda_core.analysis.figures import (
+    ADOPTION_NOTE,
+    OBJECTIVE_MEANING,
+    OBJECTIVE_PARTS,
+    PAPER,
+    TRAFFIC,
+)
 from tnda_core.runs import store
 from tnda_core.runs.run import Run, proofs
 from tnda_core.ui.display import grouped_bars, text_table
 from tnda_core.ui.downloads import table_download
 from tnda_core.ui.navigation import link_to
-from tnda_core.units import Figures, change_text, count_text, number_text
-
-_MOST_SPREAD_OUT = 5
-
-
-def figure_columns(designs: Mapping[str, Figures], group: str) -> None:
-    """One group of figures, a column a design, each followed by its change from the first."""
-    (first_name, first), *others = designs.items()
-    keys = [key for key, figure in first.items() if figure.group == group]
-    # With many designs, a change goes under its figure to keep the table on the page.
-    stacked = len(designs) > _MOST_SPREAD_OUT
-
-    def cells(value: str, change: str) -> list[str]:
-        return [f"{value}\n{change}".strip()] if stacked else [value, change]
-
-    header = ["", first_name]
-    rows = [[first[key].label, first[key].text] for key in keys]
-    for name, figures in others:
-        header += cells(name, "" if stacked else "Change")
-        for row, key in zip(rows, keys, strict=True):
-            row += cells(figures[key].text, change_text(figures[key], first[key]))
-    hints = {first[key].label: first[key].help for key in keys}
-    text_table(rows, header=header, numbers=range(1, len(header)), hints=hints)
-
+from tnda_core.ui.scorecard import designs_table
+from tnda_core.units import Figures, count_text, number_text
 
 _TIMES = ("minutes", "drive_minutes")
 _OTHER_COSTS = ("zone_cost", "shuttle_cost", "backbone_cost")
@@ -68,7 +52,7 @@ def figure_report(appraisals: Sequence[Appraisal], scenario_key: str) -> None:
             with chart:
                 _chart(designs, keys, question)
             with table:
-                figure_columns(designs, group)
+                designs_table(designs, PAPER[group], row_a_design=False)
             if group == "Objective":
                 st.info(f"{OBJECTIVE_MEANING} {ADOPTION_NOTE}", icon=":material/lightbulb:")
                 # The link opens the design's own scenario, which need not be the open one.

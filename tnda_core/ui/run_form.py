@@ -11,12 +11,18 @@ from tnda_core import api
 from tnda_core.errors import InputError
 from tnda_core.model.model import Model
 from tnda_core.runs import store
-from tnda_core.runs.run import default_name
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.solvers.defaults import with_defaults
-from tnda_core.solvers.options import CATALOGUE, RULES, Algorithm, Options, paper_settings
+from tnda_core.solvers.options import (
+    CATALOGUE,
+    RULES,
+    Algorithm,
+    Options,
+    default_name,
+    paper_settings,
+)
 from tnda_core.ui import state
 from tnda_core.ui.designs import copy_of_today, run_titles
 from tnda_core.ui.messages import joined, money_label, plain

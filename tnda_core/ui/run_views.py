@@ -8,11 +8,11 @@ import streamlit as st
 from tnda_core.analysis.figures import OBJECTIVE_MEANING
 from tnda_core.analysis.routes import network_summary
 from tnda_core.analysis.settings import with_titles
+from tnda_core.export.about import method_facts
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import queue, store
 from tnda_core.runs.records import Locks
-from tnda_core.runs.run import ProofStatus, Run, default_name, proofs
-from tnda_core.solvers.options import CATALOGUE
+from tnda_core.runs.run import ProofStatus, Run, proofs
 from tnda_core.ui import state
 from tnda_core.ui.designs import appraised, as_searched, drawn
 from tnda_core.ui.display import text_table
@@ -215,22 +215,6 @@ def _cancel(*run_ids: str) -> None:
         queue.cancel(run_id)
 
 
-_OPTIONS = {
-    "step": ("Adoption step", "{:,} origin–destination pairs"),
-    "eta": ("Rejection step", "{:,} origin–destination pairs"),
-    "time_limit": ("Time limit", "{:g} s"),
-    "gap": ("Tolerance", "{:.2%}"),
-    "solver": ("Integer solver", "{}"),
-    "seed": ("Random seed", "{}"),
-}
-_OUTCOMES = {
-    "iterations": ("Iterations", "{:,}"),
-    "fixed_demand_gap": ("Worst gap of its fixed-demand solves", "{:.3%}"),
-    "false_rejection_pct": ("False rejection: pairs that switch, not designed for", "{:.1f}%"),
-    "false_adoption_pct": ("False adoption: pairs designed for that do not switch", "{:.1f}%"),
-}
-
-
 def run_details(run: Run, proof: ProofStatus) -> None:
     """A run's messages, and tabs for its name, its method and its progress."""
     run_messages(run)
@@ -267,18 +251,8 @@ def _delete(run: Run) -> None:
 
 def run_facts(run: Run) -> list[tuple[str, str]]:
     """How it was solved, as labels and texts."""
-    facts = [("Method", default_name(run.options))] if run.options else []
-    read = CATALOGUE[run.options.algorithm].parameters if run.options else ()
-    unread = _OPTIONS.keys() - {*read, "time_limit"}
-    for source, fields in ((run.options, _OPTIONS), (run.result, _OUTCOMES)):
-        for name, (label, form) in fields.items():
-            if name not in unread and (value := getattr(source, name, None)) is not None:
-                facts.append((label, form.format(value)))
-    if locked := locks_text(run.locks):
-        facts.append(("Locked", locked))
-    if run.custom_model:
-        facts.append(("Custom model", run.custom_model))
-    return facts
+    facts = method_facts(run.options, run.result) if run.options else []
+    return [(label, text) for label, text in (*facts, ("Locked", locks_text(run.locks))) if text]
 
 
 def locks_text(locks: Locks) -> str:

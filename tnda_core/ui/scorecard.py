@@ -1,14 +1,12 @@
 """The scorecard and its notices, as every page shows them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from html import escape
 
 import streamlit as st
 
 from tnda_core.analysis.appraisal import Appraisal, notices_of_all
 from tnda_core.analysis.figures import LEADING
-from tnda_core.analysis.scorecard import scorecard_rows
 from tnda_core.model.notices import NEVER_FOLDED
 from tnda_core.ui.messages import bullets, plain, show_warnings
 from tnda_core.units import Figure, Figures, change_text, counted
@@ -19,7 +17,7 @@ _LEAST_IN_SIGHT = 2
 def show_scorecard(appraisal: Appraisal) -> None:
     """The leading figures, the gravest warnings, and folds for all the others."""
     tiles(appraisal)
-    show_notices([appraisal], partial(figure_tables, appraisal))
+    show_notices(appraisal)
 
 
 def tiles(appraisal: Appraisal) -> None:
@@ -39,26 +37,6 @@ def tiles(appraisal: Appraisal) -> None:
             parts += f'<div class="before">{change} <span>{was}</span></div>'
         cells.append(f'<div class="tile" data-figure="{key}" {_hint(figure)}>{parts}</div>')
     st.html(f'<div class="scorecard-room"><div class="scorecard">{"".join(cells)}</div></div>')
-
-
-def figure_tables(appraisal: Appraisal) -> None:
-    """Every figure, in small tables that stand side by side where there is room."""
-    groups: dict[str, str] = {}
-    for key, figure in appraisal.figures.items():
-        cells = [escape(figure.text)]
-        if before := appraisal.before.get(key):
-            cells = [escape(before.text), *cells, _change(appraisal.figures, appraisal.before, key)]
-        numbers = "".join(f'<td class="number">{cell}</td>' for cell in cells)
-        row = f"<tr><td {_hint(figure)}>{_label(figure)}</td>{numbers}</tr>"
-        groups[figure.group] = groups.get(figure.group, "") + row
-    head = "".join(
-        f'<th class="number">{escape(text)}</th>' for text in scorecard_rows(appraisal)[0][1:]
-    )
-    tables = "".join(
-        f"<table><thead><tr><th>{group}</th>{head}</tr></thead><tbody>{rows}</tbody></table>"
-        for group, rows in groups.items()
-    )
-    st.html(f'<div class="plain-table scorecard-tables">{tables}</div>')
 
 
 def designs_table(
@@ -91,14 +69,17 @@ def designs_table(
         )
     )
     table = f"<table><thead><tr><th></th>{head}</tr></thead><tbody>{body}</tbody></table>"
-    st.html(f'<div class="plain-table">{table}</div>', width="stretch" if row_a_design else 900)
+    st.html(
+        f'<div class="plain-table figures-{"across" if row_a_design else "down"}">{table}</div>'
+    )
 
 
-def show_notices(appraisals: Sequence[Appraisal], figures: Callable[[], None]) -> None:
-    """Each broken limit and the gravest warnings in sight, and the rest a click away.
-
-    `figures` draws the table of all figures, which is a click away too.
-    """
+def show_notices(*appraisals: Appraisal) -> None:
+    """Each broken limit and the gravest warnings; and, a click away, the rest and all figures."""
+    first, designs = appraisals[0], {each.name: each.figures for each in appraisals}
+    if len(appraisals) == 1:
+        before = {first.baseline.name: first.before} if first.baseline else {}
+        designs = before | {first.heading: first.figures}
     notices = notices_of_all(appraisals)
     urgent = [each.plain for each in notices if each.topic != "assumption"]
     assumed = [each.plain for each in notices if each.topic == "assumption"]
@@ -106,7 +87,7 @@ def show_notices(appraisals: Sequence[Appraisal], figures: Callable[[], None]) -
     show_warnings(urgent[:in_sight])
     with st.container(horizontal=True, vertical_alignment="center"):
         with st.popover("All figures", icon=":material/table_rows:", type="tertiary"):
-            figures()
+            designs_table(designs, list(first.figures), row_a_design=False)
         for texts, noun, icon in (
             (urgent[in_sight:], "more warning", ":material/warning:"),
             (assumed, "assumption", ":material/info:"),

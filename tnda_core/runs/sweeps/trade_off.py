@@ -9,9 +9,8 @@ from tnda_core import api
 from tnda_core.errors import InputError
 from tnda_core.model.timetable.today import budget_of, todays_cost
 from tnda_core.runs import scenarios
-from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.grid import make_grid
-from tnda_core.runs.sweeps.sweep import Sweep, create_sweep, get_sweep, limit_figures, results_table
+from tnda_core.runs.sweeps.sweep import Sweep, create_sweep, limit_figures, results_table
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import Options
 
@@ -85,17 +84,3 @@ def trade_off_table(sweep: Sweep) -> pd.DataFrame:
         rows.append(today | kept | {"limit": limit, "is_today": True, "run": ""})
     order = ["is_today", "limit", *names, "scoring", "run"]
     return pd.DataFrame(rows, columns=order).assign(scoring=scoring)
-
-
-def trade_off(
-    scenario: Scenario,
-    limit: str = "budget",
-    values: Sequence[Any] = (),
-    options: Options | None = None,
-    *,
-    workers: int | None = None,
-) -> pd.DataFrame:
-    """Do all of it here and now: `create_trade_off`, solve on Dask, and `trade_off_table`."""
-    sweep_id = create_trade_off(scenario, limit, values, options)
-    Driver(sweep_id).run(workers=workers)
-    return trade_off_table(get_sweep(sweep_id))

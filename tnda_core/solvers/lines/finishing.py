@@ -34,7 +34,7 @@ def named(model: Model, lines: list[Line], locked: Design) -> list[Line]:
         if taken[name] and len(stops) > 2:
             name += f" via {names[stops[len(stops) // 2]]}"
         taken[name] += 1
-        name += f" ({taken[name]})" * (taken[name] > 1)
+        name += f" ({taken[name]})" if taken[name] > 1 else ""
         found.append(line.model_copy(update={"name": name, "stops": stops}))
     return found
 

@@ -10,14 +10,7 @@ import numpy as np
 from tnda_core.arrays import Floats, Ints
 from tnda_core.compiled import inlined, kernel
 from tnda_core.model.choice import ChoiceRules, response
-from tnda_core.model.labels import (
-    COST,
-    TOLERANCE,
-    VEHICLES,
-    Label,
-    join,
-    read,
-)
+from tnda_core.model.labels import COST, TOLERANCE, VEHICLES, Label, join, read
 from tnda_core.model.zones import Ends, Trips
 
 

@@ -163,13 +163,10 @@ def lead_with_scorecards(designs: Mapping[str, Subject], bar: DeltaGenerator) ->
             )
         base_first = sorted(designs, key=lambda name: designs[name].id != picked)
         appraisals = {name: replace(designs[name].appraisal, name=name) for name in base_first}
-        figures = (comparison := Comparison(designs, appraisals)).figures
-        designs_table(figures, LEADING)
+        comparison = Comparison(designs, appraisals)
+        designs_table(comparison.figures, LEADING)
         _comparability(designs)
-        every = list(figures[base_first[0]])
-        show_notices(
-            list(appraisals.values()), partial(designs_table, figures, every, row_a_design=False)
-        )
+        show_notices(*appraisals.values())
     return comparison
 
 

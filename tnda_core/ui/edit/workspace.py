@@ -17,10 +17,10 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.runs import queue, store
 from tnda_core.runs.records import Locks
-from tnda_core.runs.run import Run, default_name
+from tnda_core.runs.run import Run
 from tnda_core.scenario.design_file import design_json, read_design
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.solvers.options import Options
+from tnda_core.solvers.options import Options, default_name
 from tnda_core.ui import state
 from tnda_core.ui.designs import (
     Subject,
@@ -48,7 +48,7 @@ from tnda_core.ui.messages import empty_state, guarded, joined, plain, show_warn
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.run_form import options_form, time_limit_input
 from tnda_core.ui.run_views import annotate_dialog, delete_dialog, locks_text
-from tnda_core.ui.scorecard import figure_tables, show_notices, tiles
+from tnda_core.ui.scorecard import show_notices, tiles
 from tnda_core.ui.widgets import button, one_of
 from tnda_core.units import counted, money_text
 
@@ -267,7 +267,7 @@ def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
         options = replace(options, layers=options.layers + under.layers, end=under.end)
         with map_place:
             _map(editor, options, tool)
-        show_notices([appraisal], partial(figure_tables, appraisal))
+        show_notices(appraisal)
     if tool == ARCS:
         arc_table(editor)
     elif tool == ROUTES:

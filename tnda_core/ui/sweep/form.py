@@ -9,7 +9,7 @@ import streamlit as st
 
 from tnda_core.analysis.settings import setting_text, shown_settings, with_titles
 from tnda_core.errors import InputError
-from tnda_core.runs.run import default_name, when_text
+from tnda_core.runs.run import when_text
 from tnda_core.runs.sweeps.grid import (
     PATIENCE,
     TITLES,
@@ -33,7 +33,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.defaults import TIME_LIMITS
-from tnda_core.solvers.options import CATALOGUE, Options
+from tnda_core.solvers.options import CATALOGUE, Options, default_name
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain, show_warnings

@@ -202,8 +202,7 @@ def _sensitivity_chart(
         title, values = f"{title} ({unit})", distance(values, unit)
     is_number = pd.api.types.is_numeric_dtype(rows[along])
     table = rows[["name", "run", "line"]].assign(
-        x=rows[along] if is_number else rows[along].map(value_text),
-        y=values,
+        x=rows[along] if is_number else rows[along].map(value_text), y=values
     )
     x_title = _title(along) if along == "algorithm" else axis_title(along, settings)
     x = alt.X("x:N", title=x_title, sort=None, axis=alt.Axis(labelAngle=-30))
@@ -253,10 +252,7 @@ def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int, cost_title: s
     hues = {places[True]: colours().bus, places[False]: colours().muted}
     base = alt.Chart(table).encode(
         x=alt.X(
-            "cost:Q",
-            title=cost_title,
-            scale=_scale(table["cost"]),
-            axis=alt.Axis(tickCount=6),
+            "cost:Q", title=cost_title, scale=_scale(table["cost"]), axis=alt.Axis(tickCount=6)
         ),
         y=alt.Y("y:Q", title=title, scale=_scale(table["y"])),
         color=colour_encoding("place", hues),
