@@ -136,6 +136,7 @@ class Appraisal:
         shown, of_today = self.evaluation, self.today.cautions if self.today else ()
         found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
         found += overfull(shown, self.seats)
+        found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]
         if left_over := remainder_note(shown):
             found.append(Notice(left_over, "rule"))
         found += [Notice(figure.flag, "flag") for figure in self.figures.values() if figure.flag]
@@ -152,7 +153,9 @@ class Appraisal:
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))
         if result.options.algorithm == "lines" and broken_limits(self.evaluation):
-            why = "The search keeps the limits by a quick estimate, which the timetable overturns."
+            why = (
+                "The search kept the limits by its quick estimate, but by timetable one is broken."
+            )
             found.append(Notice(NEAREST if broken_limits(self.by_frequency) else why, "rule"))
         return found
 
