@@ -99,7 +99,11 @@ def test_a_box_has_its_value_though_a_rerun_beats_its_loading(tab, path, query, 
 @pytest.mark.usefixtures("shared_home")
 def test_settings_that_are_typed_and_applied_without_a_pause_all_count(tab):
     tab.open("scenario", scenario=MILLBROOK, part="Settings")
-    for label, value in {"Value of an hour": 30, "Bus cost by time": 150, "Fare": 2}.items():
+    for label, value in {
+        "Value of an hour": 30,
+        "Bus cost by time": 150,
+        "Fare ($ a trip)": 2,
+    }.items():
         tab.page.get_by_role("spinbutton", name=label).fill(str(value))
     tab.click("Apply settings")
     tab.see("The settings are applied")

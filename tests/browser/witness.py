@@ -13,7 +13,7 @@ from tnda_core.ui.scenario.settings import _PLAIN_TITLES
 FIELD_ROLES = ("spinbutton", "textbox", "combobox", "checkbox", "part of a box")
 APPLYING = "Apply|Calibrate"
 # Each shows another setting in other terms, or is worked out from others.
-DERIVED = "Budget|Value of an hour|Theta"
+DERIVED = "Budget|Value of an hour|Weight on time"
 # Applying brings a released scenario up to date, calibrates, and writes out both bus costs.
 SET_BY_APPLYING = {
     *("format", "description", "today.counted_riders", "choice.bias"),

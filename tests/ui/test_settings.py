@@ -225,7 +225,7 @@ def test_settings_out_of_range_are_listed_and_nothing_changes(form):
     app = type_in(form(), {"costs.fare": -1.0, "costs.theta": 1.0})
     assert press(app, "Apply settings") == line_city().settings
     (message,) = app.error
-    assert "fare" in message.value and "theta" in message.value
+    assert "“Fare”" in message.value and "“Weight on time”" in message.value
 
 
 def test_typed_values_survive_a_reload_in_another_unit_until_they_are_discarded(form):

@@ -55,7 +55,6 @@ _SECTIONS = {
 }
 _PLAIN_TITLES = {
     "system": "First and last mile",
-    "costs.theta": "Theta",
     "costs.adoption_bonus": "Bonus for a driver won",
     "costs.backbone_cost": "Cost of rail and rapid bus",
     "service.feeders_between_hubs": "Shuttles between hubs",
@@ -72,7 +71,6 @@ _PLAIN_HELP = {
 }
 _BLANK_MEANS = {"feeders.zone_km": "No zones: anywhere", _COUNT: "No count", BUDGETS[1]: "Not used"}
 _BUS_COSTS = ("costs.bus_per_km", "costs.bus_per_hour")
-_LOGIT = ("choice.per_minute", "choice.per_money", "choice.bias")
 _OF_THE_FEED = ("today.date", "today.kept_routes", _COUNT, "limits.budget_share")
 
 
@@ -135,7 +133,7 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
     no_feeders = ("feeders.wait_minutes", "feeders.ride_factor", "service.feeders_between_hubs")
     shuttles = ("costs.shuttle_per_km", "feeders.vehicle_per_hour")
     rules = [
-        (model != "logit", _LOGIT, other_model),
+        (model != "logit", ("choice.per_minute", "choice.per_money", "choice.bias"), other_model),
         (model == "logit", ("choice.alpha",), other_model),
         (model != "time-transfers", ("choice.transfer_tolerance",), other_model),
         (model != "time-scooter", ("choice.scooter_km_limit",), other_model),
@@ -154,6 +152,7 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
 def settings_form(opened: Scenario) -> None:
     """Every setting, by section, under the buttons that apply what is typed."""
     scenario, changes = _up_to_date(opened), typed_changes()
+    _take_typed(scenario)
     bar = st.container(horizontal=True, vertical_alignment="center", key="settings-bar")
     notes = st.container()
     with bar:
@@ -163,9 +162,9 @@ def settings_form(opened: Scenario) -> None:
         if own := [s for s in shown if _heading(s.key) == heading and s.key not in idle]:
             with st.container(border=True, gap="xsmall"):
                 st.subheader(heading, anchor=False)
-                _fields(scenario, own, changes, {})
+                _fields(scenario, own, {})
     with st.expander(f"{counted(len(idle), 'setting')} with no effect here"):
-        _fields(scenario, [s for s in shown if s.key in idle], changes, idle)
+        _fields(scenario, [s for s in shown if s.key in idle], idle)
     with notes, guarded():
         if pressed := pressed or _offer_to_calibrate(scenario):
             _apply(opened, changes, pressed)
@@ -282,39 +281,41 @@ def _blank_means(key: str) -> str | None:
     return _BLANK_MEANS.get(key, "No limit")
 
 
-def _fields(
-    scenario: Scenario, shown: list[Setting], changes: Changes, reasons: Mapping[str, str]
-) -> None:
+def _fields(scenario: Scenario, shown: list[Setting], reasons: Mapping[str, str]) -> None:
     wide = any(setting.is_prose for setting in shown)
     with st.grid(3 if wide else 4, min_column_width=260, gap="small"):
         for setting in shown:
             with st.container(gap="xxsmall"):
-                _field(scenario, setting, changes)
+                _field(scenario, setting)
                 if note := reasons.get(setting.key):
                     st.caption(note)
                 elif note := override_note(scenario, setting.key):
                     st.caption(f":orange[{plain(note)}]")
 
 
-def _key_showing(name: str, value: object) -> str:
-    """A box gets a new key for a value that was not typed in it, or its old one could come back."""
-    key: str = st.session_state.get(f"key-of-{name}", f"setting-{name}")
-    if key not in st.session_state or st.session_state[key] != value:
-        key = st.session_state[f"key-of-{name}"] = f"setting-{name}:{uuid4().hex}"
+def _boxes() -> Any:
+    """By setting, the key of its box, and the value that was last put in it or taken from it."""
+    return st.session_state.setdefault(f"boxes-{state.scenario_key()}-{state.distance_unit()}", {})
+
+
+def _take_typed(scenario: Scenario) -> None:
+    """The boxes call this. A rerun can cut that short, so the form calls it too."""
+    for name, (key, seen) in list(_boxes().items()):
+        if (typed := st.session_state.get(key, seen)) != seen:
+            record(scenario, typed_changes(), name, typed)
+            _boxes()[name] = key, typed
+
+
+def _field(scenario: Scenario, setting: Setting) -> None:
+    value, box = setting.value, _boxes().get(setting.key)
+    # A value that was not typed here gets a new box, or the browser could send the old one back.
+    key = box[0] if box and box[1] == value else f"setting-{setting.key}:{uuid4().hex}"
+    _boxes()[setting.key] = key, value
     state.fill(key, value)
-    return key
-
-
-def _field(scenario: Scenario, setting: Setting, changes: Changes) -> None:
-    key, value = _key_showing(setting.key, setting.value), setting.value
     label = money_label(setting.label, scenario.settings.costs.currency)
-    field, blank = FIELDS.get(setting.key), _blank_means(setting.key)
-    kind: Any = field.annotation if field else float
-    common: dict[str, Any] = {
-        "key": key,
-        "help": plain(meaning(setting.key)),
-        "on_change": lambda: record(scenario, changes, setting.key, st.session_state[key]),
-    }
+    kind: Any = FIELDS[setting.key].annotation if setting.key in FIELDS else float
+    blank, why = _blank_means(setting.key), plain(meaning(setting.key))
+    common: dict[str, Any] = {"key": key, "help": why, "on_change": lambda: _take_typed(scenario)}
     if get_origin(kind) is Literal:
         st.selectbox(label, get_args(kind), format_func=setting_text, **common)
     elif kind is bool:
