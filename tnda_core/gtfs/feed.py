@@ -51,9 +51,7 @@ class Feed:
         read = self._parsed[table]
         if optional and not len(read):
             return Table.from_frame(pd.DataFrame(columns=list(required)), name)
-        faults: list[Fault] = []
-        read.require(required, faults)
-        refuse(faults)
+        refuse(read.missing(required))
         return read
 
 

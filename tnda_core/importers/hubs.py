@@ -44,7 +44,7 @@ def choose_hubs(
     named = _from_file(recipe.hubs, alias, Reader(recipe, report)) if recipe.hubs else []
     typed = Table.from_frame(pd.DataFrame({"The hub": recipe.hub}, dtype="str"), "")
     faults = unknown_id_faults(typed, "The hub", alias.index, "a known stop", "Correct it.")
-    refuse([replace(fault, row=None) for fault in faults])
+    refuse([Fault(fault.problem, fault.remedy) for fault in faults])
     named += [hub for hub in typed.text("The hub") if hub]
     if moved := [hub for hub in named if alias[hub] != hub]:
         report.notes.append(

@@ -97,8 +97,9 @@ class Input:
         lat, lon = np.where(missing, np.nan, lat), np.where(missing, np.nan, lon)
         if self.crs and self.shapes is None and not self._in_one_column(roles):
             lat, lon = self._to_degrees(lat, lon)
-        wrong = coordinate_faults(self.table, lat, lon)
-        faults += [_with_crs_hint(fault) for fault in wrong]
+        name_it = "Name their coordinate system (--stops-crs, --trips-crs or --zones-crs)."
+        wrong = coordinate_faults(self.table, lat, lon, if_projected=name_it)
+        faults += wrong
         if near is not None and not wrong:
             swapped = swapped_against(lat, lon, near.lat, near.lon)
             problem = "The coordinates lie among the stops only when they are swapped."
@@ -141,13 +142,6 @@ class Input:
 def _inside(shapes: Shapes) -> tuple[Floats, Floats]:
     bounds = shapely.bounds(shapely.point_on_surface(shapes))
     return bounds[:, 1], bounds[:, 0]
-
-
-def _with_crs_hint(fault: Fault) -> Fault:
-    if "projected" not in fault.problem:
-        return fault
-    remedy = "Name their coordinate system (--stops-crs, --trips-crs or --zones-crs)."
-    return replace(fault, remedy=remedy)
 
 
 _NEEDED = {"stops": ("stop_id", *POINT), "zones": ("zone_id", *POINT), "places": POINT}
@@ -224,7 +218,8 @@ class Reader:
 
     def _input(self, path: Path, table: Table, roles: Sequence[str], crs: str | None) -> Input:
         shaped = wkt_roles(wkt_columns(table), roles)
-        columns = self.columns(path.name, _examples(table), roles, shaped)
+        examples = table.cells.iloc[0].to_dict() if len(table) else dict.fromkeys(table.columns, "")
+        columns = self.columns(path.name, examples, roles, shaped)
         return Input(table, columns, crs, sums=self.report.files[-1].sums)
 
     def columns(
@@ -336,11 +331,8 @@ def _lone_count(unused: Mapping[str, str]) -> dict[str, str]:
     return {}
 
 
-def _examples(table: Table) -> dict[str, str]:
-    return table.cells.iloc[0].to_dict() if len(table) else dict.fromkeys(table.columns, "")
-
-
 def read_area(text: str, crs: str | None = None) -> shapely.Geometry:
+    """The shape of a box that is written out, or of the polygons in a file."""
     try:
         west, south, east, north = map(float, text.split(","))
     except ValueError:

@@ -221,7 +221,7 @@ def _row_faults(tables: Mapping[str, Table], frames: Mapping[str, pd.DataFrame])
     )
     return [
         *duplicate_faults(tables["stops"], ["stop_id"], "Give each stop an id of its own."),
-        *coordinate_faults(tables["stops"], lat, lon),
+        *coordinate_faults(tables["stops"], lat, lon, "Convert them to degrees (WGS 84)."),
         *duplicate_faults(tables["hubs"], ["stop_id"], "List each hub once."),
         *tables["trips"].cell_faults(
             ~kind.isin([*KINDS, ""]),

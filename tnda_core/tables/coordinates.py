@@ -30,7 +30,7 @@ def great_circle_km(lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats) -> F
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
 
 
-def coordinate_faults(table: Table, lat: Floats, lon: Floats) -> list[Fault]:
+def coordinate_faults(table: Table, lat: Floats, lon: Floats, if_projected: str) -> list[Fault]:
     """Points that are projected, swapped, off the globe or at 0,0. NaN is passed over."""
     projected = (np.abs(lat) > 360) | (np.abs(lon) > 360)
     plausible = (lat >= _SOUTHMOST) & (lat <= _NORTHMOST) & (np.abs(lon) <= 180)
@@ -46,7 +46,7 @@ def coordinate_faults(table: Table, lat: Floats, lon: Floats) -> list[Fault]:
         (
             projected,
             "look projected (metres or feet), or have lost their decimal mark",
-            "Convert them to degrees (WGS 84).",
+            if_projected,
         ),
         (swapped, "look swapped", "Exchange latitude and longitude."),
         (

@@ -228,13 +228,7 @@ def decode(data: bytes, name: str) -> tuple[str, list[str]]:
     if "\x00" in text:
         remedy = "Save it as UTF-8 text, or a table as CSV or .xlsx."
         raise InputError(Fault("The file is not text.", remedy, name))
-    return unify_line_endings(text), warnings
-
-
-def unify_line_endings(text: str) -> str:
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), warnings
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -83,15 +83,12 @@ class Table:
                 return found
         return None
 
-    def require(self, names: Iterable[str], faults: list[Fault]) -> bool:
-        missing = [name for name in names if self.find(name) is None]
+    def missing(self, names: Iterable[str]) -> list[Fault]:
+        """A fault for each of these columns that the table lacks."""
         present = ", ".join(map(quoted, self.columns[:12]))
-        for name in missing:
-            remedy = f"Add it, or rename one of the columns found: {present}."
-            faults.append(
-                Fault(f"The column {name} is missing.", remedy, self.name, self.header_row)
-            )
-        return not missing
+        remedy = f"Add it, or rename one of the columns found: {present}."
+        problems = (f"The column {name} is missing." for name in names if not self.find(name))
+        return [Fault(problem, remedy, self.name, self.header_row) for problem in problems]
 
     def where(self, keep: Bools | pd.Series) -> Self:
         return replace(self, cells=self.cells[np.asarray(keep)])
@@ -335,7 +332,7 @@ _CODE_COLUMN = re.compile(r"(^|[\W_]|geo)(id|code|tract|zone)$", re.IGNORECASE)
 
 def typed_columns(table: Table, schema: Schema, faults: list[Fault]) -> pd.DataFrame:
     """All of the schema's columns, blank where the table lacks one, and then its extra columns."""
-    table.require(schema.required_names, faults)
+    faults += table.missing(schema.required_names)
     typed: dict[str, object] = {}
     for column in schema.columns:
         present = table.find(column.name) is not None

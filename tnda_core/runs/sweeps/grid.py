@@ -210,7 +210,14 @@ def make_grid(
     if size > MAX_POINTS:
         raise InputError(f"The grid has {size:,} points. Keep it to {MAX_POINTS:,} or fewer.")
     faults = [] if methods else [Fault("No algorithm is chosen.", "Choose at least one.")]
-    axes = {key: _checked(scenario.settings, key, values, faults) for key, values in vary.items()}
+    axes: dict[str, list[Any]] = {key: [] for key in vary}
+    for key, values in vary.items():
+        if not values:
+            problem = f"{title_of(key)} ({key}) has no values to try."
+            faults.append(Fault(problem, "Give some, such as 1, 2, 3."))
+        for value in values:
+            with gathering(faults):
+                axes[key].append(checked_value(scenario.settings, key, value))
     faults += [
         Fault(f"{title_of(key)} ({key}) changes none of the chosen algorithms.", "Leave it out.")
         for key in vary
@@ -228,18 +235,6 @@ def make_grid(
     )
     distinct = {point.model_dump_json(): point for point in points}
     return Grid(keys=tuple(axes), points=tuple(distinct.values()))
-
-
-def _checked(settings: Settings, key: str, values: Sequence[Any], faults: list[Fault]) -> list[Any]:
-    if not values:
-        faults.append(
-            Fault(f"{title_of(key)} ({key}) has no values to try.", "Give some, such as 1, 2, 3.")
-        )
-    checked = []
-    for value in values:
-        with gathering(faults):
-            checked.append(checked_value(settings, key, value))
-    return checked
 
 
 def _read_by(method: Options, varied: Collection[str]) -> set[str]:
