@@ -12,12 +12,13 @@ from streamlit.testing.v1 import AppTest
 
 import tnda_core
 from tests.importers.town import STOPS, TRIPS, Town
+from tnda_core.analysis.settings import without_keys
 from tnda_core.errors import InputError
 from tnda_core.importers.recipe import Recipe
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.scenario.sources import picked_files, template_zip
 from tnda_core.scenario.storage import load_scenario
-from tnda_core.ui.messages import describe, faults_csv, in_page_words
+from tnda_core.ui.messages import describe, faults_csv
 from tnda_core.ui.scenario import opening
 
 KEY_OR_FLAG = "|".join([r"--[a-z]+", *(re.escape(key) for key in FIELDS if "." in key)])
@@ -56,7 +57,7 @@ def whole_list(error):
     ],
 )
 def test_flags_and_keys_become_labels(text, shown):
-    assert in_page_words(text) == shown
+    assert without_keys(text) == shown
     assert not re.search(r"--(?!today')", describe(InputError(text)).replace("\\", ""))
 
 
@@ -73,7 +74,7 @@ def sentences(folder):
 def test_no_message_keeps_a_key_or_flag_on_a_page(folder):
     # A value is filled in after the last "=", and only the command has an output.
     texts = (re.sub("=$", "=1", text) for text in sentences(folder) if "--output" not in text)
-    shown = map(in_page_words, (text for text in texts if not text.startswith("--set")))
+    shown = map(without_keys, (text for text in texts if not text.startswith("--set")))
     assert [text for text in shown if re.search(KEY_OR_FLAG, text)] == []
 
 

@@ -15,7 +15,7 @@ from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
 from tnda_core.analysis.flags import scenario_notices
 from tnda_core.analysis.riders import ridden_legs, riders
 from tnda_core.analysis.routes import remainder_note, seats_of
-from tnda_core.analysis.settings import with_titles
+from tnda_core.analysis.settings import without_keys
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import SEATS, broken_limits, overfull
 from tnda_core.model.evaluation import Evaluation
@@ -232,7 +232,7 @@ def appraise(
             today = api.evaluate_today(scenario, on_progress=watch.part(0, 2).reached, **own)
         except InputError as error:
             text = f"Today’s network cannot be scored, so nothing stands against it. {error}"
-            remarks.append(Notice(with_titles(text), "run"))
+            remarks.append(Notice(without_keys(text), "run"))
         watch = watch.part(1, 2)
     shown = by_frequency = scored
     if scored.scoring == "timetable":

@@ -4,7 +4,7 @@ import math
 
 from tnda_core.analysis.riders import driver_share, feeder_name, ridden_legs, riders, traffic
 from tnda_core.analysis.routes import zone_table
-from tnda_core.analysis.settings import with_titles
+from tnda_core.analysis.settings import without_keys
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.notices import Notice
 from tnda_core.scenario.scenario import split_caveats, upgraded
@@ -103,8 +103,8 @@ def scenario_notices(evaluation: Evaluation, today: Evaluation | None) -> list[N
     """What holds for every design of the scenario, given its `today` if that could be scored."""
     scenario, settings = evaluation.scenario, upgraded(evaluation.scenario.settings)
     own_words, from_the_import = split_caveats(settings.description)
-    assumed = [" ".join(own_words.split()), *map(with_titles, from_the_import)]
-    found = [Notice(with_titles(text), "input") for text in scenario.warnings]
+    assumed = [" ".join(own_words.split()), *map(without_keys, from_the_import)]
+    found = [Notice(without_keys(text), "input") for text in scenario.warnings]
     if today and today is not evaluation:
         assumed.insert(0, _GAIN_IS_MODELLED)
         found += _budget_notices(today)

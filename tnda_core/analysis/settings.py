@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from tnda_core.importers.recipe import Recipe
 from tnda_core.model.costs import Weights
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
@@ -29,6 +30,10 @@ _WORDS = {
 _PROSE = ("name", "description", "credits")
 _MOST_NAMED = 2
 _CONVERTED_DIGITS = 4
+# Advice that only the command line can follow.
+_COMMAND = re.compile(r" \((?:tnda [^)]*|--name)\)| `tnda [^`]*`[^.]*\.")
+_ASSIGNMENT = re.compile(r"--set ([a-z]+\.[a-z_]+)(?:=N|(=[\d.]*\d))")
+_FLAG = re.compile(r"(?<=[( ])--([a-z-]+)(?: \w+=NAME)?")
 
 
 @dataclass(frozen=True)
@@ -126,9 +131,17 @@ def variant_note(settings: Settings, original: Settings, unit: DistanceUnit) -> 
     return "; ".join(changed[:_MOST_NAMED]) + ("…" if len(changed) > _MOST_NAMED else "")
 
 
-def with_titles(text: str) -> str:
-    """A message with settings by their titles, for a reader who has no files to edit."""
+def without_keys(text: str) -> str:
+    """A message with the pages' labels in place of the command line's flags and settings' keys."""
+
+    def label(found: re.Match[str]) -> str:
+        field = Recipe.model_fields.get(found[1].replace("-", "_"))
+        return f"“{field.title}”" if field else found[0]
+
+    text = _ASSIGNMENT.sub(r"\1\2 on the Scenario page", _COMMAND.sub("", text))
+    text = _FLAG.sub(label, text)
     for key in FIELDS.keys() & re.findall(r"\b[a-z]+\.[a-z_]+", text):
         text = text.replace(f" ({key})", "")
         text = re.sub(rf"\b{re.escape(key)}\b", f"the setting “{FIELDS[key].title}”", text)
-    return text[:1].upper() + text[1:] if text.startswith("the setting") else text
+    text = re.sub(r"^the setting", "The setting", text).replace("”=", "” at ")
+    return re.sub(r"\b(a|no|the setting) the setting ", r"\1 ", text, flags=re.IGNORECASE)

@@ -11,15 +11,7 @@ import typer
 
 from tnda_core import api
 from tnda_core.analysis.figures import OBJECTIVE_PARTS
-from tnda_core.cli import shared
-from tnda_core.cli.printing import (
-    BY_TIMETABLE,
-    appraise_for_command,
-    notice,
-    print_result,
-    score_facts,
-    solver_facts,
-)
+from tnda_core.cli import printing, shared
 from tnda_core.cli.shared import check_exports, load_choice, prints_set_aside, write_exports
 from tnda_core.editing.copy_of_today import today_as_lines
 from tnda_core.errors import InputError, TndaError
@@ -91,7 +83,7 @@ def solve(
     guard = InputGuard(start, lock_open, lock_closed, scenario=source)
     choice = load_choice(choice_name, guard)
     check_exports(exports, guard)
-    with notice(_READING):
+    with printing.notice(_READING):
         scenario = shared.load_scenario(source, assignments)
     opened, closed = (read_design(f, scenario) if f else None for f in (lock_open, lock_closed))
     options = api.checked_options(
@@ -109,12 +101,12 @@ def solve(
         lock_open=opened or Design(),
         lock_closed=[arc.pair for arc in (closed or Design()).arcs],
     )
-    with notice(_SETTING_UP):
+    with printing.notice(_SETTING_UP):
         options = api.default_options(scenario, options)
         shared.warn(scenario.warnings)
-    with notice(_COMPILING):
+    with printing.notice(_COMPILING):
         api.warm_up(options.algorithm)
-    with _stop_on_interrupt() as stop, prints_set_aside(), notice(_SOLVING) as call_off:
+    with _stop_on_interrupt() as stop, prints_set_aside(), printing.notice(_SOLVING) as call_off:
         progress = _progress_printer()
 
         def on_progress(step: Progress) -> None:
@@ -128,12 +120,14 @@ def solve(
     if as_json:
         _print_json(result.summary() | {"run": run_id}, result.warnings, shown)
     if exports or not as_json:
-        appraisal = appraise_for_command(shown, exports, result=result)
+        appraisal = printing.appraise_for_command(shown, exports, result=result)
         if run_id and appraisal.simulation:
             with suppress(TndaError):
                 store.save_simulation(run_id, appraisal.simulation)
         if not as_json:
-            print_result(appraisal, solver_facts(result, appraisal) | {"Saved as": run_id})
+            printing.print_result(
+                appraisal, printing.solver_facts(result, appraisal) | {"Saved as": run_id}
+            )
         write_exports(exports, guard, appraisal)
 
 
@@ -152,7 +146,7 @@ def _starting_design(start: Path, scenario: Scenario) -> Design:
     """The word "today" stands for today's routes, unless a file has that name."""
     if start != Path("today") or start.is_file():
         return read_design(start, scenario)
-    with notice("Copying today's routes as lines…"):
+    with printing.notice("Copying today's routes as lines…"):
         return today_as_lines(scenario).design
 
 
@@ -160,8 +154,8 @@ def _scored(
     scenario: Scenario, design: Design | None, choice: ChoiceFunction | None, *, timetable: bool
 ) -> Evaluation:
     """With no design, it is today's feed that is scored."""
-    with prints_set_aside(), notice("Scoring every trip…") as call_off:
-        bar = shared.progress_bar(BY_TIMETABLE)
+    with prints_set_aside(), printing.notice("Scoring every trip…") as call_off:
+        bar = shared.progress_bar(printing.BY_TIMETABLE)
 
         def on_progress(share: float) -> None:
             if share:
@@ -227,7 +221,7 @@ def evaluate(
     guard = InputGuard(design, scenario=source)
     choice = load_choice(choice_name, guard)
     check_exports(exports, guard)
-    with notice(_READING):
+    with printing.notice(_READING):
         scenario = shared.load_scenario(source, assignments)
     given = read_design(design, scenario) if design else None
     scored = _scored(scenario, given, choice, timetable=False)
@@ -238,7 +232,7 @@ def evaluate(
         figures = scored.figures() | parts | design_keys(given) if given else {}
         _print_json(figures, (*scored.warnings, *scored.cautions), shown)
     if exports or not as_json:
-        appraisal = appraise_for_command(shown, exports)
+        appraisal = printing.appraise_for_command(shown, exports)
         if not as_json:
-            print_result(appraisal, score_facts(appraisal))
+            printing.print_result(appraisal, printing.score_facts(appraisal))
         write_exports(exports, guard, appraisal)

@@ -5,7 +5,7 @@ from importlib.metadata import version
 import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
-from tnda_core.analysis.settings import override_note, shown_settings, with_titles
+from tnda_core.analysis.settings import override_note, shown_settings, without_keys
 from tnda_core.scenario.scenario import upgraded
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.options import CATALOGUE, Options, default_name
@@ -59,7 +59,7 @@ def about(appraisal: Appraisal) -> list[tuple[str, str]]:
         ("Design", appraisal.title),
         ("Notes", appraisal.notes),
         ("Scenario", settings.name),
-        ("Description", with_titles(settings.description)),
+        ("Description", without_keys(settings.description)),
         ("Size", ", ".join(sizes)),
         ("Basis", appraisal.basis),
         *(method_facts(result.options, result) if (result := appraisal.result) else ()),

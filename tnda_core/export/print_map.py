@@ -10,7 +10,7 @@ from matplotlib.patches import Circle, Rectangle
 from tnda_core.analysis.appraisal import Appraisal, notices_of_all
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import network_summary
-from tnda_core.analysis.settings import with_titles
+from tnda_core.analysis.settings import without_keys
 from tnda_core.maps.palette import palette, text_on
 from tnda_core.maps.plot import DRAWING, POINTS_A_PIXEL, Frame, Page, text_width, wrapped
 from tnda_core.maps.shapes import Bounds, Key, Legend, Map, legends, sentences, shared_bounds
@@ -97,7 +97,7 @@ def _notes(maps: Sequence[Map], shown: Sequence[Appraisal]) -> list[tuple[str, s
     if (more := len(warnings) - _MOST_NOTES) > 1:
         warnings[_MOST_NOTES:] = [f"There are {more} more, which the report lists."]
     assumed = [notice.plain for notice in notices if notice.topic == "assumption"]
-    described = [with_titles(each.description) for each in maps if not each.evaluations]
+    described = [without_keys(each.description) for each in maps if not each.evaluations]
     basis = sentences([*assumed, *described, *(each.basis for each in shown)])
     return [("Warning", text) for text in warnings] + ([("Basis", basis)] if basis else [])
 

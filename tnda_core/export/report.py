@@ -30,7 +30,7 @@ from tnda_core.analysis.routes import (
     zone_table,
 )
 from tnda_core.analysis.scorecard import scorecard_rows, summary
-from tnda_core.analysis.settings import hour_value, with_titles
+from tnda_core.analysis.settings import hour_value, without_keys
 from tnda_core.export.about import about, settings_table
 from tnda_core.export.document import (
     Block,
@@ -411,7 +411,7 @@ def _fleet(appraisal: Appraisal) -> Iterator[Block]:
         f"In a simulation, a fleet of {simulation.fleet:,} serves {simulation.served:,} of "
         f"{simulation.requests:,} requests. {fleet.promise_text(simulation)}"
     )
-    yield from (Paragraph(with_titles(text), "warning") for text in simulation.warnings)
+    yield from (Paragraph(without_keys(text), "warning") for text in simulation.warnings)
     yield TextTable.of(fleet.figure_table(simulation, unit), figures=True)
     if len(simulation.zones) > 1:
         yield from _table(fleet.zone_table(simulation), MOST_ROUTES, figures=True)

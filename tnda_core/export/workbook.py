@@ -19,7 +19,7 @@ from tnda_core.analysis.equity import change_tables, equity_table
 from tnda_core.analysis.places import arc_table, hub_table, stop_names, stop_table
 from tnda_core.analysis.routes import cycle_table, route_table, zone_table
 from tnda_core.analysis.scorecard import paper_table, scorecard_table
-from tnda_core.analysis.settings import with_titles
+from tnda_core.analysis.settings import without_keys
 from tnda_core.analysis.trips import trip_table
 from tnda_core.export.about import about, settings_table
 from tnda_core.model.evaluation import Evaluation
@@ -126,7 +126,7 @@ def _fleet_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
         "Fleet against the model": fleet.assumption_table(simulation),
     }
     sheets = {name: _with_numbers(table) for name, table in tables.items()}
-    notes = [fleet.promise_text(simulation), *map(with_titles, simulation.warnings)]
+    notes = [fleet.promise_text(simulation), *map(without_keys, simulation.warnings)]
     sheets["Fleet"] = pd.concat([sheets["Fleet"], pd.DataFrame({"Figure": ["", *notes]})])
     return sheets
 

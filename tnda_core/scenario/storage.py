@@ -11,6 +11,7 @@ import pandas as pd
 from tnda_core import limits
 from tnda_core.errors import Fault, InputError, gathering
 from tnda_core.roads.streets import STREETS_FILE, Streets
+from tnda_core.scenario import sources
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.schema import TABLES, check_tables, swapped_stops
 from tnda_core.scenario.settings import Settings
@@ -23,14 +24,6 @@ from tnda_core.scenario.settings_file import (
     read_settings,
     settings_toml,
 )
-from tnda_core.scenario.sources import (
-    FILE_NAMES,
-    FORMAT_2_PARTS,
-    TODAY_FILE,
-    ScenarioFiles,
-    ScenarioSource,
-    find_files,
-)
 from tnda_core.tables.cells import csv_bytes, marks_shown
 from tnda_core.tables.files import Archive, Folder, write_files, zip_bytes
 from tnda_core.tables.reader import read_table
@@ -38,13 +31,14 @@ from tnda_core.tables.table import Number, Schema, Table
 
 
 def load_scenario(
-    source: ScenarioSource | ScenarioFiles, settings: Mapping[str, Any] | None = None
+    source: sources.ScenarioSource | sources.ScenarioFiles,
+    settings: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """Read a folder, a zip (path or bytes), a sample by name, or a mapping of file name to bytes.
 
     `settings` override the scenario's own, by dotted key. A mapping needs no scenario.toml.
     """
-    files = source if isinstance(source, ScenarioFiles) else find_files(source)
+    files = source if isinstance(source, sources.ScenarioFiles) else sources.find_files(source)
     faults, notes = _missing_files(files), list[str]()
     chosen, tables, streets, today = Settings(), {}, None, None
     if "settings" in files.paths:
@@ -58,7 +52,7 @@ def load_scenario(
     with gathering(faults):
         chosen = change_settings(chosen, settings or {})
     notes = [warning for warnings in files.warnings.values() for warning in warnings] + notes
-    if chosen.format > 1 or isinstance(source, ScenarioFiles):
+    if chosen.format > 1 or isinstance(source, sources.ScenarioFiles):
         notes += [f"{name} was not read, since {SETTINGS_FILE} says format = 1." for name in unread]
     for part, schema in TABLES.items():
         if part in files.paths:
@@ -106,7 +100,7 @@ def build_scenario(
     return _assemble(chosen, tables, streets, today, [], faults)
 
 
-def _missing_files(files: ScenarioFiles) -> list[Fault]:
+def _missing_files(files: sources.ScenarioFiles) -> list[Fault]:
     remedies = {
         f"{part}.csv": f"Add it, with the columns {', '.join(schema.required_names)}."
         for part, schema in TABLES.items()
@@ -158,7 +152,7 @@ def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     if scenario.streets:
         files[STREETS_FILE] = scenario.streets.packed
     if scenario.today:
-        files[TODAY_FILE] = scenario.today
+        files[sources.TODAY_FILE] = scenario.today
     return files
 
 
@@ -179,14 +173,14 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     files = scenario_files(scenario)
     if path.is_dir():
         is_old = least_format(scenario.settings) == 1 and not _has_new_files(scenario)
-        _refuse_leftovers(path, files, ignored=FORMAT_2_PARTS if is_old else ())
+        _refuse_leftovers(path, files, ignored=sources.FORMAT_2_PARTS if is_old else ())
     write_files({path / name: data for name, data in files.items()})
 
 
 def _refuse_leftovers(folder: Path, files: dict[str, bytes], ignored: tuple[str, ...]) -> None:
     """A file that would be read as part of the new scenario is the user's to remove, not ours."""
     read_first: set[str] = set()
-    for names in (FILE_NAMES[part] for part in FILE_NAMES if part not in ignored):
+    for names in (sources.FILE_NAMES[part] for part in sources.FILE_NAMES if part not in ignored):
         written = next((at for at, name in enumerate(names) if name in files), len(names))
         read_first.update(names[:written])
     problem = f"This file in {folder} is not part of the scenario, but would be read with it."

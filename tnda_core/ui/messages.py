@@ -12,9 +12,8 @@ from typing import NoReturn
 import pandas as pd
 import streamlit as st
 
-from tnda_core.analysis.settings import with_titles
+from tnda_core.analysis.settings import without_keys
 from tnda_core.errors import InputError, TndaError
-from tnda_core.importers.recipe import Recipe
 from tnda_core.tables.cells import csv_bytes
 from tnda_core.ui.navigation import PageName, link_to
 
@@ -25,10 +24,6 @@ _REWRITTEN = re.compile(
     re.IGNORECASE,
 )
 _WORD_JOINER = "\u2060"
-# Advice that only the command line can follow.
-_COMMAND = re.compile(r" \((?:tnda [^)]*|--name)\)| `tnda [^`]*`[^.]*\.")
-_ASSIGNMENT = re.compile(r"--set ([a-z]+\.[a-z_]+)(?:=N|(=[\d.]*\d))")
-_FLAG = re.compile(r"(?<=[( ])--([a-z-]+)(?: \w+=NAME)?")
 
 
 def plain(text: object) -> str:
@@ -38,18 +33,6 @@ def plain(text: object) -> str:
     """
     one_line = " ".join(str(text).split())
     return _PUNCTUATION.sub(r"\\\g<0>", _REWRITTEN.sub(rf"\g<0>{_WORD_JOINER}", one_line))
-
-
-def in_page_words(text: str) -> str:
-    """A message with the pages' labels in place of the command line's flags and keys."""
-
-    def label(found: re.Match[str]) -> str:
-        field = Recipe.model_fields.get(found[1].replace("-", "_"))
-        return f"“{field.title}”" if field else found[0]
-
-    text = _ASSIGNMENT.sub(r"\1\2 on the Scenario page", _COMMAND.sub("", text))
-    text = with_titles(_FLAG.sub(label, text)).replace("”=", "” at ")
-    return re.sub(r"\b(a|no|the setting) the setting ", r"\1 ", text, flags=re.IGNORECASE)
 
 
 def money_label(label: str, currency: str) -> str:
@@ -101,7 +84,7 @@ def show_error(error: Exception) -> None:
 
 def faults_csv(error: InputError) -> bytes:
     """A row for each fault, and for each of those that one sums up."""
-    words = cache(in_page_words)
+    words = cache(without_keys)
     rows = [
         (each.file, str(each.row or ""), words(each.problem), words(each.remedy))
         for fault in error.faults
@@ -113,10 +96,10 @@ def faults_csv(error: InputError) -> bytes:
 def describe(error: Exception) -> str:
     """The failure as Markdown."""
     if isinstance(error, InputError) and len(error.faults) > 1:
-        faults = [in_page_words(str(fault)) for fault in error.faults]
+        faults = [without_keys(str(fault)) for fault in error.faults]
         return f"**There are {len(faults)} things to put right.**\n\n{bullets(faults)}"
     if isinstance(error, TndaError):
-        return plain(in_page_words(str(error)))
+        return plain(without_keys(str(error)))
     if isinstance(error, OSError):
         name = Path(str(error.filename or "A file")).name
         return plain(f"{name} could not be read or written: {error.strerror or error}")
@@ -128,7 +111,7 @@ def describe(error: Exception) -> str:
 
 def show_warnings(warnings: Iterable[str]) -> None:
     """One box for them all, as plain text, or nothing if there are none."""
-    if lines := list(map(in_page_words, warnings)):
+    if lines := list(map(without_keys, warnings)):
         st.warning(bullets(lines), icon=":material/warning:")
 
 

@@ -7,7 +7,7 @@ import streamlit as st
 
 from tnda_core.analysis.figures import OBJECTIVE_MEANING
 from tnda_core.analysis.routes import network_summary
-from tnda_core.analysis.settings import with_titles
+from tnda_core.analysis.settings import without_keys
 from tnda_core.export.about import method_facts
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import queue, store
@@ -94,7 +94,7 @@ def run_heading(run: Run, proof: ProofStatus) -> None:
 def run_messages(run: Run) -> None:
     """The run's failure, if it had one."""
     if run.error:
-        st.error(plain(with_titles(run.error)), icon=":material/error:")
+        st.error(plain(without_keys(run.error)), icon=":material/error:")
 
 
 def run_map(evaluation: Evaluation, height: int = 440) -> None:

@@ -1,6 +1,6 @@
 """Streamlit's widgets, made to keep their values and to say why they are greyed out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -28,6 +28,28 @@ def kept_choice(
         **{"label_visibility": "collapsed", **more},
     )
     return choice
+
+
+def picker(
+    label: str,
+    options: Mapping[_Key, str],
+    current: _Key | None,
+    on_pick: Callable[[Any], None],
+    key: str,
+    placeholder: str = "",
+) -> None:
+    """A select box for a choice that is held elsewhere. A `placeholder` lets it be cleared."""
+    st.session_state[key] = current
+    st.selectbox(
+        label,
+        list(options),
+        index=None if placeholder else 0,
+        format_func=options.__getitem__,
+        key=key,
+        on_change=lambda: on_pick(st.session_state[key]),
+        placeholder=placeholder or None,
+        label_visibility="collapsed",
+    )
 
 
 def fold(label: str, key: str) -> DeltaGenerator | None:

@@ -25,7 +25,7 @@ from tnda_core.maps.views import design_maps, difference_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs.run import Run
 from tnda_core.scenario.design import Design
-from tnda_core.ui import state
+from tnda_core.ui import display, state
 from tnda_core.ui.designs import (
     TODAY_ID,
     Subject,
@@ -33,14 +33,6 @@ from tnda_core.ui.designs import (
     run_names,
     saved_designs,
     usable_today,
-)
-from tnda_core.ui.display import (
-    colour_encoding,
-    data_table,
-    design_colours,
-    short_table,
-    show_chart,
-    text_table,
 )
 from tnda_core.ui.downloads import Picture, download, picture_downloads, table_download
 from tnda_core.ui.map_view import design_layers, map_options, show_maps
@@ -185,7 +177,7 @@ def _comparability(chosen: Mapping[str, Subject]) -> None:
             icon=":material/difference:",
         )
         with st.expander("What differs"):
-            short_table(differences)
+            display.short_table(differences)
     if len({each.run.custom_model for each in chosen.values() if each.run}) > 1:
         show_warnings(["The objectives are not comparable: the runs' choice models differ."])
 
@@ -270,7 +262,7 @@ def difference(comparison: Comparison) -> Picture:
     for title, table in tables.items():
         if len(table):
             st.subheader(f"{title} that differ", anchor=False)
-            data_table(table, alt=f"{title} that differ between the two networks")
+            display.data_table(table, alt=f"{title} that differ between the two networks")
             table_download(f"{title} as CSV", table, f"{title} that differ")
     if not any(len(table) for table in tables.values()):
         st.info("The two designs run the same service.")
@@ -303,7 +295,7 @@ def trade_off(comparison: Comparison) -> None:
         .encode(
             x=altair.X("cost:Q", title=cost_title, scale=scale, axis=altair.Axis(tickCount=6)),
             y=altair.Y("benefit:Q", title=benefit_title, scale=scale),
-            color=colour_encoding("Design", design_colours(designs)),
+            color=display.colour_encoding("Design", display.design_colours(designs)),
             shape=altair.Shape("Design:N", scale=altair.Scale(domain=list(designs))),
             tooltip=[
                 "Design:N",
@@ -314,12 +306,14 @@ def trade_off(comparison: Comparison) -> None:
     )
     left, right = st.columns([3, 2], gap="large")
     with left:
-        show_chart(chart, alt=f"{cost_title} against {benefit_title}", height=480)
+        display.show_chart(chart, alt=f"{cost_title} against {benefit_title}", height=480)
     with right:
         corner = "top" if first[benefit].better > 0 else "bottom"
         st.caption(f"Designs nearer the {corner} left give more for less.")
         rows = [(name, f["cost"].text, f[benefit].text) for name, f in designs.items()]
-        text_table(rows, header=["Design", first["cost"].label, labels[benefit]], numbers=[1, 2])
+        display.text_table(
+            rows, header=["Design", first["cost"].label, labels[benefit]], numbers=[1, 2]
+        )
         st.caption(plain(first[benefit].help))
 
 

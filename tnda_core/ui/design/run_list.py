@@ -13,20 +13,10 @@ from tnda_core.runs import scenarios
 from tnda_core.runs.records import Locks, ScenarioLink
 from tnda_core.runs.run import ProofStatus, Run, proofs
 from tnda_core.scenario.design import Design
-from tnda_core.ui import state
+from tnda_core.ui import run_views, state
 from tnda_core.ui.designs import appraised, run_variants
 from tnda_core.ui.messages import guarded, joined, plain
 from tnda_core.ui.navigation import go_to
-from tnda_core.ui.run_views import (
-    cancel_button,
-    duration_text,
-    improve_button,
-    objective_text,
-    proof_badge,
-    run_details,
-    shown_state,
-    state_badge,
-)
 from tnda_core.ui.widgets import button
 
 FOLLOWED = "runs-followed"
@@ -112,24 +102,24 @@ def _row(
         wrap=True,
     )
     with stage:
-        state_badge(shown_state(run))
+        run_views.state_badge(run_views.shown_state(run))
     if run.design is not None and not run.is_active and "Proof" in columns:
-        figures[0].text(objective_text(run))
-        figures[1].text(duration_text(run.seconds))
+        figures[0].text(run_views.objective_text(run))
+        figures[1].text(run_views.duration_text(run.seconds))
         with figures[2]:
-            proof_badge(proof)
+            run_views.proof_badge(proof)
     with actions, st.container(horizontal=True, horizontal_alignment="right", gap="xsmall"):
         if run.is_active:
-            cancel_button(run, "cancel-row")
+            run_views.cancel_button(run, "cancel-row")
         elif run.design is not None:
             if st.button("Open", icon=":material/map:", key=f"open-{run.id}"):
                 go_to("explore", run=run.id)
-            if improved := improve_button(run, key="improve-row", label="Improve"):
+            if improved := run_views.improve_button(run, key="improve-row", label="Improve"):
                 follow([improved])
         details = st.popover("Details", on_change="rerun", key=f"details-{run.id}")
         if details.open:
             with details, st.container(width=620), guarded():
-                run_details(run, proof)
+                run_views.run_details(run, proof)
     return figures
 
 

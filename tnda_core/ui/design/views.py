@@ -9,28 +9,12 @@ from tnda_core.runs import queue, store
 from tnda_core.runs.run import ProofStatus, Run, proofs
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import paper_settings
-from tnda_core.ui import state
+from tnda_core.ui import run_form, run_views, state
 from tnda_core.ui.design.run_list import FOLLOWED, follow
 from tnda_core.ui.designs import Subject, usable_today
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import go_to, link_to
-from tnda_core.ui.run_form import (
-    limits_form,
-    method_choice,
-    parameters_form,
-    start_choice,
-    usable_methods,
-    zones_form,
-)
-from tnda_core.ui.run_views import (
-    improve_button,
-    run_heading,
-    run_map,
-    run_messages,
-    show_active,
-    solver_statistics,
-)
 from tnda_core.ui.scenario.settings import scenario_line
 from tnda_core.ui.scorecard import show_scorecard, tiles
 
@@ -54,7 +38,9 @@ def _while_working(listed: list[tuple[str, str, str]]) -> None:
     runs = store.list_runs()
     if _listed(runs) != listed:
         st.rerun()
-    show_active(runs, [run.id for run in runs], own=state.kept(FOLLOWED, list), with_map=True)
+    run_views.show_active(
+        runs, [run.id for run in runs], own=state.kept(FOLLOWED, list), with_map=True
+    )
 
 
 @st.fragment(run_every=3)
@@ -94,7 +80,7 @@ def _starting_point(scenario: Scenario) -> None:
     if today := usable_today(scenario):
         st.markdown("**Today’s network**, as the model scores it")
         tiles(today.appraisal)
-        run_map(today.appraisal.evaluation)
+        run_views.run_map(today.appraisal.evaluation)
     else:
         layers = map_options(layers=("latent", "backbone", "hubs"))
         show_maps([scenario_map(scenario, layers)], "waiting-map", height=440)
@@ -102,21 +88,21 @@ def _starting_point(scenario: Scenario) -> None:
 
 def _result(run: Run, proof: ProofStatus) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        run_heading(run, proof)
+        run_views.run_heading(run, proof)
     if run.design is None:
-        run_messages(run)
+        run_views.run_messages(run)
         if not run.error:
             st.caption("It ended before it had found a design.")
         return
     with st.container(horizontal=True):
         if st.button("Open in Explore", icon=":material/map:", type="primary"):
             go_to("explore", run=run.id)
-        if improved := improve_button(run):
+        if improved := run_views.improve_button(run):
             follow([improved])
     with st.container():
         show_scorecard(appraisal := Subject.of(run).appraisal)
-    run_map(appraisal.evaluation)
-    solver_statistics(run, proof)
+    run_views.run_map(appraisal.evaluation)
+    run_views.solver_statistics(run, proof)
 
 
 def start_form(scenario: Scenario | None) -> None:
@@ -126,13 +112,15 @@ def start_form(scenario: Scenario | None) -> None:
         link_to("scenario", "Open a scenario")
         return
     scenario_line(scenario)
-    algorithm = method_choice(scenario, "design")
-    options = parameters_form(scenario, algorithm, "design")
-    changes = limits_form(scenario) if algorithm == "lines" else zones_form(scenario)
-    start = start_choice(scenario, algorithm)
+    algorithm = run_form.method_choice(scenario, "design")
+    options = run_form.parameters_form(scenario, algorithm, "design")
+    changes = (
+        run_form.limits_form(scenario) if algorithm == "lines" else run_form.zones_form(scenario)
+    )
+    start = run_form.start_choice(scenario, algorithm)
     name = st.text_input("Name this run", placeholder="Optional")
     papers = paper_settings(scenario.settings.system)
-    usable = [each for each in papers if each in usable_methods(scenario)]
+    usable = [each for each in papers if each in run_form.usable_methods(scenario)]
     some = "" if usable == papers else f"{len(usable)} of "
     with st.container(horizontal=True):
         one = st.button("Run", icon=":material/play_arrow:", type="primary")

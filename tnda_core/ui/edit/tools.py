@@ -33,7 +33,7 @@ from tnda_core.ui.designs import appraised, stop_labels
 from tnda_core.ui.display import colours, data_table, show_chart, text_table
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
-from tnda_core.ui.widgets import button
+from tnda_core.ui.widgets import button, picker
 from tnda_core.units import Figure, count_text, money_text
 
 # What each action asks for: at first, and once it has a stop.
@@ -78,16 +78,8 @@ def action_prompt(editor: Editor) -> None:
     with st.container(border=True, gap="xsmall"):
         st.markdown(f"**{prompt}**" + (" The first one closes a loop." if is_drawn else ""))
         with st.container(horizontal=True, gap="xsmall"):
-            st.selectbox(
-                "Stop",
-                list(stops),
-                index=None,
-                format_func=labels.__getitem__,
-                key=key,
-                on_change=lambda: editor.click(st.session_state[key]),
-                placeholder="Or search for a stop",
-                label_visibility="collapsed",
-            )
+            offered = {stop: labels[stop] for stop in stops}
+            picker("Stop", offered, None, editor.click, key, "Or search for a stop")
             ends = "Done" if is_drawn or editor.action == "extend" else "Cancel"
             st.button(ends, on_click=editor.begin, type="primary" if is_drawn else "secondary")
 
@@ -143,17 +135,7 @@ def _route_picker(editor: Editor) -> None:
         for each in shown_draft(draft).routes
     }
     key = f"edit-route-{editor.stamp}"
-    st.session_state[key] = editor.route
-    st.selectbox(
-        "Route",
-        list(labels),
-        index=None,
-        format_func=labels.__getitem__,
-        key=key,
-        on_change=lambda: editor.select(route=st.session_state[key]),
-        placeholder="Pick a route",
-        label_visibility="collapsed",
-    )
+    picker("Route", labels, editor.route, lambda n: editor.select(route=n), key, "Pick a route")
 
 
 def _marked(name: str, is_locked: bool) -> str:
@@ -359,17 +341,10 @@ def hubs_panel(editor: Editor) -> MapOptions:
 
 def _hub_picker(editor: Editor) -> None:
     labels, key = stop_labels(editor.scenario), f"edit-hub-{editor.stamp}"
-    st.session_state[key] = editor.hub
-    st.selectbox(
-        "Hub",
-        sorted(editor.scenario.hubs["stop_id"], key=labels.__getitem__),
-        index=None,
-        format_func=labels.__getitem__,
-        key=key,
-        on_change=lambda: editor.select(hub=st.session_state[key]),
-        placeholder="Pick a hub",
-        label_visibility="collapsed",
-    )
+    hubs = {
+        hub: labels[hub] for hub in sorted(editor.scenario.hubs["stop_id"], key=labels.__getitem__)
+    }
+    picker("Hub", hubs, editor.hub, lambda hub: editor.select(hub=hub), key, "Pick a hub")
 
 
 def _hub_card(editor: Editor, hub: str) -> None:

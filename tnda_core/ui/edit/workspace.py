@@ -33,23 +33,15 @@ from tnda_core.ui.designs import (
     saved_designs,
 )
 from tnda_core.ui.downloads import design_downloads, download
+from tnda_core.ui.edit import tools
 from tnda_core.ui.edit.arcs import arc_table, arcs_panel, pick_arcs, repair_offers
-from tnda_core.ui.edit.tools import (
-    action_prompt,
-    hubs_panel,
-    pick_hub,
-    pick_route,
-    routes_panel,
-    routes_table,
-    shown_draft,
-)
 from tnda_core.ui.map_view import Pick, layer_switches, map_options, show_maps
 from tnda_core.ui.messages import empty_state, guarded, joined, plain, show_warnings
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.run_form import options_form, time_limit_input
 from tnda_core.ui.run_views import annotate_dialog, delete_dialog, locks_text
 from tnda_core.ui.scorecard import show_notices, tiles
-from tnda_core.ui.widgets import button, one_of
+from tnda_core.ui.widgets import button, one_of, picker
 from tnda_core.units import counted, money_text
 
 NEW = "New network"
@@ -124,21 +116,13 @@ def _picker(run: Run | None, editor: Editor) -> None:
     scenario = state.current_scenario() or editor.scenario
     titles = {"": joined(NEW, scenario.settings.name)} | run_titles(runs, runs)
 
-    def pick() -> None:
-        if run_id := st.session_state["edit-picker"]:
+    def pick(run_id: str) -> None:
+        if run_id:
             state.set_run(run_id)
         else:
             _open_new_network(scenario)
 
-    st.session_state["edit-picker"] = run.id if run else ""
-    st.selectbox(
-        "Design to edit",
-        list(titles),
-        format_func=titles.__getitem__,
-        key="edit-picker",
-        on_change=pick,
-        label_visibility="collapsed",
-    )
+    picker("Design to edit", titles, run.id if run else "", pick, "edit-picker")
 
 
 def _open_scenario(scenario: Scenario) -> None:
@@ -237,8 +221,8 @@ ROUTES, HUBS, ARCS, OPTIMISE = TOOLS = ("Routes", "Hubs", "Arcs", "Optimise")
 # Addresses that were handed out name these.
 _FORMER_TOOLS = {"Table": ARCS, "Cycles": ROUTES, "Optimise the rest": OPTIMISE}
 _PICKS: dict[str, Callable[[Editor, Pick], None]] = {
-    ROUTES: pick_route,
-    HUBS: pick_hub,
+    ROUTES: tools.pick_route,
+    HUBS: tools.pick_hub,
     ARCS: pick_arcs,
 }
 _PANEL_WIDTH = 372
@@ -255,7 +239,7 @@ def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
             st.error(plain(editor.problem), icon=":material/error:")
         if editor.news:
             st.info(plain(editor.news))
-        action_prompt(editor)
+        tools.action_prompt(editor)
         offers = st.container() if draft.design.imbalance() else None
         options = map_options()
         with guarded():
@@ -271,7 +255,7 @@ def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
     if tool == ARCS:
         arc_table(editor)
     elif tool == ROUTES:
-        routes_table(editor)
+        tools.routes_table(editor)
     with bar:
         design_downloads(appraisal, replace(options, route=None), None if editor.is_edited else run)
     if offers:
@@ -364,10 +348,10 @@ def _panel(tool: str, editor: Editor, run: Run | None) -> MapOptions:
     if tool == ARCS:
         return arcs_panel(editor)
     if tool == HUBS:
-        return hubs_panel(editor)
+        return tools.hubs_panel(editor)
     if tool == OPTIMISE:
         return _optimise_panel(editor)
-    return routes_panel(editor, run.notes if run else "")
+    return tools.routes_panel(editor, run.notes if run else "")
 
 
 def _map(editor: Editor, options: MapOptions, tool: str) -> None:
@@ -378,7 +362,7 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
         lock_open=tuple(arc.pair for arc in draft.lock_open.arcs),
         lock_closed=draft.lock_closed,
     )
-    frame = drawn(shown_draft(editor.steps[0]), map_options(layers=("zones",)))
+    frame = drawn(tools.shown_draft(editor.steps[0]), map_options(layers=("zones",)))
 
     def picked(pick: Pick) -> None:
         if not editor.action:
@@ -386,7 +370,7 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
         elif pick["kind"] in ("stop", "hub"):
             editor.click(pick["id"])
 
-    shown = _framed(drawn(shown_draft(draft), options), frame)
+    shown = _framed(drawn(tools.shown_draft(draft), options), frame)
     show_maps([shown], "edit-map", height=600, on_pick=picked if tool in _PICKS else None)
 
 
@@ -430,7 +414,7 @@ def _optimise_panel(editor: Editor) -> MapOptions:
 def _lock_lists(editor: Editor) -> None:
     draft = editor.draft
     names = distinct(
-        {r.number: r.name for r in shown_draft(draft).routes[: len(draft.design.lines)]}
+        {r.number: r.name for r in tools.shown_draft(draft).routes[: len(draft.design.lines)]}
     )
     key = f"edit-locked-{editor.stamp}"
     st.multiselect(

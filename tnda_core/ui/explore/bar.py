@@ -29,9 +29,7 @@ from tnda_core.ui.messages import empty_state, plain, show_warnings
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.run_views import improve_button, live_progress, manage_buttons
 from tnda_core.ui.scorecard import show_scorecard
-from tnda_core.ui.widgets import kept_choice
-
-_PICKER = "run-picker"
+from tnda_core.ui.widgets import kept_choice, picker
 
 
 @dataclass(frozen=True)
@@ -109,22 +107,14 @@ def _picker(run: Run | None, today_key: str) -> None:
     if today_key:
         titles = {TODAY_ID: f"Today: {store.open_scenario(today_key).settings.name}"} | titles
 
-    def picked() -> None:
-        if st.session_state[_PICKER] == TODAY_ID:
+    def picked(key: str) -> None:
+        if key == TODAY_ID:
             st.query_params[TODAY_ID] = today_key
         else:
             st.query_params.pop(TODAY_ID, None)
-            state.set_run(st.session_state[_PICKER])
+            state.set_run(key)
 
-    st.session_state[_PICKER] = run.id if run else TODAY_ID
-    st.selectbox(
-        "Design",
-        list(titles),
-        format_func=titles.__getitem__,
-        key=_PICKER,
-        on_change=picked,
-        label_visibility="collapsed",
-    )
+    picker("Design", titles, run.id if run else TODAY_ID, picked, "run-picker")
 
 
 def lead_with_scorecard(subject: Subject, bar: DeltaGenerator) -> Explored:

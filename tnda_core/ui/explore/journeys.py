@@ -11,16 +11,8 @@ from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.trips import explain_trip, trip_table
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.ui import state
+from tnda_core.ui import display, state
 from tnda_core.ui.designs import distinct, drawn, stop_labels
-from tnda_core.ui.display import (
-    colour_encoding,
-    colours,
-    figure_list,
-    pick_table,
-    short_table,
-    show_chart,
-)
 from tnda_core.ui.explore.bar import Explored
 from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.messages import plain
@@ -73,18 +65,20 @@ def journeys_view(shown: Explored) -> MapOptions:
             st.markdown(plain(story.verdict))
             has_limit = any(figure.label == "Longest time accepted" for figure in story.figures)
             _against_driving(evaluation, row, has_limit=has_limit)
-            figure_list(story.figures)
+            display.figure_list(story.figures)
     options = map_options(layers=("stops", "backbone", "buses", "zones", "hubs"), trip=row)
     with left:
         show_maps([drawn(evaluation, options)], "trips-map", height=460, on_pick=pick)
         if row is not None and len(story.legs):
             st.caption(story.legs_note)
-            short_table(story.legs.rename(columns={"Ride (min)": "Moving (min)"}))
+            display.short_table(story.legs.rename(columns={"Ride (min)": "Moving (min)"}))
     if row is not None:
         part = f"The {_MOST_LISTED} with most people, of " if len(pairs) > _MOST_LISTED else ""
         total = counted(len(pairs), "origin–destination pair")
         st.caption(f"{part}{total}. Click a row to see its path.")
-        pick_table(_for_reading(listed), key, alt="Origins and destinations, with their outcomes")
+        display.pick_table(
+            _for_reading(listed), key, alt="Origins and destinations, with their outcomes"
+        )
     return options
 
 
@@ -126,7 +120,7 @@ def _pair_picker(listed: pd.DataFrame, key: str) -> int | None:
 
 def _against_driving(evaluation: Evaluation, row: int, *, has_limit: bool) -> None:
     """The path as one bar of walks, waits and rides, under which are the drive and the limit."""
-    trip, legs, hues = evaluation.trips.loc[row], evaluation.legs, colours()
+    trip, legs, hues = evaluation.trips.loc[row], evaluation.legs, display.colours()
     feeder = feeder_name(evaluation.scenario)
     modes = {"feeder": feeder, "walk": "Walk", "bus": "Bus", "backbone": "Rail"}
     transit = "Example" if evaluation.scoring == "timetable" else "Transit"
@@ -152,7 +146,7 @@ def _against_driving(evaluation: Evaluation, row: int, *, has_limit: bool) -> No
             x=altair.X("Minutes:Q", title="minutes", axis=altair.Axis(tickCount=5)),
             y=altair.Y("By:N", sort=None, title=None),
             order="index:Q",
-            color=colour_encoding(
+            color=display.colour_encoding(
                 "Part", {p: c for p, c in colour_of.items() if p in set(bars["Part"])}
             ),
             tooltip=["Part:N", altair.Tooltip("Minutes:Q", format=".1f")],
@@ -166,4 +160,4 @@ def _against_driving(evaluation: Evaluation, row: int, *, has_limit: bool) -> No
         chart += limit.mark_text(text="their limit", y=0, dy=-8, color=hues.ink)
     # A fifth part takes a second row of the legend.
     height = 185 if bars["Part"].nunique() < 5 else 220
-    show_chart(chart, alt="The journey's minutes by transit and by car", height=height)
+    display.show_chart(chart, alt="The journey's minutes by transit and by car", height=height)

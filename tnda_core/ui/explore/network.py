@@ -8,23 +8,10 @@ import altair
 import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis import places
+from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.figures import LEADING
-from tnda_core.analysis.places import (
-    arc_figures,
-    arc_table,
-    hub_figures,
-    hub_table,
-    in_order,
-    link_flows,
-    pairs_of,
-    routes_by_stop,
-    stop_figures,
-    stop_names,
-    stop_table,
-)
 from tnda_core.analysis.routes import (
-    bus_cost_note,
-    buses_needed,
     cycles_of,
     itinerary,
     load_table,
@@ -43,19 +30,8 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Route
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
-from tnda_core.ui import state
+from tnda_core.ui import display, state
 from tnda_core.ui.designs import drawn, stop_labels
-from tnda_core.ui.display import (
-    TableRow,
-    clickable_table,
-    colours,
-    data_table,
-    figure_list,
-    in_plain_words,
-    short_table,
-    show_chart,
-    text_table,
-)
 from tnda_core.ui.downloads import table_download
 from tnda_core.ui.explore.bar import Explored, against_key
 from tnda_core.ui.map_view import Pick, design_layers, map_options, show_maps
@@ -113,8 +89,8 @@ def _place_labels(evaluation: Evaluation) -> dict[Place, str]:
     }
     labels |= {("stop", hub): f"Hub: {names[hub]}" for hub in hubs}
     labels |= {("stop", stop): f"Stop: {names[stop]}" for stop in names if stop not in hubs}
-    for pair in pairs_of(link_flows(evaluation)):
-        labels["arc", *pair] = f"Buses: {in_order(names[stop] for stop in pair)}"
+    for pair in places.pairs_of(places.link_flows(evaluation)):
+        labels["arc", *pair] = f"Buses: {places.in_order(names[stop] for stop in pair)}"
     return labels
 
 
@@ -139,21 +115,23 @@ def _place_card(evaluation: Evaluation, place: Place, label: str) -> None:
         routes = [route.name for route in evaluation.routes if place[1:] in route_pairs(route)]
         figures = _hop_figures(evaluation, first, place[2])
     else:
-        routes = routes_by_stop(evaluation).get(first, [])
+        routes = places.routes_by_stop(evaluation).get(first, [])
         is_hub = (evaluation.scenario.hubs["stop_id"] == first).any()
-        figures = (hub_figures if routes or is_hub else stop_figures)(evaluation, first, unit)
+        figures = (places.hub_figures if routes or is_hub else places.stop_figures)(
+            evaluation, first, unit
+        )
         if is_hub and evaluation.scenario.settings.feeders.has_zones:
             st.caption(f"Its zone is {'open' if first in evaluation.zones else 'closed'}.")
     if routes:
         st.caption(f"Routes: {plain(', '.join(routes))}")
-    figure_list(figures)
+    display.figure_list(figures)
 
 
 def _hop_figures(evaluation: Evaluation, start: str, end: str) -> list[Figure]:
     """An arc's own figures; or, where lines run too, those of all the buses together."""
     if bus_layer(evaluation) == "arcs":
-        return arc_figures(evaluation, start, end, state.distance_unit())
-    flows = link_flows(evaluation).set_index(["from", "to"]).to_dict("index")[start, end]
+        return places.arc_figures(evaluation, start, end, state.distance_unit())
+    flows = places.link_flows(evaluation).set_index(["from", "to"]).to_dict("index")[start, end]
     buses, riders = flows["buses_per_hour"], flows["riders"]
     load = riders / buses / evaluation.scenario.settings.service.hours
     return [
@@ -178,7 +156,7 @@ def _summary(shown: Explored) -> None:
     ]
     hints = {figure.label: f"{figure.help} {figure.flag}".strip() for figure in rest.values()}
     header = ["", "", "Change"] if card.before else []
-    text_table(rows, header=header, numbers=[1, 2], hints=hints)
+    display.text_table(rows, header=header, numbers=[1, 2], hints=hints)
     if evaluation.walkers:
         walkers = Figure("", evaluation.walkers, "riders").text
         st.caption(f"{walkers} people walk all the way, and count in no other figure.")
@@ -188,16 +166,16 @@ def _summary(shown: Explored) -> None:
 
 def _tables(evaluation: Evaluation, name: str) -> None:
     tables = {
-        "Stops": stop_table(evaluation),
-        "Hubs": hub_table(evaluation),
-        "Arcs": arc_table(evaluation, state.distance_unit()),
+        "Stops": places.stop_table(evaluation),
+        "Hubs": places.hub_table(evaluation),
+        "Arcs": places.arc_table(evaluation, state.distance_unit()),
     }
     currency = evaluation.scenario.settings.costs.currency
     for title, table in tables.items():
         if len(table):
             sums = {column: f"{column} ({currency})" for column in ("Cost", "Cost a rider")}
-            readable = table.rename(columns=sums).rename(columns=in_plain_words)
-            data_table(readable, alt=f"{title}, with their riders and buses")
+            readable = table.rename(columns=sums).rename(columns=display.in_plain_words)
+            display.data_table(readable, alt=f"{title}, with their riders and buses")
             table_download(f"{title} as CSV", table, f"{name} {title}")
 
 
@@ -216,7 +194,7 @@ def routes_view(shown: Explored) -> MapOptions:
         if number:
             route_card(evaluation, number)
         else:
-            _all_routes(evaluation)
+            _all_routes(shown.appraisal)
         if evaluation.routes and not evaluation.scenario.settings.limits.riders_per_bus:
             _seats_input()
         if subject.run and cycles_of(evaluation):
@@ -231,7 +209,7 @@ def routes_view(shown: Explored) -> MapOptions:
     routes_table(evaluation, key, subject.name)
     if evaluation.zones:
         st.subheader("Open zones", anchor=False)
-        short_table(zone_table(evaluation).drop(columns="Hub id"))
+        display.short_table(zone_table(evaluation).drop(columns="Hub id"))
     return options
 
 
@@ -242,7 +220,7 @@ def route_title(route: Route) -> str:
 
 def route_picker(evaluation: Evaluation, key: str) -> int | None:
     """A select box of the routes, which gives the number of the one that is picked."""
-    names = stop_names(evaluation.scenario)
+    names = places.stop_names(evaluation.scenario)
     labels = {r.number: f"{route_title(r)}: {itinerary(r, names)}" for r in evaluation.routes}
     return kept_choice("Route", labels, key, placeholder="Click or pick a route")
 
@@ -264,9 +242,9 @@ def route_card(evaluation: Evaluation, number: int) -> None:
         evaluation, route, state.distance_unit(), seats_of(evaluation, state.seats())
     )
     st.subheader(plain(route_title(route)), anchor=False)
-    st.caption(plain(itinerary(route, stop_names(evaluation.scenario))))
+    st.caption(plain(itinerary(route, places.stop_names(evaluation.scenario))))
     show_warnings(figure.flag for figure in figures if figure.flag)
-    figure_list(figures)
+    display.figure_list(figures)
 
 
 def routes_table(evaluation: Evaluation, key: str, name: str) -> None:
@@ -274,37 +252,32 @@ def routes_table(evaluation: Evaluation, key: str, name: str) -> None:
     if not evaluation.routes:
         return
     unit, seats = state.distance_unit(), seats_of(evaluation, state.seats())
-    names, rows = stop_names(evaluation.scenario), []
+    names, rows = places.stop_names(evaluation.scenario), []
     for route in evaluation.routes:
         card = {figure.label: figure for figure in route_figures(evaluation, route, unit, seats)}
         rows.append(
-            TableRow(
+            display.TableRow(
                 route.number,
                 (badged_name(route), itinerary(route, names), *(card[x] for x in _LISTED)),
             )
         )
     st.subheader("All routes", anchor=False)
     only_hubs = all(route.kind in ("cycle", "arc") for route in evaluation.routes)
-    clickable_table(["Route", "Hubs in order" if only_hubs else "Runs", *_LISTED], rows, key)
+    display.clickable_table(
+        ["Route", "Hubs in order" if only_hubs else "Runs", *_LISTED], rows, key
+    )
     table_download("Routes as CSV", route_table(evaluation, unit, seats), f"{name} routes")
 
 
-def _all_routes(evaluation: Evaluation) -> None:
-    routes = evaluation.routes
+def _all_routes(appraisal: Appraisal) -> None:
+    routes, figures = appraisal.evaluation.routes, appraisal.paper_figures | appraisal.figures
     if not routes:
         st.info("This design runs no buses. You can add some on the Edit page.")
         return
-    currency = evaluation.scenario.settings.costs.currency
-    figure_list(
-        [
-            Figure("Routes", len(routes)),
-            Figure("Buses needed", buses_needed(routes)),
-            Figure("Service hours", evaluation.bus_hours, "hours", digits=1),
-            Figure("Bus cost", evaluation.money.buses, "money", currency=currency),
-            Figure("Boardings", sum(route.boardings for route in routes), "riders"),
-        ]
-    )
-    st.caption(plain(bus_cost_note(evaluation, state.distance_unit())))
+    boardings = Figure("Boardings", sum(route.boardings for route in routes), "riders")
+    own = (figures[key] for key in ("buses", "bus_hours", "bus_cost"))
+    display.figure_list([Figure("Routes", len(routes)), *own, boardings])
+    st.caption(plain(figures["bus_cost"].help))
 
 
 def _seats_input() -> None:
@@ -352,7 +325,7 @@ def load_along_the_way(evaluation: Evaluation, number: int, name: str) -> None:
 
 
 def _load_chart(way: pd.DataFrame, seats: float, top: float) -> None:
-    hues, load = colours(), way["Riders a bus"]
+    hues, load = display.colours(), way["Riders a bus"]
     # A route may call twice at a stop, so each call is told apart by its number.
     bars = way.assign(
         call=[f"{at}. {stop}" for at, stop in enumerate(way["Stop"], 1)],
@@ -378,4 +351,4 @@ def _load_chart(way: pd.DataFrame, seats: float, top: float) -> None:
         + base.mark_text(align="left", dx=4, fontSize=11, color=hues.ink).encode(text="text:N")
         + limit.mark_rule(strokeDash=[4, 3], color=hues.ink)
     )
-    show_chart(chart, alt="Riders a bus from each stop", height=70 + 20 * len(bars))
+    display.show_chart(chart, alt="Riders a bus from each stop", height=70 + 20 * len(bars))

@@ -11,7 +11,6 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis import fleet as texts
-from tnda_core.analysis.settings import with_titles
 from tnda_core.maps.fleet import fleet_map, vehicle_tracks
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
@@ -71,7 +70,7 @@ def shuttles_view(shown: Explored) -> Picture | None:
         )
         return None
     st.caption(plain(texts.promise_text(simulation)))
-    show_warnings(map(with_titles, simulation.warnings))
+    show_warnings(simulation.warnings)
     left, right = map_and_panel()
     with right:
         _table(texts.figure_table(simulation, state.distance_unit()))

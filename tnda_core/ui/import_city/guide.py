@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis.settings import without_keys
 from tnda_core.importers.report import Account, StepReport, amount
 from tnda_core.importers.roles import END_IDS
 from tnda_core.maps.shapes import bounds_of
@@ -20,7 +21,7 @@ from tnda_core.ui.downloads import download
 from tnda_core.ui.import_city.controls import bound, column_pickers, control
 from tnda_core.ui.import_city.draft import GOALS, PRICES_AND_COUNT, STEPS, ImportDraft, StepResult
 from tnda_core.ui.map_view import Pick, map_options, show_maps
-from tnda_core.ui.messages import bullets, in_page_words, show_error, show_warnings
+from tnda_core.ui.messages import bullets, show_error, show_warnings
 from tnda_core.ui.navigation import go_to
 from tnda_core.ui.widgets import button
 
@@ -31,7 +32,7 @@ def _show_report(report: StepReport) -> None:
         if account.read:
             _show_account(account)
     if report.notes:
-        st.markdown(bullets([in_page_words(note) for note in report.notes]))
+        st.markdown(bullets([without_keys(note) for note in report.notes]))
 
 
 def _show_account(account: Account) -> None:

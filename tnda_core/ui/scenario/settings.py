@@ -11,20 +11,17 @@ from uuid import uuid4
 import streamlit as st
 
 from tnda_core.analysis.settings import Setting, override_note, setting_text, shown_settings
-from tnda_core.api import evaluate_today
 from tnda_core.errors import TndaError
 from tnda_core.model.calibration import bias_for_count
-from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.timetable.today import budget_of, todays_cost
 from tnda_core.scenario.scenario import Scenario, upgraded
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
 from tnda_core.ui import state
-from tnda_core.ui.designs import progress_bar
+from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import text_table
-from tnda_core.ui.messages import guarded, money_label, plain
+from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import go_to, link_to
-from tnda_core.ui.widgets import button
 from tnda_core.units import count_text, counted
 
 Changes = dict[str, Any]
@@ -190,23 +187,15 @@ def _buttons(changes: Changes) -> str | None:
     return next((name for name, is_pressed in pressed.items() if is_pressed), None)
 
 
-@lru_cache(maxsize=2)
-def _today(scenario: Scenario) -> Evaluation:
-    with progress_bar("Scoring today’s network") as report:
-        return evaluate_today(scenario, on_progress=report)
-
-
 def _offer_to_calibrate(scenario: Scenario) -> str | None:
     """Calibrating unasked would hide what a change does, such as a lower fare winning riders."""
-    count = scenario.today and scenario.settings.today.counted_riders
-    if not count or abs((riders := _today(scenario).riders) - count) <= 0.005 * count:
+    is_counted = scenario.today and scenario.settings.today.counted_riders
+    notices = appraised(scenario, None).notices if is_counted else []
+    if not (stale := [notice.plain for notice in notices if notice.topic == "calibration"]):
         return None
-    why_not = "" if scenario.settings.choice.model == "logit" else "It needs the logit model."
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.warning(
-            f"Today now has {count_text(riders)} riders, not the {count_text(count)} counted."
-        )
-        return "calibrate" if button("Calibrate again", why_not) else None
+        show_warnings(stale)
+        return "calibrate" if st.button("Calibrate again") else None
 
 
 def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
@@ -221,7 +210,9 @@ def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
     count = scenario.today and scenario.settings.today.counted_riders
     is_asked = _COUNT in changes or pressed == "calibrate"
     if count and is_asked and scenario.settings.choice.model == "logit":
-        scenario = scenario.with_settings({"choice.bias": bias_for_count(_today(scenario), count)})
+        scenario = scenario.with_settings(
+            {"choice.bias": bias_for_count(appraised(scenario, None).evaluation, count)}
+        )
         news += f" Today is calibrated to {count_text(count)} riders."
     state.set_scenario(scenario)
     changes.clear()

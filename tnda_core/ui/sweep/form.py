@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal, get_args, get_origin
 
 import streamlit as st
 
-from tnda_core.analysis.settings import setting_text, shown_settings, with_titles
+from tnda_core.analysis.settings import setting_text, shown_settings, without_keys
 from tnda_core.errors import InputError
 from tnda_core.runs.run import when_text
 from tnda_core.runs.sweeps.grid import (
     PATIENCE,
     TITLES,
+    doubt_about,
     make_grid,
     split_values,
     surprises,
@@ -41,7 +43,7 @@ from tnda_core.ui.navigation import link_to, recall, remember
 from tnda_core.ui.run_form import recommended, time_limit_input, usable_methods
 from tnda_core.ui.run_views import state_badge
 from tnda_core.ui.scenario.settings import idle_settings, meaning, scenario_line, shown_budget
-from tnda_core.ui.widgets import button, one_of
+from tnda_core.ui.widgets import button, one_of, picker
 
 _NEW = "new"
 _USUAL = ("costs.fare", "costs.theta", "costs.bus_per_hour", "costs.bus_per_km", PATIENCE)
@@ -74,7 +76,7 @@ def trade_off_form(scenario: Scenario) -> None:
         currency = scenario.settings.costs.currency
         budgets = money_label(f"Budgets ({currency})", currency)
         values = st.text_input(
-            budgets if limit == "budget" else "Shares (0 to 1)",
+            budgets if limit == "budget" else "Shares, as 0.05 or 5%",
             ", ".join(value_text(math.ceil(n) if n > 100 else n) for n in usual),
             placeholder="Such as 10000, 15000, 20000",
             key=state.kept_key(f"trade-off-{limit}-{state.scenario_key()}"),
@@ -85,6 +87,7 @@ def trade_off_form(scenario: Scenario) -> None:
         pressed = button(
             "Draw the trade-off", why_not, icon=":material/play_arrow:", type="primary"
         )
+    show_warnings(filter(None, [doubt_about(values)]))
     if pressed:
         _start(create_trade_off(scenario, limit, split_values(values), Options(time_limit=seconds)))
 
@@ -117,7 +120,8 @@ def sweep_form(scenario: Scenario) -> None:
         )
         vary = {key: _values(scenario.settings, key) for key in keys}
         st.caption(
-            "Separate values with commas, or write a range as first:last:step, as in 1:4:0.5."
+            "Separate values with a comma and a space, as in 15,000, 20,000 or 2%, 5%. A range is "
+            "first:last:step, as in 1:4:0.5."
         )
     with how:
         methods = _methods(scenario)
@@ -182,7 +186,9 @@ def _values(settings: Settings, key: str) -> list[Any]:
         )
     now = next((each.exact for each in shown_settings(settings, "km") if each.key == key), None)
     why = f"{meaning(key)} The scenario has {plain(value_text(now))}." if field else _HELP.get(key)
-    return split_values(st.text_input(label, _suggestion(key, now), help=why, key=kept))
+    text = st.text_input(label, _suggestion(key, now), help=why, key=kept)
+    show_warnings(filter(None, [doubt_about(text)]))
+    return split_values(text)
 
 
 def _suggestion(key: str, now: Any) -> str:
@@ -226,20 +232,12 @@ def choose_sweep(sweeps: Sequence[Sweep]) -> Sweep | None:
         return None
     shown = wanted if wanted == _NEW or wanted in by_id else sweeps[0].id
     remember("sweep", shown)
-    st.session_state["sweep-picker"] = shown if shown in by_id else None
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.selectbox(
-            "Saved sweeps",
-            list(by_id),
-            index=None,
-            format_func=lambda sweep_id: _title(by_id[sweep_id]),
-            on_change=lambda: remember("sweep", st.session_state["sweep-picker"] or _NEW),
-            placeholder="Open a saved sweep",
-            label_visibility="collapsed",
-            key="sweep-picker",
-        )
+        titles, hint = {sweep.id: _title(sweep) for sweep in sweeps}, "Open a saved sweep"
+        current, show = shown if shown in by_id else None, partial(remember, "sweep")
+        picker("Saved sweeps", titles, current, lambda key: show(key or _NEW), "sweep-picker", hint)
         why_not = "Its form is below." if shown == _NEW else ""
-        button("New sweep", why_not, icon=":material/add:", on_click=remember, args=["sweep", _NEW])
+        button("New sweep", why_not, icon=":material/add:", on_click=show, args=[_NEW])
     return by_id.get(shown)
 
 
@@ -269,7 +267,7 @@ def sweep_progress(sweep: Sweep) -> None:
             _at_rest(sweep)
         if sweep.failed:
             with st.expander(f"{len(sweep.failed)} failed. The others were not affected."):
-                failures = [(run.name, with_titles(run.error)) for run in sweep.failed]
+                failures = [(run.name, without_keys(run.error)) for run in sweep.failed]
                 text_table(failures, header=("Point", "Why"))
 
 
@@ -317,4 +315,4 @@ def _at_rest(sweep: Sweep) -> None:
                 remember("sweep", None)
                 st.rerun()
     if sweep.activity.error:
-        st.error(plain(with_titles(sweep.activity.error)), icon=":material/error:")
+        st.error(plain(without_keys(sweep.activity.error)), icon=":material/error:")

@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis.places import stop_names
-from tnda_core.analysis.settings import with_titles
+from tnda_core.analysis.settings import without_keys
 from tnda_core.maps.views import arc_share_map
 from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.grid import title_of, value_text
@@ -97,7 +97,7 @@ def trade_off(sweep: Sweep) -> None:
             "Riders are modelled. Each point is a search of its own, so a small difference may be "
             "chance.",
             f"All are scored by {rows['scoring'].iloc[0]}.",
-            *map(with_titles, split_caveats(upgraded(settings).description)[1]),
+            *map(without_keys, split_caveats(upgraded(settings).description)[1]),
         ]
         st.caption(plain(" ".join(notes)))
 
