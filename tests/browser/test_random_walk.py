@@ -46,7 +46,7 @@ class Walk:
             for _ in range(self.random.randint(2, most_bursts)):
                 self.walker.burst()
                 self.check()
-            yield
+                yield
 
     def visit(self, title):
         self.walker.note("menu", title)
