@@ -73,3 +73,11 @@ def test_the_table_of_trips():
     assert table["Outcome"].tolist() == ["Core", "Core", "Adopts", "Rejects", "Adopts", "Adopts"]
     assert table["Path"][[0, 1, 4]].tolist() == ["Bus", "Bus and backbone", "Shuttle only"]
     assert table["Longest time accepted (min)"].fillna(0).tolist() == [0, 0, 36, 30, 3, 69]
+
+
+def test_by_timetable_the_figures_are_called_means_and_the_legs_an_example():
+    story = explain_trip(evaluate(town(), LINE, timetable=True), 1)
+    assert {"Mean trip time", "Mean transfers"} <= {figure.label for figure in story.figures}
+    minutes = story.legs[["Wait (min)", "Ride (min)"]].sum().sum()
+    assert story.legs_note.startswith(f"An example: the commonest path, which takes {minutes:.1f}")
+    assert "example" not in explain_trip(scored(), 1).legs_note

@@ -39,7 +39,7 @@ def test_linked_maps_differences_and_the_export(tab):
     left, right = (tab.locate(*LON_LAT["A"], on_map=number) for number in range(2))
     assert right[0] > left[0] + 300 and right[1] == pytest.approx(left[1], abs=1)
     tab.see("The paper’s figures").click()
-    tab.expect_row("Bus cost", "$120", "$240", "+$120", "$0", "-$120")
+    tab.expect_row("Bus cost", "$120", "", "$240", "+$120", "$0", "-$120")
     tab.click("Trade-off")
     tab.expect_row(FORMULA, "$480", "120")
     tab.assert_names_are_plain()

@@ -58,8 +58,8 @@ def test_routes_trips_figures_and_equity(tab):
 
     tab.click("Details")
     tab.see("The paper’s figures").click()
-    tab.expect_row("Operating cost", "$1,560", "$360", "-$1,200")
-    tab.expect_row("Running buses", "0.0", "60.0", "+60.0")
+    tab.expect_row("Operating cost", "$1,560", "", "$360", "-$1,200")
+    tab.expect_row("Running buses", "0.0", "", "60.0", "+60.0")
     tab.see("A better objective can have fewer adopters")
 
     tab.click("What changes for whom")

@@ -99,7 +99,8 @@ def test_whatcom_is_imported_redesigned_edited_compared_and_reported(
     tab.advance("Save design", "Saved Redesign, edited.")
     edited = store.list_runs()[0]
     assert edited.design.lines[0].buses_per_hour == pytest.approx(60 / 7)
-    priced, added = evaluate(scenario, edited.design), route.money * (route.headway / 7 - 1)
+    priced = evaluate(scenario, edited.design, timetable=True)
+    added = route.money * (route.headway / 7 - 1)
     assert priced.money.buses == pytest.approx(scored.money.buses + added)
     assert shown_cost == round(priced.operating_cost)
 

@@ -7,6 +7,9 @@ from pathlib import Path
 import pytest
 
 from tests.analysis.road import NO_SHUTTLES, ONE_LINE, town
+from tests.runs.test_format_2 import SAVED
+from tnda_core import load
+from tnda_core.api import evaluate
 from tnda_core.cli import printing
 from tnda_core.scenario.storage import save_scenario
 
@@ -89,3 +92,19 @@ def test_a_slow_step_says_that_it_has_begun(monkeypatch):
     monkeypatch.setattr(printing.typer, "echo", lambda *_, **__: said.set())
     with printing.notice("Begun."):
         assert said.wait(30)
+
+
+def test_the_json_tells_of_a_limit_that_only_the_timetable_breaks(tnda):
+    design = SAVED / "design.json"
+    scenario = load(SAVED / "scenario")
+    loads = [
+        max(route.peak_load for route in evaluate(scenario, design, timetable=each).routes)
+        for each in (False, True)
+    ]
+    assert loads[0] < loads[1]
+    limit = f"--set=limits.riders_per_bus={sum(loads) / 2}"
+    command = ("evaluate", SAVED / "scenario", "--design", design, limit, "--json")
+    assert json.loads(tnda(*command)[1])["warnings"] == []
+    _, output, errors = tnda(*command, "--timetable")
+    (warning,) = json.loads(output)["warnings"]
+    assert warning.startswith("By timetable: Overfull buses") and warning in errors

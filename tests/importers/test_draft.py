@@ -7,7 +7,7 @@ from tests.importers.town import FEED, STOPS, TRIPS
 from tnda_core import load
 from tnda_core.importers.recipe import Recipe
 from tnda_core.runs.tabs import TabWork
-from tnda_core.ui.import_city.draft import GOALS, STEPS, ImportDraft, Prices
+from tnda_core.ui.import_city.draft import GOALS, STEPS, AskedCosts, ImportDraft
 
 
 def filled_draft():
@@ -20,7 +20,7 @@ def filled_draft():
 def test_the_page_has_a_control_for_every_option():
     ways = (way for step in STEPS.values() for way in step.ways.values())
     shown = {option for way in ways for options in way.values() for option in options.split()}
-    assert shown | {"column", "sheet"} == {*Recipe.model_fields, *Prices.model_fields}
+    assert shown | {"column", "sheet"} == {*Recipe.model_fields, *AskedCosts.model_fields}
 
 
 def test_a_step_is_redone_only_when_it_depends_on_what_changed():

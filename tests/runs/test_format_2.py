@@ -4,9 +4,10 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from tnda_core import api
+from tnda_core import api, simulate
 from tnda_core.runs import store
 from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.sweep import create_sweep, get_sweep, results_table
@@ -102,3 +103,21 @@ def test_a_methods_own_warning_is_told_apart_from_those_on_its_design(runs, home
     own = "CBC cannot start on this machine, so HiGHS was used instead."
     path.write_text(json.dumps(saved | {"warnings": [own, *saved["warnings"]]}), encoding="utf-8")
     assert store.get_run(GRAD).result.method_warnings == (own,)
+
+
+def test_a_simulation_is_saved_beside_a_run_and_comes_back_whole(runs, scenario):
+    assert store.load_simulation(runs[GRAD]) is None
+    simulation = simulate(scenario, runs[GRAD].design, fleet=4, seeds=2, curve=True)
+    store.save_simulation(GRAD, simulation)
+    again = store.load_simulation(runs[GRAD])
+    for name, value in vars(simulation).items():
+        if isinstance(value, pd.DataFrame):
+            pd.testing.assert_frame_equal(getattr(again, name), value, check_dtype=False)
+        elif name != "scenario":
+            assert getattr(again, name) == value
+
+
+def test_the_sample_with_a_feed_has_its_released_hashes():
+    sample = api.load("coquimbo-plan")
+    assert sample.fingerprint == "01307dd912013fb28bd4c6edcbdcc5d7"
+    assert sample.storage_key == "11fcd27c944d6ac82a6be799c06cbb6a"

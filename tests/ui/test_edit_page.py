@@ -123,3 +123,29 @@ def test_every_address_opens_its_tool_on_an_unbalanced_design(show, asked, tool)
     app = show("edit", run=save(Design.of([("A", "B", 2.5)])), tool=asked, units="mi")
     assert app.segmented_control("edit-tool").value == tool
     assert any("pile up" in warning.value for warning in app.warning)
+
+
+def test_locks_are_saved_with_the_design_and_hold_outside_the_tab(show, monkeypatch):
+    monkeypatch.setattr(queue, "start_worker", lambda: None)
+    app = pick(show("edit", run=save(ROW, "Row", grid_town())), "Route", 1)
+    labelled(app.toggle, "Locked").set_value(True).run()
+    press(app, "Save")
+    labelled(app.button, "Save").click()  # A dialog is drawn only while its button is pressed.
+    press(app, "Save design")
+    saved = store.list_runs()[0]
+    assert labelled(pick(show("edit", run=saved.id), "Route", 1).toggle, "Locked").value
+    assert store.get_run(queue.improve(saved)).options.lock_open.lines == ROW.lines
+
+
+def test_no_field_of_one_route_is_a_field_of_another(show):
+    """A browser that is a step behind sends the last route's values under its widgets' keys."""
+
+    def keys(app):
+        name, headway = labelled(app.text_input, "Route name"), labelled(app.selectbox, "Headway")
+        return {name.key, headway.key, app.color_picker[0].key}
+
+    two = ROW.changed(lines=[*ROW.lines, Line(name="Down", stops=tuple("AD"), buses_per_hour=1)])
+    first = keys(app := pick(show("edit", run=save(two, "Two", grid_town())), "Route", 1))
+    assert not first & keys(pick(app, "Route", 2))
+    labelled(app.text_input, "Route name").set_value("row").run()
+    assert "Another route is called" in app.error[0].value

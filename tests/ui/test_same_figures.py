@@ -135,9 +135,11 @@ def rows_of(page):
 
 
 def column(rows, at):
-    """A column of a scorecard, by the keys of its figures."""
+    """A column of a scorecard, by the keys of its figures. Blank cells do not count."""
+    filled = [[cell for cell in row if cell] for row in rows]
     return {
-        key: next(r[at] for r in rows if r[0] == label and r[1:]) for key, label in LABELS.items()
+        key: next(row[at] for row in filled if row[1:] and row[0] == label)
+        for key, label in LABELS.items()
     }
 
 

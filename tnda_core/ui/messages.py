@@ -95,9 +95,13 @@ def faults_csv(error: InputError) -> bytes:
 
 def describe(error: Exception) -> str:
     """The failure as Markdown."""
-    if isinstance(error, InputError) and len(error.faults) > 1:
-        faults = [without_keys(str(fault)) for fault in error.faults]
-        return f"**There are {len(faults)} things to put right.**\n\n{bullets(faults)}"
+    if isinstance(error, InputError):
+        # Whoever must mend a file of settings needs its keys as they stand there.
+        faults = [
+            str(x) if x.file.endswith(".toml") else without_keys(str(x)) for x in error.faults
+        ]
+        lead = f"**There are {len(faults)} things to put right.**\n\n" if faults[1:] else ""
+        return lead + bullets(faults)
     if isinstance(error, TndaError):
         return plain(without_keys(str(error)))
     if isinstance(error, OSError):

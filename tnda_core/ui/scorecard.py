@@ -53,7 +53,8 @@ def designs_table(
         # Against today, drivers won are a change already.
         is_change = key == "drivers_won" and not first[key].value
         change = "" if figures is first or is_change else _change(figures, first, key)
-        return f'<td class="number">{_flag(figure)} {escape(figure.text)}</td><td>{change}</td>'
+        text = f"{_flag(figure)} {escape(figure.text)}".strip()
+        return f'<td class="number">{text}</td><td>{change}</td>'
 
     names = [(name, "") for name in designs]
     labels = [(first[key].label, first[key].help) for key in keys]

@@ -15,7 +15,7 @@ from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import FileReport, SheetReport
 from tnda_core.importers.roles import ADDED_UP, ROLES
 from tnda_core.ui import state
-from tnda_core.ui.import_city.draft import ImportDraft, Prices, StepResult
+from tnda_core.ui.import_city.draft import AskedCosts, ImportDraft, StepResult
 from tnda_core.ui.messages import guarded, plain
 
 _BLANK_MEANS = {
@@ -49,7 +49,7 @@ def bound(key: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
 
 def control(draft: ImportDraft, name: str, choices: Mapping[str, Mapping[str, str]]) -> None:
     """`choices` are the values, with labels, that the files offer for some of the options."""
-    field = (Recipe.model_fields | Prices.model_fields)[name]
+    field = (Recipe.model_fields | AskedCosts.model_fields)[name]
     label, value = str(field.title), draft.values.get(name, field.default)
     if form_of(field) == "FILE" or isinstance(value, Path):
         _files(draft, name, label)

@@ -19,7 +19,7 @@ from tnda_core.importers.today import read_demand_around
 from tnda_core.scenario.settings_file import parse_assignments
 
 
-class Prices(BaseModel):
+class AskedCosts(BaseModel):
     """The settings under `costs` that the page asks for, since calibration depends on them."""
 
     fare: float | None = option(None, "Fare", "", "What an adult pays for one trip.")
@@ -197,11 +197,11 @@ class ImportDraft:
         options = {name: value for each in steps for name, value in self.given(each).items()}
         files = {path.name for path in _paths(options)}
         options["set"] = [
-            f"costs.{n}={options.pop(n)}" for n in Prices.model_fields if n in options
+            f"costs.{n}={options.pop(n)}" for n in AskedCosts.model_fields if n in options
         ]
         network = self.outcome("network").result if step == "scenario" else None
         if network and network.timetable and network.timetable.has_buses:
-            # Prices are easily changed on the dashboard, and a fixed sum would not follow them.
+            # AskedCosts are easily changed on the dashboard, and a fixed sum would not follow them.
             options["set"].append("limits.budget_share=1")
         return options | {
             kind: [
