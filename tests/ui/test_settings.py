@@ -164,7 +164,7 @@ def test_a_new_fare_is_not_calibrated_away_until_that_is_asked_for(feed_form):
     assert (settings.choice, settings.today.counted_riders) == (millbrook().settings.choice, 450)
     assert "calibrated" not in settings.description
     riders = evaluate_today(opened(app)).riders
-    assert f"has {riders:.0f} riders, not the 450 counted" in words(app.warning)
+    assert f"has {riders:.0f} riders, and 450 were counted" in words(app.warning)
     assert press(app, "Calibrate again").costs.fare == 0
     assert evaluate_today(opened(app)).riders == pytest.approx(450)
     assert not app.warning
@@ -173,8 +173,7 @@ def test_a_new_fare_is_not_calibrated_away_until_that_is_asked_for(feed_form):
 def test_only_the_logit_model_is_calibrated(feed_form):
     app = feed_form({"choice.model": "time"})
     assert applied(app, {"today.counted_riders": 500.0}).choice.bias == 1.64264775
-    (button,) = (each for each in app.button if each.label == "Calibrate again")
-    assert button.disabled and "logit" in button.help
+    assert "Calibrate again" not in [button.label for button in app.button]
 
 
 def test_the_scenario_page_shows_no_keys_and_a_share_as_money(show, feed_form):
