@@ -10,7 +10,7 @@ from tnda_core.ui.navigation import PAGES
 def test_a_deep_link_is_the_first_request_to_a_fresh_server(fresh_server, new_tab):
     tab = new_tab(fresh_server)
     tab.open("explore", run=save(), view="Figures", units="mi")
-    tab.expect_row("Car distance saved", "0 mi", "124 mi")
+    tab.expect_row("Car distance saved", "0 mi", "", "124 mi")
 
     tab.go("Compare")
     tab.see("Two designs are needed to compare")

@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 from tests.ui import grid_town
 from tests.ui.line_city import DOLLAR, LON_LAT, LOOP, TAG, save
 from tnda_core.runs import store
+from tnda_core.scenario.design import Design, Line
 
 pytestmark = pytest.mark.usefixtures("shared_home")
 
@@ -108,3 +109,30 @@ def test_arcs_are_closed_repaired_opened_locked_and_the_rest_optimised(tab):
     tab.click("Optimise the rest")
     tab.see("Edit this design")
     assert store.list_runs()[0].design == LOOP
+
+
+def test_hurried_picks_change_nothing_and_hurried_edits_all_count(tab):
+    lines = [
+        Line(name="Row", stops=tuple("ABC"), buses_per_hour=2, color="#aa3377"),
+        Line(name="Down", stops=tuple("ADG"), buses_per_hour=1, color="#228833"),
+    ]
+    tab.open("edit", run=save(Design(lines=lines, zones=()), "Two", grid_town.grid_town()))
+    name = tab.page.get_by_role("textbox", name="Route name")
+    points = [tab.locate(*grid_town.LON_LAT[stop]) for stop in "BG"]
+    for pause in (100, 300, 600, 900):
+        for point in points:
+            tab.page.mouse.click(*point)
+            tab.page.wait_for_timeout(pause)
+    tab.settle()
+    tab.page.mouse.click(*points[1])
+    expect(name).to_have_value("Down")
+    tab.settle()
+    expect(tab.page.get_by_role("button", name="Undo").first).to_be_disabled()
+
+    name.fill("Uptown")
+    tab.page.get_by_role("combobox", name="Headway").fill("12")
+    tab.page.get_by_role("option", name="Add: 12").click()
+    tab.click("Save")
+    tab.advance("Save design", "Saved Two, edited.")
+    changed = lines[1].model_copy(update={"name": "Uptown", "buses_per_hour": 5})
+    assert store.list_runs()[0].design.lines == (lines[0], changed)

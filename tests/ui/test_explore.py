@@ -225,7 +225,7 @@ def test_a_run_is_replayed_step_by_step(show):
 def test_designs_with_one_name_are_told_apart(show):
     runs = [save(name="No buses"), save(LOOP, name="No buses")]
     app = show("compare", runs=runs, show="Figures")
-    assert "No buses (2) No buses (3) Change No buses Change" in text(app, "Bus cost")
+    assert "No buses (2) No buses (3) No buses Fares" in text(app, "Bus cost")
 
 
 def test_namesakes_with_other_settings_are_named_for_them_and_have_no_gap(show):

@@ -68,6 +68,7 @@ _PLAIN_HELP = {
 }
 _BLANK_MEANS = {"feeders.zone_km": "No zones: anywhere", _COUNT: "No count", BUDGETS[1]: "Not used"}
 _BUS_COSTS = ("costs.bus_per_km", "costs.bus_per_hour")
+_LOGIT = ("choice.per_minute", "choice.per_money", "choice.bias", _COUNT)
 _OF_THE_FEED = ("today.date", "today.kept_routes", _COUNT, "limits.budget_share")
 
 
@@ -130,7 +131,7 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
     no_feeders = ("feeders.wait_minutes", "feeders.ride_factor", "service.feeders_between_hubs")
     shuttles = ("costs.shuttle_per_km", "feeders.vehicle_per_hour")
     rules = [
-        (model != "logit", ("choice.per_minute", "choice.per_money", "choice.bias"), other_model),
+        (model != "logit", _LOGIT, other_model),
         (model == "logit", ("choice.alpha",), other_model),
         (model != "time-transfers", ("choice.transfer_tolerance",), other_model),
         (model != "time-scooter", ("choice.scooter_km_limit",), other_model),
