@@ -16,7 +16,7 @@ from tnda_core.analysis.places import (
     stop_figures,
     stop_table,
 )
-from tnda_core.analysis.scorecard import paper_table
+from tnda_core.analysis.scorecard import paper_table, with_differences
 from tnda_core.units import Figure
 
 ON_PAPER = {
@@ -151,7 +151,7 @@ def test_a_mean_over_nobody_is_blank():
 
 def test_the_table_sets_designs_beside_the_first():
     design = replace(appraise(scored()), name="Unit")
-    row = paper_table([design.without_buses(), design]).loc["adopters"]
+    row = with_differences(paper_table([design.without_buses(), design])).loc["adopters"]
     assert row.tolist() == ["Adoption", "Adopters", "riders", 16, 11, -5]
     assert row.index.is_unique
 

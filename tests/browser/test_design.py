@@ -51,8 +51,8 @@ def test_the_papers_settings_their_proof_and_an_improvement(tab, shared_home):
     tab.fill("Name", AWKWARD + "!")
     tab.click("Save name and notes")
     expect(row(tab, exact)).to_contain_text(AWKWARD + "!")
-    tab.see("Delete it for good").click()
-    tab.click("Delete")
+    tab.page.get_by_role("tab", name="Delete").click()
+    tab.click("Delete for good")
     expect(row(tab, exact)).to_have_count(0)
     assert exact.id not in [run.id for run in store.list_runs()]
 

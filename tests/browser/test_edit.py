@@ -113,8 +113,8 @@ def test_arcs_are_closed_repaired_opened_locked_and_the_rest_optimised(tab):
 
 def test_hurried_picks_change_nothing_and_hurried_edits_all_count(tab):
     lines = [
-        Line(name="Row", stops=tuple("ABC"), buses_per_hour=2, color="#aa3377"),
-        Line(name="Down", stops=tuple("ADG"), buses_per_hour=1, color="#228833"),
+        Line(name="Row", stops=tuple("ABC"), buses_per_hour=2),
+        Line(name="Down", stops=tuple("ADG"), buses_per_hour=1),
     ]
     tab.open("edit", run=save(Design(lines=lines, zones=()), "Two", grid_town.grid_town()))
     name = tab.page.get_by_role("textbox", name="Route name")
@@ -123,8 +123,12 @@ def test_hurried_picks_change_nothing_and_hurried_edits_all_count(tab):
         for point in points:
             tab.page.mouse.click(*point)
             tab.page.wait_for_timeout(pause)
+    box = tab.page.get_by_role("combobox", name="Route", exact=True)
+    for route in ("Row", "Down") * 3:
+        box.fill(route)
+        box.press("Enter")
     tab.settle()
-    tab.page.mouse.click(*points[1])
+    tab.click_map(*grid_town.LON_LAT["G"])
     expect(name).to_have_value("Down")
     tab.settle()
     expect(tab.page.get_by_role("button", name="Undo").first).to_be_disabled()

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from tests.analysis.road import KM, LINE, ONE_LINE, arcs_of, design_of, scored, town
-from tnda_core.api import evaluate
+from tnda_core.api import evaluate, load
 from tnda_core.editing.edits import (
     close_arcs,
     cycle_pairs,
@@ -15,6 +15,7 @@ from tnda_core.editing.edits import (
 )
 from tnda_core.editing.repair import repairs
 from tnda_core.errors import InputError
+from tnda_core.model.routes import as_loops
 from tnda_core.scenario.design import Design
 
 
@@ -121,3 +122,14 @@ def test_the_smallest_change_is_among_the_repairs():
         least = min(change(design, other) for other in designs if not other.imbalance())
         assert min(change(design, repair.design) for repair in found) == least
         assert all(not evaluate(scenario, repair.design).warnings for repair in found)
+
+
+def test_loops_keep_the_numbers_of_their_cycles():
+    scenario = load("coquimbo")
+    a, b, c, d = scenario.hubs["stop_id"][:4]
+    pairs = [(a, b), (a, c), (a, d), (b, c), (c, d)]
+    design = Design.of([(*way, 4) for pair in pairs for way in (pair, pair[::-1])])
+    cycles = evaluate(scenario, design).routes
+    assert [x.stops for x in as_loops(design).lines] != [cycle.stops for cycle in cycles]
+    loops = [(loop.name, loop.stops) for loop in as_loops(design, cycles).lines]
+    assert loops == [(f"Loop {cycle.number}", cycle.stops) for cycle in cycles]

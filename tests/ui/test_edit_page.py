@@ -149,3 +149,9 @@ def test_no_field_of_one_route_is_a_field_of_another(show):
     assert not first & keys(pick(app, "Route", 2))
     labelled(app.text_input, "Route name").set_value("row").run()
     assert "Another route is called" in app.error[0].value
+
+
+def test_a_field_that_reports_the_value_it_was_given_makes_no_edit(row):
+    """The route has no colour of its own, and must not gain the one that the map gave it."""
+    row.color_picker[0].set_value(row.color_picker[0].value.upper()).run()
+    assert labelled(row.button, "Undo").disabled

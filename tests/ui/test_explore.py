@@ -245,3 +245,11 @@ def test_the_link_to_the_bonus_opens_the_designs_own_scenario(show):
 def test_with_no_drivers_journeys_open_on_riders_with_no_car(show):
     app = show("explore", run=save(scenario=line_city(kinds=["core"])), view="Trips")
     assert any("These are core riders" in each.value for each in app.markdown)
+
+
+def test_today_can_be_taken_out_of_a_comparison(show):
+    runs = [save_short(), save(SHORT, "Again", town_with_today())]
+    app = show("compare", runs=runs)
+    assert app.multiselect("compared-picker").value == ["today", *runs]
+    app.multiselect("compared-picker").set_value(runs).run()
+    assert "Today" not in text(app, "Cost a rider")

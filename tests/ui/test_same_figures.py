@@ -281,7 +281,12 @@ def test_a_design(run_id, simulated, against, show, files, drawn_text, tmp_path)
     leading = list(LABELS)[:6]
     assert next(row for row in rows if row[0] == name)[1::2] == [text[key] for key in leading]
     assert [name, text["cost"], text["riders"]] in rows
-    card = pd.read_excel(io.BytesIO(files("Excel workbook"))).set_index("Figure")[name]
+    book = pd.read_excel(io.BytesIO(files("Excel workbook")), sheet_name=None)
+    change = f"{name} − {store.get_run(against).name if against else 'Today'}"
+    for sheet in ("Scorecard", "Figures"):
+        found = book[sheet].set_index("Figure").loc["Stranded", change]
+        assert found == pytest.approx(own["stranded"] - before["stranded"])
+    card = book["Scorecard"].set_index("Figure")[name]
     assert same(
         dict(
             zip(
@@ -360,12 +365,12 @@ def test_a_sweeps_point(show, files):
     assert ["$1,500", text["riders"], text["cost"]] in [
         row[:3] for row in rows_of(markup(show("sweep", sweep=SWEEP)))
     ]
-    wanted = pytest.approx([own[key] for key in ("riders", "drivers_won", "stranded", "cost")])
+    keys = ("riders", "drivers_won", "stranded")
+    wanted = pytest.approx([own[key] for key in (*keys, "cost")])
     table = show("sweep", sweep=SWEEP, view="Table").dataframe[0].value
-    assert (
-        table.loc[1, ["Riders", "Drivers won", "Stranded riders", "Operating cost ($)"]].tolist()
-        == wanted
-    )
+    people = table.loc[1, ["Riders", "Drivers won", "Stranded riders"]]
+    assert [f"{count:g}" for count in people] == [text[key] for key in keys]
+    assert table.loc[1, "Operating cost ($)"] == pytest.approx(own["cost"])
     for label, read in (("Download CSV", pd.read_csv), ("Download Excel", pd.read_excel)):
         row = read(io.BytesIO(files(label))).loc[1]
         assert row[["riders", "drivers_won", "stranded", "agency_cost"]].tolist() == wanted

@@ -220,5 +220,6 @@ def access_note(scenario: Scenario) -> str:
     stand_in = "The scenario has no count of jobs, so the ends of its journeys stand for them. "
     return ("" if opportunities(scenario).name == "jobs" else stand_in) + (
         "The figures are for the mean person, by the quickest path, with walks and waits. Frequent "
-        f"service is a bus at least every {60 / FREQUENT_BUSES_PER_HOUR:g} minutes, within a walk."
+        f"service is a bus at least every {60 / FREQUENT_BUSES_PER_HOUR:g} minutes, on one "
+        "route or several, within a walk."
     )

@@ -76,6 +76,7 @@ def assumption_table(simulation: Simulation) -> pd.DataFrame:
         [_label(name, simulation), _text(name, assumed), _text(name, simulated)]
         for name, (assumed, simulated) in zip(names, simulation.assumptions.to_numpy(), strict=True)
     ]
+    rows[-1][0] = rows[-1][0].replace("Cost", "Cost of the rides served")
     return pd.DataFrame(rows, columns=["Figure", "Assumed", "Simulated"])
 
 

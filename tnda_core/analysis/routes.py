@@ -14,6 +14,7 @@ from tnda_core.model.routes import Route, hop_loads
 from tnda_core.model.zones import zone_members
 from tnda_core.units import DistanceUnit, Figure, counted, distance, money_text, number_text, ratio
 
+ZONE_NOTE = "A ride that two zones hold counts in both. The simulation gives it to one."
 _KINDS = {"line": "Line", "loop": "Loop", "cycle": "Cycle", "arc": "One way", "today": "Today"}
 
 
@@ -131,10 +132,7 @@ def cycle_table(
 
 
 def zone_table(evaluation: Evaluation) -> pd.DataFrame:
-    """A row for each open shuttle zone, with the stops and the feeder rides that it holds.
-
-    A ride that two zones hold counts in both.
-    """
+    """A row for each open shuttle zone, with its stops and rides. See `ZONE_NOTE`."""
     scenario, zones = evaluation.scenario, list(evaluation.zones)
     holds, legs = zone_members(scenario, zones), ridden_legs(evaluation)
     legs = legs[legs["mode"] == "feeder"].groupby(["from", "to"], as_index=False)["riders"].sum()

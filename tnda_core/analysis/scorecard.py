@@ -60,13 +60,16 @@ def comparison_table(appraisals: Sequence[Appraisal]) -> pd.DataFrame:
 
 
 def paper_table(appraisals: Sequence[Appraisal]) -> pd.DataFrame:
-    """A row a figure of the paper's, and a column a design; then their changes from the first."""
+    """A row a figure of the paper's, and a column a design."""
     labels = {"Group": "group", "Figure": "label", "Unit": "unit"}
-    designs = {each.name: each.paper_figures for each in appraisals}
-    table = _side_by_side(designs, labels)
-    values = table.iloc[:, len(labels) :]
+    return _side_by_side({each.name: each.paper_figures for each in appraisals}, labels)
+
+
+def with_differences(table: pd.DataFrame) -> pd.DataFrame:
+    """Either of those tables, and then each later design's change from the first."""
+    values = table.select_dtypes("number")
     change = values.iloc[:, 1:].sub(values.iloc[:, 0], axis="index")
-    return table.join(change.add_suffix(f" − {appraisals[0].name}"))
+    return table.join(change.add_suffix(f" − {values.columns[0]}"))
 
 
 def _side_by_side(designs: Mapping[str, Figures], labels: Mapping[str, str]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ Nothing here draws. An `Editor` is plain data, so that the tab can keep it acros
 """
 
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -99,9 +99,9 @@ class DesignDraft:
         left = self.with_design(edits.delete_route(self.design, route))
         return replace(left, locked_lines=lines)
 
-    def with_loops(self) -> Self:
-        """Turn the cycles into loops. A cycle whose arcs are all locked makes a locked loop."""
-        design, first = as_loops(self.design), len(self.design.lines)
+    def with_loops(self, routes: Sequence[Route] = ()) -> Self:
+        """Turn the cycles into loops, as `as_loops` does. A locked cycle makes a locked loop."""
+        design, first = as_loops(self.design, routes), len(self.design.lines)
         loops = enumerate(design.lines[first:], first + 1)
         locked = {number for number, loop in loops if self.locked >= set(pairwise(loop.stops))}
         return replace(self.with_design(design), locked_lines=self.locked_lines | locked)

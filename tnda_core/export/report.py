@@ -23,6 +23,7 @@ from tnda_core.analysis.figures import LEADING
 from tnda_core.analysis.places import hub_table, stop_names
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import (
+    ZONE_NOTE,
     bus_cost_note,
     itinerary,
     network_summary,
@@ -94,8 +95,13 @@ def board_paper(appraisal: Appraisal) -> Paper:
 def _subtitle(appraisal: Appraisal) -> str:
     name, size, day = appraisal.name, network_summary(appraisal.evaluation), date.today()
     named = "" if name in (TODAY, THIS_DESIGN) else f"Design “{name}”. "
-    if appraisal.today and not appraisal.evaluation.is_today:
-        size += f", in place of today’s {counted(len(appraisal.today.routes), 'route')}"
+    if other := appraisal.baseline:
+        routes = counted(len(other.evaluation.routes), "route")
+        size += (
+            f", in place of today’s {routes}"
+            if appraisal.against_today
+            else f", set against “{other.name}”"
+        )
     return f"{named}{size}. Report of {day.day} {day:%B %Y}."
 
 
@@ -135,8 +141,10 @@ def _cost_sentence(appraisal: Appraisal) -> str:
         share = stranded / appraisal.evaluation.core_riders
         sentence += f" Of those with no car, {_people(stranded)} no usable way to travel"
         sentence += f" ({share:.{0 if share >= 0.05 else 1}%})"
-        before = appraisal.before.get("stranded")
-        sentence += f", against {before.value:,.0f} before." if before else "."
+        if other := appraisal.baseline:
+            when = "today" if appraisal.against_today else f"with “{other.name}”"
+            sentence += f", against {other.evaluation.stranded_riders:,.0f} {when}"
+        sentence += "."
     return sentence
 
 
@@ -155,9 +163,10 @@ def _change_sentences(changes: Figures, appraisal: Appraisal) -> str:
         return f"{'rises' if figure.value > 0 else 'falls'} by {figure.text.lstrip('-')}"
 
     better, worse, stranded = (changes[key].value for key in ("better", "worse", "newly_stranded"))
-    is_today = appraisal.against_today
+    other = appraisal.baseline if not appraisal.against_today else None
+    network = f"would ride “{other.name}”" if other else "rely on today’s network"
     sentences = [
-        f"Of the people who {'rely on today’s' if is_today else 'relied on the earlier'} network, "
+        f"Of the people who {network}, "
         f"{_people(better, 'saves', 'save')} more than {equity.NOTABLE_MINUTES} minutes a trip and "
         f"{_people(worse, 'loses', 'lose')} more than {equity.NOTABLE_MINUTES}."
     ]
@@ -183,7 +192,7 @@ def _fleet_sentences(appraisal: Appraisal) -> str:
         assumed, simulated = (money_text(n, currency) for n in simulation.assumptions.loc["cost"])
         found.append(
             f"A simulation puts the shuttle fleet at {simulation.fleet:,}, costing {simulated} for "
-            f"the period, where the model charges {assumed} for the same rides."
+            f"the period, where the model charges {assumed} for the rides that it serves."
         )
     elif appraisal.figures["shuttles"].value:
         found.append("The size of the shuttle fleet is not known.")
@@ -355,6 +364,7 @@ def _routes(appraisal: Appraisal) -> Iterator[Block]:
     if shown.zones:
         yield Paragraph(f"{feeder_name(shown.scenario)} zones", "heading")
         yield from _table(zone_table(shown), MOST_ROUTES)
+        yield Paragraph(ZONE_NOTE, "note")
 
 
 def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block]:

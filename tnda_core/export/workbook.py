@@ -18,7 +18,7 @@ from tnda_core.analysis.appraisal import THIS_DESIGN, Appraisal
 from tnda_core.analysis.equity import change_tables, equity_table
 from tnda_core.analysis.places import arc_table, hub_table, stop_names, stop_table
 from tnda_core.analysis.routes import cycle_table, route_table, zone_table
-from tnda_core.analysis.scorecard import paper_table, scorecard_table
+from tnda_core.analysis.scorecard import paper_table, scorecard_table, with_differences
 from tnda_core.analysis.settings import without_keys
 from tnda_core.analysis.trips import trip_table
 from tnda_core.export.about import about, settings_table
@@ -141,7 +141,8 @@ def _with_numbers(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _figure_table(appraisal: Appraisal) -> pd.DataFrame:
-    table = paper_table([appraisal.without_buses(), replace(appraisal, name=THIS_DESIGN)])
+    pair = appraisal.without_buses(), replace(appraisal, name=THIS_DESIGN)
+    table = with_differences(paper_table(pair))
     meanings = [figure.help for figure in appraisal.paper_figures.values()]
     return table.rename(columns={table.columns[-1]: "Change"}).assign(Meaning=meanings)
 

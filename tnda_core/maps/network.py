@@ -16,19 +16,10 @@ import pandas as pd
 from tnda_core.analysis.places import Pair, link_flows, pairs_of
 from tnda_core.analysis.riders import feeder_name, ridden_legs
 from tnda_core.arrays import Floats, Ints
+from tnda_core.maps import routes
 from tnda_core.maps.options import bus_layer
 from tnda_core.maps.palette import blend, translucent
 from tnda_core.maps.points import hub_dot
-from tnda_core.maps.routes import (
-    badge_text,
-    badged_name,
-    overfull_layer,
-    route_colours,
-    seats_on,
-    side_by_side,
-    zone_key,
-    zone_shapes,
-)
 from tnda_core.maps.shapes import (
     Dot,
     Key,
@@ -133,17 +124,17 @@ def _arc_layers(
         )
         for pair, hop in zip(pairs_of(flows), flows.itertuples(), strict=True)
     ]
-    lines = lines if courses else side_by_side(lines)
+    lines = lines if courses else routes.side_by_side(lines)
     fields = ("Riders", "Buses an hour", "Riders a bus", "Length", "Ride time")
     if with_routes:
         legend = replace(legend, keys=tuple(replace(key, colour=colour) for key in legend.keys))
     layer = Layer("arcs", lines, fields=fields, legend=legend)
     if with_routes or sheet.has_focus:
         return [layer]
-    loads, seats = zip(lines, flows["load"], strict=True), seats_on(drawing)
+    loads, seats = zip(lines, flows["load"], strict=True), routes.seats_on(drawing)
     # Each arc may have a label, but the hops of lines have only one among them.
     full = [(line, load, line.pick and line) for line, load in loads if load > seats]
-    return [layer, overfull_layer(drawing, full)]
+    return [layer, routes.overfull_layer(drawing, full)]
 
 
 def marked_arc_layer(sheet: Sheet, drawn: Sequence[Polyline]) -> Layer:
@@ -203,7 +194,7 @@ def bus_difference_layer(sheet: Sheet, evaluations: Mapping[str, Evaluation]) ->
     ]
     keys = tuple(key for key, pairs in reversed(kinds.items()) if pairs)
     legend = Legend("Buses", keys, "The buses are the same." if old == new else "")
-    lines = lines if by_street else side_by_side(lines)
+    lines = lines if by_street else routes.side_by_side(lines)
     return Layer("changed-arcs", lines, fields=(first, second), legend=legend)
 
 
@@ -222,12 +213,12 @@ def zone_difference_layer(sheet: Sheet, evaluations: Mapping[str, Evaluation]) -
     (first, before), (second, after) = evaluations.items()
     old, new, colours = set(before.zones), set(after.zones), sheet.colours
     kinds = {
-        zone_key(f"Only in {second}", colours.gain): (after, new - old),
-        zone_key(f"Only in {first}", colours.loss): (before, old - new),
-        zone_key("In both", colours.muted): (after, old & new),
+        routes.zone_key(f"Only in {second}", colours.gain): (after, new - old),
+        routes.zone_key(f"Only in {first}", colours.loss): (before, old - new),
+        routes.zone_key("In both", colours.muted): (after, old & new),
     }
     shapes = [
-        zone_shapes(sheet, each.scenario, hub, key, key.label)
+        routes.zone_shapes(sheet, each.scenario, hub, key, key.label)
         for key, (each, hubs) in kinds.items()
         for hub in sorted(hubs)
     ]
@@ -255,7 +246,7 @@ def arc_share_layer(sheet: Sheet, shares: pd.DataFrame) -> Layer:
     ]
     keys = tuple(Key("line", f"{n:.0%}", colour(n), width(n)) for n in (0.1, 0.5, 1.0))
     legend = Legend("Outcomes with the arc open", keys)
-    return Layer("arcs", side_by_side(lines[::-1])[::-1], fields=("Open in",), legend=legend)
+    return Layer("arcs", routes.side_by_side(lines[::-1])[::-1], fields=("Open in",), legend=legend)
 
 
 _LINE_WIDTH = 2.4
@@ -403,12 +394,14 @@ def trip_layer(drawing: Drawing, row: int) -> Layer:
             path, key = sheet.positions_of(pair), Key("dashed", "Walk", colours.ink, 3.0)
         elif leg.route:
             route = evaluation.routes[leg.route - 1]
-            colour = route_colours(evaluation.routes, colours)[leg.route - 1]
+            colour = routes.route_colours(evaluation.routes, colours)[leg.route - 1]
             rows = _hops_ridden(evaluation.hops, leg.route, leg.pattern, leg.board, leg.alight)
             courses = sheet.hop_courses(evaluation)
             path = np.concatenate([courses[hop] for hop in rows])
-            key = Key("line", badged_name(route), colour, _TRIP_WIDTH)
-            badges.append(MapLabel(along(path, 0.6), badge_text(route), badge=colour, always=True))
+            key = Key("line", routes.badged_name(route), colour, _TRIP_WIDTH)
+            badges.append(
+                MapLabel(along(path, 0.6), routes.badge_text(route), badge=colour, always=True)
+            )
             dots += [
                 Dot(tuple(courses[hop][-1]), 2.6, colour, 1.2, colour=colours.paper, tip=(name,))
                 for hop in rows[:-1]

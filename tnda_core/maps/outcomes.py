@@ -10,14 +10,7 @@ import pandas as pd
 import shapely
 from scipy.ndimage import gaussian_filter
 
-from tnda_core.analysis.equity import (
-    GAIN,
-    LOSE,
-    NOTABLE_MINUTES,
-    changes_by_stop,
-    stops_losing_service,
-    trip_changes,
-)
+from tnda_core.analysis import equity
 from tnda_core.analysis.places import pairs_of
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MEASURES
@@ -275,7 +268,7 @@ def _heatmap_layers(sheets: list[Sheet], demands: list[tuple[Floats, Floats]]) -
 
 def adoption_change_layer(sheet: Sheet, before: Evaluation, after: Evaluation, name: str) -> Layer:
     """Hexagons by the adopters that the second design, called `name`, wins less those it loses."""
-    trips = trip_changes(before, after)
+    trips = equity.trip_changes(before, after)
     width_km, note = _hexagon_size(sheet)
     changes = _at_stops(sheet, trips, trips["won"], trips["driven_off"])
     outlines, sums = hexagons(*changes, sheet.bounds, width_km)
@@ -329,12 +322,15 @@ def plain_bus_layer(
 
 def winner_layers(sheet: Sheet, before: Evaluation, after: Evaluation) -> list[Layer]:
     """At each origin, a disc of the riders who gain over five minutes and one of those who lose."""
-    table, colours = changes_by_stop(before, after), sheet.colours
-    radius = SizeScale("dot", largest([table[GAIN], table[LOSE]]), 1.0, 9.0)
-    fills = {GAIN: translucent(colours.gain, 0.75), LOSE: translucent(colours.loss, 0.75)}
+    table, colours = equity.changes_by_stop(before, after), sheet.colours
+    radius = SizeScale("dot", largest([table[equity.GAIN], table[equity.LOSE]]), 1.0, 9.0)
+    fills = {
+        equity.GAIN: translucent(colours.gain, 0.75),
+        equity.LOSE: translucent(colours.loss, 0.75),
+    }
     dots = []
     for row in table.to_dict("records"):
-        counts = map(count_text, (row[GAIN], row[LOSE], row["Newly stranded"]))
+        counts = map(count_text, (row[equity.GAIN], row[equity.LOSE], row["Newly stranded"]))
         values = (*counts, number_text(row["Change in time (min)"], 1))
         dots += [
             stop_dot(sheet, row["Stop id"], radius(row[side]), fill, "", *values)
@@ -348,9 +344,9 @@ def winner_layers(sheet: Sheet, before: Evaluation, after: Evaluation) -> list[L
     note = "By where they set out, among those who relied on the earlier network."
     legend = Legend("Riders who gain or lose", tuple(keys), note)
     if not dots:
-        note = f"Nobody’s trip changes by over {NOTABLE_MINUTES} minutes."
+        note = f"Nobody’s trip changes by over {equity.NOTABLE_MINUTES} minutes."
         legend = Legend(legend.title, (), note)
-    fields = (GAIN, LOSE, "Newly stranded", "Mean change (min)")
+    fields = (equity.GAIN, equity.LOSE, "Newly stranded", "Mean change (min)")
     dots.sort(key=lambda dot: -dot.radius)
     sizes = Legend("Riders at a stop", radius.keys(_CLEAR, colours.muted) * bool(dots))
     return [
@@ -361,7 +357,7 @@ def winner_layers(sheet: Sheet, before: Evaluation, after: Evaluation) -> list[L
 
 def cut_off_layer(sheet: Sheet, before: Evaluation, after: Evaluation) -> Layer:
     """Rings on the stops that lose all service, bolder where none is left within a walk."""
-    table, colours = stops_losing_service(before, after, sheet.options.unit), sheet.colours
+    table, colours = equity.stops_losing_service(before, after, sheet.options.unit), sheet.colours
     rings = {
         "yes": ("with service within a walk", 2.4, colours.muted, 0.9),
         "no": ("with none within a walk", 4.0, colours.ink, 1.6),

@@ -7,36 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.analysis.differences import same_trips
-from tnda_core.maps.network import (
-    arc_layers,
-    arc_share_layer,
-    backbone_layer,
-    bus_difference_layer,
-    feeder_layers,
-    marked_arc_layer,
-    trip_layer,
-    zone_difference_layer,
-)
+from tnda_core.maps import network, outcomes, points
 from tnda_core.maps.options import MapOptions, bus_layer
-from tnda_core.maps.outcomes import (
-    access_layer,
-    adoption_change_layer,
-    adoption_layers,
-    cut_off_layer,
-    plain_bus_layer,
-    travel_time_layer,
-    winner_layers,
-)
-from tnda_core.maps.points import (
-    backdrop_layer,
-    demand_layers,
-    hub_layers,
-    main_stops,
-    marked_stop_layer,
-    plain_hub_layer,
-    stop_layer,
-    stranded_layers,
-)
 from tnda_core.maps.routes import link_layer, route_layers, zone_layer
 from tnda_core.maps.shapes import BACKDROP, Layer, Legend, Map, bounds_of, sentences
 from tnda_core.maps.sheet import Drawing, Sheet
@@ -65,18 +37,18 @@ def design_maps(evaluations: Mapping[str, Evaluation], options: MapOptions) -> l
     options = replace(options, layers=tuple(buses if x == "buses" else x for x in options.layers))
     drawings = [Drawing(Sheet.of(each.scenario, options), each) for each in evaluations.values()]
     builders = {
-        "adoption": adoption_layers,
-        "feeders": feeder_layers,
-        "hubs": hub_layers,
-        "stranded": stranded_layers,
+        "adoption": outcomes.adoption_layers,
+        "feeders": network.feeder_layers,
+        "hubs": points.hub_layers,
+        "stranded": points.stranded_layers,
     }
     rows = [build(drawings) for name, build in builders.items() if name in options.layers]
     rows += _demand([(sheet, evaluation.trips) for sheet, evaluation in drawings])
     if "zones" in options.layers:
         rows.append([zone_layer(drawing) for drawing in drawings])
     if options.trip is not None:
-        rows.append([trip_layer(drawing, options.trip) for drawing in drawings])
-    groups = [arc_layers(drawings)] if "arcs" in options.layers else []
+        rows.append([network.trip_layer(drawing, options.trip) for drawing in drawings])
+    groups = [network.arc_layers(drawings)] if "arcs" in options.layers else []
     if "routes" in options.layers or options.route is not None:
         groups.append(route_layers(drawings))
     maps = []
@@ -94,11 +66,11 @@ def difference_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -
     sheet = _compared(evaluations, options)
     (first, before), (second, after) = evaluations.items()
     if same_trips(before.scenario, after.scenario):
-        change = adoption_change_layer(sheet, before, after, second)
+        change = outcomes.adoption_change_layer(sheet, before, after, second)
     else:
         change = Layer("adoption", legend=Legend("Drivers won or lost", (), _OTHER_TRIPS))
-    layers = [change, bus_difference_layer(sheet, evaluations)]
-    layers += [zone_difference_layer(sheet, evaluations), _landmarks(sheet, after)]
+    layers = [change, network.bus_difference_layer(sheet, evaluations)]
+    layers += [network.zone_difference_layer(sheet, evaluations), _landmarks(sheet, after)]
     return _of_designs(f"From {first} to {second}", sheet, layers, before, after)
 
 
@@ -110,10 +82,14 @@ def change_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Ma
     sheet = _compared(evaluations, options)
     (first, before), (second, after) = evaluations.items()
     if same_trips(before.scenario, after.scenario):
-        winners = winner_layers(sheet, before, after)
+        winners = outcomes.winner_layers(sheet, before, after)
     else:
         winners = [Layer("outcome", legend=Legend("Riders who gain or lose", (), _OTHER_TRIPS))]
-    layers = [plain_bus_layer(sheet, after, before), *winners, cut_off_layer(sheet, before, after)]
+    layers = [
+        outcomes.plain_bus_layer(sheet, after, before),
+        *winners,
+        outcomes.cut_off_layer(sheet, before, after),
+    ]
     title = f"Who gains and who loses, from {first} to {second}"
     return _of_designs(title, sheet, layers + _setting(sheet, after), before, after)
 
@@ -130,8 +106,8 @@ def access_maps(
     """
     *earlier, (name, after) = evaluations.items()
     sheet = Sheet.of(after.scenario, options)
-    outcome = access_layer(sheet, what, reached[-1], reached[0] if earlier else None)
-    layers = [plain_bus_layer(sheet, after), outcome, *_setting(sheet, after)]
+    outcome = outcomes.access_layer(sheet, what, reached[-1], reached[0] if earlier else None)
+    layers = [outcomes.plain_bus_layer(sheet, after), outcome, *_setting(sheet, after)]
     title = f"{what}, from {earlier[0][0]} to {name}" if earlier else what
     return [_of_designs(title, sheet, layers, *evaluations.values())]
 
@@ -143,7 +119,7 @@ def travel_time_maps(
     maps = []
     for (name, each), own in zip(evaluations.items(), minutes, strict=True):
         sheet = Sheet.of(each.scenario, options)
-        layers = [plain_bus_layer(sheet, each), travel_time_layer(sheet, own)]
+        layers = [outcomes.plain_bus_layer(sheet, each), outcomes.travel_time_layer(sheet, own)]
         title = f"{name}: from {sheet.names[options.marked_stops[0]]}"
         maps.append(_of_designs(title, sheet, layers + _setting(sheet, each), each))
     return maps
@@ -168,13 +144,18 @@ def _compared(evaluations: Mapping[str, Evaluation], options: MapOptions) -> She
 def _landmarks(sheet: Sheet, evaluation: Evaluation) -> Layer:
     """The hubs, busiest first, by which a reader finds the way about."""
     hubs = set(evaluation.scenario.hubs["stop_id"])
-    return plain_hub_layer(sheet, [stop for stop in main_stops(evaluation).index if stop in hubs])
+    return points.plain_hub_layer(
+        sheet, [stop for stop in points.main_stops(evaluation).index if stop in hubs]
+    )
 
 
 def arc_share_map(scenario: Scenario, shares: pd.DataFrame, options: MapOptions) -> Map:
     """Arcs (from, to) by the share, from 0 to 1, of a sweep's outcomes that open them."""
     sheet = Sheet.of(scenario, options)
-    layers = [arc_share_layer(sheet, shares), plain_hub_layer(sheet, scenario.hubs["stop_id"])]
+    layers = [
+        network.arc_share_layer(sheet, shares),
+        points.plain_hub_layer(sheet, scenario.hubs["stop_id"]),
+    ]
     return _on_scenario("", sheet, scenario, layers)
 
 
@@ -185,7 +166,7 @@ def scenario_map(scenario: Scenario, options: MapOptions, title: str = "") -> Ma
     riders = scenario.trips["riders"] * scenario.settings.demand.multiplier
     layers = [row[0] for row in _demand([(sheet, scenario.trips.assign(riders=riders))])]
     if "hubs" in options.layers:
-        layers.append(plain_hub_layer(sheet, scenario.hubs["stop_id"]))
+        layers.append(points.plain_hub_layer(sheet, scenario.hubs["stop_id"]))
     return _on_scenario(title, sheet, scenario, layers)
 
 
@@ -200,7 +181,7 @@ def stops_map(
 ) -> Map:
     """The parts of a scenario that is still being put together. The stops always show."""
     sheet = Sheet(stops, replace(options, layers=(*options.layers, "stops")))
-    layers = [plain_hub_layer(sheet, hubs)]
+    layers = [points.plain_hub_layer(sheet, hubs)]
     if trips is not None:
         layers += [row[0] for row in _demand([(sheet, trips)])]
     return _stack("", sheet, layers, backbone, streets, Settings(name=""))
@@ -208,7 +189,7 @@ def stops_map(
 
 def _demand(demands: Sequence[tuple[Sheet, pd.DataFrame]]) -> list[list[Layer]]:
     shown = demands[0][0].options.layers
-    return [demand_layers(demands, kind) for kind in ("core", "latent") if kind in shown]
+    return [points.demand_layers(demands, kind) for kind in ("core", "latent") if kind in shown]
 
 
 def _of_designs(title: str, sheet: Sheet, layers: list[Layer], *shown: Evaluation) -> Map:
@@ -241,14 +222,16 @@ def _stack(
 ) -> Map:
     """Add the layers that need no design, and put all in order."""
     options, bounds, focus = sheet.options, sheet.bounds, sheet.focus
-    layers.append(marked_arc_layer(sheet, [line for layer in layers for line in layer.lines]))
-    layers += [backdrop_layer(sheet, streets), marked_stop_layer(sheet)]
+    layers.append(
+        network.marked_arc_layer(sheet, [line for layer in layers for line in layer.lines])
+    )
+    layers += [points.backdrop_layer(sheet, streets), points.marked_stop_layer(sheet)]
     if "stops" in options.layers:
-        layers.append(stop_layer(sheet))
+        layers.append(points.stop_layer(sheet))
     if "backbone" in options.layers and backbone is not None:
         # Where colours tell routes or designs apart, the backbone's would be mistaken for them.
         neutral = any(layer.name in ("routes", "changed-arcs", "outcome") for layer in layers)
-        layers.append(backbone_layer(sheet, backbone, neutral=neutral))
+        layers.append(network.backbone_layer(sheet, backbone, neutral=neutral))
     order = list(_BOTTOM_UP)
     if "links" not in options.layers:
         # Only an editor needs the stops on top, where each can be clicked.

@@ -25,7 +25,7 @@ SHORTEST_HEADWAY = 1.0
 """In minutes. Anything less is a slip of the keyboard."""
 # A limit is kept if it is missed by no more than the rounding of a long sum.
 _SLACK = 1 + 1e-9
-_MOST_NAMED = 3
+_MOST_NAMED, _LONG_NAME = 3, 12
 _PETTY_SUM = 10
 _NOBODY = 1e-6
 _NOTABLE_SHARE_OF_THE_GAIN = 0.05
@@ -191,7 +191,7 @@ def lost_riders_caution(
     text = (
         f"The buses {how} {lost.sum():,.0f} drivers away, who would ride if there were no buses "
         f"but cost more than their fare. That is {by_losing:,.1f} off the objective. If a driver "
-        "won is worth more to you than the fare, set an adoption bonus."
+        "won is worth more to you than the fare, set a bonus for it."
     )
     return [Notice(text, "objective", "costs.adoption_bonus")]
 
@@ -224,7 +224,9 @@ def arc_notice(model: Model, arc: Arc, problem: str) -> Notice:
 
 
 def _line_words(route: Route) -> str:
-    return f"line {route.name!r}"
+    """A map's badge has only the number of a design's line whose name is long."""
+    is_long = len(route.name) > _LONG_NAME and route.kind != "today"
+    return f"line {route.number} ({route.name})" if is_long else f"line {route.name!r}"
 
 
 def _frequencies(model: Model) -> str:

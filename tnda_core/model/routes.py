@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
@@ -143,9 +144,13 @@ def routes_of(
     return routes, hops
 
 
-def as_loops(design: Design) -> Design:
-    """The same buses, with each cycle of arcs as a loop on which riders stay aboard."""
+def as_loops(design: Design, routes: Sequence[Route] = ()) -> Design:
+    """The same buses, with each cycle of arcs as a loop on which riders stay aboard.
+
+    Given the design's scored `routes`, each loop has the number of its cycle there.
+    """
     cycles, left = split_into_cycles(design)
+    cycles = [(x.stops, x.buses_per_hour) for x in routes if x.kind == "cycle"] or cycles
     loops = [
         Line(name=f"Loop {number}", stops=stops, buses_per_hour=buses, both_ways=False)
         for number, (stops, buses) in enumerate(cycles, len(design.lines) + 1)

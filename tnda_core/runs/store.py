@@ -13,20 +13,7 @@ from pydantic import BaseModel
 from tnda_core.errors import InputError
 from tnda_core.home import home
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.runs import disk, processes, scenarios
-from tnda_core.runs.records import (
-    FORMAT,
-    Best,
-    Curve,
-    History,
-    Label,
-    Locks,
-    Record,
-    SavedSimulation,
-    ScenarioLink,
-    Stage,
-    UsesScenario,
-)
+from tnda_core.runs import disk, processes, records, scenarios
 from tnda_core.runs.run import Run, State
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.study import Simulation
@@ -55,12 +42,12 @@ def outcome_documents(result: Result) -> dict[str, BaseModel]:
     """What an ended run leaves, the indispensable first."""
     return {
         RESULT: result.model_copy(update={"history": ()}),
-        CURVE: Curve.of(result.history),
-        HISTORY: History.of(result.history),
+        CURVE: records.Curve.of(result.history),
+        HISTORY: records.History.of(result.history),
     }
 
 
-def final_stage(result: Result) -> Stage:
+def final_stage(result: Result) -> records.Stage:
     return "cancelled" if result.status == "cancelled" else "finished"
 
 
@@ -80,11 +67,13 @@ class RunFolder:
     def cancel_requested(self) -> bool:
         return (self.path / CANCEL).exists()
 
-    def create(self, record: Record, label: Label, documents: Mapping[str, BaseModel]) -> None:
+    def create(
+        self, record: records.Record, label: records.Label, documents: Mapping[str, BaseModel]
+    ) -> None:
         disk.create_folder(self.path, {RECORD: record, LABEL: label, **documents})
 
-    def set_stage(self, stage: Stage, error: str = "") -> None:
-        record = disk.read_afresh(self.path / RECORD, Record)
+    def set_stage(self, stage: records.Stage, error: str = "") -> None:
+        record = disk.read_afresh(self.path / RECORD, records.Record)
         started = datetime.now(UTC) if stage == "running" else record.started
         changes = {"stage": stage, "error": error, "started": started}
         disk.write(self.path / RECORD, record.model_copy(update=changes))
@@ -100,11 +89,11 @@ class RunFolder:
             return self._unreadable("damaged", problem)
 
     def _read(self) -> Run:
-        record = disk.read(self.path / RECORD, Record)
+        record = disk.read(self.path / RECORD, records.Record)
         state: State = record.stage
         if state in ("compiling", "running") and not processes.is_held(self.id):
             # It may have ended between the two looks.
-            record = disk.read_afresh(self.path / RECORD, Record)
+            record = disk.read_afresh(self.path / RECORD, records.Record)
             state = "interrupted" if record.stage in ("compiling", "running") else record.stage
         stopping = state in ("queued", "compiling", "running") and self.cancel_requested
         if stopping and state != "running":
@@ -129,7 +118,7 @@ class RunFolder:
         )
         return replace(run, **self._figures(record))
 
-    def _figures(self, record: Record) -> dict[str, Any]:
+    def _figures(self, record: records.Record) -> dict[str, Any]:
         if record.kind == "run" and record.stage in ("finished", "cancelled"):
             result = disk.read(self.path / RESULT, Result)
             if record.format < 3:
@@ -139,13 +128,13 @@ class RunFolder:
             return {"result": result} | {name: getattr(result, name) for name in names.split()}
         if record.kind == "run" and not (self.path / BEST).exists():
             return {}
-        return dict(disk.read(self.path / BEST, Best))
+        return dict(disk.read(self.path / BEST, records.Best))
 
-    def _label(self) -> Label:
+    def _label(self) -> records.Label:
         try:
-            return disk.read(self.path / LABEL, Label)
+            return disk.read(self.path / LABEL, records.Label)
         except (OSError, ValueError):
-            return Label(name=self.id)
+            return records.Label(name=self.id)
 
     def _unreadable(self, state: State, error: str) -> Run:
         label, created = self._label(), datetime.now(UTC)
@@ -154,12 +143,12 @@ class RunFolder:
         return Run(self.id, label.name, created, state, notes=label.notes, error=error)
 
 
-def _locks_of(options: Options) -> Locks:
+def _locks_of(options: Options) -> records.Locks:
     """The methods for arcs choose no zones, so those that they are given are no locks."""
     kept = (
         options.lock_open if options.algorithm == "lines" else options.lock_open.changed(zones=None)
     )
-    return Locks(lock_open=kept, lock_closed=options.lock_closed)
+    return records.Locks(lock_open=kept, lock_closed=options.lock_closed)
 
 
 def list_runs() -> list[Run]:
@@ -189,7 +178,7 @@ def load_scenario(run: Run) -> Scenario:
 def keep_scenario(scenario: Scenario) -> str:
     """Store a scenario that has no run yet, and return the key that opens it again."""
     with disk.saving("The scenario"), scenarios.stored(scenario) as link:
-        kept = UsesScenario(format=FORMAT, scenario=link)
+        kept = records.UsesScenario(format=records.FORMAT, scenario=link)
         disk.write(scenarios.folder() / f"{link.key}.json", kept)
     return link.key
 
@@ -199,7 +188,7 @@ def open_scenario(key: str) -> Scenario:
     if key.isalnum():
         with suppress(OSError, ValueError):
             return scenarios.load(
-                disk.read(scenarios.folder() / f"{key}.json", UsesScenario).scenario
+                disk.read(scenarios.folder() / f"{key}.json", records.UsesScenario).scenario
             )
     for run in list_runs():
         if key and run.scenario_key == key:
@@ -207,14 +196,14 @@ def open_scenario(key: str) -> Scenario:
     raise InputError(f"There is no saved scenario {key!r}. Open it again from its files.")
 
 
-def list_scenarios() -> list[tuple[ScenarioLink, datetime]]:
+def list_scenarios() -> list[tuple[records.ScenarioLink, datetime]]:
     """The scenarios that were kept or that a run was made on, with their last use, newest first."""
     found = [(run.scenario, run.created) for run in list_runs() if run.scenario and not run.sweep]
     for path in scenarios.folder().glob("*.json"):
         with suppress(OSError, ValueError, disk.StoreError):
             used = datetime.fromtimestamp(path.stat().st_mtime, UTC)
-            found.append((disk.read(path, UsesScenario).scenario, used))
-    latest: dict[str, tuple[ScenarioLink, datetime]] = {}
+            found.append((disk.read(path, records.UsesScenario).scenario, used))
+    latest: dict[str, tuple[records.ScenarioLink, datetime]] = {}
     for link, used in sorted(found, key=lambda each: each[1], reverse=True):
         latest.setdefault(link.key, (link, used))
     return list(latest.values())
@@ -223,20 +212,22 @@ def list_scenarios() -> list[tuple[ScenarioLink, datetime]]:
 def load_history(run: Run) -> tuple[Progress, ...]:
     """Every step of an ended run. Empty where there is none, or it could not be kept."""
     with suppress(OSError, ValueError, IndexError):
-        return disk.read_afresh(RunFolder.of(run.id).path / HISTORY, History).unpacked()
+        return disk.read_afresh(RunFolder.of(run.id).path / HISTORY, records.History).unpacked()
     return ()
 
 
-def load_curve(run: Run) -> Curve:
+def load_curve(run: Run) -> records.Curve:
     with suppress(OSError, ValueError):
-        return disk.read_afresh(RunFolder.of(run.id).path / CURVE, Curve)
-    return Curve()
+        return disk.read_afresh(RunFolder.of(run.id).path / CURVE, records.Curve)
+    return records.Curve()
 
 
 def save_simulation(run_id: str, simulation: Simulation) -> None:
     """Keep a simulation of the run's design with it, in place of any earlier one."""
     with disk.saving("The simulation"):
-        disk.write(existing_folder(run_id).path / SIMULATION, SavedSimulation.of(simulation))
+        disk.write(
+            existing_folder(run_id).path / SIMULATION, records.SavedSimulation.of(simulation)
+        )
 
 
 def load_simulation(run: Run) -> Simulation | None:
@@ -249,25 +240,27 @@ def load_simulation(run: Run) -> Simulation | None:
 
 @lru_cache(maxsize=8)
 def _simulation(path: Path, scenario: Scenario, _written: int) -> Simulation:
-    return disk.read_afresh(path, SavedSimulation).unpacked(scenario)
+    return disk.read_afresh(path, records.SavedSimulation).unpacked(scenario)
 
 
-def new_record(link: ScenarioLink, stage: Stage, **fields: Any) -> Record:
-    return Record(format=FORMAT, created=datetime.now(UTC), stage=stage, scenario=link, **fields)
+def new_record(link: records.ScenarioLink, stage: records.Stage, **fields: Any) -> records.Record:
+    return records.Record(
+        format=records.FORMAT, created=datetime.now(UTC), stage=stage, scenario=link, **fields
+    )
 
 
 def save_design(
-    evaluation: Evaluation, name: str, notes: str = "", locks: Locks | None = None
+    evaluation: Evaluation, name: str, notes: str = "", locks: records.Locks | None = None
 ) -> str:
     """Save an edited or imported design, scored by frequency, to be listed like a run."""
     folder, label = RunFolder.of(disk.new_id()), _label(name, notes)
-    best = Best(
+    best = records.Best(
         design=evaluation.design,
         objective=evaluation.objective,
         adopting_riders=evaluation.adopting_riders,
     )
     with disk.saving("The design"), scenarios.stored(evaluation.scenario) as link:
-        facts = {"breaks_rules": bool(evaluation.warnings), "locks": locks or Locks()}
+        facts = {"breaks_rules": bool(evaluation.warnings), "locks": locks or records.Locks()}
         record = new_record(link, "finished", kind="design", **facts)
         folder.create(record, label, {BEST: best})
     return folder.id
@@ -296,7 +289,7 @@ def delete(run_id: str) -> None:
     scenarios.discard_unused()
 
 
-def _label(name: str, notes: str) -> Label:
+def _label(name: str, notes: str) -> records.Label:
     if not name.strip():
         raise InputError("The name is blank. Give it a name.")
-    return Label(name=name.strip(), notes=notes)
+    return records.Label(name=name.strip(), notes=notes)

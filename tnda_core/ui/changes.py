@@ -22,15 +22,7 @@ from tnda_core.maps.options import MapOptions
 from tnda_core.maps.shapes import Map
 from tnda_core.maps.views import change_map
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.ui import state
-from tnda_core.ui.display import (
-    colours,
-    data_table,
-    figure_list,
-    grouped_bars,
-    in_plain_words,
-    short_table,
-)
+from tnda_core.ui import display, state
 from tnda_core.ui.downloads import Picture, table_download
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import plain
@@ -67,7 +59,9 @@ def show_changes(pair: Mapping[str, Evaluation]) -> Picture | None:
     left, panel = map_and_panel()
     with panel:
         st.markdown(f"**From {plain(before_name)} to {plain(name)}**")
-        figure_list(figures, signed=[f.label for f in figures if f.label.startswith("Change")])
+        display.figure_list(
+            figures, signed=[f.label for f in figures if f.label.startswith("Change")]
+        )
         st.caption(CHANGES_NOTE)
     with left:
         show_maps([_change_map(named, options)], "change-map", height=580)
@@ -82,7 +76,7 @@ def show_changes(pair: Mapping[str, Evaluation]) -> Picture | None:
     if section := fold("Changes by stop", "changes-by-stop"):
         with section:
             stops = changes_by_stop(before, after)
-            data_table(stops, alt="What changes for those who set out from each stop")
+            display.data_table(stops, alt="What changes for those who set out from each stop")
             table_download("Changes by stop as CSV", stops, f"{name} changes by stop")
     return Picture(lambda shown: [change_map(pair, shown)], options)
 
@@ -112,11 +106,13 @@ def _groups(table: pd.DataFrame, name: str) -> None:
         most = (groups[GAIN] + groups[LOSE]).nlargest(_MOST_CHARTED_GROUPS).index.sort_values()
         bars = groups.loc[most].melt("Group", [GAIN, LOSE], var_name="series")
         bars = bars.assign(category=bars["Group"], text=bars["value"].map(count_text))
-        colour_of = {GAIN: colours().gain, LOSE: colours().loss}
-        grouped_bars(bars, "riders", alt="Riders who gain and lose, by group", colour_of=colour_of)
+        colour_of = {GAIN: display.colours().gain, LOSE: display.colours().loss}
+        display.grouped_bars(
+            bars, "riders", alt="Riders who gain and lose, by group", colour_of=colour_of
+        )
         if len(most) < len(groups):
             st.caption(f"The chart has the {len(most)} groups in which most riders gain or lose.")
-    short_table(table[_BY_GROUP].rename(columns=in_plain_words))
+    display.short_table(table[_BY_GROUP].rename(columns=display.in_plain_words))
     table_download("Gains and losses as CSV", table, f"{name} gains and losses")
 
 
@@ -130,9 +126,9 @@ def _lost_stops(table: pd.DataFrame, name: str) -> None:
         f"Of those, **{far:,}** {'is' if far == 1 else 'are'} beyond a walk of any that remains."
     )
     if len(table) > _MOST_STOPS_SHOWN_WHOLE:
-        data_table(table, alt="Stops that lose all service, busiest first")
+        display.data_table(table, alt="Stops that lose all service, busiest first")
     else:
-        short_table(table.drop(columns="Stop id"))
+        display.short_table(table.drop(columns="Stop id"))
     table_download("These stops as CSV", table, f"{name} stops that lose service")
 
 
@@ -147,7 +143,7 @@ def service_by_group(networks: Mapping[str, Evaluation]) -> None:
     whole = pd.concat(tables, ignore_index=True)
     whole = whole.sort_values("Group", key=lambda x: x.mask(x == EVERYONE), kind="stable")
     columns = ["Group", *(["Network"] if len(networks) > 1 else []), *_SERVED[1:]]
-    short_table(whole[columns].rename(columns=in_plain_words))
+    display.short_table(whole[columns].rename(columns=display.in_plain_words))
     whom = "those who ride in both" if matched else "those who ride"
     st.caption(f"Times and transfers are means over {whom}.")
     table_download("Groups as CSV", whole, f"{list(networks)[-1]} groups")

@@ -57,7 +57,10 @@ def figure_report(appraisals: Sequence[Appraisal], scenario_key: str) -> None:
                 st.info(f"{OBJECTIVE_MEANING} {ADOPTION_NOTE}", icon=":material/lightbulb:")
                 # The link opens the design's own scenario, which need not be the open one.
                 link_to(
-                    "scenario", "Set the adoption bonus", part="Settings", scenario=scenario_key
+                    "scenario",
+                    "Set the bonus for a driver won",
+                    part="Settings",
+                    scenario=scenario_key,
                 )
 
 

@@ -20,10 +20,9 @@ from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import guarded, plain
 from tnda_core.ui.objective_chart import objective_chart
 from tnda_core.ui.scorecard import tiles
-from tnda_core.ui.widgets import button
+from tnda_core.ui.widgets import button, fold
 from tnda_core.units import counted, number_text
 
-_STILL_WORKING = "It has not ended. Cancel it first."
 _STATES: dict[str, tuple[str, Any, str | None]] = {
     "queued": ("Queued", "gray", "Runs take turns, so that each has the whole computer."),
     "compiling": ("Preparing", "blue", "The solver is being loaded, or compiled the first time."),
@@ -108,8 +107,7 @@ def solver_statistics(run: Run, proof: ProofStatus, seconds: float | None = None
 
     `seconds` is the time so far of a working run, which goes on between its steps.
     """
-    fold = st.expander("Solver statistics", on_change="rerun", key="solver-statistics")
-    if not fold.open:
+    if not (section := fold("Solver statistics", "solver-statistics")):
         return
     cells = {
         "Objective": objective_text(run),
@@ -120,7 +118,7 @@ def solver_statistics(run: Run, proof: ProofStatus, seconds: float | None = None
         cells["False rejection"] = f"{run.result.false_rejection_pct:.2f}%"
         cells["False adoption"] = f"{run.result.false_adoption_pct:.2f}%"
     hints = {"Objective": OBJECTIVE_MEANING}
-    with fold:
+    with section:
         text_table([[*cells.values(), proof.label]], header=[*cells, "Proof"], hints=hints)
         if run.kind == "run":
             objective_chart(run, bound=proof.bound, height=240)
@@ -218,10 +216,13 @@ def _cancel(*run_ids: str) -> None:
 def run_details(run: Run, proof: ProofStatus) -> None:
     """A run's messages, and tabs for its name, its method and its progress."""
     run_messages(run)
-    label, method, plot = st.tabs(["Name and notes", "How it was solved", "Progress"])
+    label, method, plot, end = st.tabs(
+        ["Name and notes", "How it was solved", "Progress", "Delete"]
+    )
     with label:
         label_form(run)
-        _delete(run)
+    with end:
+        _confirm_deletion(run)
     with method:
         text_table(run_facts(run))
     with plot:
@@ -238,15 +239,14 @@ def label_form(run: Run) -> None:
             st.rerun()
 
 
-def _delete(run: Run) -> None:
-    with st.container(horizontal=True, horizontal_alignment="right", vertical_alignment="center"):
-        sure = st.checkbox("Delete it for good", key=f"sure-{run.id}")
-        why_not = _STILL_WORKING if run.is_active else "" if sure else "Tick the box first."
-        if button("Delete", why_not, icon=":material/delete:", key=f"delete-{run.id}"):
-            store.delete(run.id)
-            if state.current_run_id() == run.id:
-                state.set_run(None)
-            st.rerun()
+def _confirm_deletion(run: Run) -> None:
+    st.markdown(f"**{plain(run.name)}** and its notes will be gone for good.")
+    why_not = "It has not ended. Cancel it first." if run.is_active else ""
+    if button("Delete for good", why_not, type="primary", key=f"delete-{run.id}"):
+        store.delete(run.id)
+        if state.current_run_id() == run.id:
+            state.set_run(None)
+        st.rerun()
 
 
 def run_facts(run: Run) -> list[tuple[str, str]]:
@@ -297,19 +297,14 @@ def annotate_dialog(run: Run) -> None:
 @guarded()
 def delete_dialog(run: Run) -> None:
     """Ask before the run is deleted."""
-    st.markdown(f"**{plain(run.name)}** and its notes will be gone for good.")
-    with st.container(horizontal=True):
-        if st.button("Delete for good", type="primary"):
-            store.delete(run.id)
-            state.set_run(None)
-            st.rerun()
-        if st.button("Keep it"):
-            st.rerun()
+    _confirm_deletion(run)
+    if st.button("Keep it"):
+        st.rerun()
 
 
 def manage_buttons(run: Run) -> None:
     """Buttons to name the run and to delete it."""
     if st.button("Name and notes", icon=":material/edit_note:"):
         annotate_dialog(run)
-    if button("Delete", _STILL_WORKING if run.is_active else "", icon=":material/delete:"):
+    if st.button("Delete", icon=":material/delete:"):
         delete_dialog(run)

@@ -114,8 +114,8 @@ def _hint(figure: Figure) -> str:
 def _change(figures: Figures, earlier: Figures, key: str) -> str:
     figure, before = figures[key], earlier[key]
     text, gain = change_text(figure, before), (figure.value - before.value) * figure.better
-    # To strand those with the longest trips shortens the mean, and is no gain.
-    if key == "minutes" and figures["stranded"].value > earlier["stranded"].value:
-        gain = min(gain, 0)
+    # Stranding the longest trips shortens the mean. That is no gain, nor is serving them a loss.
+    if key == "minutes" and gain * (figures["stranded"].value - earlier["stranded"].value) > 0:
+        gain = 0
     verdict = "" if text == "same" else "better" if gain > 0 else "worse" if gain < 0 else ""
     return f'<span class="change {verdict}">{escape(text)}</span>'

@@ -18,14 +18,16 @@ def kept_choice(
     """A select box whose choice survives a reload. With a `placeholder` it may be left empty."""
     if st.session_state.get(state.kept_key(key)) not in options:
         st.session_state[key] = None if placeholder else next(iter(options), None)
+    return _select_box(label, options, key, placeholder, **more)
+
+
+def _select_box(
+    label: str, options: Mapping[_Key, str], key: str, placeholder: str, **more: Any
+) -> _Key | None:
+    more |= {"index": None, "placeholder": placeholder} if placeholder else {}
+    more.setdefault("label_visibility", "collapsed")
     choice: _Key | None = st.selectbox(
-        label,
-        list(options),
-        index=None if placeholder else 0,
-        format_func=options.__getitem__,
-        key=key,
-        placeholder=placeholder or None,
-        **{"label_visibility": "collapsed", **more},
+        label, list(options), format_func=options.__getitem__, key=key, **more
     )
     return choice
 
@@ -40,16 +42,7 @@ def picker(
 ) -> None:
     """A select box for a choice that is held elsewhere. A `placeholder` lets it be cleared."""
     st.session_state[key] = current
-    st.selectbox(
-        label,
-        list(options),
-        index=None if placeholder else 0,
-        format_func=options.__getitem__,
-        key=key,
-        on_change=lambda: on_pick(st.session_state[key]),
-        placeholder=placeholder or None,
-        label_visibility="collapsed",
-    )
+    _select_box(label, options, key, placeholder, on_change=lambda: on_pick(st.session_state[key]))
 
 
 def fold(label: str, key: str) -> DeltaGenerator | None:

@@ -15,18 +15,9 @@ from tnda_core.runs.recording import describe_failure
 from tnda_core.runs.records import Label, Stage
 from tnda_core.runs.run import Run
 from tnda_core.runs.store import CANCEL, outcome_documents
+from tnda_core.runs.sweeps import sweep
 from tnda_core.runs.sweeps.cluster import PointResult, connect, solve_point
 from tnda_core.runs.sweeps.grid import scenario_at
-from tnda_core.runs.sweeps.sweep import (
-    ACTIVITY,
-    FIGURES,
-    Activity,
-    default_workers,
-    folder_of,
-    get_sweep,
-    point_folder,
-    reset,
-)
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.storage import scenario_zip
 
@@ -40,12 +31,12 @@ class Driver:
         sweep_id: str,
         *,
         on_point: Callable[[Run], None] = lambda run: None,
-        on_wait: Callable[[Activity], None] = lambda activity: None,
+        on_wait: Callable[[sweep.Activity], None] = lambda activity: None,
     ) -> None:
-        self._sweep = get_sweep(sweep_id)
+        self._sweep = sweep.get_sweep(sweep_id)
         self._on_point = on_point
         self._on_wait = on_wait
-        self._activity: Activity | None = None
+        self._activity: sweep.Activity | None = None
 
     def run(self, scheduler: str | None = None, workers: int | None = None) -> None:
         """Solve what is left. Returns when all is done or the sweep is cancelled."""
@@ -55,33 +46,33 @@ class Driver:
                 if not mine:
                     raise InputError(f"The sweep {self._sweep.id} is running in another process.")
                 if not processes.has_started(self._sweep.id):
-                    reset(self._sweep.id)
-            todo = get_sweep(self._sweep.id).unsolved
+                    sweep.reset(self._sweep.id)
+            todo = sweep.get_sweep(self._sweep.id).unsolved
             try:
                 if todo and (fault := self._sweep.outdated()):
                     raise InputError(fault)
                 if todo and (scheduler or self._wait_for_this_computer(held)):
-                    count = min(workers or default_workers(), len(todo))
+                    count = min(workers or sweep.default_workers(), len(todo))
                     with connect(scheduler, count) as client:
                         self._solve(client, todo)
             except Exception as error:
-                self._report(Activity(error=describe_failure(error)))
+                self._report(sweep.Activity(error=describe_failure(error)))
                 raise
-            self._report(Activity())
+            self._report(sweep.Activity())
 
     @cached_property
     def _scenario(self) -> Scenario:
         return scenarios.load(self._sweep.plan.scenario)
 
     def _cancelled(self) -> bool:
-        return (folder_of(self._sweep.id) / CANCEL).exists()
+        return (sweep.folder_of(self._sweep.id) / CANCEL).exists()
 
     def _wait_for_this_computer(self, held: ExitStack) -> bool:
         """A local cluster takes every core, so sweeps take turns."""
         while not self._cancelled():
             if held.enter_context(processes.holding(LOCAL_CLUSTER)):
                 return True
-            self._report(Activity(queued=True))
+            self._report(sweep.Activity(queued=True))
         return False
 
     def _solve(self, client: Client, todo: list[int]) -> None:
@@ -97,19 +88,22 @@ class Driver:
                 future = client.submit(solve_point, tables, point, pure=False)
                 future.add_done_callback(lambda _: news.set())
                 solving[future] = number
-            self._report(Activity(workers=len(threads), solving=tuple(solving.values())))
+            self._report(sweep.Activity(workers=len(threads), solving=tuple(solving.values())))
             news.wait(_POLL_SECONDS)
             news.clear()
             for future in [future for future in solving if future.done()]:
                 self._save(solving.pop(future), _outcome(future))
 
     def _save(self, number: int, outcome: PointResult) -> None:
-        point, folder = self._sweep.plan.grid.points[number], point_folder(self._sweep.id, number)
+        point, folder = (
+            self._sweep.plan.grid.points[number],
+            sweep.point_folder(self._sweep.id, number),
+        )
         stage: Stage = "failed"
         documents = {}
         if outcome.result and outcome.figures:
             stage = "finished"
-            documents = outcome_documents(outcome.result) | {FIGURES: outcome.figures}
+            documents = outcome_documents(outcome.result) | {sweep.FIGURES: outcome.figures}
         scenario = scenario_at(self._scenario, point.values)
         with disk.saving("A point of the sweep"), scenarios.stored(scenario) as link:
             record = store.new_record(
@@ -120,13 +114,13 @@ class Driver:
             folder.create(record, Label(name=point.name), documents)
         self._on_point(folder.read())
 
-    def _report(self, activity: Activity) -> None:
+    def _report(self, activity: sweep.Activity) -> None:
         if activity != self._activity:
             self._activity = activity
             if activity.queued or activity.workers == 0:
                 self._on_wait(activity)
             with suppress(OSError):
-                disk.write(folder_of(self._sweep.id) / ACTIVITY, activity)
+                disk.write(sweep.folder_of(self._sweep.id) / sweep.ACTIVITY, activity)
 
 
 def _lost_cluster() -> TndaError:

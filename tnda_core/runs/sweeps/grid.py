@@ -17,7 +17,7 @@ from tnda_core.runs.records import Document
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS, change_settings, dotted
-from tnda_core.solvers.options import CATALOGUE, Options
+from tnda_core.solvers.options import CATALOGUE, Options, default_name
 
 MAX_POINTS = 2000
 _RANGE = re.compile(r"\s*:\s*".join([r"(-?\d*\.?\d+)\s*(%?)"] * 3))
@@ -189,7 +189,7 @@ class Point(Document):
     @property
     def name(self) -> str:
         values = [f"{title_of(key)} {value_text(value)}" for key, value in self.values.items()]
-        return ", ".join([*values, self.options.label])
+        return ", ".join([*values, default_name(self.options)])
 
 
 class Grid(Document):

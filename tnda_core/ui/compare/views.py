@@ -18,7 +18,7 @@ from tnda_core.analysis.differences import (
     zone_differences,
 )
 from tnda_core.analysis.figures import LEADING
-from tnda_core.analysis.scorecard import comparison_table, paper_table
+from tnda_core.analysis.scorecard import comparison_table, paper_table, with_differences
 from tnda_core.maps.options import ENDS, MapOptions, bus_layer
 from tnda_core.maps.shapes import Map
 from tnda_core.maps.views import design_maps, difference_map
@@ -54,7 +54,7 @@ class Comparison:
     """The chosen designs and their results, by names that differ.
 
     Attributes:
-        chosen: In the order in which they were picked, after today's network if they share one.
+        chosen: In the order in which they were picked, but with today's network first.
         appraisals: First is that of the network that the others stand against.
     """
 
@@ -65,11 +65,6 @@ class Comparison:
     def runs(self) -> dict[str, Run]:
         """Those of the chosen designs that are not today's network."""
         return {name: each.run for name, each in self.chosen.items() if each.run}
-
-    @property
-    def designs(self) -> list[Appraisal]:
-        """The results of those."""
-        return [each for each in self.appraisals.values() if not each.evaluation.is_today]
 
     @property
     def figures(self) -> dict[str, Figures]:
@@ -84,7 +79,7 @@ class Comparison:
 def choose_designs(bar: DeltaGenerator) -> dict[str, Subject]:
     """Two or more designs, picked in the bar. With fewer, the page ends with advice.
 
-    Today's network comes first, if it is picked or if it is the same for all that are.
+    Today's network comes first. It is picked on arrival if it is the same for all that are.
     """
     asked = state.compared_ids()
     runs = {run.id: run for run in saved_designs(also=[*asked, state.current_run_id()])}
@@ -103,9 +98,10 @@ def choose_designs(bar: DeltaGenerator) -> dict[str, Subject]:
         )
     if any(key not in labels and key != TODAY_ID for key in asked):
         show_warnings(["Some of the chosen designs have been deleted, or are not ready."])
-    st.session_state[_PICKER] = [
-        k for k in ([TODAY_ID, *wanted] if is_new else asked) if k in labels
-    ]
+    shared = len({runs[key].data_key for key in wanted}) == 1
+    adds_today = is_new or (shared and _PICKER not in st.session_state)
+    keys = [*([TODAY_ID] if adds_today else []), *(wanted if is_new else asked)]
+    st.session_state[_PICKER] = [key for key in dict.fromkeys(keys) if key in labels]
     ids = bar.multiselect(
         "Designs to compare",
         list(labels),
@@ -120,9 +116,8 @@ def choose_designs(bar: DeltaGenerator) -> dict[str, Subject]:
     if len(ids) < 2:
         empty_state("Choose at least two designs", "Add them in the box above.", {})
     names = run_names([runs[key] for key in ids if key in runs], everything) | {TODAY_ID: TODAY}
-    chosen = {names[k]: today if today and k == TODAY_ID else Subject.of(runs[k]) for k in ids}
-    shared = len({each.scenario.storage_key for each in chosen.values()}) == 1
-    return ({TODAY: today} if today and (shared or TODAY in chosen) else {}) | chosen
+    ids.sort(key=lambda key: key != TODAY_ID)
+    return {names[k]: today if today and k == TODAY_ID else Subject.of(runs[k]) for k in ids}
 
 
 def _today_for(runs: list[Run]) -> Subject | None:
@@ -235,10 +230,10 @@ def _paper_folds(comparison: Comparison) -> None:
             results_table(runs, comparison.appraisals)
     if section := fold("The paper’s figures", FIGURES_FOLD):
         with section:
-            designs = comparison.designs
+            designs = list(comparison.appraisals.values())
             if len({run.model_key for run in runs.values()}) == 1:
                 designs.append(replace(appraised(designs[0].scenario, Design()), name=NO_BUSES))
-            figure_report(designs, runs[designs[0].name].scenario_key)
+            figure_report(designs, runs[_first(runs)].scenario_key)
 
 
 def difference(comparison: Comparison) -> Picture:
@@ -326,9 +321,9 @@ def comparison_downloads(comparison: Comparison, picture: Picture | None) -> Non
 
         scenarios = {name: each.scenario for name, each in comparison.chosen.items()}
         sheets = {
-            "Scorecard": comparison_table(appraisals),
+            "Scorecard": with_differences(comparison_table(appraisals)),
             "Runs": results_frame(comparison.runs, comparison.appraisals),
-            "Figures": paper_table(comparison.designs),
+            "Figures": with_differences(paper_table(appraisals)),
         }
         if len(differences := scenario_differences(scenarios, unit)):
             sheets["Not comparable"] = differences

@@ -16,7 +16,7 @@ from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import go_to, link_to
 from tnda_core.ui.scenario.settings import scenario_line
-from tnda_core.ui.scorecard import show_scorecard, tiles
+from tnda_core.ui.scorecard import show_scorecard
 
 
 def progress_panel(runs: Sequence[Run]) -> None:
@@ -79,7 +79,7 @@ def _starting_point(scenario: Scenario) -> None:
     """What a design has to beat, or else the demand that it has to serve."""
     if today := usable_today(scenario):
         st.markdown("**Today’s network**, as the model scores it")
-        tiles(today.appraisal)
+        show_scorecard(today.appraisal)
         run_views.run_map(today.appraisal.evaluation)
     else:
         layers = map_options(layers=("latent", "backbone", "hubs"))

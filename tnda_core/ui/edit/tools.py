@@ -121,7 +121,7 @@ def loops_button(editor: Editor) -> None:
             "Run the cycles as loops",
             icon=":material/laps:",
             on_click=editor.change,
-            args=(DesignDraft.with_loops,),
+            args=(lambda draft: draft.with_loops(shown_draft(draft).routes),),
             help="The same buses, but riders stay aboard through a hub instead of changing there. "
             "A loop can be renamed, recoloured and re-routed like any route.",
         )
@@ -223,7 +223,11 @@ def _line_fields(editor: Editor, route: Route, colour: str) -> None:
         st.session_state[key] = now
 
         def changed(draft: DesignDraft) -> DesignDraft:
-            return draft.with_design(edit(draft.design, route.number, st.session_state[key]))
+            # A field that is redrawn in a hurry can report the value that it was given.
+            typed: Any = st.session_state.get(key, now)
+            if (typed.lower() if name == "colour" else typed) == now:
+                return draft
+            return draft.with_design(edit(draft.design, route.number, typed))
 
         return {"key": key, "on_change": editor.change, "args": (changed,)}
 
@@ -239,7 +243,7 @@ def _line_fields(editor: Editor, route: Route, colour: str) -> None:
             width=112,
             **field("headway", route.headway, _with_headway),
         )
-        st.color_picker("Colour", **field("colour", colour, edits.recolour_line))
+        st.color_picker("Colour", **field("colour", colour.lower(), edits.recolour_line))
 
 
 def _with_headway(design: Design, number: int, typed: float | str) -> Design:

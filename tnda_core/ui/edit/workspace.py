@@ -21,17 +21,7 @@ from tnda_core.runs.run import Run
 from tnda_core.scenario.design_file import design_json, read_design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import Options, default_name
-from tnda_core.ui import state
-from tnda_core.ui.designs import (
-    Subject,
-    appraised,
-    current_run,
-    distinct,
-    drawn,
-    run_titles,
-    save_copy_of_today,
-    saved_designs,
-)
+from tnda_core.ui import designs, state
 from tnda_core.ui.downloads import design_downloads, download
 from tnda_core.ui.edit import tools
 from tnda_core.ui.edit.arcs import arc_table, arcs_panel, pick_arcs, repair_offers
@@ -53,7 +43,7 @@ def design_to_edit() -> tuple[Run | None, Editor]:
     # Once a new network is begun, the newest saved design must not take its place.
     if scenario and not state.current_run_id() and state.scenario_key() in _begun():
         return None, _new_network(scenario)
-    run = current_run(of_open_scenario=True)
+    run = designs.current_run(of_open_scenario=True)
     if run and run.design is not None and not run.is_active:
         state.follow_run(run)
         saved = DesignDraft.saved(store.load_scenario(run), run.design, **dict(run.locks))
@@ -112,9 +102,9 @@ def toolbar(run: Run | None, editor: Editor) -> DeltaGenerator:
 
 
 def _picker(run: Run | None, editor: Editor) -> None:
-    runs = saved_designs(also=[state.current_run_id()])
+    runs = designs.saved_designs(also=[state.current_run_id()])
     scenario = state.current_scenario() or editor.scenario
-    titles = {"": joined(NEW, scenario.settings.name)} | run_titles(runs, runs)
+    titles = {"": joined(NEW, scenario.settings.name)} | designs.run_titles(runs, runs)
 
     def pick(run_id: str) -> None:
         if run_id:
@@ -148,7 +138,7 @@ def _start_menu(editor: Editor) -> None:
 
 
 def _start_from_today(editor: Editor) -> None:
-    state.set_run(save_copy_of_today(editor.scenario))
+    state.set_run(designs.save_copy_of_today(editor.scenario))
     st.query_params["tool"] = "Routes"
     st.rerun()
 
@@ -274,9 +264,9 @@ def _scorecard(run: Run | None, editor: Editor) -> Appraisal:
     # A bar of progress takes the budget's place, so that the map stays still.
     with row, st.container(width="stretch"), st.empty():
         if run and not editor.is_edited:
-            appraisal = Subject.of(run).appraisal
+            appraisal = designs.Subject.of(run).appraisal
         else:
-            appraisal = appraised(scenario, editor.draft.design)
+            appraisal = designs.appraised(scenario, editor.draft.design)
         appraisal = replace(appraisal, name=title_of(run, editor))
         st.html(budget_bar(appraisal.evaluation), width="stretch")
     with row:
@@ -284,7 +274,7 @@ def _scorecard(run: Run | None, editor: Editor) -> Appraisal:
             st.badge(f"{counted(warnings, 'warning')}, under the map", color="orange")
         baselines = {"Before": "Against before the edits", TODAY: "Against today"}
         if not appraisal.today or one_of("Changes are from", baselines, "edit-against") != TODAY:
-            before = appraised(first.scenario, first.design)
+            before = designs.appraised(first.scenario, first.design)
             appraisal = appraisal.against(replace(before, name="Before"))
     with above:
         tiles(appraisal)
@@ -362,7 +352,7 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
         lock_open=tuple(arc.pair for arc in draft.lock_open.arcs),
         lock_closed=draft.lock_closed,
     )
-    frame = drawn(tools.shown_draft(editor.steps[0]), map_options(layers=("zones",)))
+    frame = designs.drawn(tools.shown_draft(editor.steps[0]), map_options(layers=("zones",)))
 
     def picked(pick: Pick) -> None:
         if not editor.action:
@@ -370,7 +360,7 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
         elif pick["kind"] in ("stop", "hub"):
             editor.click(pick["id"])
 
-    shown = _framed(drawn(tools.shown_draft(draft), options), frame)
+    shown = _framed(designs.drawn(tools.shown_draft(draft), options), frame)
     show_maps([shown], "edit-map", height=600, on_pick=picked if tool in _PICKS else None)
 
 
@@ -413,7 +403,7 @@ def _optimise_panel(editor: Editor) -> MapOptions:
 
 def _lock_lists(editor: Editor) -> None:
     draft = editor.draft
-    names = distinct(
+    names = designs.distinct(
         {r.number: r.name for r in tools.shown_draft(draft).routes[: len(draft.design.lines)]}
     )
     key = f"edit-locked-{editor.stamp}"

@@ -12,6 +12,7 @@ from tnda_core.analysis import places
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.figures import LEADING
 from tnda_core.analysis.routes import (
+    ZONE_NOTE,
     cycles_of,
     itinerary,
     load_table,
@@ -27,7 +28,7 @@ from tnda_core.api import evaluate
 from tnda_core.maps.options import WIDTHS, MapOptions, bus_layer
 from tnda_core.maps.routes import badged_name
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import Route
+from tnda_core.model.routes import Route, as_loops
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
 from tnda_core.ui import display, state
@@ -195,10 +196,12 @@ def routes_view(shown: Explored) -> MapOptions:
             route_card(evaluation, number)
         else:
             _all_routes(shown.appraisal)
-        if evaluation.routes and not evaluation.scenario.settings.limits.riders_per_bus:
+        if limit := evaluation.scenario.settings.limits.riders_per_bus:
+            st.caption(f"A bus holds {limit:g}, which is the limit in the scenario’s settings.")
+        elif evaluation.routes:
             _seats_input()
         if subject.run and cycles_of(evaluation):
-            _loops_button(subject.run)
+            _loops_button(subject.run, evaluation)
     with left:
         width = one_of("Route width shows", WIDTHS, "routes-width")
         options = map_options(layers=ROUTE_LAYERS, route=number, width=width)
@@ -210,6 +213,7 @@ def routes_view(shown: Explored) -> MapOptions:
     if evaluation.zones:
         st.subheader("Open zones", anchor=False)
         display.short_table(zone_table(evaluation).drop(columns="Hub id"))
+        st.caption(ZONE_NOTE)
     return options
 
 
@@ -291,13 +295,13 @@ def _seats_input() -> None:
     )
 
 
-def _loops_button(run: Run) -> None:
+def _loops_button(run: Run, shown: Evaluation) -> None:
     why = (
         "In the paper's model a rider waits and changes bus at every hub. This saves the same "
         "buses as loops, on which riders stay aboard, and sets that design against this one."
     )
     if st.button("Score the cycles as loops", icon=":material/laps:", help=why) and run.design:
-        loops = evaluate(store.load_scenario(run), run.design, loops=True)
+        loops = evaluate(shown.scenario, as_loops(run.design, shown.routes))
         size = counted(len(loops.design.lines) - len(run.design.lines), "loop")
         saved = store.save_design(loops, f"{run.name}, as loops", f"{run.name}, run as {size}.")
         state.set_kept_key(against_key(saved), run.id)

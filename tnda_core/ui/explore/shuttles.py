@@ -16,15 +16,9 @@ from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import queue, store
 from tnda_core.runs.run import Run
+from tnda_core.simulation import study
 from tnda_core.simulation.fleet import MAX_FLEET
 from tnda_core.simulation.requests import why_no_shuttles
-from tnda_core.simulation.study import (
-    SEEDS_SHOWN,
-    FleetOptions,
-    Simulation,
-    serves_enough,
-    simulate,
-)
 from tnda_core.solvers.options import Options
 from tnda_core.ui import state
 from tnda_core.ui.display import colour_encoding, colours, show_chart, text_table
@@ -58,7 +52,7 @@ def shuttles_view(shown: Explored) -> Picture | None:
         st.info(reason, icon=":material/airport_shuttle:")
         return None
     evaluation, simulation = appraisal.evaluation, appraisal.simulation
-    _form(key := f"simulating-{run.id}", simulation.options if simulation else FleetOptions())
+    _form(key := f"simulating-{run.id}", simulation.options if simulation else study.FleetOptions())
     if options := st.session_state.get(key):
         with guarded():
             store.save_simulation(run.id, _simulated(appraisal.by_frequency, options, key))
@@ -88,7 +82,7 @@ def shuttles_view(shown: Explored) -> Picture | None:
     return picture
 
 
-def _form(key: str, last: FleetOptions) -> None:
+def _form(key: str, last: study.FleetOptions) -> None:
     """Keeps the options under `key` once they are submitted."""
     row = st.form(f"form-{key}", border=False).container(
         horizontal=True, vertical_alignment="bottom"
@@ -109,10 +103,12 @@ def _form(key: str, last: FleetOptions) -> None:
         ),
     }
     if row.form_submit_button("Simulate", type="primary", icon=":material/airport_shuttle:"):
-        st.session_state[key] = FleetOptions.checked(**given, seeds=SEEDS_SHOWN, curve=True)
+        st.session_state[key] = study.FleetOptions.checked(
+            **given, seeds=study.SEEDS_SHOWN, curve=True
+        )
 
 
-def _simulated(evaluation: Evaluation, options: FleetOptions, key: str) -> Simulation:
+def _simulated(evaluation: Evaluation, options: study.FleetOptions, key: str) -> study.Simulation:
     """Run it on a thread. Any input ends this script at its next update, and so the thread too."""
     stop, latest = threading.Event(), [("Drawing the requests", 0.0)]
 
@@ -125,7 +121,7 @@ def _simulated(evaluation: Evaluation, options: FleetOptions, key: str) -> Simul
         st.button("Cancel", on_click=st.session_state.pop, args=(key, None))
     pool = ThreadPoolExecutor(1)
     given: dict[str, Any] = dict(options) | {"on_progress": note, "should_stop": stop.is_set}
-    job = pool.submit(simulate, evaluation.scenario, evaluation, **given)
+    job = pool.submit(study.simulate, evaluation.scenario, evaluation, **given)
     try:
         while not wait([job], _SECONDS_BETWEEN_UPDATES).done:
             task, share = latest[0]
@@ -146,11 +142,11 @@ _fleet_map = lru_cache(maxsize=4)(fleet_map)
 
 
 @lru_cache(maxsize=2)
-def _tracks(simulation: Simulation, options: MapOptions) -> str:
+def _tracks(simulation: study.Simulation, options: MapOptions) -> str:
     return json.dumps(vehicle_tracks(simulation, options), separators=(",", ":"))
 
 
-def _map(evaluation: Evaluation, simulation: Simulation) -> Picture:
+def _map(evaluation: Evaluation, simulation: study.Simulation) -> Picture:
     shown = one_of("The map shows", {"vehicles": "Vehicles", "waits": "Waits"}, "shuttle-map-shows")
     options = map_options(layers=NETWORK)
     show_maps([_fleet_map(evaluation, simulation, options, waits=shown == "waits")], _MAP)
@@ -168,7 +164,7 @@ def _map(evaluation: Evaluation, simulation: Simulation) -> Picture:
     return Picture(lambda printed: [still(printed)], options, title)
 
 
-def _curve(simulation: Simulation) -> None:
+def _curve(simulation: study.Simulation) -> None:
     st.subheader("Fleet against wait", anchor=False)
     series = {"mean_wait_minutes": "Mean wait", "p95_wait_minutes": "95% wait at most"}
     curve = simulation.curve.rename(columns=series)
@@ -197,10 +193,10 @@ def _curve(simulation: Simulation) -> None:
     show_chart(chart, alt="Waits, and the share of requests served, by size of fleet", height=300)
 
 
-def _close_the_loop(simulation: Simulation, evaluation: Evaluation, run: Run) -> None:
+def _close_the_loop(simulation: study.Simulation, evaluation: Evaluation, run: Run) -> None:
     st.subheader("Assumed and simulated", anchor=False)
     _table(texts.assumption_table(simulation))
-    if not (simulation.settings and serves_enough(simulation)):
+    if not (simulation.settings and study.serves_enough(simulation)):
         return
     wait_minutes, ride_factor, per_km = simulation.settings.values()
     unit, currency = state.distance_unit(), evaluation.scenario.settings.costs.currency

@@ -164,6 +164,8 @@ def settings_form(opened: Scenario) -> None:
     with st.expander(f"{counted(len(idle), 'setting')} with no effect here"):
         _fields(scenario, [s for s in shown if s.key in idle], idle)
     with notes, guarded():
+        if opened.settings.limits.budget and scenario.settings.limits.budget_share:
+            st.caption("The budget is still a fixed sum. Once applied, it follows today’s cost.")
         if pressed := pressed or _offer_to_calibrate(scenario):
             _apply(opened, changes, pressed)
 

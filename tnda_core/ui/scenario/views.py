@@ -50,6 +50,8 @@ def map_view(scenario: Scenario) -> None:
         if own_words:
             st.markdown(plain(own_words))
         figure_list(counts(scenario))
+        if scenario.settings.walking.max_km:
+            st.caption("Results leave out those of these people whose whole trip is within a walk.")
         show_warnings([*scenario.warnings, *from_the_import])
         st.caption(f"Road travel comes from {_travel_source(scenario)}.")
         if scenario.settings.credits:

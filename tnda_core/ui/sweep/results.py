@@ -24,6 +24,7 @@ from tnda_core.runs.sweeps.sweep import (
 from tnda_core.runs.sweeps.trade_off import LIMITS, is_trade_off, trade_off_table
 from tnda_core.scenario.scenario import split_caveats, upgraded
 from tnda_core.scenario.settings import Settings
+from tnda_core.solvers.options import default_name
 from tnda_core.tables.cells import csv_bytes
 from tnda_core.ui import state
 from tnda_core.ui.display import (
@@ -36,10 +37,10 @@ from tnda_core.ui.display import (
 )
 from tnda_core.ui.downloads import Picture, download, picture_downloads
 from tnda_core.ui.map_view import map_options, show_maps
-from tnda_core.ui.messages import plain
+from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import chosen_view, go_to
 from tnda_core.ui.sweep.form import axis_title
-from tnda_core.units import count_text, distance, money_text
+from tnda_core.units import count_text, counted, distance, money_text
 
 MEASURES = {
     "riders": "Riders",
@@ -75,7 +76,7 @@ def trade_off(sweep: Sweep) -> None:
         if row["is_today"] or pd.isna(row["limit"]):
             return "Today" if row["is_today"] else "No limit"
         text = money_text(row["limit"], currency) if is_budget else f"{row['limit']:.1%}"
-        return text if row["keeps_limits"] else f"{text} (not kept: {row['broken_limits']})"
+        return text if row["keeps_limits"] else f"{text} (breaks a limit: {row['broken_limits']})"
 
     records = rows.to_dict("records")
     plot, numbers = st.columns([5, 4], gap="large")
@@ -95,7 +96,7 @@ def trade_off(sweep: Sweep) -> None:
         text_table(cells, header=header, numbers=(1, 2, 3))
         notes = [
             "Riders are modelled. Each point is a search of its own, so a small difference may be "
-            "chance.",
+            "chance, and one that had little time may fall far short.",
             f"All are scored by {rows['scoring'].iloc[0]}.",
             *map(without_keys, split_caveats(upgraded(settings).description)[1]),
         ]
@@ -240,6 +241,8 @@ def frontier(solved: pd.DataFrame, settings: Settings) -> None:
         with column:
             _frontier_chart(solved, measure, sign, _measure_title("operating_cost", settings))
             st.caption(f"On the frontier: no other point of this sweep {claim} for less money.")
+    if broken := int((solved["keeps_limits"] == 0).sum()):
+        show_warnings([f"{counted(broken, 'point breaks', 'points break')} a limit. See Table."])
 
 
 def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int, cost_title: str) -> None:
@@ -360,12 +363,19 @@ def _common_arcs(sweep: Sweep) -> None:
 
 
 def _table(sweep: Sweep, table: pd.DataFrame) -> None:
-    keys = sweep.plan.grid.keys
+    keys, settings = sweep.plan.grid.keys, sweep.plan.scenario.settings
     headings = {key: title_of(key) for key in keys} | {"algorithm": "Method", "status": "Ended"}
-    settings = sweep.plan.scenario.settings
     headings |= {key: _measure_title(key, settings) for key in MEASURES if key != "car_saved"}
-    headings["broken_limits"] = "Limits broken"
-    shown = table.reindex(columns=list(headings)).rename(columns=headings)
-    unrounded = {title_of(key): st.column_config.Column() for key in keys}
-    data_table(shown, alt="A row for each point of the sweep", column_config=unrounded)
+    shown = table.reindex(columns=[*headings, "broken_limits"])
+    shown["algorithm"] = [default_name(point.options) for point in sweep.plan.grid.points]
+    shown["status"] = shown["status"].replace("time-limit", "time is up").str.capitalize()
+    # People are rounded as the scorecard rounds them, and what was varied not at all.
+    people = shown[counts := ["riders", "drivers_won", "stranded"]].astype(float)
+    shown[counts] = people.round(1).where(people.abs() < 100, people.round())
+    plain_numbers = {
+        headings[key]: st.column_config.NumberColumn(format="localized") for key in counts
+    }
+    formats = plain_numbers | {title_of(key): st.column_config.Column() for key in keys}
+    shown = shown.rename(columns=headings | {"broken_limits": "Limits broken"})
+    data_table(shown, alt="A row for each point of the sweep", column_config=formats)
     st.caption("The download has every figure of every point.")
