@@ -132,7 +132,8 @@ class Tab:
         )
 
     def assert_no_crash(self):
-        assert self._crashes().all_inner_texts() == []
+        crashes = self._crashes().all_inner_texts()
+        assert crashes == [], crashes
 
     def drawn_maps(self):
         """Wait until the page is idle and its maps are drawn, and return their element."""

@@ -123,7 +123,7 @@ def test_hurried_picks_change_nothing_and_hurried_edits_all_count(tab):
         for point in points:
             tab.page.mouse.click(*point)
             tab.page.wait_for_timeout(pause)
-    box = tab.page.get_by_role("combobox", name="Route", exact=True)
+    box = tab.page.get_by_role("combobox", name="Route", exact=True).last
     for route in ("Row", "Down") * 3:
         box.fill(route)
         box.press("Enter")

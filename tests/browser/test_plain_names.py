@@ -7,6 +7,7 @@ import pytest
 
 from tests.ui.line_city import DOLLAR, EXPRESSION, FORMULA, HEBREW, SPANISH, TAG, line_city, save
 from tnda_core.runs import store
+from tnda_core.runs.sweeps.sweep import list_sweeps
 
 pytestmark = pytest.mark.usefixtures("shared_home")
 
@@ -25,6 +26,8 @@ def test_on_every_page(tab):
     assert_shown(tab, name)
     for page in ("Scenario", "Design", "Sweep", "Explore"):
         tab.go(page)
+        if page == "Sweep" and list_sweeps()[0]:
+            tab.advance("New sweep", "What if these were different?")
         assert_shown(tab, name)
 
     assert tab.export("Interactive report").count(TAG.encode()) == 0

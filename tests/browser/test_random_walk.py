@@ -61,11 +61,11 @@ class Walk:
         for _ in range(2):
             self.tab.page.wait_for_timeout(200)
             self.tab.settle()
-        self.tab.assert_no_crash()
-        assert self.tab.script_errors == []
         for log in (self.server.log, *self.server.home.rglob("*.log")):
             _, found, rest = log.read_text("utf-8").partition("Traceback")
             assert not found, f"{log.name}: {found}{rest}"
+        self.tab.assert_no_crash()
+        assert self.tab.script_errors == []
         # A page can look idle just before it reruns, so the burst before the last still counts.
         self.witness.check(self.walker.steps[self._checked[-2] :])
         self._checked.append(len(self.walker.steps))

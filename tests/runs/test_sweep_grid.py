@@ -81,7 +81,7 @@ def test_every_combination_is_a_point_once(small):
     vary = {"costs.fare": ["1", "1.0", "2"], "service.max_transfers": ["1", "none"]}
     grid = make_grid(small, vary, [GRAD, SEARCH])
     assert len(grid.points) == 8
-    assert grid.points[3].name == "Fare 1, Transfer limit none, search"
+    assert grid.points[3].name == "Fare 1, Transfer limit none, Search"
     assert grid.points[3].values == {"costs.fare": 1.0, "service.max_transfers": None}
 
 

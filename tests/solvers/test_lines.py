@@ -172,7 +172,7 @@ def test_limits_that_cannot_be_kept_are_named_and_the_budget_gives_way_last():
     warnings = " ".join(result.warnings)
     assert 0 < result.operating_cost <= 300
     assert "No design was found that keeps all the limits" in warnings
-    assert "of core riders are stranded, and the limit is 0.00%" in warnings
+    assert "of riders with no car are stranded, and the limit is 0.00%" in warnings
 
 
 def test_a_streets_number_does_not_lead_a_lines_name():

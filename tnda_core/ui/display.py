@@ -142,7 +142,7 @@ def clickable_table(header: Sequence[str], rows: Sequence[TableRow], key: str) -
         return {"text": content.text, "value": value, "flag": content.flag}
 
     def pick() -> None:
-        if (clicked := st.session_state[f"{key}-table"].get("pick")) is not None:
+        if (clicked := st.session_state.get(f"{key}-table", {}).get("pick")) is not None:
             st.session_state[key] = clicked
 
     mount = st.components.v2.component(

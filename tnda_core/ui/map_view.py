@@ -53,7 +53,8 @@ def show_maps(
 
     @guarded()
     def picked() -> None:
-        if on_pick and (pick := st.session_state[key].get("pick")):
+        # A click on a map that is being taken away arrives when its state is gone.
+        if on_pick and (pick := st.session_state.get(key, {}).get("pick")):
             on_pick(pick)
 
     mount = st.components.v2.component(

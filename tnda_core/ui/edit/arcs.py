@@ -85,7 +85,7 @@ def _hub_picker(editor: Editor) -> list[str]:
 def _actions(editor: Editor, pairs: list[Pair]) -> None:
     draft, offered = editor.draft, editor.scenario.settings.service.buses_per_hour
     running = frequencies(draft.design)
-    st.number_input(
+    shown = st.number_input(
         "Buses an hour",
         min_value=0.1,
         value=running.get(pairs[0], offered[0]),
@@ -96,7 +96,7 @@ def _actions(editor: Editor, pairs: list[Pair]) -> None:
     )
 
     def opened() -> DesignDraft:
-        return editor.draft.opened(pairs, st.session_state[buses_key])
+        return editor.draft.opened(pairs, st.session_state.get(buses_key, shown))
 
     def offer(label: str, change: Callable[[], DesignDraft], why_not: str = "") -> None:
         def apply() -> None:
