@@ -1,6 +1,7 @@
 """Moving between pages and views, and values that must outlast the move."""
 
 import shutil
+from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -112,3 +113,22 @@ def test_settings_that_are_typed_and_applied_without_a_pause_all_count(tab):
     settings = store.open_scenario(key).settings
     typed = hour_value(settings), settings.costs.bus_per_hour, settings.costs.fare
     assert typed == pytest.approx((30, 150, 2))
+
+
+@pytest.mark.usefixtures("shared_home")
+def test_a_download_that_is_pressed_during_a_redraw_has_what_is_then_shown(tab):
+    tab.open("explore", run=LINES, view="Routes")
+    tab.ready()
+    press = """async () => {
+        const named = (text) => [...document.querySelectorAll('button')]
+            .find((each) => each.innerText.endsWith(text));
+        const table = named('Routes as CSV');
+        named('miles').click();
+        while (document.querySelector('[data-test-script-state=notRunning]')) {
+            await new Promise((resolve) => setTimeout(resolve));
+        }
+        table.click();
+    }"""
+    with tab.page.expect_download() as download:
+        tab.page.evaluate(press)
+    assert "Length (mi)" in Path(download.value.path()).read_text("utf-8")

@@ -49,8 +49,7 @@ def download(
 ) -> None:
     """A function as `file` is called only when the button is pressed.
 
-    Streamlit forgets it when the page runs again, and a press at that moment fails. Ready bytes
-    outlast a run, so a page that runs again by itself gives those.
+    Streamlit forgets it when the page runs again, so downloads.js holds a press back until then.
     """
     stem = re.sub(r"\W+", "-", name.lower()).strip("-")[:80] or "download"
     st.download_button(

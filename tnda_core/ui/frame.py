@@ -76,7 +76,7 @@ def _unit_switch() -> None:
 
 
 def _watch_browser() -> None:
-    scripts = asset_text("history.js") + asset_text("theme.js")
+    scripts = "".join(map(asset_text, ("history.js", "downloads.js", "theme.js")))
     watch = st.components.v2.component("tnda_theme", html="<span></span>", js=scripts)
     watch(
         key="theme-watcher",

@@ -329,8 +329,7 @@ def _actions(sweep: Sweep, table: pd.DataFrame, solved: pd.DataFrame) -> None:
             go_to("explore", run=chosen)
         st.space("large")
         for suffix, (label, write) in _TABLE_FILES.items():
-            file = write(table) if sweep.is_active else partial(write, table)
-            download(label, file, sweep.plan.name, suffix)
+            download(label, partial(write, table), sweep.plan.name, suffix)
 
 
 def _common_arcs(sweep: Sweep) -> None:
