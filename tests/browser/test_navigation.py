@@ -78,6 +78,7 @@ def test_a_view_outlasts_a_change_of_page(tab):
         ("design", {}, "Budget ($)", "1179.2"),
         ("design", {}, "Most stranded (%)", "2"),
         ("scenario", {"part": "Settings"}, "Zone radius (km)", "1.8"),
+        ("scenario", {"part": "Settings"}, "Weight of a minute", "0.025"),
     ],
 )
 def test_a_box_has_its_value_though_a_rerun_beats_its_loading(tab, path, query, label, value):
@@ -94,7 +95,7 @@ def test_a_box_has_its_value_though_a_rerun_beats_its_loading(tab, path, query, 
     (script,) = held
     script.continue_()
     tab.settle()
-    assert tab.page.get_by_role("spinbutton", name=label).input_value() == value
+    assert tab.page.locator(f'input[aria-label^="{label}"]').input_value() == value
 
 
 @pytest.mark.usefixtures("shared_home")

@@ -22,7 +22,8 @@ SET_BY_APPLYING = {
 # Halfway through a change of page, the address lacks `tab`.
 _SHOWN = """() => location.search.includes('tab=')
     && document.querySelector('[data-test-script-state=notRunning]')
-    && [location.href, [...document.querySelectorAll('[data-testid=stMain] input[type=number]')]
+    && [location.href, [...document.querySelectorAll(
+        '[data-testid=stMain] :is(input[type=number], .stTextInput input[placeholder^="No"])')]
         .map((box) => [box.ariaLabel, box.ariaInvalid === 'true' ? null : box.value])]"""
 
 

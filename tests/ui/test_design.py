@@ -29,8 +29,8 @@ def planned(**changes):
 def test_lines_is_recommended_where_there_are_links_and_runs_under_the_typed_limits(show):
     app = show("design", scenario="coquimbo-plan")
     assert app.selectbox[0].options[0] == "Bus lines · recommended"
-    labelled(app.number_input, "Budget").set_value(9000.0).run()
-    labelled(app.number_input, "Most stranded").set_value(5.0).run()
+    labelled(app.text_input, "Budget").set_value("$9,000").run()
+    labelled(app.text_input, "Most stranded").set_value("5").run()
     labelled(app.button, "Run").click().run()
     (run,) = store.list_runs()
     limits = run.settings.limits
@@ -43,7 +43,7 @@ def test_lines_is_recommended_where_there_are_links_and_runs_under_the_typed_lim
 
 def test_a_budget_that_is_left_as_it_came_stays_a_share(show):
     app = show("design", scenario=store.keep_scenario(millbrook({"limits.budget_share": 1.5})))
-    assert labelled(app.number_input, "Budget").value == 1768.8
+    assert labelled(app.text_input, "Budget").value == "1768.8"
     labelled(app.button, "Run").click().run()
     limits = store.list_runs()[0].settings.limits
     assert (limits.budget, limits.budget_share, limits.max_stranded_share) == (None, 1.5, 0.02)
@@ -52,7 +52,7 @@ def test_a_budget_that_is_left_as_it_came_stays_a_share(show):
 def test_a_cleared_budget_is_warned_of(show):
     app = show("design", scenario=store.keep_scenario(millbrook({"limits.budget_share": 1})))
     assert "no budget" not in words(app.warning)
-    labelled(app.number_input, "Budget").set_value(None).run()
+    labelled(app.text_input, "Budget").set_value("").run()
     assert "no budget, so it may cost far more than the scenario’s $1,179" in words(app.warning)
     labelled(app.button, "Run").click().run()
     limits = store.list_runs()[0].settings.limits

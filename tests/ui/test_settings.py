@@ -6,7 +6,8 @@ from tnda_core import evaluate_today, load
 from tnda_core.analysis.settings import hour_value
 from tnda_core.model.timetable.today import budget_of, todays_cost
 from tnda_core.runs import store
-from tnda_core.scenario.settings_file import FIELDS
+from tnda_core.scenario.settings_file import BUDGETS, FIELDS
+from tnda_core.ui.widgets import box_text, typed_number
 
 
 @pytest.fixture
@@ -40,7 +41,7 @@ def words(elements):
 
 
 def budgets(app):
-    return fields(app)["limits.budget"].value, fields(app)["limits.budget_share"].value
+    return tuple(typed_number(fields(app)[key].value) for key in BUDGETS)
 
 
 def fields(block):
@@ -54,7 +55,8 @@ def fields(block):
 
 def type_in(app, typed):
     for key, value in typed.items():
-        fields(app)[key].set_value(value).run()
+        box = fields(app)[key]
+        box.set_value(box_text(value) if box.type == "text_input" else value).run()
     return app
 
 
@@ -135,12 +137,14 @@ def test_a_share_is_folded_and_refused_without_a_feed(form):
 
 
 def test_the_fare_the_bus_cost_and_the_count_come_first(feed_form):
-    first = list(fields(feed_form()).items())[:4]
-    assert {key: field.value for key, field in first} == {
+    boxes = fields(app := feed_form())
+    in_order = [getattr(node, "key", None) for node in app.main]
+    first = sorted(boxes, key=lambda key: in_order.index(boxes[key].key))[:4]
+    assert {key: boxes[key].value for key in first} == {
         "costs.fare": 1.5,
         "costs.bus_per_km": 0,
         "costs.bus_per_hour": 134,
-        "today.counted_riders": 450,
+        "today.counted_riders": "450",
     }
 
 

@@ -1,5 +1,6 @@
 """Choosing an algorithm, its parameters and its start, and the settings that decide a run."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
@@ -27,7 +28,7 @@ from tnda_core.ui import state
 from tnda_core.ui.designs import copy_of_today, run_titles
 from tnda_core.ui.messages import joined, money_label, plain
 from tnda_core.ui.scenario.settings import shown_budget
-from tnda_core.ui.widgets import kept_choice, one_of
+from tnda_core.ui.widgets import kept_choice, number_box, one_of
 from tnda_core.units import KM_PER_UNIT, distance, money_text
 
 _BACK_ENDS = {"cbc": "CBC", "highs": "HiGHS"}
@@ -113,7 +114,7 @@ def time_limit_input(
     return _optional("Time limit (seconds)", why, key, blank, min_value=0.1, step=10.0)
 
 
-def _optional(label: str, why: str, key: str, blank: str = "No limit", **limits: Any) -> Any:
+def _optional(label: str, why: str, key: str, blank: str, **limits: Any) -> Any:
     """A box for a number that may be left out, in which case it shows `blank`."""
     given: dict[str, Any] = {"min_value": 0.0, "format": "%.12g", **limits}
     return st.number_input(label, value=None, placeholder=blank, help=why, key=key, **given)
@@ -196,20 +197,17 @@ def limits_form(scenario: Scenario) -> dict[str, Any]:
     share = scenario.settings.limits.max_stranded_share
     own_percent = None if share is None else round(100 * share, 2)
     with st.container(horizontal=True):
-        budget = _optional(
+        budget = _limit(
             money_label(f"Budget ({currency})", currency),
+            own_budget,
             "The most that buses, zones and shuttle rides may cost in the period of "
             f"{scenario.settings.service.hours:g} hours. It begins as the scenario’s budget.",
-            _run_key("budget", own_budget),
-            step=100.0,
         )
-        percent = _optional(
+        percent = _limit(
             "Most stranded (%)",
+            own_percent,
             "The share of people with no car (core riders) who may be left with no usable path. "
             "A low one buys coverage, and a high one ridership.",
-            _run_key("stranded", own_percent),
-            max_value=100.0,
-            step=1.0,
         )
     if budget is None and own_budget is not None:
         own = plain(money_text(own_budget, currency))
@@ -237,7 +235,7 @@ def zones_form(scenario: Scenario) -> dict[str, Any]:
         if way == "zones":
             shown = round(distance(km, unit), 2)
             radius = st.number_input(
-                f"Radius ({unit})", 0.0, step=0.5, format="%g", key=_run_key(unit, shown)
+                f"Radius ({unit})", 0.0, None, shown, 0.5, "%g", _run_key(unit)
             )
             km = km if radius == shown else radius * KM_PER_UNIT[unit]
     cost = money_text(feeders.zone_per_hour, scenario.settings.costs.currency)
@@ -252,8 +250,13 @@ def zones_form(scenario: Scenario) -> dict[str, Any]:
     return {"feeders.zone_km": {"zones": km, "everywhere": None, "nowhere": 0.0}[way]}
 
 
-def _run_key(name: str, value: object) -> str:
-    """The key of a widget that begins at the open scenario's value, and can be cleared."""
-    key = state.kept_key(f"design-{name}-{state.scenario_key()}")
-    st.session_state.setdefault(key, value)
-    return key
+def _limit(label: str, own: float | None, why: str) -> float | None:
+    typed = number_box(label, own, help=why, placeholder="No limit", key=_run_key(label))
+    if isinstance(typed, str) or not 0 <= (typed or 0) < math.inf:
+        raise InputError(f"{label} is {typed!r}. Give a number of 0 or more, or leave it blank.")
+    return typed
+
+
+def _run_key(name: str) -> str:
+    """The key of a widget that begins at the open scenario's value."""
+    return state.kept_key(f"design-{name}-{state.scenario_key()}")

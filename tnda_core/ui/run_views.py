@@ -7,7 +7,6 @@ import streamlit as st
 
 from tnda_core.analysis.figures import OBJECTIVE_MEANING
 from tnda_core.analysis.routes import network_summary
-from tnda_core.analysis.settings import without_keys
 from tnda_core.export.about import method_facts
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import queue, store
@@ -17,7 +16,7 @@ from tnda_core.ui import state
 from tnda_core.ui.designs import appraised, as_searched, drawn
 from tnda_core.ui.display import text_table
 from tnda_core.ui.map_view import map_options, show_maps
-from tnda_core.ui.messages import guarded, plain
+from tnda_core.ui.messages import guarded, plain, show_warnings
 from tnda_core.ui.objective_chart import objective_chart
 from tnda_core.ui.scorecard import tiles
 from tnda_core.ui.widgets import button, fold
@@ -88,12 +87,6 @@ def run_heading(run: Run, proof: ProofStatus) -> None:
     state_badge(shown_state(run))
     if proof.bound is not None:
         proof_badge(proof)
-
-
-def run_messages(run: Run) -> None:
-    """The run's failure, if it had one."""
-    if run.error:
-        st.error(plain(without_keys(run.error)), icon=":material/error:")
 
 
 def run_map(evaluation: Evaluation, height: int = 440) -> None:
@@ -215,7 +208,7 @@ def _cancel(*run_ids: str) -> None:
 
 def run_details(run: Run, proof: ProofStatus) -> None:
     """A run's messages, and tabs for its name, its method and its progress."""
-    run_messages(run)
+    show_warnings(filter(None, [run.error]))
     label, method, plot, end = st.tabs(
         ["Name and notes", "How it was solved", "Progress", "Delete"]
     )

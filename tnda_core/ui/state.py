@@ -59,20 +59,12 @@ def kept_key(key: str) -> str:
     values: dict[str, Any] = kept("widgets", dict)
     if key in st.session_state:
         values[key] = st.session_state[key]
-    if key in values:
-        fill(key, values[key])
-    return key
-
-
-def fill(key: str, value: object) -> None:
-    """Give a widget its value on every run, until the browser has drawn it.
-
-    Streamlit sends a value once. If a rerun comes before the widget has loaded, it shows its
-    default instead. Sending it for ever would undo what the user types during a rerun.
-    """
+    # Streamlit sends a value once. If a rerun comes before the widget has loaded, it shows its
+    # default instead. Sending it for ever would undo what the user types during a rerun.
     drawn = (widget.id.split("-", 2)[-1] for widget in get_session_state().get_widget_states())
-    if key not in st.session_state or key not in drawn:
-        st.session_state[key] = value
+    if key in values and (key not in st.session_state or key not in drawn):
+        st.session_state[key] = values[key]
+    return key
 
 
 def set_kept_key(key: str, value: object) -> None:

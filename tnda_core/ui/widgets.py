@@ -1,5 +1,6 @@
 """Streamlit's widgets, made to keep their values and to say why they are greyed out."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -66,3 +67,24 @@ def button(label: str, why_not: str = "", **more: Any) -> bool:
     if why_not:
         more |= {"disabled": True, "help": plain(why_not)}
     return st.button(label, **more)
+
+
+def number_box(label: str, value: float | str | None, **more: Any) -> float | str | None:
+    """A box for a number that may be left blank. It gives what `typed_number` makes of its text.
+
+    Streamlit's own can be cleared only if it starts blank, and may then lose the value put in it.
+    """
+    return typed_number(st.text_input(label, box_text(value), **more))
+
+
+def box_text(value: float | str | None) -> str:
+    """A value as such a box shows it."""
+    return "" if value is None else value if isinstance(value, str) else f"{value:.12g}"
+
+
+def typed_number(text: str) -> float | str | None:
+    """None for a blank, and the text itself if it is no number such as 1.5 or $1,500."""
+    try:
+        return float(re.sub(r"[$€£¥₹]|(?<!\b0),(?=\d{3}\b)", "", text))
+    except ValueError:
+        return text.strip() or None

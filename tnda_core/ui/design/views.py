@@ -13,7 +13,7 @@ from tnda_core.ui import run_form, run_views, state
 from tnda_core.ui.design.run_list import FOLLOWED, follow
 from tnda_core.ui.designs import Subject, usable_today
 from tnda_core.ui.map_view import map_options, show_maps
-from tnda_core.ui.messages import guarded
+from tnda_core.ui.messages import guarded, show_warnings
 from tnda_core.ui.navigation import go_to, link_to
 from tnda_core.ui.scenario.settings import scenario_line
 from tnda_core.ui.scorecard import show_scorecard
@@ -90,9 +90,7 @@ def _result(run: Run, proof: ProofStatus) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         run_views.run_heading(run, proof)
     if run.design is None:
-        run_views.run_messages(run)
-        if not run.error:
-            st.caption("It ended before it had found a design.")
+        show_warnings([run.error or "It ended before it had found a design."])
         return
     with st.container(horizontal=True):
         if st.button("Open in Explore", icon=":material/map:", type="primary"):

@@ -1,7 +1,6 @@
 """A control for each option of the recipe, and for the guessed sheet and columns of each file."""
 
 import datetime
-import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from tnda_core.importers.roles import ADDED_UP, ROLES
 from tnda_core.ui import state
 from tnda_core.ui.import_city.draft import AskedCosts, ImportDraft, StepResult
 from tnda_core.ui.messages import guarded, plain
+from tnda_core.ui.widgets import box_text, typed_number
 
 _BLANK_MEANS = {
     "route": "All rail, ferry and cable lines",
@@ -78,23 +78,17 @@ def control(draft: ImportDraft, name: str, choices: Mapping[str, Mapping[str, st
         common = bound(key, value, store)
         st.date_input(label, None, *_CENTURY, format="YYYY-MM-DD", help=why, **common)
     else:
-        # A number box can be cleared only if it starts blank, and may then lose its value. So this
-        # is a text box that starts with the value, under a key that changes with it.
-        text = "" if value is None else value if isinstance(value, str) else f"{value:.12g}"
-        key, read = f"{key}-{text}", _number if {int, float} & set(kinds) else str
+        # The key changes with the value, so that the box starts with it.
+        key, is_number = f"{key}-{value}", bool({int, float} & set(kinds))
 
         def take() -> None:
-            store(read(st.session_state[key]))
+            text = st.session_state[key]
+            store(box_text(typed_number(text)) if is_number else text)
 
         blank = _BLANK_MEANS.get(name)
-        st.text_input(label, text, key=key, help=why, on_change=take, placeholder=blank)
+        st.text_input(label, box_text(value), key=key, help=why, on_change=take, placeholder=blank)
     if form_of(field) == "AREA":
         _files(draft, name, "Or a file of polygons")
-
-
-def _number(typed: str) -> str:
-    """Without a currency's sign or thousands separators. The box then shows how it was read."""
-    return re.sub(r"[$€£¥₹]|(?<!\b0),(?=\d{3}\b)", "", typed).strip()
 
 
 def _files(draft: ImportDraft, name: str, label: str) -> None:

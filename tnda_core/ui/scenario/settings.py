@@ -22,6 +22,7 @@ from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import go_to, link_to
+from tnda_core.ui.widgets import box_text, typed_number
 from tnda_core.units import count_text, counted
 
 Changes = dict[str, Any]
@@ -296,35 +297,43 @@ def _take_typed(scenario: Scenario) -> None:
     """The boxes call this. A rerun can cut that short, so the form calls it too."""
     for name, (key, seen) in list(_boxes().items()):
         if (typed := st.session_state.get(key, seen)) != seen:
-            record(scenario, typed_changes(), name, typed)
+            record(
+                scenario,
+                typed_changes(),
+                name,
+                typed_number(typed) if _blank_means(name) else typed,
+            )
             _boxes()[name] = key, typed
 
 
 def _field(scenario: Scenario, setting: Setting) -> None:
-    value, box = setting.value, _boxes().get(setting.key)
+    blank, box = _blank_means(setting.key), _boxes().get(setting.key)
+    value: Any = box_text(setting.value) if blank else setting.value
     # A value that was not typed here gets a new box, or the browser could send the old one back.
     key = box[0] if box and box[1] == value else f"setting-{setting.key}:{uuid4().hex}"
     _boxes()[setting.key] = key, value
-    state.fill(key, value)
-    label = money_label(setting.label, scenario.settings.costs.currency)
+    label, why = money_label(setting.label, scenario.settings.costs.currency), meaning(setting.key)
     kind: Any = FIELDS[setting.key].annotation if setting.key in FIELDS else float
-    blank, why = _blank_means(setting.key), plain(meaning(setting.key))
-    common: dict[str, Any] = {"key": key, "help": why, "on_change": lambda: _take_typed(scenario)}
+    common: dict[str, Any] = {
+        "key": key,
+        "help": plain(why),
+        "on_change": lambda: _take_typed(scenario),
+    }
+    # Each box has the value as its default. One that is sent apart from that can get lost.
     if get_origin(kind) is Literal:
-        st.selectbox(label, get_args(kind), format_func=setting_text, **common)
+        st.selectbox(label, get_args(kind), get_args(kind).index(value), setting_text, **common)
     elif kind is bool:
-        st.toggle(label, **common)
+        st.toggle(label, value, **common)
     elif setting.key in ("description", "credits"):
-        st.text_area(label, height=150, **common)
+        st.text_area(label, value, height=150, **common)
     elif isinstance(value, str):
-        st.text_input(label, **common)
-    elif int in (kind, *get_args(kind)):
-        st.number_input(label, value=None if blank else 0, step=1, placeholder=blank, **common)
+        st.text_input(label, value, placeholder=blank, **common)
+    elif kind is int:
+        st.number_input(label, value=value, **common)
     else:
         size = abs(setting.exact or 0) * setting.factor or 10
         step = 10.0 ** min(math.floor(math.log10(size)) - 1, 0)
-        first = None if blank else 0.0
-        st.number_input(label, value=first, step=step, format="%.10g", placeholder=blank, **common)
+        st.number_input(label, value=float(value), step=step, format="%.10g", **common)
 
 
 def settings_summary(scenario: Scenario) -> None:
