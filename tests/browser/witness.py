@@ -56,7 +56,7 @@ class Witness:
     def __init__(self, tab):
         self.tab = tab
         self.runs, self.files, self.drafts, self.typed, self.boxes = {}, {}, {}, {}, {}
-        self.scenario = None
+        self.scenario, self.last_typed = None, {}
 
     def check(self, steps):
         url, boxes = self.tab.page.wait_for_function(_SHOWN).json_value()
@@ -126,12 +126,16 @@ class Witness:
         assert [name for name in unasked if not touched(steps, name)] == [], "Nobody typed these"
 
     def _typed_settings(self, steps, work):
+        self.last_typed |= {step.name: step for step in steps if step.text is not None}
         for path, new in work.items():
             if isinstance(new, dict) and new.keys() <= FIELDS.keys():
                 old, self.typed[path] = self.typed.get(path, {}), new
                 for key in changed(old, new):
                     is_cleared = key not in new and did(steps, f"{APPLYING}|Discard")
-                    assert is_cleared or touched(steps, key), f"{key}: {old} became {new}"
+                    # The last text that was typed in its box may arrive some steps later.
+                    late = [x.text for x in touched(self.last_typed.values(), key)]
+                    is_asked = is_cleared or touched(steps, key) or new.get(key) in late
+                    assert is_asked, f"{key}: {old} became {new}"
 
     def _boxes(self, steps, shown, address, boxes):
         """A number stays in its box through redraws, reloads and visits to other pages."""

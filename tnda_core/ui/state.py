@@ -104,6 +104,8 @@ def restored() -> Iterator[None]:
     save()
     try:
         yield
+        # A run that this one cut short may have emptied the address since, to change the page.
+        _fill_address()
     finally:
         # A page that was stopped can draw nothing more. The next run reports any failure.
         with suppress(TndaError):
@@ -115,11 +117,15 @@ def _read_address() -> None:
     if "tab" in st.query_params:
         # Nothing was dropped, so Back to an address without a unit is back to kilometres.
         set_distance_unit(st.query_params.get("units", "km"))
+    _fill_address()
+    if news := st.session_state.pop("announcement", None):
+        st.toast(plain(news), icon=":material/check:")
+
+
+def _fill_address() -> None:
     for name in ("scenario", "run", "units"):
         remember(name, st.query_params.get(name) or recall(name))
     remember("tab", _work().id)
-    if news := st.session_state.pop("announcement", None):
-        st.toast(plain(news), icon=":material/check:")
 
 
 def announce(news: str) -> None:
