@@ -201,7 +201,7 @@ class ImportDraft:
         ]
         network = self.outcome("network").result if step == "scenario" else None
         if network and network.timetable and network.timetable.has_buses:
-            # AskedCosts are easily changed on the dashboard, and a fixed sum would not follow them.
+            # Prices are easily changed on the dashboard, and a fixed sum would not follow them.
             options["set"].append("limits.budget_share=1")
         return options | {
             kind: [
