@@ -27,6 +27,7 @@ from tnda_core.solvers.dispatch import run
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 from tnda_core.solvers.warm_up import warm_up as warm_up
+from tnda_core.solvers.warm_up import warm_up_for as warm_up_for
 
 FilePath = str | os.PathLike[str]
 # Kept beside the evaluations, which must stay plain data: a user's function may not be picklable.
@@ -139,6 +140,8 @@ def solve(
     start: Design | FilePath | None = None,
     lock_open: Design | FilePath | None = None,
     lock_closed: Iterable[tuple[str, str]] = (),
+    keep_limits: bool = False,
+    choose_hubs: bool = False,
     choice: ChoiceFunction | None = None,
     system: System | None = None,
     on_progress: Callable[[Progress], None] | None = None,
@@ -156,8 +159,8 @@ def solve(
         solver: "cbc" or "highs", for the integer programs.
         gap: The tolerance of each optimisation, as a fraction. 0 asks for proven optima.
         time_limit: Seconds after which the best design so far is returned.
-        max_steps: How many designs `lines` tries, in place of a time. With the same seed it then
-            gives the same design.
+        max_steps: How many designs `lines` or `choose_hubs` tries, in place of a time. With the
+            same seed it then gives the same design.
         seed: For the searches, and for the draws by which the heuristics turn shares into a yes
             or a no.
         threads: How many to use; by default one a core. The design does not depend on it.
@@ -165,6 +168,10 @@ def solve(
         lock_open: A design, or the path of one, whose parts must stay. Where this or `start` lists
             zones, the methods that design arcs keep just those open; else they open all.
         lock_closed: (from, to) pairs of hubs that no arc may join. For `lines`, of any stops.
+        keep_limits: Keep the budget, and the other limits where that can be done, by closing zones
+            and by making money dearer inside the method. Not for `lines` or the exact methods.
+        choose_hubs: Also move, add and drop hubs among the stops. The design then has its own
+            `hubs`. Stations stay, and so do the hubs that `lock_open` uses or lists.
         choice: Your own choice model, as for `evaluate`.
         system: Your own feeder `System`.
         on_progress: Called with a `Progress` at each step.
@@ -189,8 +196,10 @@ def solve(
         start=None if start is None else _as_design(start, scenario),
         lock_open=_as_design(lock_open or Design(), scenario),
         lock_closed=lock_closed,
+        keep_limits=keep_limits,
+        choose_hubs=choose_hubs,
     )
-    warm_up(options.algorithm)
+    warm_up_for(scenario, options)
     clock = Clock(should_stop=should_stop)
     model = _model(scenario, choice, system)
     options = with_defaults(model, options)

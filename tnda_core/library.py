@@ -228,7 +228,7 @@ def save(
         raise InputError(Fault(_is_a("path", path), 'Give a file\'s name, such as "map.png".'))
     if not isinstance(result, Result | None):
         raise InputError(Fault(_is_a("result", result), "Give what solve returns."))
-    check_export_path(path)
+    check_export_path(path)  # Before the simulation, which may take long.
     appraisal = replace(_appraised(evaluation, against, "km", simulation), result=result)
     export(ready_for(appraisal, [path]), path)
 

@@ -43,7 +43,7 @@ def test_a_working_run_can_be_watched_renamed_and_cancelled(small):
 
 def test_the_state_says_compiling_while_the_kernels_load(small, monkeypatch):
     states = []
-    monkeypatch.setattr(api, "warm_up", lambda _: states.append(newest().state))
+    monkeypatch.setattr(api, "warm_up_for", lambda *_: states.append(newest().state))
     run_and_save(small, GRAD)
     assert states[0] == "compiling"
 

@@ -21,13 +21,11 @@ from tnda_core.model.design_rules import SEATS, broken_limits, overfull
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.notices import Notice, Topic, ranked
 from tnda_core.model.timetable.router import UNWATCHED, Watch
-from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.requests import why_no_shuttles
 from tnda_core.simulation.study import Simulation, simulate
 from tnda_core.solvers.dispatch import why_no_buses
-from tnda_core.solvers.lines.search import NEAREST
-from tnda_core.solvers.result import Result
+from tnda_core.solvers.result import NEAREST, Result
 from tnda_core.units import DistanceUnit, Figures
 
 TODAY, THIS_DESIGN, NO_BUSES = "Today", "This design", "No buses"
@@ -40,7 +38,7 @@ MOST_STOPS_FOR_ACCESS = 1_500
 class Appraisal:
     """A design or today's network, with its figures, baseline, simulation and notices.
 
-    Nothing but `before` depends on the baseline. Set the optional fields with `replace`.
+    No figure of its own depends on the baseline. Set the optional fields with `replace`.
 
     Attributes:
         evaluation: What every figure, table and map is of.
@@ -152,6 +150,8 @@ class Appraisal:
         if result.custom_model and not api.own_model(self.evaluation):
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))
+        if result.options.keep_limits and broken_limits(self.evaluation):
+            found.append(Notice(NEAREST, "rule"))
         if result.options.algorithm == "lines" and broken_limits(self.evaluation):
             why = (
                 "The search kept the limits by its quick estimate, but by timetable one is broken."
@@ -187,8 +187,8 @@ class Appraisal:
         return replace(self, remarks=(*self.remarks, Notice(text, topic)))
 
     def without_buses(self) -> "Appraisal":
-        """The same scenario and zones with no buses, scored in the same way."""
-        design, own = Design(zones=self.evaluation.design.zones), api.own_model(self.evaluation)
+        """The same scenario, hubs and zones with no buses, scored in the same way."""
+        design, own = self.evaluation.design.without_buses(), api.own_model(self.evaluation)
         bare = api.evaluate(self.scenario, design, **own)
         found = appraise(bare, self.today, timetable=self.evaluation.scoring == "timetable")
         return replace(found, name=NO_BUSES, unit=self.unit)
@@ -229,7 +229,9 @@ def appraise(
     scenario, own, remarks = scored.scenario, api.own_model(scored), []
     if scenario.today and today is None:
         try:
-            today = api.evaluate_today(scenario, on_progress=watch.part(0, 2).reached, **own)
+            today = api.evaluate_today(
+                scenario.original, on_progress=watch.part(0, 2).reached, **own
+            )
         except InputError as error:
             text = f"Today’s network cannot be scored, so nothing stands against it. {error}"
             remarks.append(Notice(without_keys(text), "run"))

@@ -122,10 +122,8 @@ def no_buses_note(scenario: Scenario) -> str:
 
 
 def _people(evaluation: Evaluation, trips: pd.DataFrame, today: Evaluation | None) -> Figures:
-    feeder, (core, adopters, rejecters) = (
-        feeder_name(evaluation.scenario).lower(),
-        split_trips(trips),
-    )
+    feeder = feeder_name(evaluation.scenario).lower()
+    core, adopters, rejecters = split_trips(trips)
     everyone, by_transit = evaluation.riders, evaluation.transit_riders
     uses_transit = adopters["uses_bus"] | adopters["uses_backbone"]
     profitable = adopters[adopters["feeder_money"] < adopters["fare"] - TOLERANCE]

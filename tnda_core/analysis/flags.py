@@ -19,7 +19,7 @@ MOST_BY_FEEDER_ALONE = 0.5
 BOARDINGS_A_BUS_HOUR = 5, 100
 MOST_DOLLARS_A_RIDER = 35
 _DOLLARS = ("$", "US$", "USD")
-_SAME_COUNT, _SAME_COST = 0.005, 0.001
+_SAME_COUNT, SAME_COST = 0.005, 0.001
 """The shares by which today may miss its count of riders, and a budget its cost, unremarked."""
 _GAIN_IS_MODELLED = (
     "Any gain over today is modelled, and is no forecast. A design is fitted to the scenario's "
@@ -120,7 +120,7 @@ def scenario_notices(evaluation: Evaluation, today: Evaluation | None) -> list[N
 def _budget_notices(today: Evaluation) -> list[Notice]:
     """A fixed sum stays as it is when prices change, and then no longer buys today's service."""
     settings, cost = today.scenario.settings, today.operating_cost
-    if (budget := settings.limits.budget) is None or abs(budget - cost) <= _SAME_COST * cost:
+    if (budget := settings.limits.budget) is None or abs(budget - cost) <= SAME_COST * cost:
         return []
     sums = (money_text(amount, settings.costs.currency) for amount in (budget, cost))
     text = "The budget is a fixed {}, and today’s buses cost {} at these prices.".format(*sums)

@@ -89,10 +89,8 @@ def summary(appraisal: Appraisal) -> str:
     how = f", {how} {feeder}," if some_by_feeder else " by bus or rail,"
     sentences = [f"In the model, {text['riders']} people ride{how} at a cost of {text['cost']}."]
     if baseline := appraisal.baseline:
-        against, old = (
-            "today’s network" if appraisal.against_today else baseline.name,
-            baseline.figures,
-        )
+        against = "today’s network" if appraisal.against_today else baseline.name
+        old = baseline.figures
         sentences.append(f"With {against}, {old['riders'].text} ride, at {old['cost'].text}.")
     elif appraisal.evaluation.adopting_riders and not some_by_feeder:
         sentences.append(f"Of them, {text['adopters']} could have driven.")

@@ -101,6 +101,8 @@ def _print_service(evaluation: Evaluation) -> None:
             rows.append((route.name, *(card[label] for label in _ROUTE_COLUMNS)))
         typer.echo(f"\n{network_summary(evaluation)}. The peak load is in riders a bus.")
         _print_numbers(rows)
+    if evaluation.design.hubs:
+        typer.echo(f"\nIts own hubs: {'; '.join(map(hub, evaluation.design.hubs))}")
     if evaluation.zones:
         zones = "; ".join(map(hub, evaluation.zones))
         typer.echo(f"\n{feeder_name(evaluation.scenario)} zones: {zones}")
@@ -134,5 +136,7 @@ def solver_facts(result: Result, appraisal: Appraisal) -> dict[str, str | None]:
         "False rejection": percent(result.false_rejection_pct),
         "False adoption": percent(result.false_adoption_pct),
         "Fixed-demand gap": percent(result.fixed_demand_gap, 100),
+        "Price of money": (result.money_price and f"{result.money_price:.2f} inside the method")
+        or None,
         "Iterations": f"{result.iterations} in {result.seconds:.1f} s",
     }

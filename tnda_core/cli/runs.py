@@ -8,7 +8,7 @@ from tnda_core import api
 from tnda_core.cli.printing import appraise_for_command, print_facts, print_result, score_facts
 from tnda_core.cli.shared import one_line, print_json, print_table, warn
 from tnda_core.errors import InputError
-from tnda_core.solvers.result import design_keys
+from tnda_core.scenario.design_file import design_keys
 
 if TYPE_CHECKING:
     from tnda_core.runs.run import ProofStatus, Run
@@ -81,15 +81,15 @@ def _facts(run: "Run", proof: "ProofStatus") -> dict[str, Any]:
 
 
 def _show(run: "Run", proof: "ProofStatus", as_json: bool) -> None:
+    from tnda_core.runs import store
+
     if run.scenario is None:
         raise InputError(f"{run.id} cannot be opened. {run.error}")
     facts = _facts(run, proof)
     if as_json:
-        design = design_keys(run.design) if run.design else {"arcs": None}
+        design = design_keys(run.design, store.load_scenario(run)) if run.design else {"arcs": None}
         print_json((run.result.summary() if run.result else {}) | facts | design)
         return
-    from tnda_core.runs import store
-
     texts = {name: str(value) for name, value in facts.items() if value is not None}
     if run.design is not None and not run.custom_model:
         scored = api.evaluate(scenario := store.load_scenario(run), run.design)

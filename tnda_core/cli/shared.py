@@ -19,6 +19,7 @@ from tnda_core import api
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.arrays import Bools
 from tnda_core.errors import InputError, TndaError
+from tnda_core.maps.options import LAYER_NAMES, PICTURES, MapOptions, named_layers
 from tnda_core.model.choice import ChoiceFunction, Paths
 from tnda_core.scenario.guard import InputGuard
 from tnda_core.scenario.scenario import Scenario
@@ -42,6 +43,18 @@ Exports = Annotated[
         metavar="FILE",
         help="Write the design as .png, .svg, .pdf, .gpkg, .geojson, .json, .csv, .xlsx, "
         ".html or .report.pdf for the report, or .zip for GTFS. Repeatable.",
+    ),
+]
+KeepLimits = Annotated[
+    bool, typer.Option("--keep-limits", help="Make a method for arcs keep the budget and limits.")
+]
+ChooseHubs = Annotated[
+    bool, typer.Option("--choose-hubs", help="Make it move, add and drop hubs among the stops.")
+]
+Layers = Annotated[
+    str | None,
+    typer.Option(
+        "--layers", metavar="A,B", help=f"What exported maps show: {', '.join(LAYER_NAMES)}."
     ),
 ]
 ChoiceOption = Annotated[
@@ -151,6 +164,15 @@ def check_exports(paths: list[Path] | None, guard: InputGuard) -> None:
         check_export_path(path, guard)
 
 
+def map_options(layers: str | None, exports: Sequence[Path] | None) -> MapOptions:
+    """What `--layers` asks for. It is refused where no export would show it."""
+    if layers is None:
+        return MapOptions()
+    if not any(path.suffix.lower() in (*PICTURES, ".html") for path in exports or ()):
+        raise InputError("--layers is for maps. Add an --export such as map.png.")
+    return named_layers(name.strip().lower() for name in layers.split(","))
+
+
 def write_each(paths: Sequence[Path], write: Callable[[Path], None], guard: InputGuard) -> None:
     """Call `write` for each path that is no input. Failures are raised once all have been tried."""
     failures: list[Exception] = []
@@ -172,13 +194,15 @@ def write_each(paths: Sequence[Path], write: Callable[[Path], None], guard: Inpu
         raise (InputError if bad_input else TndaError)("\n".join(map(str, failures)))
 
 
-def write_exports(paths: list[Path] | None, guard: InputGuard, appraisal: Appraisal) -> None:
-    """Write each `--export` of a design."""
+def write_exports(
+    paths: list[Path] | None, guard: InputGuard, appraisal: Appraisal, options: MapOptions
+) -> None:
+    """Write each `--export` of a design. `options` has the layers of its maps."""
 
     def write(path: Path) -> None:
         from tnda_core.export.files import export
 
         with prints_set_aside():
-            export(appraisal, path)
+            export(appraisal, path, options)
 
     write_each(paths or (), write, guard)

@@ -21,11 +21,11 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.scenario.design import Design
-from tnda_core.scenario.design_file import read_design
+from tnda_core.scenario.design_file import design_keys, read_design
 from tnda_core.scenario.guard import InputGuard
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import CATALOGUE
-from tnda_core.solvers.result import Progress, design_keys
+from tnda_core.solvers.result import Progress
 
 SECONDS_BETWEEN_LINES = 0.5
 _READING = "Reading the scenario…"
@@ -58,7 +58,7 @@ def solve(
         float | None, typer.Option(metavar="SECONDS", help="Then return the best design so far.")
     ] = None,
     max_steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Designs that lines tries, in place of a time.")
+        int | None, typer.Option(metavar="N", help="Designs for lines or --choose-hubs to try.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="For the search's random choices.")] = 0,
     threads: Annotated[
@@ -68,21 +68,25 @@ def solve(
         Path | None, typer.Option(metavar="DESIGN", help="A design to improve, or today.")
     ] = None,
     lock_open: Annotated[
-        Path | None, typer.Option(metavar="DESIGN", help="Arcs, lines and zones to keep.")
+        Path | None, typer.Option(metavar="DESIGN", help="Arcs, lines, zones and hubs to keep.")
     ] = None,
     lock_closed: Annotated[
         Path | None, typer.Option(metavar="DESIGN", help="Arcs that must stay closed.")
     ] = None,
+    keep_limits: shared.KeepLimits = False,
+    choose_hubs: shared.ChooseHubs = False,
     timetable: ByTimetable = False,
     assignments: shared.Assignments = None,
     choice_name: shared.ChoiceOption = None,
     exports: shared.Exports = None,
+    layers: shared.Layers = None,
     as_json: shared.AsJson = False,
 ) -> None:
     """Design a bus network, and save the run. Ctrl+C stops with the best design so far."""
     guard = InputGuard(start, lock_open, lock_closed, scenario=source)
     choice = load_choice(choice_name, guard)
     check_exports(exports, guard)
+    drawn = shared.map_options(layers, exports)
     with printing.notice(_READING):
         scenario = shared.load_scenario(source, assignments)
     opened, closed = (read_design(f, scenario) if f else None for f in (lock_open, lock_closed))
@@ -100,12 +104,14 @@ def solve(
         start=_starting_design(start, scenario) if start else None,
         lock_open=opened or Design(),
         lock_closed=[arc.pair for arc in (closed or Design()).arcs],
+        keep_limits=keep_limits,
+        choose_hubs=choose_hubs,
     )
     with printing.notice(_SETTING_UP):
         options = api.default_options(scenario, options)
         shared.warn(scenario.warnings)
     with printing.notice(_COMPILING):
-        api.warm_up(options.algorithm)
+        api.warm_up_for(scenario, options)
     with _stop_on_interrupt() as stop, prints_set_aside(), printing.notice(_SOLVING) as call_off:
         progress = _progress_printer()
 
@@ -116,6 +122,8 @@ def solve(
         run_id, result = run_and_save(
             scenario, options, choice=choice, on_progress=on_progress, should_stop=stop
         )
+    # The limits are kept in the figures by timetable, so the JSON must have those.
+    timetable |= keep_limits and scenario.today is not None
     shown = _scored(scenario, result.design, choice, timetable=timetable)
     if as_json:
         _print_json(result.summary() | {"run": run_id}, result.warnings, shown)
@@ -128,7 +136,7 @@ def solve(
             printing.print_result(
                 appraisal, printing.solver_facts(result, appraisal) | {"Saved as": run_id}
             )
-        write_exports(exports, guard, appraisal)
+        write_exports(exports, guard, appraisal, drawn)
 
 
 def _print_json(figures: dict[str, Any], warnings: Sequence[str], shown: Evaluation) -> None:
@@ -213,6 +221,7 @@ def evaluate(
     assignments: shared.Assignments = None,
     choice_name: shared.ChoiceOption = None,
     exports: shared.Exports = None,
+    layers: shared.Layers = None,
     as_json: shared.AsJson = False,
 ) -> None:
     """Score any design, or the network that runs today."""
@@ -221,6 +230,7 @@ def evaluate(
     guard = InputGuard(design, scenario=source)
     choice = load_choice(choice_name, guard)
     check_exports(exports, guard)
+    drawn = shared.map_options(layers, exports)
     with printing.notice(_READING):
         scenario = shared.load_scenario(source, assignments)
     given = read_design(design, scenario) if design else None
@@ -229,10 +239,10 @@ def evaluate(
     shared.warn(scenario.warnings)
     if as_json:
         parts = {key: getattr(scored, key) for key in OBJECTIVE_PARTS}
-        figures = scored.figures() | parts | design_keys(given) if given else {}
+        figures = scored.figures() | parts | design_keys(given, scenario) if given else {}
         _print_json(figures, (*scored.warnings, *scored.cautions), shown)
     if exports or not as_json:
         appraisal = printing.appraise_for_command(shown, exports)
         if not as_json:
             printing.print_result(appraisal, printing.score_facts(appraisal))
-        write_exports(exports, guard, appraisal)
+        write_exports(exports, guard, appraisal, drawn)

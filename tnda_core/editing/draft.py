@@ -17,9 +17,8 @@ from tnda_core.editing.edits import HubChange, add_hub, move_hub, remove_hub
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.routes import Route, as_loops
-from tnda_core.model.zones import open_zones
 from tnda_core.scenario.design import Design, Line
-from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.solvers.options import CATALOGUE, Options
 
 Action = Literal["", "draw", "extend", "reroute", "cut", "split", "add-hub", "move-hub"]
@@ -33,7 +32,7 @@ class DesignDraft:
     """One step of an edit. What is locked stays as it is when the rest is optimised.
 
     Attributes:
-        scenario: It is part of the step, since an edit of the hubs changes it.
+        scenario: As the design sees it, with any hubs of its own.
         design: What runs.
         locked: Pairs of hubs whose arc stays open, or closed.
         locked_lines: The numbers of lines, from 1.
@@ -58,7 +57,7 @@ class DesignDraft:
         """A saved design, with the locks that it was saved or solved under."""
         kept, lines = lock_open, enumerate(design.lines, 1)
         return cls(
-            scenario,
+            scenario.with_hubs(design.hubs),
             design,
             frozenset((*edits.frequencies(kept), *lock_closed)),
             frozenset(n for n, line in lines if line.stops in {x.stops for x in kept.lines}),
@@ -167,8 +166,12 @@ class DesignDraft:
         if options.algorithm == "lines":
             start = start or self.design
         else:
-            # The methods for arcs choose no zones. They run those that they are given.
-            lock_open = lock_open.changed(zones=self.design.zones)
+            # Left to themselves, the methods for arcs run the zones and hubs that they are given.
+            ends = {*self.locked_zones, *(hub for pair in self.locked for hub in pair)}
+            lock_open = lock_open.changed(
+                zones=lock_open.zones if options.is_wrapped else self.design.zones,
+                hubs=ends or None if options.choose_hubs else self.design.hubs,
+            )
             takes_start = "start" in CATALOGUE[options.algorithm].parameters
             if (
                 takes_start
@@ -228,11 +231,6 @@ class Editor:
     def is_edited(self) -> bool:
         """Whether there is anything to save."""
         return self.draft.unlocked() != self.steps[0].unlocked()
-
-    @property
-    def has_other_hubs(self) -> bool:
-        """Whether the scenario is no longer the one that the edit began with."""
-        return self.scenario.storage_key != self.steps[0].scenario.storage_key
 
     @property
     def last_balanced(self) -> Design:

@@ -7,28 +7,23 @@ backbone always stays a hub.
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count, pairwise
 from typing import Any
 
-import pandas as pd
-
-from tnda_core import limits
 from tnda_core.analysis.places import Pair, stop_names
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.model.design_rules import SHORTEST_HEADWAY
 from tnda_core.model.routes import Route, Stops
-from tnda_core.model.zones import open_zones
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
-from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.units import counted
 
 # A way round the line's own stops is no longer what was meant if it takes this much longer.
 _LONGEST_WAY_ROUND = 2.0
 
 _ENDS = ["from", "to"]
-_CHANGED = ", other hubs"
 
 
 def frequencies(design: Design) -> dict[Pair, float]:
@@ -302,8 +297,8 @@ class HubChange:
     """What an edit of the hubs leaves.
 
     Attributes:
-        scenario: A copy with the new hubs, under a name that says so.
-        design: The design, as it runs on that scenario.
+        scenario: As the design now sees it.
+        design: With its new hubs.
         notes: Sentences on all that was changed, and on what had to stay.
     """
 
@@ -315,19 +310,15 @@ class HubChange:
 def add_hub(scenario: Scenario, design: Design, stop: str) -> HubChange:
     """Make a stop a hub. Its zone opens, and arcs may join it to every other hub."""
     _require_free(scenario, stop)
-    notes, arcs = [f"{stop_names(scenario)[stop]} is now a hub."], scenario.arcs
+    notes = [f"{stop_names(scenario)[stop]} is now a hub."]
     if scenario.settings.feeders.has_zones:
         design = design.changed(zones=(*open_zones(scenario, design.zones), stop))
         notes.append("Its shuttle zone is open.")
-    if len(arcs):
-        pairs = [pair for hub in scenario.hubs["stop_id"] for pair in ((stop, hub), (hub, stop))]
-        arcs = _appended(arcs, pd.DataFrame(pairs, columns=_ENDS))
-        notes.append("Arcs to and from every other hub join the scenario’s candidates.")
-    return HubChange(_with_hubs(scenario, _with_stop(scenario, stop), arcs), design, tuple(notes))
+    return _on_hubs(scenario, design, [*scenario.hubs["stop_id"], stop], notes)
 
 
 def move_hub(scenario: Scenario, design: Design, hub: str, stop: str) -> HubChange:
-    """Move a hub to another stop, with its arcs, its zone and its candidate arcs.
+    """Move a hub to another stop, with its arcs and its zone.
 
     Rails cannot move, so a station stays a hub beside the new one, and keeps its backbone legs.
     """
@@ -335,16 +326,8 @@ def move_hub(scenario: Scenario, design: Design, hub: str, stop: str) -> HubChan
     _require_free(scenario, stop)
     names, moved = stop_names(scenario), {hub: stop}
     notes = [f"The hub at {names[hub]} moved to {names[stop]}."]
-    if legs := int(_touching(scenario.backbone, hub).sum()):
-        notes.append(
-            f"{names[hub]} stays a hub too, for its {counted(legs, 'leg')} of rail (the backbone)."
-        )
-        hubs = _with_stop(scenario, stop)
-        own = scenario.arcs[_touching(scenario.arcs, hub)]
-        arcs = _appended(scenario.arcs, _renamed(own, _ENDS, moved))
-    else:
-        hubs = _renamed(scenario.hubs, ["stop_id"], moved)
-        arcs = _renamed(scenario.arcs, _ENDS, moved)
+    if hub in scenario.stations:
+        notes.append(f"{names[hub]} stays a hub too, as a station of the rail (the backbone).")
     if count := sum(hub in arc.pair for arc in design.arcs):
         notes.append(f"Its {counted(count, 'bus arc')} moved with it.")
     zones = open_zones(scenario, design.zones)
@@ -357,19 +340,18 @@ def move_hub(scenario: Scenario, design: Design, hub: str, stop: str) -> HubChan
         zones=listed and tuple(moved.get(zone, zone) for zone in listed),
     )
     notes += _lines_that_stay(scenario, design, hub)
-    return HubChange(_with_hubs(scenario, hubs, arcs), design, tuple(notes))
+    return _on_hubs(scenario, design, [moved.get(x, x) for x in scenario.hubs["stop_id"]], notes)
 
 
 def remove_hub(scenario: Scenario, design: Design, hub: str) -> HubChange:
     """Make a hub a plain stop. Its arcs and its zone close."""
     _require_hub(scenario, hub)
-    name, hubs = stop_names(scenario)[hub], scenario.hubs[scenario.hubs["stop_id"] != hub]
-    arcs = scenario.arcs[~_touching(scenario.arcs, hub)]
-    if _touching(scenario.backbone, hub).any():
+    name, hubs = stop_names(scenario)[hub], set(scenario.hubs["stop_id"]) - {hub}
+    if hub in scenario.stations:
         raise InputError(f"{name} is a station of the rail (the backbone), so it must stay a hub.")
-    if hubs.empty:
-        raise InputError(Fault("A scenario needs at least one hub.", "Move this one instead."))
-    if arcs.empty and len(scenario.arcs):
+    if not hubs:
+        raise InputError(Fault("A design needs at least one hub.", "Move this one instead."))
+    if len(scenario.arcs) and scenario.with_hubs(hubs).arcs.empty:
         # A scenario that lists no candidates allows every arc, which is the opposite.
         raise InputError(Fault(f"Every candidate arc ends at {name}.", "Move the hub instead."))
     notes, kept = [f"{name} is no longer a hub."], [a for a in design.arcs if hub not in a.pair]
@@ -379,8 +361,7 @@ def remove_hub(scenario: Scenario, design: Design, hub: str) -> HubChange:
         notes.append("Its shuttle zone closed.")
     zones = design.zones and tuple(zone for zone in design.zones if zone != hub)
     notes += _lines_that_stay(scenario, design, hub)
-    changed = _with_hubs(scenario, hubs, arcs)
-    return HubChange(changed, design.changed(arcs=kept, zones=zones), tuple(notes))
+    return _on_hubs(scenario, design.changed(arcs=kept, zones=zones), hubs, notes)
 
 
 def _lines_that_stay(scenario: Scenario, design: Design, hub: str) -> list[str]:
@@ -389,30 +370,13 @@ def _lines_that_stay(scenario: Scenario, design: Design, hub: str) -> list[str]:
     return [f"{routes} at {stop_names(scenario)[hub]}."] if count else []
 
 
-def _with_hubs(scenario: Scenario, hubs: pd.DataFrame, arcs: pd.DataFrame) -> Scenario:
-    limits.check_count(len(hubs), limits.MAX_HUBS, "hubs", "")
-    named = scenario.with_settings(
-        {"name": scenario.settings.name.removesuffix(_CHANGED) + _CHANGED}
-    )
-    return replace(named, hubs=hubs.reset_index(drop=True), arcs=arcs.reset_index(drop=True))
-
-
-def _with_stop(scenario: Scenario, stop: str) -> pd.DataFrame:
-    return _appended(scenario.hubs, pd.DataFrame({"stop_id": [stop]}))
-
-
-def _appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """The new rows are blank in the table's extra columns."""
-    blanks = dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), "")
-    return pd.concat([table, rows], ignore_index=True).fillna(blanks) if len(rows) else table
-
-
-def _renamed(table: pd.DataFrame, columns: list[str], ids: Mapping[str, str]) -> pd.DataFrame:
-    return table.assign(**{column: table[column].replace(ids) for column in columns})
-
-
-def _touching(pairs: pd.DataFrame, hub: str) -> pd.Series:
-    return (pairs["from"] == hub) | (pairs["to"] == hub)
+def _on_hubs(
+    scenario: Scenario, design: Design, hubs: Iterable[str], notes: list[str]
+) -> HubChange:
+    """A design that is back on the scenario's own hubs lists none."""
+    changed = scenario.with_hubs(hubs)
+    own = None if changed is scenario.original else changed.hubs["stop_id"].tolist()
+    return HubChange(changed, design.changed(hubs=own), tuple(notes))
 
 
 def _require_hub(scenario: Scenario, hub: str) -> None:

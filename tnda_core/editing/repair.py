@@ -64,7 +64,7 @@ def repairs(
     locks = frequencies(lock_open) | dict.fromkeys(lock_closed, 0.0)
     now, old = frequencies(design), frequencies(before or design)
     edited = {pair for pair in now.keys() | old.keys() if now.get(pair) != old.get(pair)}
-    start, model = with_arcs(design, locks), Model(scenario)
+    start, model = with_arcs(design, locks), Model(scenario.with_hubs(design.hubs))
     changes = [change for change in _changes(model, design) if change.pair not in locks]
     found = _balanced(start, [change for change in changes if change.pair not in edited])
     if not found:

@@ -8,7 +8,7 @@ from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.settings import override_note, shown_settings, without_keys
 from tnda_core.scenario.scenario import upgraded
 from tnda_core.scenario.settings_file import FIELDS
-from tnda_core.solvers.options import CATALOGUE, Options, default_name
+from tnda_core.solvers.options import Options, default_name
 from tnda_core.solvers.result import Result
 
 _OPTIONS = {
@@ -27,6 +27,7 @@ _OUTCOMES = {
     "objective": ("Objective, by frequency", "{:,.1f}"),
     "iterations": ("Iterations", "{:,}"),
     "seconds": ("Time", "{:,.1f} s"),
+    "money_price": ("Price of money inside the method", "{:.2f} times the true one"),
     "fixed_demand_gap": ("Worst gap of its fixed-demand solves", "{:.3%}"),
     "false_rejection_pct": ("False rejection: pairs that switch, not designed for", "{:.2f}%"),
     "false_adoption_pct": ("False adoption: pairs designed for that do not switch", "{:.2f}%"),
@@ -74,7 +75,7 @@ def about(appraisal: Appraisal) -> list[tuple[str, str]]:
 def method_facts(options: Options, result: Result | None) -> list[tuple[str, str]]:
     """How a run was asked to solve and, once it has a `result`, how that went."""
     facts = [("Method", default_name(options))]
-    unread = _OPTIONS.keys() - {*CATALOGUE[options.algorithm].parameters, "time_limit"}
+    unread = _OPTIONS.keys() - {*options.parameters, "time_limit"}
     for source, fields in ((options, _OPTIONS), (result, _OUTCOMES)):
         for name, (label, form) in fields.items():
             if name not in unread and (value := getattr(source, name, None)) is not None:

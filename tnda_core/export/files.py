@@ -12,7 +12,7 @@ from pathlib import Path
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.scorecard import figure_records, notice_records, summary
 from tnda_core.errors import Fault, InputError, TndaError
-from tnda_core.maps.options import MapOptions
+from tnda_core.maps.options import PICTURES, MapOptions
 from tnda_core.scenario.design_file import design_csv, design_json
 from tnda_core.scenario.guard import InputGuard, spare_scenarios
 from tnda_core.tables.files import write_files
@@ -20,7 +20,7 @@ from tnda_core.tables.files import write_files
 PAGED_REPORT = ".report.pdf"
 """The ending of the report as a PDF. A plain ".pdf" is one map."""
 SUFFIXES = (
-    *(".png", ".svg", ".pdf", ".html", PAGED_REPORT),
+    *(*PICTURES, ".html", PAGED_REPORT),
     *(".gpkg", ".geojson", ".csv", ".json", ".xlsx", ".zip"),
 )
 
@@ -51,10 +51,12 @@ def check_export_path(path: str | os.PathLike[str], guard: InputGuard | None = N
         raise InputError(Fault(f"It cannot be written ({reason}).", remedy, str(path))) from None
 
 
-def export(appraisal: Appraisal, path: str | os.PathLike[str]) -> None:
-    """Write a design to a file that has one of the `SUFFIXES`."""
+def export(
+    appraisal: Appraisal, path: str | os.PathLike[str], options: MapOptions | None = None
+) -> None:
+    """Write a design to a file that has one of the `SUFFIXES`. `options` has its map's layers."""
     check_export_path(path)
-    write_export(Path(path), lambda: export_bytes(appraisal, _suffix_of(path)))
+    write_export(Path(path), lambda: export_bytes(appraisal, _suffix_of(path), options))
 
 
 def ready_for(appraisal: Appraisal, paths: Iterable[str | os.PathLike[str]]) -> Appraisal:
@@ -88,7 +90,7 @@ def export_bytes(appraisal: Appraisal, suffix: str, options: MapOptions | None =
             return design_csv(evaluation.design, evaluation.scenario)
         case ".json":
             figures, notes = figure_records(appraisal), notice_records(appraisal.notices)
-            return design_json(evaluation.design, figures=figures, notes=notes)
+            return design_json(evaluation.design, evaluation.scenario, figures=figures, notes=notes)
         case ".gpkg" | ".geojson":
             from tnda_core.export.gis import geojson_bytes, geopackage_bytes
 

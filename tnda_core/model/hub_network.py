@@ -1,6 +1,7 @@
 """Routing and scoring when buses run only between hubs, as they do for the paper's methods."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tnda_core.compiled import ALONE, Workers
 from tnda_core.model import min_plus
 from tnda_core.model.hub_paths import NO_LIMIT, HubGraph, HubPaths, Legs, hub_paths
 from tnda_core.model.hub_routing import TripPaths, route_trips
-from tnda_core.model.labels import BACKBONE_LEG, COST, FIELDS, TOLERANCE
+from tnda_core.model.labels import COST, FIELDS, TOLERANCE
 from tnda_core.model.model import BusArcs, Model
 from tnda_core.model.zones import Access, Ends, Trips
 
@@ -26,20 +27,29 @@ class HubNetwork:
         model: Model,
         zones: Sequence[str] | None = None,
         check: Callable[[], None] = lambda: None,
+        hubs: Ints | None = None,
     ) -> None:
-        """`zones` are as a design lists them. `check` is called between steps, and may raise."""
-        access = Access(model, zones)
-        self.model, self.hubs, self.zones = model, model.hubs, access.zones
-        self.trips = access.trips
-        self.graph = _hub_graph(model, access.between_hubs())
+        """`zones` are as a design lists them. `check` is called between steps, and may raise.
+
+        Given the rising numbers of some `hubs`, it has only those, numbered by their places there.
+        """
+        access = Access(model, zones, hubs)
+        self.model, self.hubs, self.zones = model, len(access.hub_stops), access.zones
+        self.with_zones = access.with_zones
+        self.graph = _hub_graph(model, access.between_hubs(), hubs)
         no_legs = Legs(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, FIELDS)))
         self.backbone_only = hub_paths(self.graph, no_legs)
         ride = self.backbone_only.arrive[: self.hubs**2, COST].reshape(self.hubs, self.hubs)
         check()
-        self.access_cost, self.access = self._pruned(access.first_legs(model.hub_stops), ride)
+        self.access_cost, self.access = self._pruned(access.first_legs(access.hub_stops), ride)
         check()
-        self.egress_cost, self.egress = self._pruned(access.last_legs(model.hub_stops), ride.T)
+        self.egress_cost, self.egress = self._pruned(access.last_legs(access.hub_stops), ride.T)
         self._stop_block = np.arange(len(self.access_cost)) // STOPS_A_BLOCK
+
+    @cached_property
+    def trips(self) -> Trips:
+        """The model's trips."""
+        return self.with_zones(Trips(*self.model.direct_trips))
 
     def route(self, between_hubs: HubPaths, trips: Trips, workers: Workers = ALONE) -> TripPaths:
         """Each trip's best path, given the best from each hub to each other."""
@@ -75,13 +85,12 @@ class HubNetwork:
         return cost, ends.of(useful[np.arange(len(useful)) - place + order])
 
 
-def _hub_graph(model: Model, feeder: Floats) -> HubGraph:
-    backbone, transfers = model.scenario.backbone, model.settings.service.max_transfers
-    minutes, wait = (backbone[name].to_numpy(float) for name in ("minutes", "wait_minutes"))
-    label = model.weights.ride(minutes, wait, modes=BACKBONE_LEG)
-    legs = Legs(*model.backbone_ends, label)
+def _hub_graph(model: Model, feeder: Floats, hubs: Ints | None) -> HubGraph:
+    transfers = model.settings.service.max_transfers
+    tail, head = (x if hubs is None else np.searchsorted(hubs, x) for x in model.backbone_ends)
+    legs = Legs(tail, head, model.backbone_labels)
     # No best path is at a hub more than twice, so a higher limit bans nothing.
-    most = NO_LIMIT if transfers is None or transfers > 2 * model.hubs else transfers + 1
+    most = NO_LIMIT if transfers is None or transfers > 2 * len(feeder) else transfers + 1
     return HubGraph(legs, feeder[:, :, COST].copy(), feeder.reshape(-1, FIELDS), most)
 
 

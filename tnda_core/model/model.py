@@ -4,7 +4,7 @@ Stops go by their positions in the scenario's stops, hubs by theirs among its hu
 theirs in `Model.trips`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from tnda_core.model.choice import (
     name_of,
 )
 from tnda_core.model.costs import Weights, bus_wait, hop_money
-from tnda_core.model.labels import BUS_LEG, VEHICLES
+from tnda_core.model.labels import BACKBONE_LEG, BUS_LEG, VEHICLES
 from tnda_core.model.systems import System, system_of
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario, names_by_id
@@ -76,7 +76,28 @@ class Model:
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Model":
         """The same model with some settings changed, by dotted key."""
-        return Model(self.scenario.with_settings(changes), self._choice, self._system)
+        return self.on(self.scenario.with_settings(changes))
+
+    def with_hubs(self, hubs: Iterable[str] | None) -> "Model":
+        """The same model on a design's own hubs, if it has any."""
+        scenario = self.scenario.with_hubs(hubs)
+        return self if scenario is self.scenario else self.on(scenario)
+
+    def on(self, scenario: Scenario) -> "Model":
+        """The same choice function and system on another scenario."""
+        return Model(scenario, self._choice, self._system)
+
+    def with_dearer_money(self, factor: float) -> "Model":
+        """A model in which buses weigh so many times as much, and so do feeders that go anywhere.
+
+        Feeders in zones are saved by closing zones. Were they dearer too, no network would pay.
+        """
+        dear = self.on(self.scenario)
+        if self.settings.feeders.zone_km is None:
+            dear.weights = self.weights._replace(money=factor * self.weights.money)
+        else:
+            dear.candidates = self.candidates._replace(money=factor * self.candidates.money)
+        return dear
 
     @property
     def is_custom(self) -> bool:
@@ -126,7 +147,7 @@ class Model:
 
     def straight_km(self, starts: Ints, ends: Ints) -> Floats:
         """The great circle between stops."""
-        lat, lon = (self.scenario.stops[name].to_numpy(float) for name in ("stop_lat", "stop_lon"))
+        lat, lon = self.scenario.points.lat, self.scenario.points.lon
         return great_circle_km(lat[starts], lon[starts], lat[ends], lon[ends])
 
     def walking_km(self, starts: Ints, ends: Ints) -> Floats:
@@ -152,6 +173,14 @@ class Model:
         minutes, money = self.feeder_rides(km, road_minutes)
         wait = self.settings.feeders.wait_minutes
         return self.weights.ride(minutes, wait, money=money, feeder_km=km)
+
+    @cached_property
+    def direct_trips(self) -> tuple[Ints, Ints, Floats]:
+        """Each trip's two ends, as rows of the road travel, and the label of its direct feeder."""
+        road = self.scenario.road_travel
+        travel = (self.trips[name].to_numpy(float) for name in ("direct_km", "direct_minutes"))
+        labels = self.weights.as_first_leg(self.feeder_labels(*travel))
+        return road.rows_of(self.origin), road.rows_of(self.destination), labels
 
     def hop_travel(self, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:
         """A bus's km and minutes from stop to stop: by the link, or else by the road."""
@@ -219,12 +248,23 @@ class Model:
         backbone = self.scenario.backbone
         return self.hub_numbers(backbone["from"]), self.hub_numbers(backbone["to"])
 
+    @cached_property
+    def backbone_labels(self) -> Floats:
+        """Of riding each backbone leg, the wait included."""
+        minutes, wait = self.scenario.backbone[["minutes", "wait_minutes"]].to_numpy(float).T
+        return self.weights.ride(minutes, wait, modes=BACKBONE_LEG)
+
     def bus_arcs(self, tail: Ints, head: Ints, frequency: Floats) -> BusArcs:
         """Arcs between these hubs, with what they cost to ride and to run."""
-        km, minutes = self.hop_travel(self.hub_stops[tail], self.hub_stops[head])
+        km, minutes = self._travel_between_hubs[:, tail, head]
         label = self.weights.ride(minutes, bus_wait(frequency), modes=BUS_LEG)
         money = hop_money(self.settings, frequency, km, minutes)
         return BusArcs(tail, head, frequency, label, money)
+
+    @cached_property
+    def _travel_between_hubs(self) -> Floats:
+        starts, ends = np.repeat(self.hub_stops, self.hubs), np.tile(self.hub_stops, self.hubs)
+        return np.reshape(self.hop_travel(starts, ends), (2, self.hubs, self.hubs))
 
     def arcs_of(self, design: Design) -> BusArcs:
         """The design's arcs, in its order."""

@@ -32,6 +32,7 @@ _ARC_COLUMNS = ["from", "to", "buses_per_hour", "km", "minutes", "money", "rider
 def evaluate_design(model: Model, design: Design) -> Evaluation:
     """Score a design by frequency."""
     require_scorable(design, model.scenario)
+    model = model.with_hubs(design.hubs)
     access = Access(model, design.zones)
     paths = Itineraries(access, design)
     trips = trip_results(model, paths.labels)

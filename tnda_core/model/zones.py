@@ -1,7 +1,7 @@
 """Getting to and from transit: shuttle zones, the feeder legs that they allow, and walks."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.limits import check_memory
 from tnda_core.model.labels import COST, NO_PATH, TOLERANCE
 from tnda_core.model.model import Model
-from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.tables.coordinates import EARTH_RADIUS_KM, great_circle_km
 
 _BYTES_A_WALK = 250
@@ -50,21 +50,14 @@ class Trips(NamedTuple):
     """The label without transit: of the direct feeder, or of being stranded."""
 
     def of(self, trips: Ints) -> "Trips":
-        return Trips(self.origin[trips], self.destination[trips], self.fallback[trips])
-
-
-def open_zones(scenario: Scenario, listed: Sequence[str] | None) -> tuple[str, ...]:
-    """The hubs whose zones are open, given a design's list. None are where zones are ignored."""
-    if not scenario.settings.feeders.has_zones:
-        return ()
-    return tuple(sorted(scenario.hubs["stop_id"] if listed is None else listed))
+        return Trips(self.origin[trips], self.destination[trips], self.fallback.take(trips, axis=0))
 
 
 def zone_members(scenario: Scenario, zones: Sequence[str], stops: Ints | None = None) -> Bools:
     """[stop, zone]: whether the zone of each of these hubs holds each stop, or each of `stops`."""
     if not zones:
         return np.zeros((len(scenario.stops if stops is None else stops), 0), dtype=bool)
-    lat, lon = (scenario.stops[name].to_numpy(float) for name in ("stop_lat", "stop_lon"))
+    lat, lon = scenario.points.lat, scenario.points.lon
     hubs, at = scenario.stop_numbers(zones), slice(None) if stops is None else stops
     km = great_circle_km(lat[at, None], lon[at, None], lat[hubs], lon[hubs])
     return km <= (scenario.settings.feeders.zone_km or 0.0)
@@ -75,17 +68,13 @@ def walks_between(model: Model, starts: Ints, ends: Ints) -> tuple[Ints, Ints, F
 
     A stop that is in both lists makes a pair with itself, even where nobody walks.
     """
-    most, stops = model.settings.walking.max_km, model.scenario.stops
+    most, points = model.settings.walking.max_km, model.scenario.points
     if not most or not len(starts) or not len(ends):
         _, first, second = np.intersect1d(starts, ends, return_indices=True)
         return first, second, np.zeros(len(first))
-    from scipy.spatial import KDTree  # SciPy is slow to import.
-
-    lat, lon = np.radians(stops[["stop_lat", "stop_lon"]].to_numpy(float)).T
-    space = np.column_stack((np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)))
     # A chord is shorter than its arc, so this finds every pair and a few too many.
     reach = most / model.settings.travel.detour / EARTH_RADIUS_KM + 1e-12
-    one, other = KDTree(space[starts]), KDTree(space[ends])
+    one, other = points[starts].tree, points[ends].tree
     count = one.count_neighbors(other, reach)
     cause = f"The {count:,} pairs of stops within walking.max_km of each other"
     check_memory(_BYTES_A_WALK * count, cause, "Shorten the walk, or cluster the stops.")
@@ -96,29 +85,41 @@ def walks_between(model: Model, starts: Ints, ends: Ints) -> tuple[Ints, Ints, F
     return pairs["i"][near].astype(np.int64), pairs["j"][near].astype(np.int64), km[near]
 
 
+@lru_cache(maxsize=1)
+def _walks_to_hubs(model: Model) -> tuple[Ints, Ints, Floats]:
+    """Found once for the thousands of sets of hubs that a search takes from one model."""
+    return walks_between(model, model.scenario.road_travel.stops, model.hub_stops)
+
+
 class Access:
     """Every leg that is not by bus or backbone, when some zones are open."""
 
-    def __init__(self, model: Model, zones: Sequence[str] | None) -> None:
-        """`zones` are as a design lists them."""
+    def __init__(self, model: Model, zones: Sequence[str] | None, hubs: Ints | None = None) -> None:
+        """`zones` are as a design lists them. Given some of the model's `hubs`, no others count."""
         self.model, self.zones = model, open_zones(model.scenario, zones)
         self._road = model.scenario.road_travel
-        self._hub_rows = self._road.rows_of(model.hub_stops)
+        self._columns = slice(None) if hubs is None else hubs
+        self.hub_stops = model.hub_stops[self._columns]
+        self._hub_rows = self._road.rows_of(self.hub_stops)
         self._members = zone_members(model.scenario, self.zones, self._road.stops)
 
     @cached_property
     def trips(self) -> Trips:
         """The model's trips."""
-        model, road = self.model, self._road
-        origin, destination = road.rows_of(model.origin), road.rows_of(model.destination)
-        travel = (model.trips[name].to_numpy(float) for name in ("direct_km", "direct_minutes"))
-        fallback = model.weights.as_first_leg(model.feeder_labels(*travel))
+        return self.with_zones(Trips(*self.model.direct_trips))
+
+    def with_zones(self, direct: Trips) -> Trips:
+        """Trips that fall back on the direct feeder, now stranded where no open zone allows it."""
+        model = self.model
+        origin, destination, fallback = direct
         if model.settings.feeders.zone_km is not None:
             stranded = model.weights.stranded(model.settings.riders.stranded_minutes)
-            members = np.packbits(self._members, axis=1)
-            usable = (members[origin] & members[destination]).any(axis=1)
-            usable &= fallback[:, COST] < stranded[COST] - TOLERANCE
-            fallback[~usable] = stranded
+            usable = np.zeros(len(origin), dtype=bool)
+            for eight_zones in np.packbits(self._members, axis=1).T:
+                usable |= eight_zones[origin] & eight_zones[destination] > 0
+            riding = np.flatnonzero(usable & (fallback[:, COST] < stranded[COST] - TOLERANCE))
+            fallback, labels = np.tile(stranded, (len(origin), 1)), fallback[riding]
+            fallback[riding] = labels
         return Trips(origin, destination, fallback)
 
     def first_legs(self, nodes: Ints) -> Ends:
@@ -133,7 +134,8 @@ class Access:
     def between_hubs(self) -> Floats:
         """[from, to]: the labels of the feeders that may join two transit legs."""
         road, rows = self._road, self._hub_rows
-        labels = self.model.feeder_labels(road.to_hub_km[rows], road.to_hub_minutes[rows])
+        travel = (each[rows][:, self._columns] for each in (road.to_hub_km, road.to_hub_minutes))
+        labels = self.model.feeder_labels(*travel)
         labels[~self._has_feeder[rows]] = NO_PATH
         return labels
 
@@ -151,13 +153,24 @@ class Access:
         allowed[hubs, np.arange(len(hubs))] = False
         return allowed
 
+    def _walks(self, nodes: Ints) -> tuple[Ints, Ints, Floats]:
+        if isinstance(self._columns, slice):
+            return walks_between(self.model, self._road.stops, nodes)
+        stop, hub, km = _walks_to_hubs(self.model)
+        place = np.full(self.model.hubs, -1)
+        place[self._columns] = np.arange(len(nodes))
+        kept = place[hub] >= 0
+        return stop[kept], place[hub[kept]], km[kept]
+
     def _ends(self, nodes: Ints, km: Floats, road_minutes: Floats) -> Ends:
         model, allowed = self.model, self._has_feeder
-        walker, walked_to, walk_km = walks_between(model, self._road.stops, nodes)
+        walker, walked_to, walk_km = self._walks(nodes)
         rider, hub = np.nonzero(allowed)
         stop = np.concatenate((walker, rider))
         order = np.argsort(stop, kind="stable")
-        rides = model.feeder_labels(km[allowed], road_minutes[allowed])
+        rides = model.feeder_labels(
+            *(each[:, self._columns][allowed] for each in (km, road_minutes))
+        )
         label = np.concatenate((model.walk_labels(walk_km), rides)).take(order, axis=0)
         start = np.searchsorted(stop[order], np.arange(len(allowed) + 1)).astype(np.int64)
         node = np.concatenate((walked_to, hub))[order].astype(np.int64)

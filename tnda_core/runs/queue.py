@@ -1,8 +1,10 @@
 """Handing runs to the worker, which solves them one at a time, the oldest first."""
 
+from datetime import UTC, datetime
+
 from tnda_core import api
 from tnda_core.errors import InputError
-from tnda_core.runs import disk, processes, store
+from tnda_core.runs import disk, processes, scenarios, store
 from tnda_core.runs.recording import create_run
 from tnda_core.runs.run import Run
 from tnda_core.runs.store import CANCEL, RunFolder
@@ -10,6 +12,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import Options
 
 WORKER = "worker"
+DOUBLE_PRESS_SECONDS = 3
 
 
 def submit(scenario: Scenario, options: Options, *, name: str = "") -> str:
@@ -20,6 +23,16 @@ def submit(scenario: Scenario, options: Options, *, name: str = "") -> str:
         create_run(folder, scenario, options, "queued", name=name)
     start_worker()
     return folder.id
+
+
+def submit_once(scenario: Scenario, options: Options, *, name: str = "") -> str:
+    """As `submit`, for a button: a second press on the heels of the first starts no second run."""
+    asked = scenarios.link_to(scenario).key, api.default_options(scenario, options)
+    for run in store.list_runs():
+        is_fresh = (datetime.now(UTC) - run.created).total_seconds() < DOUBLE_PRESS_SECONDS
+        if is_fresh and run.is_active and (run.scenario_key, run.options) == asked:
+            return run.id
+    return submit(scenario, options, name=name)
 
 
 def cancel(run_id: str) -> None:
@@ -37,7 +50,7 @@ def start_worker() -> None:
 
 
 def improve(run: Run) -> str:
-    """Queue a search that starts from the run's design, and keeps its locks."""
+    """Queue a search that starts from the run's design, and keeps its locks and flags."""
     if run.design is None:
         raise InputError(f"{run.name} has no design to improve.")
     before = run.options or Options(**dict(run.locks))
@@ -48,6 +61,8 @@ def improve(run: Run) -> str:
         seed=before.seed + 1,
         lock_open=before.lock_open,
         lock_closed=before.lock_closed,
+        keep_limits=before.keep_limits,
+        choose_hubs=before.choose_hubs,
     )
     name = f"{run.name.removesuffix(', improved')}, improved"
-    return submit(store.load_scenario(run), options, name=name)
+    return submit_once(store.load_scenario(run), options, name=name)

@@ -97,7 +97,7 @@ def run_and_save(
                 custom_model = api.custom_model_name(choice, system)
                 create_run(folder, scenario, options, "compiling", custom_model=custom_model)
         except disk.StoreError as error:
-            api.warm_up(options.algorithm)
+            api.warm_up_for(scenario, options)
             result = api.solve(scenario, **dict(options), choice=choice, system=system, **hooks)
             return None, _with_warning(result, error)
         result = carry_out(folder, scenario, options, choice=choice, system=system, **hooks)
@@ -144,7 +144,7 @@ def carry_out(
 
     try:
         with tracker:
-            api.warm_up(options.algorithm)
+            api.warm_up_for(scenario, options)
             with suppress(OSError):
                 if not tracker.cancelled:
                     folder.set_stage("running")

@@ -144,10 +144,10 @@ class RunFolder:
 
 
 def _locks_of(options: Options) -> records.Locks:
-    """The methods for arcs choose no zones, so those that they are given are no locks."""
-    kept = (
-        options.lock_open if options.algorithm == "lines" else options.lock_open.changed(zones=None)
-    )
+    """Zones and hubs are no locks in a run that does not choose them, but only what it is given."""
+    kept = options.lock_open
+    zones = kept.zones if options.algorithm == "lines" or options.is_wrapped else None
+    kept = kept.changed(zones=zones, hubs=kept.hubs if options.choose_hubs else None)
     return records.Locks(lock_open=kept, lock_closed=options.lock_closed)
 
 
@@ -254,12 +254,13 @@ def save_design(
 ) -> str:
     """Save an edited or imported design, scored by frequency, to be listed like a run."""
     folder, label = RunFolder.of(disk.new_id()), _label(name, notes)
+    scenario = evaluation.scenario.original if evaluation.design.hubs else evaluation.scenario
     best = records.Best(
         design=evaluation.design,
         objective=evaluation.objective,
         adopting_riders=evaluation.adopting_riders,
     )
-    with disk.saving("The design"), scenarios.stored(evaluation.scenario) as link:
+    with disk.saving("The design"), scenarios.stored(scenario) as link:
         facts = {"breaks_rules": bool(evaluation.warnings), "locks": locks or records.Locks()}
         record = new_record(link, "finished", kind="design", **facts)
         folder.create(record, label, {BEST: best})

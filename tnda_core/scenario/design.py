@@ -1,4 +1,4 @@
-"""A design: bus arcs between hubs, bus lines, and the shuttle zones that are open."""
+"""A design: bus arcs between hubs, bus lines, open shuttle zones, and perhaps its own hubs."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from tnda_core.errors import InputError, validation_faults
-from tnda_core.limits import LARGEST, MAX_LINE_STOPS, MAX_LINES, SMALLEST
+from tnda_core.limits import LARGEST, MAX_HUBS, MAX_LINE_STOPS, MAX_LINES, SMALLEST
 
 BALANCE_TOLERANCE = 1e-9
 
@@ -116,6 +116,8 @@ class Design(_Part):
         lines: The bus lines, in the order given.
         zones: The ids of the hubs whose shuttle zones are open, sorted. None opens them all.
             Zones count only where `feeders.zone_km` is above 0.
+        hubs: The ids of the stops that stand in for the scenario's hubs, sorted. None keeps the
+            scenario's. A station of the backbone stays a hub, whether it is listed or not.
     """
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
@@ -123,21 +125,22 @@ class Design(_Part):
     arcs: tuple[Arc, ...] = ()
     lines: tuple[Line, ...] = Field((), max_length=MAX_LINES)
     zones: tuple[str, ...] | None = None
+    hubs: tuple[str, ...] | None = Field(None, min_length=1, max_length=MAX_HUBS)
 
     @field_validator("arcs")
     @classmethod
     def _sort(cls, arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
         return tuple(sorted(arcs, key=lambda arc: arc.pair))
 
-    @field_validator("zones")
+    @field_validator("zones", "hubs")
     @classmethod
-    def _once_each(cls, zones: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        return None if zones is None else tuple(sorted(set(zones)))
+    def _once_each(cls, ids: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        return None if ids is None else tuple(sorted(set(ids)))
 
     @model_serializer(mode="wrap")
     def _without_unused_parts(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """A design of arcs alone is stored as in format 1, on which the ids of sweeps rest."""
-        unused = {"lines": not self.lines, "zones": self.zones is None}
+        unused = {"lines": not self.lines, "zones": self.zones is None, "hubs": not self.hubs}
         return {key: value for key, value in dump(self).items() if not unused.get(key)}
 
     @classmethod
@@ -160,12 +163,16 @@ class Design(_Part):
         """A copy with some parts replaced.
 
         Args:
-            **parts: Any of `arcs`, `lines` and `zones`.
+            **parts: Any of `arcs`, `lines`, `zones` and `hubs`.
 
         Returns:
             The new design, checked like any other.
         """
         return type(self)(**(dict(self) | parts))
+
+    def without_buses(self) -> Self:
+        """The same hubs and zones, with no arcs and no lines."""
+        return self.changed(arcs=(), lines=())
 
     def imbalance(self) -> dict[str, float]:
         """Buses an hour leaving less those arriving, for each stop where the two differ."""

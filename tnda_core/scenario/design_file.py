@@ -10,7 +10,7 @@ import pandas as pd
 
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.scenario.design import Design
-from tnda_core.scenario.scenario import Scenario, names_by_id
+from tnda_core.scenario.scenario import Scenario, names_by_id, open_zones
 from tnda_core.scenario.schema import DESIGN, hub_pair_faults
 from tnda_core.tables.cells import csv_bytes
 from tnda_core.tables.files import Source, decode, read_bytes, source_name
@@ -26,7 +26,7 @@ from tnda_core.tables.table import (
 
 MORE_THAN_ARCS = "Not a design file"
 """The sheet that marks an exported workbook whose arcs are not the whole of its network."""
-_PARTS = ("arcs", "lines", "zones")
+_PARTS = ("arcs", "lines", "zones", "hubs")
 # The headers under which the product itself shows arcs, the most exact first.
 _HEADERS = {
     "from": ("From id", "from_hub", "from"),
@@ -60,14 +60,19 @@ def read_design(source: Source, scenario: Scenario, name: str = "") -> Design:
 
 def unknown_stop_faults(design: Design, scenario: Scenario) -> list[Fault]:
     """A fault for each id in the design that is not a stop, or not a hub where it must be one."""
-    hubs, stops = set(scenario.hubs["stop_id"]), set(scenario.stops["stop_id"])
+    stops = set(scenario.stops["stop_id"])
+    if strays := [hub for hub in design.hubs or () if hub not in stops]:
+        return [
+            Fault(f"The hub {hub!r} is not a stop.", "Use the ids of stops.csv.") for hub in strays
+        ]
+    hubs = set(scenario.with_hubs(design.hubs).hubs["stop_id"])
+    among = "the design's own hubs" if design.hubs else "the stops of hubs.csv"
     ends = {hub for arc in design.arcs for hub in arc.pair}
     faults = [
-        Fault(f"{hub!r} is not a hub.", "Arcs run between the stops of hubs.csv.")
-        for hub in sorted(ends - hubs)
+        Fault(f"{hub!r} is not a hub.", f"Arcs run between {among}.") for hub in sorted(ends - hubs)
     ]
     faults += [
-        Fault(f"The zone {hub!r} is not at a hub.", "Name each zone by a stop of hubs.csv.")
+        Fault(f"The zone {hub!r} is not at a hub.", f"Name each zone by one of {among}.")
         for hub in design.zones or ()
         if hub not in hubs
     ]
@@ -79,9 +84,18 @@ def unknown_stop_faults(design: Design, scenario: Scenario) -> list[Fault]:
     return faults
 
 
-def design_json(design: Design, **more: object) -> bytes:
+def design_keys(design: Design, scenario: Scenario | None) -> dict[str, Any]:
+    """A design as every file has it: with `arcs`, `lines` and `zones`, and any `hubs` of its own.
+
+    Where it leaves every zone open, they are listed, which takes the `scenario`.
+    """
+    zones = list(open_zones(scenario.with_hubs(design.hubs), None)) if scenario else []
+    return {"arcs": [], "lines": [], "zones": zones} | design.model_dump(mode="json")
+
+
+def design_json(design: Design, scenario: Scenario, **more: object) -> bytes:
     """The whole design, as `read_design` reads it, and `more` keys, which that passes over."""
-    return json.dumps(design.model_dump(mode="json") | more, indent=1, ensure_ascii=False).encode()
+    return json.dumps(design_keys(design, scenario) | more, indent=1, ensure_ascii=False).encode()
 
 
 def beyond_arcs(design: Design, scenario: Scenario | None = None) -> str:
@@ -90,6 +104,7 @@ def beyond_arcs(design: Design, scenario: Scenario | None = None) -> str:
     if design.zones is not None and (scenario is None or scenario.settings.feeders.has_zones):
         all_open = scenario is not None and set(design.zones) == set(scenario.hubs["stop_id"])
         lost += [] if all_open else ["a choice of zones"]
+    lost += ["its own hubs"] if design.hubs else []
     return " and ".join(lost)
 
 

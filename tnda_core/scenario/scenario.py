@@ -4,7 +4,8 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import permutations
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,9 @@ from tnda_core.roads.travel import Roads, RoadTravel
 from tnda_core.scenario.schema import TABLES
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import change_settings, dotted, unused_additions
+from tnda_core.tables.coordinates import Points
 
+_FEW_IDS = 500  # A dictionary finds so many before pandas has begun.
 _CAVEATS = "Caveats of the import:"
 _FORMAT_2_CALIBRATION = re.compile(
     r"The preference for the car .*?(?:calibrated to a count of ([\d,.]+) riders|not calibrated).*"
@@ -111,6 +114,8 @@ class Scenario:
 
     def stop_numbers(self, ids: "pd.Series | Sequence[str]") -> Ints:
         """The positions in `stops` of these ids, with -1 for an id that is not there."""
+        if not isinstance(ids, pd.Series) and len(ids) < _FEW_IDS:
+            return np.array([self._stop_number.get(stop, -1) for stop in ids], np.int64)
         codes, distinct = pd.array(ids, dtype="str").factorize()
         return self._stop_index.get_indexer(distinct)[codes].astype(np.int64)
 
@@ -118,6 +123,15 @@ class Scenario:
     def trip_ends(self) -> tuple[Ints, Ints]:
         """The positions in `stops` of each trip's origin, and of its destination."""
         return self.stop_numbers(self.trips["origin"]), self.stop_numbers(self.trips["destination"])
+
+    @cached_property
+    def points(self) -> Points:
+        """Where the stops are."""
+        return Points.of(self.stops, "stop")
+
+    @cached_property
+    def _stop_number(self) -> dict[str, int]:
+        return {stop: number for number, stop in enumerate(self.stops["stop_id"].tolist())}
 
     @cached_property
     def _stop_index(self) -> pd.Index:
@@ -172,6 +186,33 @@ class Scenario:
         return changed
 
     @property
+    def stations(self) -> list[str]:
+        """The hubs at which the backbone calls. Rails cannot move, so these stay hubs."""
+        return list(dict.fromkeys([*self.backbone["from"], *self.backbone["to"]]))
+
+    def with_hubs(self, hubs: Iterable[str] | None) -> "Scenario":
+        """The scenario as a design with its own `hubs` sees it.
+
+        Args:
+            hubs: The ids of stops. The stations are added. None changes nothing.
+
+        Returns:
+            A copy with those hubs. Where the candidate arcs are listed, those between two of the
+            scenario's own hubs stay as they are, and a new hub may be joined to every other.
+        """
+        if hubs is None:
+            return self
+        wanted = frozenset((*hubs, *self.stations))
+        known = (each for each in (self, self.original) if wanted == set(each.hubs["stop_id"]))
+        return next(known, None) or _with_hubs(self.original, wanted)
+
+    @property
+    def original(self) -> "Scenario":
+        """The scenario that `with_hubs` made this one from, or else this one."""
+        original: Scenario = vars(self).get("_original", self)
+        return original
+
+    @property
     def fingerprint(self) -> str:
         """Equal for two scenarios only if every design has the same objective in both."""
         return digest(json.dumps(self.fingerprints, sort_keys=True))
@@ -202,6 +243,29 @@ class Scenario:
             for part, frame in self._hashed_tables.items()
         }
         return hashes | {"streets": self.streets.fingerprint if self.streets else ""}
+
+
+@lru_cache(maxsize=16)
+def _with_hubs(scenario: Scenario, wanted: frozenset[str]) -> Scenario:
+    """It is remembered, since what is worked out of a scenario is kept with that very object."""
+    kept, arcs = scenario.hubs[scenario.hubs["stop_id"].isin(wanted)], scenario.arcs
+    new = sorted(wanted - set(kept["stop_id"]))
+    hubs = _appended(kept, pd.DataFrame({"stop_id": new}, dtype="str"))
+    if len(arcs):
+        pairs = [(a, b) for a, b in permutations(hubs["stop_id"], 2) if a in new or b in new]
+        arcs = arcs[arcs["from"].isin(wanted) & arcs["to"].isin(wanted)]
+        arcs = _appended(arcs, pd.DataFrame(pairs, columns=["from", "to"], dtype="str"))
+    changed = replace(scenario, hubs=hubs, arcs=arcs)
+    vars(changed).update(
+        _original=scenario, _roads=scenario._roads, _link_roads=scenario._link_roads
+    )
+    return changed
+
+
+def _appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """The new rows are blank in the table's extra columns."""
+    blanks = dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), "")
+    return pd.concat([table, rows], ignore_index=True).fillna(blanks)
 
 
 def _columns_in_force(part: str) -> list[str]:
@@ -242,3 +306,10 @@ def names_by_id(stops: pd.DataFrame) -> pd.Series:
 
 def _road_settings(settings: Settings) -> dict[str, float]:
     return settings.travel.model_dump(exclude={"scooter_kmh"})
+
+
+def open_zones(scenario: Scenario, listed: Sequence[str] | None) -> tuple[str, ...]:
+    """The hubs whose zones are open, given a design's list. None are where zones are ignored."""
+    if not scenario.settings.feeders.has_zones:
+        return ()
+    return tuple(sorted(scenario.hubs["stop_id"] if listed is None else listed))

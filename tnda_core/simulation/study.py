@@ -443,9 +443,8 @@ def simulate(
 
 def _scored(scenario: Scenario, design: object) -> Evaluation:
     if isinstance(design, Evaluation):
-        if design.scenario.storage_key != scenario.storage_key or (
-            design.scenario.fingerprint != scenario.fingerprint
-        ):
+        own, given = design.scenario, scenario.with_hubs(design.design.hubs)
+        if (own.storage_key, own.fingerprint) != (given.storage_key, given.fingerprint):
             problem = "The evaluation is of another scenario, or of other settings."
             raise InputError(Fault(problem, "Give its design instead."))
         return design

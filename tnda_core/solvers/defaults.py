@@ -8,17 +8,23 @@ from tnda_core.model.design_rules import arc_notice, imbalances, non_candidates,
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Design
-from tnda_core.solvers.options import CATALOGUE, Options
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Options
 from tnda_core.solvers.paper.heuristics import rules_of
 
 SMALL_CITY_ARCS = 100
 SMALL_CITY_TRIPS = 3000
 TIME_LIMITS = {"search": 60.0, "lines": 60.0, "exact": 600.0, "decomposition": 120.0}
+SECONDS_TO_CHOOSE_HUBS = 60.0
 
 
 def with_defaults(model: Model, options: Options) -> Options:
     """The options with each blank filled in. All that is wrong with them is raised at once."""
     budget_of(model.scenario)  # A share of no feed is refused now, and not after the run.
+    hubs = first_hubs(model.scenario, options)
+    for design in filter(None, (options.start, options.lock_open)):
+        require_scorable(design.changed(hubs=hubs), model.scenario)
+    model = model.with_hubs(hubs)
     if (
         faults := _model_faults(model, options)
         + _rule_faults(model, options)
@@ -41,16 +47,26 @@ def with_defaults(model: Model, options: Options) -> Options:
         "eta": step,
         "rules": ("all",) if algorithm == "arc-s1" else (cautious, "all"),
         "solver": "highs" if exact else "cbc",
-        "gap": 1e-4 if exact else 0.0 if provable else 1e-3,
+        "gap": 1e-4 if exact else 0.0 if provable else 2e-3 if options.choose_hubs else 1e-3,
     }
-    read = CATALOGUE[algorithm].parameters
     unset = {
         key: value
         for key, value in defaults.items()
-        if key in read and getattr(options, key) is None
+        if key in options.parameters and getattr(options, key) is None
     }
-    time_limit = options.time_limit or (None if options.max_steps else TIME_LIMITS.get(algorithm))
+    usual = SECONDS_TO_CHOOSE_HUBS if options.choose_hubs else TIME_LIMITS.get(algorithm)
+    time_limit = options.time_limit or (None if options.max_steps else usual)
     return options.model_copy(update={**unset, "time_limit": time_limit})
+
+
+def first_hubs(scenario: Scenario, options: Options) -> tuple[str, ...] | None:
+    """The hubs that a run begins on, or None for the scenario's own.
+
+    Where hubs are chosen, those of the locks are added to the others, and do not replace them.
+    """
+    if options.choose_hubs and options.hubs and not (options.start and options.start.hubs):
+        return tuple(sorted({*options.hubs, *scenario.hubs["stop_id"]}))
+    return options.hubs
 
 
 def _round_number(value: float) -> int:
@@ -69,10 +85,18 @@ def _model_faults(model: Model, options: Options) -> list[Fault]:
             "The expansion rule bound needs a yes or a no, and this choice model gives shares."
         )
         faults.append(Fault(problem, "Use all or fixed-route."))
+    if options.is_wrapped and algorithm not in WRAPPABLE:
+        problem = f"{algorithm} takes neither keep_limits nor choose_hubs."
+        remedy = (
+            "It keeps the limits by itself."
+            if algorithm == "lines"
+            else "Use search or a heuristic."
+        )
+        faults.append(Fault(problem, remedy))
     if algorithm == "lines":
         return faults
-    if options.max_steps:
-        faults.append(Fault(f"{algorithm} takes no max_steps.", "Only lines does."))
+    if options.max_steps and not options.choose_hubs:
+        faults.append(Fault(f"{algorithm} takes no max_steps.", "Only lines and choose_hubs do."))
     given = {
         "The starting design": options.start,
         "The design that is locked open": options.lock_open,
@@ -101,7 +125,6 @@ def _rule_faults(model: Model, options: Options) -> list[Fault]:
 
 
 def _lock_faults(model: Model, options: Options) -> list[Fault]:
-    require_scorable(options.lock_open, model.scenario)
     closed = options.lock_closed
     if options.algorithm == "lines":
         return _closed_link_faults(model, options)
@@ -147,7 +170,6 @@ def _start_faults(model: Model, options: Options) -> list[Fault]:
     if "start" not in CATALOGUE[options.algorithm].parameters:
         remedy = "Only search, lines, exact and decomposition do."
         return [Fault(f"{options.algorithm} takes no starting design.", remedy)]
-    require_scorable(start, model.scenario)
     if options.algorithm == "lines":
         return []
     problems = non_candidates(model, start) + imbalances(model, start)

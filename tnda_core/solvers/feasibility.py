@@ -1,6 +1,6 @@
 """The constraints on a design, for the linear programs and for PuLP."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ class Constraints(NamedTuple):
     """A row a hub, to equal zero: buses leaving less buses arriving."""
     one_frequency: sparse.csr_array
     """A row for each pair that has several frequencies, to be at most one."""
+    served: sparse.csr_array
+    """A row for each hub that must have a bus, to be at least one."""
 
 
 def pair_numbers(arcs: BusArcs) -> Ints:
@@ -30,13 +32,15 @@ def pair_numbers(arcs: BusArcs) -> Ints:
     return np.cumsum(changes) - 1
 
 
-def design_constraints(arcs: BusArcs, hubs: int) -> Constraints:
+def design_constraints(arcs: BusArcs, hubs: int, served: Sequence[int] = ()) -> Constraints:
+    """Of designs that balance every hub, and that run a bus from each of the `served` ones."""
     count, pair = len(arcs.tail), pair_numbers(arcs)
     column = np.arange(count)
     leaving = sparse.csr_array((arcs.frequency, (arcs.tail, column)), shape=(hubs, count))
     arriving = sparse.csr_array((arcs.frequency, (arcs.head, column)), shape=(hubs, count))
     by_pair = sparse.csr_array((np.ones(count), (pair, column)), shape=(count, count))
-    return Constraints(leaving - arriving, by_pair[np.diff(by_pair.indptr) > 1])
+    from_served = sparse.csr_array(np.equal.outer(served, arcs.tail).astype(float))
+    return Constraints(leaving - arriving, by_pair[np.diff(by_pair.indptr) > 1], from_served)
 
 
 def weighted_sum(variables: Iterable[pulp.LpVariable], weights: Floats) -> pulp.LpAffineExpression:
@@ -59,6 +63,8 @@ class DesignProgram:
         for terms in self.row_sums(constraints.one_frequency):
             if len(terms) > 1:
                 self.problem += terms <= 1
+        for terms in self.row_sums(constraints.served):
+            self.problem += terms >= 1
 
     def total(self, weights: Floats) -> pulp.LpAffineExpression:
         return weighted_sum(self.opens[self.columns], weights[self.columns])
@@ -103,4 +109,10 @@ def cheapest_design(
 def is_feasible(constraints: Constraints, design: Bools) -> bool:
     opened = design.astype(float)
     balanced = np.abs(constraints.balance @ opened).max(initial=0) <= 1e-9
-    return bool(balanced and (constraints.one_frequency @ opened <= 1).all())
+    one_each = (constraints.one_frequency @ opened <= 1).all()
+    return bool(balanced and one_each and serves_all(constraints, design))
+
+
+def serves_all(constraints: Constraints, design: Bools) -> bool:
+    """Whether each hub that must have a bus has one."""
+    return not constraints.served.shape[0] or bool((constraints.served @ design).all())

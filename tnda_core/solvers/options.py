@@ -47,6 +47,8 @@ class Options(BaseModel):
     start: Design | None = None
     lock_open: Design = Design()
     lock_closed: tuple[tuple[str, str], ...] = ()
+    keep_limits: bool = False
+    choose_hubs: bool = False
 
     @field_validator("rules", mode="before")
     @classmethod
@@ -55,15 +57,30 @@ class Options(BaseModel):
 
     @model_serializer(mode="wrap")
     def _as_in_format_1(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """`max_steps` is not stored while unset, since the ids of sweeps rest on what is stored."""
-        return {key: value for key, value in dump(self).items() if value or key != "max_steps"}
+        """Later options are not stored while unset, since the ids of sweeps rest on the text."""
+        later = ("max_steps", "keep_limits", "choose_hubs")
+        return {key: value for key, value in dump(self).items() if value or key not in later}
 
     @property
     def zones(self) -> tuple[str, ...] | None:
         """The zones that the start or the locks list. None where neither lists any."""
-        designs = (self.start or Design(), self.lock_open)
-        lists = [design.zones for design in designs if design.zones is not None]
-        return tuple(sorted(set().union(*lists))) if lists else None
+        return _union((self.start or Design()).zones, self.lock_open.zones)
+
+    @property
+    def hubs(self) -> tuple[str, ...] | None:
+        """The hubs that the start or the locks have of their own. None where neither has any."""
+        return _union((self.start or Design()).hubs, self.lock_open.hubs)
+
+    @property
+    def is_wrapped(self) -> bool:
+        """Whether the method is run again and again, on other zones, prices or hubs."""
+        return self.keep_limits or self.choose_hubs
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The options that this run reads, besides the time limit, the threads and the locks."""
+        more = ("seed",) * self.is_wrapped + ("max_steps",) * self.choose_hubs
+        return tuple(dict.fromkeys((*CATALOGUE[self.algorithm].parameters, *more)))
 
     @property
     def has_locks(self) -> bool:
@@ -74,6 +91,11 @@ class Options(BaseModel):
     def label(self) -> str:
         """The algorithm with its rules, as the paper's tables name a setting."""
         return f"{self.algorithm} {','.join(self.rules)}" if self.rules else self.algorithm
+
+
+def _union(*lists: tuple[str, ...] | None) -> tuple[str, ...] | None:
+    given = [each for each in lists if each is not None]
+    return tuple(sorted(set().union(*given))) if given else None
 
 
 @dataclass(frozen=True)
@@ -152,6 +174,9 @@ CATALOGUE: dict[Algorithm, Entry] = {
     ),
 }
 
+WRAPPABLE = tuple(name for name in CATALOGUE if name not in ("lines", "exact", "decomposition"))
+"""The algorithms that take `keep_limits` and `choose_hubs`."""
+
 RULES: dict[str, dict[str, str]] = {
     "odmts": {
         "all": "every driver who would switch",
@@ -173,7 +198,12 @@ _PAPER_RULES = {
 def default_name(options: Options) -> str:
     """The method in a planner's words, then as the paper and the command line name it."""
     title = CATALOGUE[options.algorithm].title
-    return title if options.label in title.lower().split() else f"{title} ({options.label})"
+    name = title if options.label in title.lower().split() else f"{title} ({options.label})"
+    return (
+        name
+        + ", within the limits" * options.keep_limits
+        + ", on chosen hubs" * options.choose_hubs
+    )
 
 
 def paper_settings(system: str) -> list[Options]:

@@ -12,8 +12,8 @@ from tnda_core.model.costs import zone_money
 from tnda_core.model.hub_network import HubNetwork, Scorer
 from tnda_core.model.labels import COST, TOLERANCE
 from tnda_core.model.model import Model
-from tnda_core.model.zones import open_zones
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.scenario import open_zones
 from tnda_core.solvers.bus_graph import bus_graph
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.feasibility import cheapest_design, design_constraints, pair_numbers
@@ -26,8 +26,13 @@ TRIPS_WORTH_THREADS = 3000
 class Problem:
     """Inside the solvers a design is a mask over `arcs`, and a set of trips is a mask too."""
 
-    def __init__(self, model: Model, options: Options, clock: Clock) -> None:
-        """Setting up may raise `Stopped`, if the locked arcs are a design to fall back on."""
+    def __init__(
+        self, model: Model, options: Options, clock: Clock, serving: Design | None = None
+    ) -> None:
+        """Setting up may raise `Stopped`, if the locked arcs are a design to fall back on.
+
+        The hubs of the zones of `serving` must each keep a bus, as they do in that design.
+        """
         self.model, self.options, self.clock = model, options, clock
         self.backend: Backend = options.solver or "cbc"
         check = (Clock() if options.lock_open.imbalance() else clock).check
@@ -35,7 +40,9 @@ class Problem:
         self.arcs = model.candidates.of(_unlocked(model, options))
         self.opening = model.weights.money * self.arcs.money
         self.pair = pair_numbers(self.arcs)
-        self.constraints = design_constraints(self.arcs, model.hubs)
+        self._serving = serving if serving and serving.zones else Design()
+        served = model.hub_numbers(self._serving.zones or ())
+        self.constraints = design_constraints(self.arcs, model.hubs, served.tolist())
         self.locked = self.mask_of(options.lock_open)
         self.graph = bus_graph(network, self.arcs, check)
         self.no_bus_labels = network.route(network.backbone_only, network.trips).label
@@ -85,8 +92,11 @@ class Problem:
 
     @cached_property
     def least_design(self) -> Bools:
-        """The cheapest feasible design: no buses, unless arcs are locked open."""
-        return self.completed(self.every_arc)
+        """The cheapest feasible design: no buses, unless arcs are locked open.
+
+        Where hubs must be served, the design that is known to serve them stands in for it.
+        """
+        return self.mask_of(self._serving) if self._serving.arcs else self.completed(self.every_arc)
 
     @property
     def first_design(self) -> Bools:
@@ -120,10 +130,10 @@ class Problem:
 
 
 def with_zones(model: Model, options: Options, design: Design) -> Design:
-    """The design with the zones that these methods keep open, where zones count."""
-    if not model.settings.feeders.has_zones:
-        return design
-    return design.model_copy(update={"zones": open_zones(model.scenario, options.zones)})
+    """The design on the run's hubs, with the zones that these methods keep open, if zones count."""
+    has_zones = model.settings.feeders.has_zones
+    zones = open_zones(model.scenario, options.zones) if has_zones else design.zones
+    return design.model_copy(update={"zones": zones, "hubs": options.hubs})
 
 
 def _unlocked(model: Model, options: Options) -> Bools:

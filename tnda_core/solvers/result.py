@@ -5,10 +5,15 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.design_file import design_keys
 from tnda_core.solvers.options import Options
 
 # Below this, a gap is the rounding of the linear programs and counts as none.
 NOISE = 1e-8
+NEAREST = (
+    "No design was found that keeps all the limits, and this is the nearest. Raise a limit, or "
+    "search for longer."
+)
 
 
 def gap_between(value: float, bound: float) -> float:
@@ -77,10 +82,12 @@ class Result(BaseModel):
             and respect the locks, or None.
         fixed_demand_gap: The worst gap among the run's fixed-demand solves, or None.
         fixed_demand_objective: For `fixed-demand`, the arcs' and core costs that it minimised.
+        money_price: With `keep_limits`, how many times dearer money was inside the method
+            when it made this design. No figure is at that price.
         status: "optimal" only where that is proven within the gap; else "finished", "time-limit"
             or "cancelled".
-        iterations: The fixed-demand problems posed, the method's own rounds, or the designs that
-            `lines` tried.
+        iterations: The fixed-demand problems posed, the method's own rounds, and the designs that
+            `lines`, `keep_limits` or `choose_hubs` tried.
         outer_rounds: For `gagr`, its outer rounds.
         seconds: From the loaded scenario to the design.
         custom_model: The name of your own choice function or system, where the run had one.
@@ -108,6 +115,7 @@ class Result(BaseModel):
     lower_bound: float | None = None
     fixed_demand_gap: float | None = None
     fixed_demand_objective: float | None = None
+    money_price: float | None = None
     status: Status
     iterations: int
     outer_rounds: int | None = None
@@ -120,9 +128,4 @@ class Result(BaseModel):
     def summary(self) -> dict[str, Any]:
         """The result as `tnda solve --json` prints it, which is also a design file."""
         figures = self.model_dump(mode="json", exclude={"design", "history", "method_warnings"})
-        return {"algorithm": self.options.algorithm, **design_keys(self.design), **figures}
-
-
-def design_keys(design: Design) -> dict[str, Any]:
-    """A design as the JSON of the command line has it, with all three keys."""
-    return {"arcs": [], "lines": [], "zones": []} | design.model_dump(mode="json")
+        return {"algorithm": self.options.algorithm, **design_keys(self.design, None), **figures}

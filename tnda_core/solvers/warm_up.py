@@ -5,9 +5,14 @@ from functools import cache
 
 import pandas as pd
 
+from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.scoring import evaluate_design
+from tnda_core.model.timetable.bus_trips import design_timetable
+from tnda_core.model.timetable.router import UNWATCHED, Router
+from tnda_core.model.zones import Access
 from tnda_core.scenario.design import Design, Line
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.storage import build_scenario
 from tnda_core.solvers.benders.bounding import Benders
 from tnda_core.solvers.clock import Clock
@@ -21,12 +26,22 @@ from tnda_core.solvers.search.descent import Descent
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def warm_up(algorithm: str = "search") -> None:
-    """Get ready to run an algorithm, and no other: each kernel takes seconds to compile."""
+def warm_up(algorithm: str = "search", *, timetable: bool = False) -> None:
+    """Get ready to run an algorithm, and no other: each kernel takes seconds to compile.
+
+    `timetable` is for a run that scores by timetable as it goes.
+    """
     with _ONE_AT_A_TIME:
         (_draw_toy_lines if algorithm == "lines" else _solve_a_toy)()
         if algorithm in ("exact", "decomposition"):
             _prove_a_toy()
+        if timetable:
+            _time_a_toy()
+
+
+def warm_up_for(scenario: Scenario, options: Options) -> None:
+    """Get ready for this very run."""
+    warm_up(options.algorithm, timetable=options.keep_limits and scenario.today is not None)
 
 
 def _toy() -> Model:
@@ -61,6 +76,13 @@ def _solve_a_toy() -> None:
     Benders(problem).pose(problem.model.riders, problem.no_buses, problem.every_arc)
     # This comes last, since the dashboard's server compiles it meanwhile on the other core.
     evaluate_design(problem.model, Design())
+
+
+@cache
+def _time_a_toy() -> None:
+    model = _toy()
+    buses = design_timetable(DesignPatterns(model, Design.of([("a", "b", 4)])))
+    Router(Access(model, None), buses).route(UNWATCHED)
 
 
 @cache

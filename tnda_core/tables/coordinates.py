@@ -128,21 +128,22 @@ class Points:
         return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def tree(self) -> KDTree:
+        """Of the points on a sphere of radius 1."""
         return KDTree(self._in_space)
 
     def nearest(self, to: "Points", rank: int = 1) -> tuple[Ints, Floats]:
         """For each point of `to`, the nearest of these and its metres (infinite if none)."""
         found, metres = np.zeros(len(to), np.int64), np.full(len(to), np.inf)
         if len(self) >= rank:
-            chords, at = self._tree.query(to._in_space[to.placed], k=[rank])
+            chords, at = self.tree.query(to._in_space[to.placed], k=[rank])
             found[to.placed] = at[:, 0]
             metres[to.placed] = 2 * _EARTH_METRES * np.arcsin(np.minimum(chords[:, 0] / 2, 1))
         return found, metres
 
     def around(self, at: int, metres: float) -> list[int]:
         chord = 2 * np.sin(min(metres / _EARTH_METRES, np.pi) / 2)
-        return self._tree.query_ball_point(self._in_space[at], chord)
+        return self.tree.query_ball_point(self._in_space[at], chord)
 
     def spaced(self, priority: Floats, metres: float, taken: "Points") -> Ints:
         """By falling priority, each point over `metres` from `taken` and from those before it."""

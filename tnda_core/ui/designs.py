@@ -82,8 +82,14 @@ def _name_of(run: Run) -> str:
 
 def appraised(scenario: Scenario, design: Design | None) -> Appraisal:
     """The result of a design, or with none of today's feed, in this tab's unit and seats."""
-    found = _appraised(scenario, design)
+    found = _appraised(scenario.original, design)
     return replace(found, unit=state.distance_unit(), usual_seats=state.seats())
+
+
+def without_buses(appraisal: Appraisal) -> Appraisal:
+    """Its hubs and zones alone, remembered like any other design."""
+    bare = appraisal.evaluation.design.without_buses()
+    return replace(appraised(appraisal.scenario, bare), name=NO_BUSES)
 
 
 @lru_cache(maxsize=16)

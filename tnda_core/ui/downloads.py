@@ -1,13 +1,15 @@
 """Download buttons."""
 
 import re
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import pandas as pd
 import streamlit as st
+from streamlit.runtime.media_file_manager import MediaFileManager
 
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.errors import InputError
@@ -23,6 +25,7 @@ from tnda_core.solvers.options import default_name
 from tnda_core.tables.cells import csv_bytes
 from tnda_core.ui.map_view import map_options
 
+_GRACE_SECONDS = 30
 _PICTURES = {".png": "PNG", ".svg": "SVG", ".pdf": "PDF"}
 _DESIGN_FILES = {
     "For a board": {
@@ -44,13 +47,32 @@ class Picture(NamedTuple):
     subtitle: str = ""
 
 
+@cache
+def _keep_files_of_old_buttons() -> None:
+    """Streamlit forgets a button's file as the page runs again, and a press on its way then fails.
+
+    The browser cannot know of every run in time, so the server is made to forget only later.
+    """
+    manager: Any = MediaFileManager
+    forget, first_asked = manager._drop_deferred_id, dict[str, float]()
+
+    def forget_later(self: MediaFileManager, file_id: str) -> None:
+        # Streamlit asks again after every run, for as long as it has the file.
+        if time.monotonic() - first_asked.setdefault(file_id, time.monotonic()) > _GRACE_SECONDS:
+            del first_asked[file_id]
+            forget(self, file_id)
+
+    manager._drop_deferred_id = forget_later
+
+
 def download(
     label: str, file: bytes | Callable[[], bytes], name: str, suffix: str, why_not: str = ""
 ) -> None:
     """A function as `file` is called only when the button is pressed.
 
-    Streamlit forgets it when the page runs again, so downloads.js holds a press back until then.
+    downloads.js holds a press back while the page is being drawn, so that the file is up to date.
     """
+    _keep_files_of_old_buttons()
     stem = re.sub(r"\W+", "-", name.lower()).strip("-")[:80] or "download"
     st.download_button(
         label,
@@ -109,10 +131,8 @@ def design_downloads(
         run: The run that made it, of which reports tell.
     """
     evaluation, title = appraisal.evaluation, export_title(appraisal, run)
-    stem, refused = (
-        f"{appraisal.scenario.settings.name} {appraisal.name}",
-        _refused_formats(evaluation),
-    )
+    stem = f"{appraisal.scenario.settings.name} {appraisal.name}"
+    refused = _refused_formats(evaluation)
     if isinstance(picture := on_screen, Picture):
         options = map_options()
     else:
@@ -146,5 +166,5 @@ def _refused_formats(evaluation: Evaluation) -> dict[str, str]:
     try:
         design_csv(evaluation.design, evaluation.scenario)
     except InputError:
-        refused[".csv"] = "A CSV holds only arcs, not lines or a choice of zones."
+        refused[".csv"] = "A CSV holds only arcs, not lines or a choice of zones or hubs."
     return refused

@@ -19,6 +19,7 @@ from tnda_core.solvers.defaults import with_defaults
 from tnda_core.solvers.options import (
     CATALOGUE,
     RULES,
+    WRAPPABLE,
     Algorithm,
     Options,
     default_name,
@@ -79,24 +80,51 @@ def choose_method(scenario: Scenario, key: str, algorithm: Algorithm) -> None:
     state.set_kept_key(f"{key}-algorithm-{recommended(scenario)}", algorithm)
 
 
-def parameters_form(scenario: Scenario, algorithm: Algorithm, key: str) -> Options:
+def flags_form(scenario: Scenario, key: str, *, move_hubs: bool) -> dict[str, Any]:
+    """Two switches, as options. Given a budget, the limits are kept, and `move_hubs` holds."""
+    has_budget = shown_budget(scenario) is not None
+    switches = {
+        "keep_limits": (
+            "Keep the limits",
+            has_budget,
+            "Closes zones and runs fewer buses until the design is within the budget, and keeps "
+            "the other limits where it can. Without it, the method is as in the paper.",
+        ),
+        "choose_hubs": (
+            "Choose the hubs",
+            has_budget and move_hubs,
+            "Moves, adds and drops hubs among the stops. Stations and locked hubs stay. It uses "
+            "its whole time limit.",
+        ),
+    }
+    with st.container(horizontal=True):
+        return {
+            name: st.toggle(
+                label, is_on, help=why, key=state.kept_key(f"{key}-{name}-{has_budget}")
+            )
+            for name, (label, is_on, why) in switches.items()
+        }
+
+
+def parameters_form(
+    scenario: Scenario, algorithm: Algorithm, key: str, *, move_hubs: bool = False
+) -> Options:
     """The algorithm's parameters, with a blank field standing for the default that it shows."""
-    entry = CATALOGUE[algorithm]
-    defaults = api.default_options(scenario, Options(algorithm=algorithm))
-    fields: dict[str, Any] = {}
-    if "rules" in entry.parameters:
+    fields = flags_form(scenario, key, move_hubs=move_hubs) if algorithm in WRAPPABLE else {}
+    defaults = api.default_options(scenario, Options(algorithm=algorithm, **fields))
+    if "rules" in defaults.parameters:
         fields["rules"] = _rules(scenario, defaults, f"{key}-{algorithm}")
     with st.container(horizontal=True):
         fields["time_limit"] = time_limit_input(f"{key}-time", defaults.time_limit)
         for name in ("step", "eta"):
-            if name in entry.parameters:
+            if name in defaults.parameters:
                 fields[name] = _step(name, fields.get("step") or getattr(defaults, name), key)
-        if "seed" in entry.parameters:
+        if "seed" in defaults.parameters:
             why = "Another seed takes other chances, and may end at another design."
             fields["seed"] = st.number_input(
                 "Random seed", min_value=0, help=why, key=state.kept_key(f"{key}-seed")
             )
-    if "gap" in entry.parameters:
+    if "gap" in defaults.parameters:
         with st.expander("More options"):
             fields |= _more(defaults, key)
     options = Options(algorithm=algorithm, **fields)
@@ -220,7 +248,7 @@ def limits_form(scenario: Scenario) -> dict[str, Any]:
     return changes
 
 
-def zones_form(scenario: Scenario) -> dict[str, Any]:
+def zones_form(scenario: Scenario, *, keeps_limits: bool) -> dict[str, Any]:
     """Whether shuttles keep to zones in one run, as changes to the scenario's settings."""
     feeders, unit = scenario.settings.feeders, state.distance_unit()
     what = "Scooters" if scenario.settings.system == "scts" else "Shuttles"
@@ -245,8 +273,8 @@ def zones_form(scenario: Scenario) -> dict[str, Any]:
         "nowhere": "Riders must walk to a hub, or be stranded.",
     }
     st.caption(plain(notes[way]))
-    if shown_budget(scenario) is not None:
-        st.caption(":orange[This method weighs cost against time, and may pass the budget.]")
+    if shown_budget(scenario) is not None and not keeps_limits:
+        st.caption(":orange[This run weighs cost against time, and may pass the budget.]")
     return {"feeders.zone_km": {"zones": km, "everywhere": None, "nowhere": 0.0}[way]}
 
 

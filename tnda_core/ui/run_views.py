@@ -91,7 +91,7 @@ def run_heading(run: Run, proof: ProofStatus) -> None:
 
 def run_map(evaluation: Evaluation, height: int = 440) -> None:
     """A design's network. Pan and zoom last while the designs of one city follow each other."""
-    key = f"run-map-{evaluation.scenario.storage_key[:8]}"
+    key = f"run-map-{evaluation.scenario.original.storage_key[:8]}"
     show_maps([drawn(evaluation, map_options())], key, height=height)
 
 
@@ -253,6 +253,7 @@ def locks_text(locks: Locks) -> str:
     kept, closed = locks.lock_open, locks.lock_closed
     counts = (
         (len(kept.lines), "route"),
+        (len(kept.hubs or ()), "hub"),
         (len(kept.zones or ()), "zone"),
         (len(kept.arcs), "open arc"),
         (len(closed), "closed arc"),

@@ -28,6 +28,7 @@ _LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED) -> Evaluation:
     """Score a design by its timetable."""
     require_scorable(design, model.scenario)
+    model = model.with_hubs(design.hubs)
     access, service = Access(model, design.zones), DesignPatterns(model, design)
     routed = _Routed(access, design_timetable(service), len(service.stop), watch)
     hops = service.hops(*routed.people)

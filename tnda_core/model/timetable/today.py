@@ -289,4 +289,4 @@ def budget_of(scenario: Scenario) -> float | None:
     if scenario.today is None:
         problem = "limits.budget_share is a share of today's cost, and the scenario has no feed."
         raise InputError(Fault(problem, "Give limits.budget instead."))
-    return limits.budget_share * todays_cost(scenario)
+    return limits.budget_share * todays_cost(scenario.original)

@@ -69,6 +69,7 @@ class Master:
         highs.changeColsCost(len(columns), columns, costs)
         self._add_rows(problem.constraints.balance, 0.0, 0.0)
         self._add_rows(problem.constraints.one_frequency, 0.0, 1.0)
+        self._add_rows(problem.constraints.served, 1.0, np.inf)
         self._design_constraints = highs.getNumRow()
 
     def restrict(self, forced: Bools, allowed: Bools) -> None:

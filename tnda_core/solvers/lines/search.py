@@ -23,12 +23,8 @@ from tnda_core.solvers.lines.annealing import Chain
 from tnda_core.solvers.lines.finishing import named, with_offsets
 from tnda_core.solvers.lines.network import NODE, Network, Plan
 from tnda_core.solvers.options import Options
-from tnda_core.solvers.result import Progress, Result, improves
+from tnda_core.solvers.result import NEAREST, Progress, Result, improves
 
-NEAREST = (
-    "No design was found that keeps all the limits, and this is the nearest. Raise a limit, or "
-    "search for longer."
-)
 CHAINS = 2
 """Under `max_steps`, where the design may not depend on the threads. Else there is one a thread."""
 COLD = 0.008
@@ -359,6 +355,7 @@ def _with_locks(model: Model, options: Options) -> Design:
         arcs=(*locked.arcs, *(arc for arc in start.arcs if arc.pair not in pairs)),
         lines=(*locked.lines, *(line for line in start.lines if line.stops not in ways)),
         zones=tuple(zones) if model.settings.feeders.has_zones else None,
+        hubs=options.hubs,
     )
 
 
@@ -405,6 +402,5 @@ def design_of(network: Network, plan: Plan) -> Design:
         for row in rows[np.argsort(-plan.rows["money"][rows], kind="stable")]
     ]
     zones = tuple(model.hub_ids[plan.zones[:-1]]) if model.settings.feeders.has_zones else None
-    return Design(
-        arcs=locked.arcs, lines=(*locked.lines, *named(model, lines, locked)), zones=zones
-    )
+    every = (*locked.lines, *named(model, lines, locked))
+    return Design(arcs=locked.arcs, lines=every, zones=zones, hubs=network.options.hubs)

@@ -8,6 +8,7 @@ import numpy as np
 from tnda_core.arrays import Bools
 from tnda_core.compiled import ALONE, Workers
 from tnda_core.model.hub_network import Scorer
+from tnda_core.solvers.feasibility import serves_all
 from tnda_core.solvers.problem import Problem
 from tnda_core.solvers.result import improves
 from tnda_core.solvers.search.moves import Moves, find_moves
@@ -77,6 +78,9 @@ class Descent:
                 break
             move = int(estimate.argmin())
             flips = moves.mask(move, len(start.design))
+            if not serves_all(self._problem.constraints, best.design ^ flips):
+                estimate[move] = np.inf
+                continue
             tried = self.scored(best.design ^ flips)
             if improves(tried.objective, best.objective):
                 best, failures = tried, 0

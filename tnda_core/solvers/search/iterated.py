@@ -19,7 +19,7 @@ from tnda_core.arrays import Bools, Ints
 from tnda_core.model import min_plus
 from tnda_core.model.hub_network import Scorer
 from tnda_core.model.labels import COST, TOLERANCE
-from tnda_core.solvers.feasibility import is_feasible
+from tnda_core.solvers.feasibility import is_feasible, serves_all
 from tnda_core.solvers.journal import Iterate, Journal
 from tnda_core.solvers.paper.fixed_demand import FixedDemand
 from tnda_core.solvers.problem import Problem
@@ -41,6 +41,8 @@ def perturb(problem: Problem, start: Scored, moves: Moves, random: np.random.Gen
     if problem.clock.expired() or not len(moves.estimate):
         return start
     kick, movable = _kick_and_district(problem, moves, random)
+    if not serves_all(problem.constraints, start.design ^ kick):
+        return start
     descent = Descent(problem, _scorer_of(problem, start.design, movable), movable)
     # Held at first, or the descent would simply undo the kick.
     kicked = descent.descend(descent.scored(start.design ^ kick), held=kick)

@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from tnda_core.analysis.appraisal import NO_BUSES, TODAY, Appraisal, notices_of_all
+from tnda_core.analysis.appraisal import TODAY, Appraisal, notices_of_all
 from tnda_core.analysis.differences import (
     arc_differences,
     line_differences,
@@ -24,15 +24,14 @@ from tnda_core.maps.shapes import Map
 from tnda_core.maps.views import design_maps, difference_map
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs.run import Run
-from tnda_core.scenario.design import Design
 from tnda_core.ui import display, state
 from tnda_core.ui.designs import (
     TODAY_ID,
     Subject,
-    appraised,
     run_names,
     saved_designs,
     usable_today,
+    without_buses,
 )
 from tnda_core.ui.downloads import Picture, download, picture_downloads, table_download
 from tnda_core.ui.map_view import design_layers, map_options, show_maps
@@ -232,7 +231,7 @@ def _paper_folds(comparison: Comparison) -> None:
         with section:
             designs = list(comparison.appraisals.values())
             if len({run.model_key for run in runs.values()}) == 1:
-                designs.append(replace(appraised(designs[0].scenario, Design()), name=NO_BUSES))
+                designs.append(without_buses(comparison.appraisals[_first(runs)]))
             figure_report(designs, runs[_first(runs)].scenario_key)
 
 

@@ -18,6 +18,8 @@ from tnda_core.ui.navigation import go_to, link_to
 from tnda_core.ui.scenario.settings import scenario_line
 from tnda_core.ui.scorecard import show_scorecard
 
+_SHARED = {"time_limit", "step", "eta", "gap", "solver", "seed", "keep_limits", "choose_hubs"}
+
 
 def progress_panel(runs: Sequence[Run]) -> None:
     """`runs` is everything saved. The page reruns when any process changes what it lists."""
@@ -111,10 +113,10 @@ def start_form(scenario: Scenario | None) -> None:
         return
     scenario_line(scenario)
     algorithm = run_form.method_choice(scenario, "design")
-    options = run_form.parameters_form(scenario, algorithm, "design")
-    changes = (
-        run_form.limits_form(scenario) if algorithm == "lines" else run_form.zones_form(scenario)
-    )
+    options = run_form.parameters_form(scenario, algorithm, "design", move_hubs=True)
+    changes = run_form.limits_form(scenario) if algorithm == "lines" or options.keep_limits else {}
+    if algorithm != "lines":
+        changes |= run_form.zones_form(scenario, keeps_limits=options.keep_limits)
     start = run_form.start_choice(scenario, algorithm)
     name = st.text_input("Name this run", placeholder="Optional")
     papers = paper_settings(scenario.settings.system)
@@ -125,14 +127,14 @@ def start_form(scenario: Scenario | None) -> None:
         several = algorithm != "lines" and st.button(
             f"Run {some}the paper’s {len(papers)} settings",
             help="Queues every heuristic that the research paper compares and that accepts this "
-            "choice model. A time limit, step, tolerance or solver set above applies to each.",
+            "choice model. The switches, time limit, step and tolerance above apply to each.",
         )
     if one:
         with st.spinner("Preparing the run"):
             options = options.model_copy(update={"start": start()})
-            run_id = queue.submit(scenario.with_settings(changes), options, name=name)
+            run_id = queue.submit_once(scenario.with_settings(changes), options, name=name)
         follow([run_id])
     if several:
-        shared = options.model_dump(include={"time_limit", "step", "eta", "gap", "solver"})
+        shared = options.model_dump(include=_SHARED)
         changed = scenario.with_settings(changes)
-        follow([queue.submit(changed, each.model_copy(update=shared)) for each in usable])
+        follow([queue.submit_once(changed, each.model_copy(update=shared)) for each in usable])

@@ -330,13 +330,7 @@ def hubs_panel(editor: Editor) -> MapOptions:
         _hub_card(editor, editor.hub)
     if editor.scenario.settings.feeders.has_zones:
         _zones(editor)
-    st.caption(
-        f"This is now the scenario “{plain(editor.scenario.settings.name)}”, which is saved with "
-        "the design. Undo brings the old hubs back."
-        if editor.has_other_hubs
-        else "Click a hub to change it. Moving, adding or removing one makes a changed copy of the "
-        "scenario. The original and its designs stay as they are."
-    )
+    st.caption("Click a hub to change it. The design keeps its own hubs, and the scenario its own.")
     return map_options(
         layers=("backbone", "buses", "zones", "closed-zones", "hubs"),
         marked_stops=(editor.hub,) if editor.hub else (),

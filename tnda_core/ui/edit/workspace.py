@@ -103,7 +103,7 @@ def toolbar(run: Run | None, editor: Editor) -> DeltaGenerator:
 
 def _picker(run: Run | None, editor: Editor) -> None:
     runs = designs.saved_designs(also=[state.current_run_id()])
-    scenario = state.current_scenario() or editor.scenario
+    scenario = state.current_scenario() or editor.scenario.original
     titles = {"": joined(NEW, scenario.settings.name)} | designs.run_titles(runs, runs)
 
     def pick(run_id: str) -> None:
@@ -138,13 +138,13 @@ def _start_menu(editor: Editor) -> None:
 
 
 def _start_from_today(editor: Editor) -> None:
-    state.set_run(designs.save_copy_of_today(editor.scenario))
+    state.set_run(designs.save_copy_of_today(editor.scenario.original))
     st.query_params["tool"] = "Routes"
     st.rerun()
 
 
 def _start_from_nothing(editor: Editor) -> None:
-    fresh = _open_new_network(editor.scenario)
+    fresh = _open_new_network(editor.scenario.original)
     was_begun = fresh.is_edited
     fresh.apply(fresh.steps[0])
     fresh.draw()
@@ -161,12 +161,17 @@ def _import_dialog(editor: Editor) -> None:
         "columns `from`, `to` and `buses_per_hour`. Its stops must be those of "
         f"**{plain(editor.scenario.settings.name)}**."
     )
-    download("This design, as an example", design_json(editor.draft.design), "design", ".json")
+    download(
+        "This design, as an example",
+        design_json(editor.draft.design, editor.scenario),
+        "design",
+        ".json",
+    )
     file = st.file_uploader("Design file")
     name = st.text_input("Name", placeholder="The file’s name")
     if button("Import and save", "" if file else "Give a file first.", type="primary") and file:
-        design = read_design(file.getvalue(), editor.scenario, file.name)
-        draft = DesignDraft(editor.scenario, design)
+        design = read_design(file.getvalue(), editor.scenario.original, file.name)
+        draft = DesignDraft(editor.scenario.original.with_hubs(design.hubs), design)
         _save(draft, name.strip() or file.name, f"Imported from {file.name}.")
 
 
@@ -176,11 +181,6 @@ def _save_dialog(run: Run | None, editor: Editor) -> None:
     with st.form("save-design", border=False):
         name = st.text_input("Name", title_of(run, editor))
         notes = st.text_area("Notes", placeholder="What did you change, and why?")
-        if editor.has_other_hubs:
-            st.caption(
-                f"Its hubs are saved with it, as “{plain(editor.scenario.settings.name)}”, which "
-                "becomes the open scenario. The scenario as it was stays too."
-            )
         if st.form_submit_button("Save design", type="primary"):
             _save(editor.draft, name, notes, editor)
 
@@ -198,8 +198,6 @@ def _save(draft: DesignDraft, name: str, notes: str, source: Editor | None = Non
     if source:
         if not state.current_run_id():
             _begun().discard(state.scenario_key())
-        if source.has_other_hubs:
-            _open_scenario(draft.scenario)
         source.move(-source.position)
         source.select()
     state.set_run(run_id)
@@ -391,13 +389,16 @@ def _optimise_panel(editor: Editor) -> MapOptions:
             "scenario’s limits. A closed zone may open."
         )
     else:
-        options = options_form(scenario, "optimise")
+        options = options_form(scenario.original, "optimise")
     if options.algorithm == "lines" and budget_of(scenario) is None:
         show_warnings(["With no budget, it spends whatever the riders’ time is worth."])
     if st.button("Optimise the rest", type="primary", icon=":material/play_arrow:"):
         with guarded():
             name = default_name(options) + (", with locks" if locked else "")
-            go_to("explore", run=queue.submit(scenario, draft.with_locks(options), name=name))
+            go_to(
+                "explore",
+                run=queue.submit_once(scenario.original, draft.with_locks(options), name=name),
+            )
     return map_options()
 
 

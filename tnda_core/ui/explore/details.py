@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from tnda_core.analysis.appraisal import NO_BUSES, THIS_DESIGN, Appraisal
+from tnda_core.analysis.appraisal import THIS_DESIGN, Appraisal
 from tnda_core.analysis.figures import no_buses_note
 from tnda_core.maps.options import bus_layer
 from tnda_core.model.evaluation import Evaluation
@@ -15,7 +15,7 @@ from tnda_core.scenario.design import Design
 from tnda_core.solvers.result import Progress
 from tnda_core.ui import state
 from tnda_core.ui.changes import NOT_A_LEGAL_TEST, service_by_group, show_changes
-from tnda_core.ui.designs import appraised, as_searched, drawn
+from tnda_core.ui.designs import as_searched, drawn, without_buses
 from tnda_core.ui.display import figure_list, text_table
 from tnda_core.ui.downloads import Picture
 from tnda_core.ui.explore.bar import Explored
@@ -50,8 +50,7 @@ def details_view(shown: Explored) -> None:
         if section := fold("The paper’s figures, beside no buses", FIGURES_FOLD):
             with section:
                 st.caption(no_buses_note(subject.scenario))
-                bare = appraised(subject.scenario, Design(zones=shown.evaluation.design.zones))
-                pair = replace(bare, name=NO_BUSES), replace(shown.appraisal, name=THIS_DESIGN)
+                pair = without_buses(shown.appraisal), replace(shown.appraisal, name=THIS_DESIGN)
                 figure_report(pair, run.scenario_key)
     with st.expander("The scenario’s settings", expanded=run is None):
         settings_summary(subject.scenario)
@@ -105,7 +104,7 @@ def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None
             offered=(buses, "zones", "backbone", "hubs", "adoption"),
         )
         show_maps(
-            [drawn(as_searched(evaluation.scenario, step.design), options)],
+            [drawn(as_searched(evaluation.scenario.original, step.design), options)],
             "replay-map",
             height=520,
         )

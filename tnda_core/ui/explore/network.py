@@ -242,9 +242,7 @@ def route_click(key: str) -> Callable[[Pick], None]:
 def route_card(evaluation: Evaluation, number: int) -> None:
     """A route's name, its way and its figures."""
     route = route_by_number(evaluation, number)
-    figures = route_figures(
-        evaluation, route, state.distance_unit(), seats_of(evaluation, state.seats())
-    )
+    figures = route_figures(evaluation, route, state.distance_unit(), state.seats())
     st.subheader(plain(route_title(route)), anchor=False)
     st.caption(plain(itinerary(route, places.stop_names(evaluation.scenario))))
     show_warnings(figure.flag for figure in figures if figure.flag)

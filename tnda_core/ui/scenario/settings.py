@@ -10,6 +10,7 @@ from uuid import uuid4
 
 import streamlit as st
 
+from tnda_core.analysis.flags import SAME_COST
 from tnda_core.analysis.settings import Setting, override_note, setting_text, shown_settings
 from tnda_core.errors import TndaError
 from tnda_core.model.calibration import bias_for_count
@@ -107,7 +108,11 @@ def _up_to_date(scenario: Scenario) -> Scenario:
     scenario = scenario.with_settings(upgraded(scenario.settings))
     budget = scenario.settings.limits.budget
     with suppress(TndaError):
-        if budget and scenario.today and math.isclose(budget, todays_cost(scenario), rel_tol=0.001):
+        if (
+            budget
+            and scenario.today
+            and math.isclose(budget, todays_cost(scenario), rel_tol=SAME_COST)
+        ):
             return scenario.with_settings({"limits.budget_share": 1})
     return scenario
 

@@ -63,7 +63,7 @@ def way_in(way: WayIn) -> None:
                 scenario = state.sample(way.sample)
                 state.set_scenario(scenario)
                 choose_method(scenario, "design", way.options.algorithm)
-                go_to("design", run=queue.submit(scenario, way.options))
+                go_to("design", run=queue.submit_once(scenario, way.options))
             if st.button(way.import_label, icon=":material/upload_file:"):
                 go_to("import_city", goal=way.goal)
 

@@ -1,0 +1,1 @@
+"""Hub networks within the limits, and on chosen hubs, by any method that designs arcs."""

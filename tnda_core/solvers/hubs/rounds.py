@@ -1,0 +1,337 @@
+"""A run with `keep_limits` or `choose_hubs`: rounds of screening, each ended by the method itself.
+
+The screening proposes hubs and zones. The method designs their arcs, at a price of money that is
+adjusted until the budget is just kept. The figures that will be shown judge each of its designs.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from tnda_core.model.design_rules import broken_limits
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.model import Model
+from tnda_core.model.routes import hop_loads
+from tnda_core.model.scoring import evaluate_design
+from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.model.timetable.today import budget_of
+from tnda_core.scenario.design import Design
+from tnda_core.scenario.scenario import open_zones
+from tnda_core.solvers.arcs import design_at_price
+from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.defaults import first_hubs
+from tnda_core.solvers.hubs.screening import Ceilings, Estimate, Screening, sites_of
+from tnda_core.solvers.options import Options
+from tnda_core.solvers.result import NEAREST, Progress, Result
+
+STEPS_A_HUB = 80
+"""The effort of a round's screening, where the hubs stay as they are."""
+SHAPES = 3
+"""The networks that the first round builds afresh, where hubs are chosen."""
+MOST_ROUNDS = 3
+PRICES_A_ROUND = 4
+"""More are tried only while no design has kept the budget."""
+CHEAPEST, AT_THE_BUDGET, DEAREST = 0.25, 1.4, 1000.0
+"""Prices of money. The second is the first guess for a proposal that spends the whole budget."""
+SPENT = 0.98
+"""A design that spends this share of the budget leaves too little to try another price for."""
+SECONDS_BETWEEN_REPORTS = 0.25
+NOT_THE_METHODS = (
+    "The run ended before the method had designed a network as good as this one, which the "
+    "screening of hubs and zones drew. So it has no false rates."
+)
+
+
+class Judged(NamedTuple):
+    """A design, with all that decides whether it is the best."""
+
+    by_frequency: Evaluation
+    shown: Evaluation
+    """By timetable where there is a feed, unless it is over the budget even by frequency."""
+    overspent: float
+    missed: float
+    """The other limits' misses, each as a share of the core riders or of a bus."""
+    result: Result | None
+    """Of the method, if that designed it."""
+    price: float
+
+    @property
+    def design(self) -> Design:
+        """What was judged."""
+        return self.by_frequency.design
+
+    @property
+    def breaks_a_limit(self) -> bool:
+        """Of those that the run keeps."""
+        return bool(self.overspent or self.missed)
+
+    @property
+    def rank(self) -> tuple[float, float, float, bool]:
+        """The least is the best. The budget gives way last."""
+        return self.overspent, self.missed, self.by_frequency.objective, self.result is None
+
+
+def design_hub_network(
+    model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
+) -> Result:
+    """Choose zones, and hubs if that is asked for, with the method designing their arcs."""
+    rounds = _Rounds(model, options, clock, on_progress)
+    rounds.run()
+    return rounds.result()
+
+
+class _Rounds:
+    """One run. `model` is on the scenario's own hubs, by which the candidate arcs are known."""
+
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        clock: Clock,
+        on_progress: Callable[[Progress], None] | None,
+    ) -> None:
+        self._model, self._options, self._clock = model, options, clock
+        self._on_progress, self._is_search = on_progress, options.algorithm == "search"
+        budget = budget_of(model.scenario) if options.keep_limits else None
+        self._budget = math.inf if budget is None else budget
+        self._judged: list[Judged] = []
+        self._history: list[Progress] = []
+        self._iterations, self._seconds_a_price = 0, 0.0
+        self._hubs = first_hubs(model.scenario, options)
+        self._has_zones = model.settings.feeders.has_zones
+        self._takes_any = True
+        """Whether a design that the method has not finished may be the result, as in round one."""
+
+    @property
+    def _best(self) -> Judged:
+        return min(self._judged, key=lambda judged: judged.rank)
+
+    def run(self) -> None:
+        """First the method runs as it is, which is enough if it keeps the limits on given hubs."""
+        options, clock = self._options, self._clock
+        first = (options.start or Design()).changed(hubs=self._hubs)
+        found = self._designed(first, 1.0)
+        if options.start:
+            self._judge(self._pruned(first.changed(zones=self._zones_of(first))), None, 1.0)
+        self._report_best()
+        if options.choose_hubs or (self._best.breaks_a_limit and self._has_zones):
+            self._screen()
+        elif self._best.breaks_a_limit:
+            self._fit_price(found.design, 1.0)
+        if self._is_search and not options.max_steps and not clock.expired():
+            # So far it has only descended, since a whole search at each price would take too long.
+            self._designed(self._best.design, self._best.price, clock.elapsed + clock.remaining / 3)
+
+    def _screen(self) -> None:
+        """Each round goes on from the best design so far, and has half of the effort that is left."""
+        options, clock = self._options, self._clock
+        if clock.expired(ask_now=True):
+            return
+        hubs = self._model.scenario.with_hubs(self._hubs).hubs["stop_id"]
+        sites = sites_of(self._model, hubs) if options.choose_hubs else self._hubs
+        screening = Screening(self._model, options, sites)
+        steps_left = options.max_steps or 0
+        fitting = self._seconds_a_price * (PRICES_A_ROUND if options.keep_limits else 1)
+        rounds = int(np.clip(clock.remaining / fitting / 3, 1, MOST_ROUNDS))
+        for left in range(rounds, 0, -1):
+            seconds = clock.remaining / min(left, 2) * (0.75 if self._is_search else 0.95)
+            steps = (
+                math.ceil(steps_left / min(left, 2))
+                if options.choose_hubs
+                else STEPS_A_HUB * len(hubs)
+            )
+            steps_left -= steps
+            shapes = SHAPES if left == rounds and options.choose_hubs else 0
+            proposal, estimate = self._proposal(
+                screening, shapes, steps, max(seconds - fitting, seconds / 3)
+            )
+            self._fit_price(proposal, AT_THE_BUDGET if estimate.cost > 0.95 * self._budget else 1.0)
+            if self._is_search or self._best.overspent or (clock.cut_short and self._takes_any):
+                self._judge(proposal, None, 1.0)
+            self._report_best()
+            has_work = (
+                steps_left > 0
+                if options.max_steps
+                else options.choose_hubs or self._best.breaks_a_limit
+            )
+            if clock.expired() or not has_work:
+                return
+            self._takes_any = False
+
+    def _proposal(
+        self, screening: Screening, shapes: int, steps: int, seconds: float
+    ) -> tuple[Design, Estimate]:
+        """The best design of one screening, which ends after so many seconds, or steps if not 0."""
+        clock, before = self._clock, self._iterations
+        began = reported = clock.elapsed
+
+        def done(made: int) -> float:
+            self._iterations = before + made
+            by_time = (clock.elapsed - began) / seconds if seconds else 1.0
+            # While it keeps pace, the steps alone decide, so that a seed gives the same design.
+            by_steps = made / steps if steps else 0.0
+            return 1.0 if clock.expired() else max(by_steps, 2 * by_time - 1 if steps else by_time)
+
+        for design, estimate in screening.improve(
+            self._best.design, self._ceilings(), shapes, done
+        ):
+            if clock.elapsed - reported > SECONDS_BETWEEN_REPORTS:
+                reported = clock.elapsed
+                self._report(design, estimate.objective, estimate.adopters)
+        return design, estimate
+
+    def _ceilings(self) -> Ceilings:
+        """The limits by frequency, with a margin for how the shown figures have differed."""
+        if not self._options.keep_limits:
+            return Ceilings()
+        scored, share = self._best.by_frequency, self._model.settings.limits.max_stranded_share
+        shown = self._as_shown(scored)
+        dearer = max(1.0, shown.operating_cost / (scored.operating_cost or 1))
+        # A timetable strands fewer, but how many fewer is a matter of which buses happen to meet.
+        spared = (scored.stranded_riders - shown.stranded_riders) / 4
+        most = math.inf if share is None else share * scored.core_riders
+        return Ceilings(self._budget / dearer, most + spared)
+
+    def _fit_price(self, proposal: Design, price: float) -> None:
+        """Have the method design these hubs and zones, with money as cheap as the budget allows.
+
+        Money is cheaper than it truly is only for the sake of the other limits.
+        """
+        clock, too_cheap, dear_enough = self._clock, 0.0, math.inf
+        for tries in count(1):
+            if price < CHEAPEST or dear_enough < 1.03 * too_cheap or clock.expired():
+                return
+            found = self._designed(proposal, price)
+            too_cheap, dear_enough = (price, dear_enough) if found.overspent else (too_cheap, price)
+            spent = found.shown.operating_cost / (self._budget or 1e-9)
+            is_settled = spent > SPENT or (price <= 1 and not found.missed)
+            is_late = tries >= PRICES_A_ROUND or clock.remaining < 1.5 * self._seconds_a_price
+            if (is_settled and not found.overspent) or (is_late and not self._best.overspent):
+                return
+            if too_cheap >= DEAREST:
+                return
+            # The cost falls about as the root of the price. Each miss makes the next step bolder.
+            step = np.clip(spent ** (1 + tries), 0.5**tries, 2.0**tries)
+            step = max(step, 1.1**tries) if found.overspent else min(step, 1 / 1.1)
+            aimed = max(price * step, 1.0 if price > 1 else 0.0)
+            is_between = too_cheap < aimed < dear_enough
+            price = float(aimed if is_between else math.sqrt(too_cheap * dear_enough))
+
+    def _designed(self, proposal: Design, price: float, until: float = 0.0) -> Judged:
+        """The method's design for a proposal's hubs and zones, less those that it gives no bus.
+
+        A zone's hub that has a bus in the proposal must keep one. The method takes zones as given,
+        so it would pass such a hub by, and the zone would then have to close.
+        """
+        options, clock, locks = self._options, self._clock, self._options.lock_open
+        while True:
+            began, model = clock.elapsed, self._model.with_hubs(proposal.hubs)
+            zones, hubs = self._zones_of(proposal), set(model.hub_ids)
+            needy = {arc.from_hub for arc in proposal.arcs}.intersection(zones or ())
+            serving = proposal.changed(
+                zones=needy - {*model.scenario.stations, *(locks.zones or ())}
+            )
+            given = {
+                "start": proposal.changed(zones=zones)
+                if self._is_search and proposal.arcs
+                else None,
+                "lock_open": locks.changed(zones=zones, hubs=proposal.hubs),
+                "lock_closed": tuple(pair for pair in options.lock_closed if hubs >= set(pair)),
+            }
+            result = design_at_price(
+                model, options.model_copy(update=given), clock, serving, price, until
+            )
+            self._iterations += result.iterations
+            if clock.cut_short and not (self._takes_any or self._best.overspent):
+                return self._best
+            proposal = self._pruned(result.design)
+            if proposal == result.design or clock.cut_short:
+                judged = self._judge(proposal, result if proposal == result.design else None, price)
+                self._seconds_a_price = clock.elapsed - began
+                return judged
+
+    def _zones_of(self, design: Design) -> tuple[str, ...] | None:
+        if not self._has_zones:
+            return None
+        own = open_zones(self._model.scenario.with_hubs(design.hubs), design.zones)
+        return (*own, *(self._options.lock_open.zones or ()))
+
+    def _pruned(self, design: Design) -> Design:
+        """Without the zones, and any chosen hubs, that no bus or train serves and no lock keeps."""
+        locks, ends = self._options.lock_open, {hub for arc in design.arcs for hub in arc.pair}
+        kept = {*ends, *self._model.scenario.stations, *(locks.zones or ())}
+        zones = design.zones and [zone for zone in design.zones if zone in kept]
+        if not self._options.choose_hubs:
+            return design.changed(zones=zones)
+        # With no arcs among them, fewer hubs might have no candidate arcs, which would allow all.
+        every = self._model.with_hubs(design.hubs).hub_ids
+        return design.changed(
+            zones=zones, hubs={*kept, *(locks.hubs or ())} if ends else set(every)
+        )
+
+    def _as_shown(self, scored: Evaluation) -> Evaluation:
+        has_feed = self._model.scenario.today is not None
+        return evaluate_by_timetable(self._model, scored.design) if has_feed else scored
+
+    def _judge(self, design: Design, result: Result | None, price: float) -> Judged:
+        known = [each for each in self._judged if each.design == design]
+        judged = known[0] if known else self._scored(design)
+        self._judged.append(judged._replace(result=result, price=price))
+        return self._judged[-1]
+
+    def _scored(self, design: Design) -> Judged:
+        """The budget must hold by frequency too, since `solve` gives its figures so."""
+        shown = scored = evaluate_design(self._model, design)
+        if not self._options.keep_limits:
+            return Judged(scored, shown, 0.0, 0.0, None, 1.0)
+        if scored.operating_cost <= self._budget:
+            shown = self._as_shown(scored)
+        topics = {notice.topic for notice in broken_limits(shown)}
+        overspent = max(0.0, shown.operating_cost - self._budget) * ("budget" in topics)
+        limits, missed = self._model.settings.limits, 0.0
+        if "stranded" in topics:
+            missed += shown.stranded_riders / shown.core_riders - (limits.max_stranded_share or 0)
+        if "overfull" in topics:
+            loads = hop_loads(self._model.settings, shown.hops) / (limits.riders_per_bus or 1)
+            missed += float((loads - 1).clip(lower=0).sum())
+        return Judged(scored, shown, overspent, missed, None, 1.0)
+
+    def _report_best(self) -> None:
+        scored = self._best.by_frequency
+        self._report(scored.design, scored.objective, scored.adopting_riders)
+
+    def _report(self, design: Design, objective: float, adopters: float) -> None:
+        progress = Progress(
+            iteration=self._iterations,
+            seconds=self._clock.elapsed,
+            design=design,
+            objective=objective,
+            best_objective=objective,
+            adopting_riders=adopters,
+        )
+        self._history.append(progress)
+        if self._on_progress:
+            self._on_progress(progress)
+
+    def result(self) -> Result:
+        """The best design, with the false rates and the gaps of the run that made it."""
+        best, options = self._best, self._options
+        self._report_best()
+        missed = broken_limits(self._as_shown(best.by_frequency)) if best.breaks_a_limit else []
+        fields = dict(best.result) if best.result else {}
+        if best.result is None and not self._is_search:
+            fields["method_warnings"] = (NOT_THE_METHODS,)
+        fields |= best.by_frequency.figures() | {
+            "options": options,
+            "design": best.design,
+            "status": self._clock.cut_short or "finished",
+            "iterations": self._iterations,
+            "seconds": self._clock.elapsed,
+            "money_price": best.price if best.result and options.keep_limits else None,
+            "warnings": (NEAREST, *map(str, missed)) if missed else (),
+            "history": tuple(self._history),
+        }
+        return Result(**fields)
