@@ -16,8 +16,9 @@ import pandas as pd
 from tnda_core.analysis.appraisal import Appraisal, appraise
 from tnda_core.analysis.routes import route_table
 from tnda_core.analysis.scorecard import comparison_table, scorecard_table
+from tnda_core.api import own_model
 from tnda_core.errors import Fault, InputError
-from tnda_core.maps.options import LAYERS, MapOptions
+from tnda_core.maps.options import DEMAND, MapOptions, named_layers
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.simulation.study import Simulation
 from tnda_core.solvers.result import Result
@@ -79,7 +80,11 @@ def compare(evaluations: Mapping[str, Evaluation], *, unit: DistanceUnit = "km")
     for name, evaluation in evaluations.items():
         _require(evaluation, unit, name=f"design {name!r}")
     timetable = any(map(_is_by_timetable, evaluations.values()))
-    found = {name: appraise(each, timetable=timetable) for name, each in evaluations.items()}
+    found, todays = {}, dict[tuple[object, ...], Evaluation | None]()
+    for name, each in evaluations.items():
+        model = each.scenario.original, *own_model(each).values()
+        found[name] = appraise(each, todays.get(tuple(map(id, model))), timetable=timetable)
+        todays[tuple(map(id, model))] = found[name].today
     return comparison_table([replace(each, name=name, unit=unit) for name, each in found.items()])
 
 
@@ -122,9 +127,9 @@ def plot(
 
     Args:
         evaluation: The scored design.
-        layers: The names of what to draw, such as "hubs", "stops", "feeders" and "adoption". By
+        layers: The names of what to draw, such as "hubs", "stops", "cycles" and "adoption". By
             default it is the network. A name that is refused gets the list of all of them.
-        title: By default, the scenario's name.
+        title: By default, what the design is and what it does.
         unit: "km" or "mi".
 
     Returns:
@@ -134,12 +139,10 @@ def plot(
     from matplotlib.figure import Figure
     from matplotlib.image import imread
 
-    from tnda_core.export.print_map import print_maps
+    from tnda_core.export.print_map import print_design
 
-    appraisal = _appraised(evaluation, unit=unit)
-    picture = imread(
-        io.BytesIO(print_maps([_map(appraisal, layers)], ".png", [appraisal], str(title)))
-    )
+    appraisal = replace(_appraised(evaluation, unit=unit), title=str(title))
+    picture = imread(io.BytesIO(print_design(appraisal, ".png", _map_options(layers, unit))))
     figure = Figure(figsize=(_A4_INCHES, _A4_INCHES * picture.shape[0] / picture.shape[1]))
     axes = figure.add_axes((0, 0, 1, 1))
     axes.imshow(picture)
@@ -184,7 +187,13 @@ def explore(
     """
     if not isinstance(height, int) or height < 100:
         raise InputError(f"height is {height!r}. It should be a whole number, 100 or more.")
-    drawn = _map(_appraised(evaluation, unit=unit), layers)
+    from tnda_core.maps.views import design_map
+
+    if DEMAND in (options := _map_options(layers, unit)).layers:
+        raise InputError(
+            Fault(f"{DEMAND!r} makes four maps, for print.", "Use plot, or core-heatmap.")
+        )
+    drawn = design_map(_appraised(evaluation, unit=unit).evaluation, options)
     return InteractiveMap(_page(drawn, height), height + _CREDITS_PIXELS)
 
 
@@ -211,6 +220,7 @@ def save(
     result: Result | None = None,
     against: Evaluation | None = None,
     simulation: Simulation | None = None,
+    layers: Iterable[str] | None = None,
 ) -> None:
     """Write a design to a file, as `--export` does.
 
@@ -221,6 +231,7 @@ def save(
         result: What `solve` returned, to have the facts of the run in a report or a workbook.
         against: As for `scorecard`.
         simulation: As for `scorecard`. Without it, a report or a workbook simulates the shuttles.
+        layers: Of a map, as for `plot`.
     """
     from tnda_core.export.files import check_export_path, export, ready_for
 
@@ -230,7 +241,7 @@ def save(
         raise InputError(Fault(_is_a("result", result), "Give what solve returns."))
     check_export_path(path)  # Before the simulation, which may take long.
     appraisal = replace(_appraised(evaluation, against, "km", simulation), result=result)
-    export(ready_for(appraisal, [path]), path)
+    export(ready_for(appraisal, [path]), path, _map_options(layers))
 
 
 def _appraised(
@@ -255,18 +266,11 @@ def _is_by_timetable(evaluation: Evaluation) -> bool:
     return evaluation.scoring == "timetable" or evaluation.scenario.today is not None
 
 
-def _map(appraisal: Appraisal, layers: Iterable[str] | None) -> "Map":
-    from tnda_core.maps.views import design_map
-
-    evaluation, unit = appraisal.evaluation, appraisal.unit
+def _map_options(layers: Iterable[str] | None, unit: DistanceUnit = "km") -> MapOptions:
     if layers is None:
-        return design_map(evaluation, MapOptions(unit=unit))
-    names = (
-        tuple(layers) if isinstance(layers, Iterable) and not isinstance(layers, str) else (layers,)
-    )
-    if unknown := [name for name in names if name not in tuple(LAYERS)]:
-        raise InputError(Fault(f"{unknown[0]!r} is no layer.", f"Pick from {', '.join(LAYERS)}."))
-    return design_map(evaluation, MapOptions(layers=names, unit=unit))
+        return MapOptions(unit=unit)
+    is_several = isinstance(layers, Iterable) and not isinstance(layers, str)
+    return replace(named_layers(layers if is_several else [layers]), unit=unit)
 
 
 def _require(evaluation: Any, unit: Any = "km", name: str = "evaluation") -> None:

@@ -172,11 +172,15 @@ def test_locks_move_with_a_hub_and_undo_brings_the_scenario_back():
     editor.begin("move-hub")
     editor.click("B")
     assert editor.draft.lock_open == Design.of([("B", "I", 2)]).changed(zones=["B"])
-    assert (editor.hub, editor.has_other_hubs, "moved" in editor.news) == ("B", True, True)
+    assert (editor.hub, "B" in editor.draft.design.hubs, "moved" in editor.news) == (
+        "B",
+        True,
+        True,
+    )
     editor.remove_hub("B")
     assert (editor.draft.lock_open, editor.draft.lock_closed, editor.hub) == (Design(), (), None)
     editor.move(-2)
-    assert (editor.scenario, editor.has_other_hubs) == (town, False)
+    assert (editor.scenario, editor.draft.design.hubs) == (town, None)
 
 
 def test_lines_starts_from_the_draft_and_its_result_keeps_the_locks():

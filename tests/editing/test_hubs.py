@@ -18,16 +18,20 @@ CANDIDATES = pd.DataFrame({"from": ["A", "I"], "to": ["I", "A"], "road": ["x", "
 
 
 def hubs(change):
-    return "".join(change.scenario.hubs["stop_id"])
+    assert set(change.design.hubs) == set(change.scenario.hubs["stop_id"])
+    return "".join(change.design.hubs)
 
 
 def test_a_moved_hub_takes_its_arcs_zone_and_candidates_and_leaves_the_lines():
     town = grid_town(arcs=CANDIDATES)
     change = move_hub(town, DESIGN, "A", "D")
     assert change.design == Design.of([("D", "I", 2), ("I", "D", 2)]).changed(
-        lines=[ROW], zones=["D"]
+        lines=[ROW], zones=["D"], hubs=["D", "I"]
     )
-    assert (hubs(change), pairs_of(change.scenario.arcs)) == ("DI", [("D", "I"), ("I", "D")])
+    assert (hubs(change), sorted(pairs_of(change.scenario.arcs))) == (
+        "DI",
+        [("D", "I"), ("I", "D")],
+    )
     assert change.notes == (
         "The hub at A Street moved to D Street.",
         "Its 2 bus arcs moved with it.",
@@ -37,27 +41,39 @@ def test_a_moved_hub_takes_its_arcs_zone_and_candidates_and_leaves_the_lines():
     assert (town.hubs["stop_id"].tolist(), town.settings.name) == (["A", "I"], "Grid")
 
 
-def test_the_changed_scenario_scores_as_one_imported_with_those_hubs():
+def test_a_design_with_its_own_hubs_scores_as_on_a_scenario_with_those_hubs():
     town = grid_town()
     evaluate(town, DESIGN)
     change = move_hub(town, DESIGN, "A", "D")
-    assert change.scenario.fingerprint == grid_town("DI").fingerprint
-    ours, theirs = (evaluate(each, change.design) for each in (change.scenario, grid_town("DI")))
-    assert ours.figures() == theirs.figures()
+    ours, theirs = (
+        evaluate(town, change.design),
+        evaluate(grid_town("DI"), change.design.changed(hubs=None)),
+    )
+    assert ours.figures() == pytest.approx(theirs.figures(), rel=1e-12)
+    assert move_hub(change.scenario, change.design, "D", "A").design == DESIGN
 
 
 def test_a_station_stays_a_hub_with_its_rail():
     town = grid_town("AGI", backbone=RAIL, arcs=CANDIDATES)
     change = move_hub(town, DESIGN.changed(zones=None), "A", "B")
-    assert (hubs(change), change.design.zones) == ("AGIB", ("B", "G", "I"))
+    assert (hubs(change), change.design.zones) == ("ABGI", ("B", "G", "I"))
     assert change.scenario.backbone.equals(town.backbone)
-    assert pairs_of(change.scenario.arcs) == [("A", "I"), ("I", "A"), ("B", "I"), ("I", "B")]
-    assert "A Street stays a hub too, for its 1 leg of rail (the backbone)." in change.notes
+    assert sorted(map("".join, pairs_of(change.scenario.arcs))) == [
+        "AB",
+        "AI",
+        "BA",
+        "BG",
+        "BI",
+        "GB",
+        "IA",
+        "IB",
+    ]
+    assert "A Street stays a hub too, as a station of the rail (the backbone)." in change.notes
 
 
 def test_a_removed_hub_loses_its_arcs_and_zone_and_says_so():
     change = remove_hub(grid_town(), DESIGN, "A")
-    assert (hubs(change), change.design) == ("I", Design(lines=[ROW], zones=()))
+    assert (hubs(change), change.design) == ("I", Design(lines=[ROW], zones=(), hubs=["I"]))
     assert change.notes[1:3] == ("Its 2 bus arcs closed.", "Its shuttle zone closed.")
 
 
@@ -65,11 +81,11 @@ def test_an_added_hub_is_stored_whole_with_the_tables_extra_columns():
     town = grid_town(arcs=CANDIDATES)
     town = replace(town, hubs=town.hubs.assign(owner=["city", "county"], bays=[2, 3]))
     change = add_hub(town, DESIGN, "E")
-    again = add_hub(change.scenario, change.design, "C").scenario
+    again = add_hub(change.scenario, change.design, "C")
     kept = store.open_scenario(store.keep_scenario(change.scenario))
     assert kept.hubs["owner"].tolist() == ["city", "county", ""]
     assert set(pairs_of(kept.arcs)) == {(a, b) for a in "AEI" for b in "AEI" if a != b}
-    assert (change.design.zones, again.settings.name) == (("A", "E"), "Grid, other hubs")
+    assert (change.design.zones, hubs(again), again.scenario.original) == (("A", "E"), "ACEI", town)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from tnda_core.maps.outcomes import HeatGrid, hexagons
+from tnda_core.maps.heatmaps import HeatGrid, hexagons
 from tnda_core.maps.palette import channels, palette
 from tnda_core.maps.shapes import city_bounds, round_down
 from tnda_core.tables.coordinates import great_circle_km

@@ -14,7 +14,7 @@ from tnda_core.analysis.differences import same_trips
 from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
 from tnda_core.analysis.flags import scenario_notices
 from tnda_core.analysis.riders import ridden_legs, riders
-from tnda_core.analysis.routes import remainder_note, seats_of
+from tnda_core.analysis.routes import islands_note, remainder_note, seats_of
 from tnda_core.analysis.settings import without_keys
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import SEATS, broken_limits, overfull
@@ -150,6 +150,8 @@ class Appraisal:
         if result.custom_model and not api.own_model(self.evaluation):
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))
+        if result.options.is_wrapped and (islands := islands_note(self.evaluation)):
+            found.append(Notice(islands, "caution"))
         if result.options.keep_limits and broken_limits(self.evaluation):
             found.append(Notice(NEAREST, "rule"))
         if result.options.algorithm == "lines" and broken_limits(self.evaluation):

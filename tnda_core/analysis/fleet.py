@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from tnda_core.scenario.scenario import names_by_id
+from tnda_core.scenario.geography import names_by_id
 from tnda_core.simulation.fleet import SERVED_SHARE, SPARE_RIDE_MINUTES
 from tnda_core.simulation.study import Simulation, serves_enough
 from tnda_core.units import KM_PER_UNIT, DistanceUnit

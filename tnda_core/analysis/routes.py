@@ -147,6 +147,22 @@ def zone_table(evaluation: Evaluation) -> pd.DataFrame:
     )
 
 
+def islands_note(evaluation: Evaluation) -> str:
+    """A sentence if the buses fall into parts that neither a bus nor the backbone joins."""
+    import networkx as nx  # Slow to import, and not needed to start a command.
+
+    hops, rails = evaluation.hops, evaluation.scenario.backbone
+    graph = nx.Graph(
+        [pair for legs in (hops, rails) for pair in zip(legs["from"], legs["to"], strict=True)]
+    )
+    if (parts := nx.number_connected_components(graph)) < 2:
+        return ""
+    return (
+        f"The network is in {parts} parts that no bus joins, since a link was not found to pay. "
+        "To have one, draw it, lock it and design the rest."
+    )
+
+
 def network_summary(evaluation: Evaluation) -> str:
     """What runs, in a few words, as "12 routes, 3 shuttle zones"."""
     routes, zones = evaluation.routes, evaluation.zones

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tnda_core.cli.shared import Assignments
+from tnda_core.cli.shared import Assignments, ChooseHubs, KeepLimits, Layers, map_options
 from tnda_core.errors import InputError
 from tnda_core.scenario.guard import InputGuard
 
@@ -49,6 +49,8 @@ def sweep(
     ] = None,
     max_steps: Annotated[int | None, typer.Option(metavar="N", help="As for solve.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="As for solve.")] = 0,
+    keep_limits: KeepLimits = False,
+    choose_hubs: ChooseHubs = False,
     name: Annotated[
         str, typer.Option(metavar="TEXT", help="What the dashboard calls the sweep.")
     ] = "",
@@ -64,8 +66,13 @@ def sweep(
     ] = None,
     show_list: Annotated[bool, typer.Option("--list", help="List the saved sweeps.")] = False,
     export: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Write the table as .csv or .xlsx.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the table as .csv or .xlsx, or a map of each design as .png, .svg or .pdf.",
+        ),
     ] = None,
+    layers: Layers = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Solve every combination of some settings and algorithms.
@@ -83,22 +90,33 @@ def sweep(
     sweep_steps.check_exports(export or [], guard)
     shared = {"step": step, "eta": eta, "solver": solver, "gap": gap, "time_limit": time_limit}
     shared["max_steps"] = max_steps
+    flags = {"keep_limits": keep_limits, "choose_hubs": choose_hubs}
+    drawn = None if layers is None else map_options(layers, export)
     if resume is not None:
         given = (scenario, vary, trade_off, algorithm, assignments, seed or None, name or None)
-        if any(value is not None for value in (*given, *shared.values())):
+        if any(flags.values()) or any(x is not None for x in (*given, *shared.values())):
             raise InputError("A saved sweep has its scenario and options. Give --resume without.")
         sweep_id = resume
     elif scenario is None:
         raise InputError("Name a scenario, as in: tnda sweep coquimbo --vary costs.fare=1,2,3")
     elif trade_off is not None:
-        if vary or algorithm not in (None, ["lines"]):
-            raise InputError("--trade-off varies one limit of lines. Drop --vary and --algorithm.")
+        if vary or algorithm not in (None, ["lines"]) or choose_hubs:
+            raise InputError(
+                "--trade-off varies one limit of lines. Drop --vary and --algorithm, "
+                "and any --choose-hubs."
+            )
         sweep_id = sweep_steps.plan_trade_off(
             scenario, assignments or [], trade_off, shared | {"seed": seed}, name
         )
     else:
         sweep_id = sweep_steps.plan(
-            scenario, assignments or [], vary or [], algorithm or [], shared | {"seed": seed}, name
+            scenario,
+            assignments or [],
+            vary or [],
+            algorithm or [],
+            shared | {"seed": seed},
+            flags,
+            name,
         )
     sweep_steps.solve(sweep_id, scheduler, workers)
-    sweep_steps.report(sweep_id, export or [], guard, as_json)
+    sweep_steps.report(sweep_id, export or [], guard, drawn, as_json)

@@ -1,6 +1,5 @@
 """The work of `tnda sweep`, apart from its options so that other commands need not import it."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +7,20 @@ import pandas as pd
 import typer
 
 from tnda_core import api
-from tnda_core.cli.shared import load_scenario, print_json, print_table, warn, write_each
+from tnda_core.cli.shared import load_scenario, one_line, print_json, print_table, warn, write_each
 from tnda_core.errors import InputError
 from tnda_core.export.files import check_export_path, write_export
+from tnda_core.maps.options import PICTURES, MapOptions
 from tnda_core.runs.run import Run
 from tnda_core.runs.sweeps.driver import Driver
-from tnda_core.runs.sweeps.grid import make_grid, split_values, surprises, value_text
+from tnda_core.runs.sweeps.grid import (
+    make_grid,
+    split_values,
+    surprises,
+    usable_paper_settings,
+    value_text,
+    with_flags,
+)
 from tnda_core.runs.sweeps.sweep import (
     Activity,
     create_sweep,
@@ -21,14 +28,27 @@ from tnda_core.runs.sweeps.sweep import (
     list_sweeps,
     results_table,
     results_workbook,
+    tie_notes,
 )
 from tnda_core.runs.sweeps.trade_off import create_trade_off, is_trade_off, trade_off_table
 from tnda_core.scenario.guard import InputGuard
-from tnda_core.solvers.options import paper_settings
+from tnda_core.solvers.options import Options
 from tnda_core.tables.cells import csv_bytes
 
 _WRITERS = {".csv": csv_bytes, ".xlsx": results_workbook}
-_PRINTED_FIGURES = ("objective", "riders", "drivers_won", "operating_cost", "rider_minutes")
+_PRINTED_FIGURES = {
+    "objective": 2,
+    "gap_pct": 2,
+    "riders": 2,
+    "drivers_won": 2,
+    "operating_cost": 2,
+    "rider_minutes": 2,
+    "false_rejection_pct": 1,
+    "false_adoption_pct": 1,
+    "iterations": 0,
+    "seconds": 1,
+}
+"""With the digits of each."""
 
 
 def _say(message: str) -> None:
@@ -36,10 +56,13 @@ def _say(message: str) -> None:
 
 
 def check_exports(paths: list[Path], guard: InputGuard) -> None:
-    """Refuse any path that cannot hold the table, or that is one of `guard`'s inputs."""
+    """Refuse any path that can hold neither the table nor the maps, or that is an input."""
     for path in paths:
-        if path.suffix.lower() not in _WRITERS or path.is_dir():
-            raise InputError(f"{path} cannot hold the table. Name a .csv or an .xlsx file.")
+        if path.suffix.lower() not in (*_WRITERS, *PICTURES) or path.is_dir():
+            raise InputError(
+                f"{path} cannot hold the table or the maps. Name a .csv or an .xlsx file, or a "
+                ".png, an .svg or a .pdf."
+            )
         check_export_path(path, guard)
 
 
@@ -49,21 +72,27 @@ def plan(
     vary: list[str],
     algorithms: list[str],
     shared: dict[str, Any],
+    flags: dict[str, bool],
     name: str,
 ) -> str:
+    """Save the sweep, and return its id. The `shared` options go to every method."""
     scenario = load_scenario(source, assignments)
     axes: dict[str, list[str]] = {}
     for item in vary:
         key, _, values = item.partition("=")
         axes.setdefault(key.strip().lower(), []).extend(split_values(values))
-    methods = [
-        api.checked_options(**shared | fields)
-        for text in algorithms or ["search"]
-        for fields in _methods(text, scenario.settings.system)
-    ]
-    grid = make_grid(scenario, axes, methods)
+    methods, skipped = list[Options](), list[str]()
+    for text in algorithms or ["search"]:
+        names, _, rules = text.replace(" ", "").partition(":")
+        for each in names.split(","):
+            own = [{"algorithm": each, "rules": rules.split(",") if rules else None}]
+            if each == "paper":
+                usable, skipped = usable_paper_settings(scenario)
+                own = [setting.model_dump(exclude_defaults=True) for setting in usable]
+            methods += [api.checked_options(**shared | fields) for fields in own]
+    grid = make_grid(scenario, axes, with_flags(methods, flags))
     warn((*scenario.warnings, *surprises(scenario, axes)))
-    return create_sweep(scenario, grid, name)
+    return create_sweep(scenario, grid, name, skipped)
 
 
 def plan_trade_off(
@@ -77,19 +106,11 @@ def plan_trade_off(
     return create_trade_off(scenario, limit.strip().lower(), split_values(values), options, name)
 
 
-def _methods(text: str, system: str) -> Iterator[dict[str, Any]]:
-    names, _, rules = text.replace(" ", "").partition(":")
-    for name in names.split(","):
-        if name == "paper":
-            yield from (each.model_dump(exclude_defaults=True) for each in paper_settings(system))
-        else:
-            yield {"algorithm": name, "rules": rules.split(",") if rules else None}
-
-
 def solve(sweep_id: str, scheduler: str | None, workers: int | None) -> None:
     sweep = get_sweep(sweep_id)
     done, total = sweep.solved, len(sweep.runs)
     _say(f"{sweep_id}: {done} of {total} solved already.")
+    warn(sweep.plan.skipped)
     if not sweep.unsolved and (fault := sweep.outdated()):
         warn((str(fault),))
 
@@ -109,7 +130,10 @@ def solve(sweep_id: str, scheduler: str | None, workers: int | None) -> None:
         raise typer.Exit(130) from None
 
 
-def report(sweep_id: str, exports: list[Path], guard: InputGuard, as_json: bool) -> None:
+def report(
+    sweep_id: str, exports: list[Path], guard: InputGuard, layers: MapOptions | None, as_json: bool
+) -> None:
+    """Print what the sweep found, and write the exports. Maps show the `layers`."""
     sweep = get_sweep(sweep_id)
     table = results_table(sweep)
     curve = trade_off_table(sweep) if is_trade_off(sweep) else None
@@ -119,17 +143,34 @@ def report(sweep_id: str, exports: list[Path], guard: InputGuard, as_json: bool)
             "points": _records(results_table(sweep, by_frequency=True)),
             "table": _records(table),
         }
-        print_json({"sweep": sweep_id, "name": sweep.plan.name, **tables, **more})
+        notes = {"skipped": sweep.plan.skipped, "ties": tie_notes(sweep)}
+        print_json({"sweep": sweep_id, "name": sweep.plan.name, **tables, **more, **notes})
     elif curve is not None and len(curve):
         _print_trade_off(curve, sweep.plan.grid.keys[0])
     else:
-        columns = [*sweep.plan.grid.keys, "algorithm", "status", *_PRINTED_FIGURES, "run"]
-        shown = table.reindex(columns=columns)
+        columns = [
+            *sweep.plan.grid.keys,
+            "algorithm",
+            "status",
+            *_PRINTED_FIGURES,
+            "broken_limits",
+            "run",
+        ]
+        shown = table.reindex(columns=columns).replace("", None).dropna(axis="columns", how="all")
         rows = [[_text(*cell) for cell in row.items()] for row in shown.to_dict("records")]
         print_table([list(shown), *rows])
+        for note in tie_notes(sweep):
+            typer.echo(one_line(note))
 
     def write(path: Path) -> None:
-        write_export(path, lambda: _WRITERS[path.suffix.lower()](table))
+        if (suffix := path.suffix.lower()) in _WRITERS:
+            return write_export(path, lambda: _WRITERS[suffix](table))
+        from tnda_core.runs.sweeps.sheets import sweep_sheets
+
+        first, *later = sweep_sheets(sweep, suffix, layers)
+        more = {path.with_stem(f"{path.stem}-{n}"): page for n, page in enumerate(later, 2)}
+        write_export(path, lambda: first)
+        return write_each(list(more), lambda each: write_export(each, lambda: more[each]), guard)
 
     write_each(exports, write, guard)
     if sweep.unsolved:
@@ -163,7 +204,11 @@ def _print_trade_off(curve: pd.DataFrame, key: str) -> None:
 def _text(column: Any, value: Any) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:,.2f}" if column in _PRINTED_FIGURES else value_text(value)
+    return (
+        f"{value:,.{_PRINTED_FIGURES[column]}f}"
+        if column in _PRINTED_FIGURES
+        else value_text(value)
+    )
 
 
 def print_sweeps(as_json: bool) -> None:

@@ -4,23 +4,19 @@ All text is plain, and stays so. The pages are drawn as the print maps are, so t
 fonts and scripts, and their maps are vectors.
 """
 
-import io
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple, Self
 
-import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.patches import Rectangle
 
-from tnda_core.export.print_map import _extent, _legend
+from tnda_core.export.print_map import draw_legend, legend_places, paper_extent
 from tnda_core.maps.palette import palette
-from tnda_core.maps.plot import DRAWING, POINTS_A_PIXEL, Frame, Page, text_width, wrapped
-from tnda_core.maps.shapes import Map, legends, shared_bounds
+from tnda_core.maps.plot import DRAWING, Frame, Page, pdf_of, text_width, wrapped
+from tnda_core.maps.shapes import Legend, Map, shared_bounds
 from tnda_core.tables.coordinates import project
 from tnda_core.units import decimals, number_text
 
@@ -289,21 +285,12 @@ class _Flow:
         self.box(_MARGIN, self.y - 0.3, _ROOM, 0.6, self.colours.main_street)
 
     def save(self, title: str) -> bytes:
-        file, muted = io.BytesIO(), self.colours.muted
-        running_title = next(iter(wrapped(title, 9, _ROOM - 110)), "")
-        with (
-            matplotlib.rc_context({"pdf.fonttype": 42}),
-            warnings.catch_warnings(action="ignore", category=UserWarning),
-            PdfPages(file, metadata={"Title": title, "Creator": "TN-DA Studio"}) as pdf,
-        ):
-            for number, page in enumerate(self.pages, start=1):
-                folio, y = f"Page {number} of {len(self.pages)}", _HEIGHT - 42
-                page.text(_MARGIN, y, running_title, 9, color=muted)
-                page.text(_WIDTH - _MARGIN, y, folio, 9, color=muted, ha="right")
-                page.figure.set_size_inches(*np.array([_WIDTH, _HEIGHT]) * POINTS_A_PIXEL / 72)
-                page.axes.set(xlim=(0, _WIDTH), ylim=(_HEIGHT, 0))
-                pdf.savefig(page.figure)
-        return file.getvalue()
+        muted, running_title = self.colours.muted, next(iter(wrapped(title, 9, _ROOM - 110)), "")
+        for number, page in enumerate(self.pages, start=1):
+            folio, y = f"Page {number} of {len(self.pages)}", _HEIGHT - 42
+            page.text(_MARGIN, y, running_title, 9, color=muted)
+            page.text(_WIDTH - _MARGIN, y, folio, 9, color=muted, ha="right")
+        return pdf_of(self.pages, _WIDTH, _HEIGHT, title)
 
 
 class _Table(NamedTuple):
@@ -369,31 +356,28 @@ def _column_widths(grid: TextTable) -> tuple[float, list[float]]:
 class _MapLayout(NamedTuple):
     across: int
     cell: tuple[float, float]
-    legends: list[tuple[int, float]]
-    """The column of each, and how far down it starts."""
+    legends: list[tuple[Legend, int, float]]
+    """As `legend_places` gives them."""
     height: float
 
 
 def _map_layout(block: Maps) -> _MapLayout:
     """Side by side or one above the other, whichever shows the city larger, over the legends."""
-    maps, scratch, columns, places = block.maps, Page(palette("light")), [0.0] * 3, []
-    for legend in [] if block.is_inset else legends(maps):
-        column = int(np.argmin(columns))
-        places.append((column, columns[column]))
-        columns[column] += _legend(scratch, 0, 0, legend) + _GAP
-    bounds = shared_bounds([_extent(each) for each in maps]) or _extent(maps[0])
+    maps = block.maps
+    places, depth = legend_places([] if block.is_inset else maps, 3)
+    bounds = shared_bounds([paper_extent(each) for each in maps]) or paper_extent(maps[0])
     city = np.ptp(project(np.reshape(bounds, (2, 2))), axis=0)
-    tallest = 0 if block.is_inset else min(_MAP_HEIGHTS[len(maps)], _FULL_PAGE - max(columns))
+    tallest = 0 if block.is_inset else min(_MAP_HEIGHTS[len(maps)], _FULL_PAGE - depth)
     room = np.array([_ROOM + _GAP, max(tallest, _INSET_HEIGHT)])
     grid = max([(len(maps), 1), (1, len(maps))], key=lambda grid: (room / grid / city).min())
     width, height = room / grid
     height = min(height, max(220, width * city[1] / city[0] + 30))
-    return _MapLayout(grid[0], (width, height), places, height * grid[1] + max(columns))
+    return _MapLayout(grid[0], (width, height), places, height * grid[1] + depth)
 
 
 def _draw_maps(page: Page, left: float, top: float, block: Maps, layout: _MapLayout) -> None:
     maps, (width, height) = block.maps, layout.cell
-    shared, several = shared_bounds([_extent(each) for each in maps]), len(maps) > 1
+    shared, several = shared_bounds([paper_extent(each) for each in maps]), len(maps) > 1
     for place, each in enumerate(maps):
         x, y = left + place % layout.across * width, top + place // layout.across * height
         if several:
@@ -401,10 +385,10 @@ def _draw_maps(page: Page, left: float, top: float, block: Maps, layout: _MapLay
                 x, y + 8, "".join(wrapped(each.title, 12, width, bold=True)[:1]), 12, bold=True
             )
         box = (x, y + 20 * several, x + width - _GAP, y + height - _GAP)
-        Frame(page, box, shared or _extent(each)).draw(each)
+        Frame(page, box, shared or paper_extent(each)).draw(each)
     top += height * len(maps) / layout.across
-    for legend, (column, down) in zip(legends(maps), layout.legends, strict=False):
-        _legend(page, left + column * (_ROOM + _GAP) / 3, top + down, legend)
+    for legend, column, down in layout.legends:
+        draw_legend(page, left + column * (_ROOM + _GAP) / 3, top + down, legend)
 
 
 def maps_svg(block: Maps) -> bytes:

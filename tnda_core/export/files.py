@@ -116,11 +116,9 @@ def export_bytes(appraisal: Appraisal, suffix: str, options: MapOptions | None =
 
             return pdf_bytes(board_paper(appraisal))
         case _:
-            from tnda_core.export.print_map import print_maps
-            from tnda_core.maps.views import design_map
+            from tnda_core.export.print_map import print_design
 
-            drawn = design_map(evaluation, options)
-            return print_maps([drawn], suffix, [appraisal], appraisal.title)
+            return print_design(appraisal, suffix, options)
 
 
 def _known_suffix(suffix: str, file: str = "") -> str:

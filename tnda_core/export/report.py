@@ -51,7 +51,7 @@ from tnda_core.maps.palette import palette
 from tnda_core.maps.routes import badged_name
 from tnda_core.maps.shapes import Bounds, Map, bounds_of
 from tnda_core.maps.sheet import Sheet
-from tnda_core.maps.views import change_map, design_map, design_maps
+from tnda_core.maps.views import change_map, design_map, design_maps, has_changes_from_today
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.simulation.study import serves_enough
 from tnda_core.tables.coordinates import project
@@ -523,7 +523,7 @@ def _views(appraisal: Appraisal, chosen: MapOptions) -> dict[str, Map]:
     """The maps that a reader can switch between. The layers that the author chose come first."""
     shown, chosen = appraisal.evaluation, replace(chosen, theme="light")
     plain = MapOptions(unit=chosen.unit, seats=chosen.seats)
-    adoption = replace(plain, layers=(*_NETWORK, "adoption"))
+    adoption = replace(plain, layers=(*_NETWORK, "adoption"), measure="adopters")
     views = {
         "Network": plain,
         "Routes": replace(plain, layers=("backbone", "routes", "hubs")),
@@ -535,6 +535,8 @@ def _views(appraisal: Appraisal, chosen: MapOptions) -> dict[str, Map]:
     }
     # The first view already shows one of these.
     del views["Routes" if shown.design.lines or shown.is_today else "Loads"]
+    if has_changes_from_today(shown):
+        views["Drivers won and lost"] = replace(adoption, measure="won")
     if not (shown.legs["mode"] == "feeder").any():
         del views["Feeder legs"]
     if replace(chosen, layers=_NETWORK) != plain or set(chosen.layers) != set(_NETWORK):

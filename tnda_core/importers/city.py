@@ -32,6 +32,7 @@ from tnda_core.importers.today import (
     with_todays_links,
 )
 from tnda_core.model.timetable.router import UNWATCHED, Watch
+from tnda_core.scenario.geography import boundaries_of
 from tnda_core.scenario.guard import PART_NAMES, InputGuard, is_scenario, same_file
 from tnda_core.scenario.scenario import Scenario, join_caveats
 from tnda_core.scenario.settings import PLANNING_PRESET, Settings
@@ -91,6 +92,8 @@ def assemble(
         streets=roads.streets,
         settings=settings,
     )
+    if demand.zones is not None and demand.zones.polygons is not None:
+        scenario = replace(scenario, boundaries=boundaries_of(demand.zones.polygons))
     given, today = _keys(changes), network.timetable
     if today:
         scenario = with_todays_fare(scenario, today.fare, given, report)

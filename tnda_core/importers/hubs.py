@@ -1,5 +1,6 @@
 """The fourth step of an import: the hubs, and the arcs that buses may run between them."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -12,15 +13,18 @@ from tnda_core import limits
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.importers.demand.step import StopsAndTrips
+from tnda_core.importers.network.backbone import TodaysFeed
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.reading import Input, Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS
+from tnda_core.scenario.geography import names_by_id
 from tnda_core.tables.coordinates import Points, great_circle_km
 from tnda_core.tables.table import Table, respellings, unknown_id_faults
 
 SUGGESTED_BY_DEFAULT = 10
+_SHARE_AT_TRANSFER_POINTS, _TRANSFER_POINTS_KM, _LEAST_OF_THE_BUSIEST = 0.3, 2.0, 0.1
 _MOST_SITES, _MOST_ROUNDS = 2000, 10
 # A rider at a zone's edge counts a little less, so that a hub sits among its riders.
 _EDGE_DISCOUNT = 0.01
@@ -36,7 +40,8 @@ def choose_hubs(
 ) -> list[str]:
     """The named hubs, then the stations, then the suggested ones.
 
-    Where hubs have zones of radius `zone_km`, the suggested ones reach the most riders with them.
+    Those begin with today's busiest transfer points. Where hubs have zones of radius `zone_km`, the
+    others reach the most riders with them.
     """
     ids = demand.stops["stop_id"]
     alias = pd.concat([ids.set_axis(ids), network.alias[network.alias != ""]])
@@ -54,11 +59,17 @@ def choose_hubs(
     wanted = recipe.suggest_hubs
     if wanted is None:
         wanted = 0 if named else SUGGESTED_BY_DEFAULT
-    suggested = []
-    if wanted and zone_km:
-        suggested = covering_hubs(demand, hubs, wanted, recipe.hub_spacing_km, zone_km)
-    elif wanted:
-        suggested = busiest_hubs(demand, hubs, wanted, recipe.hub_spacing_km)
+    spacing, suggested = recipe.hub_spacing_km, []
+    if network.timetable and wanted:
+        most = math.ceil(wanted * _SHARE_AT_TRANSFER_POINTS)
+        suggested = transfer_points(network.timetable, demand.stops, hubs, spacing)[:most]
+    if suggested:
+        names = "; ".join(names_by_id(demand.stops)[suggested])
+        report.notes.append(f"Suggested as today's busiest transfer points: {names}.")
+    if (left := wanted - len(suggested)) and zone_km:
+        suggested += covering_hubs(demand, hubs + suggested, left, spacing, zone_km)
+    elif left:
+        suggested += busiest_hubs(demand, hubs + suggested, left, spacing)
     if len(suggested) < wanted:
         (report.warnings if recipe.suggest_hubs else report.notes).append(
             f"Only {len(suggested):,} of {wanted:,} hubs could be suggested: no other stop with "
@@ -67,7 +78,7 @@ def choose_hubs(
     stations, total = len(network.stations), len(hubs) + len(suggested)
     report.notes.append(
         f"{total:,} hubs: {stations:,} stations, {len(hubs) - stations:,} chosen and "
-        f"{len(suggested):,} suggested from demand."
+        f"{len(suggested):,} suggested."
     )
     limits.check_count(total, limits.MAX_HUBS, "hubs", "")
     if total < 2:
@@ -124,6 +135,26 @@ def _trip_ends(demand: StopsAndTrips) -> Floats:
     ids, trips = demand.stops["stop_id"], demand.trips
     own = sum(trips.groupby(end)["riders"].sum().reindex(ids, fill_value=0) for end in END_IDS)
     return np.asarray(own, float)
+
+
+def transfer_points(
+    today: TodaysFeed, stops: pd.DataFrame, hubs: list[str], spacing_km: float
+) -> list[str]:
+    """The stops at which today's routes meet, by the buses that a rider could change to there.
+
+    Routes that share a street meet at every stop of it, so these lie well apart.
+    """
+    service, points = today.service, Points.of(stops)
+    nearest, near = service.nearest(points)
+    in_period = service.calls["departure"].between(*today.span).to_numpy()
+    calls = service.calls.assign(stop=nearest)[near & in_period].drop_duplicates(["trip", "stop"])
+    buses = calls.groupby([calls["stop"], calls["trip"].map(service.trips["route_id"])]).size()
+    at_stops = buses.groupby(level=0).agg(["size", "sum", "max"]).query("size > 1")
+    changes, at = (at_stops["sum"] - at_stops["max"]).to_numpy(float), at_stops.index.to_numpy()
+    taken = points[stops["stop_id"].isin(hubs).to_numpy()]
+    apart = points[at].spaced(changes, 1000 * max(spacing_km, _TRANSFER_POINTS_KM), taken)
+    busy = apart[changes[apart] >= _LEAST_OF_THE_BUSIEST * changes.max(initial=0)]
+    return stops["stop_id"].iloc[at[busy]].tolist()
 
 
 def covering_hubs(

@@ -12,6 +12,7 @@ import matplotlib
 import numpy as np
 import shapely
 from matplotlib import font_manager
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -74,13 +75,27 @@ class Page:
         self.add(Text(x, y + 0.36 * size, text, fontproperties=font, parse_math=False, **style))
 
     def save(self, suffix: str, width: float, height: float) -> bytes:
+        """The page at this size, as a file."""
+        self.write(file := io.BytesIO(), suffix, width, height)
+        return file.getvalue()
+
+    def write(self, file: Any, suffix: str, width: float, height: float) -> None:
+        """Write it to an open file, or add it to the pages of a PDF."""
         self.figure.set_size_inches(width * POINTS_A_PIXEL / 72, height * POINTS_A_PIXEL / 72)
         self.axes.set(xlim=(0, width), ylim=(height, 0))
-        file = io.BytesIO()
         with matplotlib.rc_context(_REAL_TEXT), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")
             self.figure.savefig(file, format=suffix.lstrip("."), dpi=_DOTS_AN_INCH)
-        return file.getvalue()
+
+
+def pdf_of(pages: Sequence[Page], width: float, height: float, title: str) -> bytes:
+    """Pages of one size as one file."""
+    file, metadata = io.BytesIO(), {"Title": _printable(title), "Creator": "TN-DA Studio"}
+    # Fonts are embedded as the file closes.
+    with matplotlib.rc_context(_REAL_TEXT), PdfPages(file, metadata=metadata) as pdf:
+        for page in pages:
+            page.write(pdf, ".pdf", width, height)
+    return file.getvalue()
 
 
 def text_width(text: str, size: float, *, bold: bool = False) -> float:

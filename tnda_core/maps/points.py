@@ -9,7 +9,7 @@ import shapely
 
 from tnda_core.analysis.places import stop_flows
 from tnda_core.maps.options import LAYERS, Theme
-from tnda_core.maps.palette import palette, translucent
+from tnda_core.maps.palette import blend, palette, translucent
 from tnda_core.maps.shapes import (
     BACKDROP,
     Dot,
@@ -23,7 +23,9 @@ from tnda_core.maps.shapes import (
 )
 from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.timetable.today import todays_courses
 from tnda_core.roads.streets import Streets
+from tnda_core.scenario.geography import boundary_lines
 from tnda_core.tables.coordinates import unwrapped
 from tnda_core.units import count_text
 
@@ -183,16 +185,36 @@ _MOST_VERTICES = 80_000
 _TOLERANCE_DEGREES = 1e-4
 
 
-def backdrop_layer(sheet: Sheet, streets: Streets | None) -> Layer:
-    if streets:
-        return _street_layer(streets, sheet.options.theme, sheet.meridian)
+def backdrop_layer(sheet: Sheet, streets: Streets | None, boundaries: bytes | None) -> Layer:
+    """The geography that needs no network: boundaries and streets, or failing those the stops."""
+    if streets or boundaries:
+        return _geography(streets, boundaries, sheet.options.theme, sheet.meridian)
     stops = [] if "stops" in sheet.options.layers else sheet.thinned_stops(MOST_DOTS)
     colour = sheet.colours.main_street
     return Layer(BACKDROP, dots=[Dot(sheet.positions[stop], 1.4, colour=colour) for stop in stops])
 
 
+def todays_layer(drawing: Drawing) -> Layer:
+    """Today's routes in grey beneath a design, where the scenario has a feed."""
+    sheet, evaluation = drawing
+    if evaluation.is_today or not (courses := todays_courses(evaluation.scenario)):
+        return Layer("today")
+    colour = blend(sheet.colours.muted, sheet.colours.ground, 0.45)
+    lines = [Polyline(course, 1.1, colour=colour) for course in sheet.fitted(courses)]
+    return Layer("today", lines, legend=Legend("Today", (Key("line", "Routes", colour, 1.1),)))
+
+
 @lru_cache(maxsize=4)
-def _street_layer(streets: Streets, theme: Theme, meridian: int) -> Layer:
+def _geography(
+    streets: Streets | None, boundaries: bytes | None, theme: Theme, meridian: int
+) -> Layer:
+    colour = blend(palette(theme).street, palette(theme).main_street, 0.3)
+    edges = boundary_lines(boundaries) if boundaries else []
+    lines = [Polyline(unwrapped(edge, meridian), 0.6, colour=colour) for edge in edges]
+    return Layer(BACKDROP, lines + (_street_lines(streets, theme, meridian) if streets else []))
+
+
+def _street_lines(streets: Streets, theme: Theme, meridian: int) -> list[Polyline]:
     """As many streets as draw quickly: the main ones first, then the longest of the rest."""
     colours = palette(theme)
     geometry, major = streets.lines
@@ -209,4 +231,4 @@ def _street_layer(streets: Streets, theme: Theme, meridian: int) -> Layer:
         lines[:0] = [
             Polyline(shapely.get_coordinates(part), width, colour=colour) for part in parts
         ]
-    return Layer(BACKDROP, lines)
+    return lines

@@ -14,12 +14,15 @@ from tnda_core.maps.palette import blend, palette
 from tnda_core.maps.shapes import Position, central_meridian, city_bounds, network_bounds
 from tnda_core.model.courses import hop_courses
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.scenario.scenario import Scenario, names_by_id
+from tnda_core.scenario.geography import names_by_id
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import unwrapped
 from tnda_core.units import distance
 
 MANY_HUBS = 30
 """From here on, symbols are drawn smaller."""
+_LEFT_OUT = 0.01
+"""The share of trips' ends that may lie beyond each side of a frame."""
 _ROUTE_TOLERANCE_DEGREES = 5e-5  # About 5 m.
 
 
@@ -59,6 +62,20 @@ class Sheet:
     def positions_of(self, stops: Iterable[str]) -> Floats:
         return np.array([self.positions[stop] for stop in stops]).reshape(-1, 2)
 
+    def where_most(self, trips: pd.DataFrame, people: pd.Series) -> Floats:
+        """Two corners around nearly all of the ends of these people, who are counted by trip."""
+        at = pd.concat([people.groupby(trips[end]).sum() for end in ("origin", "destination")])
+        if not at.sum():
+            return np.reshape(self.focus, (2, 2))
+        shares = [_LEFT_OUT, 1 - _LEFT_OUT]
+        return np.quantile(
+            self.positions_of(at.index),
+            shares,
+            axis=0,
+            weights=at.to_numpy(),
+            method="inverted_cdf",
+        )
+
     def thinned_stops(self, most: int) -> list[str]:
         stops = list(self.positions)
         return stops[:: len(stops) // (most + 1) + 1]
@@ -68,7 +85,7 @@ class Sheet:
         new = [pair for pair in dict.fromkeys(pairs) if pair not in self._routes]
         if new and self.scenario and self.scenario.streets:
             for pair, path in zip(new, self.scenario.route_lines(new), strict=True):
-                self._routes[pair] = self._fitted([path])[0]
+                self._routes[pair] = self.fitted([path])[0]
         else:
             self._routes |= {pair: self.positions_of(pair) for pair in new}
 
@@ -78,9 +95,9 @@ class Sheet:
 
     def hop_courses(self, evaluation: Evaluation) -> list[Floats]:
         """The course on this sheet of each row of the evaluation's `hops`."""
-        return self._fitted(hop_courses(evaluation))
+        return self.fitted(hop_courses(evaluation))
 
-    def _fitted(self, paths: Sequence[Floats]) -> list[Floats]:
+    def fitted(self, paths: Sequence[Floats]) -> list[Floats]:
         """Whole across the 180th meridian, and with no more points than can be seen."""
         if not paths:
             return []

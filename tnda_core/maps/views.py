@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
+from tnda_core import api
 from tnda_core.analysis.differences import same_trips
-from tnda_core.maps import network, outcomes, points
-from tnda_core.maps.options import MapOptions, bus_layer
+from tnda_core.maps import heatmaps, network, outcomes, points
+from tnda_core.maps.options import ENDS, LAYERS, MapOptions, bus_layer
 from tnda_core.maps.routes import link_layer, route_layers, zone_layer
 from tnda_core.maps.shapes import BACKDROP, Layer, Legend, Map, bounds_of, sentences
 from tnda_core.maps.sheet import Drawing, Sheet
@@ -18,9 +20,21 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 
 _LANDMARKS = 6
+_OF_EVERYONE = {"core", "latent", "stranded"}
 _OTHER_TRIPS = "Not shown: the designs serve different trips."
 _BOTTOM_UP = (
-    *(BACKDROP, "adoption", "zones", "links", "feeders", "core", "latent", "backbone", "overfull"),
+    *(
+        BACKDROP,
+        "adoption",
+        "today",
+        "zones",
+        "links",
+        "feeders",
+        "core",
+        "latent",
+        "backbone",
+        "overfull",
+    ),
     *("arcs", "changed-arcs", "widths", "routes", "marked-arcs", "stops", "stranded", "outcome"),
     *("cut-off", "calls", "hubs", "trip", "marked-stops"),
 )
@@ -35,15 +49,20 @@ def design_maps(evaluations: Mapping[str, Evaluation], options: MapOptions) -> l
     """A map for each design, by its title, with one scale of widths, sizes and colours for all."""
     buses = bus_layer(*evaluations.values())
     options = replace(options, layers=tuple(buses if x == "buses" else x for x in options.layers))
+    counts_from_today = all(map(has_changes_from_today, evaluations.values()))
+    if options.measure == "won" and not counts_from_today:
+        options = replace(options, measure="adopters")
     drawings = [Drawing(Sheet.of(each.scenario, options), each) for each in evaluations.values()]
     builders = {
-        "adoption": outcomes.adoption_layers,
+        "adoption": _won_and_lost if options.measure == "won" else heatmaps.adoption_layers,
         "feeders": network.feeder_layers,
         "hubs": points.hub_layers,
         "stranded": points.stranded_layers,
     }
     rows = [build(drawings) for name, build in builders.items() if name in options.layers]
     rows += _demand([(sheet, evaluation.trips) for sheet, evaluation in drawings])
+    if "links" not in options.layers:  # In an editor, grey lines are the links.
+        rows.append([points.todays_layer(drawing) for drawing in drawings])
     if "zones" in options.layers:
         rows.append([zone_layer(drawing) for drawing in drawings])
     if options.trip is not None:
@@ -58,6 +77,48 @@ def design_maps(evaluations: Mapping[str, Evaluation], options: MapOptions) -> l
     return maps
 
 
+def has_changes_from_today(evaluation: Evaluation) -> bool:
+    """Whether drivers won and lost can be counted for it, which takes a feed and a timetable."""
+    has_feed = evaluation.scenario.today is not None
+    return has_feed and evaluation.scoring == "timetable" and not evaluation.is_today
+
+
+def _won_and_lost(drawings: Sequence[Drawing]) -> list[Layer]:
+    todays = [_today_of(evaluation) for _, evaluation in drawings]
+    return heatmaps.adoption_change_layers(drawings, todays, "today")
+
+
+@lru_cache(maxsize=4)
+def _today_of(evaluation: Evaluation) -> Evaluation:
+    return api.evaluate_today(evaluation.scenario.original, **api.own_model(evaluation))
+
+
+def demand_maps(scenario: Scenario, options: MapOptions) -> list[Map]:
+    """Four heatmaps: the core and the latent demand, each by origin and by destination."""
+    trips, maps = _demand_of(scenario), []
+    for kind in ("core", "latent"):
+        ends = [replace(options, layers=(*options.layers, kind), end=end) for end in ENDS]
+        sheets = [Sheet.of(scenario, each) for each in ends]
+        heat = heatmaps.demand_heat_layers([(sheet, trips) for sheet in sheets], kind)
+        for sheet, layer in zip(sheets, heat, strict=True):
+            sheet.focus = bounds_of(sheet.where_most(trips, trips["riders"]), margin=0.06)
+            hubs = points.plain_hub_layer(sheet, scenario.hubs["stop_id"])
+            title = f"{LAYERS[kind]}: {sheet.options.end}s"
+            maps.append(_on_scenario(title, sheet, scenario, [layer, hubs]))
+    return maps
+
+
+def demand_title(scenario: Scenario) -> str:
+    """Of a sheet of the `demand_maps`."""
+    return f"Where trips start and end in {scenario.settings.name}"
+
+
+def _demand_of(scenario: Scenario) -> pd.DataFrame:
+    return scenario.trips.assign(
+        riders=scenario.trips["riders"] * scenario.settings.demand.multiplier
+    )
+
+
 def difference_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Map:
     """From the first of two designs to the second: buses, zones, and adopters won or lost.
 
@@ -65,11 +126,11 @@ def difference_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -
     """
     sheet = _compared(evaluations, options)
     (first, before), (second, after) = evaluations.items()
-    if same_trips(before.scenario, after.scenario):
-        change = outcomes.adoption_change_layer(sheet, before, after, second)
-    else:
-        change = Layer("adoption", legend=Legend("Drivers won or lost", (), _OTHER_TRIPS))
-    layers = [change, network.bus_difference_layer(sheet, evaluations)]
+    layers = [network.bus_difference_layer(sheet, evaluations)]
+    if not same_trips(before.scenario, after.scenario):
+        layers.append(Layer("adoption", legend=Legend("Drivers won or lost", (), _OTHER_TRIPS)))
+    elif "adoption" in options.layers:
+        layers += heatmaps.adoption_change_layers([Drawing(sheet, after)], [before], first)
     layers += [network.zone_difference_layer(sheet, evaluations), _landmarks(sheet, after)]
     return _of_designs(f"From {first} to {second}", sheet, layers, before, after)
 
@@ -163,8 +224,7 @@ def scenario_map(scenario: Scenario, options: MapOptions, title: str = "") -> Ma
     """A scenario with no design. Layers that need one are left out."""
     sheet = Sheet.of(scenario, options)
     sheet.focus = sheet.bounds
-    riders = scenario.trips["riders"] * scenario.settings.demand.multiplier
-    layers = [row[0] for row in _demand([(sheet, scenario.trips.assign(riders=riders))])]
+    layers = [row[0] for row in _demand([(sheet, _demand_of(scenario))])]
     if "hubs" in options.layers:
         layers.append(points.plain_hub_layer(sheet, scenario.hubs["stop_id"]))
     return _on_scenario(title, sheet, scenario, layers)
@@ -188,20 +248,29 @@ def stops_map(
 
 
 def _demand(demands: Sequence[tuple[Sheet, pd.DataFrame]]) -> list[list[Layer]]:
-    shown = demands[0][0].options.layers
-    return [points.demand_layers(demands, kind) for kind in ("core", "latent") if kind in shown]
+    options = demands[0][0].options
+    draw = heatmaps.demand_heat_layers if options.demand == "heatmap" else points.demand_layers
+    return [draw(demands, kind) for kind in ("latent", "core") if kind in options.layers]
 
 
 def _of_designs(title: str, sheet: Sheet, layers: list[Layer], *shown: Evaluation) -> Map:
-    """The first view holds every zone, and every route as far as anyone travels."""
-    corners = [np.reshape(sheet.focus, (2, 2))]
+    """The first view holds the service and its riders, and all the demand where a layer has it."""
+    options, corners = sheet.options, []
+    has_everyone = bool(_OF_EVERYONE.intersection(options.layers))
+    if "adoption" in options.layers:
+        has_everyone |= options.measure in ("rejecters", "rate")
+        if options.measure == "won" and has_changes_from_today(shown[-1]):
+            today = _today_of(shown[-1])
+            corners.append(sheet.where_most(today.trips, today.trips["riding"]))
     for each in shown:
+        people = each.trips["riding" if each.riders and not has_everyone else "riders"]
+        corners.append(sheet.where_most(each.trips, people))
         served = {*each.hops["from"], *each.hops["to"]}
         if each.is_today:
             served &= {*each.trips["origin"].unique(), *each.trips["destination"].unique()}
         corners.append(sheet.positions_of(served))
     corners += [area.rings[0] for x in layers if x.name == "zones" for area in x.areas]
-    sheet.focus = bounds_of(np.concatenate(corners))
+    sheet.focus = bounds_of(np.concatenate(corners), margin=0.01)
     sheet.bounds = bounds_of(np.reshape([sheet.bounds, sheet.focus], (4, 2)))
     return replace(_on_scenario(title, sheet, shown[-1].scenario, layers), evaluations=shown)
 
@@ -209,7 +278,15 @@ def _of_designs(title: str, sheet: Sheet, layers: list[Layer], *shown: Evaluatio
 def _on_scenario(title: str, sheet: Sheet, scenario: Scenario, layers: list[Layer]) -> Map:
     if "links" in sheet.options.layers:
         layers.append(link_layer(sheet, scenario))
-    return _stack(title, sheet, layers, scenario.backbone, scenario.streets, scenario.settings)
+    return _stack(
+        title,
+        sheet,
+        layers,
+        scenario.backbone,
+        scenario.streets,
+        scenario.settings,
+        scenario.boundaries,
+    )
 
 
 def _stack(
@@ -219,13 +296,14 @@ def _stack(
     backbone: pd.DataFrame | None,
     streets: Streets | None,
     settings: Settings,
+    boundaries: bytes | None = None,
 ) -> Map:
     """Add the layers that need no design, and put all in order."""
     options, bounds, focus = sheet.options, sheet.bounds, sheet.focus
     layers.append(
         network.marked_arc_layer(sheet, [line for layer in layers for line in layer.lines])
     )
-    layers += [points.backdrop_layer(sheet, streets), points.marked_stop_layer(sheet)]
+    layers += [points.backdrop_layer(sheet, streets, boundaries), points.marked_stop_layer(sheet)]
     if "stops" in options.layers:
         layers.append(points.stop_layer(sheet))
     if "backbone" in options.layers and backbone is not None:
@@ -233,7 +311,9 @@ def _stack(
         neutral = any(layer.name in ("routes", "changed-arcs", "outcome") for layer in layers)
         layers.append(network.backbone_layer(sheet, backbone, neutral=neutral))
     order = list(_BOTTOM_UP)
-    if "links" not in options.layers:
+    if options.demand == "heatmap":  # A surface lies under all else.
+        order.sort(key=lambda name: name not in (BACKDROP, "core", "latent"))
+    if "links" not in options.layers and options.demand != "heatmap":
         # Only an editor needs the stops on top, where each can be clicked.
         order.insert(order.index("core"), order.pop(order.index("stops")))
     layers.sort(key=lambda layer: order.index(layer.name))

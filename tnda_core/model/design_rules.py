@@ -15,7 +15,8 @@ from tnda_core.model.routes import Route, hop_loads
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Arc, Design
 from tnda_core.scenario.design_file import unknown_stop_faults
-from tnda_core.scenario.scenario import Scenario, names_by_id
+from tnda_core.scenario.geography import names_by_id
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings_file import BUDGETS
 from tnda_core.units import money_text
 

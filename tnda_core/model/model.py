@@ -26,7 +26,8 @@ from tnda_core.model.costs import Weights, bus_wait, hop_money
 from tnda_core.model.labels import BACKBONE_LEG, BUS_LEG, VEHICLES
 from tnda_core.model.systems import System, system_of
 from tnda_core.scenario.design import Design
-from tnda_core.scenario.scenario import Scenario, names_by_id
+from tnda_core.scenario.geography import names_by_id
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import great_circle_km
 
 

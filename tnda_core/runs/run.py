@@ -1,7 +1,7 @@
 """A saved run or design as lists and pages see it, and how sure we are of it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
@@ -152,3 +152,34 @@ def _proof(run: Run, bound: float | None, best: float | None) -> ProofStatus:
     return ProofStatus(
         bound, gap, gap <= PROOF_GAP + _ROUNDING and unbeaten and not run.was_cut_short
     )
+
+
+def gap_to_best(run: Run, runs: Iterable[Run]) -> float:
+    """Only designs of one scenario and choice model compare. One that has no rival has no gap."""
+    rivals = [
+        other.objective
+        for other in runs
+        if other.objective is not None
+        and (other.model_key, other.custom_model) == (run.model_key, run.custom_model)
+    ]
+    if run.objective is None or len(rivals) < 2:
+        return math.nan
+    return 100 * (run.objective - min(rivals)) / max(abs(min(rivals)), 1)
+
+
+TIE_PERCENT = 0.1
+"""The heuristics' usual tolerance. Designs that are this close may differ only by chance."""
+
+
+def tie_note(runs: Mapping[str, Run]) -> str:
+    """A sentence on those of these named runs that tie for the best. Empty if there are none."""
+    gaps = {name: gap_to_best(run, runs.values()) for name, run in runs.items()}
+    tied = [name for name, gap in gaps.items() if gap <= TIE_PERCENT]
+    if len(tied) < 2 or len({runs[name].model_key for name in tied}) > 1:
+        return ""
+    who = f"{'; '.join(tied[:-1])} and {tied[-1]}" if len(tied) < len(runs) else f"All {len(tied)}"
+    who = "The two" if who == "All 2" else who
+    if len({runs[name].design for name in tied}) == 1:
+        return f"{who} tie: they found the same design."
+    widest = math.ceil(100 * max(gaps[name] for name in tied)) / 100
+    return f"{who} tie: their objectives are within {widest:g}%, which is too little to rank them."

@@ -10,7 +10,8 @@ import pandas as pd
 
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.scenario.design import Design
-from tnda_core.scenario.scenario import Scenario, names_by_id, open_zones
+from tnda_core.scenario.geography import names_by_id
+from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.scenario.schema import DESIGN, hub_pair_faults
 from tnda_core.tables.cells import csv_bytes
 from tnda_core.tables.files import Source, decode, read_bytes, source_name

@@ -67,6 +67,7 @@ class Scenario:
         notes: The warnings that arose while reading the tables.
         links: The pieces of street that a line may use: `from`, `to`, `minutes` and `km`.
         today: Today's GTFS feed, as the bytes of a zip, or None.
+        boundaries: Lines that maps draw for their geography, as the bytes of GeoJSON, or None.
     """
 
     settings: Settings
@@ -80,6 +81,7 @@ class Scenario:
     notes: tuple[str, ...] = ()
     links: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=TABLES["links"].names))
     today: bytes | None = None
+    boundaries: bytes | None = None
 
     def __repr__(self) -> str:
         sizes = f"{len(self.stops):,} stops, {len(self.hubs):,} hubs, {len(self.trips):,} trips"
@@ -228,7 +230,7 @@ class Scenario:
         """A hash of the streets and of all that is in the tables, names included."""
         tables = map(table_digest, self._hashed_tables.values())
         streets = self.streets.fingerprint if self.streets else ""
-        return digest(*tables, streets, *filter(None, [self.today]))
+        return digest(*tables, streets, *filter(None, [self.today, self.boundaries]))
 
     @property
     def _hashed_tables(self) -> dict[str, pd.DataFrame]:
@@ -296,12 +298,6 @@ def upgraded(settings: Settings) -> Settings:
     count = settings.today.counted_riders or (found[1] and found[1].replace(",", ""))
     description = join_caveats(own, [caveat for caveat in caveats if caveat != found[0]])
     return change_settings(settings, {"description": description, "today.counted_riders": count})
-
-
-def names_by_id(stops: pd.DataFrame) -> pd.Series:
-    """What to call each stop: its name, or its id where it has none."""
-    names = stops.get("stop_name", stops["stop_id"]).fillna("")
-    return names.where(names != "", stops["stop_id"]).set_axis(stops["stop_id"].to_numpy())
 
 
 def _road_settings(settings: Settings) -> dict[str, float]:

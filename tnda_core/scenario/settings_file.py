@@ -131,9 +131,9 @@ class NewerFormatError(InputError):
     """Nothing else about such a scenario can be judged."""
 
 
-def settings_toml(settings: Settings, has_new_files: bool = False) -> str:
+def settings_toml(settings: Settings, format_of_files: int = 1) -> str:
     """Every value is written out, so that a later change of default cannot alter a scenario."""
-    version = max(least_format(settings), 2 if has_new_files else 1)
+    version = max(least_format(settings), format_of_files)
     unknown = _by_section({key for key, since in _ADDED.items() if since > version})
     values = settings.model_dump(exclude_none=True, exclude=unknown) | {"format": version}
     return tomli_w.dumps({key: value for key, value in values.items() if value != {}})

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.home import shipped
 from tnda_core.roads.streets import STREETS_FILE
+from tnda_core.scenario.geography import BOUNDARIES_FILE
 from tnda_core.scenario.schema import TABLES
 from tnda_core.scenario.settings_file import SETTINGS_FILE, read_settings
 from tnda_core.tables.files import Archive, Folder, Source, zip_bytes
@@ -51,14 +52,15 @@ def template_zip() -> bytes:
 ScenarioSource = Source | Mapping[str, bytes]
 
 TODAY_FILE = "today.zip"
-FORMAT_2_PARTS = ("links", "today")
-"""A format 1 folder may hold files of these names that mean something else."""
+FIRST_FORMAT = {"links": 2, "today": 2, "boundaries": 3}
+"""Of the later parts. An older folder may hold files of their names that mean something else."""
 _TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".txt", ".xlsx")
 FILE_NAMES = {
     "settings": (SETTINGS_FILE,),
     **{part: tuple(part + suffix for suffix in _TABLE_SUFFIXES) for part in TABLES},
     "streets": ("roads.graphml", STREETS_FILE),
     "today": (TODAY_FILE,),
+    "boundaries": (BOUNDARIES_FILE,),
 }
 """The names that each part of a scenario may have. Of several, the first is read."""
 
@@ -78,11 +80,16 @@ class ScenarioFiles:
         """A part's bytes, and the name that messages give it."""
         return self.contents[self.paths[part]], PurePosixPath(self.paths[part]).name
 
-    def keep_to_format_1(self) -> list[str]:
-        """Forget the parts that format 1 does not have, and return their names."""
-        for part in FORMAT_2_PARTS:
+    def keep_to_format(self, version: int) -> list[str]:
+        """Forget the parts that a format does not have, and return their names."""
+        for part in (later := parts_after(version)):
             self.warnings.pop(part, None)
-        return [Path(self.paths.pop(part)).name for part in FORMAT_2_PARTS if part in self.paths]
+        return [Path(self.paths.pop(part)).name for part in later if part in self.paths]
+
+
+def parts_after(version: int) -> tuple[str, ...]:
+    """The parts of a scenario that came with a later format than this."""
+    return tuple(part for part, first in FIRST_FORMAT.items() if first > version)
 
 
 def picked_files(contents: Mapping[str, bytes]) -> ScenarioFiles:

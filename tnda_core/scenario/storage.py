@@ -12,6 +12,7 @@ from tnda_core import limits
 from tnda_core.errors import Fault, InputError, gathering
 from tnda_core.roads.streets import STREETS_FILE, Streets
 from tnda_core.scenario import sources
+from tnda_core.scenario.geography import BOUNDARIES_FILE, boundary_lines
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.schema import TABLES, check_tables, swapped_stops
 from tnda_core.scenario.settings import Settings
@@ -40,7 +41,7 @@ def load_scenario(
     """
     files = source if isinstance(source, sources.ScenarioFiles) else sources.find_files(source)
     faults, notes = _missing_files(files), list[str]()
-    chosen, tables, streets, today = Settings(), {}, None, None
+    chosen, tables, streets, today, boundaries = Settings(), {}, None, None, None
     if "settings" in files.paths:
         try:
             chosen, notes = read_settings(*files.read("settings"))
@@ -48,12 +49,15 @@ def load_scenario(
             raise
         except InputError as error:
             faults += error.faults
-    unread = files.keep_to_format_1() if "settings" in files.paths and chosen.format == 1 else []
+    unread = files.keep_to_format(version := chosen.format) if "settings" in files.paths else []
     with gathering(faults):
         chosen = change_settings(chosen, settings or {})
     notes = [warning for warnings in files.warnings.values() for warning in warnings] + notes
-    if chosen.format > 1 or isinstance(source, sources.ScenarioFiles):
-        notes += [f"{name} was not read, since {SETTINGS_FILE} says format = 1." for name in unread]
+    if unread and (chosen.format > version or isinstance(source, sources.ScenarioFiles)):
+        notes += [
+            f"{name} was not read, since {SETTINGS_FILE} says format = {version}."
+            for name in unread
+        ]
     for part, schema in TABLES.items():
         if part in files.paths:
             with gathering(faults):
@@ -67,7 +71,12 @@ def load_scenario(
         with gathering(faults):
             today, name = files.read("today")
             Archive(today, name)  # It refuses what is no zip. The feed is read when it is scored.
-    return _assemble(chosen, _share_decimal_mark(tables), streets, today, notes, faults)
+    if "boundaries" in files.paths:
+        with gathering(faults):
+            boundaries, name = files.read("boundaries")
+            boundary_lines(boundaries, name)
+    scenario = _assemble(chosen, _share_decimal_mark(tables), streets, today, notes, faults)
+    return replace(scenario, boundaries=boundaries)
 
 
 def build_scenario(
@@ -145,7 +154,7 @@ def _assemble(
 
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     """The scenario's files by name, in the oldest format that can hold it."""
-    files = {SETTINGS_FILE: settings_toml(scenario.settings, _has_new_files(scenario)).encode()}
+    files = {SETTINGS_FILE: settings_toml(scenario.settings, _format_of_files(scenario)).encode()}
     for part, frame in scenario.tables.items():
         if len(frame) or len(frame.columns) > len(TABLES[part].columns):
             files[f"{part}.csv"] = csv_bytes(_without_unused_columns(frame, TABLES[part]))
@@ -153,11 +162,18 @@ def scenario_files(scenario: Scenario) -> dict[str, bytes]:
         files[STREETS_FILE] = scenario.streets.packed
     if scenario.today:
         files[sources.TODAY_FILE] = scenario.today
+    if scenario.boundaries:
+        files[BOUNDARIES_FILE] = scenario.boundaries
     return files
 
 
-def _has_new_files(scenario: Scenario) -> bool:
-    return bool(len(scenario.links) or scenario.today)
+def _format_of_files(scenario: Scenario) -> int:
+    parts = {
+        "links": len(scenario.links),
+        "today": scenario.today,
+        "boundaries": scenario.boundaries,
+    }
+    return max((sources.FIRST_FORMAT[part] for part in parts if parts[part]), default=1)
 
 
 def scenario_zip(scenario: Scenario) -> bytes:
@@ -172,8 +188,8 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
         return
     files = scenario_files(scenario)
     if path.is_dir():
-        is_old = least_format(scenario.settings) == 1 and not _has_new_files(scenario)
-        _refuse_leftovers(path, files, ignored=sources.FORMAT_2_PARTS if is_old else ())
+        version = max(least_format(scenario.settings), _format_of_files(scenario))
+        _refuse_leftovers(path, files, ignored=sources.parts_after(version))
     write_files({path / name: data for name, data in files.items()})
 
 

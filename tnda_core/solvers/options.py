@@ -201,7 +201,7 @@ def default_name(options: Options) -> str:
     name = title if options.label in title.lower().split() else f"{title} ({options.label})"
     return (
         name
-        + ", within the limits" * options.keep_limits
+        + ", held to the limits" * options.keep_limits
         + ", on chosen hubs" * options.choose_hubs
     )
 

@@ -90,7 +90,12 @@ def table_download(label: str, table: pd.DataFrame, name: str) -> None:
     download(label, partial(csv_bytes, table), name, ".csv")
 
 
-def picture_downloads(picture: Picture, name: str, appraisals: Sequence[Appraisal] = ()) -> None:
+def picture_downloads(
+    picture: Picture,
+    name: str,
+    appraisals: Sequence[Appraisal] = (),
+    caption: str = "The map and its layers, for print",
+) -> None:
     """A button for each format of picture, which tells of those `appraisals` that it shows."""
 
     def printed(suffix: str) -> bytes:
@@ -99,7 +104,7 @@ def picture_downloads(picture: Picture, name: str, appraisals: Sequence[Appraisa
         maps = picture.draw(for_print(picture.options))
         return print_maps(maps, suffix, appraisals, picture.title, picture.subtitle)
 
-    st.caption("The map and its layers, for print")
+    st.caption(caption)
     with st.container(horizontal=True):
         for suffix, label in _PICTURES.items():
             download(label, partial(printed, suffix), name, suffix)
@@ -115,9 +120,11 @@ def export_title(appraisal: Appraisal, run: Run | None = None) -> str:
     place, name = appraisal.scenario.settings.name, appraisal.name
     if appraisal.evaluation.is_today:
         return f"Today’s network in {place}"
-    if run and run.options and name.startswith(default_name(run.options)):
-        return f"Proposed network for {place}"
-    return f"{place}: {name}"
+    return f"Proposed network for {place}" if _is_unnamed(appraisal, run) else f"{place}: {name}"
+
+
+def _is_unnamed(appraisal: Appraisal, run: Run | None) -> bool:
+    return bool(run and run.options and appraisal.name.startswith(default_name(run.options)))
 
 
 def design_downloads(
@@ -137,7 +144,8 @@ def design_downloads(
         options = map_options()
     else:
         options = picture
-        picture = Picture(lambda shown: [design_map(evaluation, shown)], options, title)
+        own_name = "" if evaluation.is_today or _is_unnamed(appraisal, run) else appraisal.name
+        picture = Picture(lambda shown: [design_map(evaluation, shown)], options, "", own_name)
 
     def make(suffix: str) -> bytes:
         proof = proofs(store.list_runs()).get(run.id, ProofStatus()).label if run else ""

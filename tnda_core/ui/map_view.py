@@ -10,8 +10,18 @@ import streamlit as st
 from streamlit.components.v1 import declare_component
 
 from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
-from tnda_core.maps.options import ENDS, LAYERS, MEASURES, STYLES, WIDTHS, MapOptions, bus_layer
+from tnda_core.maps.options import (
+    ENDS,
+    LAYERS,
+    MEASURES,
+    STYLES,
+    SYMBOLS,
+    WIDTHS,
+    MapOptions,
+    bus_layer,
+)
 from tnda_core.maps.shapes import Map
+from tnda_core.maps.views import has_changes_from_today
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
@@ -98,8 +108,13 @@ def layer_switches(
     scenario: Scenario,
     default: Sequence[str] = NETWORK,
     offered: Sequence[str] = tuple(LAYERS),
+    *,
+    from_today: bool = False,
 ) -> MapOptions:
-    """Draw the switches, which outlast a reload, and return the options that they stand at."""
+    """Draw the switches, which outlast a reload, and return the options that they stand at.
+
+    `from_today` offers the drivers won and lost, and shows those first.
+    """
     feeders = scenario.settings.feeders
     applies = {
         "backbone": len(scenario.backbone) > 0,
@@ -122,7 +137,14 @@ def layer_switches(
         if "routes" in layers:
             choices["width"] = one_of("Route width shows", WIDTHS, f"{key}-width")
         if "adoption" in layers:
-            choices["measure"] = one_of("Adoption shows", MEASURES, f"{key}-measure")
+            measures = {
+                name: text for name, text in MEASURES.items() if from_today or name != "won"
+            }
+            choices["measure"] = one_of(
+                "Adoption shows", measures, f"{key}-measure-{len(measures)}"
+            )
+        if {"core", "latent"}.intersection(layers):
+            choices["demand"] = one_of("Draw demand as", SYMBOLS, f"{key}-demand")
         if _SURFACES.intersection(layers):
             choices["end"] = one_of("Count riders", ENDS, f"{key}-end")
         if "adoption" in layers:
@@ -134,4 +156,9 @@ def design_layers(page: str, *shown: Evaluation) -> MapOptions:
     """The switches for the layers of these designs' maps, with their networks on at first."""
     buses = bus_layer(*shown)
     scenario = max((each.scenario for each in shown), key=lambda each: len(each.backbone))
-    return layer_switches(f"{page}-{buses}", scenario, (buses, "zones", "backbone", "hubs"))
+    return layer_switches(
+        f"{page}-{buses}",
+        scenario,
+        (buses, "zones", "backbone", "hubs"),
+        from_today=all(map(has_changes_from_today, shown)),
+    )

@@ -1,7 +1,6 @@
 """The paper's figures of one design or several, and its table of results."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 import streamlit as st
@@ -14,10 +13,12 @@ from tnda_core.analysis.figures import (
     PAPER,
     TRAFFIC,
 )
+from tnda_core.model.design_rules import broken_limits
 from tnda_core.runs import store
-from tnda_core.runs.run import Run, proofs
+from tnda_core.runs.run import Run, gap_to_best, proofs, tie_note
 from tnda_core.ui.display import grouped_bars, text_table
 from tnda_core.ui.downloads import table_download
+from tnda_core.ui.messages import plain
 from tnda_core.ui.navigation import link_to
 from tnda_core.ui.scorecard import designs_table
 from tnda_core.units import Figures, count_text, number_text
@@ -80,10 +81,11 @@ def _chart(designs: Mapping[str, Figures], keys: Sequence[str], question: str) -
     grouped_bars(bars, axis, alt=question)
 
 
-_GAP = "Gap to the best (%)"
+_GAP, _BROKEN = "Gap to the best (%)", "Limits broken"
 _DIGITS = {
     "Objective": 1,
     _GAP: 2,
+    "Riders": 0,
     "Adopters": 0,
     "Iterations": 0,
     "Time (s)": 1,
@@ -101,17 +103,23 @@ _HINTS = {
 
 
 def results_frame(runs: Mapping[str, Run], appraisals: Mapping[str, Appraisal]) -> pd.DataFrame:
-    """The paper's table of results, a row a run by its name."""
-    proof = proofs(store.list_runs())
-    return pd.DataFrame(
-        [
-            {"Design": name, "Objective": run.objective, _GAP: gap_to_best(run, runs.values())}
-            | {"Adopters": appraisals[name].evaluation.adopting_riders}
-            | _numbers(run)
-            | {"Proof": proof[run.id].label}
-            for name, run in runs.items()
-        ]
-    ).astype(dict.fromkeys(_DIGITS, float))
+    """The paper's table of results: a row for each of the `appraisals`. Today has no run."""
+    proof, rows = proofs(store.list_runs()), []
+    for name in sorted(appraisals, key=lambda name: [*runs].index(name) if name in runs else -1):
+        shown = appraisals[name].evaluation
+        row: dict[str, object] = {
+            "Design": name,
+            "Riders": shown.riders,
+            "Adopters": shown.adopting_riders,
+        }
+        if run := runs.get(name):
+            row |= {"Objective": run.objective, _GAP: gap_to_best(run, runs.values())}
+            row |= {**_numbers(run), "Proof": proof[run.id].label}
+        rows.append(
+            row | {_BROKEN: ", ".join(x.topic for x in broken_limits(shown)) if run else ""}
+        )
+    frame = pd.DataFrame(rows, columns=["Design", *_DIGITS, _BROKEN, "Proof"])
+    return frame.astype(dict.fromkeys(_DIGITS, float)).fillna({"Proof": ""})
 
 
 def results_table(runs: Mapping[str, Run], appraisals: Mapping[str, Appraisal]) -> None:
@@ -119,20 +127,9 @@ def results_table(runs: Mapping[str, Run], appraisals: Mapping[str, Appraisal]) 
     frame = results_frame(runs, appraisals)
     rows = [[_text(*cell) for cell in row.items()] for row in frame.to_dict("records")]
     text_table(rows, header=list(frame), numbers=range(1, len(frame.columns)), hints=_HINTS)
+    if ties := tie_note(runs):
+        st.caption(plain(ties))
     table_download("Table as CSV", frame, "comparison")
-
-
-def gap_to_best(run: Run, runs: Iterable[Run]) -> float:
-    """Only designs of one scenario and choice model compare. One that has no rival has no gap."""
-    rivals = [
-        other.objective
-        for other in runs
-        if other.objective is not None
-        and (other.model_key, other.custom_model) == (run.model_key, run.custom_model)
-    ]
-    if run.objective is None or len(rivals) < 2:
-        return math.nan
-    return 100 * (run.objective - min(rivals)) / max(abs(min(rivals)), 1)
 
 
 def _numbers(run: Run) -> dict[str, float | None]:
@@ -147,4 +144,8 @@ def _numbers(run: Run) -> dict[str, float | None]:
 def _text(column: str, value: float | str) -> str:
     if isinstance(value, str):
         return value
-    return count_text(value) if column == "Adopters" else number_text(value, _DIGITS[column])
+    return (
+        count_text(value)
+        if column in ("Riders", "Adopters")
+        else number_text(value, _DIGITS[column])
+    )

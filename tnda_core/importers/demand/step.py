@@ -34,6 +34,7 @@ from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account, StepReport, amount
 from tnda_core.importers.roles import END_IDS, END_POINTS
+from tnda_core.scenario.geography import ADDED_STOP, place_names
 from tnda_core.tables.coordinates import Points
 from tnda_core.tables.table import header_key, quoted
 
@@ -69,6 +70,7 @@ def read_demand(recipe: Recipe, network: StopsAndBackbone, report: StepReport) -
     if recipe.add_stops_metres:
         added = _new_stops(trips, stops, network.alias.index, recipe.add_stops_metres)
         stops = pd.concat([stops, added], ignore_index=True)
+        stops["stop_name"] = place_names(stops)
         report.notes.append(f"Added {len(added):,} stops where demand was far from any.")
     before = trips["riders"].sum()
     reach = max(recipe.reach_metres, recipe.add_stops_metres or 0)
@@ -116,13 +118,13 @@ def _new_stops(
     )
     chosen = Points.of(ends).spaced(ends["riders"].to_numpy(), metres, Points.of(stops))
     limits.check_count(len(stops) + len(chosen), limits.MAX_STOPS, "stops with those added", "")
-    numbers = list(islice((n for n in count(1) if f"new-{n}" not in used_ids), len(chosen)))
+    numbers = list(islice((n for n in count(1) if f"{ADDED_STOP}{n}" not in used_ids), len(chosen)))
     added = ends.iloc[chosen]
     labels = added["label"].fillna("").astype("str")
     rank = labels.groupby(labels).cumcount() + 1
     names = labels.where(rank == 1, labels + " (" + rank.astype("str") + ")")
     return added.assign(
-        stop_id=pd.array([f"new-{n}" for n in numbers], "str"),
+        stop_id=pd.array([f"{ADDED_STOP}{n}" for n in numbers], "str"),
         stop_name=names.mask(labels == "", [f"New stop {n}" for n in numbers]),
         weight=1.0,
     ).reindex(columns=stops.columns, fill_value=0.0)

@@ -19,6 +19,7 @@ from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route, buses_needed, hop_loads
 from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable, horizon
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.settings import Settings
 from tnda_core.tables.coordinates import Points
 
 _TOO_FAR = f"{PASSES_METRES / 1000:g} km"
@@ -38,6 +39,33 @@ def _read(
     return read_service(feed, day, start, end), read_shapes(feed)
 
 
+def _service(feed_zip: bytes, settings: Settings) -> tuple[FeedService, dict[str, Floats]]:
+    start = settings.today.start_minute
+    return _read(feed_zip, settings.today.date, start, start + horizon(settings))
+
+
+def todays_courses(scenario: Scenario) -> list[Floats]:
+    """Each way that today's buses take, by its shape or else its stops. No rider is routed.
+
+    There are none without a feed that can be read, of which a design's result warns.
+    """
+    if scenario.today is None:
+        return []
+    try:
+        feed, shapes = _service(scenario.today, scenario.settings)
+    except InputError:
+        return []
+    buses = feed.trips[~feed.trips["route_id"].isin(scenario.settings.today.kept_routes)]
+    has_shape = buses["shape_id"].isin(shapes)
+    calls = feed.calls[feed.calls["trip"].isin(buses.index[~has_shape])]
+    patterns = dict.fromkeys(calls.groupby("trip")["stop"].agg(tuple))
+    positions = feed.stops[["stop_lon", "stop_lat"]].to_numpy(float)
+    courses = [shapes[shape] for shape in buses["shape_id"][has_shape].unique()]
+    courses += [positions[list(stops)] for stops in patterns]
+    placed = (course[np.isfinite(course).all(axis=1)] for course in courses)
+    return [course for course in placed if len(course) > 1]
+
+
 class TodaysBuses:
     """All that today's feed runs, but for the routes that the backbone stands for.
 
@@ -51,9 +79,7 @@ class TodaysBuses:
             remedy = "Import it with today's GTFS feed (tnda import --today FEED)."
             raise InputError(Fault(f"The scenario has no {_FILE}.", remedy))
         start, self._period = settings.today.start_minute, 60 * settings.service.hours
-        self._feed, self._shapes = feed, _ = _read(
-            scenario.today, settings.today.date, start, start + horizon(settings)
-        )
+        self._feed, self._shapes = feed, _ = _service(scenario.today, settings)
         self._require_service(start)
         bus_trips = feed.trips[~feed.trips["route_id"].isin(settings.today.kept_routes)]
         stop, near = feed.nearest(Points.of(scenario.stops))

@@ -17,7 +17,7 @@ from tnda_core.runs.records import Document
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS, change_settings, dotted
-from tnda_core.solvers.options import CATALOGUE, Options, default_name
+from tnda_core.solvers.options import WRAPPABLE, Options, default_name, paper_settings
 
 MAX_POINTS = 2000
 _RANGE = re.compile(r"\s*:\s*".join([r"(-?\d*\.?\d+)\s*(%?)"] * 3))
@@ -181,6 +181,11 @@ def _missed_trips(scenario: Scenario, keys: Collection[str]) -> list[str]:
     return warnings
 
 
+def values_text(values: Mapping[str, Any]) -> str:
+    """As "Fare 2, Random seed 1"."""
+    return ", ".join(f"{title_of(key)} {value_text(value)}" for key, value in values.items())
+
+
 class Point(Document):
     values: dict[str, Any]
     """By key. A parameter that the algorithm does not read is left out."""
@@ -188,8 +193,12 @@ class Point(Document):
 
     @property
     def name(self) -> str:
-        values = [f"{title_of(key)} {value_text(value)}" for key, value in self.values.items()]
-        return ", ".join([*values, default_name(self.options)])
+        return ", ".join(filter(None, [values_text(self.values), default_name(self.options)]))
+
+    def label(self, without: Collection[str] = ()) -> str:
+        """A short name, with the method as the paper's tables have it, and `without` some keys."""
+        values = {key: value for key, value in self.values.items() if key not in without}
+        return ", ".join(filter(None, [self.options.label, values_text(values)]))
 
 
 class Grid(Document):
@@ -200,6 +209,25 @@ class Grid(Document):
     def description(self) -> str:
         algorithms = dict.fromkeys(point.options.label for point in self.points)
         return " × ".join([*map(title_of, self.keys), ", ".join(algorithms)])
+
+
+def usable_paper_settings(scenario: Scenario) -> tuple[list[Options], list[str]]:
+    """The paper's settings that accept the scenario, and a sentence on each that is skipped."""
+    usable, skipped = [], []
+    api.default_options(scenario, Options(algorithm="grad"))  # What refuses them all is no skip.
+    for setting in paper_settings(scenario.settings.system):
+        try:
+            api.default_options(scenario, setting)
+            usable.append(setting)
+        except InputError as error:
+            skipped.append(f"Skipped {setting.label}. {error.faults[0].problem}")
+    return usable, skipped
+
+
+def with_flags(methods: Sequence[Options], flags: Mapping[str, bool]) -> list[Options]:
+    """`keep_limits` and `choose_hubs` go to the methods that take them, or to all if none does."""
+    takers = [each for each in methods if each.algorithm in WRAPPABLE] or methods
+    return [each.model_copy(update=flags) if each in takers else each for each in methods]
 
 
 def make_grid(
@@ -238,7 +266,7 @@ def make_grid(
 
 
 def _read_by(method: Options, varied: Collection[str]) -> set[str]:
-    read = set(CATALOGUE[method.algorithm].parameters)
+    read = set(method.parameters)
     if "eta" in read and method.eta is None and "eta" not in varied:
         read.add("step")  # It stands in for eta.
     return read

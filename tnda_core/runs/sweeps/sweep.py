@@ -2,9 +2,11 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -15,17 +17,18 @@ from dask.system import CPU_COUNT
 from pydantic import AwareDatetime, Field
 
 from tnda_core.analysis.appraisal import Appraisal, appraise
-from tnda_core.api import evaluate
+from tnda_core.api import evaluate, evaluate_today
 from tnda_core.errors import Fault, InputError
 from tnda_core.home import home
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import disk, processes, scenarios, store
 from tnda_core.runs.records import FORMAT, Document, UsesScenario
-from tnda_core.runs.run import Run
+from tnda_core.runs.run import Run, gap_to_best, tie_note
 from tnda_core.runs.store import CANCEL, RunFolder
-from tnda_core.runs.sweeps.grid import Grid, value_text
+from tnda_core.runs.sweeps.grid import PARAMETERS, Grid, value_text, values_text
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.settings_file import dotted
 
 _BYTES_A_WORKER = 2 * 2**30
 
@@ -47,6 +50,8 @@ class SweepPlan(UsesScenario):
     name: str
     created: AwareDatetime
     grid: Grid
+    skipped: tuple[str, ...] = ()
+    """A sentence on each of the paper's settings that the scenario refuses."""
 
 
 class Activity(Document):
@@ -107,14 +112,21 @@ def point_folder(sweep_id: str, number: int) -> RunFolder:
     return RunFolder.of(f"{sweep_id}-{number + 1}")
 
 
-def create_sweep(scenario: Scenario, grid: Grid, name: str = "") -> str:
+def create_sweep(
+    scenario: Scenario, grid: Grid, name: str = "", skipped: Sequence[str] = ()
+) -> str:
     """Save the sweep. The same request gives the same id, so that asking again resumes it."""
     name = name.strip() or grid.description
     with disk.saving("The sweep"), scenarios.stored(scenario) as link:
         request = f"{link.key}{name}{grid.model_dump_json()}"
         sweep_id = f"sweep-{hashlib.sha256(request.encode()).hexdigest()[:10]}"
         plan = SweepPlan(
-            format=FORMAT, scenario=link, name=name, created=datetime.now(UTC), grid=grid
+            format=FORMAT,
+            scenario=link,
+            name=name,
+            created=datetime.now(UTC),
+            grid=grid,
+            skipped=tuple(skipped),
         )
         folder = folder_of(sweep_id)
         folder.mkdir(parents=True, exist_ok=True)
@@ -217,6 +229,7 @@ def delete_sweep(sweep_id: str) -> None:
     scenarios.discard_unused()
 
 
+TODAY_ROW = "today"
 FIGURES = "figures.json"
 _RESULT_COLUMNS = (
     "objective",
@@ -262,7 +275,10 @@ def limit_figures(scored: Evaluation) -> dict[str, float]:
 
 
 def results_table(sweep: Sweep, *, by_frequency: bool = False) -> pd.DataFrame:
-    """A row for each point, solved or not. `by_frequency` gives the JSON's `points`."""
+    """A row for each point, solved or not, and then one for today, which has no `point`.
+
+    `by_frequency` gives the JSON's `points`, which have neither today nor the gaps.
+    """
     grid = sweep.plan.grid
     rows = [
         {"point": number + 1}
@@ -271,7 +287,12 @@ def results_table(sweep: Sweep, *, by_frequency: bool = False) -> pd.DataFrame:
         | _outcome(run, by_frequency)
         for number, (point, run) in enumerate(zip(grid.points, sweep.runs, strict=True))
     ]
-    table = pd.DataFrame(rows)
+    if not by_frequency:
+        for rivals in _rivals(sweep):
+            for number, run in rivals.items():
+                rows[number]["gap_pct"] = gap_to_best(run, rivals.values())
+        rows += _todays_row(sweep)
+    table = pd.DataFrame(rows).astype({"point": "Int64"})
     for key in grid.keys:
         # A column is all numbers or all text, as with transfer limits of 1, 2 and none.
         if table[key].dtype == object:
@@ -281,6 +302,44 @@ def results_table(sweep: Sweep, *, by_frequency: bool = False) -> pd.DataFrame:
     return table.reindex(
         columns=[*first, *table.columns.drop(first + last, errors="ignore"), *last]
     )
+
+
+def _rivals(sweep: Sweep) -> list[dict[int, Run]]:
+    """The solved points by their numbers, in groups that have the very same settings."""
+    groups: dict[str, dict[int, Run]] = {}
+    for number, run in enumerate(sweep.runs):
+        if run and run.result:
+            groups.setdefault(run.scenario_key, {})[number] = run
+    return list(groups.values())
+
+
+def tie_notes(sweep: Sweep) -> list[str]:
+    """Where methods tie under the same settings, a sentence each."""
+    points, notes = sweep.plan.grid.points, []
+    for rivals in _rivals(sweep):
+        first = points[next(iter(rivals))]
+        shared = {k: v for k, v in first.values.items() if k not in PARAMETERS}
+        named = {points[n].label(without=shared): run for n, run in rivals.items()}
+        if note := tie_note(named):
+            notes.append(f"{values_text(shared)}: {note}" if shared else note)
+    return notes
+
+
+@lru_cache(maxsize=8)
+def _todays_figures(scenario: Scenario) -> dict[str, float | str | None]:
+    figures = PointFigures.of(appraise(evaluate_today(scenario)), "").appraised
+    return figures | {"objective": None, "keeps_limits": None, "broken_limits": ""}
+
+
+def _todays_row(sweep: Sweep) -> list[dict[str, Any]]:
+    """Today under the scenario's own settings, if there is a feed that can be scored."""
+    scenario = scenarios.load(sweep.plan.scenario)
+    own = dotted(scenario.settings.model_dump(mode="json"))
+    values = {key: _cell(own[key]) for key in sweep.plan.grid.keys if own.get(key) is not None}
+    with suppress(InputError):
+        blanks = {"algorithm": TODAY_ROW, "status": "", "run": "", "error": ""}
+        return [values | _todays_figures(scenario) | blanks]
+    return []
 
 
 def results_workbook(table: pd.DataFrame) -> bytes:

@@ -72,7 +72,7 @@ def trade_off_table(sweep: Sweep) -> pd.DataFrame:
     scenario, key = scenarios.load(sweep.plan.scenario), sweep.plan.grid.keys[0]
     scoring = "timetable" if scenario.today else "frequency"
     names = [*FIGURES, "stranded_share", "keeps_limits", "broken_limits"]
-    table = results_table(sweep).reindex(columns=[key, *names, "run"])
+    table = results_table(sweep)[: len(sweep.runs)].reindex(columns=[key, *names, "run"])
     table = table.rename(columns={key: "limit"}).dropna(subset="riders")
     table["limit"] = pd.to_numeric(table["limit"], errors="coerce")
     table = table.assign(keeps_limits=table["keeps_limits"] == 1, is_today=False)

@@ -31,7 +31,7 @@ STEPS_A_HUB = 80
 """The effort of a round's screening, where the hubs stay as they are."""
 SHAPES = 3
 """The networks that the first round builds afresh, where hubs are chosen."""
-MOST_ROUNDS = 3
+ROUNDS_FOR_HUBS, ROUNDS_FOR_ZONES = 3, 2
 PRICES_A_ROUND = 4
 """More are tried only while no design has kept the budget."""
 CHEAPEST, AT_THE_BUDGET, DEAREST = 0.25, 1.4, 1000.0
@@ -126,7 +126,7 @@ class _Rounds:
             self._designed(self._best.design, self._best.price, clock.elapsed + clock.remaining / 3)
 
     def _screen(self) -> None:
-        """Each round goes on from the best design so far, and has half of the effort that is left."""
+        """Each round goes on from the best design so far, with half of the effort that is left."""
         options, clock = self._options, self._clock
         if clock.expired(ask_now=True):
             return
@@ -135,7 +135,8 @@ class _Rounds:
         screening = Screening(self._model, options, sites)
         steps_left = options.max_steps or 0
         fitting = self._seconds_a_price * (PRICES_A_ROUND if options.keep_limits else 1)
-        rounds = int(np.clip(clock.remaining / fitting / 3, 1, MOST_ROUNDS))
+        most = ROUNDS_FOR_HUBS if options.choose_hubs else ROUNDS_FOR_ZONES
+        rounds = int(np.clip(clock.remaining / fitting / 3, 1, most))
         for left in range(rounds, 0, -1):
             seconds = clock.remaining / min(left, 2) * (0.75 if self._is_search else 0.95)
             steps = (
@@ -192,6 +193,8 @@ class _Rounds:
         dearer = max(1.0, shown.operating_cost / (scored.operating_cost or 1))
         # A timetable strands fewer, but how many fewer is a matter of which buses happen to meet.
         spared = (scored.stranded_riders - shown.stranded_riders) / 4
+        if self._best.missed and not self._best.overspent:
+            spared = min(spared, 0.0)
         most = math.inf if share is None else share * scored.core_riders
         return Ceilings(self._budget / dearer, most + spared)
 

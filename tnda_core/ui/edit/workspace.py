@@ -236,7 +236,9 @@ def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
         map_place = st.container()
         # Demand shows where a route is wanted, and the stranded where one is missing.
         under = layer_switches("edit", draft.scenario, (), ("core", "latent", "stranded"))
-        options = replace(options, layers=options.layers + under.layers, end=under.end)
+        options = replace(
+            options, layers=options.layers + under.layers, end=under.end, demand=under.demand
+        )
         with map_place:
             _map(editor, options, tool)
         show_notices(appraisal)

@@ -13,7 +13,7 @@ from tnda_core.importers.roles import END_IDS
 from tnda_core.maps.shapes import bounds_of
 from tnda_core.maps.sheet import Sheet
 from tnda_core.maps.views import stops_map
-from tnda_core.scenario.scenario import names_by_id
+from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.storage import scenario_zip
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table

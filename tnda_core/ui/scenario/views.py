@@ -5,12 +5,12 @@ from functools import partial
 import streamlit as st
 
 from tnda_core.api import candidate_arcs
-from tnda_core.maps.views import scenario_map
+from tnda_core.maps.views import demand_maps, demand_title, scenario_map
 from tnda_core.scenario.scenario import Scenario, split_caveats, upgraded
 from tnda_core.scenario.storage import scenario_zip
 from tnda_core.ui.display import figure_list
-from tnda_core.ui.downloads import download
-from tnda_core.ui.map_view import layer_switches, show_maps
+from tnda_core.ui.downloads import Picture, download, picture_downloads
+from tnda_core.ui.map_view import layer_switches, map_options, show_maps
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import go_to, map_and_panel
 from tnda_core.ui.scenario.settings import shown_budget, typed_changes
@@ -56,6 +56,11 @@ def map_view(scenario: Scenario) -> None:
         st.caption(f"Road travel comes from {_travel_source(scenario)}.")
         if scenario.settings.credits:
             st.caption(plain(scenario.settings.credits))
+        with st.popover("Download the demand maps", icon=":material/download:"):
+            picture = Picture(partial(demand_maps, scenario), map_options(), demand_title(scenario))
+            picture_downloads(
+                picture, f"{scenario.settings.name} demand", caption="Four heatmaps, for print"
+            )
 
 
 def counts(scenario: Scenario) -> list[Figure]:

@@ -20,6 +20,7 @@ from tnda_core.runs.sweeps.grid import (
     surprises,
     title_of,
     value_text,
+    with_flags,
 )
 from tnda_core.runs.sweeps.sweep import (
     Sweep,
@@ -35,12 +36,12 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.defaults import TIME_LIMITS
-from tnda_core.solvers.options import CATALOGUE, Options, default_name
+from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Options, default_name
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import link_to, recall, remember
-from tnda_core.ui.run_form import recommended, time_limit_input, usable_methods
+from tnda_core.ui.run_form import flags_form, recommended, time_limit_input, usable_methods
 from tnda_core.ui.run_views import state_badge
 from tnda_core.ui.scenario.settings import idle_settings, meaning, scenario_line, shown_budget
 from tnda_core.ui.widgets import button, one_of, picker
@@ -218,8 +219,11 @@ def _methods(scenario: Scenario) -> list[Options]:
         select_all=False,
         key=state.kept_key(f"sweep-methods-{state.scenario_key()}"),
     )
+    methods = [offered[name] for name in chosen]
+    if any(method.algorithm in WRAPPABLE for method in methods):
+        methods = with_flags(methods, flags_form(scenario, "sweep", move_hubs=False))
     limit = time_limit_input("sweep-time", blank="Each method’s default")
-    return [offered[name].model_copy(update={"time_limit": limit}) for name in chosen]
+    return [method.model_copy(update={"time_limit": limit}) for method in methods]
 
 
 def choose_sweep(sweeps: Sequence[Sweep]) -> Sweep | None:

@@ -1,5 +1,6 @@
 """What a sweep has found so far: a trade-off, plots, the frontier, a map and a table."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 from html import escape
 from typing import Any
@@ -8,11 +9,15 @@ import altair as alt
 import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis.appraisal import TODAY
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.settings import without_keys
+from tnda_core.export.print_map import MAPS_A_PAGE
+from tnda_core.maps.options import PICTURES
 from tnda_core.maps.views import arc_share_map
 from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.grid import title_of, value_text
+from tnda_core.runs.sweeps.sheets import MOST_MAPS, sweep_sheets
 from tnda_core.runs.sweeps.sweep import (
     Sweep,
     arc_shares,
@@ -20,6 +25,7 @@ from tnda_core.runs.sweeps.sweep import (
     on_frontier,
     results_table,
     results_workbook,
+    tie_notes,
 )
 from tnda_core.runs.sweeps.trade_off import LIMITS, is_trade_off, trade_off_table
 from tnda_core.scenario.scenario import split_caveats, upgraded
@@ -35,8 +41,8 @@ from tnda_core.ui.display import (
     show_chart,
     text_table,
 )
-from tnda_core.ui.downloads import Picture, download, picture_downloads
-from tnda_core.ui.map_view import map_options, show_maps
+from tnda_core.ui.downloads import Picture, download, for_print, picture_downloads
+from tnda_core.ui.map_view import layer_switches, map_options, show_maps
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import chosen_view, go_to
 from tnda_core.ui.sweep.form import axis_title
@@ -285,6 +291,14 @@ def _clickable(under: list[Any], points: Any, alt_text: str, height: int = 320) 
         go_to("explore", run=chosen[0]["run"])
 
 
+_PAPERS_COLUMNS = {
+    "gap_pct": "Gap to the best (%)",
+    "broken_limits": "Limits broken",
+    "false_rejection_pct": "False rejection (%)",
+    "false_adoption_pct": "False adoption (%)",
+    "iterations": "Iterations",
+    "seconds": "Time (s)",
+}
 _MAP_HEIGHT = 560
 _TABLE_FILES = {".csv": ("Download CSV", csv_bytes), ".xlsx": ("Download Excel", results_workbook)}
 
@@ -293,7 +307,7 @@ def sweep_results(sweep: Sweep) -> None:
     """The views of the points that are solved so far."""
     with st.spinner("Scoring the points"):
         table = results_table(sweep)
-    named = table.assign(name=[point.name for point in sweep.plan.grid.points])
+    named = table[: len(sweep.runs)].assign(name=[point.name for point in sweep.plan.grid.points])
     # Points whose figures are lost lack some columns.
     solved = named.dropna(subset="objective").reindex(columns=named.columns.union([*MEASURES]))
     if solved.empty:
@@ -330,11 +344,36 @@ def _actions(sweep: Sweep, table: pd.DataFrame, solved: pd.DataFrame) -> None:
         st.space("large")
         for suffix, (label, write) in _TABLE_FILES.items():
             download(label, partial(write, table), sweep.plan.name, suffix)
+        with st.popover("Download maps", icon=":material/download:"):
+            _sheet_downloads(sweep, len(solved))
+
+
+def _sheet_downloads(sweep: Sweep, designs: int) -> None:
+    scenario = scenarios.load(sweep.plan.scenario)
+    st.caption(f"A map of each design on shared scales, up to {MAPS_A_PAGE} a page")
+    has_lines = any(run and run.design and run.design.lines for run in sweep.runs)
+    usual = ["routes" if has_lines else "arcs", "zones", "backbone", "hubs"]
+    options = for_print(
+        layer_switches(f"sheet-{usual[0]}", scenario, usual, from_today=scenario.today is not None)
+    )
+    with st.container(horizontal=True):
+        for suffix in PICTURES:
+            most = MOST_MAPS if suffix == ".pdf" else MAPS_A_PAGE
+            why_not = f"This format holds up to {most} maps." if designs > most else ""
+            sheets = partial(sweep_sheets, sweep, suffix, options)
+            download(suffix[1:].upper(), partial(_only, sheets), sweep.plan.name, suffix, why_not)
+
+
+def _only(sheets: Callable[[], list[bytes]]) -> bytes:
+    (file,) = sheets()
+    return file
 
 
 def _common_arcs(sweep: Sweep) -> None:
     shares = arc_shares(sweep)
     scenario = scenarios.load(sweep.plan.scenario)
+    if any(run and run.design and run.design.hubs for run in sweep.runs):
+        scenario = scenario.with_hubs({*shares["from"], *shares["to"]})
     left, right = st.columns([3, 2])
     with right:
         least = st.slider("Show arcs that are open in at least", 0, 100, 50, 5, format="%d%%")
@@ -365,8 +404,10 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     keys, settings = sweep.plan.grid.keys, sweep.plan.scenario.settings
     headings = {key: title_of(key) for key in keys} | {"algorithm": "Method", "status": "Ended"}
     headings |= {key: _measure_title(key, settings) for key in MEASURES if key != "car_saved"}
-    shown = table.reindex(columns=[*headings, "broken_limits"])
-    shown["algorithm"] = [default_name(point.options) for point in sweep.plan.grid.points]
+    headings |= _PAPERS_COLUMNS
+    shown = table.reindex(columns=[*headings])
+    methods = [default_name(point.options) for point in sweep.plan.grid.points]
+    shown["algorithm"] = [*methods, TODAY][: len(table)]
     shown["status"] = shown["status"].replace("time-limit", "time is up").str.capitalize()
     # People are rounded as the scorecard rounds them, and what was varied not at all.
     people = shown[counts := ["riders", "drivers_won", "stranded"]].astype(float)
@@ -375,6 +416,18 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
         headings[key]: st.column_config.NumberColumn(format="localized") for key in counts
     }
     formats = plain_numbers | {title_of(key): st.column_config.Column() for key in keys}
-    shown = shown.rename(columns=headings | {"broken_limits": "Limits broken"})
+    formats[headings["gap_pct"]] = st.column_config.NumberColumn(format="%.2f")
+    first = [
+        *keys,
+        "algorithm",
+        "riders",
+        "operating_cost",
+        "broken_limits",
+        "objective",
+        "gap_pct",
+    ]
+    shown = shown[[*first, *shown.columns.drop(first)]].rename(columns=headings)
     data_table(shown, alt="A row for each point of the sweep", column_config=formats)
+    for note in tie_notes(sweep):
+        st.markdown(plain(note))
     st.caption("The download has every figure of every point.")
