@@ -103,7 +103,7 @@ def test_an_import_says_when_it_replaces_a_scenario(output, tnda, caplog):
 
 
 def test_a_failed_export_does_not_skip_the_rest(tnda, monkeypatch):
-    def contents(evaluation, suffix, **_):
+    def contents(evaluation, suffix, *_):
         if suffix != ".csv":
             raise TndaError(f"No {suffix}.")
         return b"whole"

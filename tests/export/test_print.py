@@ -13,7 +13,7 @@ from tnda_core.export.print_map import print_maps
 from tnda_core.maps.options import LAYERS, MapOptions
 from tnda_core.maps.palette import channels, palette
 from tnda_core.maps.plot import Page, text_width, wrapped
-from tnda_core.maps.views import design_map, design_maps
+from tnda_core.maps.views import design_map, design_maps, scenario_map
 from tnda_core.scenario.design import Design
 from tnda_core.tables.coordinates import great_circle_km
 
@@ -37,7 +37,8 @@ def test_title_legend_credits_and_names_are_plain_text():
     )
     assert {"$x^$ 東京", "Bus riders, each way", "@@type <u>", *AWKWARD.values()} <= found.keys()
     assert "<img src=x> $b$. Made with TN-DA Studio." in found
-    assert any(text.startswith("=2+2. ") for text in found)
+    described = texts(print_maps([scenario_map(awkward().scenario, options)], ".svg"))
+    assert "=2+2." in described
 
 
 @pytest.mark.parametrize(("unit", "km"), [("km", 1), ("mi", 1.609344)])
@@ -93,4 +94,6 @@ def test_the_footer_keeps_its_sentences_apart():
     evaluation = scored({"description": "A town (draft)", "credits": "City data"})
     found = texts(export_bytes(appraise(evaluation), ".svg"))
     assert "City data. Made with TN-DA Studio." in found
-    assert any(text.startswith("A town (draft). ") for text in found)
+    assert "A town (draft)." in texts(
+        print_maps([scenario_map(evaluation.scenario, MapOptions())], ".svg")
+    )

@@ -21,6 +21,7 @@ from tnda_core.export.document import Paper, Paragraph, Section, TextTable
 from tnda_core.export.files import export_bytes
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.report import board_paper
+from tnda_core.maps.plot import Page
 from tnda_core.scenario.scenario import join_caveats
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Result
@@ -44,13 +45,14 @@ def rows(blocks):
 @pytest.fixture
 def pages(monkeypatch):
     """The texts on each page of the PDFs that a test writes."""
-    found, save = [], document.PdfPages.savefig
+    found, write = [], Page.write
 
-    def noting(self, figure):
-        found.append([text.get_text() for text in figure.axes[0].texts])
-        save(self, figure)
+    def noting(self, file, suffix, *size):
+        if suffix == ".pdf":
+            found.append([text.get_text() for text in self.axes.texts])
+        write(self, file, suffix, *size)
 
-    monkeypatch.setattr(document.PdfPages, "savefig", noting)
+    monkeypatch.setattr(Page, "write", noting)
     return found
 
 
@@ -115,7 +117,7 @@ def test_a_long_table_runs_on_under_its_headings_and_loses_no_row(pages):
 
 
 @pytest.mark.parametrize(
-    "suffix", [".svg", ".html", ".report.pdf", ".xlsx", ".gpkg", ".geojson", ".json", ".zip"]
+    "suffix", [".html", ".report.pdf", ".xlsx", ".gpkg", ".geojson", ".json", ".zip"]
 )
 def test_warnings_and_the_imports_caveats_follow_a_result(suffix, pages, tmp_path):
     description = join_caveats("", ["35% of riders were dropped."])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.importers.town import STOPS, refusal
+from tests.importers.town import CALLS, STOPS, refusal
 
 BUSY = "o,d,pax,kind\nB,E,10,core\nC,E,8,core\nA,D,1,core\n"
 
@@ -92,3 +92,21 @@ def test_hubs_and_travel_times_may_hold_their_ids_as_reals(town):
     ).scenario
     assert scenario.hubs["stop_id"].tolist() == ["1", "2"]
     assert scenario.road_travel.direct_minutes.tolist() == [20]
+
+
+def test_suggested_hubs_begin_where_todays_routes_meet(town):
+    calls = {"x": "AC", "y": "BC", "z": "DC"}
+    feed = town.feed(
+        routes="route_id,route_short_name,route_type\n" + "".join(f"{r},{r},3\n" for r in calls),
+        trips="route_id,service_id,trip_id\n" + "".join(f"{r},week,{r}\n" for r in calls),
+        stop_times=f"{CALLS}\n"
+        + "".join(
+            f"{route},07:{n}0:00,07:{n}0:00,{stop},{n}\n"
+            for route, stops in calls.items()
+            for n, stop in enumerate(stops)
+        ),
+    )
+    # No rider starts or ends at C, so demand alone would never suggest it.
+    imported = town.imported(stops=(), hub=(), today=feed, suggest_hubs=2)
+    assert hubs(imported)[0] == "C"
+    assert "busiest transfer points: Stop C." in str(imported.report)

@@ -132,9 +132,8 @@ def test_a_trip_is_drawn_leg_by_leg_beside_the_drive():
 
 
 def test_the_difference_map():
-    drawn = difference_map(
-        {"old": scored(), "new": scored(design=arcs_of("AB8 CA4"))}, MapOptions()
-    )
+    options = MapOptions(("backbone", "adoption"), style="hexagons")
+    drawn = difference_map({"old": scored(), "new": scored(design=arcs_of("AB8 CA4"))}, options)
     assert [line.tip for line in layer(drawn, "changed-arcs").lines] == [
         ("Stop A → Stop B", "4 an hour", "8 an hour"),
         ("Stop B → Stop A", "4 an hour", "closed"),

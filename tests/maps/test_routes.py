@@ -153,7 +153,7 @@ def test_who_loses_and_which_stops_lose_service():
     assert "Nobody’s trip changes by over 5 minutes." in printed(same)
 
 
-def test_a_printed_map_splits_its_riders_and_carries_the_warnings():
+def test_a_printed_map_splits_its_riders_and_carries_the_gravest_warning():
     drawn = design_map(scored(design=Design(), line=None), MapOptions())
     said = " ".join(
         texts(
@@ -161,8 +161,8 @@ def test_a_printed_map_splits_its_riders_and_carries_the_warnings():
         )
     )
     assert "16 of 16 drivers ride: 0 by bus or rail and 16 by door-to-door shuttle only." in said
-    assert "Cut short." in said
-    assert "100% of drivers switch" in said
+    assert "Cut short. Modelled. The report has 2 more warnings." in said
+    assert "100% of riders go by shuttle only" in " ".join(printed(drawn))
 
 
 @pytest.mark.parametrize(

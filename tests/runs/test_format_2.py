@@ -90,7 +90,9 @@ def test_the_sweep_opens(runs):
 def test_the_sweep_gains_its_figures_by_timetable_and_keeps_those_released(runs, scenario):
     sweep = get_sweep(SWEEP)
     released = results_table(sweep, by_frequency=True)
-    for row, run in zip(results_table(sweep).itertuples(), sweep.runs, strict=True):
+    *rows, today = results_table(sweep).itertuples()
+    assert today.riders == pytest.approx(api.evaluate_today(scenario).riders)
+    for row, run in zip(rows, sweep.runs, strict=True):
         scored = api.evaluate(scenario, run.design, timetable=True)
         assert (row.adopters, row.riders) == pytest.approx((scored.adopting_riders, scored.riders))
     assert released["adopters"].tolist() == pytest.approx([x.adopting_riders for x in sweep.runs])

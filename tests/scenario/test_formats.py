@@ -111,8 +111,8 @@ def test_dates_and_times_need_no_quotes():
 def test_a_design_reads_back_from_json_however_it_is_encoded():
     scenario = load_scenario(FILES)
     line = Line(name="Ñ", stops=("A", "7", "B"), buses_per_hour=2, offsets=(0, 12))
-    design = Design.of([("A", "B", 8)]).changed(lines=[line], zones=[])
-    text = design_json(design).decode()
+    design = Design.of([("A", "B", 8)]).changed(lines=[line], zones=["A"])
+    text = design_json(design, scenario).decode()
     for encoding in ("utf-8", "utf-8-sig", "utf-16"):
         assert read_design(text.encode(encoding), scenario) == design
     terse = b'{"objective": 1, "lines": [{"stops": ["A", 7]}], "zones": null}'

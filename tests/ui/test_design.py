@@ -130,3 +130,19 @@ def test_one_button_asks_for_the_trade_off(show):
     (sweep,), _ = list_sweeps()
     assert sweep.plan.grid.keys[0].startswith("limits.")
     assert {point.options.algorithm for point in sweep.plan.grid.points} == {"lines"}
+
+
+@pytest.mark.parametrize("budget", [900, None])
+def test_a_heuristic_keeps_the_limits_and_chooses_hubs_where_there_is_a_budget(show, budget):
+    app = show("design", scenario=store.keep_scenario(millbrook({"limits.budget": budget})))
+    app.selectbox[0].set_value("grad").run()
+    labelled(app.button, "Run").click().run()
+    (run,) = store.list_runs()
+    assert (run.options.keep_limits, run.options.choose_hubs) == (bool(budget),) * 2
+    assert run.options.time_limit == (60 if budget else None)
+
+
+def test_a_double_press_starts_one_run(monkeypatch):
+    monkeypatch.setattr(queue, "DOUBLE_PRESS_SECONDS", 600)
+    first, again, other = (queue.submit_once(line_city(), Options(seed=n)) for n in (0, 0, 1))
+    assert first == again != other

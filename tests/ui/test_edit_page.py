@@ -101,7 +101,8 @@ def test_the_rest_is_optimised_by_lines_on_the_moved_hubs(row, monkeypatch):
     press(row, "Optimise the rest")
     run = store.list_runs()[0]
     assert (run.options.algorithm, run.options.lock_open.lines) == ("lines", ROW.lines)
-    assert store.load_scenario(run).hubs["stop_id"].tolist() == ["A", "H"]
+    assert run.options.hubs == ("A", "H")
+    assert store.load_scenario(run).hubs["stop_id"].tolist() == ["A", "I"]
 
 
 def test_one_click_turns_the_cycles_into_loops(show):

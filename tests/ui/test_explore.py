@@ -233,7 +233,7 @@ def test_namesakes_with_other_settings_are_named_for_them_and_have_no_gap(show):
     app = show("compare", runs=runs)
     assert app.multiselect[0].options == ["Line · fare 3", "Line"]
     app.session_state["compared-statistics"] = True
-    assert "Line 1,900.0 – 20" in text(app.run(), "Gap to the best")
+    assert "Line 1,900.0 – 120 20" in text(app.run(), "Gap to the best")
 
 
 def test_the_link_to_the_bonus_opens_the_designs_own_scenario(show):

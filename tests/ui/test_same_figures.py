@@ -60,13 +60,13 @@ def files(monkeypatch):
 @pytest.fixture
 def drawn_text(monkeypatch):
     """All that is written on pictures and pages of print, which cannot be read back as text."""
-    texts, write = [], Page.text
+    texts, write = [], Page.write
 
-    def noting(self, x, y, text, *more, **style):
-        texts.append(text)
-        return write(self, x, y, text, *more, **style)
+    def noting(self, *more):
+        texts.extend(text.get_text() for text in self.axes.texts)
+        return write(self, *more)
 
-    monkeypatch.setattr(Page, "text", noting)
+    monkeypatch.setattr(Page, "write", noting)
     return texts
 
 

@@ -11,7 +11,7 @@ from tnda_core.analysis.appraisal import Appraisal, appraise, notices_of_all
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import network_summary
 from tnda_core.analysis.settings import without_keys
-from tnda_core.maps.options import DEMAND, MapOptions
+from tnda_core.maps.options import DEMAND, MAPS_A_PAGE, MapOptions
 from tnda_core.maps.palette import palette, text_on
 from tnda_core.maps.plot import (
     DRAWING,
@@ -30,7 +30,6 @@ from tnda_core.scenario.scenario import split_caveats
 from tnda_core.tables.coordinates import project
 from tnda_core.units import change_text, counted
 
-MAPS_A_PAGE = 9
 _A4 = (1122.5, 793.7)
 _MARGIN, _GAP, _LEGEND_WIDTH = 38.0, 14.0, 196.0
 _SMALL, _CAPTION = 10.0, 13.0
@@ -158,8 +157,8 @@ def _caveat(maps: Sequence[Map], shown: Sequence[Appraisal]) -> tuple[str, str]:
     if not shown:
         own, caveats = split_caveats(maps[0].description)
         return "", without_keys(sentences([own, *caveats]))
-    grave = [x for x in notices_of_all(shown) if x.topic in NEVER_FOLDED]
-    grave = [x for x in grave if len(maps) == 1 or x.topic not in _BROKEN]
+    grave = [x for x in notices_of_all(shown) if x.topic in (*NEVER_FOLDED, "flag")]
+    grave = [x for x in grave if len(maps) == 1 or x.topic not in (*_BROKEN, "flag")]
     rest = f"The report has {counted(len(grave) - 1, 'more warning')}." if grave[1:] else ""
     if grave:
         return grave[0].plain, f"Modelled. {rest or 'The report has the assumptions.'}"

@@ -41,6 +41,7 @@ ENDS: dict[End, str] = {"origin": "By origin", "destination": "By destination"}
 STYLES: dict[Style, str] = {"heatmap": "Heatmap", "hexagons": "Hexagons"}
 SYMBOLS: dict[Symbols, str] = {"discs": "Demand at stops", "heatmap": "Demand heatmap"}
 PICTURES = (".png", ".svg", ".pdf")
+MAPS_A_PAGE = 9
 DEMAND = "demand"
 """In print, this makes four maps: heatmaps of each kind of demand, at each end of its trips."""
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {

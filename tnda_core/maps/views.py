@@ -198,7 +198,8 @@ def _compared(evaluations: Mapping[str, Evaluation], options: MapOptions) -> She
     # A hub that only the first scenario has must still be on the sheet.
     stops = pd.concat([after.scenario.stops, before.scenario.stops]).drop_duplicates("stop_id")
     same_stops = len(stops) == len(after.scenario.stops)
-    options = replace(options, route=None, trip=None)
+    # The two are set against each other, and not against today.
+    options = replace(options, route=None, trip=None, measure="adopters")
     return Sheet(stops, options, after.scenario if same_stops else None)
 
 

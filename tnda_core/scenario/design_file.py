@@ -137,6 +137,8 @@ def _from_json(text: str, scenario: Scenario) -> Design:
     )
     if given.get("type") in ("FeatureCollection", "Feature"):
         raise InputError(Fault("The file is a map layer, not a design.", remedy))
+    if parts.get("zones") == [] and not scenario.settings.feeders.has_zones:
+        del parts["zones"]  # Files always list the zones, even where there can be none.
     usual = scenario.settings.service.buses_per_hour[0]
     for part in ("arcs", "lines"):
         if isinstance(parts.get(part), list):

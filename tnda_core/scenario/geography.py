@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.tables.coordinates import Points
-from tnda_core.tables.gis import Shapes
 
 ADDED_STOP = "new-"
 """How the id begins of a stop that an import added where demand was far from any."""
@@ -51,7 +51,7 @@ def place_names(stops: pd.DataFrame) -> pd.Series:
     return names.mask(is_number, found.set_axis(names.index[is_number]))
 
 
-def boundaries_of(polygons: Shapes) -> bytes:
+def boundaries_of(polygons: NDArray[np.object_]) -> bytes:
     """The outlines of some areas as GeoJSON, with each shared edge once and no needless points."""
     edges = shapely.boundary(polygons[shapely.get_dimensions(polygons) == 2])
     lines = shapely.line_merge(shapely.union_all(edges, grid_size=1e-5))

@@ -5,7 +5,6 @@ from dataclasses import replace
 from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate
 from tnda_core.errors import Fault, InputError
-from tnda_core.export.print_map import print_design, print_pages
 from tnda_core.maps.options import DEMAND, MapOptions
 from tnda_core.maps.views import design_maps
 from tnda_core.model.timetable.today import budget_of
@@ -21,6 +20,8 @@ def sweep_sheets(sweep: Sweep, suffix: str, options: MapOptions | None = None) -
 
     With no `options` they show the network and, as in the paper, any feeders that go anywhere.
     """
+    from tnda_core.export.print_map import print_design, print_pages  # It is slow to import.
+
     points = zip(sweep.plan.grid.points, sweep.runs, strict=True)
     solved = [
         (point, run, run.design) for point, run in points if run and run.result and run.design

@@ -121,6 +121,9 @@ class _Rounds:
             self._screen()
         elif self._best.breaks_a_limit:
             self._fit_price(found.design, 1.0)
+        if self._best.overspent and self._best.design.zones:
+            # The last resort: with no zones to serve, dear enough money leaves nothing to pay for.
+            self._fit_price(self._best.design.changed(zones=()), 1.0)
         if self._is_search and not options.max_steps and not clock.expired():
             # So far it has only descended, since a whole search at each price would take too long.
             self._designed(self._best.design, self._best.price, clock.elapsed + clock.remaining / 3)

@@ -12,8 +12,7 @@ import streamlit as st
 from tnda_core.analysis.appraisal import TODAY
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.settings import without_keys
-from tnda_core.export.print_map import MAPS_A_PAGE
-from tnda_core.maps.options import PICTURES
+from tnda_core.maps.options import MAPS_A_PAGE, PICTURES
 from tnda_core.maps.views import arc_share_map
 from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.grid import title_of, value_text
