@@ -100,6 +100,10 @@ class Separator:
         self._trips = np.concatenate([np.zeros(0, np.int64), *groups])
         self._group = np.repeat(np.arange(self.groups), [len(group) for group in groups])
         self._weights = np.zeros(len(self._trips))
+        self._is_new = np.ones(self.groups, dtype=bool)
+        """The groups whose trips have changed since the `_last` cuts."""
+        self._last: tuple[Floats, Floats, Floats] | None = None
+        """Their point, levels and slopes. A new problem is first cut where the last one ended."""
         network = problem.network
         # Layers give each copy of an arc the whole capacity, so at a fractional design the graph
         # without them sometimes cuts deeper.
@@ -112,6 +116,7 @@ class Separator:
         """Take a weight for every trip, and return the groups whose cuts no longer hold."""
         problem, weights = self._problem, weights[self._trips]
         lighter = np.unique(self._group[weights < self._weights])
+        self._is_new[self._group[weights != self._weights]] = True
         self._weights = weights
         trips, group = self._trips[weights > 0], self._group[weights > 0]
         origin, destination, _ = problem.network.trips
@@ -126,20 +131,25 @@ class Separator:
     def cuts_at(self, point: Floats) -> Cuts:
         """For each group, the cut that is highest at this point."""
         point = np.where(point < LEAST_CAPACITY, 0.0, point)
-        level, slopes = self._sum_cuts(self._graphs[0], point)
+        last = self._last if self._last and np.array_equal(self._last[0], point) else None
+        wanted = self._is_new if last else np.ones(self.groups, dtype=bool)
+        level, slopes = self._sum_cuts(self._graphs[0], point, wanted)
         for graph in self._graphs[1:]:
-            other_level, other_slopes = self._sum_cuts(graph, point)
+            other_level, other_slopes = self._sum_cuts(graph, point, wanted)
             higher = other_level - level > ((other_slopes - slopes) * point).sum(axis=1) + 1e-9
             level[higher], slopes[higher] = other_level[higher], other_slopes[higher]
         level -= self._least
+        if last:
+            level[~wanted], slopes[~wanted] = last[1][~wanted], last[2][~wanted]
+        self._last, self._is_new = (point, level, slopes), np.zeros(self.groups, dtype=bool)
         return Cuts(np.arange(self.groups), level, sparse.csr_array(slopes))
 
-    def _sum_cuts(self, graph: BusGraph, point: Floats) -> tuple[Floats, Floats]:
+    def _sum_cuts(self, graph: BusGraph, point: Floats, wanted: Bools) -> tuple[Floats, Floats]:
         support, workers = support_of(graph, point), self._problem.workers
         values, slopes = np.zeros(self.groups), np.zeros((self.groups, len(point)))
 
         def work(part: slice) -> None:
-            if not self._problem.clock.expired():
+            if wanted[part].any() and not self._problem.clock.expired():
                 bounds = self._bounds[part.start : part.stop + 1]
                 add_cuts(graph, support, self._demand, bounds, values[part], slopes[part])
 
