@@ -128,3 +128,13 @@ def test_an_added_place_with_only_a_number_is_named_for_a_real_stop():
     assert names_by_id(stops).tolist() == [
         *("Market", "Zone 5", "Near Market", "West of Market (2)", "West of Market", "Airport 2")
     ]
+
+
+def test_a_hub_network_in_parts_says_so():
+    pairs = [("A", "C"), ("C", "A"), ("G", "I"), ("I", "G")]
+    apart = Design.of((*pair, 2) for pair in pairs).changed(hubs=list("ACGI"))
+    said = [appraise(evaluate(grid_town(), design)).notices for design in (apart, SPOKE)]
+    assert ["The network is in 2 parts that no bus joins." in each for each in said] == [
+        True,
+        False,
+    ]

@@ -60,3 +60,14 @@ def test_what_cannot_be_done_is_refused_before_any_run(tnda, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     code, _, errors = tnda("sweep", MILLBROOK, *more)
     assert code == 2 and why in errors
+
+
+def test_today_has_a_row_at_each_fare_from_which_that_fares_drivers_are_won(tnda):
+    asked = "sweep", MILLBROOK, "--algorithm", "grad", "--vary", "costs.fare=1,3", "--json"
+    rows = json.loads(tnda(*asked)[1])["table"]
+    assert [(row["algorithm"], row["costs.fare"]) for row in rows[2:]] == [
+        ("today", 1),
+        ("today", 3),
+    ]
+    for design, today in zip(rows[:2], rows[2:], strict=True):
+        assert design["drivers_won"] == pytest.approx(design["adopters"] - today["adopters"])

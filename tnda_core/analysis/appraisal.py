@@ -135,8 +135,8 @@ class Appraisal:
         found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
         found += overfull(shown, self.seats)
         found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]
-        if left_over := remainder_note(shown):
-            found.append(Notice(left_over, "rule"))
+        notes = remainder_note(shown), islands_note(shown)
+        found += [Notice(note, "rule") for note in notes if note]
         found += [Notice(figure.flag, "flag") for figure in self.figures.values() if figure.flag]
         return ranked(
             [*self.remarks, *found, *self._run_notices(), *scenario_notices(shown, self.today)]
@@ -150,8 +150,6 @@ class Appraisal:
         if result.custom_model and not api.own_model(self.evaluation):
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))
-        if result.options.is_wrapped and (islands := islands_note(self.evaluation)):
-            found.append(Notice(islands, "caution"))
         if result.options.keep_limits and broken_limits(self.evaluation):
             found.append(Notice(NEAREST, "rule"))
         if result.options.algorithm == "lines" and broken_limits(self.evaluation):

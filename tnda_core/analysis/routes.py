@@ -148,7 +148,9 @@ def zone_table(evaluation: Evaluation) -> pd.DataFrame:
 
 
 def islands_note(evaluation: Evaluation) -> str:
-    """A sentence if the buses fall into parts that neither a bus nor the backbone joins."""
+    """A sentence if a hub network falls into parts that neither a bus nor the backbone joins."""
+    if not evaluation.design.arcs:  # Riders walk between lines, and today's routes.
+        return ""
     import networkx as nx  # Slow to import, and not needed to start a command.
 
     hops, rails = evaluation.hops, evaluation.scenario.backbone
@@ -157,10 +159,7 @@ def islands_note(evaluation: Evaluation) -> str:
     )
     if (parts := nx.number_connected_components(graph)) < 2:
         return ""
-    return (
-        f"The network is in {parts} parts that no bus joins, since a link was not found to pay. "
-        "To have one, draw it, lock it and design the rest."
-    )
+    return f"The network is in {parts} parts that no bus joins."
 
 
 def network_summary(evaluation: Evaluation) -> str:

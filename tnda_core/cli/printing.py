@@ -65,6 +65,8 @@ def print_result(appraisal: Appraisal, facts: Facts) -> None:
     The scenario's own are left to the caller, who can give them before any long work.
     """
     found = [each for each in appraisal.notices if each.topic != "input"]
+    scenario = appraisal.scenario  # A design's own hubs may need roads that the tables lack.
+    warn(tuple(text for text in scenario.warnings if text not in scenario.original.warnings))
     warn(tuple(each for each in found if each.kind == "warning"))
     typer.echo(f"{one_line(summary(appraisal))}\n")
     _print_numbers(scorecard_rows(appraisal))

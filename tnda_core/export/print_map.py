@@ -157,9 +157,10 @@ def _caveat(maps: Sequence[Map], shown: Sequence[Appraisal]) -> tuple[str, str]:
     if not shown:
         own, caveats = split_caveats(maps[0].description)
         return "", without_keys(sentences([own, *caveats]))
-    grave = [x for x in notices_of_all(shown) if x.topic in (*NEVER_FOLDED, "flag")]
+    every = [x for x in notices_of_all(shown) if x.topic != "assumption"]
+    grave = [x for x in every if x.topic in (*NEVER_FOLDED, "flag")]
     grave = [x for x in grave if len(maps) == 1 or x.topic not in (*_BROKEN, "flag")]
-    rest = f"The report has {counted(len(grave) - 1, 'more warning')}." if grave[1:] else ""
+    rest = f"The report has {counted(len(every) - 1, 'more warning')}." if every[1:] else ""
     if grave:
         return grave[0].plain, f"Modelled. {rest or 'The report has the assumptions.'}"
     return "", sentences([shown[0].basis, "It is no forecast: the report has the assumptions"])
@@ -238,7 +239,7 @@ class _Sheet:
         warning, basis = self._caveat
         caveat = wrapped(f"{warning} {basis}", _SMALL, room - _SMALL)
         if caveat[1:] and not warning:  # A warning is never cut short.
-            caveat = [f"{caveat[0]} …"]
+            caveat = [f"{caveat[0].rsplit('. ', 1)[0].removesuffix('.')}. …"]
         bottom = y - 14 * len(caveat) - 8
         for number, line in enumerate(caveat):
             colour = colours.alert if warning else colours.ink

@@ -168,7 +168,8 @@ def _classes(sheet: Sheet, top: float) -> _Classes:
     if measure == "rate" and 0.01 < top < _RATE_STARTS[2]:
         # Where a few in a hundred switch, the usual classes would paint the whole city alike.
         step = round_down(top / 4)
-        return _Classes([step * times for times in range(6)], colours.adopter_ramp, "%")
+        ramp = (colours.street, *colours.adopter_ramp[1:])  # Places with no service stay grey.
+        return _Classes([step * times for times in range(6)], ramp, "%")
     if measure == "rate":
         return _Classes(_RATE_STARTS, colours.diverging_ramp, "%")
     if sheet.options.style == "hexagons":

@@ -199,11 +199,7 @@ def default_name(options: Options) -> str:
     """The method in a planner's words, then as the paper and the command line name it."""
     title = CATALOGUE[options.algorithm].title
     name = title if options.label in title.lower().split() else f"{title} ({options.label})"
-    return (
-        name
-        + ", held to the limits" * options.keep_limits
-        + ", on chosen hubs" * options.choose_hubs
-    )
+    return name + ", with limits" * options.keep_limits + ", new hubs" * options.choose_hubs
 
 
 def paper_settings(system: str) -> list[Options]:

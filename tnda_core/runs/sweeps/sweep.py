@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -17,7 +16,7 @@ from dask.system import CPU_COUNT
 from pydantic import AwareDatetime, Field
 
 from tnda_core.analysis.appraisal import Appraisal, appraise
-from tnda_core.api import evaluate, evaluate_today
+from tnda_core.api import evaluate
 from tnda_core.errors import Fault, InputError
 from tnda_core.home import home
 from tnda_core.model.design_rules import broken_limits
@@ -28,7 +27,6 @@ from tnda_core.runs.run import Run, gap_to_best, tie_note
 from tnda_core.runs.store import CANCEL, RunFolder
 from tnda_core.runs.sweeps.grid import PARAMETERS, Grid, value_text, values_text
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.scenario.settings_file import dotted
 
 _BYTES_A_WORKER = 2 * 2**30
 
@@ -250,6 +248,8 @@ class PointFigures(Document):
     """As the JSON of the command line has them: by frequency, unless the key says otherwise."""
     appraised: dict[str, float | str | None] = Field(default_factory=dict)
     """As every page and table has them. Formats 1 and 2 have none."""
+    today: dict[str, float | None] = Field(default_factory=dict)
+    """The same for today under the point's settings, where there is a feed."""
 
     @classmethod
     def of(cls, appraisal: Appraisal, algorithm: str) -> Self:
@@ -260,11 +260,15 @@ class PointFigures(Document):
         if algorithm == "lines":
             values["keeps_limits"] = float(not broken_limits(estimate))
             values |= {f"{shown.scoring}_{key}": n for key, n in limit_figures(shown).items()}
-        figures = (appraisal.paper_figures | appraisal.figures).items()
         broken = ", ".join(notice.topic for notice in broken_limits(shown))
         limits = {"keeps_limits": float(not broken), "broken_limits": broken}
-        appraised = {key: figure.value for key, figure in figures} | limit_figures(shown)
-        return cls(values=values, appraised={**appraised, **limits})
+        today = _shown_figures(appraise(appraisal.today)) if appraisal.today else {}
+        return cls(values=values, appraised={**_shown_figures(appraisal), **limits}, today=today)
+
+
+def _shown_figures(appraisal: Appraisal) -> dict[str, float | None]:
+    figures = (appraisal.paper_figures | appraisal.figures).items()
+    return {**{key: figure.value for key, figure in figures}, **limit_figures(appraisal.evaluation)}
 
 
 def limit_figures(scored: Evaluation) -> dict[str, float]:
@@ -275,7 +279,7 @@ def limit_figures(scored: Evaluation) -> dict[str, float]:
 
 
 def results_table(sweep: Sweep, *, by_frequency: bool = False) -> pd.DataFrame:
-    """A row for each point, solved or not, and then one for today, which has no `point`.
+    """A row for each point, solved or not, and then any for today, which have no `point`.
 
     `by_frequency` gives the JSON's `points`, which have neither today nor the gaps.
     """
@@ -291,7 +295,7 @@ def results_table(sweep: Sweep, *, by_frequency: bool = False) -> pd.DataFrame:
         for rivals in _rivals(sweep):
             for number, run in rivals.items():
                 rows[number]["gap_pct"] = gap_to_best(run, rivals.values())
-        rows += _todays_row(sweep)
+        rows += _todays_rows(sweep, rows)
     table = pd.DataFrame(rows).astype({"point": "Int64"})
     for key in grid.keys:
         # A column is all numbers or all text, as with transfer limits of 1, 2 and none.
@@ -325,21 +329,22 @@ def tie_notes(sweep: Sweep) -> list[str]:
     return notes
 
 
-@lru_cache(maxsize=8)
-def _todays_figures(scenario: Scenario) -> dict[str, float | str | None]:
-    figures = PointFigures.of(appraise(evaluate_today(scenario)), "").appraised
-    return figures | {"objective": None, "keeps_limits": None, "broken_limits": ""}
-
-
-def _todays_row(sweep: Sweep) -> list[dict[str, Any]]:
-    """Today under the scenario's own settings, if there is a feed that can be scored."""
-    scenario = scenarios.load(sweep.plan.scenario)
-    own = dotted(scenario.settings.model_dump(mode="json"))
-    values = {key: _cell(own[key]) for key in sweep.plan.grid.keys if own.get(key) is not None}
-    with suppress(InputError):
-        blanks = {"algorithm": TODAY_ROW, "status": "", "run": "", "error": ""}
-        return [values | _todays_figures(scenario) | blanks]
-    return []
+def _todays_rows(sweep: Sweep, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Today, once for each way in which the points' settings score it, with those settings."""
+    alike: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {}
+    for run, row in zip(sweep.runs, rows, strict=True):
+        figures = _figures_of(run) if run and run.result else None
+        if run and figures and (today := _appraised(run, figures).today):
+            alike.setdefault(repr((today["riders"], today["operating_cost"])), (today, []))[
+                1
+            ].append(row)
+    blanks = {"algorithm": TODAY_ROW, "status": "", "run": "", "error": "", "broken_limits": ""}
+    return [
+        {key: points[0][key] for key in sweep.plan.grid.keys if len({x[key] for x in points}) == 1}
+        | today
+        | {"objective": None, **blanks}
+        for today, points in alike.values()
+    ]
 
 
 def results_workbook(table: pd.DataFrame) -> bytes:
@@ -364,18 +369,18 @@ def _outcome(run: Run | None, by_frequency: bool) -> dict[str, Any]:
         row |= {name: getattr(run.result, name) for name in ("status", *_RESULT_COLUMNS)}
         row["bus_arcs"] = len(run.result.design.arcs)
         if figures := _figures_of(run):
-            row |= figures.values | ({} if by_frequency else _appraised(run, figures))
+            row |= figures.values | ({} if by_frequency else _appraised(run, figures).appraised)
     return row
 
 
-def _appraised(run: Run, figures: PointFigures) -> dict[str, float | str | None]:
+def _appraised(run: Run, figures: PointFigures) -> PointFigures:
     """A point of an earlier format is appraised when it is first read, and that is added to it."""
     if not figures.appraised and run.design is not None:
         appraisal = appraise(evaluate(store.load_scenario(run), run.design))
-        figures = figures.model_copy(update={"appraised": PointFigures.of(appraisal, "").appraised})
+        figures = PointFigures.of(appraisal, "").model_copy(update={"values": figures.values})
         with suppress(OSError):
             disk.write(RunFolder.of(run.id).path / FIGURES, figures)
-    return figures.appraised
+    return figures
 
 
 def on_frontier(cost: pd.Series, benefit: pd.Series) -> pd.Series:

@@ -34,7 +34,7 @@ SHAPES = 3
 ROUNDS_FOR_HUBS, ROUNDS_FOR_ZONES = 3, 2
 PRICES_A_ROUND = 4
 """More are tried only while no design has kept the budget."""
-CHEAPEST, AT_THE_BUDGET, DEAREST = 0.25, 1.4, 1000.0
+CHEAPEST, AT_THE_BUDGET, DEAREST = 0.25, 1.3, 1000.0
 """Prices of money. The second is the first guess for a proposal that spends the whole budget."""
 SPENT = 0.98
 """A design that spends this share of the budget leaves too little to try another price for."""

@@ -406,7 +406,7 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     headings |= _PAPERS_COLUMNS
     shown = table.reindex(columns=[*headings])
     methods = [default_name(point.options) for point in sweep.plan.grid.points]
-    shown["algorithm"] = [*methods, TODAY][: len(table)]
+    shown["algorithm"] = methods + [TODAY] * (len(table) - len(methods))
     shown["status"] = shown["status"].replace("time-limit", "time is up").str.capitalize()
     # People are rounded as the scorecard rounds them, and what was varied not at all.
     people = shown[counts := ["riders", "drivers_won", "stranded"]].astype(float)
@@ -429,4 +429,5 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     data_table(shown, alt="A row for each point of the sweep", column_config=formats)
     for note in tie_notes(sweep):
         st.markdown(plain(note))
-    st.caption("The download has every figure of every point.")
+    since = "Drivers won count from today under the same settings. " * (len(table) > len(methods))
+    st.caption(f"{since}The download has every figure of every point.")
