@@ -14,6 +14,7 @@ from tnda_core import Design, InputError, evaluate, load, solve
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.model import Model
 from tnda_core.scenario.design_file import design_csv, design_json, read_design
+from tnda_core.solvers.hubs.rounds import SET_ASIDE
 from tnda_core.solvers.hubs.screening import Ceilings, Screening
 from tnda_core.solvers.options import WRAPPABLE, Options
 from tnda_core.solvers.result import NEAREST
@@ -72,6 +73,13 @@ def test_a_budget_that_nothing_meets_is_told_once():
 def test_a_budget_of_nothing_buys_nothing(tight):
     result = solve(tight.with_settings({"limits.budget": 0}), "grad", keep_limits=True)
     assert (result.design, result.operating_cost) == (Design(zones=()), 0)
+
+
+def test_a_limit_on_stranding_that_is_out_of_reach_costs_nothing_and_is_told(tight):
+    result = solve(tight.with_settings({"limits.max_stranded_share": 0}), "grad", keep_limits=True)
+    assert result.design == solve(tight, "grad", keep_limits=True).design
+    assert SET_ASIDE in result.warnings
+    assert any("stranded, and the limit is 0.00%" in text for text in result.warnings)
 
 
 def test_limits_that_the_method_keeps_anyway_change_nothing():

@@ -150,8 +150,6 @@ class Appraisal:
         if result.custom_model and not api.own_model(self.evaluation):
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))
-        if result.options.keep_limits and broken_limits(self.evaluation):
-            found.append(Notice(NEAREST, "rule"))
         if result.options.algorithm == "lines" and broken_limits(self.evaluation):
             why = (
                 "The search kept the limits by its quick estimate, but by timetable one is broken."

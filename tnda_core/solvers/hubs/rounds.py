@@ -33,12 +33,18 @@ SHAPES = 3
 """The networks that the first round builds afresh, where hubs are chosen."""
 ROUNDS_FOR_HUBS, ROUNDS_FOR_ZONES = 3, 2
 PRICES_A_ROUND = 4
-"""More are tried only while no design has kept the budget."""
+"""Two more are tried while much of the budget is unspent, and any number while it is broken."""
 CHEAPEST, AT_THE_BUDGET, DEAREST = 0.25, 1.3, 1000.0
 """Prices of money. The second is the first guess for a proposal that spends the whole budget."""
 SPENT = 0.98
 """A design that spends this share of the budget leaves too little to try another price for."""
+OUT_OF_REACH = 0.1
+"""Of the core riders: a limit on stranding that is missed by so much is set aside."""
 SECONDS_BETWEEN_REPORTS = 0.25
+SET_ASIDE = (
+    "The limit on stranded riders is far beyond what hubs and zones can reach on this budget, so "
+    "the run did not try to keep it."
+)
 NOT_THE_METHODS = (
     "The run ended before the method had designed a network as good as this one, which the "
     "screening of hubs and zones drew. So it has no false rates."
@@ -74,6 +80,10 @@ class Judged(NamedTuple):
         return self.overspent, self.missed, self.by_frequency.objective, self.result is None
 
 
+def _stranded_share(scored: Evaluation) -> float:
+    return scored.stranded_riders / (scored.core_riders or 1)
+
+
 def design_hub_network(
     model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
 ) -> Result:
@@ -97,6 +107,9 @@ class _Rounds:
         self._on_progress, self._is_search = on_progress, options.algorithm == "search"
         budget = budget_of(model.scenario) if options.keep_limits else None
         self._budget = math.inf if budget is None else budget
+        share = model.settings.limits.max_stranded_share
+        self._most_stranded = math.inf if share is None else share
+        self._warnings: tuple[str, ...] = ()
         self._judged: list[Judged] = []
         self._history: list[Progress] = []
         self._iterations, self._seconds_a_price = 0, 0.0
@@ -114,6 +127,8 @@ class _Rounds:
         options, clock = self._options, self._clock
         first = (options.start or Design()).changed(hubs=self._hubs)
         found = self._designed(first, 1.0)
+        if found.overspent:
+            self._set_aside_if_out_of_reach(found)
         if options.start:
             self._judge(self._pruned(first.changed(zones=self._zones_of(first))), None, 1.0)
         self._report_best()
@@ -152,9 +167,12 @@ class _Rounds:
             proposal, estimate = self._proposal(
                 screening, shapes, steps, max(seconds - fitting, seconds / 3)
             )
-            self._fit_price(proposal, AT_THE_BUDGET if estimate.cost > 0.95 * self._budget else 1.0)
+            price = max(self._best.price, AT_THE_BUDGET) if self._spends(estimate.cost) else 1.0
+            self._fit_price(proposal, price)
             if self._is_search or self._best.overspent or (clock.cut_short and self._takes_any):
                 self._judge(proposal, None, 1.0)
+            if options.keep_limits and not clock.cut_short:
+                self._set_aside_if_out_of_reach(self._best)
             self._report_best()
             has_work = (
                 steps_left > 0
@@ -164,6 +182,14 @@ class _Rounds:
             if clock.expired() or not has_work:
                 return
             self._takes_any = False
+
+    def _set_aside_if_out_of_reach(self, nearest: Judged) -> None:
+        """Chasing such a limit on stranding would spread the buses thin, and still fail."""
+        if _stranded_share(nearest.shown) > self._most_stranded + OUT_OF_REACH:
+            self._most_stranded, self._warnings = math.inf, (SET_ASIDE,)
+            earlier, self._judged = self._judged, []
+            for each in earlier:
+                self._judge(each.design, each.result, each.price)
 
     def _proposal(
         self, screening: Screening, shapes: int, steps: int, seconds: float
@@ -191,14 +217,14 @@ class _Rounds:
         """The limits by frequency, with a margin for how the shown figures have differed."""
         if not self._options.keep_limits:
             return Ceilings()
-        scored, share = self._best.by_frequency, self._model.settings.limits.max_stranded_share
+        scored = self._best.by_frequency
         shown = self._as_shown(scored)
         dearer = max(1.0, shown.operating_cost / (scored.operating_cost or 1))
         # A timetable strands fewer, but how many fewer is a matter of which buses happen to meet.
         spared = (scored.stranded_riders - shown.stranded_riders) / 4
         if self._best.missed and not self._best.overspent:
             spared = min(spared, 0.0)
-        most = math.inf if share is None else share * scored.core_riders
+        most = self._most_stranded * (scored.core_riders or 1)
         return Ceilings(self._budget / dearer, most + spared)
 
     def _fit_price(self, proposal: Design, price: float) -> None:
@@ -214,7 +240,8 @@ class _Rounds:
             too_cheap, dear_enough = (price, dear_enough) if found.overspent else (too_cheap, price)
             spent = found.shown.operating_cost / (self._budget or 1e-9)
             is_settled = spent > SPENT or (price <= 1 and not found.missed)
-            is_late = tries >= PRICES_A_ROUND or clock.remaining < 1.5 * self._seconds_a_price
+            enough = PRICES_A_ROUND + 2 * (not self._spends(self._best.shown.operating_cost))
+            is_late = tries >= enough or clock.remaining < 1.5 * self._seconds_a_price
             if (is_settled and not found.overspent) or (is_late and not self._best.overspent):
                 return
             if too_cheap >= DEAREST:
@@ -225,6 +252,10 @@ class _Rounds:
             aimed = max(price * step, 1.0 if price > 1 else 0.0)
             is_between = too_cheap < aimed < dear_enough
             price = float(aimed if is_between else math.sqrt(too_cheap * dear_enough))
+
+    def _spends(self, cost: float) -> bool:
+        """Whether this is most of the budget, or more."""
+        return cost > 0.9 * self._budget
 
     def _designed(self, proposal: Design, price: float, until: float = 0.0) -> Judged:
         """The method's design for a proposal's hubs and zones, less those that it gives no bus.
@@ -299,7 +330,7 @@ class _Rounds:
         overspent = max(0.0, shown.operating_cost - self._budget) * ("budget" in topics)
         limits, missed = self._model.settings.limits, 0.0
         if "stranded" in topics:
-            missed += shown.stranded_riders / shown.core_riders - (limits.max_stranded_share or 0)
+            missed += max(0.0, _stranded_share(shown) - self._most_stranded)
         if "overfull" in topics:
             loads = hop_loads(self._model.settings, shown.hops) / (limits.riders_per_bus or 1)
             missed += float((loads - 1).clip(lower=0).sum())
@@ -326,10 +357,13 @@ class _Rounds:
         """The best design, with the false rates and the gaps of the run that made it."""
         best, options = self._best, self._options
         self._report_best()
-        missed = broken_limits(self._as_shown(best.by_frequency)) if best.breaks_a_limit else []
+        missed = broken_limits(self._as_shown(best.by_frequency)) if options.keep_limits else []
         fields = dict(best.result) if best.result else {}
-        if best.result is None and not self._is_search:
-            fields["method_warnings"] = (NOT_THE_METHODS,)
+        own = (
+            best.result.method_warnings
+            if best.result
+            else (NOT_THE_METHODS,) * (not self._is_search)
+        )
         fields |= best.by_frequency.figures() | {
             "options": options,
             "design": best.design,
@@ -337,7 +371,8 @@ class _Rounds:
             "iterations": self._iterations,
             "seconds": self._clock.elapsed,
             "money_price": best.price if best.result and options.keep_limits else None,
-            "warnings": (NEAREST, *map(str, missed)) if missed else (),
+            "method_warnings": (*(NEAREST,) * best.breaks_a_limit, *self._warnings, *own),
+            "warnings": tuple(map(str, missed)),
             "history": tuple(self._history),
         }
         return Result(**fields)

@@ -34,8 +34,9 @@ SHARE_OF_THE_SHAPES = 0.7
 """Of the effort, where several shapes are tried. The best of them gets the rest."""
 FINE_RATE = 10.0
 """A limit's fine rises while it is broken and falls while it is kept, by e to this in a cooling."""
-LEAST_FINE, FIRST_CEILING, LAST_CEILING = 0.02, 0.4, 50.0
-"""In what the objective pays for the same thing. A high fine early would freeze a poor layout."""
+LEAST_FINE, FIRST_CEILING, LAST_CEILINGS = 0.02, 0.4, np.array([50.0, 5.0])
+"""In what the objective pays for the same thing. A high fine early would freeze a poor layout. The
+budget's ends higher than that for stranding, since the budget gives way last."""
 LEAST_RETURN = 1.2
 """A hub's buses must save so many times their cost, or they are there only to keep its zone."""
 WEAK_FINE = 0.7
@@ -153,7 +154,7 @@ class Screening:
             fines *= np.exp(
                 np.where(ceilings.excess(now), FINE_RATE, -FINE_RATE) * (share - before)
             )
-            highest = FIRST_CEILING * (LAST_CEILING / FIRST_CEILING) ** share**3
+            highest = FIRST_CEILING * (LAST_CEILINGS / FIRST_CEILING) ** share**3
             fines, before = fines.clip(LEAST_FINE, highest), share
             if (changed := self._moves.draw(layout)) is None:
                 continue
