@@ -152,7 +152,9 @@ def change_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Ma
         outcomes.cut_off_layer(sheet, before, after),
     ]
     title = f"Who gains and who loses, from {first} to {second}"
-    return _of_designs(title, sheet, layers + _setting(sheet, after), before, after)
+    drawn = _of_designs(title, sheet, layers + _setting(sheet, after), before, after)
+    # Only riders gain or lose, so the rest of the city has nothing to show.
+    return replace(drawn, bounds=drawn.focus)
 
 
 def access_maps(

@@ -38,6 +38,8 @@ CHEAPEST, AT_THE_BUDGET, DEAREST = 0.25, 1.3, 1000.0
 """Prices of money. The second is the first guess for a proposal that spends the whole budget."""
 SPENT = 0.98
 """A design that spends this share of the budget leaves too little to try another price for."""
+NEAR_MISS = 0.06
+"""Of the budget."""
 OUT_OF_REACH = 0.1
 """Of the core riders: a limit on stranding that is missed by so much is set aside."""
 SECONDS_BETWEEN_REPORTS = 0.25
@@ -155,6 +157,7 @@ class _Rounds:
         fitting = self._seconds_a_price * (PRICES_A_ROUND if options.keep_limits else 1)
         most = ROUNDS_FOR_HUBS if options.choose_hubs else ROUNDS_FOR_ZONES
         rounds = int(np.clip(clock.remaining / fitting / 3, 1, most))
+        start = self._best.design
         for left in range(rounds, 0, -1):
             seconds = clock.remaining / min(left, 2) * (0.75 if self._is_search else 0.95)
             steps = (
@@ -165,10 +168,11 @@ class _Rounds:
             steps_left -= steps
             shapes = SHAPES if left == rounds and options.choose_hubs else 0
             proposal, estimate = self._proposal(
-                screening, shapes, steps, max(seconds - fitting, seconds / 3)
+                screening, start, shapes, steps, max(seconds - fitting, seconds / 3)
             )
             price = max(self._best.price, AT_THE_BUDGET) if self._spends(estimate.cost) else 1.0
             self._fit_price(proposal, price)
+            self._trim(screening)
             if self._is_search or self._best.overspent or (clock.cut_short and self._takes_any):
                 self._judge(proposal, None, 1.0)
             if options.keep_limits and not clock.cut_short:
@@ -181,7 +185,20 @@ class _Rounds:
             )
             if clock.expired() or not has_work:
                 return
-            self._takes_any = False
+            # The method's design may have fallen well short of the budget, and so of the proposal.
+            is_better = estimate.objective < self._best.by_frequency.objective
+            start, self._takes_any = proposal if is_better else self._best.design, False
+
+    def _trim(self, screening: Screening) -> None:
+        """The method's cost falls in steps, so a design just over the budget may be far better.
+
+        One small move brings it within, and the method designs that at the same price.
+        """
+        near = [each for each in self._judged if 0 < each.overspent < NEAR_MISS * self._budget]
+        miss = min(near, key=lambda each: each.by_frequency.objective, default=self._best)
+        is_better = miss.by_frequency.objective < self._best.by_frequency.objective
+        if is_better and self._options.choose_hubs and not self._clock.expired():
+            self._designed(screening.trimmed(miss.design, self._ceilings()), miss.price)
 
     def _set_aside_if_out_of_reach(self, nearest: Judged) -> None:
         """Chasing such a limit on stranding would spread the buses thin, and still fail."""
@@ -192,7 +209,7 @@ class _Rounds:
                 self._judge(each.design, each.result, each.price)
 
     def _proposal(
-        self, screening: Screening, shapes: int, steps: int, seconds: float
+        self, screening: Screening, start: Design, shapes: int, steps: int, seconds: float
     ) -> tuple[Design, Estimate]:
         """The best design of one screening, which ends after so many seconds, or steps if not 0."""
         clock, before = self._clock, self._iterations
@@ -205,9 +222,7 @@ class _Rounds:
             by_steps = made / steps if steps else 0.0
             return 1.0 if clock.expired() else max(by_steps, 2 * by_time - 1 if steps else by_time)
 
-        for design, estimate in screening.improve(
-            self._best.design, self._ceilings(), shapes, done
-        ):
+        for design, estimate in screening.improve(start, self._ceilings(), shapes, done):
             if clock.elapsed - reported > SECONDS_BETWEEN_REPORTS:
                 reported = clock.elapsed
                 self._report(design, estimate.objective, estimate.adopters)

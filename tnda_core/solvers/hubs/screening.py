@@ -32,6 +32,7 @@ HOT, WARM, COLD = 0.3, 0.15, 0.03
 improve one without losing that, and to end on."""
 SHARE_OF_THE_SHAPES = 0.7
 """Of the effort, where several shapes are tried. The best of them gets the rest."""
+MOVES_TO_TRIM = 250
 FINE_RATE = 10.0
 """A limit's fine rises while it is broken and falls while it is kept, by e to this in a cooling."""
 LEAST_FINE, FIRST_CEILING, LAST_CEILINGS = 0.02, 0.4, np.array([50.0, 5.0])
@@ -133,6 +134,13 @@ class Screening:
                 if ceilings.rank(estimate) < ceilings.rank(best):
                     layout, best = tried, estimate
                     yield self._moves.design_of(layout), best
+
+    def trimmed(self, design: Design, ceilings: Ceilings) -> Design:
+        """The best design that is one move away, for one that is just over the ceilings."""
+        layout = self._moves.layout_of(design)
+        near = filter(None, (self._moves.draw(layout) for _ in range(MOVES_TO_TRIM)))
+        best = min((layout, *near), key=lambda each: ceilings.rank(self._estimate(each)))
+        return self._moves.design_of(best)
 
     def _cool(
         self,
