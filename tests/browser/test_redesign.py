@@ -40,13 +40,14 @@ def number(tab, key):
     return float(re.sub(r"[^\d.-]", "", tab.figure(key).inner_text()))
 
 
-def run(tab, name, seconds):
+def run(tab, name, seconds, ending="Finished"):
+    tab.settle()
     tab.fill("Time limit (seconds)", seconds)
     tab.fill("Name this run", name)
     tab.settle()
     tab.click("Run")
     panel = tab.page.locator(".st-key-progress-panel")
-    expect(panel).to_contain_text(re.compile(f"{name}.*Finished.*Open in Explore", re.S))
+    expect(panel).to_contain_text(re.compile(f"{name}.*{ending}.*Open in Explore", re.S))
     return store.list_runs()[0]
 
 
@@ -107,7 +108,8 @@ def test_whatcom_is_imported_redesigned_edited_compared_and_reported(
     tab.go("Design")
     tab.choose("Method", "(grad)")
     tab.see("Adoption step")
-    hubs = run(tab, "Hubs by grad", 20)
+    # Choosing hubs goes on for as long as it is given.
+    hubs = run(tab, "Hubs by grad", 20, ending="(Finished|Time is up)")
     assert hubs.options.algorithm == "grad"
     look("grad")
     for each in (edited, hubs):

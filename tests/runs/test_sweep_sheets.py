@@ -41,7 +41,8 @@ def test_ten_designs_within_the_budget_make_two_pages(tnda, tmp_path):
     code, _, errors = tnda(*asked, *files, "--layers", "cycles,adoption")
     assert code == 0, errors
     first, second = (texts((tmp_path / name).read_bytes()) for name in ("maps.svg", "maps-2.svg"))
-    assert [sum(x.startswith("grad, ") for x in page) for page in (first, second)] == [9, 1]
+    caption = re.compile(r"grad, Random seed \d")
+    assert [len(list(filter(caption.fullmatch, page))) for page in (first, second)] == [9, 1]
     assert "10 designs for Millbrook, within the budget" in first.keys() & second.keys()
     assert "Drivers won or lost, by origin" in second
     assert len(re.findall(rb"/Type /Page\b", (tmp_path / "maps.pdf").read_bytes())) == 2

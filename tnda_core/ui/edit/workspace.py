@@ -5,13 +5,15 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from html import escape
 
+import numpy as np
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from tnda_core.analysis.appraisal import TODAY, Appraisal
 from tnda_core.editing.draft import Editor
 from tnda_core.maps.options import MapOptions
-from tnda_core.maps.shapes import Map
+from tnda_core.maps.shapes import Map, bounds_of
+from tnda_core.maps.sheet import Sheet
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.runs import queue
@@ -194,8 +196,12 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
 @lru_cache(maxsize=4)
 def _framed(shown: Map, frame: Map) -> Map:
     """A map that fitted itself to each edit would move the next stop from under the pointer."""
+    evaluation = frame.evaluations[0]
+    # A hub that no bus serves yet must be within reach of a click too.
+    with_hubs = Sheet.of(evaluation.scenario, frame.options).focus
+    both = bounds_of(np.reshape([frame.focus, with_hubs], (-1, 2)))
     # With no routes to look at yet, any stop may be the first.
-    focus = frame.focus if frame.evaluations[0].routes else frame.bounds
+    focus = both if evaluation.routes else frame.bounds
     return replace(shown, bounds=frame.bounds, focus=focus)
 
 
