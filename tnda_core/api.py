@@ -13,11 +13,11 @@ from tnda_core.model.choice import ChoiceFunction, name_of
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.routes import as_loops
-from tnda_core.model.scoring import arc_table, evaluate_design
+from tnda_core.model.scoring import arc_table
 from tnda_core.model.systems import System
 from tnda_core.model.timetable.router import Watch
-from tnda_core.model.timetable.scoring import evaluate_by_timetable, evaluate_todays_feed
-from tnda_core.scenario.design import Design
+from tnda_core.model.timetable.scoring import score
+from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.design_file import read_design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.storage import load_scenario
@@ -66,14 +66,14 @@ def evaluate(
 
     Args:
         scenario: What to score it on.
-        design: A `Design`, or the path of a design file.
+        design: A `Design`, or the path of a design file or of a proposed GTFS feed.
         choice: Your own choice model: a function of `Paths` and a table of their trips, which
             returns True or False, or a share as a float, for each.
         system: Your own feeder `System`.
         loops: Run each cycle of the design's arcs as a loop, so that riders stay aboard through
             its hubs. The evaluation's `design` then has those loops as lines.
         timetable: Score it by its timetable and not by its frequencies. That is slower, and is the
-            only fair way to compare it with `evaluate_today`.
+            only fair way to compare it with today. A design with a `base` is always scored so.
         on_progress: Called with the share of a scoring by timetable that is done, from 0 to 1.
         should_stop: Asked often during a scoring by timetable. If it returns True, the scoring
             ends with a `TndaError`.
@@ -83,10 +83,7 @@ def evaluate(
     """
     model, design = _model(scenario, choice, system), _as_design(design, scenario)
     design = as_loops(design) if loops else design
-    if timetable:
-        scored = evaluate_by_timetable(model, design, Watch(on_progress, should_stop))
-    else:
-        scored = evaluate_design(model, design)
+    scored = score(model, design, timetable=timetable, watch=Watch(on_progress, should_stop))
     return _remembering(scored, choice=choice, system=system)
 
 
@@ -100,6 +97,8 @@ def evaluate_today(
 ) -> Evaluation:
     """Score the network that runs today, by the timetable in the scenario's `today.zip`.
 
+    It is `evaluate` of `Design(base="today")`.
+
     Args:
         scenario: A scenario that has today's feed.
         choice: Your own choice model, as for `evaluate`.
@@ -110,8 +109,8 @@ def evaluate_today(
     Returns:
         An evaluation to set beside those of `evaluate(..., timetable=True)`.
     """
-    scored = evaluate_todays_feed(_model(scenario, choice, system), Watch(on_progress, should_stop))
-    return _remembering(scored, choice=choice, system=system)
+    watching: dict[str, Any] = {"on_progress": on_progress, "should_stop": should_stop}
+    return evaluate(scenario, TODAY, choice=choice, system=system, **watching)
 
 
 def own_model(evaluation: Evaluation) -> dict[str, Any]:
@@ -166,7 +165,8 @@ def solve(
         threads: How many to use; by default one a core. The design does not depend on it.
         start: A design, or the path of one, to improve on.
         lock_open: A design, or the path of one, whose parts must stay. Where this or `start` lists
-            zones, the methods that design arcs keep just those open; else they open all.
+            zones, the methods that design arcs keep just those open; else they open all. Where
+            either has a `base`, that stays with its changes, and the rest is designed around it.
         lock_closed: (from, to) pairs of hubs that no arc may join. For `lines`, of any stops.
         keep_limits: Keep the budget, and the other limits where that can be done, by closing zones
             and by making money dearer inside the method. Not for `lines` or the exact methods.

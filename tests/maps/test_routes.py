@@ -10,11 +10,11 @@ from tnda_core.analysis.appraisal import appraise
 from tnda_core.api import evaluate, evaluate_today, load
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.print_map import print_maps
+from tnda_core.gtfs.shapes import cut_at_stops
 from tnda_core.maps import shapes
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.routes import in_lanes
 from tnda_core.maps.views import change_map, design_map, difference_map, scenario_map
-from tnda_core.model.courses import _cut
 from tnda_core.scenario.design import Design, Line
 
 
@@ -51,11 +51,11 @@ def test_lines_on_one_street_lie_side_by_side_and_part_again(way):
 def test_a_shape_that_passes_a_stop_twice_is_cut_in_order():
     shape = np.array([(0, 0), (0.04, 0), (0.04, 0.001), (0, 0.001)])
     stops = np.array([(0, 0), (0.02, 0.0009), (0.04, 0), (0.02, 0.0009), (0, 0.001)])
-    ends = [piece[-1] for piece in _cut(shape, stops)]
+    ends = [piece[-1] for piece in cut_at_stops(shape, stops)]
     assert ends == pytest.approx(
         np.array([(0.02, 0), (0.04, 0), (0.02, 0.001), (0, 0.001)]), abs=3e-4
     )
-    assert _cut(shape + 1, stops) == []
+    assert cut_at_stops(shape + 1, stops) == []
 
 
 @pytest.mark.parametrize("buses", ["routes", "arcs"])

@@ -16,15 +16,12 @@ from tnda_core.cache import Arrays, cached_arrays, digest
 from tnda_core.errors import InputError
 from tnda_core.limits import check_memory
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.labels import MINUTES, TOLERANCE
 from tnda_core.model.model import Model
 from tnda_core.model.routes import hop_bus_trips
-from tnda_core.model.timetable.bus_trips import design_timetable
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
 from tnda_core.model.timetable.scan import Scan
-from tnda_core.model.timetable.scoring import NO_FEEDERS
-from tnda_core.model.timetable.today import TodaysBuses
+from tnda_core.model.timetable.scoring import access_of, timetable_of
 from tnda_core.model.zones import Access, walks_between, zone_members
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.units import Figure, change_text
@@ -145,13 +142,11 @@ def access_change(before: Evaluation, after: Evaluation, watch: Watch = UNWATCHE
 
 def _travel_minutes(scored: Evaluation, watch: Watch) -> Floats:
     """[from, to], for all stops. It is worked out once, so that any other origin is at hand."""
-    scenario = scored.scenario.with_settings(
-        _BY_THE_CLOCK | (NO_FEEDERS if scored.is_today else {})
-    )
+    scenario = scored.scenario.with_settings(_BY_THE_CLOCK)
     count = len(scenario.stops)
     check_memory(12 * count**2, f"Travel times among {count:,} stops", "Cluster the stops.")
-    network = scenario.settings.today if scored.is_today else scored.design
-    key = digest(scenario.fingerprint, scenario.storage_key, network.model_dump_json())
+    network = (each.model_dump_json() for each in (scenario.settings.today, scored.design))
+    key = digest(scenario.fingerprint, scenario.storage_key, *network)
 
     def work_out() -> Arrays:
         # Road travel is known for the ends of trips, so each stop is made the end of one.
@@ -164,11 +159,8 @@ def _travel_minutes(scored: Evaluation, watch: Watch) -> Floats:
 
 
 def _route_all(model: Model, scored: Evaluation, watch: Watch) -> Floats:
-    if scored.is_today:
-        timetable = TodaysBuses(model).timetable
-    else:
-        timetable = design_timetable(DesignPatterns(model, scored.design))
-    access, settings = Access(model, scored.design.zones), model.settings
+    timetable = timetable_of(model, scored.design)
+    access, settings = access_of(model, scored.design), model.settings
     router, every = Router(access, timetable), np.arange(len(model.scenario.stops))
     direct, stranded = _by_feeder(access), settings.riders.stranded_minutes
     minutes = np.empty((len(every), len(every)), np.float32)

@@ -20,6 +20,7 @@ from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import SEATS, broken_limits, overfull
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.notices import Notice, Topic, ranked
+from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.requests import why_no_shuttles
@@ -43,7 +44,7 @@ class Appraisal:
     Attributes:
         evaluation: What every figure, table and map is of.
         by_frequency: The design as the methods score it. It gives the objective and the
-            simulation's requests, and nothing else. Today has only its `evaluation`.
+            simulation's requests, and nothing else. One that is a timetable has no other scoring.
         today: The scenario's feed, from which drivers won are counted.
         baseline: What it stands against.
         name: What to call it beside other designs.
@@ -91,6 +92,11 @@ class Appraisal:
         """A sentence on the period and the scoring, to print under the figures."""
         hours = self.scenario.settings.service.hours
         return f"Modelled for a period of {hours:g} h, and scored by {self.evaluation.scoring}."
+
+    @property
+    def changes(self) -> tuple[str, ...]:
+        """What the design changes in its base, as a sentence each."""
+        return sentences_of(self.scenario, self.evaluation.design)
 
     @property
     def against_today(self) -> bool:
@@ -235,9 +241,9 @@ def appraise(
             remarks.append(Notice(without_keys(text), "run"))
         watch = watch.part(1, 2)
     shown = by_frequency = scored
-    if scored.scoring == "timetable":
+    if scored.scoring == "timetable" and not scored.design.is_timetable:
         by_frequency = api.evaluate(scenario, scored.design, **own)
-    elif timetable or scenario.today:
+    elif scored.scoring != "timetable" and (timetable or scenario.today):
         own = {**own, "timetable": True, "on_progress": watch.reached}
         shown = api.evaluate(scenario, scored.design, **own)
     baseline = appraise(today) if today else None

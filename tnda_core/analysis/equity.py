@@ -24,6 +24,7 @@ CHANGES_NOTE = (
     "usable path is such a loss, and getting one is such a gain. Changes in time are means over "
     "those who ride in both."
 )
+LOSING_MINUTES = 10
 _SAME_MINUTES = 1e-6
 
 
@@ -86,6 +87,13 @@ def trip_changes(before: Evaluation, after: Evaluation) -> pd.DataFrame:
         newly_stranded=relied * (cut_off & is_core),
         **change,
     )
+
+
+def losing_share(today: Evaluation, after: Evaluation) -> float:
+    """Of today's riders, those whose trip feels over `LOSING_MINUTES` longer, or has no path."""
+    old, new = today.trips, after.trips
+    longer = new["felt_minutes"] - old["felt_minutes"] > LOSING_MINUTES + _SAME_MINUTES
+    return float(old["riding"][longer | new["stranded"]].sum()) / (today.riders or 1)
 
 
 def gains_and_losses(before: Evaluation, after: Evaluation) -> pd.DataFrame:
@@ -164,7 +172,7 @@ def served_stops(evaluation: Evaluation) -> set[str]:
     """The ids of the stops at which a bus or the backbone calls, or a feeder may."""
     scenario = evaluation.scenario
     ids = scenario.stops["stop_id"]
-    if scenario.settings.feeders.zone_km is None and not evaluation.is_today:
+    if scenario.settings.feeders.zone_km is None and not evaluation.design.base:
         return set(ids)
     in_a_zone = zone_members(scenario, evaluation.zones).any(axis=1)
     calls = (table[end] for table in (evaluation.hops, scenario.backbone) for end in ("from", "to"))

@@ -286,6 +286,6 @@ def _objective(evaluation: Evaluation) -> Figures:
         "revenue": ("Adopters’ fares and bonus", 0.0 - evaluation.revenue, fares),
         "objective": ("Objective", evaluation.objective, OBJECTIVE_MEANING),
     }
-    # Today cannot be scored by frequency, so it has no objective to set beside a design's.
-    scale = math.nan if evaluation.is_today else 1
+    # A timetable cannot be scored by frequency, so it has no objective to set beside a design's.
+    scale = math.nan if evaluation.design.is_timetable else 1
     return {k: Figure(label, scale * n, "points", why, 1) for k, (label, n, why) in parts.items()}

@@ -60,7 +60,7 @@ def route_figures(
     full = f"More riders than the {seats:g} that a bus holds." if route.peak_load > seats else ""
     each = ratio(route.money, route.boardings)
     return [
-        Figure("Headway", route.headway, "min", "The time between two buses.", 1),
+        Figure("Headway", route.headway, "min", "The usual time between two buses.", 1),
         Figure("Stops", len({stop for stops in route.patterns for stop in stops})),
         Figure("Length", distance(route.km, unit), unit, "Of one round trip.", 1),
         Figure("Round trip", route.minutes, "min", "Running time, without layover.", 1),
@@ -149,7 +149,9 @@ def zone_table(evaluation: Evaluation) -> pd.DataFrame:
 
 def islands_note(evaluation: Evaluation) -> str:
     """A sentence if a hub network falls into parts that neither a bus nor the backbone joins."""
-    if not evaluation.design.arcs:  # Riders walk between lines, and today's routes.
+    if (
+        not evaluation.design.arcs or evaluation.design.base
+    ):  # Riders walk between lines, and today's routes.
         return ""
     import networkx as nx  # Slow to import, and not needed to start a command.
 

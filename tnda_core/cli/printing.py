@@ -74,6 +74,10 @@ def print_result(appraisal: Appraisal, facts: Facts) -> None:
     for each in found:
         if each.kind != "warning":
             typer.echo(f"{'Check' if each.kind == 'flag' else 'Note'}: {one_line(each)}")
+    if appraisal.changes:
+        typer.echo("\nChanges")
+    for number, sentence in enumerate(appraisal.changes, 1):
+        typer.echo(f"{number:>3}. {one_line(sentence)}")
     _print_service(appraisal.evaluation)
     typer.echo("\nThe model's statistics")
     print_facts(facts)
@@ -108,7 +112,7 @@ def _print_service(evaluation: Evaluation) -> None:
     if evaluation.zones:
         zones = "; ".join(map(hub, evaluation.zones))
         typer.echo(f"\n{feeder_name(evaluation.scenario)} zones: {zones}")
-    if not evaluation.design.lines and not evaluation.is_today:
+    if not evaluation.design.lines and (arcs or not evaluation.design.base):
         typer.echo(f"\nBus arcs  {len(arcs)}")
     for arc in arcs:
         typer.echo(f"  {hub(arc.from_hub)} -> {hub(arc.to_hub)}, {arc.buses_per_hour:g} an hour")
@@ -117,7 +121,7 @@ def _print_service(evaluation: Evaluation) -> None:
 def score_facts(appraisal: Appraisal) -> dict[str, str | None]:
     """The objective and the adopters, in the paper's terms."""
     scored = appraisal.by_frequency
-    how = "" if scored is appraisal.evaluation else ", by frequency"
+    how = f", by {scored.scoring}" if appraisal.evaluation.scoring == "timetable" else ""
     adopters = appraisal.paper_figures["adopters"].text
     return {"Objective": f"{scored.objective:,.6f}{how}", "Adopters": f"{adopters} drivers ride"}
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from tnda_core import api
+from tnda_core.analysis.equity import losing_share
 from tnda_core.analysis.figures import OBJECTIVE_PARTS
 from tnda_core.cli import printing, shared
 from tnda_core.cli.shared import check_exports, load_choice, prints_set_aside, write_exports
@@ -20,7 +21,7 @@ from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
-from tnda_core.scenario.design import Design
+from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.design_file import design_keys, read_design
 from tnda_core.scenario.guard import InputGuard
 from tnda_core.scenario.scenario import Scenario
@@ -68,7 +69,7 @@ def solve(
         Path | None, typer.Option(metavar="DESIGN", help="A design to improve, or today.")
     ] = None,
     lock_open: Annotated[
-        Path | None, typer.Option(metavar="DESIGN", help="Arcs, lines, zones and hubs to keep.")
+        Path | None, typer.Option(metavar="DESIGN", help="A design whose parts must stay.")
     ] = None,
     lock_closed: Annotated[
         Path | None, typer.Option(metavar="DESIGN", help="Arcs that must stay closed.")
@@ -126,7 +127,7 @@ def solve(
     timetable |= keep_limits and scenario.today is not None
     shown = _scored(scenario, result.design, choice, timetable=timetable)
     if as_json:
-        _print_json(result.summary() | {"run": run_id}, result.warnings, shown)
+        _print_json(result.summary() | {"run": run_id}, result.warnings, shown, choice)
     if exports or not as_json:
         appraisal = printing.appraise_for_command(shown, exports, result=result)
         if run_id and appraisal.simulation:
@@ -139,12 +140,26 @@ def solve(
         write_exports(exports, guard, appraisal, drawn)
 
 
-def _print_json(figures: dict[str, Any], warnings: Sequence[str], shown: Evaluation) -> None:
+def _timetable_json(shown: Evaluation, choice: ChoiceFunction | None) -> dict[str, Any]:
+    keys = ("route_id", "name", "trips", "bus_hours", "boardings")
+    routes = [{key: getattr(route, key) for key in keys} for route in shown.routes]
+    losing, scenario = None, shown.scenario.original
+    with suppress(InputError):  # There may be no feed, or none that can be scored.
+        losing = losing_share(_scored(scenario, TODAY, choice, timetable=True), shown)
+    return shown.timetable_figures() | {"losing_share": losing, "routes": routes}
+
+
+def _print_json(
+    figures: dict[str, Any],
+    warnings: Sequence[str],
+    shown: Evaluation,
+    choice: ChoiceFunction | None,
+) -> None:
     """The figures by frequency and their warnings; and those of `shown`, if it is by timetable."""
     if shown.scoring == "timetable":
-        figures["timetable"] = shown.timetable_figures()
-        broken = (text for text in broken_limits(shown) if text not in warnings)
-        warnings = [*warnings, *(f"By timetable: {text}" for text in broken if not shown.is_today)]
+        figures["timetable"] = _timetable_json(shown, choice)
+        broken = (x for x in broken_limits(shown) if x in shown.warnings and x not in warnings)
+        warnings = [*warnings, *(f"By timetable: {text}" for text in broken)]
     shared.warn(tuple(warnings))
     every = dict.fromkeys((*shown.scenario.warnings, *warnings))
     shared.print_json(figures | {"warnings": list(every)})
@@ -159,9 +174,8 @@ def _starting_design(start: Path, scenario: Scenario) -> Design:
 
 
 def _scored(
-    scenario: Scenario, design: Design | None, choice: ChoiceFunction | None, *, timetable: bool
+    scenario: Scenario, design: Design, choice: ChoiceFunction | None, *, timetable: bool
 ) -> Evaluation:
-    """With no design, it is today's feed that is scored."""
     with prints_set_aside(), printing.notice("Scoring every trip…") as call_off:
         bar = shared.progress_bar(printing.BY_TIMETABLE)
 
@@ -170,8 +184,6 @@ def _scored(
                 call_off()
             bar(share)
 
-        if design is None:
-            return api.evaluate_today(scenario, choice=choice, on_progress=on_progress)
         return api.evaluate(
             scenario, design, choice=choice, timetable=timetable, on_progress=on_progress
         )
@@ -214,7 +226,7 @@ def evaluate(
     source: shared.ScenarioArgument,
     design: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A table of arcs, or JSON with arcs, lines and zones."),
+        typer.Option(metavar="FILE", help="JSON, a table of arcs, or a proposed GTFS feed."),
     ] = None,
     today: Annotated[bool, typer.Option("--today", help="Score today's feed instead.")] = False,
     timetable: ByTimetable = False,
@@ -233,14 +245,16 @@ def evaluate(
     drawn = shared.map_options(layers, exports)
     with printing.notice(_READING):
         scenario = shared.load_scenario(source, assignments)
-    given = read_design(design, scenario) if design else None
+    given = read_design(design, scenario) if design else TODAY
     scored = _scored(scenario, given, choice, timetable=False)
-    shown = _scored(scenario, given, choice, timetable=True) if timetable and given else scored
+    shown = _scored(scenario, given, choice, timetable=True) if timetable else scored
     shared.warn(scenario.warnings)
     if as_json:
         parts = {key: getattr(scored, key) for key in OBJECTIVE_PARTS}
-        figures = scored.figures() | parts | design_keys(given, scenario) if given else {}
-        _print_json(figures, (*scored.warnings, *scored.cautions), shown)
+        figures = scored.figures() | parts | design_keys(given, scenario) if design else {}
+        # A proposed feed is in its own file, and would be megabytes here.
+        figures.pop("feed", None)
+        _print_json(figures, (*scored.warnings, *scored.cautions), shown, choice)
     if exports or not as_json:
         appraisal = printing.appraise_for_command(shown, exports)
         if not as_json:

@@ -13,8 +13,8 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route, Stops
 from tnda_core.model.timetable.router import UNWATCHED, Watch
-from tnda_core.model.timetable.scoring import evaluate_by_timetable, evaluate_todays_feed
-from tnda_core.scenario.design import Design, Line
+from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.scenario.design import TODAY, Design, Line
 from tnda_core.scenario.scenario import Scenario
 
 # A pattern with this share of its stops so near a line's is a variant of that line, not a branch.
@@ -64,7 +64,7 @@ def today_as_lines(scenario: Scenario, watch: Watch = UNWATCHED) -> TodayAsLines
     today. Its offsets follow today's departures, so that timed transfers survive where they can.
     """
     model = Model(scenario)
-    today, links = evaluate_todays_feed(model, watch.part(0, 2)), _Links(scenario)
+    today, links = evaluate_by_timetable(model, TODAY, watch.part(0, 2)), _Links(scenario)
     drafts = [draft for route in today.routes for draft in _drafts(model, today, route, links)]
     frequencies = _frequencies(model, drafts, today.money.buses)
     kept = [(draft, f) for draft, f in zip(drafts, frequencies.tolist(), strict=True) if f]

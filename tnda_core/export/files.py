@@ -84,8 +84,6 @@ def export_bytes(appraisal: Appraisal, suffix: str, options: MapOptions | None =
     evaluation = appraisal.evaluation
     options = replace(options or MapOptions(), unit=appraisal.unit, seats=appraisal.seats)
     match suffix := _known_suffix(suffix):
-        case ".csv" | ".json" if evaluation.is_today:
-            raise InputError(f"Today's feed is a timetable, which a {suffix} design cannot hold.")
         case ".csv":
             return design_csv(evaluation.design, evaluation.scenario)
         case ".json":

@@ -185,7 +185,7 @@ def _routes(evaluation: Evaluation) -> gpd.GeoDataFrame:
     texts = {
         "name": [route.name for route in routes],
         "kind": [route.kind for route in routes],
-        "color": [route.color or palette().cycle(route.number) for route in routes],
+        "color": [route.color or palette().cycle(route.shade) for route in routes],
         "stops": [itinerary(route, names, most=np.inf) for route in routes],
         "stop_ids": [" → ".join(route.stops) for route in routes],
     }

@@ -6,33 +6,40 @@ a year, in the fixed-offset zone of the city's longitude.
 
 import io
 import itertools
-import json
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from tnda_core.analysis.places import Pair, pairs_of, stop_names
-from tnda_core.analysis.riders import feeder_name
 from tnda_core.arrays import Floats
-from tnda_core.gtfs.feed import clock, feed_bytes, open_feed
+from tnda_core.export.flex import flex_zones
+from tnda_core.export.own_feed import own_feed_files
+from tnda_core.gtfs.areas import LOCATIONS
+from tnda_core.gtfs.feed import (
+    PLACEHOLDER_URL,
+    clock,
+    open_feed,
+    placeholder_agency,
+    table_bytes,
+)
 from tnda_core.gtfs.service import DAY_MINUTES
 from tnda_core.gtfs.tables import read_routes
 from tnda_core.maps.palette import palette, text_on
-from tnda_core.model.courses import hop_courses, zone_area
+from tnda_core.model.courses import hop_courses
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route
-from tnda_core.model.timetable.bus_trips import Timetable, design_timetable, horizon
+from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
+from tnda_core.model.timetable.new_routes import LONGEST_SHORT_NAME
 from tnda_core.tables.coordinates import great_circle_km
+from tnda_core.tables.files import zip_bytes
 
-_PLACEHOLDER_URL = "https://example.com"
 _BUS = 3
-_LONGEST_SHORT_NAME = 12
+_LONGEST_COMMENT = 16_000
 _DAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _COLUMNS = {
     "agency": "agency_id agency_name agency_url agency_timezone",
@@ -59,31 +66,31 @@ Row = Sequence[object]
 def is_hub_network(evaluation: Evaluation) -> bool:
     """Whether a design is as the paper has them: arcs alone, and feeders that go anywhere."""
     anywhere = evaluation.scenario.settings.feeders.zone_km is None
-    return anywhere and not evaluation.design.lines and not evaluation.is_today
+    return anywhere and not evaluation.design.lines and not evaluation.design.base
 
 
 def gtfs_bytes(evaluation: Evaluation, about: str = "") -> bytes:
-    """The feed's zip, with a README that says what it is `about`.
+    """The feed's zip, which says what it is `about`.
 
-    Today's network gives the feed that it was scored from. With no buses, the feed has the hubs as
-    its stops.
+    A design that is a timetable gives the feed that it is based on, with its changes in it. That
+    gains no README, so the words are the zip's comment. With no buses, a feed has the hubs as its
+    stops.
     """
     if evaluation.is_today and evaluation.scenario.today:
         return evaluation.scenario.today
+    about = f"This is a planned network, and no service that runs. {about}"
+    if evaluation.design.is_timetable:
+        packed = io.BytesIO(zip_bytes(own_feed_files(evaluation)))
+        with zipfile.ZipFile(packed, "a") as archive:
+            archive.comment = about[:_LONGEST_COMMENT].encode()
+        return packed.getvalue()
     feed = _Writer(evaluation)
     if is_hub_network(evaluation):
         feed.add_headways()
     else:
         feed.add_timetable()
-    files = feed.add_zones()
-    files["README.md"] = f"This is a planned network, and no service that runs. {about}"
-    packed = io.BytesIO(feed_bytes(feed.tables()))
-    with zipfile.ZipFile(packed, "a") as archive:
-        for name, text in files.items():
-            member = zipfile.ZipInfo(name)
-            member.external_attr = 0o644 << 16
-            archive.writestr(member, text, zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
+    files = feed.add_zones() | {"README.md": about.encode()}
+    return zip_bytes({f"{name}.txt": table_bytes(x) for name, x in feed.tables().items()} | files)
 
 
 class _Writer:
@@ -97,17 +104,8 @@ class _Writer:
         self._span = 0.0
         self._courses = dict(zip(pairs_of(evaluation.hops), hop_courses(evaluation), strict=True))
         self._shapes: dict[tuple[str, ...], tuple[str, list[str]]] = {}
-        one_way = itertools.count(1)
-        self._ids = {
-            route.number: self._route_id(
-                f"X{next(one_way)}" if route.kind == "arc" else route.number
-            )
-            for route in evaluation.routes
-        }
+        self._ids = {route.number: route.route_id for route in evaluation.routes}
         self._rows["routes"] = [*map(self._route_row, evaluation.routes), *self._kept_routes()]
-
-    def _route_id(self, wanted: object) -> str:
-        return _unlike(str(wanted), self._settings.today.kept_routes)
 
     def _route_row(self, route: Route) -> Row:
         key, is_line = self._ids[route.number], route.kind in ("line", "loop")
@@ -116,8 +114,8 @@ class _Writer:
             stops = [stops[0], stops[len(stops) // 2 if route.kind == "loop" else -1]]
         short, long = key, " – ".join(self._names[stops])
         if is_line and (name := self._evaluation.design.lines[route.number - 1].name.strip()):
-            short, long = (name, long) if len(name) <= _LONGEST_SHORT_NAME else ("", name)
-        usual = palette().muted if route.kind == "arc" else palette().cycle(route.number)
+            short, long = (name, long) if len(name) <= LONGEST_SHORT_NAME else ("", name)
+        usual = palette().muted if route.kind == "arc" else palette().cycle(route.shade)
         return key, "1", short, long, _BUS, *_colours(route.color or usual)
 
     def _kept_routes(self) -> list[Row]:
@@ -213,31 +211,19 @@ class _Writer:
         ]
         return [f"{so_far:.4f}" for so_far in km[at_calls]]
 
-    def add_zones(self) -> dict[str, str]:
-        """A route for each open zone, booked as one sets out. Returns the file of their areas."""
-        feeder, features = feeder_name(self._scenario), []
-        window = clock(self._start), clock(self._start + horizon(self._settings))
-        for number, hub in enumerate(self._evaluation.zones, start=1):
-            key, name = self._route_id(f"Z{number}"), f"{feeder} zone of {self._names[hub]}"
-            # Areas and stops share one set of ids.
-            place = _unlike(f"zone-{number}", self._names.index)
-            area = shapely.geometry.mapping(zone_area(self._scenario, hub))
-            about = {"id": place, "properties": {"stop_name": name}, "geometry": area}
-            features.append({"type": "Feature", **about})
-            self._rows["routes"].append((key, "1", key, name, _BUS, *_colours(palette().feeder)))
-            self._rows["trips"].append((key, "daily", key, ""))
-            # Travel within one area takes two rows: one to be picked up in, one to be set down in.
-            self._rows["stop_times"] += [
-                (key, "", "", "", order, "", "", place, *window, *kinds, "on-demand", "on-demand")
-                for order, kinds in ((1, (2, 1)), (2, (1, 2)))
-            ]
-        if not features:
+    def add_zones(self) -> dict[str, bytes]:
+        """The rows of the open zones. Returns the file of their areas."""
+        if not self._evaluation.zones:
             return {}
-        wait = self._settings.feeders.wait_minutes
-        message = f"Book when you are ready. The planned wait is {wait:g} minutes."
-        self._rows["booking_rules"] = [("on-demand", 0, message, _PLACEHOLDER_URL)]
-        collection = {"type": "FeatureCollection", "features": features}
-        return {"locations.geojson": json.dumps(collection, ensure_ascii=False)}
+        # Areas and stops share one set of ids.
+        taken = {*self._settings.today.kept_routes, *self._names.index}
+        zones = flex_zones(self._evaluation, "daily", self._start, taken)
+        for name, rows in zones.rows.items():
+            columns = _COLUMNS[name].split()[: 4 if name == "trips" else None]
+            self._rows[name] += [
+                [({"agency_id": "1"} | x).get(c, "") for c in columns] for x in rows
+            ]
+        return {LOCATIONS: zones.locations}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """All that was added, with the agency, the calendar and the stops."""
@@ -245,12 +231,11 @@ class _Writer:
         served = (
             hops[["from", "to"]].to_numpy().ravel() if len(hops) else self._scenario.hubs["stop_id"]
         )
-        # The sign of these zones is the reverse of the usual one.
-        zone = f"Etc/GMT{-round(stops['stop_lon'].median() / 15):+d}"
-        agency, days = (self._settings.name.strip() or "Agency", _PLACEHOLDER_URL), self._days()
+        agency = tuple(placeholder_agency(self._settings.name, stops["stop_lon"].median()).values())
+        days = self._days()
         rows: dict[str, list[Row]] = self._rows | {
-            "agency": [("1", *agency, zone)],
-            "feed_info": [(*agency, "en", *days, f"{date.today():%Y%m%d}", _PLACEHOLDER_URL)],
+            "agency": [agency],
+            "feed_info": [(*agency[1:3], "en", *days, f"{date.today():%Y%m%d}", PLACEHOLDER_URL)],
             "calendar": [("daily", *[1] * 7, *days)],
             "stops": [
                 (
@@ -290,13 +275,6 @@ def _blocks(timetable: Timetable) -> list[int]:
         if following >= 0:
             first[following] = first[bus_trip]
     return first
-
-
-def _unlike(name: str, taken: Iterable[str]) -> str:
-    taken = set(taken)
-    while name in taken:
-        name += "_"
-    return name
 
 
 def _colours(colour: str) -> tuple[str, str]:

@@ -101,6 +101,10 @@ def headline(appraisal: Appraisal) -> str:
     )
     if evaluation.is_today:
         what = "Today’s network"
+    elif evaluation.design.feed:
+        what = "A proposed timetable"
+    elif evaluation.design.base:
+        what = f"Changed routes and {feeders}" if has_feeders else "Changes to today’s routes"
     elif evaluation.design.lines:
         what = f"New routes and {feeders}" if has_feeders else "New bus routes"
     elif evaluation.design.arcs:

@@ -98,7 +98,7 @@ def _subtitle(appraisal: Appraisal) -> str:
     if other := appraisal.baseline:
         routes = counted(len(other.evaluation.routes), "route")
         size += (
-            f", in place of today’s {routes}"
+            f", {'against' if appraisal.evaluation.design.base else 'in place of'} today’s {routes}"
             if appraisal.against_today
             else f", set against “{other.name}”"
         )
@@ -107,6 +107,7 @@ def _subtitle(appraisal: Appraisal) -> str:
 
 def _summary(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
     yield Paragraph(f"{summary(appraisal)} {_cost_sentence(appraisal)}")
+    yield from (Paragraph(f"{sentence}.", "item") for sentence in appraisal.changes)
     if changes:
         yield Paragraph(_change_sentences(changes, appraisal))
     if sentences := _fleet_sentences(appraisal):
@@ -379,14 +380,14 @@ def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block
     table["Route"] = [badged_name(route) for route in evaluation.routes]
     table["Runs"] = [itinerary(route, names, most=3) for route in evaluation.routes]
     table = table.round({"Round trip (min)": 0, "Peak load": 0, "Boardings": 0})
-    if evaluation.is_today:
+    if evaluation.design.base:
         table = table.round({"Headway (min)": 0})
         # Route 9 comes before route 10.
         table = table.sort_values("Route", key=lambda names: names.map(_with_padded_numbers))
     yield from _table(table, MOST_ROUTES)
     full = sum(route.peak_load > appraisal.seats for route in evaluation.routes)
     yield Paragraph(
-        "The headway is the mean time between two buses. Cost and boardings are for the period. "
+        "The headway is the usual time between two buses. Cost and boardings are for the period. "
         "Peak load is the riders on a bus on its busiest stretch, as a mean over the period. "
         "Boardings and loads are modelled. "
         f"{counted(full, 'route has', 'routes have') if full else 'No route has'} more than the "
@@ -534,7 +535,7 @@ def _views(appraisal: Appraisal, chosen: MapOptions) -> dict[str, Map]:
         "Share who ride": replace(adoption, measure="rate", style="hexagons"),
     }
     # The first view already shows one of these.
-    del views["Routes" if shown.design.lines or shown.is_today else "Loads"]
+    del views["Routes" if shown.design.lines or shown.design.base else "Loads"]
     if has_changes_from_today(shown):
         views["Drivers won and lost"] = replace(adoption, measure="won")
     if not (shown.legs["mode"] == "feeder").any():

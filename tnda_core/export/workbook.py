@@ -47,6 +47,8 @@ def design_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
         "Routes": route_table(shown, unit, appraisal.seats),
         "Hops": _hop_table(shown, unit),
     }
+    if appraisal.changes:
+        first["Changes"] = pd.DataFrame({"Change": appraisal.changes})
     if shown.zones:
         first["Zones"] = zone_table(shown)
     if before:
@@ -67,7 +69,7 @@ def design_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
         "Settings": settings_table(appraisal),
         "About": pd.DataFrame(facts, columns=["Item", "Value"]),
     }
-    lost = "today's timetable" if shown.is_today else beyond_arcs(shown.design, shown.scenario)
+    lost = beyond_arcs(shown.design, shown.scenario)
     if lost:
         why = f"The sheet Bus arcs leaves out {lost}, so this workbook is refused as a design file."
         sheets[MORE_THAN_ARCS] = pd.DataFrame({"Note": [why]})

@@ -1,25 +1,36 @@
 """The days on which a feed's trips run, and how often on each."""
 
 import datetime
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
+from functools import reduce
+from operator import or_
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from tnda_core import limits
-from tnda_core.arrays import Ints
+from tnda_core.arrays import Bools, Ints
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.gtfs.feed import DAY_SECONDS, Feed, seconds
 from tnda_core.tables.table import Table
 
 Days = NDArray[np.datetime64]
+Dates = int
+"""A set of dates, with a bit for each day since 1970. Sets meet by & and join by |."""
+DayKind = Literal["weekday", "saturday", "sunday"]
+DAY_KINDS: tuple[DayKind, ...] = ("weekday", "saturday", "sunday")
 
 FREQUENCY_COLUMNS = ("trip_id", "start_time", "end_time", "headway_secs")
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # Feeds that run "for ever" end in 2099 or 9999. A year from each start shows all their days.
 _DAYS_SEARCHED = 366
 _MOST_DAYS = 3000
+_EVERY_DAY = np.arange("1970-01-01", "2100-01-01", dtype="datetime64[D]")
+_DAY_OF_WEEK = (np.arange(len(_EVERY_DAY)) + 3) % 7
+_KIND_OF_DAY = np.maximum(_DAY_OF_WEEK - 4, 0)
 
 
 class Calendar:
@@ -42,6 +53,54 @@ class Calendar:
         self._dates = _days(dated, "date", faults)
         self._added = _codes(dated, "exception_type", (1, 2), faults) == 1
         refuse(faults)
+        self._more: dict[str, Dates] = {}
+        self._kinds: dict[str, dict[DayKind, Dates]] = {}
+
+    def with_services(self, more: Mapping[str, Dates]) -> Self:
+        """The same calendar with further services, which `services_on` then tells of."""
+        added = copy(self)
+        added._more = dict(more)
+        return added
+
+    def dates(self, service: str, kinds: Iterable[DayKind] = DAY_KINDS) -> Dates:
+        """Those on which a service runs, on these kinds of day.
+
+        A holiday counts as the kind of day whose service it has, so a change to weekdays does not
+        reach a Sunday service that also runs on Christmas Day.
+        """
+        if service not in self._kinds:
+            self._kinds[service] = self._by_kind(service)
+        return reduce(or_, (self._kinds[service][kind] for kind in kinds), 0)
+
+    def _by_kind(self, service: str) -> dict[DayKind, Dates]:
+        runs, usual = np.zeros(len(_EVERY_DAY), bool), np.zeros(len(_WEEK), bool)
+        for row in np.flatnonzero(self._weekly_ids == service):
+            within = (self._first[row] <= _EVERY_DAY) & (self._last[row] >= _EVERY_DAY)
+            runs |= within & self._weekdays[_DAY_OF_WEEK, row]
+            usual |= self._weekdays[:, row]
+        for is_added in (False, True):
+            dates = self._dates[(self._dated_ids == service) & (self._added == is_added)]
+            days = dates.astype(np.int64)
+            runs[days[(days >= 0) & (days < len(runs))]] = is_added
+        if not usual.any():
+            counts = np.bincount(_DAY_OF_WEEK[runs], minlength=len(_WEEK))
+            usual = 2 * counts >= counts.max()
+        kinds = _KIND_OF_DAY[usual[_DAY_OF_WEEK]]
+        is_usual = np.isin(_KIND_OF_DAY, kinds)
+        kind = np.where(is_usual, _KIND_OF_DAY, kinds.max())
+        return {name: _packed(runs & (kind == at)) for at, name in enumerate(DAY_KINDS)}
+
+    def dates_of_kinds(self, kinds: Iterable[DayKind]) -> Dates:
+        """The days of these kinds, from the feed's first to its last, for a route that it lacks."""
+        services = sorted(self.service_ids)
+        own = [reduce(or_, (self.dates(x, [kind]) for x in services), 0) for kind in DAY_KINDS]
+        every, found = own[0] | own[1] | own[2], 0
+        within = (1 << every.bit_length()) - (every & -every) if every else 0
+        for at in map(DAY_KINDS.index, kinds):
+            plain, others = _packed(np.equal(_KIND_OF_DAY, at)), own[at - 1] | own[at - 2]
+            # A day with two kinds of service is of its own day of the week.
+            found |= own[at] & (plain | ~others) or plain & within
+        return found
 
     @property
     def service_ids(self) -> set[str]:
@@ -55,7 +114,9 @@ class Calendar:
         weekly = self._weekly_ids[runs & (self._first <= date) & (date <= self._last)]
         today = self._dates == date
         added, removed = (self._dated_ids[today & which] for which in (self._added, ~self._added))
-        return set(weekly) - set(removed) | set(added)
+        bit = max(0, int(date.astype(np.int64)))
+        more = (service for service, dates in self._more.items() if dates >> bit & 1)
+        return set(weekly) - set(removed) | {*added, *more}
 
     def days(self, services: Collection[str]) -> Days:
         """The days worth trying in a search for one on which these services run."""
@@ -63,6 +124,45 @@ class Calendar:
         spans = starts[:, None] + np.arange(_DAYS_SEARCHED).astype("timedelta64[D]")
         days = np.union1d(spans, self._dates[self._added])
         return days[days <= np.datetime64(datetime.date.max)][-_MOST_DAYS:]
+
+
+def _packed(days: Bools) -> Dates:
+    return int.from_bytes(np.packbits(days, bitorder="little").tobytes(), "little")
+
+
+def as_dates(day: datetime.date) -> Dates:
+    """The set that holds one day."""
+    return _packed(np.datetime64(day) == _EVERY_DAY)
+
+
+def day_patterns(sets: Iterable[Dates]) -> list[Dates]:
+    """The dates of all these sets, in parts that each set holds either whole or not at all."""
+    parts: list[Dates] = []
+    for dates in dict.fromkeys(sets):
+        new = dates & ~reduce(or_, parts, 0)
+        parts = [x for part in parts for x in (part & dates, part & ~dates) if x] + [new] * bool(
+            new
+        )
+    return parts
+
+
+def calendar_rows(
+    service_id: str, dates: Dates, by_week: bool
+) -> tuple[list[dict[str, object]], list[dict[str, object]]]:
+    """A service as rows of calendar.txt, if it is to go `by_week`, and of calendar_dates.txt."""
+    packed = np.frombuffer(dates.to_bytes(len(_EVERY_DAY) // 8 + 1, "little"), np.uint8)
+    runs = np.unpackbits(packed, bitorder="little").astype(bool)
+    first, last = np.flatnonzero(runs)[[0, -1]]
+    span = slice(first, last + 1)
+    runs, days, of_week = runs[span], _EVERY_DAY[span], _DAY_OF_WEEK[span]
+    usual = (2 * np.bincount(of_week, runs, 7) > np.bincount(of_week, minlength=7)) & by_week
+    texts = np.char.replace(days.astype(str), "-", "")
+    weekly = {"service_id": service_id, **dict(zip(_WEEK, usual.astype(int), strict=True))}
+    dated: list[dict[str, object]] = [
+        {"service_id": service_id, "date": texts[at], "exception_type": 1 if runs[at] else 2}
+        for at in np.flatnonzero(runs != usual[of_week])
+    ]
+    return [weekly | {"start_date": texts[0], "end_date": texts[-1]}] * bool(usual.any()), dated
 
 
 def trips_table(feed: Feed, route_ids: Collection[str] | None = None) -> Table:

@@ -1,9 +1,11 @@
 """The files of GTFS feeds: finding them in a zip or folder, reading their tables, writing them."""
 
 import csv
+import datetime
 import io
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -17,6 +19,7 @@ from tnda_core.tables.reader import read_table
 from tnda_core.tables.table import Table, unknown_id_faults
 
 DAY_SECONDS = 24 * 3600
+PLACEHOLDER_URL = "https://example.com"
 _LATEST = 10 * DAY_SECONDS
 _STOPS = "stops.txt"
 _FOLDER_DEPTHS = ("", "*/", "*/*/", "*/*/*/", "*/*/*/*/")
@@ -36,6 +39,10 @@ class Feed:
     def has(self, table: str) -> bool:
         """Whether there is a file for the table, which is named without its `.txt`."""
         return f"{table}.txt" in self.paths
+
+    def files(self) -> dict[str, bytes]:
+        """Its files as they are, by their names in lower case."""
+        return {name: self.contents[path] for name, path in self.paths.items()}
 
     def table(
         self, table: str, *required: str, optional: bool = False, max_rows: int = limits.MAX_ROWS
@@ -131,11 +138,36 @@ def clock(minutes: float) -> str:
 
 def feed_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     """A feed's zip, from its tables by their names without `.txt`."""
-    return zip_bytes({f"{name}.txt": _csv(table) for name, table in tables.items()})
+    return zip_bytes({f"{name}.txt": table_bytes(table) for name, table in tables.items()})
 
 
-def _csv(table: pd.DataFrame) -> bytes:
-    """GTFS allows no tab or line break in a value."""
+def placeholder_agency(name: str, longitude: float) -> dict[str, str]:
+    """For a scenario with no feed, which has no agency. Its time zone is that of the longitude."""
+    # The sign of these zones is the reverse of the usual one.
+    zone = f"Etc/GMT{-round(longitude / 15):+d}"
+    about = {"agency_name": name.strip() or "Agency", "agency_url": PLACEHOLDER_URL}
+    return {"agency_id": "1", **about, "agency_timezone": zone}
+
+
+@lru_cache(maxsize=2)
+def blank_feed(name: str, longitude: float, day: datetime.date) -> Feed:
+    """A feed with no routes, whose one service runs daily for a year from this day."""
+    last = day + datetime.timedelta(365)
+    headers = {
+        "calendar": "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,"
+        f"start_date,end_date\ndaily,1,1,1,1,1,1,1,{day:%Y%m%d},{last:%Y%m%d}",
+        "stops": "stop_id,stop_name,stop_lat,stop_lon",
+        "routes": "route_id,agency_id,route_type",
+        "trips": "route_id,service_id,trip_id",
+        "stop_times": "trip_id,arrival_time,departure_time,stop_id,stop_sequence",
+    }
+    files = {f"{table}.txt": f"{text}\n".encode() for table, text in headers.items()}
+    files["agency.txt"] = table_bytes(pd.DataFrame([placeholder_agency(name, longitude)]))
+    return Feed("The design", files, {file: file for file in files})
+
+
+def table_bytes(table: pd.DataFrame) -> bytes:
+    """One of a feed's files. GTFS allows no tab or line break in a value."""
     columns = (
         column.astype("str").fillna("").str.replace(r"\s*[\t\r\n]\s*", " ", regex=True).str.strip()
         for _, column in table.items()

@@ -1,4 +1,4 @@
-"""Cutting feeds down to one date's service, and making one feed of several."""
+"""Making one feed of several, each cut down to one date's service."""
 
 import datetime
 from collections import Counter
@@ -13,6 +13,7 @@ from tnda_core.gtfs.feed import Feed, feed_bytes
 from tnda_core.gtfs.service import read_service
 from tnda_core.gtfs.tables import read_shapes
 from tnda_core.tables.cells import as_text
+from tnda_core.tables.files import zip_bytes
 from tnda_core.tables.table import Table
 
 # The columns that are carried over, unless they are blank throughout.
@@ -56,7 +57,14 @@ def merge_feeds(feeds: Sequence[Feed], date: datetime.date, until: float) -> Mer
 
     It holds whole service days: the date, and any other whose trips reach into that time. Taxi and
     air routes are left out. An id that several feeds use gets each one's name in front.
+
+    A feed on its own is kept whole, as it was published, so that a plan can hand it back.
     """
+    if len(feeds) == 1:
+        # A fault can be named by its file and row only here.
+        read_shapes(feeds[0], trips_table(feeds[0]).text("shape_id"))
+        ids = feeds[0].table("routes").text("route_id")
+        return Merged(zip_bytes(feeds[0].files()), [dict(zip(ids, ids, strict=True))])
     parts = [_trimmed(feed, date, until) for feed in feeds]
     routes = [part["routes"]["route_id"] for part in parts]
     for column, table in _IDS.items():

@@ -10,18 +10,15 @@ import pandas as pd
 
 from tnda_core import limits
 from tnda_core.arrays import Bools, Floats, Ints
-from tnda_core.errors import refuse
 from tnda_core.gtfs.calendar import (
-    FREQUENCY_COLUMNS,
     Calendar,
-    frequency_starts,
     numbered,
-    trips_table,
 )
-from tnda_core.gtfs.feed import DAY_SECONDS, Feed, dangling
-from tnda_core.gtfs.tables import read_routes, read_stop_times, read_stops, trip_ends
+from tnda_core.gtfs.feed import DAY_SECONDS, Feed
+from tnda_core.gtfs.schedule import Schedule, read_schedule
+from tnda_core.gtfs.tables import trip_ends
 from tnda_core.tables.coordinates import Points, great_circle_km
-from tnda_core.tables.table import Table, duplicate_faults, quoted, unknown_id_faults
+from tnda_core.tables.table import quoted
 
 DAY_MINUTES = 24 * 60
 PASSES_METRES = 1000
@@ -29,8 +26,8 @@ PASSES_METRES = 1000
 # A trip of the day before yesterday may still be under way.
 _DAYS_BACK = 2
 _USUAL_SHARE_DOUBLED = 0.02
-# A vehicle that starts its next trip farther away than this has gone there empty.
-_SAME_TERMINUS_KM = 0.4
+SAME_TERMINUS_KM = 0.4
+"""A vehicle that starts its next trip farther away than this has gone there empty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,69 +96,55 @@ def read_service(
     24 hours. frequencies.txt is expanded, blank times are filled in, and a trip that is listed
     twice counts once. `route_ids` keeps only those routes. With no service the tables are empty.
     """
-    routes, stops, calendar = read_routes(feed), read_stops(feed), Calendar(feed)
-    table = trips_table(feed, routes.index if route_ids is None else route_ids)
-    warnings = _check_ids(feed, table, routes, calendar)
-    days = np.arange(math.floor(start / DAY_MINUTES) - _DAYS_BACK, math.ceil(end / DAY_MINUTES))
-    services = table.text("service_id")
-    running = np.array([services.isin(calendar.services_on(date, day)) for day in days.tolist()])
-    table, running = table.where(running.any(axis=0)), running[:, running.any(axis=0)]
-    names = ("trip_id", "route_id", "service_id", "block_id", "shape_id")
-    listed = pd.DataFrame({name: table.text(name).array for name in names})
-    direction = table.numbers("direction_id", [])
-    listed["direction"] = np.where(np.isin(direction, (0, 1)), direction, -1).astype(np.int64)
-    times = read_stop_times(feed, listed["trip_id"], stops)
+    calendar = Calendar(feed)
+    services = {x for day in _days_around(start, end) for x in calendar.services_on(date, day)}
+    return service_on(read_schedule(feed, route_ids, services), date, start, end)
 
-    runs = _runs(feed, listed, times, days, running)
+
+def _days_around(start: float, end: float) -> range:
+    """Those whose trips may be under way in this span, counted from its date."""
+    return range(math.floor(start / DAY_MINUTES) - _DAYS_BACK, math.ceil(end / DAY_MINUTES))
+
+
+def service_on(schedule: Schedule, date: datetime.date, start: float, end: float) -> FeedService:
+    """As `read_service`, for trips that have been read already, and perhaps changed."""
+    routes, stops, listed, times = schedule.routes, schedule.stops, schedule.trips, schedule.calls
+    days, warnings = np.array(_days_around(start, end)), list(schedule.warnings)
+    on_each = (schedule.calendar.services_on(date, day) for day in days.tolist())
+    running = np.array([listed["service_id"].isin(services) for services in on_each])
+    runs = _runs(schedule, days, running)
     runs = runs[(runs["end"] >= 60 * start) & (runs["start"] < 60 * end)]
     runs = runs.sort_values("start", kind="stable", ignore_index=True)
-    limits.check_count(int(runs["calls"].sum()), limits.MAX_ROWS, "calls", feed.name)
+    limits.check_count(int(runs["calls"].sum()), limits.MAX_ROWS, "calls", schedule.name)
     repeated, doubled = _repeated(runs, _calls(runs, times), routes, stops)
     if twins := tuple(runs["trip_id"][repeated]):
         warnings.append(
-            f"{feed.name}: {len(twins):,} trips repeat another of their route, at the same "
+            f"{schedule.name}: {len(twins):,} trips repeat another of their route, at the same "
             f"stops and times, and were counted once, such as "
             f"{quoted(twins[0])}."
         )
     if doubled.sum() > _USUAL_SHARE_DOUBLED * len(runs):
         warnings.append(
-            f"{feed.name}: {doubled.sum():,} trips repeat another of their route and service, at "
-            f"the same stops and times, such as {quoted(runs['trip_id'][doubled].iloc[0])}. Each "
-            "is taken as a second vehicle, which is paid for and shortens no wait."
+            f"{schedule.name}: {doubled.sum():,} trips repeat another of their route and service, "
+            f"at the same stops and times, such as {quoted(runs['trip_id'][doubled].iloc[0])}. "
+            "Each is taken as a second vehicle, which is paid for and shortens no wait."
         )
     runs = runs[~repeated].reset_index(drop=True)
     calls = _calls(runs, times)
     trips = runs[["trip_id", "route_id", "direction", "block_id", "shape_id", "day"]].assign(
-        start=runs["start"] / 60, end=runs["end"] / 60, next_trip=_next_trips(runs, calls, stops)
+        start=runs["start"] / 60, end=runs["end"] / 60, next_trip=_next_trips(runs, calls, schedule)
     )
     calls[["arrival", "departure"]] /= 60
     broken = listed["trip_id"][running[days == 0].any(axis=0) & ~listed.index.isin(times["trip"])]
     return FeedService(date, routes, stops, trips, calls, tuple(broken), twins, tuple(warnings))
 
 
-def _check_ids(feed: Feed, trips: Table, routes: pd.DataFrame, calendar: Calendar) -> list[str]:
-    """Refuse ids that leave nothing to read, and warn of those that lead nowhere."""
-    refuse(duplicate_faults(trips, ["trip_id"], "Give each trip its own id."))
-    known = calendar.service_ids
-    if not trips.text("service_id").isin(known).any():
-        refuse(unknown_id_faults(trips, "service_id", known, "in the calendar", "Add it."))
-    every = trips_table(feed)
-    frequencies = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
-    return [
-        *feed.table("routes").warnings,
-        *dangling(every, "route_id", routes.index, "routes.txt", "were passed over"),
-        *dangling(trips, "service_id", known, "the calendar", "never run"),
-        *dangling(frequencies, "trip_id", every.text("trip_id"), "trips.txt", "were passed over"),
-    ]
-
-
-def _runs(
-    feed: Feed, listed: pd.DataFrame, times: pd.DataFrame, days: Ints, running: Bools
-) -> pd.DataFrame:
+def _runs(schedule: Schedule, days: Ints, running: Bools) -> pd.DataFrame:
     """A row for each time that a listed trip sets out. `running` is by day and listed trip.
 
-    A run makes the `calls` that begin at row `first` of `times`, `shift` seconds later.
+    A run makes so many `calls`, from row `first` of the schedule's on, `shift` seconds later.
     """
+    listed, times = schedule.trips, schedule.calls
     first, last = map(np.flatnonzero, trip_ends(times["trip"].to_numpy()))
     trip = times["trip"].to_numpy()[first]
     timed = listed.iloc[trip].assign(
@@ -171,7 +154,7 @@ def _runs(
         leaves=times["departure"].to_numpy()[first],
         arrives=times["arrival"].to_numpy()[last],
     )
-    daily = timed.merge(frequency_starts(feed, timed["trip_id"]), how="left", on="trip_id")
+    daily = timed.merge(schedule.starts, how="left", on="trip_id")
     day, row = np.nonzero(running[:, daily["listed"]])
     runs = daily.iloc[row].assign(day=days[day]).reset_index(drop=True)
     start = runs["start"].fillna(runs["leaves"]) + DAY_SECONDS * runs["day"]
@@ -182,6 +165,7 @@ def _runs(
 def _calls(runs: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
     run, place = numbered(runs["calls"].to_numpy())
     calls = times.iloc[runs["first"].to_numpy()[run] + place].reset_index(drop=True)
+    calls = calls.drop(columns="row")
     shift = runs["shift"].to_numpy()[run]
     return calls.assign(
         trip=run, arrival=calls["arrival"] + shift, departure=calls["departure"] + shift
@@ -210,26 +194,44 @@ def _repeated(
     return repeated, ~repeated & (runs["vehicle"] > 1).to_numpy()
 
 
-def _next_trips(runs: pd.DataFrame, calls: pd.DataFrame, stops: pd.DataFrame) -> Ints:
-    """For each run, the next of its block and service day, if that starts where this one ends."""
-    blocked = runs[runs["block_id"] != ""].reset_index(names="row")
-    # A run of no length would otherwise follow itself.
-    blocked["free"] = np.maximum(blocked["end"], blocked["start"] + 0.5)
-    block = ["block_id", "day"]
-    pairs = pd.merge_asof(
-        blocked[[*block, "row", "free"]].sort_values("free"),
-        blocked[[*block, "row", "start"]],
-        left_on="free",
-        right_on="start",
-        by=block,
-        direction="forward",
-    ).dropna()
-    this, following = pairs[["row_x", "row_y"]].to_numpy(np.int64).T
+def _next_trips(runs: pd.DataFrame, calls: pd.DataFrame, schedule: Schedule) -> Ints:
+    """For each run, the one that riders may stay aboard into, or -1.
+
+    That is the next of its block, if it starts where this one ends, unless transfers.txt differs.
+    """
+    ids, given = runs["trip_id"], schedule.in_seat
+    runs = runs[["trip_id", "block_id", "day", "start", "end"]].reset_index(names="row")
+    blocked = runs[runs["block_id"] != ""]
+    this, following = _following(blocked, blocked, "block_id")
     first, last = (calls["stop"].to_numpy()[end] for end in trip_ends(calls["trip"].to_numpy()))
     ends, starts = last[this], first[following]
-    lat, lon = stops[["stop_lat", "stop_lon"]].to_numpy().T
+    lat, lon = schedule.stops[["stop_lat", "stop_lon"]].to_numpy().T
     km = great_circle_km(lat[ends], lon[ends], lat[starts], lon[starts])
-    joined = (ends == starts) | (km <= _SAME_TERMINUS_KM)
+    joined = (ends == starts) | (km <= SAME_TERMINUS_KM)
     next_trip = np.full(len(runs), -1)
     next_trip[this[joined]] = following[joined]
+    if len(given):
+        banned = pd.MultiIndex.from_frame(given[~given["allowed"]].drop(columns="allowed"))
+        next_trip[pd.MultiIndex.from_arrays([ids, ids.iloc[next_trip]]).isin(banned)] = -1
+        onward = runs.merge(given[given["allowed"]], left_on="trip_id", right_on="from_trip_id")
+        this, following = _following(onward, runs.assign(to_trip_id=ids), "to_trip_id")
+        # Runs are in order of their starts, and of several the earliest is assigned last.
+        order = np.argsort(-following, kind="stable")
+        next_trip[this[order]] = following[order]
     return next_trip
+
+
+def _following(ending: pd.DataFrame, starting: pd.DataFrame, key: str) -> Ints:
+    """Two rows: runs that end, and the first of the same key and service day to start after."""
+    # A run of no length would otherwise follow itself.
+    ending = ending.assign(free=np.maximum(ending["end"], ending["start"] + 0.5))
+    alike = [key, "day"]
+    pairs = pd.merge_asof(
+        ending[[*alike, "row", "free"]].sort_values("free"),
+        starting[[*alike, "row", "start"]],
+        left_on="free",
+        right_on="start",
+        by=alike,
+        direction="forward",
+    ).dropna()
+    return pairs[["row_x", "row_y"]].to_numpy(np.int64).T

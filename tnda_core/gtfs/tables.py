@@ -1,12 +1,14 @@
 """A feed's routes, stops, shapes and stop times, checked and turned from text into values."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault, refuse
 from tnda_core.gtfs.feed import DAY_SECONDS, Feed, seconds
-from tnda_core.tables.coordinates import great_circle_km
+from tnda_core.tables.coordinates import Points, great_circle_km
 from tnda_core.tables.table import duplicate_faults, unknown_id_faults
 
 # GTFS's own route types, and then the extended ones by their hundreds.
@@ -90,9 +92,9 @@ def read_shapes(feed: Feed, only: pd.Series | None = None) -> dict[str, Floats]:
 def read_stop_times(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> pd.DataFrame:
     """The calls of these trips in order: trip, stop, arrival, departure, pickup and drop_off.
 
-    `trip` and `stop` are positions in `trip_ids` and `stops`. Times are seconds into the trip's
-    service day, and blank ones are filled in. A trip is left out if it has under two calls, no
-    time at an end, or times that run backwards.
+    `trip` and `stop` are positions in `trip_ids` and `stops`, and `row` is the file's. Times are
+    seconds into the trip's service day, and blank ones are filled in. A trip is left out if it has
+    under two calls, no time at an end, or times that run backwards.
     """
     table = feed.table("stop_times", "trip_id", "stop_id", "stop_sequence")
     trip = _positions(table.text("trip_id"), trip_ids)
@@ -111,11 +113,20 @@ def read_stop_times(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> pd.
             "departure": np.where(np.isnan(departure), arrival, departure),
             "pickup": table.numbers("pickup_type", []) != 1,
             "drop_off": table.numbers("drop_off_type", []) != 1,
+            "row": table.cells.index.to_numpy(np.int64),
             "along": table.numbers("shape_dist_traveled", []),
         }
     ).iloc[np.lexsort((sequence, trip))]
     calls = _running_forwards(calls.reset_index(drop=True))
     return _interpolated(calls, stops).drop(columns="along")
+
+
+def run_against(stops: Points, one: Sequence[int], other: Sequence[int]) -> bool:
+    """Whether two patterns go opposite ways, for feeds that give no directions."""
+    ends = stops[np.array([one[0], one[-1]] * 2)]
+    others = stops[np.array([other[-1], other[0], other[0], other[-1]])]
+    km = great_circle_km(ends.lat, ends.lon, others.lat, others.lon)
+    return bool(km[:2].sum() < km[2:].sum())
 
 
 def _positions(cells: pd.Series, ids: pd.Series) -> Ints:

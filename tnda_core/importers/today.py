@@ -22,7 +22,8 @@ from tnda_core.model.calibration import Drivers, bias_for_count
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.router import Watch
-from tnda_core.model.timetable.scoring import evaluate_todays_feed
+from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import BUDGETS, dotted
@@ -227,7 +228,7 @@ def fitted_to_today(
     `counted` is the observed number of journeys in the period, if any. `chosen` are the keys of
     the user's own settings, which stand.
     """
-    today, fitted = evaluate_todays_feed(Model(scenario), watch), {}
+    today, fitted = evaluate_by_timetable(Model(scenario), TODAY, watch), {}
     if today.bus_hours:
         _report_service(today, timetable, report)
         # Both limits are rounded up, so that today itself keeps them.

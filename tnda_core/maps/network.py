@@ -165,11 +165,13 @@ def bus_difference_layer(sheet: Sheet, evaluations: Mapping[str, Evaluation]) ->
     old, new = (_frequencies(each, by_street) for each in (before, after))
     courses: dict[Pair, Floats] = {}
     # Today's shapes come last, since they know the streets best.
-    for each in sorted((before, after), key=lambda each: each.is_today) * by_street:
+    for each in sorted((before, after), key=lambda each: bool(each.design.base)) * by_street:
         courses |= {_street(pair): course for pair, course in _courses(sheet, each).items()}
     if not by_street:
         sheet.find_routes([*old, *new])
-    colours, slack = sheet.colours, _LIKE_TODAY if before.is_today or after.is_today else 1e-9
+    # A feed's buses come unevenly, so they are never quite as many as a line's.
+    is_mixed = bool(before.design.base) != bool(after.design.base)
+    colours, slack = sheet.colours, _LIKE_TODAY if is_mixed else 1e-9
     # Darker than the hexagons of lost and won adopters, which may lie beneath.
     lost, won = (blend(colour, colours.ink, 0.2) for colour in (colours.loss, colours.gain))
     change = {pair: new[pair] / old[pair] - 1 for pair in sorted(old.keys() & new.keys())}

@@ -91,7 +91,7 @@ class MapOptions:
 
 def bus_layer(*evaluations: Evaluation) -> str:
     """The layer that shows these designs best: a hub network by its arcs, and else by routes."""
-    has_lines = any(each.design.lines or each.is_today for each in evaluations)
+    has_lines = any(each.design.lines or each.design.base for each in evaluations)
     return "routes" if has_lines else "arcs"
 
 

@@ -57,10 +57,12 @@ def route_colours(routes: Sequence[Route], colours: Palette) -> list[str]:
 
     A feed that paints all its routes alike tells none apart, so its colour is not used.
     """
-    alike = len(routes) > 3 and routes[0].kind == "today" and len({r.color for r in routes}) == 1
+    of_the_feed = [route.color for route in routes if route.kind == "today"]
+    alike = len(of_the_feed) > 3 and len(set(of_the_feed)) == 1
     found = []
     for route in routes:
-        colour = (not alike and route.color.lower()) or colours.cycle(route.number)
+        own = "" if alike and route.kind == "today" else route.color.lower()
+        colour = own or colours.cycle(route.shade)
         # A feed's pastel would be lost against the ground.
         while abs(lightness(colour) - lightness(colours.ground)) < _LEAST_CONTRAST:
             colour = blend(colour, colours.ink, 0.08)
@@ -151,7 +153,7 @@ def route_layers(drawings: Sequence[Drawing]) -> list[list[Layer]]:
 def _hops_to_draw(evaluation: Evaluation) -> pd.DataFrame:
     """The hops with the `headway`, `load` and riders `both_ways` of their route on that street.
 
-    A line's way back is left out, and so is what a variant of today's shares with its route.
+    A way back by the same stops is left out, and so is what a variant shares with its route.
     """
     hops, routes = evaluation.hops.reset_index(drop=True), evaluation.routes
     one_way = hops.groupby(["route", "from", "to"])
@@ -165,7 +167,8 @@ def _hops_to_draw(evaluation: Evaluation) -> pd.DataFrame:
         both_ways=hops["riders"].groupby(street).transform("sum"),
         headway=np.where(hops["pattern"] < 2, usual, 60 / pooled["buses_per_hour"]),
     )
-    first = one_way["pattern"].transform("min") if evaluation.is_today else 0
+    mirrored = [x.number for x in routes if x.kind == "line" and x.stops[::-1] in x.patterns[1:]]
+    first = one_way["pattern"].transform("min").mask(hops["route"].isin(mirrored), 0)
     return hops[hops["pattern"] == first]
 
 
@@ -323,7 +326,7 @@ def zone_layer(drawing: Drawing) -> Layer:
     """The open zones. With the layer "closed-zones" on, the others are outlined for a click."""
     sheet, evaluation = drawing
     scenario, table = evaluation.scenario, zone_table(evaluation)
-    if not scenario.settings.feeders.has_zones or evaluation.is_today:
+    if not scenario.settings.feeders.has_zones:
         return Layer("zones")
     is_open = zone_key(
         f"Open, {sheet.length(scenario.settings.feeders.zone_km or 0)} radius", sheet.colours.feeder

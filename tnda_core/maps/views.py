@@ -269,7 +269,7 @@ def _of_designs(title: str, sheet: Sheet, layers: list[Layer], *shown: Evaluatio
         people = each.trips["riding" if each.riders and not has_everyone else "riders"]
         corners.append(sheet.where_most(each.trips, people))
         served = {*each.hops["from"], *each.hops["to"]}
-        if each.is_today:
+        if each.design.base:
             served &= {*each.trips["origin"].unique(), *each.trips["destination"].unique()}
         corners.append(sheet.positions_of(served))
     corners += [area.rings[0] for x in layers if x.name == "zones" for area in x.areas]

@@ -7,14 +7,17 @@ import pandas as pd
 
 from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route
-from tnda_core.scenario.design import Design
+from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.scenario import Scenario
 
 FIGURES = (
     *("objective", "adopting_trips", "adopting_riders", "riders", "transit_riders"),
     *("stranded_riders", "core_felt_minutes", "operating_cost", "bus_hours"),
 )
-TIMETABLE_FIGURES = tuple(key for key in FIGURES if key not in ("adopting_trips", "transit_riders"))
+TIMETABLE_FIGURES = (
+    *(key for key in FIGURES if key not in ("adopting_trips", "transit_riders")),
+    *("boardings", "shuttle_riders"),
+)
 
 
 @dataclass(frozen=True)
@@ -82,8 +85,7 @@ class Evaluation:
         scoring: "frequency" or "timetable". Compare two evaluations only if this is the same. By
             timetable a trip's figures are means over the minutes of the period, and `legs`,
             `uses_bus` and `uses_backbone` are of its commonest path.
-        is_today: Whether it is of today's feed. Its `design` is then empty, and its buses are in
-            `routes` and `hops`.
+        is_today: Whether it is of today's feed. Its `design` is then `Design(base="today")`.
     """
 
     scenario: Scenario
@@ -105,11 +107,15 @@ class Evaluation:
     money: Money
     cautions: tuple[Notice, ...] = ()
     scoring: Literal["frequency", "timetable"] = "frequency"
-    is_today: bool = False
 
     def __repr__(self) -> str:
         sizes = f"{len(self.routes):,} routes, {self.riders:,.0f} riders"
         return f"<Evaluation on {self.scenario.settings.name!r}: {sizes}>"
+
+    @property
+    def is_today(self) -> bool:
+        """Whether it is of today's feed, with nothing changed or added."""
+        return self.design == TODAY
 
     @property
     def riders(self) -> float:
@@ -121,6 +127,16 @@ class Evaluation:
         """Those of `riders` who take a bus or the backbone. The others go by feeder alone."""
         trips = self.trips
         return float(trips["riding"][trips["uses_bus"] | trips["uses_backbone"]].sum())
+
+    @property
+    def shuttle_riders(self) -> float:
+        """Those of `riders` who take a feeder, for a part of their way or for all of it."""
+        return float(self.trips["riding"][self.trips["feeder_km"] > 0].sum())
+
+    @property
+    def boardings(self) -> float:
+        """How often a rider gets on a bus. Staying aboard into its next trip is no boarding."""
+        return float(self.hops["boardings"].sum())
 
     @property
     def core_riders(self) -> float:
@@ -159,7 +175,7 @@ class Evaluation:
         return {key: getattr(self, key) for key in FIGURES}
 
     def timetable_figures(self) -> dict[str, Any]:
-        """Those of `figures` that the JSON has under the key `timetable`."""
+        """The single figures that the JSON has under the key `timetable`."""
         return {key: getattr(self, key) for key in TIMETABLE_FIGURES}
 
     @property

@@ -49,7 +49,7 @@ class HubNetwork:
     @cached_property
     def trips(self) -> Trips:
         """The model's trips."""
-        return self.with_zones(Trips(*self.model.direct_trips))
+        return self.with_zones(np.arange(len(self.model.trips)))
 
     def route(self, between_hubs: HubPaths, trips: Trips, workers: Workers = ALONE) -> TripPaths:
         """Each trip's best path, given the best from each hub to each other."""

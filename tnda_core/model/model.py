@@ -46,13 +46,28 @@ class BusArcs(NamedTuple):
         return BusArcs._make(column[rows] for column in self)
 
 
+class KeptService(NamedTuple):
+    """Buses that run whatever a search decides, which it sees only by what they do."""
+
+    labels: pd.DataFrame | None = None
+    """Of each trip's path on them alone, by its row in the scenario's trips."""
+    money: float = 0.0
+
+
+NOTHING_KEPT = KeptService()
+
+
 class Model:
     """What every design of a scenario is scored with."""
 
     def __init__(
-        self, scenario: Scenario, choice: ChoiceFunction | None = None, system: System | None = None
+        self,
+        scenario: Scenario,
+        choice: ChoiceFunction | None = None,
+        system: System | None = None,
+        kept: KeptService = NOTHING_KEPT,
     ) -> None:
-        self.scenario, self.settings = scenario, scenario.settings
+        self.scenario, self.settings, self.kept = scenario, scenario.settings, kept
         self.system = system or system_of(self.settings)
         self.weights = Weights.of(self.settings)
         self.hub_ids = pd.Index(scenario.hubs["stop_id"])
@@ -84,9 +99,9 @@ class Model:
         scenario = self.scenario.with_hubs(hubs)
         return self if scenario is self.scenario else self.on(scenario)
 
-    def on(self, scenario: Scenario) -> "Model":
-        """The same choice function and system on another scenario."""
-        return Model(scenario, self._choice, self._system)
+    def on(self, scenario: Scenario, kept: KeptService | None = None) -> "Model":
+        """The same choice function, system and, unless one is given, kept service elsewhere."""
+        return Model(scenario, self._choice, self._system, kept or self.kept)
 
     def with_dearer_money(self, factor: float) -> "Model":
         """A model in which buses weigh so many times as much, and so do feeders that go anywhere.
@@ -182,6 +197,14 @@ class Model:
         travel = (self.trips[name].to_numpy(float) for name in ("direct_km", "direct_minutes"))
         labels = self.weights.as_first_leg(self.feeder_labels(*travel))
         return road.rows_of(self.origin), road.rows_of(self.destination), labels
+
+    @cached_property
+    def unserved(self) -> Floats:
+        """Each trip's label where a design gives it nothing: by the kept service, or stranded."""
+        if self.kept.labels is not None:
+            return self.kept.labels.loc[self.trips.index].to_numpy(float)
+        stranded = self.weights.stranded(self.settings.riders.stranded_minutes)
+        return np.tile(stranded, (len(self.trips), 1))
 
     def hop_travel(self, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:
         """A bus's km and minutes from stop to stop: by the link, or else by the road."""

@@ -4,12 +4,13 @@ import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Literal
 
 import pandas as pd
 
 from tnda_core.arrays import Floats
+from tnda_core.changes.trips import unlike
 from tnda_core.model.itineraries import line_name
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
 from tnda_core.scenario.settings import Settings
@@ -43,6 +44,10 @@ class Route:
             its runs set out. Other routes have no entries.
         shapes: For each pattern of one of today's routes, its course in the feed as rows of
             longitude and latitude, or None where the feed has none. Other routes have no entries.
+        route_id: Its id in the design's GTFS feed.
+        trips: The buses that set out on it in the period, in all directions.
+        usual_gap: The minutes that most often lie between its buses, or NaN if they come evenly.
+        place_in_feed: Its row among the routes of the feed that it comes from, from 1; else 0.
     """
 
     number: int
@@ -60,6 +65,10 @@ class Route:
     color: str = ""
     departures: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     shapes: tuple[Floats | None, ...] = field(default=(), compare=False, repr=False)
+    route_id: str = ""
+    trips: float = 0.0
+    usual_gap: float = field(default=math.nan, compare=False, repr=False)
+    place_in_feed: int = field(default=0, compare=False, repr=False)
 
     @property
     def stops(self) -> Stops:
@@ -68,8 +77,13 @@ class Route:
 
     @property
     def headway(self) -> float:
-        """The minutes between two buses."""
-        return 60 / self.buses_per_hour
+        """The minutes between two buses. By timetable it is the usual gap, and not the mean."""
+        return 60 / self.buses_per_hour if math.isnan(self.usual_gap) else self.usual_gap
+
+    @property
+    def shade(self) -> int:
+        """Picks its colour if it has none. One of today's keeps it whatever else comes or goes."""
+        return self.place_in_feed or self.number
 
 
 def buses_needed(settings: Settings, round_trip_minutes: float, buses_per_hour: float) -> int:
@@ -126,6 +140,8 @@ def routes_of(
         hops = pd.concat([hops[hops["route"] > 0], shared], ignore_index=True)
     sums = hops.groupby("route")[["km", "minutes", "bus_hours", "money", "boardings"]].sum()
     sums["peak_load"] = hop_loads(settings, hops).groupby(hops["route"]).max()
+    one_way = count(1)
+    ids = [f"X{next(one_way)}" if x[1] == "arc" else str(n) for n, x in enumerate(plans, 1)]
     routes = tuple(
         Route(
             number,
@@ -135,6 +151,10 @@ def routes_of(
             frequency,
             buses=buses_needed(settings, figures["minutes"], frequency),
             color=color,
+            route_id=unlike(ids[number - 1], settings.today.kept_routes),
+            trips=frequency
+            * settings.service.hours
+            * (len(patterns) if kind != "cycle" else len(patterns[0]) - 1),
             **figures,
         )
         for (name, kind, patterns, frequency, color), (number, figures) in zip(

@@ -97,7 +97,7 @@ def assemble(
     """Add up the tables of a scored design, and check it against the rules and the limits."""
     riding, is_latent = trips["riding"].to_numpy(), (trips["kind"] == "latent").to_numpy(bool)
     money = Money(
-        buses=float(hops["money"].sum()),
+        buses=float(hops["money"].sum()) + model.kept.money,
         zones=zone_money(model.settings, len(zones)),
         feeders=float((riding * trips["feeder_money"]).sum()),
         backbone=model.settings.costs.backbone_cost,

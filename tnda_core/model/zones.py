@@ -47,7 +47,7 @@ class Trips(NamedTuple):
     origin: Ints
     destination: Ints
     fallback: Floats
-    """The label without transit: of the direct feeder, or of being stranded."""
+    """The label without transit: of the direct feeder, or else as `Model.unserved` has it."""
 
     def of(self, trips: Ints) -> "Trips":
         return Trips(self.origin[trips], self.destination[trips], self.fallback.take(trips, axis=0))
@@ -106,20 +106,21 @@ class Access:
     @cached_property
     def trips(self) -> Trips:
         """The model's trips."""
-        return self.with_zones(Trips(*self.model.direct_trips))
+        return self.with_zones(np.arange(len(self.model.trips)))
 
-    def with_zones(self, direct: Trips) -> Trips:
-        """Trips that fall back on the direct feeder, now stranded where no open zone allows it."""
+    def with_zones(self, trips: Ints) -> Trips:
+        """These trips, which fall back on the direct feeder only where an open zone allows it."""
         model = self.model
-        origin, destination, fallback = direct
-        if model.settings.feeders.zone_km is not None:
-            stranded = model.weights.stranded(model.settings.riders.stranded_minutes)
-            usable = np.zeros(len(origin), dtype=bool)
-            for eight_zones in np.packbits(self._members, axis=1).T:
-                usable |= eight_zones[origin] & eight_zones[destination] > 0
-            riding = np.flatnonzero(usable & (fallback[:, COST] < stranded[COST] - TOLERANCE))
-            fallback, labels = np.tile(stranded, (len(origin), 1)), fallback[riding]
-            fallback[riding] = labels
+        origin, destination, direct = model.direct_trips
+        if model.settings.feeders.zone_km is None:
+            return Trips(origin, destination, direct).of(trips)
+        origin, destination, fallback = Trips(origin, destination, model.unserved).of(trips)
+        usable = np.zeros(len(origin), dtype=bool)
+        for eight_zones in np.packbits(self._members, axis=1).T:
+            usable |= eight_zones[origin] & eight_zones[destination] > 0
+        at = np.flatnonzero(usable)
+        at = at[direct[trips[at], COST] < fallback[at, COST] - TOLERANCE]
+        fallback[at] = direct[trips[at]]
         return Trips(origin, destination, fallback)
 
     def first_legs(self, nodes: Ints) -> Ends:

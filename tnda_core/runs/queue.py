@@ -54,8 +54,9 @@ def improve(run: Run) -> str:
     if run.design is None:
         raise InputError(f"{run.name} has no design to improve.")
     before = run.options or Options(**dict(run.locks))
+    has_lines = run.design.lines or (run.design.base and not run.design.arcs)
     options = Options(
-        algorithm="lines" if run.design.lines or before.algorithm == "lines" else "search",
+        algorithm="lines" if has_lines or before.algorithm == "lines" else "search",
         start=run.design,
         # With the seed that stalled at this design, the search would try the same things again.
         seed=before.seed + 1,

@@ -137,7 +137,8 @@ def _problem(run: Run) -> str:
     """Equal for runs that may share a bound, which holds only for the same hubs and zones."""
     design = run.design or Design()
     # Two functions of one name may differ, so a run with a custom model stands alone.
-    if run.custom_model or design.lines or (run.options and run.options.algorithm == "lines"):
+    is_lines = design.lines or (run.options and run.options.algorithm == "lines")
+    if run.custom_model or design.base or is_lines:
         return run.id
     has_zones = run.settings is not None and run.settings.feeders.has_zones
     return f"{run.model_key} {design.zones if has_zones else None} {design.hubs}"

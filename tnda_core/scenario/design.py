@@ -1,42 +1,37 @@
-"""A design: bus arcs between hubs, bus lines, open shuttle zones, and perhaps its own hubs."""
+"""A design: changes to today, bus arcs between hubs, bus lines, shuttle zones, and its own hubs."""
 
+import base64
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
-from typing import Annotated, Any, Self
+from itertools import combinations, pairwise
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
+    SerializeAsAny,
     SerializerFunctionWrapHandler,
+    TypeAdapter,
     ValidationError,
     field_validator,
     model_serializer,
     model_validator,
 )
 
-from tnda_core.errors import InputError, validation_faults
+from tnda_core.changes.change import Change
+from tnda_core.changes.kinds import as_change
+from tnda_core.changes.times import Days, Headway, Time, require_order, seconds_of
+from tnda_core.errors import InputError
+from tnda_core.gtfs.calendar import DAY_KINDS
 from tnda_core.limits import LARGEST, MAX_HUBS, MAX_LINE_STOPS, MAX_LINES, SMALLEST
+from tnda_core.parts import Part
 
 BALANCE_TOLERANCE = 1e-9
 
 
-class _Part(BaseModel):
-    """A frozen value that refuses bad input with an `InputError`."""
-
-    model_config = ConfigDict(
-        frozen=True, validate_by_name=True, serialize_by_alias=True, allow_inf_nan=False
-    )
-
-    def __init__(self, /, **fields: Any) -> None:
-        try:
-            super().__init__(**fields)
-        except ValidationError as error:
-            raise InputError(validation_faults(error)) from None
-
-
-class Arc(_Part):
+class Arc(Part):
     """Buses that run from one hub to another. In files the ends are `from` and `to`.
 
     Attributes:
@@ -55,18 +50,43 @@ class Arc(_Part):
         return self.from_hub, self.to_hub
 
 
-class Line(_Part):
+class Window(Part):
+    """A bus every so many `minutes` from `start` until before `end`, on some kinds of `days`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    days: Days = DAY_KINDS
+    start: Time
+    end: Time
+    minutes: Headway
+
+    @model_validator(mode="after")
+    def _holds_time(self) -> Self:
+        require_order(self.start, self.end)
+        return self
+
+    @property
+    def seconds(self) -> range:
+        """Those that it holds."""
+        return range(seconds_of(self.start), seconds_of(self.end))
+
+
+class Line(Part):
     """Buses that call at some stops in order. A rider who stays aboard makes no transfer.
 
     Attributes:
         name: What riders call it. A line with no name is known by its place in the design.
         stops: The ids of two or more stops, which need not be hubs.
-        buses_per_hour: The frequency in each direction, above 0.
+        buses_per_hour: The frequency in each direction, above 0. With a `service` it may be left
+            out, and is then that of its longest window.
         both_ways: Whether the buses also run back. A one-way line that ends where it starts is a
             loop, and riders stay aboard through its end.
         offsets: For each direction, the minutes after the period's start at which a bus leaves
             its first stop; 0 where none is given. Only scoring by timetable reads them.
         color: As "#1f77b4", or blank to let the maps choose.
+        back: The stops of its way back, where they are not its `stops` in reverse.
+        service: When it runs: for each window its `start`, `end`, `minutes` between buses and any
+            `days`. An offset then counts from each window's start. With none it runs all day.
     """
 
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
@@ -77,6 +97,19 @@ class Line(_Part):
     both_ways: bool = True
     offsets: tuple[Annotated[float, Field(ge=-LARGEST, le=LARGEST)], ...] = Field((), max_length=2)
     color: str = Field("", pattern="^(#[0-9a-fA-F]{6})?$")
+    back: tuple[str, ...] = Field((), max_length=MAX_LINE_STOPS)
+    service: tuple[Window, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_a_frequency(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "buses_per_hour" in given or not given.get("service"):
+            return given
+        try:
+            windows = TypeAdapter(list[Window]).validate_python(given["service"])
+        except ValidationError:
+            return given | {"buses_per_hour": 1}  # The field's own check tells what is wrong.
+        return given | {"buses_per_hour": 60 / max(windows, key=lambda x: len(x.seconds)).minutes}
 
     @field_validator("buses_per_hour", mode="before")
     @classmethod
@@ -87,9 +120,14 @@ class Line(_Part):
 
     @model_validator(mode="after")
     def _moves_on(self) -> Self:
-        for stop, following in pairwise(self.stops):
+        for stop, following in (*pairwise(self.stops), *pairwise(self.back)):
             if stop == following:
                 raise InputError(f"The stop {stop!r} follows itself. List it once there.")
+        if self.back and (len(self.back) < 2 or not self.both_ways):
+            raise InputError("A way back needs two stops or more, and a line that runs both ways.")
+        for one, other in combinations(sorted(self.service, key=lambda x: x.seconds.start), 2):
+            if other.seconds.start in one.seconds and {*one.days} & {*other.days}:
+                raise InputError(f"Its service from {one.start} overlaps that from {other.start}.")
         return self
 
     @property
@@ -100,24 +138,40 @@ class Line(_Part):
     @property
     def directions(self) -> tuple[tuple[str, ...], ...]:
         """The stops in the order of each direction that it runs."""
-        return (self.stops, self.stops[::-1]) if self.both_ways else (self.stops,)
+        return (self.stops, self.back or self.stops[::-1]) if self.both_ways else (self.stops,)
 
     @model_serializer(mode="wrap")
     def _without_blanks(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        optional = ("offsets", "color")
+        optional = ("offsets", "color", "back", "service")
         return {key: value for key, value in dump(self).items() if value or key not in optional}
 
 
-class Design(_Part):
-    """What the agency runs. `Design()` has no buses.
+def _from_text(feed: Any) -> Any:
+    return base64.b64decode(feed, validate=True) if isinstance(feed, str) else feed
+
+
+_Zip = Annotated[
+    bytes,
+    BeforeValidator(_from_text),
+    PlainSerializer(lambda feed: base64.b64encode(feed).decode(), when_used="json"),
+]
+
+
+class Design(Part):
+    """What the agency runs. `Design()` has no buses, and `Design(base="today")` is today.
 
     Attributes:
         arcs: The open bus arcs, sorted, so that equal designs compare equal.
         lines: The bus lines, in the order given.
-        zones: The ids of the hubs whose shuttle zones are open, sorted. None opens them all.
-            Zones count only where `feeders.zone_km` is above 0.
+        zones: The ids of the hubs whose shuttle zones are open, sorted. None opens them all, or
+            none if there is a `base`. Zones count only where `feeders.zone_km` is above 0.
         hubs: The ids of the stops that stand in for the scenario's hubs, sorted. None keeps the
             scenario's. A station of the backbone stays a hub, whether it is listed or not.
+        base: What runs beside its arcs and lines: "today" for the scenario's feed, "feed" for its
+            own `feed`, or None for nothing.
+        changes: To the base's trips, in order. Give each as a dictionary, with the keys of the
+            JSON, such as `{"type": "remove", "route": "12"}`.
+        feed: A proposed GTFS feed, as the bytes of its zip, or None.
     """
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
@@ -126,6 +180,29 @@ class Design(_Part):
     lines: tuple[Line, ...] = Field((), max_length=MAX_LINES)
     zones: tuple[str, ...] | None = None
     hubs: tuple[str, ...] | None = Field(None, min_length=1, max_length=MAX_HUBS)
+    base: Literal["today", "feed"] | None = None
+    changes: tuple[Annotated[SerializeAsAny[Change], BeforeValidator(as_change)], ...] = ()
+    feed: _Zip | None = Field(None, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _opens_no_zone_unasked(cls, given: Any) -> Any:
+        has_base = isinstance(given, dict) and given.get("base") and given.get("zones") is None
+        return given | {"zones": ()} if has_base else given
+
+    @model_validator(mode="after")
+    def _has_its_base(self) -> Self:
+        if self.changes and not self.base:
+            raise InputError('There are changes, but nothing to change. Add "base": "today".')
+        if (self.base == "feed") != bool(self.feed):
+            remedy = "Give the feed's zip itself as the design."
+            raise InputError(f'The base "feed" and the key feed go together. {remedy}')
+        return self
+
+    @property
+    def is_timetable(self) -> bool:
+        """Whether it has a `base` or a line with a `service`, which only a timetable can score."""
+        return bool(self.base) or any(line.service for line in self.lines)
 
     @field_validator("arcs")
     @classmethod
@@ -140,8 +217,8 @@ class Design(_Part):
     @model_serializer(mode="wrap")
     def _without_unused_parts(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """A design of arcs alone is stored as in format 1, on which the ids of sweeps rest."""
-        unused = {"lines": not self.lines, "zones": self.zones is None, "hubs": not self.hubs}
-        return {key: value for key, value in dump(self).items() if not unused.get(key)}
+        listed = {"arcs", *["zones"] * (self.zones is not None)}
+        return {key: value for key, value in dump(self).items() if value or key in listed}
 
     @classmethod
     def of(cls, arcs: Iterable[tuple[str, str, float]]) -> Self:
@@ -163,7 +240,7 @@ class Design(_Part):
         """A copy with some parts replaced.
 
         Args:
-            **parts: Any of `arcs`, `lines`, `zones` and `hubs`.
+            **parts: Any of its attributes.
 
         Returns:
             The new design, checked like any other.
@@ -171,15 +248,19 @@ class Design(_Part):
         return type(self)(**(dict(self) | parts))
 
     def without_buses(self) -> Self:
-        """The same hubs and zones, with no arcs and no lines."""
-        return self.changed(arcs=(), lines=())
+        """The same hubs and zones, with no base, no arcs and no lines."""
+        return type(self)(zones=self.zones, hubs=self.hubs)
 
     def imbalance(self) -> dict[str, float]:
         """Buses an hour leaving less those arriving, for each stop where the two differ."""
         surplus: dict[str, float] = defaultdict(float)
         runs = [(*arc.pair, arc.buses_per_hour) for arc in self.arcs]
-        runs += [(n.stops[0], n.stops[-1], n.buses_per_hour) for n in self.lines if not n.both_ways]
+        runs += [(way[0], way[-1], n.buses_per_hour) for n in self.lines for way in n.directions]
         for first, last, buses in runs:
             surplus[first] += buses
             surplus[last] -= buses
         return {stop: buses for stop, buses in surplus.items() if abs(buses) > BALANCE_TOLERANCE}
+
+
+TODAY = Design(base="today")
+"""The network that runs now."""

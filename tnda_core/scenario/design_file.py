@@ -1,20 +1,24 @@
-"""A design as a file: JSON with its arcs, lines and zones, or a table of its arcs."""
+"""A design as a file: JSON with all its parts, a table of its arcs, or a GTFS feed."""
 
 import json
 import re
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.gtfs.areas import OWN_HUBS, hub_of, read_areas
+from tnda_core.gtfs.feed import Feed, find_feeds, open_feed
+from tnda_core.gtfs.schedule import read_schedule
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.scenario.schema import DESIGN, hub_pair_faults
 from tnda_core.tables.cells import csv_bytes
-from tnda_core.tables.files import Source, decode, read_bytes, source_name
+from tnda_core.tables.files import Source, decode, read_bytes, source_name, zip_bytes
 from tnda_core.tables.reader import is_workbook, read_table, sheet_heads
 from tnda_core.tables.table import (
     Table,
@@ -27,7 +31,7 @@ from tnda_core.tables.table import (
 
 MORE_THAN_ARCS = "Not a design file"
 """The sheet that marks an exported workbook whose arcs are not the whole of its network."""
-_PARTS = ("arcs", "lines", "zones", "hubs")
+_PARTS = ("arcs", "lines", "zones", "hubs", "base", "changes", "feed")
 # The headers under which the product itself shows arcs, the most exact first.
 _HEADERS = {
     "from": ("From id", "from_hub", "from"),
@@ -41,7 +45,11 @@ _JSON_START = re.compile(rb'[\xef\xbb\xbf\xff\xfe\0\s]*(\{[\0\s]*["}]|\[[\0\s]*[
 def read_design(source: Source, scenario: Scenario, name: str = "") -> Design:
     """Read a design file. A blank frequency takes the first of the scenario's."""
     name = name or source_name(source)
+    if not isinstance(source, bytes) and Path(source).is_dir():
+        return _from_feed(open_feed(source, name), scenario)
     data = read_bytes(source, name)
+    if is_workbook(data) and (name.lower().endswith(".zip") or find_feeds(data, name)):
+        return _from_feed(open_feed(data, name), scenario)
     if name.lower().endswith(".json") or _JSON_START.match(data):
         try:
             design = _from_json(decode(data, name)[0], scenario)
@@ -78,7 +86,9 @@ def unknown_stop_faults(design: Design, scenario: Scenario) -> list[Fault]:
         if hub not in hubs
     ]
     for number, line in enumerate(design.lines, 1):
-        if unknown := list(dict.fromkeys(stop for stop in line.stops if stop not in stops)):
+        if unknown := list(
+            dict.fromkeys(stop for stop in line.stops + line.back if stop not in stops)
+        ):
             named = ", ".join(map(quoted, unknown[:5])) + (" and more" if len(unknown) > 5 else "")
             problem = f"Line {quoted(line.name or number)} calls at unknown stops: {named}."
             faults.append(Fault(problem, "Use the ids of stops.csv."))
@@ -101,8 +111,12 @@ def design_json(design: Design, scenario: Scenario, **more: object) -> bytes:
 
 def beyond_arcs(design: Design, scenario: Scenario | None = None) -> str:
     """In words, what a table of the design's arcs would leave out. Empty if it leaves nothing."""
-    lost = ["lines"] if design.lines else []
-    if design.zones is not None and (scenario is None or scenario.settings.feeders.has_zones):
+    lost = ["a timetable"] * bool(design.base) + ["lines"] * bool(design.lines)
+    if (
+        not design.base
+        and design.zones is not None
+        and (scenario is None or scenario.settings.feeders.has_zones)
+    ):
         all_open = scenario is not None and set(design.zones) == set(scenario.hubs["stop_id"])
         lost += [] if all_open else ["a choice of zones"]
     lost += ["its own hubs"] if design.hubs else []
@@ -116,6 +130,17 @@ def design_csv(design: Design, scenario: Scenario | None = None) -> bytes:
         raise InputError(Fault(problem, "Save it as .json."))
     rows = [(*arc.pair, arc.buses_per_hour) for arc in design.arcs]
     return csv_bytes(pd.DataFrame(rows, columns=DESIGN.names))
+
+
+def _from_feed(feed: Feed, scenario: Scenario) -> Design:
+    """A feed that this product wrote says which hubs its zones are of."""
+    read_schedule(feed)  # A fault can be named by its file only here.
+    areas = read_areas(feed)
+    zones = [hub for area in areas.get("features", ()) if (hub := hub_of(area))]
+    own = areas.get(OWN_HUBS)
+    design = Design(base="feed", feed=zip_bytes(feed.files()), zones=zones, hubs=own)
+    refuse([replace(fault, file=feed.name) for fault in unknown_stop_faults(design, scenario)])
+    return design
 
 
 def _from_json(text: str, scenario: Scenario) -> Design:
@@ -132,7 +157,7 @@ def _from_json(text: str, scenario: Scenario) -> Design:
         [
             Fault(f"The key {quoted(key)} would not be read.", did_you_mean(key, _PARTS).strip())
             for key in given
-            if key not in _PARTS and key.lower().removesuffix("s") + "s" in {*_PARTS} - {*given}
+            if key not in _PARTS and _stem(key) in {_stem(x) for x in _PARTS if x not in given}
         ]
     )
     if given.get("type") in ("FeatureCollection", "Feature"):
@@ -146,6 +171,10 @@ def _from_json(text: str, scenario: Scenario) -> Design:
     return Design(**parts)
 
 
+def _stem(key: str) -> str:
+    return key.lower().removesuffix("s")
+
+
 def _each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     counts = Counter(key for key, _ in pairs)
     refuse([Fault(f"The key {quoted(key)} is given twice.") for key, n in counts.items() if n > 1])
@@ -157,6 +186,8 @@ def _completed(item: Any, usual: float) -> Any:
     if not isinstance(item, dict):
         return item
     item = {key: value for key, value in item.items() if value is not None}
+    if item.get("service"):
+        return item
     if "buses_per_hour" not in item:
         refuse([_unread_frequency(key) for key in item if _is_about_frequency(key)])
     ends = {end: str(item[end]) for end in ("from", "to") if type(item.get(end)) is int}

@@ -268,6 +268,17 @@ class Feeders(_Section):
         return bool(self.zone_km)
 
 
+class Vehicles(_Section):
+    stop_seconds: float = _added(
+        20.0,
+        "Time lost at a stop",
+        "seconds",
+        "What one of today's buses saves by passing a stop.",
+        since=3,
+        ge=0,
+    )
+
+
 class LineBounds(_Section):
     max_count: int | None = _added(None, "Most lines", "lines", "Blank: any number.", ge=0)
     min_stops: int | None = _added(None, "Fewest stops a line", "stops", "Blank: two.", ge=1)
@@ -389,6 +400,7 @@ class Settings(_Section):
     walking: Walking = Walking()
     riders: Riders = Riders()
     feeders: Feeders = Feeders()
+    vehicles: Vehicles = Vehicles()
     lines: LineBounds = LineBounds()
     limits: Limits = Limits()
     today: Today = Today()

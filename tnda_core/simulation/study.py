@@ -15,7 +15,7 @@ from tnda_core.compiled import Workers
 from tnda_core.errors import Fault, InputError, TndaError, validation_faults
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
-from tnda_core.model.scoring import evaluate_design
+from tnda_core.model.timetable.scoring import score
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import read_design
 from tnda_core.scenario.scenario import Scenario
@@ -453,4 +453,4 @@ def _scored(scenario: Scenario, design: object) -> Evaluation:
     if not isinstance(design, Design):
         problem = f"The design is a {type(design).__name__}."
         raise InputError(Fault(problem, "Give a Design, such as result.design, or a file's path."))
-    return evaluate_design(Model(scenario), design)
+    return score(Model(scenario), design)

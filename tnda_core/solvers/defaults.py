@@ -93,6 +93,7 @@ def _model_faults(model: Model, options: Options) -> list[Fault]:
             else "Use search or a heuristic."
         )
         faults.append(Fault(problem, remedy))
+    faults += _timetable_faults(options)
     if algorithm == "lines":
         return faults
     if options.max_steps and not options.choose_hubs:
@@ -104,8 +105,23 @@ def _model_faults(model: Model, options: Options) -> list[Fault]:
     return faults + [
         Fault(f"{name} has lines, and {algorithm} designs only arcs between hubs.", "Use lines.")
         for name, design in given.items()
-        if design and design.lines
+        if design and not all(line.service for line in design.lines)
     ]
+
+
+def _timetable_faults(options: Options) -> list[Fault]:
+    """What cannot be designed around."""
+    kept, start, faults = options.kept, options.start or Design(), []
+    if kept.is_timetable and options.algorithm in ("exact", "decomposition"):
+        problem = f"{options.algorithm} cannot prove a bound beside a timetable."
+        faults.append(Fault(problem, "Use search, a heuristic or lines."))
+    if kept.feed:
+        remedy = "Import that feed as today's, or give its differences as changes to today."
+        faults.append(Fault("A search cannot design around a proposed feed.", remedy))
+    if start.base and (start.base, start.changes) != (kept.base, kept.changes):
+        problem = "The starting design and the one that is locked open have different changes."
+        faults.append(Fault(problem, "No search alters them, so give both the same."))
+    return faults
 
 
 def _rule_faults(model: Model, options: Options) -> list[Fault]:

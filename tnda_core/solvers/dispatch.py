@@ -1,14 +1,17 @@
 """Run whichever algorithm was asked for, and complete its result."""
 
 from collections.abc import Callable
+from functools import partial
 
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
-from tnda_core.model.scoring import evaluate_design
+from tnda_core.model.timetable.scoring import score
+from tnda_core.scenario.design import Design
 from tnda_core.solvers.arcs import design_arcs
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.hubs.rounds import design_hub_network
+from tnda_core.solvers.kept import KeptRoutes
 from tnda_core.solvers.lines.search import design_lines
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
@@ -18,19 +21,49 @@ def run(
     model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
 ) -> Result:
     """Solve, and add to the result what only the design's whole evaluation shows."""
-    if options.is_wrapped:
-        result = design_hub_network(model, options, clock, on_progress)
+    if options.kept.is_timetable:
+        result = _around_kept_routes(model, options, clock, on_progress)
     else:
-        design = design_lines if options.algorithm == "lines" else design_arcs
-        result = design(model.with_hubs(options.hubs), options, clock, on_progress)
-    scored = evaluate_design(model, result.design)
+        as_shown = partial(score, model, timetable=model.scenario.today is not None)
+        result = _designed(model, options, clock, on_progress, as_shown)
+    scored = score(model, result.design)
     # A run that keeps the limits has told of those that it misses, in the figures that are shown.
     told = broken_limits(scored) if options.keep_limits else []
     broken = (notice for notice in scored.warnings if notice not in told)
     found = *result.method_warnings, *result.warnings, *broken, *scored.cautions
     warnings = (*map(str, found), *why_no_buses(result, scored))
-    figures = {key: n for key, n in scored.figures().items() if getattr(result, key) is None}
+    figures = scored.figures()
+    if not result.design.is_timetable:
+        figures = {key: n for key, n in figures.items() if getattr(result, key) is None}
     return result.model_copy(update={**figures, "warnings": warnings})
+
+
+def _designed(
+    model: Model,
+    options: Options,
+    clock: Clock,
+    on_progress: Callable[[Progress], None] | None,
+    as_shown: Callable[[Design], Evaluation],
+) -> Result:
+    if options.is_wrapped:
+        return design_hub_network(model, options, clock, on_progress, as_shown)
+    design = design_lines if options.algorithm == "lines" else design_arcs
+    return design(model.with_hubs(options.hubs), options, clock, on_progress)
+
+
+def _around_kept_routes(
+    model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
+) -> Result:
+    """The steps keep the search's own estimates, and have the real designs."""
+    kept = KeptRoutes(model, options)
+
+    def real(step: Progress) -> Progress:
+        return step.model_copy(update={"design": kept.real(step.design)})
+
+    report = on_progress and (lambda step: on_progress(real(step)))
+    result = _designed(kept.model, kept.options, clock, report, kept.scored)
+    found = {"design": kept.real(result.design), "history": tuple(map(real, result.history))}
+    return result.model_copy(update={**found, "options": options})
 
 
 def why_no_buses(result: Result, scored: Evaluation) -> list[str]:

@@ -72,6 +72,14 @@ class Options(BaseModel):
         return _union((self.start or Design()).hubs, self.lock_open.hubs)
 
     @property
+    def kept(self) -> Design:
+        """The timetable of the locks or the start, which stays as it is. It may have no buses."""
+        given = [each for each in (self.lock_open, self.start) if each]
+        based = next((each for each in given if each.base), Design())
+        lines = dict.fromkeys(line for each in given for line in each.lines if line.service)
+        return based.changed(arcs=(), lines=tuple(lines), zones=(), hubs=None)
+
+    @property
     def is_wrapped(self) -> bool:
         """Whether the method is run again and again, on other zones, prices or hubs."""
         return self.keep_limits or self.choose_hubs
@@ -85,7 +93,8 @@ class Options(BaseModel):
     @property
     def has_locks(self) -> bool:
         """Whether a part of the design was fixed beforehand."""
-        return bool(self.lock_open.arcs or self.lock_open.lines or self.lock_closed)
+        locks = self.lock_open
+        return bool(locks.arcs or locks.lines or self.lock_closed or self.kept.is_timetable)
 
     @property
     def label(self) -> str:

@@ -54,8 +54,10 @@ class Problem:
         self.unit = self._unit_of_cost()
         self._by_origin = np.lexsort((destination, origin))
         self.workers = Workers(options.threads if self.is_live.sum() > TRIPS_WORTH_THREADS else 1)
-        zones = model.weights.money * zone_money(model.settings, len(network.zones))
-        self.scorer = self.scorer_for(~model.is_latent, model.is_latent, zones)
+        fixed = zone_money(model.settings, len(network.zones)) + model.kept.money
+        self.scorer = self.scorer_for(
+            ~model.is_latent, model.is_latent, model.weights.money * fixed
+        )
 
     def _unit_of_cost(self) -> float:
         """The solvers' tolerances are absolute, so their costs are counted in a unit this large."""

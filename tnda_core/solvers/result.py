@@ -62,6 +62,8 @@ class Progress(BaseModel):
 class Result(BaseModel):
     """What `solve` returns, whichever algorithm ran. Its figures are by frequency.
 
+    Those of a design with a `base` are by timetable.
+
     Attributes:
         options: The algorithm and its parameters, with the defaults filled in.
         design: The design that was found.

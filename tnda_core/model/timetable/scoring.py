@@ -1,4 +1,4 @@
-"""From a design's timetable, or today's, to an `Evaluation`."""
+"""From a design's timetable to an `Evaluation`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,56 +10,78 @@ from tnda_core.arrays import Bools, Floats
 from tnda_core.cache import cached_arrays, digest, table_digest
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.itineraries import MODES, DesignPatterns, line_name, with_whole_walks
+from tnda_core.model.itineraries import MODES, DesignPatterns, with_whole_walks
 from tnda_core.model.model import Model
 from tnda_core.model.routes import routes_of
-from tnda_core.model.scoring import arcs_among, assemble, trip_results
+from tnda_core.model.scoring import arcs_among, assemble, evaluate_design, trip_results
 from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
-from tnda_core.model.timetable.today import TodaysBuses
+from tnda_core.model.timetable.today import FeedBuses
 from tnda_core.model.zones import Access
-from tnda_core.scenario.design import Design
+from tnda_core.scenario.design import TODAY, Design
+from tnda_core.scenario.scenario import open_zones
 
-NO_FEEDERS = {"feeders.zone_km": 0.0}
-"""Today has no feeders, whatever the scenario offers a design."""
 _LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 
 
+def score(
+    model: Model, design: Design, *, timetable: bool = False, watch: Watch = UNWATCHED
+) -> Evaluation:
+    """Score a design by frequency, unless its `timetable` is asked for, or it is one."""
+    if timetable or design.is_timetable:
+        return evaluate_by_timetable(model, design, watch)
+    return evaluate_design(model, design)
+
+
+def access_of(model: Model, design: Design) -> Access:
+    """Beside a base, no feeders run but in the zones that a design opens."""
+    if design.base and not open_zones(model.scenario, design.zones):
+        return Access(model.with_settings({"feeders.zone_km": 0.0}), ())
+    return Access(model, design.zones)
+
+
+def timetable_of(model: Model, design: Design) -> Timetable:
+    """All the bus trips that a design's riders may take."""
+    if design.is_timetable:
+        return FeedBuses(model, design).timetable
+    return design_timetable(DesignPatterns(model, design))
+
+
 def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED) -> Evaluation:
-    """Score a design by its timetable."""
+    """Score a design by its timetable. Today is what it is, so it breaks no rule or limit."""
     require_scorable(design, model.scenario)
     model = model.with_hubs(design.hubs)
-    access, service = Access(model, design.zones), DesignPatterns(model, design)
-    routed = _Routed(access, design_timetable(service), len(service.stop), watch)
-    hops = service.hops(*routed.people)
+    access, feed = (
+        access_of(model, design),
+        FeedBuses(model, design) if design.is_timetable else None,
+    )
+    own = feed.own if feed else DesignPatterns(model, design)
+    pattern = own.pattern[own.pattern < own.bus_patterns]
+    km = feed.km if feed else own.km[: len(pattern)]
+    routed = _Routed(access, feed.timetable if feed else design_timetable(own), len(km), watch)
+    hops = own.hops(*routed.people)
+    hops = feed.as_run(hops) if feed else hops
     arcs = arcs_among(hops)
     routes, hops = routes_of(model.settings, design, hops)
-    pattern = service.pattern
+    position = np.arange(len(pattern)) - own.start[pattern]
     places = pd.DataFrame(
-        {
-            "route": service.line[pattern],
-            "pattern": service.direction[pattern],
-            "position": np.arange(len(pattern)) - service.start[pattern],
-        }
+        {"route": own.line[pattern], "pattern": own.direction[pattern], "position": position}
     )
-    names = [line_name(design, number) for number in range(len(design.lines) + 1)]
-    legs = routed.legs(places, service.km, names, service.is_loop)
+    # In a feed a loop's trips are at several stops of its first place, so each lap is a leg.
+    is_loop = np.zeros(len(km), bool) if feed else own.is_loop
+    if feed:
+        on, off, aboard = routed.people
+        others, their_hops, theirs = feed.routes(on, off, aboard, after=len(routes))
+        routes = (*map(feed.own_route, routes), *others)
+        hops = pd.concat([hops, their_hops], ignore_index=True) if len(hops) else their_hops
+        places = pd.concat([places, theirs.iloc[len(places) :]])
+    legs = routed.legs(places, km, ["", *(route.name for route in routes)], is_loop)
     trips = trip_results(model, routed.labels)
     scored = assemble(model, design, access.zones, trips, legs, arcs, routes, hops)
-    return replace(scored, scoring="timetable")
-
-
-def evaluate_todays_feed(model: Model, watch: Watch = UNWATCHED) -> Evaluation:
-    """Score today's feed. It is what it is, so it breaks no rule or limit."""
-    today = TodaysBuses(model)
-    access = Access(model.with_settings(NO_FEEDERS), ())
-    routed = _Routed(access, today.timetable, len(today.stop), watch)
-    routes, hops, places = today.routes(*routed.people)
-    names = ["", *(route.name for route in routes)]
-    legs = routed.legs(places, today.km, names, np.zeros(len(today.timetable.bus_trips), bool))
-    trips = trip_results(model, routed.labels)
-    scored = assemble(model, Design(zones=()), (), trips, legs, arcs_among(hops), routes, hops)
-    return replace(scored, scoring="timetable", is_today=True, warnings=(), cautions=today.cautions)
+    if design == TODAY:
+        scored = replace(scored, warnings=(), cautions=())
+    cautions = (*scored.cautions, *(feed.cautions if feed else ()))
+    return replace(scored, scoring="timetable", cautions=cautions)
 
 
 class _Routed:

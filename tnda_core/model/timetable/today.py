@@ -1,47 +1,36 @@
-"""Today's feed as a timetable and as routes, moved onto the scenario's stops."""
+"""Today's feed, or a plan that changes it, as a timetable and routes on the scenario's stops."""
 
-import datetime
-from functools import lru_cache
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from itertools import pairwise
+from statistics import mode, multimode
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Bools, Floats
+from tnda_core.changes.times import usual_gap
 from tnda_core.errors import Fault, InputError
-from tnda_core.gtfs.calendar import busy_weekday
-from tnda_core.gtfs.feed import open_feed
-from tnda_core.gtfs.service import PASSES_METRES, FeedService, read_service
-from tnda_core.gtfs.tables import read_shapes, trip_ends
+from tnda_core.gtfs.service import PASSES_METRES, FeedService
+from tnda_core.gtfs.tables import read_routes, run_against, trip_ends
 from tnda_core.model.costs import bus_money
+from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route, buses_needed, hop_loads
-from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable, horizon
+from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable
+from tnda_core.model.timetable.new_routes import new_route_id
+from tnda_core.model.timetable.plan import PROPOSAL, TODAY_FILE, as_published, base_of, planned
+from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.tables.coordinates import Points
 
 _TOO_FAR = f"{PASSES_METRES / 1000:g} km"
-_FILE = "today.zip"
 _NOTABLE_SHARE = 0.02
 _CALL_COLUMNS = ["bus_trip", "stop", "place", "arrival", "departure", "pickup", "drop_off"]
-
-
-@lru_cache(maxsize=2)
-def _read(
-    feed_zip: bytes, date: str, start: float, end: float
-) -> tuple[FeedService, dict[str, Floats]]:
-    feed = open_feed(feed_zip, _FILE)
-    day = datetime.date.fromisoformat(date) if date else busy_weekday([feed])
-    if day is None:
-        raise InputError(Fault("The feed runs on no day.", "Check its calendar.", _FILE))
-    return read_service(feed, day, start, end), read_shapes(feed)
-
-
-def _service(feed_zip: bytes, settings: Settings) -> tuple[FeedService, dict[str, Floats]]:
-    start = settings.today.start_minute
-    return _read(feed_zip, settings.today.date, start, start + horizon(settings))
 
 
 def todays_courses(scenario: Scenario) -> list[Floats]:
@@ -52,10 +41,10 @@ def todays_courses(scenario: Scenario) -> list[Floats]:
     if scenario.today is None:
         return []
     try:
-        feed, shapes = _service(scenario.today, scenario.settings)
+        feed, shapes, *_ = as_published(scenario, TODAY)
     except InputError:
         return []
-    buses = feed.trips[~feed.trips["route_id"].isin(scenario.settings.today.kept_routes)]
+    buses = _bus_trips(feed, scenario.settings)
     has_shape = buses["shape_id"].isin(shapes)
     calls = feed.calls[feed.calls["trip"].isin(buses.index[~has_shape])]
     patterns = dict.fromkeys(calls.groupby("trip")["stop"].agg(tuple))
@@ -66,28 +55,39 @@ def todays_courses(scenario: Scenario) -> list[Floats]:
     return [course for course in placed if len(course) > 1]
 
 
-class TodaysBuses:
-    """All that today's feed runs, but for the routes that the backbone stands for.
+def _bus_trips(feed: FeedService, settings: Settings) -> pd.DataFrame:
+    """All but the backbone's, and those of taxis, planes and the like."""
+    others = [*settings.today.kept_routes, *feed.routes.index[feed.routes["mode"] == "other"]]
+    return feed.trips[~feed.trips["route_id"].isin(others)]
+
+
+class FeedBuses:
+    """All that a design that is a timetable runs, but for the routes that the backbone stands for.
 
     A route's bus trips that call at the same stops make a pattern. Its patterns are in order of
-    their trips in the period, except that the second is the commonest in the other direction.
+    their trips in the period, except that the second is the commonest in the other direction. The
+    patterns of the design's `own` lines and arcs come before all others, and have their places.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, design: Design) -> None:
         self._model, scenario, settings = model, model.scenario, model.settings
-        if scenario.today is None:
-            remedy = "Import it with today's GTFS feed (tnda import --today FEED)."
-            raise InputError(Fault(f"The scenario has no {_FILE}.", remedy))
         start, self._period = settings.today.start_minute, 60 * settings.service.hours
-        self._feed, self._shapes = feed, _ = _service(scenario.today, settings)
-        self._require_service(start)
-        bus_trips = feed.trips[~feed.trips["route_id"].isin(settings.today.kept_routes)]
+        self._feed, self._shapes, pattern, warnings = feed, *_ = planned(model, design)
+        self._file, self.own = (
+            PROPOSAL if design.feed else TODAY_FILE,
+            DesignPatterns(model, design),
+        )
+        self._published = read_routes(base_of(scenario, design).feed).index
+        if design.base:
+            self._require_service(as_published(scenario, design).service, design, start)
+        bus_trips = _bus_trips(feed, settings)
+        bus_trips = bus_trips.assign(pattern=pattern[bus_trips.index])
         stop, near = feed.nearest(Points.of(scenario.stops))
         calls = feed.calls.assign(stop=stop, near=near, km=feed.km(self._shapes))
         calls = calls[calls["trip"].isin(bus_trips.index)].reset_index(drop=True)
         if len(calls) and not calls["near"].any():
             problem = f"No bus calls within {_TOO_FAR} of any of the scenario's stops."
-            raise InputError(Fault(problem, "Give the feed of this place.", _FILE))
+            raise InputError(Fault(problem, "Give the feed of this place.", self._file))
         times = (calls[["arrival", "departure"]] - start).round(DECIMALS)
         calls = calls.assign(**times, bus_trip=bus_trips.index.get_indexer(calls["trip"]))
         self._bus_trips = bus_trips.assign(
@@ -95,7 +95,7 @@ class TodaysBuses:
         )
         calls = self._with_minutes(calls)
         self._find_patterns(calls)
-        self._hops = self._scheduled_hops(calls)
+        self._calls, self._hops = calls, self._scheduled_hops(calls)
         self.cost = float(self._hops["money"].sum())
         next_bus_trip = bus_trips.index.get_indexer(bus_trips["next_trip"])
         self.timetable = Timetable(
@@ -104,17 +104,18 @@ class TodaysBuses:
             ),
             calls.loc[calls["near"], _CALL_COLUMNS].reset_index(drop=True),
         )
-        doubts = *feed.warnings, *self._beyond_the_stops(calls)
+        doubts = *warnings, *feed.warnings, *self._beyond_the_stops(calls)
         self.cautions = tuple(Notice(text, "caution") for text in doubts)
 
-    def _require_service(self, start: float) -> None:
-        feed, today = self._feed, self._model.settings.today
-        if unknown := [route for route in today.kept_routes if route not in feed.routes.index]:
+    def _require_service(self, feed: FeedService, design: Design, start: float) -> None:
+        today = self._model.settings.today
+        unknown = [route for route in today.kept_routes if route not in feed.routes.index]
+        if unknown and not design.feed:
             problem = f"today.kept_routes has {unknown[0]!r}, which is no route of the feed."
-            raise InputError(Fault(problem, "Give ids from its routes.txt.", _FILE))
+            raise InputError(Fault(problem, "Give ids from its routes.txt.", self._file))
         if not (feed.trips["start"] < start + self._period).any():
             problem = f"Nothing runs on {feed.date} in the period from {today.start}."
-            raise InputError(Fault(problem, "Check today.date and today.start.", _FILE))
+            raise InputError(Fault(problem, "Check today.date and today.start.", self._file))
 
     def _with_minutes(self, calls: pd.DataFrame) -> pd.DataFrame:
         """Adds the `minutes` since the call before, and those that are `busy` in the period."""
@@ -146,26 +147,24 @@ class TodaysBuses:
         counted = (inside / length).fillna(
             bus_trips["start"].between(0, self._period, "left") * 1.0
         )
-        bus_trips["pattern"] = pd.Series(
-            zip(bus_trips["route_id"], stops, strict=True)
-        ).factorize()[0]
-        bus_trips["stops"], bus_trips["counted"] = (
-            pd.Series(stops, bus_trips.index, object),
-            counted,
-        )
-        self._patterns = bus_trips.groupby("pattern").agg(
+        is_own, own = bus_trips["pattern"] >= 0, self.own
+        alike = pd.Series(zip(bus_trips["route_id"], stops, strict=True), bus_trips.index, object)
+        bus_trips.loc[~is_own, "pattern"] = own.bus_patterns + alike[~is_own].factorize()[0]
+        bus_trips["stops"] = pd.Series(stops, bus_trips.index, object)
+        bus_trips["counted"] = counted
+        by_pattern = bus_trips[~is_own].groupby("pattern")
+        self._patterns = by_pattern.agg(
             route_id=("route_id", "first"),
             stops=("stops", "first"),
             direction=("direction", "first"),
-            shape_id=("shape_id", lambda ids: ids.mode().iloc[0]),
+            shape_id=("shape_id", lambda ids: min(multimode(ids.tolist()))),
             bus_trips=("counted", "sum"),
-            departures=(
-                "start",
-                lambda times: tuple(times[times.between(0, self._period, "left")]),
-            ),
+            departures=("start", lambda x: tuple(t for t in x.tolist() if 0 <= t < self._period)),
         )
-        self._start = np.cumsum([0, *map(len, self._patterns["stops"])], dtype=np.int64)
-        self.stop = np.array([s for stops in self._patterns["stops"] for s in stops], np.int64)
+        ours = np.split(own.stop, own.start[1:])[: own.bus_patterns]
+        every = [*ours, *self._patterns["stops"]]
+        self._start = np.cumsum([0, *map(len, every)], dtype=np.int64)
+        self.stop = np.array([s for stops in every for s in stops], np.int64)
         """By place."""
         moved = np.bincount(moves, minlength=len(calls))
         local = pd.Series(moved).groupby(bus_trip).cumsum().to_numpy() - 1
@@ -210,17 +209,67 @@ class TodaysBuses:
         """By place: the length of the hop that ends there."""
         return np.bincount(self._hops.index, self._hops["km"], len(self.stop)).astype(float)
 
+    def as_run(self, hops: pd.DataFrame) -> pd.DataFrame:
+        """The hops of the `own` patterns, with the hours and the money of their trips."""
+        run = self._hops.reindex(self.own.hop_ends[: len(hops)], fill_value=0).set_axis(hops.index)
+        hours, lines = self._model.settings.service.hours, self.own.design.lines
+        is_even = hops["route"].map(lambda number: not (number and lines[number - 1].service))
+        frequency = hops["buses_per_hour"].where(
+            is_even.astype(bool), run["bus_trips"].clip(1) / hours
+        )
+        return hops.assign(buses_per_hour=frequency, bus_hours=run["busy"] / 60, money=run["money"])
+
+    def own_route(self, route: Route) -> Route:
+        """One of the design's lines or cycles, with its id and its trips in the feed."""
+        route = replace(route, route_id=new_route_id(route.number, self._published))
+        if route.kind not in ("line", "loop"):
+            return route
+        settings, trips = self._model.settings, self._bus_trips
+        trips = trips[trips["route_id"] == route.route_id]
+        route = replace(route, trips=float(trips["start"].between(0, self._period, "left").sum()))
+        if not self.own.design.lines[route.number - 1].service:
+            return route
+        frequency = max(trips["counted"].sum() / len(route.patterns), 1) / settings.service.hours
+        gap = self._usual_gap([[pattern] for pattern in trips["pattern"].unique()])
+        buses = buses_needed(settings, route.minutes, frequency) * bool(route.bus_hours)
+        return replace(route, buses_per_hour=float(frequency), usual_gap=gap, buses=buses)
+
+    def _usual_gap(self, directions: Iterable[Iterable[int]]) -> float:
+        """The shorter of the usual gaps in each direction, whose patterns are given.
+
+        Branches start in different places, so it is taken at the first stop that most trips share.
+        """
+        gaps = []
+        for patterns in directions:
+            calls = np.concatenate([self._first_calls[pattern] for pattern in patterns])
+            stop, minute = calls.T
+            times = np.sort(minute[stop == mode(stop.tolist())])
+            # The last bus of the period is followed by the first after it.
+            gaps.append(
+                usual_gap(times[times >= 0][: ((times >= 0) & (times < self._period)).sum() + 1])
+            )
+        return min((gap for gap in gaps if not np.isnan(gap)), default=np.nan)
+
+    @cached_property
+    def _first_calls(self) -> dict[Any, Floats]:
+        """By pattern: the stop and the minute of each trip's first call at each stop."""
+        calls = self._calls.drop_duplicates(["bus_trip", "stop"])
+        pattern = self._bus_trips["pattern"].to_numpy()[calls["bus_trip"]]
+        rows = calls[["stop", "departure"]].to_numpy(float)
+        return {key: rows[at] for key, at in calls.groupby(pattern).indices.items()}
+
     def routes(
-        self, on: Floats, off: Floats, aboard: Floats
+        self, on: Floats, off: Floats, aboard: Floats, after: int
     ) -> tuple[tuple[Route, ...], pd.DataFrame, pd.DataFrame]:
-        """The routes and their hops, given the people at each place.
+        """The feed's routes, numbered `after` so many, and their hops, given each place's people.
 
         Also each place's `route`, `pattern` and `position` in that. A pattern that runs only after
         the period is left out unless it is ridden, and then counts as one bus trip at no cost.
         """
         settings, ids = self._model.settings, self._model.scenario.stops["stop_id"].array
-        of_place = np.repeat(np.arange(len(self._patterns)), np.diff(self._start))
-        patterns = self._numbered(np.bincount(of_place, aboard, len(self._patterns)) > 0)
+        of_place = np.repeat(np.arange(len(self._start) - 1), np.diff(self._start))
+        patterns = self._numbered(np.bincount(of_place, aboard)[self._patterns.index] > 0)
+        patterns["route"] += after
         numbers = patterns[["route", "number"]].reindex(of_place, fill_value=0)
         route, number = numbers.to_numpy(np.int64).T
         position = np.arange(len(of_place)) - self._start[of_place]
@@ -258,22 +307,16 @@ class TodaysBuses:
         patterns = patterns.sort_values("bus_trips", ascending=False, kind="stable")
         listed = self._feed.routes.index.get_indexer(patterns["route_id"])
         patterns = patterns.assign(route=np.unique(listed, return_inverse=True)[1] + 1, back=False)
+        points = self._model.scenario.points
         for _, own in patterns.groupby("route"):
             main, way = own["stops"].iloc[0], own["direction"].iloc[0]
             patterns.loc[own.index, "back"] = [
-                direction != way if min(direction, way) >= 0 else self._opposed(main, stops)
+                direction != way if min(direction, way) >= 0 else run_against(points, main, stops)
                 for stops, direction in zip(own["stops"], own["direction"], strict=True)
             ]
         turn = patterns.groupby(["route", "back"]).cumcount()
         patterns = patterns.iloc[np.lexsort((patterns["back"], turn > 0, patterns["route"]))]
         return patterns.assign(number=patterns.groupby("route").cumcount())
-
-    def _opposed(self, one: tuple[int, ...], other: tuple[int, ...]) -> bool:
-        """Whether two patterns run against each other, for feeds that give no directions."""
-        km = self._model.straight_km(
-            np.array([one[0], one[-1]] * 2), np.array([other[-1], other[0], other[0], other[-1]])
-        )
-        return bool(km[:2].sum() < km[2:].sum())
 
     def _route(self, patterns: pd.DataFrame, hops: pd.DataFrame) -> Route:
         settings, ids = self._model.settings, self._model.scenario.stops["stop_id"].to_numpy()
@@ -298,13 +341,17 @@ class TodaysBuses:
             color=str(listed["colour"]),
             departures=tuple(patterns["departures"]),
             shapes=tuple(self._shapes.get(name) for name in patterns["shape_id"]),
+            route_id=route_id,
+            trips=float(sum(map(len, patterns["departures"]))),
+            usual_gap=self._usual_gap(own.index for _, own in patterns.groupby("back")),
+            place_in_feed=self._published.get_indexer([route_id])[0].item() + 1,
         )
 
 
 @lru_cache(maxsize=8)
 def todays_cost(scenario: Scenario) -> float:
     """What today's buses cost in the period, at the scenario's prices. No rider is routed."""
-    return TodaysBuses(Model(scenario)).cost
+    return FeedBuses(Model(scenario), TODAY).cost
 
 
 def budget_of(scenario: Scenario) -> float | None:

@@ -6,6 +6,7 @@ adjusted until the budget is just kept. The figures that will be shown judge eac
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
@@ -16,7 +17,6 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.routes import hop_loads
 from tnda_core.model.scoring import evaluate_design
-from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import open_zones
@@ -29,9 +29,11 @@ from tnda_core.solvers.result import NEAREST, Progress, Result
 
 STEPS_A_HUB = 80
 """The effort of a round's screening, where the hubs stay as they are."""
-SHAPES = 3
+SHAPES = 5
 """The networks that the first round builds afresh, where hubs are chosen."""
 ROUNDS_FOR_HUBS, ROUNDS_FOR_ZONES = 3, 2
+SHARE_OF_A_ROUND = 0.65
+"""Of the effort that is left. The first round settles the network's shape, which matters most."""
 PRICES_A_ROUND = 4
 """Two more are tried while much of the budget is unspent, and any number while it is broken."""
 CHEAPEST, AT_THE_BUDGET, DEAREST = 0.25, 1.3, 1000.0
@@ -87,10 +89,17 @@ def _stranded_share(scored: Evaluation) -> float:
 
 
 def design_hub_network(
-    model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
+    model: Model,
+    options: Options,
+    clock: Clock,
+    on_progress: Callable[[Progress], None] | None,
+    as_shown: Callable[[Design], Evaluation],
 ) -> Result:
-    """Choose zones, and hubs if that is asked for, with the method designing their arcs."""
-    rounds = _Rounds(model, options, clock, on_progress)
+    """Choose zones, and hubs if that is asked for, with the method designing their arcs.
+
+    The limits are kept in the figures that `as_shown` gives for a design.
+    """
+    rounds = _Rounds(model, options, clock, on_progress, as_shown)
     rounds.run()
     return rounds.result()
 
@@ -104,8 +113,10 @@ class _Rounds:
         options: Options,
         clock: Clock,
         on_progress: Callable[[Progress], None] | None,
+        as_shown: Callable[[Design], Evaluation],
     ) -> None:
         self._model, self._options, self._clock = model, options, clock
+        self._as_shown = lru_cache(maxsize=4)(as_shown)
         self._on_progress, self._is_search = on_progress, options.algorithm == "search"
         budget = budget_of(model.scenario) if options.keep_limits else None
         self._budget = math.inf if budget is None else budget
@@ -117,12 +128,18 @@ class _Rounds:
         self._iterations, self._seconds_a_price = 0, 0.0
         self._hubs = first_hubs(model.scenario, options)
         self._has_zones = model.settings.feeders.has_zones
-        self._takes_any = True
-        """Whether a design that the method has not finished may be the result, as in round one."""
+        self._whole_rounds = 0
+        self._done: dict[tuple[Design, float], Judged] = {}
+        """What the method made of each proposal, at each price."""
 
     @property
     def _best(self) -> Judged:
         return min(self._judged, key=lambda judged: judged.rank)
+
+    @property
+    def _takes_unfinished(self) -> bool:
+        """Whether a design that the method had no time to finish is better than none at all."""
+        return not self._whole_rounds or bool(self._best.overspent)
 
     def run(self) -> None:
         """First the method runs as it is, which is enough if it keeps the limits on given hubs."""
@@ -146,7 +163,7 @@ class _Rounds:
             self._designed(self._best.design, self._best.price, clock.elapsed + clock.remaining / 3)
 
     def _screen(self) -> None:
-        """Each round goes on from the best design so far, with half of the effort that is left."""
+        """Each round goes on from the best design so far, with most of the effort that is left."""
         options, clock = self._options, self._clock
         if clock.expired(ask_now=True):
             return
@@ -159,11 +176,10 @@ class _Rounds:
         rounds = int(np.clip(clock.remaining / fitting / 3, 1, most))
         start = self._best.design
         for left in range(rounds, 0, -1):
-            seconds = clock.remaining / min(left, 2) * (0.75 if self._is_search else 0.95)
+            share = SHARE_OF_A_ROUND if left > 1 else 1.0
+            seconds = share * clock.remaining * (0.75 if self._is_search else 0.95)
             steps = (
-                math.ceil(steps_left / min(left, 2))
-                if options.choose_hubs
-                else STEPS_A_HUB * len(hubs)
+                math.ceil(share * steps_left) if options.choose_hubs else STEPS_A_HUB * len(hubs)
             )
             steps_left -= steps
             shapes = SHAPES if left == rounds and options.choose_hubs else 0
@@ -173,7 +189,11 @@ class _Rounds:
             price = max(self._best.price, AT_THE_BUDGET) if self._spends(estimate.cost) else 1.0
             self._fit_price(proposal, price)
             self._trim(screening)
-            if self._is_search or self._best.overspent or (clock.cut_short and self._takes_any):
+            if (
+                self._is_search
+                or self._best.overspent
+                or (clock.cut_short and self._takes_unfinished)
+            ):
                 self._judge(proposal, None, 1.0)
             if options.keep_limits and not clock.cut_short:
                 self._set_aside_if_out_of_reach(self._best)
@@ -187,7 +207,8 @@ class _Rounds:
                 return
             # The method's design may have fallen well short of the budget, and so of the proposal.
             is_better = estimate.objective < self._best.by_frequency.objective
-            start, self._takes_any = proposal if is_better else self._best.design, False
+            start = proposal if is_better else self._best.design
+            self._whole_rounds += 1
 
     def _trim(self, screening: Screening) -> None:
         """The method's cost falls in steps, so a design just over the budget may be far better.
@@ -204,7 +225,7 @@ class _Rounds:
         """Chasing such a limit on stranding would spread the buses thin, and still fail."""
         if _stranded_share(nearest.shown) > self._most_stranded + OUT_OF_REACH:
             self._most_stranded, self._warnings = math.inf, (SET_ASIDE,)
-            earlier, self._judged = self._judged, []
+            earlier, self._judged, self._done = self._judged, [], {}
             for each in earlier:
                 self._judge(each.design, each.result, each.price)
 
@@ -232,9 +253,11 @@ class _Rounds:
         """The limits by frequency, with a margin for how the shown figures have differed."""
         if not self._options.keep_limits:
             return Ceilings()
-        scored = self._best.by_frequency
-        shown = self._as_shown(scored)
-        dearer = max(1.0, shown.operating_cost / (scored.operating_cost or 1))
+        scored, shown = self._best.by_frequency, self._as_shown(self._best.design)
+        # A better design that only its timetable put over the budget is the one to learn from.
+        better = (x for x in self._judged if x.by_frequency.objective < scored.objective)
+        pairs = [(scored, shown), *((x.by_frequency, x.shown) for x in better)]
+        dearer = max(1.0, *(b.operating_cost / (a.operating_cost or 1) for a, b in pairs))
         # A timetable strands fewer, but how many fewer is a matter of which buses happen to meet.
         spared = (scored.stranded_riders - shown.stranded_riders) / 4
         if self._best.missed and not self._best.overspent:
@@ -253,7 +276,7 @@ class _Rounds:
                 return
             found = self._designed(proposal, price)
             too_cheap, dear_enough = (price, dear_enough) if found.overspent else (too_cheap, price)
-            spent = found.shown.operating_cost / (self._budget or 1e-9)
+            spent = self._spent(found.shown.operating_cost)
             is_settled = spent > SPENT or (price <= 1 and not found.missed)
             enough = PRICES_A_ROUND + 2 * (not self._spends(self._best.shown.operating_cost))
             is_late = tries >= enough or clock.remaining < 1.5 * self._seconds_a_price
@@ -268,9 +291,13 @@ class _Rounds:
             is_between = too_cheap < aimed < dear_enough
             price = float(aimed if is_between else math.sqrt(too_cheap * dear_enough))
 
+    def _spent(self, cost: float) -> float:
+        """As a share of the budget, leaving out of both what is kept in any case."""
+        return (cost - self._model.kept.money) / max(self._budget - self._model.kept.money, 1e-9)
+
     def _spends(self, cost: float) -> bool:
         """Whether this is most of the budget, or more."""
-        return cost > 0.9 * self._budget
+        return self._spent(cost) > 0.9
 
     def _designed(self, proposal: Design, price: float, until: float = 0.0) -> Judged:
         """The method's design for a proposal's hubs and zones, less those that it gives no bus.
@@ -279,6 +306,8 @@ class _Rounds:
         so it would pass such a hub by, and the zone would then have to close.
         """
         options, clock, locks = self._options, self._clock, self._options.lock_open
+        if (asked := (proposal, price)) in self._done and not self._is_search:
+            return self._done[asked]
         while True:
             began, model = clock.elapsed, self._model.with_hubs(proposal.hubs)
             zones, hubs = self._zones_of(proposal), set(model.hub_ids)
@@ -297,12 +326,12 @@ class _Rounds:
                 model, options.model_copy(update=given), clock, serving, price, until
             )
             self._iterations += result.iterations
-            if clock.cut_short and not (self._takes_any or self._best.overspent):
+            if clock.cut_short and not self._takes_unfinished:
                 return self._best
             proposal = self._pruned(result.design)
             if proposal == result.design or clock.cut_short:
                 judged = self._judge(proposal, result if proposal == result.design else None, price)
-                self._seconds_a_price = clock.elapsed - began
+                self._seconds_a_price, self._done[asked] = clock.elapsed - began, judged
                 return judged
 
     def _zones_of(self, design: Design) -> tuple[str, ...] | None:
@@ -324,10 +353,6 @@ class _Rounds:
             zones=zones, hubs={*kept, *(locks.hubs or ())} if ends else set(every)
         )
 
-    def _as_shown(self, scored: Evaluation) -> Evaluation:
-        has_feed = self._model.scenario.today is not None
-        return evaluate_by_timetable(self._model, scored.design) if has_feed else scored
-
     def _judge(self, design: Design, result: Result | None, price: float) -> Judged:
         known = [each for each in self._judged if each.design == design]
         judged = known[0] if known else self._scored(design)
@@ -340,7 +365,7 @@ class _Rounds:
         if not self._options.keep_limits:
             return Judged(scored, shown, 0.0, 0.0, None, 1.0)
         if scored.operating_cost <= self._budget:
-            shown = self._as_shown(scored)
+            shown = self._as_shown(design)
         topics = {notice.topic for notice in broken_limits(shown)}
         overspent = max(0.0, shown.operating_cost - self._budget) * ("budget" in topics)
         limits, missed = self._model.settings.limits, 0.0
@@ -372,7 +397,7 @@ class _Rounds:
         """The best design, with the false rates and the gaps of the run that made it."""
         best, options = self._best, self._options
         self._report_best()
-        missed = broken_limits(self._as_shown(best.by_frequency)) if options.keep_limits else []
+        missed = broken_limits(self._as_shown(best.design)) if options.keep_limits else []
         fields = dict(best.result) if best.result else {}
         own = (
             best.result.method_warnings

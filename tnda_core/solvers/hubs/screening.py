@@ -40,7 +40,7 @@ LEAST_FINE, FIRST_CEILING, LAST_CEILINGS = 0.02, 0.4, np.array([50.0, 5.0])
 budget's ends higher than that for stranding, since the budget gives way last."""
 LEAST_RETURN = 1.2
 """A hub's buses must save so many times their cost, or they are there only to keep its zone."""
-WEAK_FINE = 0.7
+WEAK_FINE = 0.35
 """For each hub whose buses do not, in what an open arc typically costs."""
 
 
@@ -91,6 +91,8 @@ class _Network(NamedTuple):
     trips: Trips
     travellers: Travellers
     riders: Floats
+    others: Floats
+    """What all the other trips add to the objective, the core riders who ride, and the adopters."""
 
 
 class Screening:
@@ -107,6 +109,8 @@ class Screening:
         self._ids = model.hub_ids.tolist()
         self._stranding = model.weights.minute * model.settings.riders.stranded_minutes
         self._core = model.riders[~model.is_latent].sum()
+        self._unserved = _outcomes(model.travellers(), model.riders, model.unserved)
+        self._all_unserved = self._unserved.sum(axis=1)
         self._network = lru_cache(maxsize=4)(self._new_network)
 
     def improve(
@@ -184,34 +188,40 @@ class Screening:
 
     def _new_network(self, hubs: tuple[int, ...], zones: frozenset[int]) -> _Network:
         model, ids = self._model, [self._ids[zone] for zone in zones]
-        network, direct = (
-            HubNetwork(model, ids, hubs=np.array(hubs or (0,))),
-            Trips(*model.direct_trips),
-        )
+        network = HubNetwork(model, ids, hubs=np.array(hubs or (0,)))
+        origin, destination, _ = model.direct_trips
         first, last = (np.diff(ends.start) > 0 for ends in (network.access, network.egress))
-        some = np.flatnonzero(first[direct.origin] & last[direct.destination])
+        some = np.flatnonzero(first[origin] & last[destination])
         if model.settings.feeders.zone_km is None:
             some = np.arange(len(model.trips))
-        trips = network.with_zones(direct.of(some))
-        return _Network(network, trips, model.travellers(some), model.riders[some])
+        others = self._all_unserved - self._unserved.take(some, axis=1).sum(axis=1)
+        trips = network.with_zones(some)
+        return _Network(network, trips, model.travellers(some), model.riders[some], others)
 
     def _estimate(self, layout: Layout, hubs: tuple[int, ...] | None = None) -> Estimate:
         model, hubs, arcs = self._model, hubs or self._moves.hubs_of(layout), layout.arcs
-        network, trips, travellers, riders = self._network(hubs, layout.zones)
+        network, trips, travellers, riders, others = self._network(hubs, layout.zones)
         tail, head = np.array(list(arcs), np.int64).reshape(-1, 2).T
         buses = model.bus_arcs(tail, head, np.array(list(arcs.values())))
         legs = Legs(np.searchsorted(hubs, tail), np.searchsorted(hubs, head), buses.label)
         labels = network.route(hub_paths(network.graph, legs), trips).label
-        share, value = travellers.respond(labels)
-        riding, is_core = riders * share, ~travellers.rules.chooses
-        out_of_reach = self._core - (riders * is_core).sum()
-        core_riding = (riding * is_core).sum()
-        fixed = buses.money.sum() + zone_money(model.settings, len(network.zones))
-        paths = (riders * value).sum() + out_of_reach * self._stranding
+        outcomes = _outcomes(travellers, riders, labels)
+        paths, core_riding, adopters = (outcomes.sum(axis=1) + others).tolist()
+        feeders = ((outcomes[1] + outcomes[2]) * model.weights.feeder_money(labels)).sum()
+        fixed = (
+            buses.money.sum() + zone_money(model.settings, len(network.zones)) + model.kept.money
+        )
         return Estimate(
             objective=float(model.weights.money * fixed + paths),
-            cost=float(fixed + (riding * model.weights.feeder_money(labels)).sum()),
+            cost=float(fixed + feeders),
             stranded=float(self._core - core_riding),
-            adopters=float(riding.sum() - core_riding),
+            adopters=adopters,
             buses=float(buses.money.sum()),
         )
+
+
+def _outcomes(travellers: Travellers, riders: Floats, labels: Floats) -> Floats:
+    """Three rows, by trip: what it adds to the objective, its core riders, and its adopters."""
+    share, value = travellers.respond(labels)
+    riding, chooses = riders * share, travellers.rules.chooses
+    return np.array([riders * value, riding * ~chooses, riding * chooses])

@@ -1,0 +1,1 @@
+"""Changes to an agency's own timetable, and the timetable that they leave."""
