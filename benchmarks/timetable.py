@@ -84,16 +84,17 @@ def with_random_trips(feed: Path, folder: Path) -> Scenario:
 def feeds(folder: Path) -> None:
     def row(name: str, scenario: Scenario) -> list[object]:
         lines = today_as_lines(scenario)
-        today, copy = lines.today, lines.copy
+        today = tnda_core.evaluate_today(scenario)
+        copy = tnda_core.evaluate(scenario, lines, timetable=True)
         # A feed of rail alone leaves no line to export.
-        exported = gtfs_bytes(copy) if lines.design.lines else None
+        exported = gtfs_bytes(copy) if lines.lines else None
         again = exported and tnda_core.evaluate_today(replace(scenario, today=exported))
         return [
             name,
             f"{len(scenario.stops):,}",
             len(today.routes),
             f"{today.bus_hours:,.1f}",
-            len(lines.design.lines),
+            len(lines.lines),
             f"{copy.riders / today.riders - 1:+.1%}",
             " to ".join(f"{e.stranded_riders / e.core_riders:.1%}" for e in (today, copy)),
             f"{again.adopting_riders / copy.adopting_riders - 1:+.3%}" if again else "",

@@ -1,9 +1,10 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 from tests.tiny.by_timetable import run, street, with_feed
-from tnda_core import load
+from tnda_core import evaluate, evaluate_today, load
 from tnda_core.analysis.riders import traffic
 from tnda_core.editing.copy_of_today import today_as_lines
 
@@ -18,7 +19,13 @@ def every(headway, stops, offset=0):
 
 def copied(*routes, scenario=None):
     scenario = scenario or street(**FREQUENCIES)
-    return today_as_lines(with_feed(scenario, routes, in_blocks=False))
+    return beside_today(with_feed(scenario, routes, in_blocks=False))
+
+
+def beside_today(scenario):
+    design = today_as_lines(scenario)
+    copy = evaluate(scenario, design, timetable=True)
+    return SimpleNamespace(design=design, copy=copy, today=evaluate_today(scenario))
 
 
 def test_a_regular_route_is_copied_exactly_with_its_offsets():
@@ -29,7 +36,6 @@ def test_a_regular_route_is_copied_exactly_with_its_offsets():
     assert (line.name, line.color, found.design.zones) == ("r0", "#ff0000", ())
     assert found.copy.timetable_figures() == pytest.approx(found.today.timetable_figures())
     assert traffic(found.copy).buses == pytest.approx(traffic(found.today).buses)
-    assert "60 riders against 60 (+0.0%)" in found.closeness
 
 
 def test_a_loop_stays_one_way():
@@ -64,15 +70,14 @@ def test_a_frequency_is_lowered_to_keep_within_todays_cost():
     assert found.copy.operating_cost < found.today.operating_cost
 
 
-def test_a_route_that_hardly_runs_is_named_as_left_out():
+def test_a_route_that_hardly_runs_is_left_out():
     found = copied(every(30, "ABC") + every(30, "CBA"), [run(("C", 58), ("D", 68))])
-    assert (len(found.design.lines), found.left_out) == (1, ("r1",))
-    assert found.closeness.endswith("Not copied: r1.")
+    assert [line.name for line in found.design.lines] == ["r0"]
 
 
 def test_the_samples_today_is_called_modelled_and_is_copied_closely():
     scenario = load("coquimbo-plan")
-    found = today_as_lines(scenario)
+    found = beside_today(scenario)
     assert "modelled" in scenario.settings.description
     assert found.today.operating_cost == pytest.approx(scenario.settings.limits.budget, abs=0.01)
     assert found.copy.riders == pytest.approx(found.today.riders, rel=0.01)

@@ -52,7 +52,7 @@ def refused(app):
 
 def test_a_design_stands_against_today_and_each_is_scored_once(show, monkeypatch):
     scorings = []
-    for name in ("evaluate_by_timetable", "evaluate_todays_feed"):
+    for name in ("evaluate_by_timetable",):
         real = getattr(api, name)
         monkeypatch.setattr(api, name, lambda *a, real=real: scorings.append(a[-1]) or real(*a))
     run = save_short()

@@ -139,7 +139,7 @@ class Appraisal:
         """All that a reader must be told, the gravest first."""
         shown, of_today = self.evaluation, self.today.cautions if self.today else ()
         found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
-        found += overfull(shown, self.seats)
+        found += self._overfull()
         found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]
         notes = remainder_note(shown), islands_note(shown)
         found += [Notice(note, "rule") for note in notes if note]
@@ -147,6 +147,16 @@ class Appraisal:
         return ranked(
             [*self.remarks, *found, *self._run_notices(), *scenario_notices(shown, self.today)]
         )
+
+    def _overfull(self) -> list[Notice]:
+        """Changes to today are not to blame for a route that is as full today."""
+        shown, found = self.evaluation, overfull(self.evaluation, self.seats)
+        if not (found and self.today and shown.design.base) or shown.is_today:
+            return found
+        fullest = max(shown.routes, key=lambda route: route.peak_load)
+        now = next((x.peak_load for x in self.today.routes if x.route_id == fullest.route_id), 0)
+        more = f" Today that route carries up to {now:,.1f}." * (now > self.seats)
+        return [Notice(x.plain + more, x.topic, x.aside) for x in found]
 
     def _run_notices(self) -> list[Notice]:
         if (result := self.result) is None:

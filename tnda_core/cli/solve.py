@@ -170,7 +170,7 @@ def _starting_design(start: Path, scenario: Scenario) -> Design:
     if start != Path("today") or start.is_file():
         return read_design(start, scenario)
     with printing.notice("Copying today's routes as lines…"):
-        return today_as_lines(scenario).design
+        return today_as_lines(scenario)
 
 
 def _scored(

@@ -1,4 +1,4 @@
-"""Start from today: today's main route patterns as lines that can be edited and improved."""
+"""`--start today`: today's main route patterns as lines, for `lines` to redraw."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +12,6 @@ from tnda_core.model.costs import hop_money
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route, Stops
-from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario.design import TODAY, Design, Line
 from tnda_core.scenario.scenario import Scenario
@@ -22,41 +21,7 @@ _NEAR_KM = 0.8
 _MOSTLY = 0.75
 
 
-@dataclass(frozen=True)
-class TodayAsLines:
-    """A copy of today's network, and how close it comes.
-
-    Attributes:
-        design: The lines, with no zones open.
-        copy: That design, scored by timetable.
-        today: The real feed, scored the same way.
-        left_out: The names of the routes that run too seldom, or too short a way, to make a line.
-    """
-
-    design: Design
-    copy: Evaluation
-    today: Evaluation
-    left_out: tuple[str, ...]
-
-    @property
-    def closeness(self) -> str:
-        """A few sentences that set the copy beside the feed."""
-        copy, today = self.copy, self.today
-
-        def beside(ours: float, theirs: float, unit: str) -> str:
-            change = f" ({ours / theirs - 1:+.1%})" if theirs else ""
-            return f"{ours:,.0f} {unit} against {theirs:,.0f}{change}"
-
-        text = (
-            f"By timetable, these {len(self.design.lines):,} lines have "
-            f"{beside(copy.riders, today.riders, 'riders')} on today's feed, and "
-            f"{beside(copy.bus_hours, today.bus_hours, 'bus hours')}. They run at even headways, "
-            "and leave out today's variants and through-running."
-        )
-        return text + (f" Not copied: {', '.join(self.left_out)}." if self.left_out else "")
-
-
-def today_as_lines(scenario: Scenario, watch: Watch = UNWATCHED) -> TodayAsLines:
+def today_as_lines(scenario: Scenario) -> Design:
     """Turn each of today's routes into a line along the links, or into several if it branches.
 
     A line runs both ways, unless today's buses go round it one way. It takes the scenario's
@@ -64,15 +29,11 @@ def today_as_lines(scenario: Scenario, watch: Watch = UNWATCHED) -> TodayAsLines
     today. Its offsets follow today's departures, so that timed transfers survive where they can.
     """
     model = Model(scenario)
-    today, links = evaluate_by_timetable(model, TODAY, watch.part(0, 2)), _Links(scenario)
+    today, links = evaluate_by_timetable(model, TODAY), _Links(scenario)
     drafts = [draft for route in today.routes for draft in _drafts(model, today, route, links)]
     frequencies = _frequencies(model, drafts, today.money.buses)
-    kept = [(draft, f) for draft, f in zip(drafts, frequencies.tolist(), strict=True) if f]
-    design = Design(lines=[draft.line(f) for draft, f in kept], zones=())
-    copied = {draft.route.number for draft, _ in kept}
-    left_out = tuple(route.name for route in today.routes if route.number not in copied)
-    copy = evaluate_by_timetable(model, design, watch.part(1, 2))
-    return TodayAsLines(design, copy, today, left_out)
+    kept = zip(drafts, frequencies.tolist(), strict=True)
+    return Design(lines=[draft.line(f) for draft, f in kept if f], zones=())
 
 
 class _Links:

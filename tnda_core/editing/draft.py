@@ -7,21 +7,25 @@ import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, Self
 
 from tnda_core.analysis.places import Pair
 from tnda_core.api import evaluate
+from tnda_core.changes.change import Change
 from tnda_core.editing import edits
 from tnda_core.editing.edits import HubChange, add_hub, move_hub, remove_hub
+from tnda_core.editing.todays_route import TodaysRoute
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.routes import Route, as_loops
+from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.solvers.options import CATALOGUE, Options
 
-Action = Literal["", "draw", "extend", "reroute", "cut", "split", "add-hub", "move-hub"]
+Action = Literal["", "draw", "extend", "reroute", "cut", "cut-back", "split", "add-hub", "move-hub"]
 """What the next clicks on stops are for. With none, a click selects."""
 
 _USUAL_HEADWAY = 30
@@ -37,6 +41,8 @@ class DesignDraft:
         locked: Pairs of hubs whose arc stays open, or closed.
         locked_lines: The numbers of lines, from 1.
         locked_zones: The hubs whose zones stay open.
+        paused: The changes that are switched off: each one's place in the list of all, the change,
+            and its sentence as it was.
     """
 
     scenario: Scenario
@@ -44,6 +50,7 @@ class DesignDraft:
     locked: frozenset[Pair] = frozenset()
     locked_lines: frozenset[int] = frozenset()
     locked_zones: frozenset[str] = frozenset()
+    paused: tuple[tuple[int, Change, str], ...] = ()
 
     @classmethod
     def blank(cls, scenario: Scenario) -> Self:
@@ -92,6 +99,38 @@ class DesignDraft:
         zones = self.locked_zones.intersection(open_zones(self.scenario, design.zones))
         return replace(self, design=design, locked=self.locked - flipped, locked_zones=zones)
 
+    @property
+    def listed_changes(self) -> list[tuple[Change, str]]:
+        """All changes in order. One that is switched off has its sentence, and the others none."""
+        listed = [(change, "") for change in self.design.changes]
+        for at, change, sentence in self.paused:
+            listed.insert(at, (change, sentence))
+        return listed
+
+    def with_changes(self, more: Sequence[Change]) -> Self:
+        """Make these changes after all others."""
+        return self._listing([*self.listed_changes, *((change, "") for change in more)])
+
+    def switched(self, at: int, is_on: bool) -> Self:
+        """Switch one of the `listed_changes` on or off."""
+        listed = self.listed_changes
+        made = sum(not paused for _, paused in listed[:at])
+        change, paused = listed[at]
+        listed[at] = (
+            change,
+            "" if is_on else paused or sentences_of(self.scenario, self.design)[made],
+        )
+        return self._listing(listed)
+
+    def without_change(self, at: int) -> Self:
+        """Drop one of the `listed_changes`."""
+        return self._listing(self.listed_changes[:at] + self.listed_changes[at + 1 :])
+
+    def _listing(self, listed: list[tuple[Change, str]]) -> Self:
+        design = self.design.changed(changes=[change for change, paused in listed if not paused])
+        paused = tuple((at, *each) for at, each in enumerate(listed) if each[1])
+        return replace(self, design=design, paused=paused)
+
     def without(self, route: Route) -> Self:
         """Delete a route. The locks of the lines after it move up with them."""
         lines = frozenset(n - (n > route.number) for n in self.locked_lines - {route.number})
@@ -134,7 +173,7 @@ class DesignDraft:
         """Whether a line is locked, or else all the arcs of a cycle."""
         if route.number <= len(self.design.lines):
             return route.number in self.locked_lines
-        return self.locked >= set(pairwise(route.stops))
+        return route.kind != "today" and self.locked >= set(pairwise(route.stops))
 
     def locking_route(self, route: Route, *, locked: bool) -> Self:
         """Lock or unlock a line, or the arcs of a cycle."""
@@ -158,11 +197,14 @@ class DesignDraft:
 
     def unlocked(self) -> Self:
         """The same design with no locks."""
-        return type(self)(self.scenario, self.design)
+        return type(self)(self.scenario, self.design, paused=self.paused)
 
     def with_locks(self, options: Options) -> Options:
         """Options that keep the locks, and that start from the draft if the algorithm can."""
-        lock_open, start = self.lock_open, options.start
+        design, start = self.design, options.start
+        lock_open = self.lock_open.changed(
+            base=design.base, changes=design.changes, feed=design.feed
+        )
         if options.algorithm == "lines":
             start = start or self.design
         else:
@@ -183,6 +225,9 @@ class DesignDraft:
         return options.model_copy(update=changes)
 
 
+_todays_route = lru_cache(maxsize=4)(TodaysRoute)
+
+
 def _stamp() -> str:
     return secrets.token_hex(4)
 
@@ -197,7 +242,8 @@ class Editor:
         stamp: Is new after every change, undo included, so that widgets can start afresh.
         selection: Is new after all but an edit, so that one route's fields never reach another.
         tool: The one that is open beside the map.
-        route: The number of the selected route.
+        route: The number of the selected line or cycle.
+        route_id: The selected route of the base, whose number changes as others come and go.
         hub: The selected hub.
         action: What a click on a stop does.
         clicked: The stops that the action has been given so far.
@@ -211,6 +257,7 @@ class Editor:
     selection: str = field(default_factory=_stamp)
     tool: str = ""
     route: int | None = None
+    route_id: str | None = None
     hub: str | None = None
     action: Action = ""
     clicked: list[str] = field(default_factory=list)
@@ -244,9 +291,14 @@ class Editor:
         lines = self.draft.design.lines
         return lines[self.route - 1] if self.route and self.route <= len(lines) else None
 
+    def todays_route(self) -> TodaysRoute:
+        """The selected route of the base."""
+        return _todays_route(self.scenario, self.draft.design, self.route_id or "")
+
     def apply(self, draft: DesignDraft) -> None:
         """Take a step, and drop those that could be redone. One that cannot be scored raises."""
         require_scorable(draft.design, draft.scenario)
+        sentences_of(draft.scenario, draft.design)
         if draft != self.draft:
             self.steps[self.position + 1 :], selection = [draft], self.selection
             self.move(1)
@@ -259,6 +311,8 @@ class Editor:
         after = self.draft.design
         if len(after.lines) != len(before.lines) or (after.arcs != before.arcs and not self.line):
             self.route = None
+        if not after.base:
+            self.route_id = None
         if self.hub not in set(self.scenario.hubs["stop_id"]):
             self.hub = None
         goes_on = self.action == "draw" or (self.action == "extend" and self.line is not None)
@@ -269,9 +323,11 @@ class Editor:
         self.action, self.clicked, self.news, self.problem = action, [], "", ""
         self.stamp = self.selection = _stamp()
 
-    def select(self, *, route: int | None = None, hub: str | None = None) -> None:
+    def select(
+        self, *, route: int | None = None, route_id: str | None = None, hub: str | None = None
+    ) -> None:
         """Select a route, a hub or nothing."""
-        self.route, self.hub = route, hub
+        self.route, self.route_id, self.hub = route, route_id, hub
         self.begin()
 
     def draw(self) -> None:
@@ -309,9 +365,13 @@ class Editor:
             elif self.action == "move-hub" and self.hub:
                 self._change_hubs(move_hub(scenario, design, self.hub, stop), {self.hub: stop})
                 self.hub = stop
+            elif self.route_id:
+                if changes := self._changes_by_click(stop):
+                    self.apply(self.draft.with_changes(changes))
             elif self.route and self.line:
                 number = self.route
                 if changed := self._reshaped(number, self.line, stop):
+                    changed = edits.with_real_ways(scenario, changed, number)
                     self.apply(self.draft.with_design(changed))
                     self.route = number
                     if self.line and self.line.is_loop:
@@ -331,8 +391,24 @@ class Editor:
         offered = self.scenario.settings.service.buses_per_hour
         headway = min((60 / buses for buses in offered), key=lambda h: abs(h - _USUAL_HEADWAY))
         design = edits.add_line(self.scenario, self.draft.design, [*self.clicked, stop], headway)
+        design = edits.with_real_ways(self.scenario, design, len(design.lines))
         self.apply(self.draft.with_design(design))
         self.route = len(design.lines)
+
+    def _changes_by_click(self, stop: str) -> list[Change]:
+        """What a click does to the selected route of the base. Nothing while more are needed."""
+        route = self.todays_route()
+        if self.action != "reroute":
+            return route.extended(stop) if self.action == "extend" else route.cut_back(stop)
+        if self.clicked[-1:] == [stop]:
+            self.clicked.pop()
+        elif self.clicked and route.calls_at(stop):
+            return route.rerouted([*self.clicked, stop])
+        elif self.clicked or route.calls_at(stop):
+            self.clicked.append(stop)
+        else:
+            raise InputError("The route does not call there. Click one of its own stops.")
+        return []
 
     def _reshaped(self, number: int, line: Line, stop: str) -> Design | None:
         """The design after a click that changes a line's stops. None while more are needed."""
@@ -362,5 +438,5 @@ def _closed_into_loop(scenario: Scenario, design: Design) -> Design:
     *others, line = design.lines
     ends = line.stops[-1], line.stops[0]
     back = edits.along_links(scenario, ends, both_ways=False, avoid=line.stops)
-    loop = Line(**dict(line) | {"stops": (*line.stops, *back[1:]), "both_ways": False})
+    loop = Line(**dict(line) | {"stops": (*line.stops, *back[1:]), "both_ways": False, "back": ()})
     return design.changed(lines=(*others, loop))

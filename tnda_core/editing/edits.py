@@ -9,19 +9,23 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import count, pairwise
+from itertools import count, groupby, pairwise
 from typing import Any
 
 from tnda_core.analysis.places import Pair, stop_names
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.model.design_rules import SHORTEST_HEADWAY
 from tnda_core.model.routes import Route, Stops
+from tnda_core.model.timetable.new_routes import real_stops
+from tnda_core.model.timetable.plan import base_of, published
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.units import counted
 
 # A way round the line's own stops is no longer what was meant if it takes this much longer.
 _LONGEST_WAY_ROUND = 2.0
+_BLOCK_MINUTES = 3
+"""To go round a block, which even the shortest one-way street may need."""
 
 _ENDS = ["from", "to"]
 
@@ -152,7 +156,8 @@ def split_line(design: Design, number: int, stop: str) -> Design:
     if line.is_loop or stop not in line.stops[1:-1]:
         raise InputError("Pick a stop between the two ends of a line that is no loop.")
     at = line.stops.index(stop, 1)
-    rest = Line(**dict(line) | {"stops": line.stops[at:], "name": _free_name(design), "color": ""})
+    own = {"stops": line.stops[at:], "back": (), "name": _free_name(design), "color": ""}
+    rest = Line(**dict(line) | own)
     return _with_line(
         design.changed(lines=(*design.lines, rest)), number, stops=line.stops[: at + 1]
     )
@@ -188,7 +193,9 @@ def recolour_line(design: Design, number: int, color: str) -> Design:
 
 def set_headway(design: Design, number: int, minutes: float) -> Design:
     """Run a bus on a line every so many minutes."""
-    return _with_line(design, number, buses_per_hour=_frequency(minutes))
+    buses = _frequency(minutes)
+    service = [dict(window) | {"minutes": minutes} for window in _line(design, number).service]
+    return _with_line(design, number, buses_per_hour=buses, service=service)
 
 
 def delete_line(design: Design, number: int) -> Design:
@@ -219,6 +226,35 @@ def along_links(
     return tuple(stops)
 
 
+def on_real_streets(scenario: Scenario, design: Design, stops: Stops) -> Stops:
+    """The same way, but round each stretch that the buses of the design's base only run against.
+
+    Such a street may be one way. It is kept if there is no way round that is nearly as quick.
+    """
+    driven = real_stops(published(base_of(scenario, design).feed), scenario.original).driven
+    graph, way = _link_graph(scenario, False), list(stops[:1])
+    for is_driven, hops in groupby(pairwise(stops), lambda hop: hop in driven):
+        stretch = [way[-1], *(end for _, end in hops)]
+        if not is_driven:
+            ends = stretch[0], stretch[-1]
+            minutes, round_it = _quickest(graph, *ends, set(), graph.edges - driven)
+            least = _quickest(graph, *ends, set())[0]
+            is_close = minutes <= _LONGEST_WAY_ROUND * least + _BLOCK_MINUTES < math.inf
+            stretch = round_it if is_close and ends[0] != ends[1] else stretch
+        way += stretch[1:]
+    return tuple(way)
+
+
+def with_real_ways(scenario: Scenario, design: Design, number: int) -> Design:
+    """Beside a base, each direction of a line keeps to the ways that today's buses take."""
+    line = _line(design, number)
+    if not design.base:
+        return design
+    stops, back = (on_real_streets(scenario, design, x) for x in (line.stops, line.stops[::-1]))
+    has_own = line.both_ways and back != stops[::-1]
+    return _with_line(design, number, stops=stops, back=back if has_own else ())
+
+
 @lru_cache(maxsize=4)
 def _link_graph(scenario: Scenario, both_ways: bool) -> Any:
     """A line that runs both ways needs a link in each direction."""
@@ -234,12 +270,14 @@ def _link_graph(scenario: Scenario, both_ways: bool) -> Any:
     return graph
 
 
-def _quickest(graph: Any, start: str, end: str, without: set[str]) -> tuple[float, list[str]]:
+def _quickest(
+    graph: Any, start: str, end: str, without: set[str], closed: Collection[Pair] = ()
+) -> tuple[float, list[str]]:
     import networkx as nx
 
     try:
         minutes, stops = nx.bidirectional_dijkstra(
-            nx.restricted_view(graph, without, []), start, end
+            nx.restricted_view(graph, without, closed), start, end
         )
     except nx.NetworkXNoPath:
         return math.inf, [start, end]
@@ -271,13 +309,17 @@ def _line(design: Design, number: int) -> Line:
 
 
 def _with_line(design: Design, number: int, **changes: Any) -> Design:
-    line = Line(**dict(_line(design, number)) | changes)
+    # A way back of its own would no longer fit other stops.
+    line = Line(
+        **dict(_line(design, number)) | ({"back": ()} if "stops" in changes else {}) | changes
+    )
     return design.changed(lines=(*design.lines[: number - 1], line, *design.lines[number:]))
 
 
 def _free_name(design: Design) -> str:
-    taken = {line.name for line in design.lines}
-    return next(name for name in map(str, count(1)) if name not in taken)
+    """Beside a base, a bare number could be taken for one of today's routes."""
+    taken, lead = {line.name for line in design.lines}, "New " * bool(design.base)
+    return next(name for n in count(1) if (name := f"{lead}{n}") not in taken)
 
 
 def _frequency(headway: float) -> float:

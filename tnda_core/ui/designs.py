@@ -13,8 +13,7 @@ import streamlit as st
 from tnda_core.analysis.appraisal import NO_BUSES, TODAY, Appraisal, appraise
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.settings import variant_note
-from tnda_core.api import evaluate, evaluate_today
-from tnda_core.editing.copy_of_today import TodayAsLines, today_as_lines
+from tnda_core.api import evaluate
 from tnda_core.errors import InputError, TndaError
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.shapes import Map
@@ -23,6 +22,7 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.timetable.router import Watch
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
+from tnda_core.scenario.design import TODAY as TODAYS_NETWORK
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
@@ -61,7 +61,7 @@ class Subject:
     def appraisal(self) -> Appraisal:
         """Its result, with all that is saved of its run."""
         if (run := self.run) is None:
-            return appraised(self.scenario, None)
+            return appraised(self.scenario, TODAYS_NETWORK)
         found = replace(
             appraised(self.scenario, run.design or Design()),
             name=self.name,
@@ -80,8 +80,8 @@ def _name_of(run: Run) -> str:
     return f"{TODAY} (saved)" if run.name == TODAY else run.name
 
 
-def appraised(scenario: Scenario, design: Design | None) -> Appraisal:
-    """The result of a design, or with none of today's feed, in this tab's unit and seats."""
+def appraised(scenario: Scenario, design: Design) -> Appraisal:
+    """The result of a design, in this tab's unit and seats."""
     found = _appraised(scenario.original, design)
     return replace(found, unit=state.distance_unit(), usual_seats=state.seats())
 
@@ -93,20 +93,21 @@ def without_buses(appraisal: Appraisal) -> Appraisal:
 
 
 @lru_cache(maxsize=16)
-def _appraised(scenario: Scenario, design: Design | None) -> Appraisal:
-    if design is None:
+def _appraised(scenario: Scenario, design: Design) -> Appraisal:
+    if design == TODAYS_NETWORK:
         with progress_bar("Scoring today’s timetable") as report:
-            return appraise(evaluate_today(scenario, on_progress=report))
+            return appraise(evaluate(scenario, design, on_progress=report))
     today = None
     with suppress(InputError):  # The appraisal tells of a feed that cannot be scored.
-        today = _appraised(scenario, None).evaluation if scenario.today else None
+        today = _appraised(scenario, TODAYS_NETWORK).evaluation if scenario.today else None
     with progress_bar("Scoring the design by its timetable") as report:
-        return appraise(as_searched(scenario, design), today, watch=Watch(report))
+        scored = evaluate(scenario, design, on_progress=report)
+        return appraise(scored, today, watch=Watch(report))
 
 
 @lru_cache(maxsize=8)
 def as_searched(scenario: Scenario, design: Design) -> Evaluation:
-    """By frequency: for the map of a search's step, and never for a figure."""
+    """As `evaluate` has it: for the map of a search's step, and never for a figure."""
     return evaluate(scenario, design)
 
 
@@ -115,24 +116,11 @@ def usable_today(scenario: Scenario) -> Subject | None:
     if scenario.today is None:
         return None
     try:
-        _appraised(scenario, None)
+        _appraised(scenario, TODAYS_NETWORK)
     except TndaError as error:
         show_warnings([f"Today’s network cannot be scored, so nothing stands against it. {error}"])
         return None
     return Subject(scenario)
-
-
-def copy_of_today(scenario: Scenario) -> TodayAsLines:
-    """Today's routes as lines that can be edited, made under a bar of progress."""
-    with progress_bar("Copying today’s routes") as report:
-        return today_as_lines(scenario, Watch(report))
-
-
-def save_copy_of_today(scenario: Scenario) -> str:
-    """Save that copy as a design whose notes say how close it comes, and return its id."""
-    copy = copy_of_today(scenario)
-    scored = evaluate(scenario, copy.design)
-    return store.save_design(scored, "Copy of today’s routes", copy.closeness)
 
 
 @contextmanager

@@ -166,13 +166,13 @@ def design_downloads(
 
 def _refused_formats(evaluation: Evaluation) -> dict[str, str]:
     """By suffix, why a format cannot hold this design."""
-    if evaluation.is_today:
-        return dict.fromkeys((".json", ".csv"), "Today’s feed is a timetable: take it as GTFS.")
     refused = {}
     if not (evaluation.routes or evaluation.zones):
         refused[".zip"] = "A GTFS feed needs at least one route or zone."
     try:
         design_csv(evaluation.design, evaluation.scenario)
     except InputError:
-        refused[".csv"] = "A CSV holds only arcs, not lines or a choice of zones or hubs."
+        refused[".csv"] = (
+            "A CSV holds only arcs, not a timetable, lines, or a choice of zones or hubs."
+        )
     return refused

@@ -1,7 +1,6 @@
 """Choosing an algorithm, its parameters and its start, and the settings that decide a run."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -26,7 +25,7 @@ from tnda_core.solvers.options import (
     paper_settings,
 )
 from tnda_core.ui import state
-from tnda_core.ui.designs import copy_of_today, run_titles
+from tnda_core.ui.designs import run_titles
 from tnda_core.ui.messages import joined, money_label, plain
 from tnda_core.ui.scenario.settings import shown_budget
 from tnda_core.ui.widgets import kept_choice, number_box, one_of
@@ -183,28 +182,25 @@ def _more(defaults: Options, key: str) -> dict[str, Any]:
     return {"gap": None if percent is None else percent / 100, "solver": solver}
 
 
-_NOTHING, _TODAY = "Nothing", "Today’s routes"
-_CYCLES, _SAVED = "The paper’s bus cycles", "A saved design"
+_NOTHING, _CYCLES, _SAVED = "Nothing", "The paper’s bus cycles", "A saved design"
 
 
-def start_choice(scenario: Scenario, algorithm: Algorithm) -> Callable[[], Design | None]:
-    """What to start from. It is made only when called for, since copying today takes seconds."""
+def start_choice(scenario: Scenario, algorithm: Algorithm) -> Design | None:
+    """What to start from. One that changes today keeps its routes, and gains others."""
     if "start" not in CATALOGUE[algorithm].parameters:
-        return lambda: None
+        return None
     is_lines, runs = algorithm == "lines", store.list_runs()
-    offered = {_NOTHING: True, _TODAY: is_lines and scenario.today, _CYCLES: is_lines, _SAVED: True}
+    offered = {_NOTHING: True, _CYCLES: is_lines, _SAVED: True}
     kinds = [kind for kind, is_offered in offered.items() if is_offered]
     kind = st.selectbox("Start from", kinds, key=state.kept_key(f"design-start-{len(kinds)}"))
     if kind == _NOTHING:
-        return lambda: None
-    if kind == _TODAY:
-        return lambda: copy_of_today(scenario).design
+        return None
     designs = {
         run.id: design
         for run in runs
         if (design := run.design) and run.data_key == scenario.storage_key and not run.sweep
         if not design.lines or (is_lines and kind == _SAVED)
-        if design.arcs or kind == _SAVED
+        if (design.arcs or kind == _SAVED) and not design.feed
     }
     if not designs:
         remedy = "Run one of the paper’s methods first" if kind == _CYCLES else "Make one first"
@@ -216,7 +212,7 @@ def start_choice(scenario: Scenario, algorithm: Algorithm) -> Callable[[], Desig
         format_func=titles.__getitem__,
         label_visibility="collapsed",
     )
-    return lambda: designs[chosen]
+    return designs[chosen]
 
 
 def limits_form(scenario: Scenario) -> dict[str, Any]:

@@ -264,4 +264,4 @@ def _timed(stops: list[int], turns: Ints, km: Floats, seconds: Floats) -> Calls:
     along = np.r_[0, np.cumsum(km + 1e-6)]
     at_places = pd.Series(along).groupby(turns).agg(["min", "max"]).mean(axis="columns").tolist()
     times = np.interp(along, np.r_[0, at_places[1:-1], along[-1]], seconds)
-    return new_calls(stops, times)
+    return new_calls(stops, np.asarray(times))

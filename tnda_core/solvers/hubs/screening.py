@@ -157,6 +157,7 @@ class Screening:
         """The promising layouts of one cooling, which takes a step at each of the `shares`."""
         now, before = self._with_weak_hubs(layout, self._estimate(layout)), 0.0
         units, fines = np.array([self._model.weights.money, self._stranding]), np.ones(2)
+        has_kept_them = not any(ceilings.excess(now))
 
         def energy(of: Estimate) -> float:
             fined = float(fines * units @ ceilings.excess(of))
@@ -172,7 +173,11 @@ class Screening:
                 continue
             most = energy(now) + typical * hot * (COLD / hot) ** share * self._random.exponential()
             # Counting the weak hubs takes an estimate for each, so it waits until it can matter.
-            if energy(tried := self._estimate(changed)) < most:
+            tried = self._estimate(changed)
+            # The first that keeps the ceilings is told of, even if no fine makes it worth a step.
+            is_first = not has_kept_them and not any(ceilings.excess(tried))
+            if is_first or energy(tried) < most:
+                has_kept_them |= is_first
                 if energy(tried := self._with_weak_hubs(changed, tried)) < most:
                     layout, now = changed, tried
                 yield changed, tried

@@ -131,7 +131,7 @@ def start_form(scenario: Scenario | None) -> None:
         )
     if one:
         with st.spinner("Preparing the run"):
-            options = options.model_copy(update={"start": start()})
+            options = options.model_copy(update={"start": start})
             run_id = queue.submit_once(scenario.with_settings(changes), options, name=name)
         follow([run_id])
     if several:

@@ -1,5 +1,7 @@
 """Which design the Edit page has in hand, and the bar that starts, undoes and saves it."""
 
+from functools import partial
+
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
@@ -8,6 +10,7 @@ from tnda_core.editing.draft import DesignDraft, Editor
 from tnda_core.runs import store
 from tnda_core.runs.records import Locks
 from tnda_core.runs.run import Run
+from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.design_file import design_json, read_design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import designs, state
@@ -16,12 +19,18 @@ from tnda_core.ui.messages import empty_state, guarded, joined, plain
 from tnda_core.ui.run_views import annotate_dialog, delete_dialog
 from tnda_core.ui.widgets import button, picker
 
-NEW = "New network"
+NEW, CHANGED_TODAY = "New network", "Changes to today"
+_UNDO_NEWS = "Undo brings back the unsaved design that you had begun."
 
 
 def design_to_edit() -> tuple[Run | None, Editor]:
-    """The current design and its editor. With no run, it is the open scenario's new network."""
+    """The current design and its editor. With no run, it is the open scenario's unsaved one.
+
+    That starts as today, where there is a feed.
+    """
     scenario = state.current_scenario()
+    if st.query_params.pop(designs.TODAY_ID, None) and scenario:
+        _open_today(scenario, keep_changes=True)
     # Once a new network is begun, the newest saved design must not take its place.
     if scenario and not state.current_run_id() and state.scenario_key() in _begun():
         return None, _new_network(scenario)
@@ -45,9 +54,11 @@ def _begun() -> set[str | None]:
 
 
 def _new_network(scenario: Scenario) -> Editor:
-    editor = state.kept(
-        f"editor-new-{state.scenario_key()}", lambda: Editor([DesignDraft.blank(scenario)])
-    )
+    def start() -> Editor:
+        has_today = designs.usable_today(scenario)
+        return Editor([DesignDraft(scenario, TODAY) if has_today else DesignDraft.blank(scenario)])
+
+    editor = state.kept(f"editor-new-{state.scenario_key()}", start)
     if editor.is_edited:
         _begun().add(state.scenario_key())
     return editor
@@ -56,7 +67,7 @@ def _new_network(scenario: Scenario) -> Editor:
 def title_of(run: Run | None, editor: Editor) -> str:
     """What to call the draft in a download, or when it is saved."""
     if run is None:
-        return NEW
+        return CHANGED_TODAY if editor.draft.design.base else NEW
     return f"{run.name.removesuffix(', edited')}, edited" if editor.is_edited else run.name
 
 
@@ -86,7 +97,8 @@ def toolbar(run: Run | None, editor: Editor) -> DeltaGenerator:
 def _picker(run: Run | None, editor: Editor) -> None:
     runs = designs.saved_designs(also=[state.current_run_id()])
     scenario = state.current_scenario() or editor.scenario.original
-    titles = {"": joined(NEW, scenario.settings.name)} | designs.run_titles(runs, runs)
+    unsaved = title_of(None, editor) if run is None else CHANGED_TODAY if scenario.today else NEW
+    titles = {"": joined(unsaved, scenario.settings.name)} | designs.run_titles(runs, runs)
 
     def pick(run_id: str) -> None:
         if run_id:
@@ -120,17 +132,26 @@ def _start_menu(editor: Editor) -> None:
 
 
 def _start_from_today(editor: Editor) -> None:
-    state.set_run(designs.save_copy_of_today(editor.scenario.original))
-    st.query_params["tool"] = "Routes"
+    _open_today(editor.scenario.original, keep_changes=False)
     st.rerun()
+
+
+def _open_today(scenario: Scenario, *, keep_changes: bool) -> None:
+    fresh = _open_new_network(scenario)
+    if not (keep_changes and fresh.draft.design.base):
+        was_begun = fresh.is_edited
+        fresh.change(lambda _: DesignDraft(scenario, TODAY))
+        fresh.select()
+        fresh.news = _UNDO_NEWS * was_begun
+    st.query_params["tool"] = fresh.tool = "Routes"
 
 
 def _start_from_nothing(editor: Editor) -> None:
     fresh = _open_new_network(editor.scenario.original)
     was_begun = fresh.is_edited
-    fresh.apply(fresh.steps[0])
+    fresh.apply(DesignDraft.blank(fresh.scenario.original))
     fresh.draw()
-    fresh.news = "Undo brings back the new network that you had begun." if was_begun else ""
+    fresh.news = _UNDO_NEWS * was_begun
     st.query_params["tool"] = fresh.tool = "Routes"
     st.rerun()
 
@@ -139,13 +160,14 @@ def _start_from_nothing(editor: Editor) -> None:
 @guarded()
 def _import_dialog(editor: Editor) -> None:
     st.markdown(
-        "Give a design as JSON, like the example below, or a table of arcs between hubs with the "
-        "columns `from`, `to` and `buses_per_hour`. Its stops must be those of "
+        "Give a proposed GTFS feed as a zip, to score it on today’s demand. Or give a design as "
+        "JSON, like the example below, or a table of arcs between hubs with the columns `from`, "
+        "`to` and `buses_per_hour`, whose stops are those of "
         f"**{plain(editor.scenario.settings.name)}**."
     )
     download(
         "This design, as an example",
-        design_json(editor.draft.design, editor.scenario),
+        partial(design_json, editor.draft.design, editor.scenario),
         "design",
         ".json",
     )

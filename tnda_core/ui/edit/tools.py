@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -29,6 +30,7 @@ from tnda_core.scenario.design import Design
 from tnda_core.ui import state
 from tnda_core.ui.designs import appraised, stop_labels
 from tnda_core.ui.display import colours, data_table, show_chart
+from tnda_core.ui.edit import today
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
 from tnda_core.ui.widgets import button, picker
@@ -43,6 +45,7 @@ _PROMPTS: dict[Action, tuple[str, str]] = {
         "Click the stops to go through, then the one where it joins its way again.",
     ),
     "cut": ("Click one end of the stretch to keep.", "Click its other end."),
+    "cut-back": ("Click the stop where it now ends. The shorter side goes.",) * 2,
     "split": ("Click the stop where it becomes two routes.",) * 2,
     "add-hub": ("Click the stop that becomes a hub.",) * 2,
     "move-hub": ("Click the stop that the hub moves to.",) * 2,
@@ -64,6 +67,29 @@ def shown_draft(draft: DesignDraft) -> Evaluation:
     return appraised(draft.scenario, draft.design).evaluation
 
 
+def selected_route(editor: Editor) -> Route | None:
+    """None too where it was one of today's, and no longer runs."""
+    routes = shown_draft(editor.draft).routes
+    if editor.route_id:
+        return next((x for x in routes if (x.kind, x.route_id) == ("today", editor.route_id)), None)
+    return routes[editor.route - 1] if editor.route else None
+
+
+def _select(editor: Editor, number: int | None) -> None:
+    routes = shown_draft(editor.draft).routes
+    # What was clicked may be a step behind.
+    if not number or number > len(routes):
+        editor.select()
+    elif routes[number - 1].kind == "today":
+        editor.select(route_id=routes[number - 1].route_id)
+    else:
+        editor.select(route=number)
+
+
+def _number(route: Route | None) -> int | None:
+    return route.number if route else None
+
+
 def action_prompt(editor: Editor) -> None:
     """Say what the next click does, with a search box for a stop that is hard to hit."""
     if not editor.action:
@@ -71,25 +97,30 @@ def action_prompt(editor: Editor) -> None:
     is_drawn = editor.action == "draw" and editor.line is not None
     prompt = _PROMPTS[editor.action][bool(editor.clicked) or is_drawn]
     labels, key = stop_labels(editor.scenario), f"edit-stop-{editor.stamp}"
-    own = editor.action in ("cut", "split") or (editor.action == "reroute" and not editor.clicked)
-    stops = dict.fromkeys(editor.line.stops) if own and editor.line else labels
+    is_first = editor.action == "reroute" and not editor.clicked
+    route = (
+        selected_route(editor)
+        if is_first or editor.action in ("cut", "cut-back", "split")
+        else None
+    )
+    stops = dict.fromkeys(stop for way in route.patterns for stop in way) if route else labels
     with st.container(border=True, gap="xsmall"):
         st.markdown(f"**{prompt}**" + (" The first one closes a loop." if is_drawn else ""))
         with st.container(horizontal=True, gap="xsmall"):
             offered = {stop: labels[stop] for stop in stops}
             picker("Stop", offered, None, editor.click, key, "Or search for a stop")
-            ends = "Done" if is_drawn or editor.action == "extend" else "Cancel"
+            ends = "Done" if is_drawn or (editor.action == "extend" and editor.line) else "Cancel"
             st.button(ends, on_click=editor.begin, type="primary" if is_drawn else "secondary")
 
 
 def pick_route(editor: Editor, pick: Pick) -> None:
     """A click selects a route. On a stop it selects the next of the routes that call there."""
     routes = shown_draft(editor.draft).routes
-    # The map that was clicked may be a step behind.
-    if pick["kind"] == "route" and pick["number"] <= len(routes):
-        editor.select(route=pick["number"])
+    now = _number(selected_route(editor)) or 0
+    if pick["kind"] == "route":
+        _select(editor, pick["number"])
     elif calling := [route.number for route in routes if pick.get("id") in route.stops]:
-        editor.select(route=next((n for n in calling if n > (editor.route or 0)), calling[0]))
+        _select(editor, next((n for n in calling if n > now), calling[0]))
 
 
 def routes_panel(editor: Editor, notes: str) -> MapOptions:
@@ -100,8 +131,8 @@ def routes_panel(editor: Editor, notes: str) -> MapOptions:
             if evaluation.routes:
                 _route_picker(editor)
             st.button("Draw a route", icon=":material/draw:", on_click=editor.draw)
-    if editor.route:
-        _card(editor, evaluation.routes[editor.route - 1])
+    if route := selected_route(editor):
+        _card(editor, route)
     elif not editor.action:
         how = "Click a route to change it." if evaluation.routes else "Draw one by clicking stops."
         st.markdown(f"**{network_summary(evaluation)}.** {how}")
@@ -109,7 +140,7 @@ def routes_panel(editor: Editor, notes: str) -> MapOptions:
         if notes:
             st.caption(plain(notes))
     layers = ("backbone", "routes", "zones", "hubs", *(("links", "stops") if editor.action else ()))
-    return map_options(layers=layers, route=editor.route)
+    return map_options(layers=layers, route=_number(route))
 
 
 def loops_button(editor: Editor) -> None:
@@ -133,7 +164,14 @@ def _route_picker(editor: Editor) -> None:
         for each in shown_draft(draft).routes
     }
     key = f"edit-route-{editor.stamp}"
-    picker("Route", labels, editor.route, lambda n: editor.select(route=n), key, "Pick a route")
+    picker(
+        "Route",
+        labels,
+        _number(selected_route(editor)),
+        partial(_select, editor),
+        key,
+        "Pick a route",
+    )
 
 
 def with_lock_mark(name: str, is_locked: bool) -> str:
@@ -144,11 +182,13 @@ def with_lock_mark(name: str, is_locked: bool) -> str:
 def _card(editor: Editor, route: Route) -> None:
     evaluation, key = shown_draft(editor.draft), f"edit-lock-{editor.stamp}"
     colour = route_colours(evaluation.routes, colours())[route.number - 1]
-    if editor.line:
+    if route.kind == "today":
+        today.route_tools(editor, route)
+    elif editor.line:
         _line_fields(editor, route, colour)
     else:
         st.markdown(f"**{plain(route.name)}**: a bus every {route.headway:.3g} min")
-    if not editor.action:
+    if not editor.action and route.kind != "today":
         if editor.line:
             with st.container(horizontal=True, gap="xsmall"):
                 for action, label in _RESHAPING.items():
@@ -257,6 +297,8 @@ def _with_headway(design: Design, number: int, typed: float | str) -> Design:
 def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
     """Both directions are drawn along the same stops: out above the axis, and back below it."""
     loads, seats = load_table(evaluation, route.number), seats_of(evaluation, state.seats())
+    # The patterns after the first two are variants, with other stops.
+    loads = loads[loads["Direction"] <= 2]
     out = loads[loads["Direction"] == 1]
     hops = []
     for direction, way in loads.groupby("Direction"):
@@ -265,7 +307,13 @@ def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
             place, sign = (at, 1) if direction == 1 else (last - at - 1, -1)
             stretch = f"{stops[at]} → {stops[at + 1]}"
             hops.append(
-                {"a": place, "b": place + 1, "y": sign * load, "load": load, "hop": stretch}
+                {
+                    "a": place / last,
+                    "b": (place + 1) / last,
+                    "y": sign * load,
+                    "load": load,
+                    "hop": stretch,
+                }
                 | {"colour": colours().alert if load > seats else colour}
             )
     ends = " → ".join(out["Stop"].iloc[[0, -1]])
@@ -294,15 +342,17 @@ def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
 
 
 def routes_table(editor: Editor) -> None:
-    """Under the map, the selected route's stops or else all routes. It is made only when opened."""
+    """Under the map: the timetable of one of today's routes, and a table in a fold."""
     evaluation, unit = shown_draft(editor.draft), state.distance_unit()
     if not evaluation.routes:
         return
-    label = "This route’s stops and loads" if editor.route else "All routes, as a table"
+    if (route := selected_route(editor)) and route.kind == "today":
+        today.timetable(editor, route)
+    label = "This route’s stops and loads" if route else "All routes, as a table"
     section = st.expander(label, key="edit-routes-table", on_change="rerun")
     if section.open:
         with section:
-            if editor.route:
-                data_table(load_table(evaluation, editor.route, unit), alt=label)
+            if route:
+                data_table(load_table(evaluation, route.number, unit), alt=label)
             else:
                 data_table(route_table(evaluation, unit, state.seats()), alt=label)

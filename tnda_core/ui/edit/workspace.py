@@ -13,15 +13,16 @@ from tnda_core.analysis.appraisal import TODAY, Appraisal
 from tnda_core.editing.draft import Editor
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.shapes import Map, bounds_of
-from tnda_core.maps.sheet import Sheet
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.runs import queue
 from tnda_core.runs.run import Run
+from tnda_core.scenario.design import TODAY as TODAYS_NETWORK
 from tnda_core.solvers.options import Options, default_name
+from tnda_core.tables.coordinates import unwrapped
 from tnda_core.ui import designs
 from tnda_core.ui.downloads import design_downloads
-from tnda_core.ui.edit import tools
+from tnda_core.ui.edit import today, tools
 from tnda_core.ui.edit.arcs import arc_table, arcs_panel, pick_arcs, repair_offers
 from tnda_core.ui.edit.hubs import hubs_panel, pick_hub
 from tnda_core.ui.edit.toolbar import locks_of, title_of
@@ -42,6 +43,8 @@ _PICKS: dict[str, Callable[[Editor, Pick], None]] = {
     HUBS: pick_hub,
     ARCS: pick_arcs,
 }
+_ADDITIONS = {"arcs": "Hubs and shuttles", "lines": "New routes"}
+_NEARLY_ALL = 0.99
 _PANEL_WIDTH = 372
 
 
@@ -70,15 +73,17 @@ def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
         )
         with map_place:
             _map(editor, options, tool)
+        if tool == ROUTES:
+            tools.routes_table(editor)
         show_notices(appraisal)
     if tool == ARCS:
         arc_table(editor)
-    elif tool == ROUTES:
-        tools.routes_table(editor)
     with bar:
         design_downloads(appraisal, replace(options, route=None), None if editor.is_edited else run)
+    # These come last, since they take longer than scoring.
+    with panel:
+        today.change_list(editor)
     if offers:
-        # Last, since finding repairs takes longer than scoring.
         with offers:
             repair_offers(editor)
 
@@ -102,7 +107,12 @@ def _scorecard(run: Run | None, editor: Editor) -> Appraisal:
         if warnings := sum(each.topic != "assumption" for each in appraisal.notices):
             st.badge(f"{counted(warnings, 'warning')}, under the map", color="orange")
         baselines = {"Before": "Against before the edits", TODAY: "Against today"}
-        if not appraisal.today or one_of("Changes are from", baselines, "edit-against") != TODAY:
+        if editor.draft.design.base:
+            baselines = dict(reversed(baselines.items()))
+        key = f"edit-against-{next(iter(baselines))}"
+        if appraisal.today and first.design == TODAYS_NETWORK:
+            appraisal = appraisal.against(designs.appraised(scenario, TODAYS_NETWORK))
+        elif not appraisal.today or one_of("Changes are from", baselines, key) != TODAY:
             before = designs.appraised(first.scenario, first.design)
             appraisal = appraisal.against(replace(before, name="Before"))
     with above:
@@ -198,8 +208,10 @@ def _framed(shown: Map, frame: Map) -> Map:
     """A map that fitted itself to each edit would move the next stop from under the pointer."""
     evaluation = frame.evaluations[0]
     # A hub that no bus serves yet must be within reach of a click too.
-    with_hubs = Sheet.of(evaluation.scenario, frame.options).focus
-    both = bounds_of(np.reshape([frame.focus, with_hubs], (-1, 2)))
+    scenario = evaluation.scenario
+    hubs = scenario.points[scenario.stop_numbers(scenario.hubs["stop_id"])]
+    places = unwrapped(np.column_stack((hubs.lon, hubs.lat)), round(frame.focus[0]))
+    both = bounds_of(np.vstack((np.reshape(frame.focus, (2, 2)), places)), margin=0.01)
     # With no routes to look at yet, any stop may be the first.
     focus = both if evaluation.routes else frame.bounds
     return replace(shown, bounds=frame.bounds, focus=focus)
@@ -209,6 +221,9 @@ def _optimise_panel(editor: Editor) -> MapOptions:
     draft, scenario = editor.draft, editor.scenario
     locked = locks_text(locks_of(draft))
     summary = f"Locked: {locked}." if locked else "Nothing is locked."
+    design = draft.design
+    if design.base:
+        summary = "Today’s routes stay, with your changes." + f" {summary}" * bool(locked)
     st.markdown(f"**{summary}** The rest is chosen afresh, as a new design.")
     with st.container(horizontal=True, gap="xsmall"):
         for label, changed in (("Lock all", draft.all_locked()), ("Unlock all", draft.unlocked())):
@@ -216,8 +231,12 @@ def _optimise_panel(editor: Editor) -> MapOptions:
                 f"There is nothing left to {label.split()[0].lower()}." if changed == draft else ""
             )
             button(label, why_not, on_click=editor.apply, args=(changed,))
-    if draft.design.lines or (len(scenario.links) and not draft.design.arcs):
-        _lock_lists(editor)
+    draws_lines = bool(design.lines or (len(scenario.links) and not design.arcs))
+    if design.base and draws_lines and not design.lines:
+        draws_lines = one_of("What to add", _ADDITIONS, "edit-add", width="stretch") == "lines"
+    if draws_lines:
+        if design.lines:
+            _lock_lists(editor)
         options = Options(algorithm="lines", time_limit=time_limit_input("optimise-time", 60))
         st.caption(
             "It starts from this design, and chooses routes, headways and zones within the "
@@ -227,9 +246,16 @@ def _optimise_panel(editor: Editor) -> MapOptions:
         options = options_form(scenario.original, "optimise")
     if options.algorithm == "lines" and budget_of(scenario) is None:
         show_warnings(["With no budget, it spends whatever the riders’ time is worth."])
+    if design.base and (budget := budget_of(scenario)) is not None:
+        kept = designs.appraised(scenario, Options(start=design).kept).evaluation.operating_cost
+        if kept > _NEARLY_ALL * budget:
+            show_warnings(
+                ["Today’s routes use up the budget. Remove or thin out some of them first."]
+            )
     if st.button("Optimise the rest", type="primary", icon=":material/play_arrow:"):
         with guarded():
             name = default_name(options) + (", with locks" if locked else "")
+            name += ", around today’s routes" * bool(design.base)
             go_to(
                 "explore",
                 run=queue.submit_once(scenario.original, draft.with_locks(options), name=name),

@@ -121,8 +121,8 @@ def lead_with_scorecard(subject: designs.Subject, bar: DeltaGenerator) -> Explor
             go_to("explore", run=improved)
         if run and st.button("Edit this design", icon=":material/edit_road:"):
             go_to("edit", run=run.id)
-        if run is None and st.button("Edit a copy", icon=":material/edit_road:"):
-            go_to("edit", run=designs.save_copy_of_today(subject.scenario), tool="Routes")
+        if run is None and st.button("Change today’s routes", icon=":material/edit_road:"):
+            go_to("edit", scenario=store.keep_scenario(subject.scenario), today="1")
     # A bar of progress comes and goes in here, and moves nothing that is below.
     with st.container(gap="xsmall"):
         appraisal = subject.appraisal

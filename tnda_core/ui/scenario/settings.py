@@ -15,6 +15,7 @@ from tnda_core.analysis.settings import Setting, override_note, setting_text, sh
 from tnda_core.errors import TndaError
 from tnda_core.model.calibration import bias_for_count
 from tnda_core.model.timetable.today import budget_of, todays_cost
+from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario, upgraded
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
@@ -198,7 +199,7 @@ def _buttons(changes: Changes) -> str | None:
 def _offer_to_calibrate(scenario: Scenario) -> str | None:
     """Calibrating unasked would hide what a change does, such as a lower fare winning riders."""
     is_counted = scenario.today and scenario.settings.today.counted_riders
-    notices = appraised(scenario, None).notices if is_counted else []
+    notices = appraised(scenario, TODAY).notices if is_counted else []
     if not (stale := [notice.plain for notice in notices if notice.topic == "calibration"]):
         return None
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -219,7 +220,7 @@ def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
     is_asked = _COUNT in changes or pressed == "calibrate"
     if count and is_asked and scenario.settings.choice.model == "logit":
         scenario = scenario.with_settings(
-            {"choice.bias": bias_for_count(appraised(scenario, None).evaluation, count)}
+            {"choice.bias": bias_for_count(appraised(scenario, TODAY).evaluation, count)}
         )
         news += f" Today is calibrated to {count_text(count)} riders."
     state.set_scenario(scenario)

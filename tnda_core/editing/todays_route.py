@@ -1,0 +1,263 @@
+"""One of today's routes as a planner works on it: its timetable, and what a click changes.
+
+A click names one of the scenario's stops. A change names the feed's, which differ by direction.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.changes.change import Change
+from tnda_core.changes.kinds import as_change
+from tnda_core.changes.times import seconds_of, time_text, usual_gap
+from tnda_core.changes.trips import BusTrip
+from tnda_core.editing.edits import along_links, on_real_streets
+from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
+from tnda_core.gtfs.service import PASSES_METRES
+from tnda_core.model.timetable.new_routes import real_stops
+from tnda_core.model.timetable.plan import changed_feed
+from tnda_core.scenario.design import Design
+from tnda_core.scenario.scenario import Scenario
+
+MOST_COLUMNS = 7
+"""Of a timetable. Like a printed one, it shows only some of the stops."""
+_TRIPS_AT_AN_END = 4
+"""A longer span has the headway of so many first or last trips."""
+Stops = tuple[int, ...]
+
+
+class TodaysRoute:
+    """A route of a design's base, with the design's changes made.
+
+    Attributes:
+        trips: By direction, those of the day that is scored, in order.
+        kinds: The kinds of day on which it runs.
+        scored_kinds: Those of them that the scored day is, which is nearly always one.
+    """
+
+    def __init__(self, scenario: Scenario, design: Design, route_id: str) -> None:
+        self._scenario, self._design, self._route_id = scenario, design, route_id
+        self._feed = feed = changed_feed(scenario, design)[0]
+        self._real = real_stops(feed.published, scenario.original)
+        every = sorted(feed.trips_of(route_id), key=lambda trip: trip.start)
+        # In the small hours, a route may run only as a part of the day before.
+        running = [trip for trip in every if trip.dates & feed.day] or every
+        ways = sorted({trip.direction for trip in running})
+        self.trips = {way: [x for x in running if x.direction == way] for way in ways}
+        dates = {
+            kind: [x.dates & feed.calendar.dates(x.service_id, [kind]) for x in every]
+            for kind in DAY_KINDS
+        }
+        self.kinds: list[DayKind] = [kind for kind in DAY_KINDS if any(dates[kind])]
+        scored = (kind for kind in self.kinds if any(x & feed.day for x in dates[kind]))
+        self.scored_kinds = list(scored) or self.kinds
+
+    def main_stops(self, direction: int) -> Stops:
+        """Those of its commonest pattern."""
+        return Counter(trip.stops for trip in self.trips[direction]).most_common(1)[0][0]
+
+    def towards(self, direction: int) -> str:
+        """As "To Central Station"."""
+        return f"To {self._feed.stop_name(self.main_stops(direction)[-1])}"
+
+    @property
+    def span(self) -> tuple[str, str]:
+        """Its first departure and its last."""
+        starts = [trip.start for trips in self.trips.values() for trip in trips]
+        return _minute(min(starts)), _minute(max(starts))
+
+    def timetable(self, direction: int) -> pd.DataFrame:
+        """A row for each trip, with when it `Leaves` and its times at the main stops."""
+        feed, stops = self._feed, self.main_stops(direction)
+        routes_at = np.r_[feed.published.routes_at, np.zeros(len(feed.stops))][list(stops)]
+        # Of each stretch, the stop with the most routes stands for a timing point.
+        parts = np.array_split(np.arange(1, len(stops) - 1), MOST_COLUMNS - 2)
+        places = [0, *(x[routes_at[x].argmax()] for x in parts if len(x)), len(stops) - 1]
+        columns = {"Leaves": [_minute(trip.start) for trip in self.trips[direction]]}
+        for at in places:
+            name, turn = feed.stop_name(stops[at]), stops[:at].count(stops[at])
+            while name in columns:
+                name += " "
+            columns[name] = [_time_at(trip, stops[at], turn) for trip in self.trips[direction]]
+        return pd.DataFrame(columns)
+
+    def stops_by_name(self) -> dict[str, list[str]]:
+        """The ids of the feed's stops at which it calls, in the order of its way."""
+        found: dict[str, list[str]] = {}
+        called = (stop for trips in self.trips.values() for x in trips for stop in x.stops)
+        for stop in dict.fromkeys(called):
+            found.setdefault(self._feed.stop_name(stop), []).append(self._id(stop))
+        return found
+
+    def change(self, kind: str, days: Sequence[DayKind] = DAY_KINDS, **more: Any) -> Change:
+        """One to this route. Days that take in all of the route's are not spelt out."""
+        on = {} if {*self.kinds} <= {*days} else {"days": days}
+        return as_change({"type": kind, "route": self._route_id, **on, **more})
+
+    def for_trips(
+        self, kind: str, direction: int, leaving: Sequence[str], **more: Any
+    ) -> list[Change]:
+        """A change for each trip, by when it leaves, so that it reaches Friday's twin too."""
+        # Trips that are moved later go from the last, or one could land on the next and move twice.
+        times = sorted(map(seconds_of, leaving), reverse=more.get("minutes", 0) > 0)
+        way = {"direction": direction} if len(self.trips) > 1 else {}
+        windows = ({"start": time_text(time), "end": time_text(time + 60)} for time in times)
+        return [self.change(kind, self.scored_kinds, **way, **x, **more) for x in windows]
+
+    def with_span(self, first: str, last: str, days: Sequence[DayKind]) -> list[Change]:
+        """Trips outside it go, and a longer span keeps the headway of that end of the day."""
+        wanted = self.change("remove", start=first, end=last)
+        (begin, finish), changes = map(seconds_of, self.span), []
+        start, end = seconds_of(wanted.start or ""), seconds_of(wanted.end or "")
+        if start > begin:
+            changes.append(self.change("remove", days, end=wanted.start))
+        if end < finish:
+            changes.append(self.change("remove", days, start=time_text(end + 60)))
+        for since, until, ends in (
+            (start, begin, slice(_TRIPS_AT_AN_END)),
+            (finish + 60, end + 60, slice(-_TRIPS_AT_AN_END, None)),
+        ):
+            if since < until:
+                gaps = [usual_gap(x.start / 60 for x in own[ends]) for own in self.trips.values()]
+                minutes = max(1, round(min(np.nan_to_num(gaps, nan=60))))
+                window = {"start": time_text(since), "end": time_text(until)}
+                changes.append(self.change("headway", days, minutes=minutes, **window))
+        if not changes:
+            raise InputError("That is its span already.")
+        return changes
+
+    def extended(self, stop: str) -> list[Change]:
+        """From its nearer end, in both directions. A loop goes there and comes back."""
+        ends = [self.main_stops(way)[at] for way in self.trips for at in (0, -1)]
+        end, changes = ends[self._nearest(ends, stop)[0]], []
+        for direction in self.trips:
+            stops = self.main_stops(direction)
+            if self._place(stop) in self._real.place[[x for x in stops if self._is_old(x)]]:
+                raise InputError("The route calls there already. Pick another stop.")
+            if self._is_loop(stops):
+                at = self._nearest(stops[:-1], stop)[0]
+                changes.append(self._between(direction, at, at + 1, [stop]))
+            elif self._feed.km([stops[-1], end])[0] <= self._feed.km([stops[0], end])[0]:
+                via = self._way([self._stop_near(stops[-1]), stop], slice(1, None))
+                changes.append(self._reroute(direction, from_stop=stops[-1], via=via))
+            else:
+                via = self._way([stop, self._stop_near(stops[0])], slice(-1))
+                changes.append(self._reroute(direction, to_stop=stops[0], via=via))
+        return self._those_that_apply(changes)
+
+    def cut_back(self, stop: str) -> list[Change]:
+        """It now ends there, and loses the shorter side. A loop turns round there."""
+        changes, dropped = [], None
+        for direction, stops, at in self._passing(stop):
+            if self._is_loop(stops):
+                same = [n for n, x in enumerate(stops) if self._stop_near(x) == stop]
+                if not same or same[-1] - same[0] < len(same):
+                    problem = "The loop passes there only once, so it has no end to cut off."
+                    raise InputError(Fault(problem, "Re-route it instead."))
+                changes.append(self._between(direction, same[0], same[-1], []))
+                continue
+            dropped = stops[-(2 * at >= len(stops))] if dropped is None else dropped
+            is_last = self._feed.km([stops[-1], dropped]) <= self._feed.km([stops[0], dropped])
+            end = {"from_stop" if is_last[0] else "to_stop": stops[at]}
+            changes.append(self._reroute(direction, via=[], **end))
+        return self._those_that_apply(changes)
+
+    def rerouted(self, through: Sequence[str]) -> list[Change]:
+        """It goes through these stops, of which the first and the last are on its way."""
+        changes, joins = [], {way: at for way, _, at in self._passing(through[-1])}
+        for direction, _, leaves in self._passing(through[0]):
+            if (at := joins.get(direction, leaves)) != leaves:
+                via = through[1:-1] if leaves < at else through[-2:0:-1]
+                changes.append(self._between(direction, min(leaves, at), max(leaves, at), via))
+        return self._those_that_apply(changes)
+
+    def _between(self, direction: int, first: int, last: int, via: Sequence[str]) -> Change:
+        ends = self.main_stops(direction)[first], self.main_stops(direction)[last]
+        way = self._way([self._stop_near(ends[0]), *via, self._stop_near(ends[1])], slice(1, -1))
+        return self._reroute(direction, from_stop=ends[0], to_stop=ends[1], via=way)
+
+    def _reroute(self, direction: int, via: list[object], **ends: int) -> Change:
+        way = direction if len(self.trips) > 1 else None
+        named = {end: self._id(stop) for end, stop in ends.items()}
+        return self.change("reroute", DAY_KINDS, direction=way, via=via, **named)
+
+    def _way(self, through: Sequence[str], kept: slice) -> list[object]:
+        """The entries of `via` along the streets, for some of the places on the way."""
+        scenario, feed = self._scenario, self._feed
+        places = along_links(scenario, through, both_ways=False)
+        places = on_real_streets(scenario, self._design, places)
+        if len(places) < 2:
+            return []
+        way = self._real.along(feed, scenario.stop_numbers(places).tolist())
+        return [self._entry(stop) for stop, turn in way if turn in range(len(places))[kept]]
+
+    def _entry(self, stop: int) -> object:
+        if self._is_old(stop):
+            return self._id(stop)
+        points = self._feed.points
+        return {
+            "name": self._feed.stop_name(stop),
+            "lat": points.lat[stop],
+            "lon": points.lon[stop],
+        }
+
+    def _those_that_apply(self, changes: list[Change]) -> list[Change]:
+        """One direction may go that way already."""
+        kept: list[Change] = []
+        for change in changes:
+            with suppress(InputError):
+                longer = (*self._design.changes, *kept, change)
+                changed_feed(self._scenario, self._design.changed(changes=longer))
+                kept.append(change)
+        if not kept:
+            raise InputError("That would leave the route as it is, or with one stop.")
+        return kept
+
+    def _passing(self, stop: str) -> list[tuple[int, Stops, int]]:
+        """Each direction that comes near one of the scenario's stops, its stops, and where."""
+        nearest = {way: self._nearest(self.main_stops(way), stop) for way in self.trips}
+        near = [way for way, (_, metres) in nearest.items() if metres <= PASSES_METRES]
+        if not near:
+            raise InputError("The route does not call there. Click one of its own stops.")
+        return [(way, self.main_stops(way), nearest[way][0]) for way in near]
+
+    def calls_at(self, stop: str) -> bool:
+        """Whether one of the scenario's stops stands for any of the route's."""
+        return any(self._stop_near(x) == stop for way in self.trips for x in self.main_stops(way))
+
+    def _nearest(self, stops: Sequence[int], stop: str) -> tuple[int, float]:
+        """The place among some of the feed's stops, and the metres."""
+        points, target = self._feed.points[np.array(stops)], np.array([self._place(stop)])
+        at, metres = points[points.placed].nearest(self._scenario.points[target])
+        return int(np.flatnonzero(points.placed)[at[0]]), float(metres[0])
+
+    def _stop_near(self, stop: int) -> str:
+        at = self._scenario.points.nearest(self._feed.points[np.array([stop])])[0][0]
+        return str(self._scenario.stops["stop_id"].iloc[at])
+
+    def _place(self, stop: str) -> int:
+        return int(self._scenario.stop_numbers([stop])[0])
+
+    def _id(self, stop: int) -> str:
+        return str(self._feed.stops["stop_id"].iloc[stop])
+
+    def _is_old(self, stop: int) -> bool:
+        return stop < len(self._real.place)
+
+    def _is_loop(self, stops: Stops) -> bool:
+        return self._feed.is_one_place(stops[0], stops[-1])
+
+
+def _minute(seconds: float) -> str:
+    return time_text(60 * (seconds // 60))
+
+
+def _time_at(trip: BusTrip, stop: int, turn: int) -> str:
+    """Of its call there after so many earlier ones. Blank if it makes none."""
+    times = trip.calls["departure"][trip.calls["stop"] == stop][turn : turn + 1]
+    return _minute(times[0] + trip.shift) if len(times) else ""

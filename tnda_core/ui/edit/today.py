@@ -1,0 +1,271 @@
+"""The Edit page's tools for today's routes: the forms, the timetable, and the list of changes."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import streamlit as st
+
+from tnda_core.changes.change import Change
+from tnda_core.changes.times import time_text
+from tnda_core.editing.draft import Action, Editor
+from tnda_core.editing.todays_route import TodaysRoute
+from tnda_core.errors import InputError
+from tnda_core.model.routes import Route
+from tnda_core.model.timetable.plan import sentences_of
+from tnda_core.scenario.design import Design
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.ui.designs import appraised
+from tnda_core.ui.display import data_table
+from tnda_core.ui.messages import plain
+from tnda_core.ui.widgets import one_of, typed_number
+from tnda_core.units import counted, money_text
+
+_RESHAPING: dict[Action, str] = {"extend": "Extend", "cut-back": "Cut back", "reroute": "Re-route"}
+_DAYS = {"weekday": "Weekdays", "saturday": "Saturday", "sunday": "Sunday"}
+_TIME_HELP = "As 07:30. A time after midnight is written as 25:10."
+
+
+class _Form:
+    """Fields whose values count only when their button is pressed."""
+
+    def __init__(self, editor: Editor, route: TodaysRoute, name: str) -> None:
+        self._editor, self._route = editor, route
+        # One route's values must never reach another's fields.
+        self._key = f"edit-{name}-{editor.route_id}-{editor.selection}-{editor.position}"
+        self.frame = st.form(self._key, border=False)
+
+    def key(self, field: str) -> str:
+        return f"{self._key}-{field}"
+
+    def __getitem__(self, field: str) -> Any:
+        return st.session_state.get(self.key(field))
+
+    def text(self, label: str, value: str, **more: Any) -> None:
+        st.text_input(label, value, key=self.key(label), **more)
+
+    def minutes(self, label: str) -> float:
+        typed = str(self[label] or "").strip()
+        number = typed_number(typed.removesuffix("minutes").removesuffix("min"))
+        if not isinstance(number, float):
+            raise InputError(
+                f"{typed!r} is not a number of minutes." if typed else "Give the minutes."
+            )
+        return number
+
+    def ask_for_days(self) -> None:
+        if len(self._route.kinds) > 1:
+            st.pills(
+                "On",
+                self._route.kinds,
+                default=self._route.scored_kinds,
+                format_func=_DAYS.__getitem__,
+                selection_mode="multi",
+                key=self.key("days"),
+                label_visibility="collapsed",
+            )
+
+    @property
+    def days(self) -> Any:
+        if self["days"] == []:
+            raise InputError("Pick the days that it is for.")
+        return self["days"] or self._route.kinds
+
+    def submit(self, label: str, changes: Callable[[], Sequence[Change]], **more: Any) -> None:
+        def make() -> None:
+            # A second press may come from the form as it was before the first.
+            if self._key.endswith(f"-{self._editor.selection}-{self._editor.position}"):
+                self._editor.change(lambda draft: draft.with_changes(changes()))
+
+        st.form_submit_button(label, on_click=make, **more)
+
+
+def route_tools(editor: Editor, shown: Route) -> None:
+    """All that can be done to one of today's routes, but to its single trips."""
+    route = editor.todays_route()
+    st.markdown(
+        f"**{plain(shown.name)}**: a bus every {shown.headway:.3g} min, {' to '.join(route.span)}"
+    )
+    if editor.action:
+        return
+    chosen = one_of("What to change", {x: x for x in _FORMS}, "edit-change", width="stretch")
+    if chosen == "Way":
+        with st.container(horizontal=True, gap="xsmall"):
+            for action, label in _RESHAPING.items():
+                st.button(label, on_click=editor.begin, args=(action,), width="stretch")
+    form = _Form(editor, route, chosen)
+    with form.frame:
+        _FORMS[chosen](form, route, editor.scenario, shown)
+    st.button(
+        "Remove the route",
+        icon=":material/delete:",
+        type="tertiary",
+        on_click=editor.change,
+        args=(lambda draft: draft.with_changes([route.change("remove")]),),
+    )
+
+
+def _headway(form: _Form, route: TodaysRoute, scenario: Scenario, shown: Route) -> None:
+    def changes() -> list[Change]:
+        window = {"start": form["From"] or "", "end": form["Until"] or ""}
+        return [route.change("headway", form.days, minutes=form.minutes("Every (min)"), **window)]
+
+    start = 60 * scenario.settings.today.start_minute
+    with st.container(horizontal=True, gap="xsmall"):
+        form.text("Every (min)", f"{shown.headway:.3g}")
+        form.text("From", time_text(start), help=_TIME_HELP)
+        form.text("Until", time_text(start + 3600 * scenario.settings.service.hours))
+    form.ask_for_days()
+    form.submit("Set the headway", changes)
+
+
+def _span(form: _Form, route: TodaysRoute, *_: object) -> None:
+    first, last = route.span
+    with st.container(horizontal=True, gap="xsmall"):
+        form.text("First bus", first, help=_TIME_HELP)
+        form.text("Last bus", last)
+    form.ask_for_days()
+    form.submit(
+        "Set the span",
+        lambda: route.with_span(form["First bus"] or "", form["Last bus"] or "", form.days),
+    )
+
+
+def _shift(form: _Form, route: TodaysRoute, *_: object) -> None:
+    def changes() -> list[Change]:
+        way = {"direction": form["direction"] if form["direction"] in route.trips else None}
+        return [route.change("shift", form.days, minutes=_moved(form), **way)]
+
+    ways = {-1: "Both directions"} | {way: route.towards(way) for way in route.trips}
+    with st.container(horizontal=True, gap="xsmall"):
+        _ask_how_far(form)
+        if len(route.trips) > 1:
+            st.selectbox(
+                "Trips",
+                list(ways),
+                format_func=ways.__getitem__,
+                key=form.key("direction"),
+            )
+    form.ask_for_days()
+    form.submit("Shift the trips", changes)
+
+
+def _ask_how_far(form: _Form) -> None:
+    form.text("Minutes later", "5", help="Give a minus sign to move them earlier.", width=130)
+
+
+def _moved(form: _Form) -> float:
+    if not (minutes := form.minutes("Minutes later")):
+        raise InputError("A shift of 0 minutes changes nothing.")
+    return minutes
+
+
+def _skip(form: _Form, route: TodaysRoute, *_: object) -> None:
+    def changes() -> list[Change]:
+        if not form["stops"]:
+            raise InputError("Pick the stops to pass.")
+        return [route.change("skip", stops=[x for name in form["stops"] for x in stops[name]])]
+
+    stops = route.stops_by_name()
+    st.multiselect("Stops to pass", list(stops), key=form.key("stops"), placeholder="None")
+    form.submit("Pass these stops", changes)
+
+
+_FORMS: dict[str, Callable[..., None]] = {
+    "Headway": _headway,
+    "Span": _span,
+    "Shift": _shift,
+    "Way": _skip,
+}
+
+
+def timetable(editor: Editor, shown: Route) -> None:
+    """The selected route's whole day, and the form that removes or moves single trips."""
+    route = editor.todays_route()
+    ways = {way: plain(route.towards(way)) for way in route.trips}
+    st.subheader(f"Timetable of {plain(shown.name)}", anchor=False)
+    way = one_of("Direction", ways, f"edit-way-{editor.route_id}-{len(ways)}")
+    way = way if way in ways else next(iter(ways))
+    table, form = route.timetable(way), _Form(editor, route, f"trips-{way}")
+
+    def picked() -> list[str]:
+        if not form["trips"]:
+            raise InputError("Pick some trips first.")
+        return list(form["trips"])
+
+    with form.frame, st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        leaving = list(dict.fromkeys(table["Leaves"]))
+        st.multiselect(
+            "Single trips", leaving, key=form.key("trips"), placeholder="By when they leave"
+        )
+        _ask_how_far(form)
+        form.submit(
+            "Shift them", lambda: route.for_trips("shift", way, picked(), minutes=_moved(form))
+        )
+        form.submit("Remove them", lambda: route.for_trips("remove", way, picked()))
+    is_repeated = table.iloc[:, 1].equals(table["Leaves"])
+    data_table(table.iloc[:, int(is_repeated) :], alt=f"Timetable of {shown.name}", height=280)
+
+
+def change_list(editor: Editor) -> None:
+    """Each change with what it wins and costs, a switch to try without it, and a way to drop it."""
+    draft, made = editor.draft, 0
+    if not (listed := draft.listed_changes):
+        return
+    st.markdown(
+        "**Changes**",
+        help="Each figure is what that change adds to those above it, in the period that is "
+        "scored. One that is switched off is not saved.",
+    )
+    sentences = sentences_of(draft.scenario, draft.design)
+    for at, (_, paused_as) in enumerate(listed):
+        key, made = f"edit-change-{at}-{editor.stamp}", made + (not paused_as)
+        with st.container(horizontal=True, gap="xsmall", wrap=False):
+            with st.container(gap=None):
+                st.toggle(
+                    plain(paused_as or sentences[made - 1]),
+                    not paused_as,
+                    key=key,
+                    on_change=_on(
+                        editor, lambda d, at=at, key=key: d.switched(at, st.session_state[key])
+                    ),
+                )
+                st.caption(
+                    "Switched off" if paused_as else _effect(draft.scenario, draft.design, made)
+                )
+            st.button(
+                ":material/close:",
+                help="Drop this change",
+                type="tertiary",
+                key=f"{key}-drop",
+                on_click=_on(editor, lambda d, at=at: d.without_change(at)),
+            )
+
+
+def _on(editor: Editor, edit: Callable[..., Any]) -> Callable[[], None]:
+    """A press on a list that has since changed would hit another row, so it does nothing."""
+    drawn = editor.draft
+    return lambda: editor.change(edit) if editor.draft is drawn else None
+
+
+def _effect(scenario: Scenario, design: Design, made: int) -> str:
+    before, after = (
+        _riders_and_cost(
+            scenario.original,
+            Design(base=design.base, feed=design.feed, changes=design.changes[:n]),
+        )
+        for n in (made - 1, made)
+    )
+    riders, cost = (round(new - old) for new, old in zip(after, before, strict=True))
+    if before == after:
+        return "No effect in the period that is scored"
+    money = money_text(abs(cost), scenario.settings.costs.currency)
+    won = f"{'Wins' if riders > 0 else 'Loses'} {counted(abs(riders), 'rider')}"
+    paid = f"{'costs' if cost > 0 else 'saves'} {money}" if cost else "at the same cost"
+    return plain(f"{won if riders else 'As many riders'}, {paid}")
+
+
+@lru_cache(maxsize=512)
+def _riders_and_cost(scenario: Scenario, design: Design) -> tuple[float, float]:
+    scored = appraised(scenario, design).evaluation
+    return round(scored.riders, 6), round(scored.operating_cost, 6)
