@@ -32,6 +32,7 @@ from tnda_core.solvers.options import Options
 from tnda_core.ui.map_view import payload_text
 
 SLOW_SECONDS = 3
+SECONDS_TO_TYPE = 2
 _CHANGES = "What changes for whom"
 VIEWS = {
     "Scenario": ["Settings", "Tables", "Open another"],
@@ -103,6 +104,25 @@ def edit_times(tab: Tab, edits: int = 3) -> Iterator[Timing]:
         tab.ready()
 
 
+def change_times(tab: Tab, changes: int = 5) -> Iterator[Timing]:
+    """From setting the headway of one of today's routes until the new cost shows."""
+
+    def set_headway(cost: str) -> None:
+        tab.page.get_by_role("button", name="Set the headway").dispatch_event("click")
+        tab.page.wait_for_function(_COST_DIFFERS, arg=cost)
+
+    tab.page.get_by_test_id("stMenuButton").filter(has_text="New").get_by_role("button").click()
+    until_ready(tab, tab.page.get_by_role("menuitem", name="Start from today").click)
+    for number in range(changes):
+        tab.page.get_by_role("combobox", name="Route").click()
+        until_ready(tab, tab.page.get_by_role("option").nth(number).click)
+        tab.fill("Every (min)", 7)
+        time.sleep(SECONDS_TO_TYPE)
+        cost = tab.figure("cost").inner_text()
+        yield timed(f"Change {number + 1} to today rescored", partial(set_headway, cost))
+        tab.ready()
+
+
 def map_sizes(evaluation: Evaluation) -> str:
     def megabytes(options: MapOptions) -> float:
         return len(json.dumps(payload_text((design_map(evaluation, options),)))) / 1e6
@@ -126,6 +146,8 @@ def measure(source: str, home: Path) -> Iterator[Timing]:
         tab.drawn_maps()
         yield from page_times(tab)
         yield from edit_times(tab)
+        if scenario.today:
+            yield from change_times(tab)
         yield timed("Start", partial(until_ready, tab, partial(tab.click, "Start")))
 
 

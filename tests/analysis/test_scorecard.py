@@ -71,7 +71,7 @@ def test_a_design_stands_against_today_only_by_timetable(reference_data):
 
 def test_limits_are_judged_by_the_figures_that_are_shown():
     scenario = load("coquimbo-plan").with_settings({"limits.max_stranded_share": 0})
-    copy = appraise(evaluate(scenario, today_as_lines(scenario).design))
+    copy = appraise(evaluate(scenario, today_as_lines(scenario)))
     share, estimate = (
         x.stranded_riders / x.core_riders for x in (copy.evaluation, copy.by_frequency)
     )

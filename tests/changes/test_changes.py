@@ -10,6 +10,7 @@ import pytest
 from tests.changes import town as t
 from tests.changes.town import departures, exported, plan, runs, table, town
 from tnda_core import Design, InputError, evaluate, evaluate_today
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.scenario.design_file import read_design
 from tnda_core.scenario.storage import save_scenario
@@ -210,7 +211,7 @@ def test_an_extended_trip_takes_riders_at_its_old_end_and_has_a_sign_and_a_shape
 
 
 def test_a_join_spares_the_transfer_and_moves_no_time():
-    scenario = town(riders__wait_weight=1)
+    scenario = town()
     cut = change("reroute", from_stop="C")
     design = plan(cut, change("join", other="2", at="C"))
     before, after = evaluate(scenario, plan(cut)), evaluate(scenario, design)
@@ -314,6 +315,14 @@ def test_changes_need_a_base_and_may_not_touch_the_backbone():
         Design(changes=[change("remove")])
     with pytest.raises(InputError, match="kept as the backbone"):
         evaluate(town(today__kept_routes=["r2"]), plan(change("remove", "2")))
+
+
+def test_a_cut_to_a_route_that_the_demand_does_not_use_is_not_taken_as_free():
+    scenario = town()
+    no_south = scenario.trips[scenario.trips["destination"] != "S"].reset_index(drop=True)
+    for each, is_told in ((scenario, False), (replace(scenario, trips=no_south), True)):
+        notices = appraise(evaluate(each, plan(change("remove", "2")))).notices
+        assert any("almost nobody on route 2" in text for text in notices) == is_told
 
 
 def test_a_routes_headway_is_its_usual_gap():

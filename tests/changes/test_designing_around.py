@@ -37,7 +37,7 @@ def test_a_method_serves_the_place_that_the_kept_routes_have_left(algorithm):
     "options",
     [
         {"algorithm": "grad", "keep_limits": True},
-        {"algorithm": "grad", "keep_limits": True, "choose_hubs": True, "max_steps": 200},
+        {"algorithm": "grad", "keep_limits": True, "choose_hubs": True, "max_steps": 2000},
         {"algorithm": "lines", "max_steps": 3000},
     ],
 )

@@ -49,7 +49,7 @@ def scenario_around(path):
 
 def all_seven(scenario, today):
     """On the busiest routes, over the whole day, so that they reach trips past midnight too."""
-    feed = changed_feed(scenario, today.design)[0]
+    feed = changed_feed(scenario, today.design)
     day = as_dates(pd.Timestamp(scenario.settings.today.date).date())
     busiest = [x.route_id for x in sorted(today.routes, key=lambda x: -x.boardings)] * 7
     ids, changes = feed.stops["stop_id"].to_numpy(), []
@@ -61,7 +61,7 @@ def all_seven(scenario, today):
     def add(route, kind, **more):
         nonlocal feed
         changes.append({"type": kind, "route": route, **more})
-        feed = changed_feed(scenario, Design(base="today", changes=changes))[0]
+        feed = changed_feed(scenario, Design(base="today", changes=changes))
 
     add(busiest[0], "headway", minutes=13, start="11:00", end="26:00", days=["weekday"])
     add(busiest[1], "shift", minutes=7)

@@ -19,6 +19,7 @@ from tnda_core.importers.network.backbone import services_today
 from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.storage import load_scenario, scenario_zip
 from tnda_core.tables.coordinates import Points
+from tnda_core.tables.files import Archive
 
 BUSES = FEED["routes"].replace(",1\n", ",3\n")
 ENDS = "origin_lat,origin_lon,destination_lat,destination_lon,riders\n"
@@ -258,9 +259,14 @@ def test_a_night_period_keeps_the_trips_of_the_day_before(town):
 
 def test_taxis_cost_nothing_and_rail_alone_sets_no_budget(town):
     imported = today(town, town.feed(routes=FEED["routes"].replace(",3\n", ",1501\n")))
-    assert set(service_of(imported.scenario).trips["route_id"]) == {"r"}
+    assert evaluate_today(imported.scenario).operating_cost == 0
     assert imported.scenario.settings.limits.budget is None
     assert len(imported.scenario.links)
+
+
+def test_a_feed_on_its_own_is_kept_as_it_was_published(town):
+    feed = town.feed(fare_attributes="fare_id,price,currency_type\nadult,2,USD\n")
+    assert dict(Archive(today(town, feed).scenario.today)) == dict(Archive(feed))
 
 
 def test_rail_that_rests_in_the_period_is_no_backbone(town):

@@ -16,8 +16,9 @@ from tests.tiny.by_timetable import Call, Run, with_feed
 from tests.ui.grid_town import grid_town
 from tests.ui.line_city import LOOP, line_city, save
 from tests.ui.test_pages import CHANGES, COMPARE, EXPLORE, headings
-from tnda_core import Design, Line, api, evaluate
+from tnda_core import Design, Line, evaluate
 from tnda_core.analysis.appraisal import appraise
+from tnda_core.model.timetable import scoring
 from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.solvers.options import Options
@@ -52,9 +53,8 @@ def refused(app):
 
 def test_a_design_stands_against_today_and_each_is_scored_once(show, monkeypatch):
     scorings = []
-    for name in ("evaluate_by_timetable",):
-        real = getattr(api, name)
-        monkeypatch.setattr(api, name, lambda *a, real=real: scorings.append(a[-1]) or real(*a))
+    real = scoring.evaluate_by_timetable
+    monkeypatch.setattr(scoring, real.__name__, lambda *a: scorings.append(a[-1]) or real(*a))
     run = save_short()
     for view in EXPLORE:
         tiles = text(show("explore", run=run, view=view), 'class="tile"')
@@ -97,13 +97,6 @@ def test_access_maps_the_travel_times_from_a_stop_in_both_networks(show):
     assert "Today: from A Street" in maps and "Short: from A Street" in maps
 
 
-def test_today_is_copied_as_routes_that_can_be_edited(show):
-    app = show("explore", scenario=store.keep_scenario(town_with_today()))
-    next(each for each in app.button if each.label == "Edit a copy").click().run()
-    (copy,) = store.list_runs()
-    assert ["".join(line.stops) for line in copy.design.lines] == ["ABCFI"]
-
-
 @pytest.mark.parametrize("page", ["explore", "edit", "scenario"])
 def test_layers_outlast_a_reload(show, page):
     def layers(app):
@@ -115,12 +108,12 @@ def test_layers_outlast_a_reload(show, page):
     assert layers(show(page, tab=app.query_params["tab"], **query)).value == ["latent"]
 
 
-def test_today_is_a_design_that_leaves_as_anything_but_a_design_file(show):
+def test_today_is_a_design_that_leaves_as_anything_but_a_table_of_arcs(show):
     app = show("explore", run=(run := save_short()))
     assert refused(app) == {"CSV"}
     app.selectbox("run-picker").set_value("today").run()
     assert text(app, 'class="tile"').startswith("Riders 60 Buses needed")
-    assert refused(app) == {"CSV", "Design as JSON"}
+    assert refused(app) == {"CSV"}
     for view in EXPLORE:
         app = show("explore", today=store.get_run(run).scenario_key, view=view)
         assert app.selectbox("run-picker").value == "today"

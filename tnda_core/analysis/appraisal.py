@@ -12,7 +12,7 @@ from tnda_core import api
 from tnda_core.analysis.access import AccessChange, access_change
 from tnda_core.analysis.differences import same_trips
 from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
-from tnda_core.analysis.flags import scenario_notices
+from tnda_core.analysis.flags import scenario_notices, unseen_riders
 from tnda_core.analysis.riders import ridden_legs, riders
 from tnda_core.analysis.routes import islands_note, remainder_note, seats_of
 from tnda_core.analysis.settings import without_keys
@@ -139,7 +139,7 @@ class Appraisal:
         """All that a reader must be told, the gravest first."""
         shown, of_today = self.evaluation, self.today.cautions if self.today else ()
         found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
-        found += self._overfull()
+        found += [*self._overfull(), *unseen_riders(shown, self.today)]
         found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]
         notes = remainder_note(shown), islands_note(shown)
         found += [Notice(note, "rule") for note in notes if note]

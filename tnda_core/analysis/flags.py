@@ -25,6 +25,9 @@ _GAIN_IS_MODELLED = (
     "Any gain over today is modelled, and is no forecast. A design is fitted to the scenario's "
     "demand, while today's routes also serve the journeys that this demand leaves out."
 )
+_MOST_OF_ITS_HOURS = 0.9
+_HARDLY_RIDDEN = 3.0
+"""Boardings a bus hour, which is below nearly any real route's."""
 
 
 def figure_flags(evaluation: Evaluation, simulation: Simulation | None) -> dict[str, str]:
@@ -144,3 +147,18 @@ def _calibration(settings: Settings, today: Evaluation | None) -> Notice:
         f"{count_text(today.riders)} riders, and {count_text(count)} were counted."
     )
     return Notice(text, "calibration", "today.counted_riders")
+
+
+def unseen_riders(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
+    """A route that the demand hardly uses looks free to cut, though real people may fill it."""
+    if today is None or not plan.design.base:
+        return []
+    hours = {route.route_id: route.bus_hours for route in plan.routes}
+    cut = (x for x in today.routes if hours.get(x.route_id, 0) < _MOST_OF_ITS_HOURS * x.bus_hours)
+    if not (names := [x.name for x in cut if x.boardings < _HARDLY_RIDDEN * x.bus_hours]):
+        return []
+    text = (
+        f"The modelled demand has almost nobody on route{'s' * bool(names[1:])} {', '.join(names)} "
+        "today, so the figures miss what any real riders there lose. Check against counts."
+    )
+    return [Notice(text, "comparison")]

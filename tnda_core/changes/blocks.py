@@ -102,6 +102,8 @@ def _implied(feed: ChangedFeed, blocks: dict[Any, list[BusTrip]]) -> Iterator[Li
                     dates &= ~other.dates
                     if _follows(feed, trip, other):
                         yield trip, other
+                    if not dates:
+                        break
 
 
 def _follows(feed: ChangedFeed, trip: BusTrip, other: BusTrip) -> bool:

@@ -180,6 +180,8 @@ class Join(Change):
                 f"{LONGEST_JOIN // 60} minutes of an arrival of {route}."
             )
             raise InputError(Fault(problem, "Shift one of them first."))
+        # The other route's blocks are touched too, since a bus comes from only one trip.
+        feed.changed[other] = feed.trips_of(other)
         return [replace(x, onward=onward[x]) if x in onward else x for x in found.selected]
 
     def sentence(self, found: Found) -> str:

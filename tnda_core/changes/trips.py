@@ -1,6 +1,7 @@
 """A feed's bus trips one by one, and a copy of them that changes are made to."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import pairwise
@@ -274,6 +275,13 @@ class ChangedFeed:
         self.shapes: dict[str, Floats] = {}
         self.warnings: list[str] = []
         self._called: dict[str, list[int]] = {}
+
+    def copy(self) -> Self:
+        """One that can be changed without changing this."""
+        other = copy(self)
+        other.changed, other.shapes = dict(self.changed), dict(self.shapes)
+        other.warnings, other._called = list(self.warnings), {}
+        return other
 
     def trips_of(self, route_id: str) -> list[BusTrip]:
         """A route's trips as they now are."""

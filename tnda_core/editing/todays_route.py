@@ -42,7 +42,7 @@ class TodaysRoute:
 
     def __init__(self, scenario: Scenario, design: Design, route_id: str) -> None:
         self._scenario, self._design, self._route_id = scenario, design, route_id
-        self._feed = feed = changed_feed(scenario, design)[0]
+        self._feed = feed = changed_feed(scenario, design)
         self._real = real_stops(feed.published, scenario.original)
         every = sorted(feed.trips_of(route_id), key=lambda trip: trip.start)
         # In the small hours, a route may run only as a part of the day before.

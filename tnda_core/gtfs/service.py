@@ -57,6 +57,11 @@ class FeedService:
     """The trip_ids that were left out because another trip is the same."""
     warnings: tuple[str, ...]
 
+    def bus_trips(self, kept_routes: Collection[str]) -> pd.DataFrame:
+        """The `trips`, but for those of the backbone, and of taxis, planes and the like."""
+        others = [*kept_routes, *self.routes.index[self.routes["mode"] == "other"]]
+        return self.trips[~self.trips["route_id"].isin(others)]
+
     def nearest(self, stops: Points) -> tuple[Ints, Bools]:
         """For each call, the nearest of a scenario's `stops`, and whether the bus calls there."""
         found, metres = stops.nearest(Points.of(self.stops))

@@ -85,7 +85,6 @@ class Evaluation:
         scoring: "frequency" or "timetable". Compare two evaluations only if this is the same. By
             timetable a trip's figures are means over the minutes of the period, and `legs`,
             `uses_bus` and `uses_backbone` are of its commonest path.
-        is_today: Whether it is of today's feed. Its `design` is then `Design(base="today")`.
     """
 
     scenario: Scenario
@@ -114,7 +113,7 @@ class Evaluation:
 
     @property
     def is_today(self) -> bool:
-        """Whether it is of today's feed, with nothing changed or added."""
+        """Whether it is of today's feed, unchanged. Its `design` is then `Design(base="today")`."""
         return self.design == TODAY
 
     @property

@@ -1,6 +1,7 @@
 """Choosing an algorithm, its parameters and its start, and the settings that decide a run."""
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -34,9 +35,9 @@ from tnda_core.units import KM_PER_UNIT, distance, money_text
 _BACK_ENDS = {"cbc": "CBC", "highs": "HiGHS"}
 
 
-def options_form(scenario: Scenario, key: str) -> Options:
+def options_form(scenario: Scenario, key: str, among: Collection[Algorithm] = CATALOGUE) -> Options:
     """The method and its parameters. Raises `InputError` if it refuses the scenario's settings."""
-    return parameters_form(scenario, method_choice(scenario, key), key)
+    return parameters_form(scenario, method_choice(scenario, key, among), key)
 
 
 def recommended(scenario: Scenario) -> Algorithm:
@@ -56,16 +57,19 @@ def usable_methods(scenario: Scenario) -> list[Options]:
     return usable
 
 
-def method_choice(scenario: Scenario, key: str) -> Algorithm:
+def method_choice(
+    scenario: Scenario, key: str, among: Collection[Algorithm] = CATALOGUE
+) -> Algorithm:
     """A select box of the algorithms, the recommended one first, and what the chosen one does."""
     best, usable = recommended(scenario), usable_methods(scenario)
+    best = best if best in among else "search"
 
     def title(algorithm: Algorithm) -> str:
         method = Options(algorithm=algorithm)
         note = "recommended" if algorithm == best else "" if method in usable else "unavailable"
         return joined(default_name(method), note)
 
-    names = list(dict.fromkeys([best, *CATALOGUE]))
+    names = list(dict.fromkeys([best, *among]))
     chosen = st.selectbox(
         "Method", names, format_func=title, key=state.kept_key(f"{key}-algorithm-{best}")
     )

@@ -274,7 +274,7 @@ class TodaysFeed:
     @property
     def buses(self) -> pd.DataFrame:
         """The rows of `service.trips` that a design would replace."""
-        return self.service.trips[~self.service.trips["route_id"].isin(self.kept_routes)]
+        return self.service.bus_trips(self.kept_routes)
 
 
 def services_today(

@@ -92,38 +92,38 @@ def published(feed: Feed) -> PublishedFeed:
     return PublishedFeed(feed)
 
 
-def changed_feed(scenario: Scenario, design: Design) -> tuple[ChangedFeed, list[str]]:
-    """The design's base with its changes made, and the sentence of each."""
-    base, settings = base_of(scenario, design), scenario.settings
-    terms = settings.vehicles.stop_seconds, settings.travel.detour
-    feed, kept = (
-        ChangedFeed(published(base.feed), as_dates(base.date), *terms),
-        settings.today.kept_routes,
-    )
-    if not design.base:
-        feed.changed = {route: [] for route in feed.routes.index.difference(kept)}
-    return feed, make_changes(feed, design.changes, kept)
+def changed_feed(scenario: Scenario, design: Design) -> ChangedFeed:
+    """The design's base with its changes made, as a copy that may be changed further."""
+    return _changed(scenario.original, design.base, design.feed, design.changes)[0].copy()
 
 
 def sentences_of(scenario: Scenario, design: Design) -> tuple[str, ...]:
-    """Each of a design's changes in a planner's words."""
+    """Each of a design's changes in a planner's words. One that cannot be made is refused."""
     if not design.changes:
         return ()
-    return _sentences(scenario.original, design.base, design.feed, design.changes)
+    return _changed(scenario.original, design.base, design.feed, design.changes)[1]
 
 
 @lru_cache(maxsize=16)
-def _sentences(
-    scenario: Scenario, base: str, feed: bytes | None, changes: tuple[Change, ...]
-) -> tuple[str, ...]:
-    return tuple(changed_feed(scenario, Design(base=base, feed=feed, changes=changes))[1])
+def _changed(
+    scenario: Scenario, kind: str | None, own: bytes | None, changes: tuple[Change, ...]
+) -> tuple[ChangedFeed, tuple[str, ...]]:
+    base, settings = base_of(scenario, Design(base=kind, feed=own)), scenario.settings
+    terms, kept = (
+        (settings.vehicles.stop_seconds, settings.travel.detour),
+        settings.today.kept_routes,
+    )
+    feed = ChangedFeed(published(base.feed), as_dates(base.date), *terms)
+    if not kind:
+        feed.changed = {route: [] for route in feed.routes.index.difference(list(kept))}
+    return feed, tuple(make_changes(feed, changes, kept))
 
 
 def revision_of(
     model: Model, design: Design, named: Sequence[Route] = ()
 ) -> tuple[Revision, dict[str, int]]:
     """The design as a feed, and the `pattern_of` its `NewRoutes`, which take the `named` routes."""
-    feed, patterns = changed_feed(model.scenario, design)[0], {}
+    feed, patterns = changed_feed(model.scenario, design), {}
     if design.lines or design.arcs:
         patterns = NewRoutes(feed, DesignPatterns(model, design), named).pattern_of
     return Revision(feed), patterns

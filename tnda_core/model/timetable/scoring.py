@@ -15,8 +15,9 @@ from tnda_core.model.model import Model
 from tnda_core.model.routes import routes_of
 from tnda_core.model.scoring import arcs_among, assemble, evaluate_design, trip_results
 from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
+from tnda_core.model.timetable.feed_buses import FeedBuses
+from tnda_core.model.timetable.feed_routes import FeedRoutes
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
-from tnda_core.model.timetable.today import FeedBuses
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.scenario import open_zones
@@ -60,7 +61,8 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
     km = feed.km if feed else own.km[: len(pattern)]
     routed = _Routed(access, feed.timetable if feed else design_timetable(own), len(km), watch)
     hops = own.hops(*routed.people)
-    hops = feed.as_run(hops) if feed else hops
+    described = FeedRoutes(feed) if feed else None
+    hops = described.own_hops(hops) if described else hops
     arcs = arcs_among(hops)
     routes, hops = routes_of(model.settings, design, hops)
     position = np.arange(len(pattern)) - own.start[pattern]
@@ -69,10 +71,9 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
     )
     # In a feed a loop's trips are at several stops of its first place, so each lap is a leg.
     is_loop = np.zeros(len(km), bool) if feed else own.is_loop
-    if feed:
-        on, off, aboard = routed.people
-        others, their_hops, theirs = feed.routes(on, off, aboard, after=len(routes))
-        routes = (*map(feed.own_route, routes), *others)
+    if described:
+        others, their_hops, theirs = described.of_the_feed(routed.people, after=len(routes))
+        routes = (*map(described.own_route, routes), *others)
         hops = pd.concat([hops, their_hops], ignore_index=True) if len(hops) else their_hops
         places = pd.concat([places, theirs.iloc[len(places) :]])
     legs = routed.legs(places, km, ["", *(route.name for route in routes)], is_loop)

@@ -282,7 +282,9 @@ class _Rounds:
             is_late = tries >= enough or clock.remaining < 1.5 * self._seconds_a_price
             if (is_settled and not found.overspent) or (is_late and not self._best.overspent):
                 return
-            if too_cheap >= DEAREST or (found.overspent and not found.design.arcs):
+            # Where feeders keep to zones, the price bears on the buses alone.
+            has_nothing_to_cut = found.overspent and self._has_zones and not found.design.arcs
+            if too_cheap >= DEAREST or has_nothing_to_cut:
                 return
             # The cost falls about as the root of the price. Each miss makes the next step bolder.
             step = np.clip(spent ** (1 + tries), 0.5**tries, 2.0**tries)

@@ -23,6 +23,8 @@ from tnda_core.units import counted, money_text
 
 _RESHAPING: dict[Action, str] = {"extend": "Extend", "cut-back": "Cut back", "reroute": "Re-route"}
 _DAYS = {"weekday": "Weekdays", "saturday": "Saturday", "sunday": "Sunday"}
+_THIRD = 118
+"""Of the panel, in pixels."""
 _TIME_HELP = "As 07:30. A time after midnight is written as 25:10."
 
 
@@ -112,9 +114,9 @@ def _headway(form: _Form, route: TodaysRoute, scenario: Scenario, shown: Route) 
 
     start = 60 * scenario.settings.today.start_minute
     with st.container(horizontal=True, gap="xsmall"):
-        form.text("Every (min)", f"{shown.headway:.3g}")
-        form.text("From", time_text(start), help=_TIME_HELP)
-        form.text("Until", time_text(start + 3600 * scenario.settings.service.hours))
+        form.text("Every (min)", f"{shown.headway:.3g}", width=_THIRD)
+        form.text("From", time_text(start), help=_TIME_HELP, width=_THIRD)
+        form.text("Until", time_text(start + 3600 * scenario.settings.service.hours), width=_THIRD)
     form.ask_for_days()
     form.submit("Set the headway", changes)
 
@@ -204,7 +206,9 @@ def timetable(editor: Editor, shown: Route) -> None:
         )
         form.submit("Remove them", lambda: route.for_trips("remove", way, picked()))
     is_repeated = table.iloc[:, 1].equals(table["Leaves"])
-    data_table(table.iloc[:, int(is_repeated) :], alt=f"Timetable of {shown.name}", height=280)
+    table = table.iloc[:, int(is_repeated) :]
+    narrow = {name: st.column_config.TextColumn(width=132, help=plain(name)) for name in table}
+    data_table(table, alt=f"Timetable of {shown.name}", height=280, column_config=narrow)
 
 
 def change_list(editor: Editor) -> None:
@@ -262,6 +266,8 @@ def _effect(scenario: Scenario, design: Design, made: int) -> str:
     money = money_text(abs(cost), scenario.settings.costs.currency)
     won = f"{'Wins' if riders > 0 else 'Loses'} {counted(abs(riders), 'rider')}"
     paid = f"{'costs' if cost > 0 else 'saves'} {money}" if cost else "at the same cost"
+    if cost and design.changes[made - 1].type == "shift":
+        paid = f"and moves {money} of running {'into' if cost > 0 else 'out of'} the period"
     return plain(f"{won if riders else 'As many riders'}, {paid}")
 
 

@@ -216,7 +216,9 @@ def _card(editor: Editor, route: Route) -> None:
                 args=(lambda draft: _with_own_colours(draft, route.number).without(route),),
             )
     _figure_grid(card_figures(evaluation, route))
-    _load_chart(evaluation, route, colour)
+    # Beside a base, the list of changes has the room, and the chart goes under the map.
+    if not evaluation.design.base:
+        _load_chart(evaluation, route)
 
 
 def _with_own_colours(draft: DesignDraft, after: int) -> DesignDraft:
@@ -294,9 +296,10 @@ def _with_headway(design: Design, number: int, typed: float | str) -> Design:
     return edits.set_headway(design, number, minutes)
 
 
-def _load_chart(evaluation: Evaluation, route: Route, colour: str) -> None:
+def _load_chart(evaluation: Evaluation, route: Route) -> None:
     """Both directions are drawn along the same stops: out above the axis, and back below it."""
     loads, seats = load_table(evaluation, route.number), seats_of(evaluation, state.seats())
+    colour = route_colours(evaluation.routes, colours())[route.number - 1]
     # The patterns after the first two are variants, with other stops.
     loads = loads[loads["Direction"] <= 2]
     out = loads[loads["Direction"] == 1]
@@ -348,6 +351,8 @@ def routes_table(editor: Editor) -> None:
         return
     if (route := selected_route(editor)) and route.kind == "today":
         today.timetable(editor, route)
+    if route and evaluation.design.base:
+        _load_chart(evaluation, route)
     label = "This route’s stops and loads" if route else "All routes, as a table"
     section = st.expander(label, key="edit-routes-table", on_change="rerun")
     if section.open:

@@ -18,7 +18,7 @@ from tnda_core.model.timetable.today import budget_of
 from tnda_core.runs import queue
 from tnda_core.runs.run import Run
 from tnda_core.scenario.design import TODAY as TODAYS_NETWORK
-from tnda_core.solvers.options import Options, default_name
+from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Options, default_name
 from tnda_core.tables.coordinates import unwrapped
 from tnda_core.ui import designs
 from tnda_core.ui.downloads import design_downloads
@@ -110,9 +110,10 @@ def _scorecard(run: Run | None, editor: Editor) -> Appraisal:
         if editor.draft.design.base:
             baselines = dict(reversed(baselines.items()))
         key = f"edit-against-{next(iter(baselines))}"
-        if appraisal.today and first.design == TODAYS_NETWORK:
-            appraisal = appraisal.against(designs.appraised(scenario, TODAYS_NETWORK))
-        elif not appraisal.today or one_of("Changes are from", baselines, key) != TODAY:
+        is_from_today = appraisal.today and (
+            first.design == TODAYS_NETWORK or one_of("Changes are from", baselines, key) == TODAY
+        )
+        if not is_from_today:
             before = designs.appraised(first.scenario, first.design)
             appraisal = appraisal.against(replace(before, name="Before"))
     with above:
@@ -243,7 +244,9 @@ def _optimise_panel(editor: Editor) -> MapOptions:
             "scenario’s limits. A closed zone may open."
         )
     else:
-        options = options_form(scenario.original, "optimise")
+        options = options_form(
+            scenario.original, "optimise", WRAPPABLE if design.base else CATALOGUE
+        )
     if options.algorithm == "lines" and budget_of(scenario) is None:
         show_warnings(["With no budget, it spends whatever the riders’ time is worth."])
     if design.base and (budget := budget_of(scenario)) is not None:

@@ -49,7 +49,7 @@ _SECTIONS = {
     "Who switches": ("choice", "demand"),
     "Routes to design": ("lines",),
     "Roads": ("travel",),
-    "Today’s timetable": ("today",),
+    "Today’s timetable": ("today", "vehicles"),
     "The paper’s weight on time": ("costs.theta", "costs.time_unit"),
     "About": ("name", "description", "credits"),
 }
@@ -72,7 +72,13 @@ _PLAIN_HELP = {
 _BLANK_MEANS = {"feeders.zone_km": "No zones: anywhere", _COUNT: "No count", BUDGETS[1]: "Not used"}
 _BUS_COSTS = ("costs.bus_per_km", "costs.bus_per_hour")
 _LOGIT = ("choice.per_minute", "choice.per_money", "choice.bias", _COUNT)
-_OF_THE_FEED = ("today.date", "today.kept_routes", _COUNT, "limits.budget_share")
+_OF_THE_FEED = (
+    "vehicles.stop_seconds",
+    "today.date",
+    "today.kept_routes",
+    _COUNT,
+    "limits.budget_share",
+)
 
 
 def typed_changes() -> Changes:

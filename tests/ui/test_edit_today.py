@@ -1,0 +1,134 @@
+"""Changing today's routes on the Edit page, with no browser. tests/changes/town.py has the feed."""
+
+import pytest
+
+from tests.changes import town as t
+from tests.changes.town import departures, exported, plan, runs, town
+from tests.ui.test_edit_page import labelled, pick, press, text
+from tnda_core import evaluate, evaluate_today
+from tnda_core.runs import queue, store
+from tnda_core.ui.edit import workspace
+
+
+@pytest.fixture
+def route_1(show):
+    return pick(show("edit", scenario=store.keep_scenario(town())), "Route", 1)
+
+
+def fill(app, **values):
+    for label, value in values.items():
+        next(x for x in app.text_input if x.label.startswith(label)).set_value(value)
+    return app
+
+
+def tool(app, name):
+    labelled(app.segmented_control, "What to change").set_value(name).run()
+    return app
+
+
+def listed(app):
+    return [
+        toggle.label.replace("\\", "") for toggle in app.toggle if "change" in (toggle.key or "")
+    ]
+
+
+def saved(app):
+    press(app, "Save")
+    labelled(app.button, "Save").click()  # A dialog is drawn only while its button is pressed.
+    press(app, "Save design")
+    return store.list_runs()[0].design
+
+
+def test_edit_starts_from_the_real_today(route_1):
+    today = evaluate_today(town())
+    assert f"Riders {today.riders:.1f} Buses" in text(route_1)
+    assert route_1.dataframe[0].value["Central"].tolist()[:2] == ["06:10", "06:40"]
+    assert store.list_runs() == []
+
+
+def test_a_change_is_listed_with_what_it_wins_and_can_be_tried_without(route_1):
+    press(fill(route_1, Every="15 min"), "Set the headway")
+    assert listed(route_1) == ["Route 1 every 15 minutes from 06:00 to 08:00 on weekdays (now 30)"]
+    change = {"type": "headway", "route": "r1", "days": ["weekday"], "minutes": 15}
+    design = plan(change | {"start": "06:00", "end": "08:00"})
+    after, today = evaluate(town(), design), evaluate_today(town())
+    riders, cost = after.riders - today.riders, after.operating_cost - today.operating_cost
+    captions = [each.value.replace("\\", "") for each in route_1.caption]
+    assert f"Wins {riders:.0f} riders, costs ${cost:.0f}" in captions
+    press(route_1, "Remove the route")
+    route_1.toggle[1].set_value(False).run()
+    assert len(listed(route_1)) == 2
+    assert f"Riders {after.riders:.1f}" in text(route_1)
+    assert saved(route_1) == design
+
+
+def test_a_change_that_a_later_one_needs_cannot_be_dropped(route_1):
+    press(fill(route_1, Every="15"), "Set the headway")
+    labelled(route_1.multiselect, "Single trips").set_value(["06:15"])
+    press(route_1, "Remove them")
+    assert listed(route_1)[1] == "Route 1 to East, the 06:15 trip on weekdays: removed"
+    route_1.toggle[0].set_value(False).run()
+    assert "selects nothing" in route_1.error[0].value
+    assert [toggle.value for toggle in route_1.toggle] == [True, True]
+
+
+def test_a_span_is_cut_at_one_end_and_lengthened_at_the_other(route_1):
+    press(fill(tool(route_1, "Span"), First="6:30", Last="10:00"), "Set the span")
+    feed = exported(town(), saved(route_1))
+    assert departures(feed, "r1", "W") == "06:30 07:00 07:30 08:00 08:30 09:00 09:30 10:00"
+    assert departures(feed, "r1", "e")[-11:] == "09:20 09:50"
+    assert runs(feed, t.SUNDAY) == runs(town().today, t.SUNDAY)
+
+
+def test_trips_that_are_shifted_onto_each_others_times_move_once(route_1):
+    labelled(route_1.multiselect, "Single trips").set_value(["06:00", "06:30"])
+    press(fill(route_1, Minutes="30"), "Shift them")
+    assert departures(exported(town(), saved(route_1)), "r1", "W")[:17] == "06:30 07:00 07:00"
+
+
+@pytest.mark.parametrize(
+    ("action", "stops", "ways"),
+    [
+        ("Cut back", "C", {"WMC", "cmw"}),
+        ("Cut back", "M", {"MCE", "ecm"}),
+        ("Extend", "S", {"WMCECS", "SCecmw"}),
+        ("Re-route", "MNC", {"WMNMCE", "ecMNmw"}),
+    ],
+)
+def test_a_click_changes_both_directions_at_their_own_stops(route_1, action, stops, ways):
+    pick(press(tool(route_1, "Way"), action), "Stop", *stops)
+    feed = exported(town(), saved(route_1))
+    assert {"".join(stops) for route, stops, _ in runs(feed) if route == "r1"} == ways
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"Every": "often"}, "not a number"),
+        ({"Until": "5:00"}, "not after"),
+        ({"From": "7"}, "07:30"),
+    ],
+)
+def test_a_slip_is_refused_and_changes_nothing(route_1, values, words):
+    press(fill(route_1, **values), "Set the headway")
+    assert words in route_1.error[0].value.replace("\\", "")
+    assert labelled(route_1.button, "Undo").disabled
+
+
+def test_changes_outlast_a_reload_and_a_visit_from_explore(route_1, show):
+    press(tool(route_1, "Shift"), "Shift the trips")
+    again = show("edit", **route_1.query_params, today="1")
+    assert listed(again) == ["Route 1 on weekdays: 5 minutes later"]
+
+
+@pytest.mark.parametrize("adding", ["arcs", "lines"])
+def test_the_rest_is_designed_around_the_changed_routes(route_1, monkeypatch, adding):
+    monkeypatch.setattr(queue, "start_worker", lambda: None)
+    monkeypatch.setattr(workspace, "go_to", lambda *_, **__: None)
+    press(route_1, "Remove the route")
+    route_1.segmented_control("edit-tool").set_value("Optimise").run()
+    labelled(route_1.segmented_control, "What to add").set_value(adding).run()
+    press(route_1, "Optimise the rest")
+    options = store.list_runs()[0].options
+    assert options.kept == plan({"type": "remove", "route": "r1"})
+    assert (options.algorithm == "lines") == (adding == "lines")

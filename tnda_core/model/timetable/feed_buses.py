@@ -1,0 +1,179 @@
+"""Today's feed, or a plan that changes it, as a timetable on the scenario's stops."""
+
+from itertools import pairwise
+from statistics import multimode
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.arrays import Floats
+from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.service import PASSES_METRES, FeedService
+from tnda_core.gtfs.tables import trip_ends
+from tnda_core.model.costs import bus_money
+from tnda_core.model.itineraries import DesignPatterns
+from tnda_core.model.model import Model
+from tnda_core.model.notices import Notice
+from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable
+from tnda_core.model.timetable.plan import PROPOSAL, TODAY_FILE, as_published, base_of, planned
+from tnda_core.scenario.design import Design
+from tnda_core.tables.coordinates import Points
+
+_TOO_FAR = f"{PASSES_METRES / 1000:g} km"
+_NOTABLE_SHARE = 0.02
+_CALL_COLUMNS = ["bus_trip", "stop", "place", "arrival", "departure", "pickup", "drop_off"]
+
+
+class FeedBuses:
+    """All that a design that is a timetable runs, but for the routes that the backbone stands for.
+
+    A route's bus trips that call at the same stops make a pattern. The patterns of the design's
+    `own` lines and arcs come before all others, and keep their numbers and their places.
+
+    Attributes:
+        service: What runs, at the feed's own stops.
+        published: The ids of the feed's routes, without the design's new ones.
+        bus_trips: The rows of the service's trips, with times from the period's start. Each has its
+            `pattern`, and the share of it that is `counted` in the period.
+        calls: Theirs, each at the scenario's nearest stop.
+        patterns: The feed's, by their numbers.
+        start: By pattern, its first place.
+        hops: By the place at which each ends. Its `bus_trips` are those in the period.
+    """
+
+    def __init__(self, model: Model, design: Design) -> None:
+        self.model, scenario, settings = model, model.scenario, model.settings
+        start, self.period = settings.today.start_minute, 60 * settings.service.hours
+        self.service, self.shapes, pattern, warnings = feed, *_ = planned(model, design)
+        self._file = PROPOSAL if design.feed else TODAY_FILE
+        self.own = DesignPatterns(model, design)
+        self.published = pd.Index(
+            base_of(scenario, design).feed.table("routes").text("route_id")
+        ).unique()
+        if design.base:
+            self._require_service(as_published(scenario, design).service, design, start)
+        bus_trips = feed.bus_trips(settings.today.kept_routes)
+        bus_trips = bus_trips.assign(pattern=pattern[bus_trips.index])
+        stop, near = feed.nearest(Points.of(scenario.stops))
+        calls = feed.calls.assign(stop=stop, near=near, km=feed.km(self.shapes))
+        calls = calls[calls["trip"].isin(bus_trips.index)].reset_index(drop=True)
+        if len(calls) and not calls["near"].any():
+            problem = f"No bus calls within {_TOO_FAR} of any of the scenario's stops."
+            raise InputError(Fault(problem, "Give the feed of this place.", self._file))
+        times = (calls[["arrival", "departure"]] - start).round(DECIMALS)
+        calls = calls.assign(**times, bus_trip=bus_trips.index.get_indexer(calls["trip"]))
+        self.bus_trips = bus_trips.assign(
+            start=bus_trips["start"] - start, end=bus_trips["end"] - start
+        )
+        calls = self._with_minutes(calls)
+        self._find_patterns(calls)
+        self.calls, self.hops = calls, self._scheduled_hops(calls)
+        self.cost = float(self.hops["money"].sum())
+        next_bus_trip = bus_trips.index.get_indexer(bus_trips["next_trip"])
+        self.timetable = Timetable(
+            pd.DataFrame(
+                {"pattern": self.bus_trips["pattern"].to_numpy(), "next_bus_trip": next_bus_trip}
+            ),
+            calls.loc[calls["near"], _CALL_COLUMNS].reset_index(drop=True),
+        )
+        doubts = *warnings, *feed.warnings, *self._beyond_the_stops(calls)
+        self.cautions = tuple(Notice(text, "caution") for text in doubts)
+
+    def _require_service(self, feed: FeedService, design: Design, start: float) -> None:
+        today = self.model.settings.today
+        unknown = [route for route in today.kept_routes if route not in feed.routes.index]
+        if unknown and not design.feed:
+            problem = f"today.kept_routes has {unknown[0]!r}, which is no route of the feed."
+            raise InputError(Fault(problem, "Give ids from its routes.txt.", self._file))
+        if not (feed.trips["start"] < start + self.period).any():
+            problem = f"Nothing runs on {feed.date} in the period from {today.start}."
+            raise InputError(Fault(problem, "Check today.date and today.start.", self._file))
+
+    def _with_minutes(self, calls: pd.DataFrame) -> pd.DataFrame:
+        """Adds the `minutes` since the call before, and those that are `busy` in the period."""
+        first = trip_ends(calls["bus_trip"].to_numpy())[0]
+        clock = np.where(first, calls["departure"], calls["arrival"])
+        return calls.assign(
+            minutes=np.diff(clock, prepend=0) * ~first,
+            busy=np.diff(clock.clip(0, self.period), prepend=0) * ~first,
+        )
+
+    def _find_patterns(self, calls: pd.DataFrame) -> None:
+        """Number the patterns, and give each call the `place` of its stop in its pattern."""
+        bus_trips, bus_trip, stop = (
+            self.bus_trips,
+            calls["bus_trip"].to_numpy(),
+            calls["stop"].to_numpy(),
+        )
+        near = np.flatnonzero(calls["near"])
+        moves = near[(np.diff(stop[near], prepend=-1) != 0) | trip_ends(bus_trip[near])[0]]
+        bounds = np.searchsorted(bus_trip[moves], np.arange(len(bus_trips) + 1))
+        first_stop, visited = stop[trip_ends(bus_trip)[0]].tolist(), stop[moves].tolist()
+        # A bus trip that never gets from one of our stops to another still costs its hours.
+        stops = [
+            tuple(visited[a:b]) if b - a > 1 else (visited[a] if b > a else first_stop[n],) * 2
+            for n, (a, b) in enumerate(pairwise(bounds))
+        ]
+        inside = bus_trips["end"].clip(0, self.period) - bus_trips["start"].clip(0, self.period)
+        length = bus_trips["end"] - bus_trips["start"]
+        counted = (inside / length).fillna(bus_trips["start"].between(0, self.period, "left") * 1.0)
+        is_own, own = bus_trips["pattern"] >= 0, self.own
+        alike = pd.Series(zip(bus_trips["route_id"], stops, strict=True), bus_trips.index, object)
+        bus_trips.loc[~is_own, "pattern"] = own.bus_patterns + alike[~is_own].factorize()[0]
+        bus_trips["stops"] = pd.Series(stops, bus_trips.index, object)
+        bus_trips["counted"] = counted
+        by_pattern = bus_trips[~is_own].groupby("pattern")
+        self.patterns = by_pattern.agg(
+            route_id=("route_id", "first"),
+            stops=("stops", "first"),
+            direction=("direction", "first"),
+            shape_id=("shape_id", lambda ids: min(multimode(ids.tolist()))),
+            bus_trips=("counted", "sum"),
+            departures=("start", lambda x: tuple(t for t in x.tolist() if 0 <= t < self.period)),
+        )
+        ours = np.split(own.stop, own.start[1:])[: own.bus_patterns]
+        every = [*ours, *self.patterns["stops"]]
+        self.start = np.cumsum([0, *map(len, every)], dtype=np.int64)
+        self.stop = np.array([s for stops in every for s in stops], np.int64)
+        """By place."""
+        moved = np.bincount(moves, minlength=len(calls))
+        local = pd.Series(moved).groupby(bus_trip).cumsum().to_numpy() - 1
+        pattern = bus_trips["pattern"].to_numpy()[bus_trip]
+        calls["place"] = self.start[pattern] + np.maximum(local, 0)
+        # The way to a call belongs to the hop that it ends or lies in, or else to the nearest.
+        hop = np.clip(local + 1 - moved, 1, np.diff(self.start)[pattern] - 1)
+        calls["hop"] = self.start[pattern] + hop
+
+    def _scheduled_hops(self, calls: pd.DataFrame) -> pd.DataFrame:
+        by_bus_trip = calls.groupby(["hop", "bus_trip"])[["km", "minutes", "busy"]].sum()
+        counted = self.bus_trips["counted"].to_numpy()[
+            by_bus_trip.index.get_level_values("bus_trip")
+        ]
+        by_bus_trip["bus_trips"] = (by_bus_trip["busy"] / by_bus_trip["minutes"]).where(
+            by_bus_trip["minutes"] > 0, counted
+        )
+        sums = {"km": "mean", "minutes": "mean", "busy": "sum", "bus_trips": "sum"}
+        hops = by_bus_trip.groupby("hop").agg(sums)
+        hops["pattern"] = np.searchsorted(self.start, hops.index, side="right") - 1
+        # A hop is as long as a design's between the same stops, or their km could not be compared.
+        # Only the feed can measure one that leaves the scenario's stops, or stays at one of them.
+        start, end = self.stop[hops.index - 1], self.stop[hops.index]
+        ours = calls.groupby("hop")["near"].all().to_numpy(bool) & (start != end)
+        hops.loc[ours, "km"] = self.model.hop_travel(start[ours], end[ours])[0]
+        km = hops["km"] * hops["bus_trips"]
+        return hops.assign(money=bus_money(self.model.settings, km, hops["busy"] / 60))
+
+    def _beyond_the_stops(self, calls: pd.DataFrame) -> list[str]:
+        beyond, total = calls["busy"][~calls["near"]].sum(), calls["busy"].sum()
+        if beyond <= _NOTABLE_SHARE * total:
+            return []
+        return [
+            f"{beyond / total:.0%} of today's bus hours are run more than {_TOO_FAR} from any of "
+            "the scenario's stops. They count in today's cost and carry nobody here, which "
+            "flatters a design with the same budget."
+        ]
+
+    @property
+    def km(self) -> Floats:
+        """By place: the length of the hop that ends there."""
+        return np.bincount(self.hops.index, self.hops["km"], len(self.stop)).astype(float)

@@ -1,0 +1,176 @@
+"""The buses of a design that is a timetable, as the routes and hops of its evaluation."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from statistics import mode
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.arrays import Bools, Floats
+from tnda_core.changes.times import usual_gap
+from tnda_core.gtfs.tables import run_against
+from tnda_core.model.routes import Route, buses_needed, hop_loads
+from tnda_core.model.timetable.feed_buses import FeedBuses
+from tnda_core.model.timetable.new_routes import new_route_id
+
+
+class _Pattern(NamedTuple):
+    """A row of `FeedBuses.patterns`."""
+
+    number: int
+    route_id: str
+    stops: tuple[int, ...]
+    direction: int
+    shape_id: str
+    bus_trips: float
+    departures: tuple[float, ...]
+
+
+class _Ways(NamedTuple):
+    """A route's patterns in each direction, the commonest first."""
+
+    out: list[_Pattern]
+    back: list[_Pattern]
+
+    @property
+    def in_order(self) -> list[_Pattern]:
+        return [self.out[0], *self.back[:1], *self.out[1:], *self.back[1:]]
+
+
+class FeedRoutes:
+    """Describes the design's own lines and cycles as they run, and then the feed's routes."""
+
+    def __init__(self, buses: FeedBuses) -> None:
+        self._buses, self._settings = buses, buses.model.settings
+        calls = buses.calls.drop_duplicates(["bus_trip", "stop"])
+        pattern = buses.bus_trips["pattern"].to_numpy()[calls["bus_trip"]]
+        rows = calls[["stop", "departure"]].to_numpy(float)
+        self._calls = {key: rows[at] for key, at in calls.groupby(pattern).indices.items()}
+        """By pattern: the stop and the minute of each trip's first call at each stop."""
+
+    def own_hops(self, hops: pd.DataFrame) -> pd.DataFrame:
+        """The hops of the design's own patterns, with the hours and the money of their trips."""
+        own = self._buses.own
+        run = self._buses.hops.reindex(own.hop_ends[: len(hops)], fill_value=0).set_axis(hops.index)
+        uneven = [number for number, line in enumerate(own.design.lines, 1) if line.service]
+        mean = run["bus_trips"].clip(lower=1) / self._settings.service.hours
+        frequency = hops["buses_per_hour"].mask(hops["route"].isin(uneven), mean)
+        return hops.assign(buses_per_hour=frequency, bus_hours=run["busy"] / 60, money=run["money"])
+
+    def own_route(self, route: Route) -> Route:
+        """One of the design's lines or cycles, with its id and its trips in the feed."""
+        buses, settings = self._buses, self._settings
+        route = replace(route, route_id=new_route_id(route.number, buses.published))
+        if route.kind not in ("line", "loop"):
+            return route
+        trips = buses.bus_trips[buses.bus_trips["route_id"] == route.route_id]
+        route = replace(route, trips=float(trips["start"].between(0, buses.period, "left").sum()))
+        if not buses.own.design.lines[route.number - 1].service:
+            return route
+        frequency = max(trips["counted"].sum() / len(route.patterns), 1) / settings.service.hours
+        gap = self._usual_gap([pattern] for pattern in trips["pattern"].unique())
+        needed = buses_needed(settings, route.minutes, frequency) * bool(route.bus_hours)
+        return replace(route, buses_per_hour=float(frequency), usual_gap=gap, buses=needed)
+
+    def of_the_feed(
+        self, people: Sequence[Floats], after: int
+    ) -> tuple[tuple[Route, ...], pd.DataFrame, pd.DataFrame]:
+        """Its routes, numbered `after` so many others, and their hops, given each place's `people`.
+
+        Also each place's `route`, `pattern` and `position` in that. A pattern that runs only after
+        the period is left out unless it is ridden, and then counts as one bus trip at no cost.
+        """
+        buses, (on, off, aboard) = self._buses, people
+        of_place = np.repeat(np.arange(len(buses.start) - 1), np.diff(buses.start))
+        shown = dict(enumerate(self._by_route(np.bincount(of_place, aboard) > 0), after + 1))
+        numbers = np.zeros((len(buses.start) - 1, 2), np.int64)
+        for number, ways in shown.items():
+            for turn, each in enumerate(ways.in_order):
+                numbers[each.number] = number, turn
+        route, pattern = numbers[of_place].T
+        position = np.arange(len(of_place)) - buses.start[of_place]
+        places = pd.DataFrame({"route": route, "pattern": pattern, "position": position})
+        timed, ids = buses.hops[route[buses.hops.index] > 0], buses.model.scenario.stops["stop_id"]
+        place = timed.index.to_numpy()
+        km, bus_trips, busy = (timed[name].to_numpy(float) for name in ("km", "bus_trips", "busy"))
+        hops = pd.DataFrame(
+            {
+                "route": route[place],
+                "pattern": pattern[place],
+                "from": ids.array.take(buses.stop[place - 1]),
+                "to": ids.array.take(buses.stop[place]),
+                "buses_per_hour": np.maximum(bus_trips, 1) / self._settings.service.hours,
+                "km": km,
+                "minutes": timed["minutes"].to_numpy(float),
+                "bus_hours": busy / 60,
+                "money": timed["money"].to_numpy(float),
+                "riders": aboard[place],
+                "boardings": on[place - 1],
+                "alightings": off[place],
+            }
+        ).sort_values(["route", "pattern"], kind="stable", ignore_index=True)
+        sums = self._sums(hops, {number: 1 + bool(ways.back) for number, ways in shown.items()})
+        return tuple(self._route(n, ways, sums[n]) for n, ways in shown.items()), hops, places
+
+    def _by_route(self, is_ridden: Bools) -> list[_Ways]:
+        """The patterns to show, in the order of the feed's routes."""
+        buses, points = self._buses, self._buses.model.scenario.points
+        routes = {route_id: _Ways([], []) for route_id in buses.service.routes.index}
+        for each in sorted(
+            map(_Pattern._make, buses.patterns.itertuples()), key=lambda x: -x.bus_trips
+        ):
+            if each.bus_trips > 0 or is_ridden[each.number]:
+                ways = routes[each.route_id]
+                main = next(iter(ways.out), each)
+                is_told = min(each.direction, main.direction) >= 0
+                is_back = (
+                    each.direction != main.direction
+                    if is_told
+                    else run_against(points, main.stops, each.stops)
+                )
+                (ways.back if is_back and ways.out else ways.out).append(each)
+        return [ways for ways in routes.values() if ways.out]
+
+    def _sums(self, hops: pd.DataFrame, directions: dict[int, int]) -> dict[Any, dict[Any, Any]]:
+        """By route. A round trip is the main pattern of each of its `directions`."""
+        main = hops[hops["pattern"] < hops["route"].map(directions)].groupby("route")
+        shared = hops.groupby(["route", "from", "to"])[["riders", "buses_per_hour"]].sum()
+        sums = hops.groupby("route")[["bus_hours", "money", "boardings"]].sum()
+        sums["peak_load"] = hop_loads(self._settings, shared).groupby("route").max()
+        return sums.join(main[["km", "minutes"]].sum()).to_dict("index")
+
+    def _route(self, number: int, ways: _Ways, sums: dict[str, Any]) -> Route:
+        buses, hours, patterns = self._buses, self._settings.service.hours, ways.in_order
+        route_id, ids = patterns[0].route_id, buses.model.scenario.stops["stop_id"].to_numpy()
+        each_way = sum(each.bus_trips for each in patterns) / (1 + bool(ways.back))
+        return Route(
+            number=number,
+            name=str(buses.service.routes["name"][route_id]),
+            kind="today",
+            patterns=tuple(tuple(ids[list(each.stops)]) for each in patterns),
+            buses_per_hour=float(max(each_way, 1) / hours),
+            buses=buses_needed(self._settings, 60 * sums["bus_hours"] / hours, 1),
+            color=str(buses.service.routes["colour"][route_id]),
+            departures=tuple(each.departures for each in patterns),
+            shapes=tuple(buses.shapes.get(each.shape_id) for each in patterns),
+            route_id=route_id,
+            trips=float(sum(len(each.departures) for each in patterns)),
+            usual_gap=self._usual_gap([each.number for each in way] for way in ways if way),
+            place_in_feed=buses.published.get_indexer(pd.Index([route_id]))[0].item() + 1,
+            **sums,
+        )
+
+    def _usual_gap(self, directions: Iterable[Iterable[int]]) -> float:
+        """The shorter of the usual gaps in each direction, whose patterns are given.
+
+        Branches start in different places, so it is taken at the first stop that most trips share.
+        """
+        gaps = []
+        for patterns in directions:
+            stop, minute = np.concatenate([self._calls[pattern] for pattern in patterns]).T
+            times = np.sort(minute[(stop == mode(stop.tolist())) & (minute >= 0)])
+            # The last bus of the period is followed by the first after it.
+            gaps.append(usual_gap(times[: np.searchsorted(times, self._buses.period) + 1]))
+        return min((gap for gap in gaps if not np.isnan(gap)), default=np.nan)
