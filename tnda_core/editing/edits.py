@@ -9,13 +9,13 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import count, groupby, pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from tnda_core.analysis.places import Pair, stop_names
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.model.design_rules import SHORTEST_HEADWAY
-from tnda_core.model.routes import Route, Stops
+from tnda_core.model.routes import Route, Stops, new_name
 from tnda_core.model.timetable.new_routes import real_stops
 from tnda_core.model.timetable.plan import base_of, published
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
@@ -317,9 +317,7 @@ def _with_line(design: Design, number: int, **changes: Any) -> Design:
 
 
 def _free_name(design: Design) -> str:
-    """Beside a base, a bare number could be taken for one of today's routes."""
-    taken, lead = {line.name for line in design.lines}, "New " * bool(design.base)
-    return next(name for n in count(1) if (name := f"{lead}{n}") not in taken)
+    return new_name(design.lines) if design.base else new_name(design.lines, lead="")
 
 
 def _frequency(headway: float) -> float:

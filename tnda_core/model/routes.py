@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 from typing import Literal
@@ -208,3 +208,9 @@ def split_into_cycles(design: Design) -> tuple[list[tuple[Stops, float]], Design
                 left.remove_edge(*pair)
         cycles.append((stops, buses))
     return cycles, Design.of(left.edges(data="buses"))
+
+
+def new_name(lines: Iterable[Line], lead: str = "New ") -> str:
+    """The first free one. Beside a base, a bare number could be taken for one of today's routes."""
+    taken = {line.name for line in lines}
+    return next(name for number in count(1) if (name := f"{lead}{number}") not in taken)

@@ -23,6 +23,7 @@ from tnda_core.model.labels import (
     VEHICLES,
 )
 from tnda_core.model.model import KeptService, Model
+from tnda_core.model.routes import new_name
 from tnda_core.model.scoring import evaluate_design
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.model.timetable.today import budget_of
@@ -47,6 +48,7 @@ class KeptRoutes:
             model = model.with_settings({"feeders.zone_km": 0.0})
         locks, start = (x and _even_part(x) for x in (options.lock_open, options.start))
         assert locks is not None
+        self._names = {line.name for each in (locks, start) if each for line in each.lines}
         self._stand_ins = _as_lines(scored) if options.algorithm == "lines" else ()
         if options.algorithm == "lines":
             locks = locks.changed(lines=(*self._stand_ins, *locks.lines))
@@ -57,7 +59,10 @@ class KeptRoutes:
 
     def real(self, design: Design) -> Design:
         """A design of the search, with the kept routes themselves."""
-        lines = (*self._kept.lines, *(x for x in design.lines if x not in self._stand_ins))
+        lines = [*self._kept.lines]
+        for line in (each for each in design.lines if each not in self._stand_ins):
+            is_new = self._kept.base and line.name not in self._names
+            lines.append(line.model_copy(update={"name": new_name(lines)}) if is_new else line)
         return self._kept.changed(
             arcs=design.arcs, lines=lines, zones=design.zones, hubs=design.hubs
         )
@@ -65,6 +70,11 @@ class KeptRoutes:
     def scored(self, design: Design) -> Evaluation:
         """A design of the search, by the real timetable."""
         return evaluate_by_timetable(self._real_model, self.real(design))
+
+    def overspent(self, design: Design) -> float:
+        """Its real cost less the budget."""
+        budget = budget_of(self._real_model.scenario)
+        return -np.inf if budget is None else self.scored(design).operating_cost - budget
 
 
 def _even_part(design: Design) -> Design:

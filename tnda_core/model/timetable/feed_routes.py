@@ -13,7 +13,7 @@ from tnda_core.changes.times import usual_gap
 from tnda_core.gtfs.tables import run_against
 from tnda_core.model.routes import Route, buses_needed, hop_loads
 from tnda_core.model.timetable.feed_buses import FeedBuses
-from tnda_core.model.timetable.new_routes import new_route_id
+from tnda_core.model.timetable.new_routes import cycle_name, new_route_id
 
 
 class _Pattern(NamedTuple):
@@ -64,7 +64,7 @@ class FeedRoutes:
         buses, settings = self._buses, self._settings
         route = replace(route, route_id=new_route_id(route.number, buses.published))
         if route.kind not in ("line", "loop"):
-            return route
+            return replace(route, name=cycle_name(route.number))
         trips = buses.bus_trips[buses.bus_trips["route_id"] == route.route_id]
         route = replace(route, trips=float(trips["start"].between(0, buses.period, "left").sum()))
         if not buses.own.design.lines[route.number - 1].service:

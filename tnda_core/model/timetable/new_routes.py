@@ -105,6 +105,11 @@ def new_route_id(number: int, taken: pd.Index) -> str:
     return unlike(f"new-{number}", taken)
 
 
+def cycle_name(number: int) -> str:
+    """A map would show "Cycle 3" as 3, which one of today's routes may be called."""
+    return f"Hub {number}"
+
+
 class _Cycle(NamedTuple):
     number: int
     stops: Stops
@@ -164,7 +169,7 @@ class NewRoutes:
     def _add_arcs(self, cycles: list[_Cycle]) -> None:
         """Each arc is timed by itself, and the cycles that share it take its trips in turn."""
         design, service = self._service.design, self._service
-        ids = {x: self._add_route(x.number, f"C{x.number}", x.stops, "") for x in cycles}
+        ids = {x: self._add_route(x.number, cycle_name(x.number), x.stops, "") for x in cycles}
         trips: dict[_Cycle, list[BusTrip]] = defaultdict(list)
         for pattern, arc in enumerate(design.arcs, service.bus_patterns - len(design.arcs)):
             model, departures = self._trip("", pattern, 0), self._through_the_span(pattern, 0.0)

@@ -257,13 +257,16 @@ class _Rounds:
         # A better design that only its timetable put over the budget is the one to learn from.
         better = (x for x in self._judged if x.by_frequency.objective < scored.objective)
         pairs = [(scored, shown), *((x.by_frequency, x.shown) for x in better)]
-        dearer = max(1.0, *(b.operating_cost / (a.operating_cost or 1) for a, b in pairs))
+        kept = self._model.kept.money
+        dearer = max(
+            1.0, *((b.operating_cost - kept) / max(a.operating_cost - kept, 1) for a, b in pairs)
+        )
         # A timetable strands fewer, but how many fewer is a matter of which buses happen to meet.
         spared = (scored.stranded_riders - shown.stranded_riders) / 4
         if self._best.missed and not self._best.overspent:
             spared = min(spared, 0.0)
         most = self._most_stranded * (scored.core_riders or 1)
-        return Ceilings(self._budget / dearer, most + spared)
+        return Ceilings(kept + (self._budget - kept) / dearer, most + spared)
 
     def _fit_price(self, proposal: Design, price: float) -> None:
         """Have the method design these hubs and zones, with money as cheap as the budget allows.

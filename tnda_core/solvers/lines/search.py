@@ -189,10 +189,18 @@ class _Found(NamedTuple):
 
 
 def design_lines(
-    model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
+    model: Model,
+    options: Options,
+    clock: Clock,
+    on_progress: Callable[[Progress], None] | None,
+    overspent: Callable[[Design], float] | None = None,
 ) -> Result:
-    """Choose lines, frequencies, offsets and zones."""
-    search = _LineSearch(model, options, clock, on_progress)
+    """Choose lines, frequencies, offsets and zones.
+
+    Where the model only stands in for the real network, `overspent` gives a design's real cost
+    less the real budget.
+    """
+    search = _LineSearch(model, options, clock, on_progress, overspent)
     if not clock.expired(ask_now=True):
         search.run()
     return search.result()
@@ -207,9 +215,10 @@ class _LineSearch:
         options: Options,
         clock: Clock,
         on_progress: Callable[[Progress], None] | None,
+        overspent: Callable[[Design], float] | None,
     ) -> None:
         self.model, self.options, self.clock = model, options, clock
-        self._on_progress = on_progress
+        self._on_progress, self._overspent = on_progress, overspent
         self._history: list[Progress] = []
         limits, core = model.settings.limits, float(model.riders[~model.is_latent].sum())
         budget = budget_of(model.scenario)
@@ -237,7 +246,11 @@ class _LineSearch:
         scored, locked = self._best.scored, len(self.options.lock_open.lines)
         if self._best is not self._start or not any(line.offsets for line in scored.design.lines):
             timed = with_offsets(self.model, scored, locked, self.options.seed, clock.expired)
-            self._best = self._best._replace(scored=replace(scored, design=timed))
+            # Better connections bring more shuttle rides, which the budget may not have room for.
+            if not (
+                self._overspent and self._overspent(timed) > 0 >= self._overspent(scored.design)
+            ):
+                self._best = self._best._replace(scored=replace(scored, design=timed))
         self._report(chains.steps)
 
     def _hold_tournament(self, start: RankedPlan) -> None:
@@ -312,9 +325,12 @@ class _LineSearch:
         loads = peaks.to_numpy(float) / (settings.limits.riders_per_bus or np.inf)
         load = min(1.0, loads.max(initial=0)) + np.maximum(0, loads - 1).sum()
         amounts = np.array([scored.operating_cost, scored.stranded_riders, load])
+        is_broken = bool(broken_limits(scored))
+        if self._overspent and not is_broken and (over := self._overspent(design)) > 0:
+            amounts[0], is_broken = self._most[0] + over, True
         excess = float((np.maximum(0, amounts - self._most) / self._scale).sum())
         self._check_seconds = self.clock.elapsed - began
-        return _Found(scored, amounts, excess if broken_limits(scored) else 0.0)
+        return _Found(scored, amounts, excess if is_broken else 0.0)
 
     def _report(self, steps: int) -> None:
         scored = self._best.scored
