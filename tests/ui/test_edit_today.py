@@ -117,7 +117,7 @@ def test_a_slip_is_refused_and_changes_nothing(route_1, values, words):
 
 def test_changes_outlast_a_reload_and_a_visit_from_explore(route_1, show):
     press(tool(route_1, "Shift"), "Shift the trips")
-    again = show("edit", **route_1.query_params, today="1")
+    again = show("edit", **route_1.query_params, today=store.keep_scenario(town()))
     assert listed(again) == ["Route 1 on weekdays: 5 minutes later"]
 
 

@@ -42,12 +42,18 @@ SPENT = 0.98
 """A design that spends this share of the budget leaves too little to try another price for."""
 NEAR_MISS = 0.06
 """Of the budget."""
+FAR_SHORT = 0.003
+"""Of a proposal's objective."""
 OUT_OF_REACH = 0.1
 """Of the core riders: a limit on stranding that is missed by so much is set aside."""
 SECONDS_BETWEEN_REPORTS = 0.25
 SET_ASIDE = (
     "The limit on stranded riders is far beyond what hubs and zones can reach on this budget, so "
     "the run did not try to keep it."
+)
+BUILT_ON = (
+    "At no price of money did the method keep the limits as well as the screening of hubs and "
+    "zones, so it was run with the screening's buses locked open."
 )
 NOT_THE_METHODS = (
     "The run ended before the method had designed a network as good as this one, which the "
@@ -81,7 +87,8 @@ class Judged(NamedTuple):
     @property
     def rank(self) -> tuple[float, float, float, bool]:
         """The least is the best. The budget gives way last."""
-        return self.overspent, self.missed, self.by_frequency.objective, self.result is None
+        is_borrowed = self.result is None or BUILT_ON in self.result.method_warnings
+        return self.overspent, self.missed, self.by_frequency.objective, is_borrowed
 
 
 def _stranded_share(scored: Evaluation) -> float:
@@ -129,7 +136,7 @@ class _Rounds:
         self._hubs = first_hubs(model.scenario, options)
         self._has_zones = model.settings.feeders.has_zones
         self._whole_rounds = 0
-        self._done: dict[tuple[Design, float], Judged] = {}
+        self._done: dict[tuple[Design, float, bool], Judged] = {}
         """What the method made of each proposal, at each price."""
 
     @property
@@ -189,6 +196,7 @@ class _Rounds:
             price = max(self._best.price, AT_THE_BUDGET) if self._spends(estimate.cost) else 1.0
             self._fit_price(proposal, price)
             self._trim(screening)
+            self._build_on(proposal, estimate)
             if (
                 self._is_search
                 or self._best.overspent
@@ -220,6 +228,15 @@ class _Rounds:
         is_better = miss.by_frequency.objective < self._best.by_frequency.objective
         if is_better and self._options.choose_hubs and not self._clock.expired():
             self._designed(screening.trimmed(miss.design, self._ceilings()), miss.price)
+
+    def _build_on(self, proposal: Design, estimate: Estimate) -> None:
+        """Those steps may also pass over the proposal. The method then starts from its buses."""
+        best = self._best
+        worse = best.by_frequency.objective - estimate.objective
+        falls_short = best.breaks_a_limit or worse > FAR_SHORT * abs(estimate.objective)
+        is_asked = self._options.keep_limits and proposal.arcs and not self._is_search
+        if is_asked and falls_short and not self._clock.expired():
+            self._designed(proposal, 2 * max(best.price, AT_THE_BUDGET), keeps_buses=True)
 
     def _set_aside_if_out_of_reach(self, nearest: Judged) -> None:
         """Chasing such a limit on stranding would spread the buses thin, and still fail."""
@@ -282,7 +299,7 @@ class _Rounds:
             spent = self._spent(found.shown.operating_cost)
             is_settled = spent > SPENT or (price <= 1 and not found.missed)
             enough = PRICES_A_ROUND + 2 * (not self._spends(self._best.shown.operating_cost))
-            is_late = tries >= enough or clock.remaining < 1.5 * self._seconds_a_price
+            is_late = tries >= enough or clock.remaining < 2.5 * self._seconds_a_price
             if (is_settled and not found.overspent) or (is_late and not self._best.overspent):
                 return
             # Where feeders keep to zones, the price bears on the buses alone.
@@ -304,14 +321,18 @@ class _Rounds:
         """Whether this is most of the budget, or more."""
         return self._spent(cost) > 0.9
 
-    def _designed(self, proposal: Design, price: float, until: float = 0.0) -> Judged:
+    def _designed(
+        self, proposal: Design, price: float, until: float = 0.0, *, keeps_buses: bool = False
+    ) -> Judged:
         """The method's design for a proposal's hubs and zones, less those that it gives no bus.
 
         A zone's hub that has a bus in the proposal must keep one. The method takes zones as given,
-        so it would pass such a hub by, and the zone would then have to close.
+        so it would pass such a hub by, and the zone would then have to close. If it `keeps_buses`,
+        all of the proposal's are locked open.
         """
         options, clock, locks = self._options, self._clock, self._options.lock_open
-        if (asked := (proposal, price)) in self._done and not self._is_search:
+        locks = locks.changed(arcs=proposal.arcs) if keeps_buses else locks
+        if (asked := (proposal, price, keeps_buses)) in self._done and not self._is_search:
             return self._done[asked]
         while True:
             began, model = clock.elapsed, self._model.with_hubs(proposal.hubs)
@@ -331,6 +352,8 @@ class _Rounds:
                 model, options.model_copy(update=given), clock, serving, price, until
             )
             self._iterations += result.iterations
+            notes = (*result.method_warnings, *(BUILT_ON,) * keeps_buses)
+            result = result.model_copy(update={"method_warnings": notes})
             if clock.cut_short and not self._takes_unfinished:
                 return self._best
             proposal = self._pruned(result.design)

@@ -40,7 +40,7 @@ LEAST_FINE, FIRST_CEILING, LAST_CEILINGS = 0.02, 0.4, np.array([50.0, 5.0])
 budget's ends higher than that for stranding, since the budget gives way last."""
 LEAST_RETURN = 1.2
 """A hub's buses must save so many times their cost, or they are there only to keep its zone."""
-WEAK_FINE = 0.35
+WEAK_FINE = 0.7
 """For each hub whose buses do not, in what an open arc typically costs."""
 
 

@@ -28,9 +28,9 @@ def design_to_edit() -> tuple[Run | None, Editor]:
 
     That starts as today, where there is a feed.
     """
+    if key := st.query_params.pop(designs.TODAY_ID, None):
+        _open_today(store.open_scenario(key), keep_changes=True)
     scenario = state.current_scenario()
-    if st.query_params.pop(designs.TODAY_ID, None) and scenario:
-        _open_today(scenario, keep_changes=True)
     # Once a new network is begun, the newest saved design must not take its place.
     if scenario and not state.current_run_id() and state.scenario_key() in _begun():
         return None, _new_network(scenario)

@@ -122,7 +122,7 @@ def lead_with_scorecard(subject: designs.Subject, bar: DeltaGenerator) -> Explor
         if run and st.button("Edit this design", icon=":material/edit_road:"):
             go_to("edit", run=run.id)
         if run is None and st.button("Change today’s routes", icon=":material/edit_road:"):
-            go_to("edit", scenario=store.keep_scenario(subject.scenario), today="1")
+            go_to("edit", today=store.keep_scenario(subject.scenario))
     # A bar of progress comes and goes in here, and moves nothing that is below.
     with st.container(gap="xsmall"):
         appraisal = subject.appraisal
