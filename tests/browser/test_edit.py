@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.changes import town
 from tests.ui import grid_town
 from tests.ui.line_city import DOLLAR, LON_LAT, LOOP, TAG, save
 from tnda_core.runs import store
@@ -140,3 +141,24 @@ def test_hurried_picks_change_nothing_and_hurried_edits_all_count(tab):
     tab.advance("Save design", "Saved Two, edited.")
     changed = lines[1].model_copy(update={"name": "Uptown", "buses_per_hour": 5})
     assert store.list_runs()[0].design.lines == (lines[0], changed)
+
+
+def test_one_of_todays_routes_is_clicked_changed_and_handed_back(tab):
+    def click_stop(stop):
+        tab.click_map(*town.position(stop)[::-1])
+
+    scenario = town.town()
+    tab.open("explore", today=store.keep_scenario(scenario))
+    tab.advance("Change today’s routes", "Click a route to change it")
+    click_stop("E")
+    tab.see("Timetable of 1")
+    tab.fill("Every (min)", 15)
+    tab.advance("Set the headway", "Route 1 every 15 minutes from 06:00 to 08:00")
+    tab.advance("Way", "Cut back")
+    tab.advance("Cut back", "where it now ends")
+    click_stop("C")
+    tab.see("Route 1 to East ends at Central (now East)").click()
+    tab.see("Switched off")
+    feed = tab.export("GTFS")
+    assert town.departures(feed, "r1", "W").startswith("06:00 06:15 06:30")
+    assert {"".join(s) for r, s, _ in town.runs(feed) if r == "r1"} == {"WMCE", "cmw"}

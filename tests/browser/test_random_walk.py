@@ -39,18 +39,29 @@ class Walk:
             if not (own := self.server.home / saved.relative_to(SAVED / "home")).exists():
                 own.parent.mkdir(exist_ok=True)
                 (shutil.copytree if saved.is_dir() else shutil.copy)(saved, own)
-        self.walker.note("address")
         run = self.random.choice((LINES, LINES, DRAWN, GRAD))
-        self.tab.open(scenario=MILLBROOK, run=run, tab=TAB)
+        # Today's routes have tools of their own, which no saved design shows.
+        self.walker.note("address")
+        self.tab.open("edit", today=MILLBROOK, scenario=MILLBROOK, tab=TAB)
         self.check()
+        if (picker := self.tab.page.get_by_role("combobox", name="Route")).count():
+            picker.first.click()
+            self.tab.page.get_by_role("option").last.click()
+        yield from self.bursts(most_bursts)
+        self.walker.note("address")
+        self.tab.open(scenario=MILLBROOK, run=run, tab=TAB)
         # Start comes last, since its buttons open a sample that is far larger.
         titles = [title for title, _ in PAGES.values()]
         for title in [*self.random.sample(titles[1:], len(titles) - 1), titles[0]]:
             self.visit(title)
-            for _ in range(self.random.randint(2, most_bursts)):
-                self.walker.burst()
-                self.check()
-                yield
+            yield from self.bursts(most_bursts)
+
+    def bursts(self, most):
+        self.check()
+        for _ in range(self.random.randint(2, most)):
+            self.walker.burst()
+            self.check()
+            yield
 
     def visit(self, title):
         self.walker.note("menu", title)

@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 from tnda_core.editing.draft import Editor
 from tnda_core.home import home
 from tnda_core.runs import store
+from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.settings_file import FIELDS, dotted
 from tnda_core.ui.scenario.settings import _PLAIN_TITLES
 
@@ -98,6 +99,15 @@ class Witness:
             self.drafts[path] = new
             if old == new or did(edits, "Undo|Redo|Save|Start from"):
                 continue
+            if new.design == TODAY and (
+                did(steps, "", roles=["address"]) or did(steps, "Change today")
+            ):
+                continue
+            is_longer = len(new.listed_changes) > len(old.listed_changes)
+            asked = did(
+                edits, "Set the|Shift|Remove|Pass|Stop|$", roles=("button", "picture", "combobox")
+            )
+            assert asked or not is_longer, f"Nobody asked for {new.listed_changes[-1]}"
             assert edits, f"A draft changed: {set(old.design.lines) ^ set(new.design.lines) or new}"
             if [line.stops for line in old.design.lines] != [
                 line.stops for line in new.design.lines

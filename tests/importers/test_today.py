@@ -269,6 +269,14 @@ def test_a_feed_on_its_own_is_kept_as_it_was_published(town):
     assert dict(Archive(today(town, feed).scenario.today)) == dict(Archive(feed))
 
 
+def test_other_files_in_a_feeds_folder_are_not_handed_on_with_it(town, tmp_path):
+    files = dict(Archive(town.feed()))
+    (folder := tmp_path / "unpacked").mkdir()
+    for name, data in (files | {"salaries.xlsx": b"private"}).items():
+        (folder / name).write_bytes(data)
+    assert dict(Archive(today(town, folder).scenario.today)) == files
+
+
 def test_rail_that_rests_in_the_period_is_no_backbone(town):
     times = FEED["stop_times"].replace("07:00:00,C", "17:00:00,C").replace("07:30", "17:30")
     times = times.replace("bus,07:00", "bus,17:00")

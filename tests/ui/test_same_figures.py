@@ -36,6 +36,7 @@ LABELS = {
     "cost_per_rider": "Cost a rider",
     "shuttles": "Shuttles needed",
 }
+PLAN = "changes to today"
 MAPS = ("PNG", "SVG", "PDF")
 
 
@@ -81,7 +82,8 @@ def expected(run_id, simulated=False):
     figures, wrong = (
         figures_of(each, today) for each in (shown, tnda_core.evaluate(scenario, design))
     )
-    assert as_text(figures)["minutes"] != as_text(wrong)["minutes"], "The scorings must differ."
+    differ = as_text(figures)["minutes"] != as_text(wrong)["minutes"]
+    assert differ != bool(design.base), "The scorings must differ, where there are two."
     fleet = tnda_core.simulate(scenario, design, seats=2).fleet if simulated else None
     return figures | {"shuttles": fleet if shown.money.feeders else 0}
 
@@ -216,7 +218,8 @@ def check_files(file, drawn_text, own, before, is_today, tmp_path):
 
     if not is_today:
         check_records(json.loads(file("Design as JSON"))["figures"], own, before)
-        readme = zipfile.ZipFile(io.BytesIO(file("GTFS"))).read("README.md").decode()
+        feed = zipfile.ZipFile(io.BytesIO(file("GTFS")))
+        readme = (feed.comment or feed.read("README.md")).decode()
         assert f"{text['riders']} people ride" in readme and f"cost of {text['cost']}." in readme
 
 
@@ -226,6 +229,15 @@ def printed(*arguments):
     )
     assert done.exit_code == 0
     return [re.split(r"\s{2,}", line) for line in done.stdout.splitlines()]
+
+
+def save_plan():
+    changes = [
+        {"type": "remove", "route": "3"},
+        {"type": "headway", "route": "1", "start": "06:00", "end": "09:00", "minutes": 12},
+    ]
+    design = store.get_run(DRAWN).design.changed(base="today", changes=changes)
+    return store.save_design(tnda_core.evaluate(store.open_scenario(SCENARIO), design), "Plan")
 
 
 def simulate_in_explore(show, run_id):
@@ -242,9 +254,11 @@ def simulate_in_explore(show, run_id):
         (GRAD, True, LINES),
         (LINES, False, GRAD),
         (DRAWN, True, None),
+        (PLAN, True, LINES),
     ],
 )
 def test_a_design(run_id, simulated, against, show, files, drawn_text, tmp_path):
+    run_id = save_plan() if run_id == PLAN else run_id
     if simulated:
         simulate_in_explore(show, run_id)
     own, today, before = expected(run_id, simulated), expected(None), expected(against)

@@ -133,7 +133,7 @@ class PublishedFeed:
             listed = self.schedule.trips
             listed = listed[(listed["route_id"] == route_id) & (np.diff(self._first_call) > 0)]
             trips = [run for row in listed.itertuples() for run in self._runs(row)]
-            self._routes[route_id] = self._with_directions(trips)
+            self._routes.setdefault(route_id, self._with_directions(trips))
         return self._routes[route_id]
 
     def calls_of(self, trip: int) -> Calls:

@@ -17,8 +17,8 @@ from tnda_core.analysis.places import Pair, pairs_of, stop_names
 from tnda_core.arrays import Floats
 from tnda_core.export.flex import flex_zones
 from tnda_core.export.own_feed import own_feed_files
-from tnda_core.gtfs.areas import LOCATIONS
 from tnda_core.gtfs.feed import (
+    LOCATIONS,
     PLACEHOLDER_URL,
     clock,
     open_feed,

@@ -10,9 +10,9 @@ import pandas as pd
 from tnda_core.changes.revision import ListedTrip, Revision
 from tnda_core.changes.trips import unlike
 from tnda_core.export.flex import Row, flex_zones, route_row
-from tnda_core.gtfs.areas import LOCATIONS, hub_of, read_areas
+from tnda_core.gtfs.areas import hub_of, read_areas
 from tnda_core.gtfs.calendar import Dates, calendar_rows
-from tnda_core.gtfs.feed import clock, table_bytes
+from tnda_core.gtfs.feed import LOCATIONS, clock, table_bytes
 from tnda_core.gtfs.schedule import IN_SEAT, NOT_IN_SEAT
 from tnda_core.maps.palette import palette
 from tnda_core.model.evaluation import Evaluation

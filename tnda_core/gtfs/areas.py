@@ -4,10 +4,9 @@ import json
 from typing import Any
 
 from tnda_core.errors import Fault, InputError
-from tnda_core.gtfs.feed import Feed
+from tnda_core.gtfs.feed import LOCATIONS, Feed
 from tnda_core.tables.files import decode
 
-LOCATIONS = "locations.geojson"
 HUB_ID, OWN_HUBS = "tnda_hub", "tnda_hubs"
 """A zone's property that names its hub, and the collection's list of a design's own hubs."""
 

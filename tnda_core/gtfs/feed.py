@@ -19,6 +19,7 @@ from tnda_core.tables.reader import read_table
 from tnda_core.tables.table import Table, unknown_id_faults
 
 DAY_SECONDS = 24 * 3600
+LOCATIONS = "locations.geojson"
 PLACEHOLDER_URL = "https://example.com"
 _LATEST = 10 * DAY_SECONDS
 _STOPS = "stops.txt"
@@ -41,8 +42,17 @@ class Feed:
         return f"{table}.txt" in self.paths
 
     def files(self) -> dict[str, bytes]:
-        """Its files as they are, by their names in lower case."""
-        return {name: self.contents[path] for name, path in self.paths.items()}
+        """Its files as they are, with those of GTFS named in lower case.
+
+        A folder may hold anything beside a feed, so only its tables and its areas are taken.
+        """
+        files = {}
+        for name, path in self.paths.items():
+            if name.endswith(".txt") or name == LOCATIONS:
+                files[name] = self.contents[path]
+            elif not isinstance(self.contents, Folder):
+                files[PurePosixPath(path).name] = self.contents[path]
+        return files
 
     def table(
         self, table: str, *required: str, optional: bool = False, max_rows: int = limits.MAX_ROWS

@@ -42,6 +42,8 @@ SPENT = 0.98
 """A design that spends this share of the budget leaves too little to try another price for."""
 NEAR_MISS = 0.06
 """Of the budget."""
+FIRST_MARGIN = 1.01
+"""How much dearer a proposal is taken to be by timetable, before any has been scored so."""
 FAR_SHORT = 0.003
 """Of a proposal's objective."""
 OUT_OF_REACH = 0.1
@@ -85,10 +87,14 @@ class Judged(NamedTuple):
         return bool(self.overspent or self.missed)
 
     @property
+    def is_borrowed(self) -> bool:
+        """Whether its buses are the screening's, and not the method's own choice."""
+        return self.result is None or BUILT_ON in self.result.method_warnings
+
+    @property
     def rank(self) -> tuple[float, float, float, bool]:
         """The least is the best. The budget gives way last."""
-        is_borrowed = self.result is None or BUILT_ON in self.result.method_warnings
-        return self.overspent, self.missed, self.by_frequency.objective, is_borrowed
+        return self.overspent, self.missed, self.by_frequency.objective, self.is_borrowed
 
 
 def _stranded_share(scored: Evaluation) -> float:
@@ -144,6 +150,11 @@ class _Rounds:
         return min(self._judged, key=lambda judged: judged.rank)
 
     @property
+    def _price_to_try(self) -> float:
+        """For a proposal that spends the budget."""
+        return AT_THE_BUDGET if self._best.is_borrowed else max(self._best.price, AT_THE_BUDGET)
+
+    @property
     def _takes_unfinished(self) -> bool:
         """Whether a design that the method had no time to finish is better than none at all."""
         return not self._whole_rounds or bool(self._best.overspent)
@@ -193,7 +204,7 @@ class _Rounds:
             proposal, estimate = self._proposal(
                 screening, start, shapes, steps, max(seconds - fitting, seconds / 3)
             )
-            price = max(self._best.price, AT_THE_BUDGET) if self._spends(estimate.cost) else 1.0
+            price = self._price_to_try if self._spends(estimate.cost) else 1.0
             self._fit_price(proposal, price)
             self._trim(screening)
             self._build_on(proposal, estimate)
@@ -236,7 +247,7 @@ class _Rounds:
         falls_short = best.breaks_a_limit or worse > FAR_SHORT * abs(estimate.objective)
         is_asked = self._options.keep_limits and proposal.arcs and not self._is_search
         if is_asked and falls_short and not self._clock.expired():
-            self._designed(proposal, 2 * max(best.price, AT_THE_BUDGET), keeps_buses=True)
+            self._designed(proposal, 2 * self._price_to_try, keeps_buses=True)
 
     def _set_aside_if_out_of_reach(self, nearest: Judged) -> None:
         """Chasing such a limit on stranding would spread the buses thin, and still fail."""
@@ -277,6 +288,11 @@ class _Rounds:
         kept = self._model.kept.money
         dearer = max(
             1.0, *((b.operating_cost - kept) / max(a.operating_cost - kept, 1) for a, b in pairs)
+        )
+        dearer = (
+            dearer
+            if self._whole_rounds or shown.scoring == scored.scoring
+            else max(dearer, FIRST_MARGIN)
         )
         # A timetable strands fewer, but how many fewer is a matter of which buses happen to meet.
         spared = (scored.stranded_riders - shown.stranded_riders) / 4
