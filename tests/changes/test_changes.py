@@ -54,6 +54,7 @@ def files(feed):
             change("remove", start="08:00", days="Sunday"),
             "Route 1 removed from 08:00 onwards on Sundays",
         ),
+        (change("remove", start="08:01"), "Route 1 removed after 08:00"),
         (change("remove", trips=["back1"]), "Route 1, the 06:50 trip: removed"),
         (every(10, "7:00", "08:00"), "Route 1 every 10 minutes from 07:00 to 08:00 (now 30)"),
         (
@@ -73,7 +74,7 @@ def files(feed):
         ),
         (
             change("reroute", from_stop="M", to_stop="C", via=["N"]),
-            "Route 1 goes by way of North from Mill to Central",
+            "Route 1 takes a new way from Mill to Central, calling at North",
         ),
         (change("join", "3", other="3", at="M"), "Route 3 runs through into Route 3 at Mill"),
     ],
@@ -178,6 +179,14 @@ def test_runs_of_frequencies_stay_in_frequencies():
 )
 def test_the_times_of_a_changed_trip(given, stops, minutes):
     assert first_run(feed_with(given)) == (stops, pytest.approx(minutes))
+
+
+def test_a_trip_that_lies_in_what_is_cut_off_goes_with_it():
+    feed = t.tables()
+    t.add_trip(feed, "short", "r1", "mt", "CE", 400, direction_id=0)
+    scenario, design = town(t.packed(feed)), plan(change("reroute", from_stop="C"))
+    assert runs(exported(scenario, design)) == runs(exported(town(), design))
+    assert any("loses 1 trip" in text for text in evaluate(scenario, design).cautions)
 
 
 def test_the_time_saved_at_a_stop_is_a_setting():

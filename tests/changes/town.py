@@ -13,7 +13,6 @@ that also runs on Thursday 2026-01-01. Route 3 runs Monday to Thursday.
 import csv
 import datetime
 import io
-import zipfile
 from collections import Counter, defaultdict
 
 import gtfs_guru
@@ -23,6 +22,7 @@ from tests.importers.plain_gtfs import rows, seconds, services
 from tnda_core import Design, evaluate
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.scenario.storage import build_scenario
+from tnda_core.tables.files import zip_bytes
 
 HOLIDAY, WEDNESDAY, FRIDAY, SATURDAY, SUNDAY = (
     datetime.date(2026, 1, n) for n in (1, 7, 9, 10, 11)
@@ -43,18 +43,15 @@ def clock(minutes):
 
 
 def packed(tables, **more):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, records in tables.items():
-            text = io.StringIO()
-            writer = csv.DictWriter(text, list(dict.fromkeys(k for row in records for k in row)))
-            writer.writeheader()
-            writer.writerows(records)
-            if records:
-                archive.writestr(f"{name}.txt", text.getvalue())
-        for name, text in more.items():
-            archive.writestr(name, text)
-    return buffer.getvalue()
+    files = dict(more)
+    for name, records in tables.items():
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(dict.fromkeys(k for row in records for k in row)))
+        writer.writeheader()
+        writer.writerows(records)
+        if records:
+            files[f"{name}.txt"] = text.getvalue()
+    return zip_bytes({name: text.encode() for name, text in files.items()})
 
 
 def blank_tables():

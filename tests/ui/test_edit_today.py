@@ -1,5 +1,8 @@
 """Changing today's routes on the Edit page, with no browser. tests/changes/town.py has the feed."""
 
+from dataclasses import replace
+
+import pandas as pd
 import pytest
 
 from tests.changes import town as t
@@ -132,3 +135,18 @@ def test_the_rest_is_designed_around_the_changed_routes(route_1, monkeypatch, ad
     options = store.list_runs()[0].options
     assert options.kept == plan({"type": "remove", "route": "r1"})
     assert (options.algorithm == "lines") == (adding == "lines")
+
+
+def test_a_drawn_route_is_listed_and_goes_round_a_street_that_buses_run_one_way(show):
+    feed = t.tables()
+    # Buses go from Central to South directly, and come back only by East.
+    t.add_trip(feed, "home", "r2", "mt", "SEC", 400, direction_id=1)
+    scenario = town(t.packed(feed))
+    more = pd.DataFrame([("S", "E", 4.0), ("E", "S", 4.0)], columns=["from", "to", "minutes"])
+    scenario = replace(scenario, links=pd.concat([scenario.links, more], ignore_index=True))
+    app = press(show("edit", scenario=store.keep_scenario(scenario)), "Draw a route")
+    press(pick(app, "Stop", "M", "S"), "Done")
+    assert any(
+        "New 1 is added, every 30 minutes" in x.value.replace("\\", "") for x in app.markdown
+    )
+    assert saved(app).lines[0].directions == (tuple("MCS"), tuple("SECM"))

@@ -78,7 +78,7 @@ def test_what_changes_counts_who_gains_who_loses_and_the_stops_that_are_cut_off(
     app = show("explore", run=save_short(), view=CHANGES)
     figures = text(app, "Riders gained")
     assert "gain over 5 min 40 Riders who lose over 5 min 20 Newly stranded 20" in figures
-    assert "Change in trip time -7.5 min" in figures
+    assert "Change in trip time, same riders -7.5 min" in figures
     assert re.findall(r"(\w) Street", text(app, "Within a walk")) == ["F", "I"]
     assert any("no compliance" in each.value for each in app.caption)
 

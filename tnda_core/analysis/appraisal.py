@@ -14,7 +14,7 @@ from tnda_core.analysis.differences import same_trips
 from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
 from tnda_core.analysis.flags import scenario_notices, unseen_riders
 from tnda_core.analysis.riders import ridden_legs, riders
-from tnda_core.analysis.routes import islands_note, remainder_note, seats_of
+from tnda_core.analysis.routes import additions, islands_note, remainder_note, seats_of
 from tnda_core.analysis.settings import without_keys
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import SEATS, broken_limits, overfull
@@ -26,6 +26,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.requests import why_no_shuttles
 from tnda_core.simulation.study import Simulation, simulate
 from tnda_core.solvers.dispatch import why_no_buses
+from tnda_core.solvers.hubs.rounds import SET_ASIDE
 from tnda_core.solvers.result import NEAREST, Result
 from tnda_core.units import DistanceUnit, Figures
 
@@ -95,8 +96,8 @@ class Appraisal:
 
     @property
     def changes(self) -> tuple[str, ...]:
-        """What the design changes in its base, as a sentence each."""
-        return sentences_of(self.scenario, self.evaluation.design)
+        """What the design changes in its base and adds to it, as a sentence each."""
+        return *sentences_of(self.scenario, self.evaluation.design), *additions(self.evaluation)
 
     @property
     def against_today(self) -> bool:
@@ -161,7 +162,9 @@ class Appraisal:
     def _run_notices(self) -> list[Notice]:
         if (result := self.result) is None:
             return []
-        found = [Notice(text, "caution") for text in result.method_warnings]
+        found = [
+            Notice(x, "stranded" if x == SET_ASIDE else "caution") for x in result.method_warnings
+        ]
         found += [Notice(text, "no-buses") for text in why_no_buses(result, self.evaluation)]
         if result.custom_model and not api.own_model(self.evaluation):
             text = f"It was solved with {result.custom_model}, but is scored here without that."

@@ -194,7 +194,9 @@ def change_figures(
     }
     same, vehicles = "The mean over those who ride in both.", "Of cars, shuttles and buses."
     lower = {
-        "minutes": Figure("Change in trip time", rider_mean(both, "minutes"), "min", same, 1),
+        "minutes": Figure(
+            "Change in trip time, same riders", rider_mean(both, "minutes"), "min", same, 1
+        ),
         "felt_minutes": Figure(
             "Change in felt time", rider_mean(both, "felt_minutes"), "min", same, 1
         ),

@@ -214,3 +214,17 @@ def remainder_note(evaluation: Evaluation) -> str:
         if route.kind == "arc"
     )
     return left and f"The design is unbalanced, so these buses lie on no cycle: {left}."
+
+
+def additions(evaluation: Evaluation) -> list[str]:
+    """What a design runs beside its base, as a sentence for each route and one for the zones."""
+    if not evaluation.design.base:
+        return []
+    names, feeder = stop_names(evaluation.scenario), feeder_name(evaluation.scenario)
+    found = [
+        f"{route.name} is added, every {route.headway:.3g} minutes: {itinerary(route, names, 3)}"
+        for route in evaluation.routes
+        if route.kind != "today"
+    ]
+    zones = "; ".join(names[list(evaluation.zones)])
+    return found + [f"{feeder}s run around {zones}"] * bool(zones)

@@ -22,6 +22,7 @@ from tnda_core.tables.table import did_you_mean, quoted
 from tnda_core.units import counted
 
 Id = Annotated[str, Field(min_length=1)]
+_FIVE_MINUTES = 300
 
 
 class Found(NamedTuple):
@@ -154,9 +155,12 @@ class Change(Part):
     def _window_words(self) -> str:
         if self.start and self.end:
             return f" from {self.start} to {self.end}"
-        return (
-            f" from {self.start} onwards" if self.start else f" before {self.end}" * bool(self.end)
-        )
+        if not self.start:
+            return f" before {self.end}" * bool(self.end)
+        # A window from 20:01 is there to keep the bus of 20:00.
+        if seconds_of(self.start) % _FIVE_MINUTES == 60:
+            return f" after {time_text(seconds_of(self.start) - 60)}"
+        return f" from {self.start} onwards"
 
     def _who(self, found: Found) -> str:
         """The route, with its direction if the change has one."""

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from tnda_core.arrays import Floats
-from tnda_core.changes.change import Change, Found, Id
+from tnda_core.changes.change import Change, Found, Id, route_words
 from tnda_core.changes.times import Number
 from tnda_core.changes.trips import BusTrip, Calls, ChangedFeed, delayed, new_calls
 from tnda_core.errors import Fault, InputError
@@ -23,6 +23,10 @@ USUAL_KMH = 20.0
 """Of a bus whose own trip shows no speed."""
 FARTHEST_NEW_STOP_KM = 100
 _MOST_NAMED = 2
+
+
+class SameWayError(InputError):
+    """A new way is the one that the trips take already."""
 
 
 class _OnAStretch(Change):
@@ -130,13 +134,13 @@ class Skip(Change):
         feed, passed, trips = found.feed, list(self._passed(found.feed)), []
         for trip in found.selected:
             kept = np.flatnonzero(~np.isin(trip.calls["stop"], passed))
+            kept = kept if len(kept) else np.zeros(1, np.int64)
             calls = trip.calls[kept]
-            _require_two_stops(calls)
             # A bus cannot save more than half of the time that the hop took.
             running = calls["arrival"][1:] - calls["departure"][:-1]
             saved = np.minimum(feed.stop_seconds * (np.diff(kept) - 1), running / 2)
             trips.append(_along(feed, trip, delayed(calls, -np.r_[0, saved.cumsum()])))
-        return trips
+        return _with_two_stops(found, trips)
 
     def sentence(self, found: Found) -> str:
         """As "Route 1 no longer calls at Mill"."""
@@ -198,8 +202,8 @@ class Reroute(_OnAStretch):
                 shapes[key] = _shape_for(feed, trip, calls["stop"].tolist())
             trips.append(_along(feed, trip, calls, shape_id=shapes[key]))
         if all(new.stops == old.stops for new, old in zip(trips, found.selected, strict=True)):
-            raise InputError(f"{self._who(found)} goes that way already.")
-        return trips
+            raise SameWayError(f"{self._who(found)} goes that way already.")
+        return _with_two_stops(found, trips)
 
     def _rerouted(self, feed: ChangedFeed, trip: BusTrip, via: list[int]) -> Calls:
         first, last = self._stretch(feed, trip) or (0, 0)
@@ -221,9 +225,7 @@ class Reroute(_OnAStretch):
         before["pickup"][-1:] |= first == len(trip.calls) - 1
         after["drop_off"][:1] |= last == 0
         new = new_calls(way, leaves + reached)[bool(len(before)) : len(way) - bool(len(after))]
-        calls = np.concatenate((before, new, after))
-        _require_two_stops(calls)
-        return calls
+        return np.concatenate((before, new, after))
 
     def sentence(self, found: Found) -> str:
         """As "Route 1 is extended from Mill to the Hospital"."""
@@ -231,8 +233,9 @@ class Reroute(_OnAStretch):
         via = [x.name if isinstance(x, NewStop) else _names(feed, [x])[0] for x in self.via]
         ends = _names(feed, self._ends)
         if len(ends) == 2:
-            way = f"by way of {_listed(via)}" if via else "straight"
-            return f"{who} goes {way} from {ends[0]} to {ends[1]}"
+            new = [name for name in via if name not in ends]
+            calls = f"calling at {_listed(new)}" if new else "with no stop"
+            return f"{who} takes a new way from {ends[0]} to {ends[1]}, {calls}"
         trips, at = found.selected, -1 if self.from_stop else 0
         verb, now = "ends" if self.from_stop else "starts", feed.stop_name(trips[0].stops[at])
         if not via:
@@ -268,7 +271,7 @@ def _running_seconds(feed: ChangedFeed, trip: BusTrip, way: Sequence[int]) -> Fl
 
 def _shape_for(feed: ChangedFeed, trip: BusTrip, stops: list[int]) -> str:
     """The trip keeps its own course wherever it keeps its stops. With no shape, it gets none."""
-    if (shape := feed.shape(trip.shape_id)) is None:
+    if (shape := feed.shape(trip.shape_id)) is None or len(stops) < 2:
         return ""
     points = feed.points[np.array(trip.stops)]
     pieces = cut_at_stops(shape, np.column_stack((points.lon, points.lat)))
@@ -282,6 +285,14 @@ def _along(feed: ChangedFeed, trip: BusTrip, calls: Calls, **more: str) -> BusTr
     return trip.with_calls(calls, headsign=sign, **more)
 
 
-def _require_two_stops(calls: Calls) -> None:
-    if len(set(calls["stop"].tolist())) < 2:
+def _with_two_stops(found: Found, trips: list[BusTrip]) -> list[BusTrip]:
+    """A short trip that lay wholly in what is cut off goes with it."""
+    left = [trip for trip in trips if len(set(trip.stops)) > 1]
+    if not left:
         raise InputError(Fault("It would leave a trip with one stop.", "Remove the trip instead."))
+    if gone := sum(bool(trip.dates & found.feed.day) for trip in trips if trip not in left):
+        route = route_words(found.feed, found.route_id)
+        found.feed.warnings.append(
+            f"{route} loses {counted(gone, 'trip')} that would have had one stop left."
+        )
+    return left

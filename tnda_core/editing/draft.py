@@ -367,7 +367,9 @@ class Editor:
                 self.hub = stop
             elif self.route_id:
                 if changes := self._changes_by_click(stop):
+                    news = self.todays_route().untouched_by(changes)
                     self.apply(self.draft.with_changes(changes))
+                    self.news = news
             elif self.route and self.line:
                 number = self.route
                 if changed := self._reshaped(number, self.line, stop):

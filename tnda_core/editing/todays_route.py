@@ -15,6 +15,7 @@ from tnda_core.changes.change import Change
 from tnda_core.changes.kinds import as_change
 from tnda_core.changes.times import seconds_of, time_text, usual_gap
 from tnda_core.changes.trips import BusTrip
+from tnda_core.changes.ways import SameWayError
 from tnda_core.editing.edits import along_links, on_real_streets
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
@@ -208,15 +209,23 @@ class TodaysRoute:
 
     def _those_that_apply(self, changes: list[Change]) -> list[Change]:
         """One direction may go that way already."""
-        kept: list[Change] = []
+        kept = []
         for change in changes:
-            with suppress(InputError):
-                longer = (*self._design.changes, *kept, change)
-                changed_feed(self._scenario, self._design.changed(changes=longer))
+            with suppress(SameWayError):
+                change.applied(change.find(changed_feed(self._scenario, self._design)))
                 kept.append(change)
         if not kept:
-            raise InputError("That would leave the route as it is, or with one stop.")
+            raise InputError("That would leave the route as it is.")
         return kept
+
+    def untouched_by(self, changes: Sequence[Change]) -> str:
+        """A sentence on the day's trips that these changes do not reach, or nothing."""
+        feed = changed_feed(self._scenario, self._design)
+        reached = {trip.key for change in changes for trip in change.find(feed).selected}
+        every = [trip.key for trips in self.trips.values() for trip in trips]
+        if not (left := sum(key not in reached for key in every)):
+            return ""
+        return f"Of its {len(every)} trips, {left} take another way there, and stay as they are."
 
     def _passing(self, stop: str) -> list[tuple[int, Stops, int]]:
         """Each direction that comes near one of the scenario's stops, its stops, and where."""

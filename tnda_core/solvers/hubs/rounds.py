@@ -51,7 +51,8 @@ OUT_OF_REACH = 0.1
 SECONDS_BETWEEN_REPORTS = 0.25
 SET_ASIDE = (
     "The limit on stranded riders is far beyond what hubs and zones can reach on this budget, so "
-    "the run did not try to keep it."
+    "the run did not try to keep it. To reach more people, keep some of today's routes and design "
+    "the hubs around them, or design lines."
 )
 BUILT_ON = (
     "At no price of money did the method keep the limits as well as the screening of hubs and "

@@ -6,6 +6,7 @@ from typing import Any
 
 import streamlit as st
 
+from tnda_core.analysis.routes import additions
 from tnda_core.changes.change import Change
 from tnda_core.changes.times import time_text
 from tnda_core.editing.draft import Action, Editor
@@ -214,7 +215,11 @@ def timetable(editor: Editor, shown: Route) -> None:
 def change_list(editor: Editor) -> None:
     """Each change with what it wins and costs, a switch to try without it, and a way to drop it."""
     draft, made = editor.draft, 0
-    if not (listed := draft.listed_changes):
+    listed, added = (
+        draft.listed_changes,
+        additions(appraised(draft.scenario, draft.design).evaluation),
+    )
+    if not listed and not added:
         return
     st.markdown(
         "**Changes**",
@@ -244,6 +249,10 @@ def change_list(editor: Editor) -> None:
                 key=f"{key}-drop",
                 on_click=_on(editor, lambda d, at=at: d.without_change(at)),
             )
+    if added:
+        with st.container(gap=None):
+            st.markdown("  \n".join(map(plain, added)))
+            st.caption(_difference(draft.scenario, _up_to(draft.design, made), draft.design))
 
 
 def _on(editor: Editor, edit: Callable[..., Any]) -> Callable[[], None]:
@@ -252,21 +261,25 @@ def _on(editor: Editor, edit: Callable[..., Any]) -> Callable[[], None]:
     return lambda: editor.change(edit) if editor.draft is drawn else None
 
 
+def _up_to(design: Design, made: int) -> Design:
+    """The base with so many of its changes, and nothing added."""
+    return Design(base=design.base, feed=design.feed, changes=design.changes[:made])
+
+
 def _effect(scenario: Scenario, design: Design, made: int) -> str:
-    before, after = (
-        _riders_and_cost(
-            scenario.original,
-            Design(base=design.base, feed=design.feed, changes=design.changes[:n]),
-        )
-        for n in (made - 1, made)
-    )
-    riders, cost = (round(new - old) for new, old in zip(after, before, strict=True))
+    is_shift = design.changes[made - 1].type == "shift"
+    return _difference(scenario, _up_to(design, made - 1), _up_to(design, made), is_shift)
+
+
+def _difference(scenario: Scenario, one: Design, other: Design, is_shift: bool = False) -> str:
+    before, after = (_riders_and_cost(scenario.original, each) for each in (one, other))
     if before == after:
         return "No effect in the period that is scored"
+    riders, cost = (round(new - old) for new, old in zip(after, before, strict=True))
     money = money_text(abs(cost), scenario.settings.costs.currency)
     won = f"{'Wins' if riders > 0 else 'Loses'} {counted(abs(riders), 'rider')}"
     paid = f"{'costs' if cost > 0 else 'saves'} {money}" if cost else "at the same cost"
-    if cost and design.changes[made - 1].type == "shift":
+    if cost and is_shift:
         paid = f"and moves {money} of running {'into' if cost > 0 else 'out of'} the period"
     return plain(f"{won if riders else 'As many riders'}, {paid}")
 

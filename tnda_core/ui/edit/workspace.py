@@ -1,6 +1,6 @@
 """The Edit page's scorecard and map, the choice of a tool, and optimising what is not locked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from html import escape
@@ -10,6 +10,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from tnda_core.analysis.appraisal import TODAY, Appraisal
+from tnda_core.arrays import Floats
 from tnda_core.editing.draft import Editor
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.shapes import Map, bounds_of
@@ -45,6 +46,8 @@ _PICKS: dict[str, Callable[[Editor, Pick], None]] = {
 }
 _ADDITIONS = {"arcs": "Hubs and shuttles", "lines": "New routes"}
 _NEARLY_ALL = 0.99
+_AROUND_A_ROUTE = 0.25
+"""Room for the stops that it may be extended to, as a share of its own size."""
 _PANEL_WIDTH = 372
 
 
@@ -200,21 +203,30 @@ def _map(editor: Editor, options: MapOptions, tool: str) -> None:
         elif pick["kind"] in ("stop", "hub"):
             editor.click(pick["id"])
 
-    shown = _framed(designs.drawn(tools.shown_draft(draft), options), frame)
+    shown = _framed(designs.drawn(tools.shown_draft(draft), options), frame, editor.route_id)
     show_maps([shown], "edit-map", height=600, on_pick=picked if tool in _PICKS else None)
 
 
 @lru_cache(maxsize=4)
-def _framed(shown: Map, frame: Map) -> Map:
+def _framed(shown: Map, frame: Map, route_id: str | None) -> Map:
     """A map that fitted itself to each edit would move the next stop from under the pointer."""
     evaluation = frame.evaluations[0]
-    # A hub that no bus serves yet must be within reach of a click too.
     scenario = evaluation.scenario
-    hubs = scenario.points[scenario.stop_numbers(scenario.hubs["stop_id"])]
-    places = unwrapped(np.column_stack((hubs.lon, hubs.lat)), round(frame.focus[0]))
-    both = bounds_of(np.vstack((np.reshape(frame.focus, (2, 2)), places)), margin=0.01)
-    # With no routes to look at yet, any stop may be the first.
-    focus = both if evaluation.routes else frame.bounds
+
+    def places(stops: Sequence[str]) -> Floats:
+        points = scenario.points[scenario.stop_numbers(stops)]
+        return unwrapped(np.column_stack((points.lon, points.lat)), round(frame.focus[0]))
+
+    if picked := [x for x in evaluation.routes if (x.kind, x.route_id) == ("today", route_id)]:
+        focus = bounds_of(
+            places([stop for way in picked[0].patterns for stop in way]), _AROUND_A_ROUTE
+        )
+    elif evaluation.routes:
+        # A hub that no bus serves yet must be within reach of a click too.
+        corners = np.reshape(frame.focus, (2, 2))
+        focus = bounds_of(np.vstack((corners, places(scenario.hubs["stop_id"].tolist()))), 0.01)
+    else:
+        focus = frame.bounds
     return replace(shown, bounds=frame.bounds, focus=focus)
 
 
