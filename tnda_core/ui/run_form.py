@@ -35,11 +35,6 @@ from tnda_core.units import KM_PER_UNIT, distance, money_text
 _BACK_ENDS = {"cbc": "CBC", "highs": "HiGHS"}
 
 
-def options_form(scenario: Scenario, key: str, among: Collection[Algorithm] = CATALOGUE) -> Options:
-    """The method and its parameters. Raises `InputError` if it refuses the scenario's settings."""
-    return parameters_form(scenario, method_choice(scenario, key, among), key)
-
-
 def recommended(scenario: Scenario) -> Algorithm:
     """Routes along the links where the scenario has any, and else a network between its hubs."""
     return "lines" if len(scenario.links) else "search"

@@ -51,12 +51,12 @@ OUT_OF_REACH = 0.1
 SECONDS_BETWEEN_REPORTS = 0.25
 SET_ASIDE = (
     "The limit on stranded riders is far beyond what hubs and zones can reach on this budget, so "
-    "the run did not try to keep it. To reach more people, keep some of today's routes and design "
+    "the run did not try to keep it. To reach more people, keep more of today's routes and design "
     "the hubs around them, or design lines."
 )
 BUILT_ON = (
-    "At no price of money did the method keep the limits as well as the screening of hubs and "
-    "zones, so it was run with the screening's buses locked open."
+    "These buses were picked together with the hubs and zones, and the method was told to keep "
+    "them. Its own choices broke a limit or left much of the budget unspent."
 )
 NOT_THE_METHODS = (
     "The run ended before the method had designed a network as good as this one, which the "
@@ -417,7 +417,9 @@ class _Rounds:
         if "stranded" in topics:
             missed += max(0.0, _stranded_share(shown) - self._most_stranded)
         if "overfull" in topics:
-            loads = hop_loads(self._model.settings, shown.hops) / (limits.riders_per_bus or 1)
+            # Today's routes are as full as they are, whatever the price of money.
+            own = shown.hops["route"].isin([x.number for x in shown.routes if x.kind != "today"])
+            loads = hop_loads(self._model.settings, shown.hops[own]) / (limits.riders_per_bus or 1)
             missed += float((loads - 1).clip(lower=0).sum())
         return Judged(scored, shown, overspent, missed, None, 1.0)
 

@@ -30,7 +30,7 @@ from tnda_core.ui.edit.toolbar import locks_of, title_of
 from tnda_core.ui.map_view import Pick, layer_switches, map_options, show_maps
 from tnda_core.ui.messages import guarded, plain, show_warnings
 from tnda_core.ui.navigation import go_to
-from tnda_core.ui.run_form import options_form, time_limit_input
+from tnda_core.ui.run_form import method_choice, parameters_form, time_limit_input
 from tnda_core.ui.run_views import locks_text
 from tnda_core.ui.scorecard import show_notices, tiles
 from tnda_core.ui.widgets import button, one_of
@@ -256,9 +256,12 @@ def _optimise_panel(editor: Editor) -> MapOptions:
             "scenario’s limits. A closed zone may open."
         )
     else:
-        options = options_form(
+        algorithm = method_choice(
             scenario.original, "optimise", WRAPPABLE if design.base else CATALOGUE
         )
+        # The scenario's hubs were not placed for the gaps that a plan leaves.
+        moves, key = bool(design.base), "optimise-around" if design.base else "optimise"
+        options = parameters_form(scenario.original, algorithm, key, move_hubs=moves)
     if options.algorithm == "lines" and budget_of(scenario) is None:
         show_warnings(["With no budget, it spends whatever the riders’ time is worth."])
     if design.base and (budget := budget_of(scenario)) is not None:
