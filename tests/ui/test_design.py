@@ -146,3 +146,18 @@ def test_a_double_press_starts_one_run(monkeypatch):
     monkeypatch.setattr(queue, "DOUBLE_PRESS_SECONDS", 600)
     first, again, other = (queue.submit_once(line_city(), Options(seed=n)) for n in (0, 0, 1))
     assert first == again != other
+
+
+def test_a_value_is_kept_though_the_next_click_hides_its_box_at_once(show):
+    def radius():
+        return next(box for box in app.number_input if box.label.startswith("Radius"))
+
+    def shuttles(way):
+        next(x for x in app.segmented_control if x.label == "Shuttles run").set_value(way).run()
+
+    app = show("design", scenario=store.keep_scenario(line_city()))
+    shuttles("zones")
+    radius().set_value(2.0)
+    shuttles("everywhere")
+    shuttles("zones")
+    assert radius().value == 2

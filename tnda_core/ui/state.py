@@ -57,6 +57,7 @@ def keep(name: str, value: object) -> None:
 def kept_key(key: str) -> str:
     """The key for a widget that is yet to be drawn, and whose value is kept. Not for buttons."""
     values: dict[str, Any] = kept("widgets", dict)
+    st.session_state.setdefault("kept-keys", set()).add(key)
     if key in st.session_state:
         values[key] = st.session_state[key]
     # Streamlit sends a value once. If a rerun comes before the widget has loaded, it shows its
@@ -101,6 +102,9 @@ def restored() -> Iterator[None]:
     """Around a page: take up what the address names, and keep what the page changes."""
     _read_address()
     work = _work()
+    # A quick next click may end this run, or hide a widget, before its new value has been seen.
+    for key in st.session_state.get("kept-keys", set()) & st.session_state.keys():
+        kept("widgets", dict)[key] = st.session_state[key]
     save()
     try:
         yield
