@@ -133,7 +133,9 @@ def test_a_change_touches_only_the_trips_that_it_selects(seed):
             route for route, *_ in before if kind in change.days
         }
         if change.type not in ("remove", "headway"):
-            assert after.total() == before.total()
+            passed = set(getattr(change, "stops", ()))
+            too_short = [x for x in (before - after).elements() if len({*x[1]} - passed) < 2]
+            assert after.total() == before.total() - len(too_short)
 
 
 @pytest.mark.parametrize("seed", seeds(32))

@@ -38,6 +38,8 @@ FINE_RATE = 10.0
 LEAST_FINE, FIRST_CEILING, LAST_CEILINGS = 0.02, 0.4, np.array([50.0, 5.0])
 """In what the objective pays for the same thing. A high fine early would freeze a poor layout. The
 budget's ends higher than that for stranding, since the budget gives way last."""
+HARD_FROM, HARD_FINE = 0.85, 1e4
+"""From so far into a cooling, the budget's fine is so high that it must be kept."""
 LEAST_RETURN = 1.2
 """A hub's buses must save so many times their cost, or they are there only to keep its zone."""
 WEAK_FINE = 0.7
@@ -169,6 +171,8 @@ class Screening:
             )
             highest = FIRST_CEILING * (LAST_CEILINGS / FIRST_CEILING) ** share**3
             fines, before = fines.clip(LEAST_FINE, highest), share
+            # A layout just over the budget may gain more than any usual fine, and is of no use.
+            fines[0] = HARD_FINE if share > HARD_FROM else fines[0]
             if (changed := self._moves.draw(layout)) is None:
                 continue
             most = energy(now) + typical * hot * (COLD / hot) ** share * self._random.exponential()

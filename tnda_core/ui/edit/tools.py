@@ -77,6 +77,9 @@ def selected_route(editor: Editor) -> Route | None:
 
 def _select(editor: Editor, number: int | None) -> None:
     routes = shown_draft(editor.draft).routes
+    # Selecting a route anew would draw its fields afresh, and lose what is being typed in them.
+    if number and number == _number(selected_route(editor)) and not editor.action:
+        return
     # What was clicked may be a step behind.
     if not number or number > len(routes):
         editor.select()
