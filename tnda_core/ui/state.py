@@ -60,12 +60,19 @@ def kept_key(key: str) -> str:
     st.session_state.setdefault("kept-keys", set()).add(key)
     if key in st.session_state:
         values[key] = st.session_state[key]
+    if key in values:
+        fill(key, values[key])
+    return key
+
+
+def fill(key: str, value: object) -> None:
+    """Have a widget that is yet to be drawn show this value."""
     # Streamlit sends a value once. If a rerun comes before the widget has loaded, it shows its
     # default instead. Sending it for ever would undo what the user types during a rerun.
     drawn = (widget.id.split("-", 2)[-1] for widget in get_session_state().get_widget_states())
-    if key in values and (key not in st.session_state or key not in drawn):
-        st.session_state[key] = values[key]
-    return key
+    held = st.session_state.get(key, NotImplemented)
+    if (held is not value and held != value) or key not in drawn:
+        st.session_state[key] = value
 
 
 def set_kept_key(key: str, value: object) -> None:

@@ -177,6 +177,9 @@ class _Rounds:
         if self._best.overspent and self._best.design.zones:
             # The last resort: with no zones to serve, dear enough money leaves nothing to pay for.
             self._fit_price(self._best.design.changed(zones=()), 1.0)
+        elif self._has_zones and not (self._best.design.arcs or self._best.design.zones):
+            # A budget that pays for no zone may still pay for a bus, which a screening can miss.
+            self._fit_price(first.changed(arcs=(), zones=()), 1.0)
         if self._is_search and not options.max_steps and not clock.expired():
             # So far it has only descended, since a whole search at each price would take too long.
             self._designed(self._best.design, self._best.price, clock.elapsed + clock.remaining / 3)

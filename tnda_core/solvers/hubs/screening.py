@@ -108,6 +108,8 @@ class Screening:
         self._model = model = model.on(replace(scenario, trips=by_origin))
         self._random = np.random.default_rng(options.seed)
         self._moves = Moves(model, options, self._random)
+        # On given hubs a cooling is too short to recover from so high a fine.
+        self._hard_from = HARD_FROM if options.choose_hubs else 1.0
         self._ids = model.hub_ids.tolist()
         self._stranding = model.weights.minute * model.settings.riders.stranded_minutes
         self._core = model.riders[~model.is_latent].sum()
@@ -172,7 +174,7 @@ class Screening:
             highest = FIRST_CEILING * (LAST_CEILINGS / FIRST_CEILING) ** share**3
             fines, before = fines.clip(LEAST_FINE, highest), share
             # A layout just over the budget may gain more than any usual fine, and is of no use.
-            fines[0] = HARD_FINE if share > HARD_FROM else fines[0]
+            fines[0] = HARD_FINE if share > self._hard_from else fines[0]
             if (changed := self._moves.draw(layout)) is None:
                 continue
             most = energy(now) + typical * hot * (COLD / hot) ** share * self._random.exponential()

@@ -264,7 +264,7 @@ def _line_fields(editor: Editor, route: Route, colour: str) -> None:
     def field(name: str, now: object, edit: Callable[[Design, int, Any], Design]) -> dict[str, Any]:
         # The key outlasts an edit, so that one field does not take the focus from the next.
         key = f"edit-{name}-{route.number}-{editor.selection}"
-        st.session_state[key] = now
+        state.fill(key, now)
 
         def changed(draft: DesignDraft) -> DesignDraft:
             # A field that is redrawn in a hurry can report the value that it was given.
