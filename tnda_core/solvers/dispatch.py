@@ -44,13 +44,14 @@ def _designed(
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
     as_shown: Callable[[Design], Evaluation],
-    overspent: Callable[[Design], float] | None = None,
+    *,
+    is_stand_in: bool = False,
 ) -> Result:
     if options.is_wrapped:
         return design_hub_network(model, options, clock, on_progress, as_shown)
     model = model.with_hubs(options.hubs)
     if options.algorithm == "lines":
-        return design_lines(model, options, clock, on_progress, overspent)
+        return design_lines(model, options, clock, on_progress, as_shown if is_stand_in else None)
     return design_arcs(model, options, clock, on_progress)
 
 
@@ -64,7 +65,7 @@ def _around_kept_routes(
         return step.model_copy(update={"design": kept.real(step.design)})
 
     report = on_progress and (lambda step: on_progress(real(step)))
-    result = _designed(kept.model, kept.options, clock, report, kept.scored, kept.overspent)
+    result = _designed(kept.model, kept.options, clock, report, kept.scored, is_stand_in=True)
     found = {"design": kept.real(result.design), "history": tuple(map(real, result.history))}
     return result.model_copy(update={**found, "options": options})
 

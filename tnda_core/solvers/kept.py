@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from tnda_core.model.costs import bus_wait
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.labels import (
     BACKBONE_LEG,
@@ -25,7 +26,7 @@ from tnda_core.model.labels import (
 from tnda_core.model.model import KeptService, Model
 from tnda_core.model.routes import new_name
 from tnda_core.model.scoring import evaluate_design
-from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.model.timetable.scoring import access_of, evaluate_by_timetable
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Design, Line
 from tnda_core.solvers.options import Options
@@ -44,8 +45,8 @@ class KeptRoutes:
     def __init__(self, model: Model, options: Options) -> None:
         self._real_model, self._kept = model, options.kept
         scored = evaluate_by_timetable(model, self._kept)
-        if model.settings.feeders.zone_km is None and self._kept.base:
-            model = model.with_settings({"feeders.zone_km": 0.0})
+        if model.settings.feeders.zone_km is None:
+            model = access_of(model, self._kept).model
         locks, start = (x and _even_part(x) for x in (options.lock_open, options.start))
         assert locks is not None
         self._names = {line.name for each in (locks, start) if each for line in each.lines}
@@ -70,11 +71,6 @@ class KeptRoutes:
     def scored(self, design: Design) -> Evaluation:
         """A design of the search, by the real timetable."""
         return evaluate_by_timetable(self._real_model, self.real(design))
-
-    def overspent(self, design: Design) -> float:
-        """Its real cost less the budget."""
-        budget = budget_of(self._real_model.scenario)
-        return -np.inf if budget is None else self.scored(design).operating_cost - budget
 
 
 def _even_part(design: Design) -> Design:
@@ -144,5 +140,5 @@ def _legs_between_hubs(kept: Evaluation, hubs: set[str]) -> pd.DataFrame:
     rows = []
     for pair, found in rides.items():
         ride, buses = np.transpose(found)
-        rows.append((*pair, np.average(ride, weights=buses), 30 / buses.sum(), _KEPT))
+        rows.append((*pair, np.average(ride, weights=buses), bus_wait(buses.sum()), _KEPT))
     return pd.DataFrame(rows, columns=["from", "to", "minutes", "wait_minutes", "line"])

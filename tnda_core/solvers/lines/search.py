@@ -193,14 +193,14 @@ def design_lines(
     options: Options,
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
-    overspent: Callable[[Design], float] | None = None,
+    real: Callable[[Design], Evaluation] | None = None,
 ) -> Result:
     """Choose lines, frequencies, offsets and zones.
 
-    Where the model only stands in for the real network, `overspent` gives a design's real cost
-    less the real budget.
+    Where the model only stands in for the real network, `real` scores a design on that, so
+    that the real budget is kept.
     """
-    search = _LineSearch(model, options, clock, on_progress, overspent)
+    search = _LineSearch(model, options, clock, on_progress, real)
     if not clock.expired(ask_now=True):
         search.run()
     return search.result()
@@ -215,10 +215,10 @@ class _LineSearch:
         options: Options,
         clock: Clock,
         on_progress: Callable[[Progress], None] | None,
-        overspent: Callable[[Design], float] | None,
+        real: Callable[[Design], Evaluation] | None,
     ) -> None:
         self.model, self.options, self.clock = model, options, clock
-        self._on_progress, self._overspent = on_progress, overspent
+        self._on_progress, self._real = on_progress, real
         self._history: list[Progress] = []
         limits, core = model.settings.limits, float(model.riders[~model.is_latent].sum())
         budget = budget_of(model.scenario)
@@ -247,9 +247,7 @@ class _LineSearch:
         if self._best is not self._start or not any(line.offsets for line in scored.design.lines):
             timed = with_offsets(self.model, scored, locked, self.options.seed, clock.expired)
             # Better connections bring more shuttle rides, which the budget may not have room for.
-            if not (
-                self._overspent and self._overspent(timed) > 0 >= self._overspent(scored.design)
-            ):
+            if self._best.excess or not self._really_overspent(timed):
                 self._best = self._best._replace(scored=replace(scored, design=timed))
         self._report(chains.steps)
 
@@ -326,11 +324,17 @@ class _LineSearch:
         load = min(1.0, loads.max(initial=0)) + np.maximum(0, loads - 1).sum()
         amounts = np.array([scored.operating_cost, scored.stranded_riders, load])
         is_broken = bool(broken_limits(scored))
-        if self._overspent and not is_broken and (over := self._overspent(design)) > 0:
+        if not is_broken and (over := self._really_overspent(design)):
             amounts[0], is_broken = self._most[0] + over, True
         excess = float((np.maximum(0, amounts - self._most) / self._scale).sum())
         self._check_seconds = self.clock.elapsed - began
         return _Found(scored, amounts, excess if is_broken else 0.0)
+
+    def _really_overspent(self, design: Design) -> float:
+        if not self._real or self._most[0] == np.inf:
+            return 0.0
+        scored = self._real(design)
+        return max(0.0, scored.operating_cost - (budget_of(scored.scenario) or 0.0))
 
     def _report(self, steps: int) -> None:
         scored = self._best.scored
