@@ -333,4 +333,7 @@ def test_whatcom_from_its_raw_files(raw):
     ]
     scheduled = service.trips["end"] - service.trips["start"]
     assert np.sum(over_links) == pytest.approx(scheduled.sum(), rel=0.02)
-    assert all((b, a) in links for a, b in links)
+    names = scenario.stops.set_index("stop_id")["stop_name"]
+    one_way = {(names[a], names[b]) for a, b in links if (b, a) not in links}
+    assert ("Haggard Hall", "Boulevard at Wharf St") in one_way
+    assert len(one_way) < 0.04 * len(links)

@@ -1,8 +1,10 @@
 """Times of day and kinds of day, as a design gives them and as a planner reads them."""
 
 import datetime
+import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.gtfs.feed import clock
 
 _TIME = re.compile(r"([0-3]?\d|4[0-8]):([0-5]\d)(?::([0-5]\d))?")
+_PERIODS = [*pairwise((0, *(3600 * hour for hour in (6, 9, 15, 18)), math.inf))]
 _DAY_WORDS = {"weekday": "weekdays", "saturday": "Saturdays", "sunday": "Sundays"}
 
 
@@ -26,6 +29,11 @@ def seconds_of(time: str) -> int:
 def time_text(seconds: float) -> str:
     """As 07:30, with the seconds only where there are any."""
     return clock(seconds / 60).removesuffix(":00")
+
+
+def period_at(seconds: float) -> tuple[float, float]:
+    """The start and the end of the early hours, a peak, midday or the evening, as it then is."""
+    return next(period for period in _PERIODS if seconds < period[1])
 
 
 def _as_time(given: Any) -> str:

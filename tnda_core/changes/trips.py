@@ -122,6 +122,7 @@ class PublishedFeed:
         self._first_call = np.searchsorted(calls["trip"].to_numpy(), trips)
         self._routes: dict[str, list[BusTrip]] = {}
         self._courses: dict[int, list[Floats]] = {}
+        self._during: dict[tuple[float, float], dict[Any, float]] = {}
         self.points = Points.of(self.schedule.stops)
 
     def trips_of(self, route_id: str) -> list[BusTrip]:
@@ -175,21 +176,34 @@ class PublishedFeed:
         return read_shapes(self.feed)
 
     @cached_property
-    def hops(self) -> pd.DataFrame:
-        """By the two stops of each hop that a bus runs: its usual `seconds`, and how many `trips`.
-
-        `trip` and `call` say where one of those makes it, and one with a shape if there is any.
-        """
-        calls, trips = self.schedule.calls, self.schedule.trips
+    def _hops_run(self) -> pd.DataFrame:
+        """A row for each time that a bus goes `from` one stop `to` the next."""
+        calls = self.schedule.calls
         trip, stop = calls["trip"].to_numpy(), calls["stop"].to_numpy()
         at = np.flatnonzero(~trip_ends(trip)[1] & self._is_bus[trip])
-        seconds = self._calls["arrival"][at + 1] - self._calls["departure"][at]
-        hops = pd.DataFrame({"from": stop[at], "to": stop[at + 1], "seconds": seconds})
-        hops = hops.assign(trip=trip[at], call=at - self._first_call[trip[at]])
-        hops = hops.iloc[np.argsort((trips["shape_id"] == "").to_numpy()[trip[at]], kind="stable")]
-        sums = {"seconds": "mean", "trip": "first", "call": "first"}
-        alike = hops.groupby(["from", "to"])
-        return alike.agg(sums).assign(trips=alike.size())
+        leaves = self._calls["departure"][at]
+        hops = pd.DataFrame({"from": stop[at], "to": stop[at + 1], "leaves": leaves})
+        hops["seconds"] = self._calls["arrival"][at + 1] - leaves
+        return hops.assign(trip=trip[at], call=at - self._first_call[trip[at]])
+
+    @cached_property
+    def hops(self) -> pd.DataFrame:
+        """By the two stops of each hop that a bus runs: its usual `seconds`.
+
+        `trip` and `call` say where a bus makes it, and one with a shape if there is any.
+        """
+        hops, has_none = self._hops_run, (self.schedule.trips["shape_id"] == "").to_numpy()
+        hops = hops.iloc[np.argsort(has_none[hops["trip"]], kind="stable")]
+        return hops.groupby(["from", "to"]).agg(
+            {"seconds": "mean", "trip": "first", "call": "first"}
+        )
+
+    def seconds_during(self, span: tuple[float, float]) -> dict[Any, float]:
+        """By hop, the mean of the buses that make it within a span of the day."""
+        if span not in self._during:
+            hops = self._hops_run[self._hops_run["leaves"].between(*span, "left")]
+            self._during[span] = hops.groupby(["from", "to"])["seconds"].mean().to_dict()
+        return self._during[span]
 
     @cached_property
     def hop_seconds(self) -> dict[Any, float]:

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from tnda_core.arrays import Bools, Floats
 from tnda_core.model.costs import hop_money
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.links import along_links, along_the_links, two_way_links, without_spurs
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route, Stops
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
@@ -29,35 +28,19 @@ def today_as_lines(scenario: Scenario) -> Design:
     today. Its offsets follow today's departures, so that timed transfers survive where they can.
     """
     model = Model(scenario)
-    today, links = evaluate_by_timetable(model, TODAY), _Links(scenario)
-    drafts = [draft for route in today.routes for draft in _drafts(model, today, route, links)]
+    today = evaluate_by_timetable(model, TODAY)
+    drafts = [draft for route in today.routes for draft in _drafts(model, today, route)]
     frequencies = _frequencies(model, drafts, today.money.buses)
     kept = zip(drafts, frequencies.tolist(), strict=True)
-    return Design(lines=[draft.line(f) for draft, f in kept if f], zones=())
+    lines = (draft.line(f) for draft, f in kept if f)
+    return Design(lines=[along_the_links(x, scenario) for x in lines], zones=())
 
 
-class _Links:
-    """The links that can be driven both ways."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, links = scenario, scenario.links
-        ends = tuple(scenario.stop_numbers(links[end]) for end in ("from", "to"))
-        size = len(scenario.stops)
-        minutes = csr_array((links["minutes"].to_numpy(float) + 1e-6, ends), shape=(size, size))
-        self._minutes = minutes.minimum(minutes.T)
-        self._pairs = set(zip(*(end.tolist() for end in self._minutes.nonzero()), strict=True))
-
-    def along(self, stops: Stops) -> Stops:
-        """The same stops, with those of the quickest way put in wherever no link joins two."""
-        numbers = self._scenario.stop_numbers(stops).tolist()
-        path = numbers[:1]
-        for start, end in pairwise(numbers):
-            if (start, end) not in self._pairs:
-                toward = dijkstra(self._minutes, indices=end, return_predecessors=True)[1]
-                while toward[path[-1]] not in (end, -9999):
-                    path.append(int(toward[path[-1]]))
-            path.append(end)
-        return tuple(self._scenario.stops["stop_id"].iloc[path])
+def _linked(scenario: Scenario, stops: Stops) -> Stops:
+    """The same stops, with those of the quickest way put in wherever no link joins two."""
+    links = two_way_links(scenario)
+    ways = (x if x in links else along_links(scenario, x) for x in pairwise(stops))
+    return (stops[0], *(stop for way in ways for stop in way[1:]))
 
 
 @dataclass
@@ -95,11 +78,11 @@ class _Draft:
         return round(float(times[misses.argmin()]), 2) if len(times) else 0.0
 
 
-def _drafts(model: Model, today: Evaluation, route: Route, links: _Links) -> list[_Draft]:
+def _drafts(model: Model, today: Evaluation, route: Route) -> list[_Draft]:
     hours = today.hops[today.hops["route"] == route.number].groupby("pattern")["bus_hours"].sum()
     drafts: list[_Draft] = []
     if loop := _round_trip(model, route):
-        drafts.append(_Draft(route, route.name, links.along(loop), []))
+        drafts.append(_Draft(route, route.name, _linked(model.scenario, loop), []))
     for number in np.argsort(-hours.to_numpy(), kind="stable").tolist():
         stops = route.patterns[number]
         if len(set(stops)) < 2:
@@ -107,7 +90,7 @@ def _drafts(model: Model, today: Evaluation, route: Route, links: _Links) -> lis
         draft = next((d for d in drafts if _is_variant(model, stops, d.stops)), None)
         if draft is None:
             name = f"{route.name} ({len(drafts) + 1})" if drafts else route.name
-            draft = _Draft(route, name, _without_spurs(links.along(stops)), [])
+            draft = _Draft(route, name, _simplified(_linked(model.scenario, stops)), [])
             drafts.append(draft)
         draft.patterns.append(number)
         draft.bus_hours += hours[number]
@@ -134,15 +117,10 @@ def _are_near(model: Model, stops: Stops, to: Stops) -> Bools:
     return model.straight_km(one[:, None], other).min(axis=1) <= _NEAR_KM
 
 
-def _without_spurs(stops: Stops) -> Stops:
+def _simplified(stops: Stops) -> Stops:
     """Cut out what lies between two calls at one stop, unless that is much of the route."""
-    is_loop = stops[0] == stops[-1]
-    path: list[str] = []
-    for stop in stops[: len(stops) - is_loop]:
-        path = [*path[: path.index(stop)], stop] if stop in path else [*path, stop]
-    if len(path) < max(2, _MOSTLY * len(set(stops))):
-        return stops
-    return (*path, *stops[:is_loop])
+    path = without_spurs(stops)
+    return stops if len(set(path)) < _MOSTLY * len(set(stops)) else path
 
 
 def _frequencies(model: Model, drafts: list[_Draft], money: float) -> Floats:

@@ -19,6 +19,7 @@ from tnda_core.editing.edits import HubChange, add_hub, move_hub, remove_hub
 from tnda_core.editing.todays_route import TodaysRoute
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import require_scorable
+from tnda_core.model.links import along_links
 from tnda_core.model.routes import Route, as_loops
 from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.scenario.design import Design, Line
@@ -373,7 +374,9 @@ class Editor:
             elif self.route and self.line:
                 number = self.route
                 if changed := self._reshaped(number, self.line, stop):
-                    changed = edits.with_real_ways(scenario, changed, number)
+                    split_off = range(len(design.lines) + 1, len(changed.lines) + 1)
+                    for each in (number, *split_off):
+                        changed = edits.keep_to_streets(scenario, changed, each)
                     self.apply(self.draft.with_design(changed))
                     self.route = number
                     if self.line and self.line.is_loop:
@@ -393,7 +396,7 @@ class Editor:
         offered = self.scenario.settings.service.buses_per_hour
         headway = min((60 / buses for buses in offered), key=lambda h: abs(h - _USUAL_HEADWAY))
         design = edits.add_line(self.scenario, self.draft.design, [*self.clicked, stop], headway)
-        design = edits.with_real_ways(self.scenario, design, len(design.lines))
+        design = edits.keep_to_streets(self.scenario, design, len(design.lines))
         self.apply(self.draft.with_design(design))
         self.route = len(design.lines)
 
@@ -439,6 +442,6 @@ def _closed_into_loop(scenario: Scenario, design: Design) -> Design:
     """Lead the last line back to its first stop, and run it one way round."""
     *others, line = design.lines
     ends = line.stops[-1], line.stops[0]
-    back = edits.along_links(scenario, ends, both_ways=False, avoid=line.stops)
+    back = along_links(scenario, ends, both_ways=False, avoid=line.stops)
     loop = Line(**dict(line) | {"stops": (*line.stops, *back[1:]), "both_ways": False, "back": ()})
     return design.changed(lines=(*others, loop))

@@ -6,26 +6,19 @@ backbone always stays a hub.
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any
 
 from tnda_core.analysis.places import Pair, stop_names
-from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.errors import Fault, InputError
 from tnda_core.model.design_rules import SHORTEST_HEADWAY
+from tnda_core.model.links import along_links, require_stops, with_the_traffic
 from tnda_core.model.routes import Route, Stops, new_name
-from tnda_core.model.timetable.new_routes import real_stops
-from tnda_core.model.timetable.plan import base_of, published
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.units import counted
-
-# A way round the line's own stops is no longer what was meant if it takes this much longer.
-_LONGEST_WAY_ROUND = 2.0
-_BLOCK_MINUTES = 3
-"""To go round a block, which even the shortest one-way street may need."""
 
 _ENDS = ["from", "to"]
 
@@ -126,7 +119,7 @@ def extend_line(
 ) -> Design:
     """Carry a line on to a stop along the links, by default from its nearer end."""
     line = _line(design, number)
-    _require_stops(scenario, [stop])
+    require_stops(scenario, [stop])
     if line.is_loop:
         raise InputError("A loop has no end to extend. Re-route a stretch of it.")
     if stop in line.stops:
@@ -204,86 +197,6 @@ def delete_line(design: Design, number: int) -> Design:
     return design.changed(lines=design.lines[: number - 1] + design.lines[number:])
 
 
-def along_links(
-    scenario: Scenario,
-    through: Sequence[str],
-    *,
-    both_ways: bool = True,
-    avoid: Collection[str] = (),
-) -> Stops:
-    """The stops of the quickest way along the links that calls at each of `through` in turn.
-
-    It keeps clear of `avoid` and of its own stops where it reasonably can. Two stops that no links
-    join follow each other directly, and the hop between them is timed by the road.
-    """
-    _require_stops(scenario, through)
-    graph, stops = _link_graph(scenario, both_ways), list(through[:1])
-    for start, end in pairwise(through):
-        taken = {*avoid, *stops, *through} - {start, end}
-        least, direct = _quickest(graph, start, end, set())
-        minutes, clear = _quickest(graph, start, end, taken)
-        stops += (clear if minutes <= _LONGEST_WAY_ROUND * least else direct)[1:]
-    return tuple(stops)
-
-
-def on_real_streets(scenario: Scenario, design: Design, stops: Stops) -> Stops:
-    """The same way, but round each stretch that the buses of the design's base only run against.
-
-    Such a street may be one way. It is kept if there is no way round that is nearly as quick.
-    """
-    driven = real_stops(published(base_of(scenario, design).feed), scenario.original).driven
-    graph, way = _link_graph(scenario, False), list(stops[:1])
-    for is_driven, hops in groupby(pairwise(stops), lambda hop: hop in driven):
-        stretch = [way[-1], *(end for _, end in hops)]
-        if not is_driven:
-            ends = stretch[0], stretch[-1]
-            minutes, round_it = _quickest(graph, *ends, set(), graph.edges - driven)
-            least = _quickest(graph, *ends, set())[0]
-            is_close = minutes <= _LONGEST_WAY_ROUND * least + _BLOCK_MINUTES < math.inf
-            stretch = round_it if is_close and ends[0] != ends[1] else stretch
-        way += stretch[1:]
-    return tuple(way)
-
-
-def with_real_ways(scenario: Scenario, design: Design, number: int) -> Design:
-    """Beside a base, each direction of a line keeps to the ways that today's buses take."""
-    line = _line(design, number)
-    if not design.base:
-        return design
-    stops, back = (on_real_streets(scenario, design, x) for x in (line.stops, line.stops[::-1]))
-    has_own = line.both_ways and back != stops[::-1]
-    return _with_line(design, number, stops=stops, back=back if has_own else ())
-
-
-@lru_cache(maxsize=4)
-def _link_graph(scenario: Scenario, both_ways: bool) -> Any:
-    """A line that runs both ways needs a link in each direction."""
-    import networkx as nx  # Slow to import, and not needed to start a command.
-
-    links = scenario.links
-    minutes = dict(zip(zip(links["from"], links["to"], strict=True), links["minutes"], strict=True))
-    if both_ways:
-        minutes = {(a, b): m + minutes[b, a] for (a, b), m in minutes.items() if (b, a) in minutes}
-    graph = nx.DiGraph()
-    graph.add_nodes_from(scenario.stops["stop_id"])
-    graph.add_weighted_edges_from((*pair, m) for pair, m in minutes.items())
-    return graph
-
-
-def _quickest(
-    graph: Any, start: str, end: str, without: set[str], closed: Collection[Pair] = ()
-) -> tuple[float, list[str]]:
-    import networkx as nx
-
-    try:
-        minutes, stops = nx.bidirectional_dijkstra(
-            nx.restricted_view(graph, without, closed), start, end
-        )
-    except nx.NetworkXNoPath:
-        return math.inf, [start, end]
-    return minutes, stops
-
-
 def _stretch(line: Line, first: str, last: str) -> tuple[Stops, int, int]:
     """The line's stops, and the places in them of a stretch's ends, the earlier first.
 
@@ -299,6 +212,12 @@ def _stretch(line: Line, first: str, last: str) -> tuple[Stops, int, int]:
         return stops, start, stops.index(last, start)
     start, end = sorted((stops.index(first), stops.index(last)))
     return stops, start, end
+
+
+def keep_to_streets(scenario: Scenario, design: Design, number: int) -> Design:
+    """Send each direction of a line round the one-way streets that it would run against."""
+    line = with_the_traffic(_line(design, number), scenario.original)
+    return _with_line(design, number, stops=line.stops, back=line.back)
 
 
 def _line(design: Design, number: int) -> Line:
@@ -325,11 +244,6 @@ def _frequency(headway: float) -> float:
         least = f"It should be {SHORTEST_HEADWAY:g} or more."
         raise InputError(f"The headway is {headway:g} minutes. {least}")
     return 60 / headway
-
-
-def _require_stops(scenario: Scenario, stops: Sequence[str]) -> None:
-    numbers = zip(stops, scenario.stop_numbers(list(stops)), strict=True)
-    refuse([Fault(f"{stop!r} is not a stop.") for stop, number in numbers if number < 0])
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from tnda_core.changes.kinds import as_change
 from tnda_core.changes.times import seconds_of, time_text, usual_gap
 from tnda_core.changes.trips import BusTrip
 from tnda_core.changes.ways import SameWayError
-from tnda_core.editing.edits import along_links, on_real_streets
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.gtfs.service import PASSES_METRES
+from tnda_core.model.links import along_links, round_one_ways
 from tnda_core.model.timetable.new_routes import real_stops
 from tnda_core.model.timetable.plan import changed_feed
 from tnda_core.scenario.design import Design
@@ -190,8 +190,7 @@ class TodaysRoute:
     def _way(self, through: Sequence[str], kept: slice) -> list[object]:
         """The entries of `via` along the streets, for some of the places on the way."""
         scenario, feed = self._scenario, self._feed
-        places = along_links(scenario, through, both_ways=False)
-        places = on_real_streets(scenario, self._design, places)
+        places = round_one_ways(along_links(scenario, through, both_ways=False), scenario.original)
         if len(places) < 2:
             return []
         way = self._real.along(feed, scenario.stop_numbers(places).tolist())

@@ -19,7 +19,7 @@ from tnda_core.analysis.scorecard import figure_records, notice_records
 from tnda_core.arrays import Floats
 from tnda_core.export.gtfs import is_hub_network
 from tnda_core.maps.palette import palette
-from tnda_core.model.courses import hop_courses, zone_area
+from tnda_core.model.courses import courses_between, hop_courses, zone_area
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import hop_loads
 
@@ -166,7 +166,7 @@ def _between_stops(
 
 def _bus_arcs(evaluation: Evaluation) -> gpd.GeoDataFrame:
     arcs = evaluation.arcs.assign(riders_per_bus=arc_loads(evaluation))
-    return _between_stops(evaluation, arcs, evaluation.scenario.route_lines(pairs_of(arcs)))
+    return _between_stops(evaluation, arcs, courses_between(evaluation.scenario, pairs_of(arcs)))
 
 
 def _hops(evaluation: Evaluation, seats: float) -> gpd.GeoDataFrame:

@@ -20,9 +20,11 @@ from tnda_core.importers.report import StepReport, amount
 from tnda_core.importers.roles import END_IDS
 from tnda_core.model.calibration import Drivers, bias_for_count
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.links import one_way_streets
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.router import Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.roads.links import is_detour
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
@@ -149,13 +151,13 @@ def with_todays_links(
         raise InputError(Fault(problem, remedy))
     road_minutes = scenario.travel_between(hops["from"].to_numpy(), hops["to"].to_numpy())[1]
     factor = float((hops["end"] - hops["start"]).sum() / max(road_minutes.sum(), _QUICKEST_LINK))
-    links, over_links = _links(hops, scenario.stops["stop_id"])
+    links, over_links = _links(hops, scenario)
     scenario = replace(scenario, links=links)
     report.notes.append(f"Today's buses take {factor:.2f} times the road time.")
     if "service.bus_time_factor" not in chosen:
         scenario = scenario.with_settings({"service.bus_time_factor": max(round(factor, 3), 0.001)})
         report.notes[-1] += " So does a bus on any other street."
-    _report_links(len(links), over_links / (buses["end"] - buses["start"]).sum(), report)
+    _report_links(scenario, over_links / (buses["end"] - buses["start"]).sum(), report)
     return scenario
 
 
@@ -188,25 +190,35 @@ def _hops(timetable: TodaysFeed, stops: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(ends).assign(km=driven.diff().to_numpy()[~first])
 
 
-def _links(hops: pd.DataFrame, ids: pd.Series) -> tuple[pd.DataFrame, float]:
+def _links(hops: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, float]:
     """The links at their mean times and lengths, and the minutes that all the hops take over them.
 
-    A link that buses use one way only takes as long the other way.
+    A link that buses use one way only takes as long the other way, unless its street is one-way.
     """
+    ids = scenario.stops["stop_id"]
     alike = hops.assign(minutes=hops["end"] - hops["start"]).groupby(["from", "to"])
     run = alike[["minutes", "km"]].mean().round(3)
     run["minutes"] = run["minutes"].clip(lower=_QUICKEST_LINK)
-    both = run.combine_first(run.swaplevel().rename_axis(run.index.names))
+    starts, ends = (run.index.get_level_values(end).to_numpy() for end in ("from", "to"))
+    one_way = one_way_streets(scenario)
+    is_one_way = np.array([x in one_way for x in zip(ids[starts], ids[ends], strict=True)])
+    if scenario.streets:
+        out, back = (scenario.link_roads.between(*x)[0] for x in ((starts, ends), (ends, starts)))
+        is_one_way |= is_detour(back, out)
+    both = run.combine_first(run[~is_one_way].swaplevel().rename_axis(run.index.names))
     links = {end: ids.array[both.index.get_level_values(end).to_numpy()] for end in ("from", "to")}
     table = pd.DataFrame(links | {name: both[name].to_numpy() for name in ("minutes", "km")})
     return table, float((run["minutes"] * alike.size()).sum())
 
 
-def _report_links(count: int, share: float, report: StepReport) -> None:
+def _report_links(scenario: Scenario, share: float, report: StepReport) -> None:
+    links = set(zip(scenario.links["from"], scenario.links["to"], strict=True))
     report.notes.append(
-        f"{count:,} links at scheduled speeds. Over them, today's trips take {share:.1%} of their "
-        "scheduled time."
+        f"{len(links):,} links at scheduled speeds. Over them, today's trips take {share:.1%} of "
+        "their scheduled time."
     )
+    if one_way := sum(link[::-1] not in links for link in links):
+        report.notes[-1] += f" Taken to be on one-way streets, and given no reverse: {one_way:,}."
     if abs(share - 1) > _LINK_TOLERANCE:
         report.warnings.append(
             f"The links account for {share:.0%} of today's bus time, while the budget pays for all "

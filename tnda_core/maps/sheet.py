@@ -12,7 +12,7 @@ from tnda_core.arrays import Floats
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.palette import blend, palette
 from tnda_core.maps.shapes import Position, central_meridian, city_bounds, network_bounds
-from tnda_core.model.courses import hop_courses
+from tnda_core.model.courses import courses_between, hop_courses
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
@@ -83,8 +83,8 @@ class Sheet:
     def find_routes(self, pairs: Sequence[Pair]) -> None:
         """Route many pairs at once, which is quicker than one by one."""
         new = [pair for pair in dict.fromkeys(pairs) if pair not in self._routes]
-        if new and self.scenario and self.scenario.streets:
-            for pair, path in zip(new, self.scenario.route_lines(new), strict=True):
+        if new and self.scenario and (self.scenario.streets or self.scenario.today):
+            for pair, path in zip(new, courses_between(self.scenario, new), strict=True):
                 self._routes[pair] = self.fitted([path])[0]
         else:
             self._routes |= {pair: self.positions_of(pair) for pair in new}

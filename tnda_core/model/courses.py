@@ -3,6 +3,7 @@
 Positions are longitudes and latitudes from -180 to 180, as files hold them.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,7 @@ import shapely
 from tnda_core.arrays import Floats
 from tnda_core.gtfs.shapes import cut_at_stops
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.links import Link, link_courses
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import EARTH_RADIUS_KM
 
@@ -29,8 +31,21 @@ def hop_courses(evaluation: Evaluation) -> list[Floats]:
             found |= zip(rows.tolist(), pieces, strict=False)
     pairs = list(zip(hops["from"], hops["to"], strict=True))
     others = list(dict.fromkeys(pair for row, pair in enumerate(pairs) if row not in found))
-    by_road = dict(zip(others, scenario.route_lines(others), strict=True))
-    return [found[row] if row in found else by_road[pair] for row, pair in enumerate(pairs)]
+    between = dict(zip(others, courses_between(scenario, others), strict=True))
+    return [found[row] if row in found else between[pair] for row, pair in enumerate(pairs)]
+
+
+def courses_between(scenario: Scenario, pairs: Sequence[Link]) -> list[Floats]:
+    """From stop to stop: as today's buses go, else by the streets, else straight."""
+    stops = scenario.stops[["stop_lon", "stop_lat"]].to_numpy(float)
+    found = {}
+    for pair, course in link_courses(scenario.original, pairs).items():
+        # Each hop may be cut from another bus's shape, so they meet only at their stops.
+        start, end = stops[scenario.stop_numbers(pair)]
+        found[pair] = np.vstack((start, course[1:-1], end))
+    others = [pair for pair in pairs if pair not in found]
+    found |= zip(others, scenario.route_lines(others), strict=True)
+    return [found[pair] for pair in pairs]
 
 
 def zone_outline(scenario: Scenario, hub: str, corners: int = 72) -> Floats:

@@ -22,7 +22,6 @@ LONGEST_GUESS_KM = 2.0
 _NEAREST = 8
 # A pair needs no link where other links take at most this many times as long.
 _STRETCH, _STRETCH_OF_A_DETOUR = 1.25, 4.0
-# A route is a detour when it is longer than this many times the straight line, plus a block.
 _DETOUR, _BLOCK_KM = 2.0, 0.5
 _SHORT_SEARCH_MINUTES = 6.0
 
@@ -57,12 +56,17 @@ def neighbour_links(points: Floats, travel: RoadSettings, network: StreetGraph |
         access_km = routes.access_km[:, 0]
         off_street_km = np.where(straight, 0, access_km[starts] + access_km[ends])
     running = np.maximum(minutes - off_street_km * pace, 0)
-    detour = km - off_street_km > _DETOUR * crow_km + _BLOCK_KM
+    detour = is_detour(km - off_street_km, crow_km)
     kept = _spanner(starts, ends, running, np.where(detour, _STRETCH_OF_A_DETOUR, _STRETCH))
     # A line comes back by the same stops, so a link runs both ways if the way back is reasonable.
     back = np.searchsorted(starts * len(points) + ends, ends * len(points) + starts)
     kept |= kept[back] & np.isfinite(minutes) & ~detour
     return Links(starts[kept], ends[kept], km[kept], minutes[kept], straight[kept])
+
+
+def is_detour(km: Floats, direct_km: Floats) -> Bools:
+    """Whether a way is so much longer than the direct one that it goes round something."""
+    return km > _DETOUR * direct_km + _BLOCK_KM
 
 
 def _candidates(points: Floats, routes: StreetRoutes | None) -> tuple[Ints, Ints]:

@@ -145,12 +145,13 @@ class Scenario:
         # A link may serve a stop from either side of a divided road, and so must its drawing.
         links = set(zip(self.links["from"], self.links["to"], strict=True)).intersection(pairs)
         others = set(pairs) - links
-        lines = dict(zip(links, self._link_roads.lines(links), strict=True))
+        lines = dict(zip(links, self.link_roads.lines(links), strict=True))
         lines |= zip(others, self._roads.lines(others), strict=True)
         return [lines[pair] for pair in pairs]
 
     @cached_property
-    def _link_roads(self) -> Roads:
+    def link_roads(self) -> Roads:
+        """The roads as a link takes them, on which a stop is served from either side."""
         return Roads(self.stops, self.settings.travel, None, self.streets, either_side=True)
 
     @cached_property
@@ -183,7 +184,7 @@ class Scenario:
         changed = replace(self, settings=new)
         still_valid = ["storage_key", "_data_fingerprints", "trip_ends", "_stop_index"]
         if _road_settings(new) == _road_settings(old):
-            still_valid += ["road_travel", "_roads", "_link_roads"]
+            still_valid += ["road_travel", "_roads", "link_roads"]
         vars(changed).update({key: vars(self)[key] for key in still_valid if key in vars(self)})
         return changed
 
@@ -258,9 +259,7 @@ def _with_hubs(scenario: Scenario, wanted: frozenset[str]) -> Scenario:
         arcs = arcs[arcs["from"].isin(wanted) & arcs["to"].isin(wanted)]
         arcs = _appended(arcs, pd.DataFrame(pairs, columns=["from", "to"], dtype="str"))
     changed = replace(scenario, hubs=hubs, arcs=arcs)
-    vars(changed).update(
-        _original=scenario, _roads=scenario._roads, _link_roads=scenario._link_roads
-    )
+    vars(changed).update(_original=scenario, _roads=scenario._roads, link_roads=scenario.link_roads)
     return changed
 
 

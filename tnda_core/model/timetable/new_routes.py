@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -13,12 +13,13 @@ import pandas as pd
 from tnda_core import limits
 from tnda_core.arrays import Floats, Ints
 from tnda_core.changes.service import next_trips
-from tnda_core.changes.times import seconds_of
+from tnda_core.changes.times import period_at, seconds_of
 from tnda_core.changes.trips import (
     BusTrip,
     Calls,
     ChangedFeed,
     PublishedFeed,
+    delayed,
     key_at,
     new_calls,
     unlike,
@@ -52,13 +53,6 @@ class RealStops:
         self._members = defaultdict(list)
         for stop in sorted({stop for hop in self._hops for stop in hop}):
             self._members[self.place[stop]].append(stop)
-
-    @cached_property
-    def driven(self) -> set[tuple[str, str]]:
-        """The pairs of the scenario's stops from one of which a bus goes on to the other."""
-        ids = self._scenario.stops["stop_id"].to_numpy()
-        places = {tuple(self.place[list(hop)]) for hop in self._hops}
-        return {(ids[a], ids[b]) for a, b in places if a != b and min(a, b) >= 0}
 
     def along(self, feed: ChangedFeed, places: Sequence[int]) -> list[tuple[int, int]]:
         """The feed's stops on the way through some of the scenario's, each with its turn.
@@ -229,14 +223,25 @@ class NewRoutes:
         return BusTrip("", "", route_id, "", 0, direction, calls_made, **more)  # type: ignore[arg-type]
 
     def _runs(self, model: BusTrip, pattern: int, departures: dict[int, Dates]) -> list[BusTrip]:
-        name = f"{model.route_id}-{pattern + 1}"
-        runs = [
-            replace(model, key=key_at(name, start), shift=start, dates=dates)
-            for start, dates in departures.items()
-            if dates
-        ]
+        name, settings = f"{model.route_id}-{pattern + 1}", self._scenario.settings
+        begin = 60 * settings.today.start_minute
+        scored = begin, begin + 3600 * settings.service.hours
+        timed = cache(partial(self._timed_for, model, scored))
+        runs = []
+        for start, dates in departures.items():
+            is_scored = start + model.end > scored[0] and start < scored[1]
+            trip = model if is_scored else timed(period_at(start))
+            runs += [replace(trip, key=key_at(name, start), shift=start, dates=dates)] * bool(dates)
         self.pattern_of |= dict.fromkeys((run.key for run in runs), pattern)
         return runs
+
+    def _timed_for(
+        self, trip: BusTrip, scored: tuple[float, float], period: tuple[float, float]
+    ) -> BusTrip:
+        """Links have the times of the `scored` span. In another, a hop differs as today's do."""
+        then, now = map(self._feed.published.seconds_during, (scored, period))
+        more = [now[x] - then[x] if x in now and x in then else 0 for x in pairwise(trip.stops)]
+        return trip.with_calls(delayed(trip.calls, np.r_[0, np.cumsum(more)]))
 
     def _in_blocks(self, trips: list[BusTrip], *, stay_aboard: bool) -> list[BusTrip]:
         """Each bus goes on with the first trip that no other takes, on each kind of day."""

@@ -1,29 +1,59 @@
 """What is known of today's buses with no rider routed: their ways, their cost, and the budget."""
 
+from collections import Counter
+from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.model.model import Model
+from tnda_core.model.routes import Stops
 from tnda_core.model.timetable.feed_buses import FeedBuses
-from tnda_core.model.timetable.plan import as_published
+from tnda_core.model.timetable.plan import Planned, as_published
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario
 
 
-def todays_courses(scenario: Scenario) -> list[Floats]:
-    """Each way that today's buses take, by its shape or else its stops.
+class Way(NamedTuple):
+    """The scenario's stops at which some of today's buses call in turn, and their shape."""
 
-    There are none without a feed that can be read, of which a design's result warns.
-    """
-    if scenario.today is None:
+    stops: Stops
+    shape: Floats | None
+
+
+def _published(scenario: Scenario) -> Planned | None:
+    """There is none without a feed that can be read, of which a design's result warns."""
+    with suppress(InputError):
+        return as_published(scenario, TODAY) if scenario.today else None
+    return None
+
+
+@lru_cache(maxsize=4)
+def todays_ways(scenario: Scenario) -> list[Way]:
+    """Those of the period, the commonest first."""
+    if not (today := _published(scenario)):
         return []
-    try:
-        feed, shapes, *_ = as_published(scenario, TODAY)
-    except InputError:
+    feed, settings = today.service, scenario.settings
+    buses = feed.bus_trips(settings.today.kept_routes)
+    buses = buses[buses["start"] < settings.today.start_minute + 60 * settings.service.hours]
+    stop, near = feed.nearest(scenario.points)
+    calls = pd.DataFrame({"trip": feed.calls["trip"], "stop": stop})[near]
+    calls = calls[calls["trip"].isin(buses.index) & (calls.diff() != 0).any(axis="columns")]
+    ids, shapes = scenario.stops["stop_id"].to_numpy()[calls["stop"]], buses["shape_id"].to_dict()
+    trips = calls.groupby("trip").indices.items()
+    ways = Counter((tuple(ids[rows]), shapes[trip]) for trip, rows in trips)
+    return [Way(stops, today.shapes.get(shape)) for (stops, shape), _ in ways.most_common()]
+
+
+def todays_courses(scenario: Scenario) -> list[Floats]:
+    """Each way that today's buses take, by its shape or else its stops."""
+    if not (today := _published(scenario)):
         return []
+    feed, shapes = today.service, today.shapes
     buses = feed.bus_trips(scenario.settings.today.kept_routes)
     has_shape = buses["shape_id"].isin(shapes)
     calls = feed.calls[feed.calls["trip"].isin(buses.index[~has_shape])]

@@ -255,12 +255,14 @@ def go_on_to(layout: Layout, new_line: NewLine, node: int) -> None:
 def _misfit(layout: Layout, new_line: NewLine) -> int:
     """1 if the line is too long, -1 if it is too short, and 0 if it keeps the bounds."""
     size, bounds, there, back = new_line.counts[SIZE], layout.bounds, 0.0, 0.0
+    spare = 0.0
     for call in range(1, size):
         link = layout.links[_link(layout, new_line.stops[call - 1], new_line.stops[call])]
         there, back = there + link.minutes, back + link.back_minutes
+        spare += link.spare_minutes
     if size > bounds.max_stops or max(there, back) > bounds.max_minutes:
         return 1
-    return -1 if size < bounds.min_stops or min(there, back) < bounds.min_minutes else 0
+    return -1 if size < bounds.min_stops or min(there, back) - spare < bounds.min_minutes else 0
 
 
 @subroutine

@@ -5,6 +5,7 @@ cost in the high bits and the feeder money within that cost in the low ones. So 
 least of two is the path that a rider takes.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from tnda_core.model.choice import ChoiceTerms, logit_response
 from tnda_core.model.costs import bus_wait, hop_money, zone_money
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.labels import COST, FELT, VEHICLES
+from tnda_core.model.links import two_way_links, ways_round
 from tnda_core.model.model import Model
 from tnda_core.model.zones import Access, Ends, zone_members
 from tnda_core.solvers.lines.lanes import LANES, Table
@@ -50,7 +52,7 @@ def record(whole: str = "", real: str = "") -> np.dtype[Any]:
 
 LEG = record("place node label cover is_feeder")
 PAIR = record("cell direct cover", "core latent minutes")
-LINK = record("to out back", "minutes back_minutes money")
+LINK = record("to out back", "minutes back_minutes spare_minutes money")
 LEVEL = record("boarding", "frequency capacity")
 ROW = record("size level boarding both_ways lap", "capacity peak money detour_cost")
 
@@ -121,7 +123,8 @@ class Layout(NamedTuple):
     start: Ints
     """Node n has the links from start[n] up to start[n + 1]."""
     links: Records
-    """`money` is for one bus an hour, both ways."""
+    """`money` is for one bus an hour, both ways. `spare_minutes` are those of a way round a one-way
+    system, which a line that has two in a row may save."""
     points: Floats
     """[node]: km east and north."""
     wanted: Ints
@@ -311,11 +314,12 @@ class Network:
         model, settings = self.model, self.model.settings
         order = np.lexsort((self.node_of[head], self.node_of[tail]))
         tail, head = tail[order], head[order]
-        there, back = model.hop_travel(tail, head), model.hop_travel(head, tail)
+        there, back = _travel(model, tail, head), _travel(model, head, tail)
         links = np.zeros(len(tail), LINK)
         links["to"], links["minutes"], links["back_minutes"] = self.node_of[head], there[1], back[1]
+        links["spare_minutes"] = np.abs(there[1] - back[1]) * (there[2] | back[2])
         links["out"], links["back"] = self._riding(there[1]), self._riding(back[1])
-        links["money"] = sum(hop_money(settings, np.ones(1), *way) for way in (there, back))
+        links["money"] = sum(hop_money(settings, np.ones(1), *way[:2]) for way in (there, back))
         frequencies = np.sort(np.array(settings.service.buses_per_hour, float))
         levels = np.zeros(len(frequencies), LEVEL)
         levels["frequency"], levels["capacity"] = frequencies, self._capacity(frequencies)
@@ -388,14 +392,28 @@ def _two_way_links(model: Model, options: Options) -> tuple[Ints, Ints]:
     """The stops at the ends of each link whose reverse is one too, and is not locked closed."""
     scenario, count = model.scenario, len(model.scenario.stops)
     if len(scenario.links):
-        tail, head = (scenario.stop_numbers(scenario.links[end]) for end in ("from", "to"))
+        ends = scenario.stop_numbers([x for link in two_way_links(scenario.original) for x in link])
+        tail, head = ends[::2], ends[1::2]
     else:
         tail, head = (model.hub_stops[end] for end in np.nonzero(model.is_candidate))
-    closed = scenario.stop_numbers([stop for pair in options.lock_closed for stop in pair])
+    shut = {way for pair in options.lock_closed for way in (pair, pair[::-1])}
+    shut |= {x for x, way in ways_round(scenario.original).items() if shut & {*pairwise(way)}}
+    closed = scenario.stop_numbers([stop for pair in shut for stop in pair])
     keys = np.setdiff1d(tail * count + head, closed[::2] * count + closed[1::2])
     tail, head = np.divmod(keys, count)
     keep = np.isin(head * count + tail, keys) & (tail != head)
     return tail[keep], head[keep]
+
+
+def _travel(model: Model, tail: Ints, head: Ints) -> tuple[Floats, Floats, Bools]:
+    """A bus's km and minutes between these stops, and where they are those of a way round."""
+    scenario, (km, minutes) = model.scenario, model.hop_travel(tail, head)
+    ids, ways = scenario.stops["stop_id"].to_numpy(), ways_round(scenario.original)
+    goes_round = np.array([x in ways for x in zip(ids[tail], ids[head], strict=True)], bool)
+    for at in np.flatnonzero(goes_round):
+        stops = scenario.stop_numbers(ways[ids[tail[at]], ids[head[at]]])
+        km[at], minutes[at] = np.sum(model.hop_travel(stops[:-1], stops[1:]), axis=1)
+    return km, minutes, goes_round
 
 
 def _flat_points(model: Model) -> Floats:

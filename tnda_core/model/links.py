@@ -1,0 +1,240 @@
+"""The links as streets: the quickest ways along them, their shapes, and which are one-way."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+from itertools import pairwise, permutations
+from typing import Any
+
+import numpy as np
+import shapely
+
+from tnda_core.arrays import Floats
+from tnda_core.errors import Fault, refuse
+from tnda_core.gtfs.service import PASSES_METRES
+from tnda_core.gtfs.shapes import cut_at_stops
+from tnda_core.model.routes import Stops
+from tnda_core.model.timetable.today import todays_ways
+from tnda_core.scenario.design import Line
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.tables.coordinates import project, unwrapped
+
+Link = tuple[str, str]
+# A way round the line's own stops is no longer what was meant if it takes this much longer.
+_LONGEST_WAY_ROUND = 2.0
+_STREET_METRES = 50
+"""Buses that pass each other so near are on one street."""
+_MOST_STOPS_ROUND = 6
+"""A longer way round is a loop that serves a district, and not a one-way system."""
+_STEPS = 20
+_OPPOSITE = -0.5
+"""The cosine of the angle between two streets, under which they lead opposite ways."""
+
+
+@lru_cache(maxsize=4)
+def _driven(scenario: Scenario) -> dict[Link, tuple[int, int]]:
+    """Each hop of today's buses, with one of `todays_ways` that makes it, and where in that."""
+    found: dict[Link, tuple[int, int]] = {}
+    ways = sorted(enumerate(todays_ways(scenario)), key=lambda each: each[1].shape is None)
+    for number, way in ways:
+        for at, hop in enumerate(pairwise(way.stops)):
+            found.setdefault(hop, (number, at))
+    return found
+
+
+@lru_cache(maxsize=4)
+def one_way_streets(scenario: Scenario) -> frozenset[Link]:
+    """The hops that today's buses make one way only, coming back by another street nearby.
+
+    A feed does not say which streets are one-way. A wide loop is no sign of one, nor is a run into
+    town with none back, nor a stop that has no twin across the street.
+    """
+    import networkx as nx  # Slow to import, and not needed to start a command.
+
+    driven, middle = _driven(scenario), scenario.points.lon[0]
+    if not (unpaired := [hop for hop in driven if hop[::-1] not in driven]):
+        return frozenset()
+
+    def in_metres(course: Floats | None, stops: Sequence[str]) -> Floats:
+        course = _positions(scenario, stops) if course is None else course
+        scale = 1000 * np.cos(np.radians(scenario.points.lat[0]))
+        return scale * project(unwrapped(course[np.isfinite(course).all(axis=1)], round(middle)))
+
+    graph, shapes = nx.DiGraph(), link_courses(scenario, unpaired)
+    graph.add_weighted_edges_from((*hop, math.dist(*in_metres(None, hop))) for hop in driven)
+    traffic = _Traffic([in_metres(way.shape, way.stops) for way in todays_ways(scenario)])
+
+    def is_one_way(hop: Link) -> bool:
+        length, back = _quickest(graph, *hop[::-1])
+        is_short = length < math.inf and len(back) <= _MOST_STOPS_ROUND
+        if not is_short or traffic.meets(in_metres(shapes.get(hop), hop), _STREET_METRES):
+            return False
+        return _Traffic([in_metres(None, back)]).meets(in_metres(None, hop), PASSES_METRES)
+
+    return frozenset(filter(is_one_way, unpaired))
+
+
+class _Traffic:
+    """Where buses run, and which way. Positions are in metres."""
+
+    def __init__(self, courses: Sequence[Floats]) -> None:
+        steps = np.concatenate([np.stack((x[:-1], x[1:]), axis=1) for x in courses])
+        self._tree, self._onward = (
+            shapely.STRtree(shapely.linestrings(steps)),
+            np.diff(steps, axis=1),
+        )
+
+    def meets(self, course: Floats, metres: float) -> bool:
+        """Whether buses come the other way within so many metres, along half of a course."""
+        along = shapely.LineString(course).interpolate(
+            np.linspace(0, 1, _STEPS + 1), normalized=True
+        )
+        points = shapely.get_coordinates(along)
+        middles = shapely.points((points[:-1] + points[1:]) / 2)
+        step, near = self._tree.query(middles, "dwithin", metres)
+        one, other = np.diff(points, axis=0)[step], self._onward[near, 0]
+        is_met = (one * other).sum(axis=1) < _OPPOSITE * np.hypot(*one.T) * np.hypot(*other.T)
+        return 2 * len(set(step[is_met])) >= _STEPS
+
+
+def _positions(scenario: Scenario, stops: Sequence[str]) -> Floats:
+    points = scenario.points[scenario.stop_numbers(stops)]
+    return np.column_stack((points.lon, points.lat))
+
+
+def link_courses(scenario: Scenario, links: Iterable[Link]) -> dict[Link, Floats]:
+    """The shape of today's buses along those of these links that they take, either way."""
+    driven, found = _driven(scenario), {}
+    for link in links:
+        for hop, step in ((link, 1), (link[::-1], -1)):
+            if hop in driven and (pieces := _pieces(scenario, driven[hop][0])):
+                found[link] = pieces[driven[hop][1]][::step]
+                break
+    return found
+
+
+@lru_cache(maxsize=1024)
+def _pieces(scenario: Scenario, number: int) -> list[Floats]:
+    way = todays_ways(scenario)[number]
+    return cut_at_stops(way.shape, _positions(scenario, way.stops))
+
+
+@lru_cache(maxsize=4)
+def ways_round(scenario: Scenario) -> dict[Link, Stops]:
+    """The quickest way between each two stops of a one-way system that no link joins.
+
+    Such a system is a link of today's buses that has no reverse, with the way back to its start.
+    A two-way line may be laid between any two of its stops, and is then sent `with_the_traffic`.
+    """
+    links, found = _minutes(scenario), {}
+    for link in (x for x in links if x[::-1] not in links and x in _driven(scenario)):
+        graph = _graph(scenario, False)
+        minutes, back = _quickest(graph, *link[::-1])
+        if minutes < math.inf and len(back) <= _MOST_STOPS_ROUND:
+            pairs = (x for x in permutations(back, 2) if x not in links and x not in found)
+            found |= {pair: tuple(_quickest(graph, *pair)[1]) for pair in pairs}
+    return found
+
+
+def along_links(
+    scenario: Scenario,
+    through: Sequence[str],
+    *,
+    both_ways: bool = True,
+    avoid: Collection[str] = (),
+) -> Stops:
+    """The stops of the quickest way along the links that calls at each of `through` in turn.
+
+    It keeps clear of `avoid` and of its own stops where it reasonably can. Two stops that no links
+    join follow each other directly, and the hop between them is timed by the road.
+    """
+    require_stops(scenario, through)
+    graph, stops = _graph(scenario.original, both_ways), list(through[:1])
+    for start, end in pairwise(through):
+        taken = {*avoid, *stops, *through} - {start, end}
+        least, direct = _quickest(graph, start, end)
+        minutes, clear = _quickest(graph, start, end, taken)
+        stops += (clear if minutes <= _LONGEST_WAY_ROUND * least else direct)[1:]
+    return tuple(stops)
+
+
+def round_one_ways(stops: Stops, scenario: Scenario) -> Stops:
+    """The same way along the links, but round each one-way street that it would run against."""
+    against = {(b, a) for a, b in one_way_streets(scenario)}
+    way = list(stops[:1])
+    for hop in pairwise(stops):
+        onward = ways_round(scenario).get(hop, hop)
+        if onward == hop and hop in against:  # Earlier imports gave every link a reverse.
+            onward = tuple(_quickest(_graph(scenario, False), *hop, (), against)[1])
+        way += onward[1:]
+    # One way round may pass the stops of the next, and going round again is of no use.
+    return without_spurs(tuple(way)) if without_spurs(stops) == stops else tuple(way)
+
+
+def with_the_traffic(line: Line, scenario: Scenario) -> Line:
+    """The line as `round_one_ways` has it, with a way back of its own if it needs one."""
+    stops, back = (round_one_ways(x, scenario) for x in (line.stops, line.stops[::-1]))
+    has_own = line.both_ways and back != stops[::-1]
+    return line.model_copy(update={"stops": stops, "back": back if has_own else ()})
+
+
+def along_the_links(line: Line, scenario: Scenario) -> Line:
+    """The line `with_the_traffic`, but only if it runs against a link. A search needs no more."""
+    hops = (hop for way in line.directions for hop in pairwise(way))
+    is_along = ways_round(scenario).keys().isdisjoint(hops)
+    return line if is_along else with_the_traffic(line, scenario)
+
+
+def without_spurs(stops: Stops) -> Stops:
+    """Cut out what lies between two calls at one stop. A loop still closes."""
+    is_loop = stops[0] == stops[-1]
+    path: list[str] = []
+    for stop in stops[: len(stops) - is_loop]:
+        path = [*path[: path.index(stop)], stop] if stop in path else [*path, stop]
+    return (*path, *stops[:is_loop]) if path[1:] else stops
+
+
+def require_stops(scenario: Scenario, stops: Sequence[str]) -> None:
+    """Refuse any id that is not a stop's."""
+    numbers = zip(stops, scenario.stop_numbers(list(stops)), strict=True)
+    refuse([Fault(f"{stop!r} is not a stop.") for stop, number in numbers if number < 0])
+
+
+def _minutes(scenario: Scenario) -> dict[Link, float]:
+    links = scenario.links
+    return dict(zip(zip(links["from"], links["to"], strict=True), links["minutes"], strict=True))
+
+
+@lru_cache(maxsize=4)
+def two_way_links(scenario: Scenario) -> dict[Link, float]:
+    """The pairs of stops along which a two-way line may be laid, with its minutes out and back."""
+    minutes = _minutes(scenario)
+    minutes |= {
+        x: sum(map(minutes.__getitem__, pairwise(way))) for x, way in ways_round(scenario).items()
+    }
+    return {(a, b): out + minutes[b, a] for (a, b), out in minutes.items() if (b, a) in minutes}
+
+
+@lru_cache(maxsize=4)
+def _graph(scenario: Scenario, both_ways: bool) -> Any:
+    import networkx as nx
+
+    minutes = two_way_links(scenario) if both_ways else _minutes(scenario)
+    graph = nx.DiGraph()
+    graph.add_nodes_from(scenario.stops["stop_id"])
+    graph.add_weighted_edges_from((*pair, m) for pair, m in minutes.items())
+    return graph
+
+
+def _quickest(
+    graph: Any, start: str, end: str, without: Collection[str] = (), closed: Collection[Link] = ()
+) -> tuple[float, list[str]]:
+    import networkx as nx
+
+    try:
+        length, stops = nx.bidirectional_dijkstra(
+            nx.restricted_view(graph, without, closed), start, end
+        )
+    except nx.NetworkXNoPath:
+        return math.inf, [start, end]
+    return length, stops
