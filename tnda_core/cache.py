@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import threading
+import time
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -49,15 +50,19 @@ _recent: dict[str, Arrays] = {}
 _recent_lock = threading.Lock()
 
 
-def cached_arrays(key: str, work_out: Callable[[], Arrays]) -> Arrays:
-    """A cache that is damaged or cannot be written costs time, and nothing else."""
+def cached_arrays(key: str, work_out: Callable[[], Arrays], least_seconds: float = 0) -> Arrays:
+    """What takes under `least_seconds` to work out is kept in memory alone.
+
+    A cache that is damaged or cannot be written costs time, and nothing else.
+    """
     if (arrays := _recent.get(key)) is not None:
         return arrays
     path = home() / "cache" / f"{key}-{_VERSION}.npz"
     if (arrays := _load(path)) is None:
-        arrays = work_out()
-        with suppress(OSError, TndaError):
-            _store(path, arrays)
+        began, arrays = time.perf_counter(), work_out()
+        if time.perf_counter() - began >= least_seconds:
+            with suppress(OSError, TndaError):
+                _store(path, arrays)
     with _recent_lock:
         _recent[key] = arrays
         while sum(a.nbytes for kept in _recent.values() for a in kept.values()) > _MAX_MEMORY_BYTES:

@@ -142,10 +142,11 @@ def test_a_feed_that_does_not_fit_the_settings_is_refused(settings, cause):
         evaluate_today(street())
 
 
-def test_routing_is_kept_on_disk_but_never_for_a_users_own_choice(monkeypatch):
+def test_slow_routing_is_kept_on_disk_but_never_for_a_users_own_choice(monkeypatch):
     scenario = short_scenario(3)
     design, shares = any_design(scenario, 3), []
     monkeypatch.setattr(cache, "_recent", {})
+    monkeypatch.setattr("tnda_core.model.timetable.scoring._WORTH_A_FILE", 0)
     with pytest.raises(TndaError, match="cancelled"):
         evaluate(scenario, design, timetable=True, should_stop=lambda: True)
     first = evaluate(scenario, design, timetable=True, on_progress=shares.append)
@@ -155,6 +156,12 @@ def test_routing_is_kept_on_disk_but_never_for_a_users_own_choice(monkeypatch):
     pd.testing.assert_frame_equal(evaluate(scenario, design, timetable=True).legs, first.legs)
     with pytest.raises(TypeError, match="not callable"):
         evaluate(scenario, design, timetable=True, choice=erratic_shares)
+
+
+def test_quick_work_is_kept_in_memory_alone(home):
+    arrays = cache.cached_arrays("quick", lambda: {"a": np.ones(2)}, least_seconds=3600)
+    assert cache.cached_arrays("quick", dict) is arrays
+    assert not list(home.rglob("quick*"))
 
 
 def test_whatcoms_known_answers(reference_data):

@@ -4,7 +4,7 @@ The scorecard has a planner's few, and the paper's layout has those of its table
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -91,9 +91,10 @@ def all_figures(
 ) -> Figures:
     """Flagged, by keys that depend on neither unit nor system. `Appraisal` has the arguments."""
     trips = evaluation.trips.drop(columns=["origin", "destination", "group"])
+    groups = split_trips(trips)
     figures = (
-        _people(evaluation, trips, today)
-        | _time(evaluation, trips)
+        _people(evaluation, groups, today)
+        | _time(evaluation, groups, who_ride(trips))
         | _service(evaluation, simulation, unit)
         | _distance(evaluation, unit)
         | _money(evaluation, unit)
@@ -121,9 +122,11 @@ def no_buses_note(scenario: Scenario) -> str:
     return f"“No buses” is not today’s network: it leaves every rider to {service}."
 
 
-def _people(evaluation: Evaluation, trips: pd.DataFrame, today: Evaluation | None) -> Figures:
+def _people(
+    evaluation: Evaluation, groups: Sequence[pd.DataFrame], today: Evaluation | None
+) -> Figures:
     feeder = feeder_name(evaluation.scenario).lower()
-    core, adopters, rejecters = split_trips(trips)
+    core, adopters, rejecters = groups
     everyone, by_transit = evaluation.riders, evaluation.transit_riders
     uses_transit = adopters["uses_bus"] | adopters["uses_backbone"]
     profitable = adopters[adopters["feeder_money"] < adopters["fare"] - TOLERANCE]
@@ -158,8 +161,8 @@ def _people(evaluation: Evaluation, trips: pd.DataFrame, today: Evaluation | Non
     } | {"driver_share": Figure("Share of drivers who ride", share, "%", of_all, 1, better=1)}
 
 
-def _time(evaluation: Evaluation, trips: pd.DataFrame) -> Figures:
-    (core, adopters, rejecters), riding = split_trips(trips), who_ride(trips)
+def _time(evaluation: Evaluation, groups: Sequence[pd.DataFrame], riding: pd.DataFrame) -> Figures:
+    core, adopters, rejecters = groups
     clock = "The mean over all who ride, door to door. Who rides differs from design to design."
     felt = "How long a trip feels, with extra weight on walks, waits and transfers."
     same = "The stranded count too, so it is a mean over the same people in every design."

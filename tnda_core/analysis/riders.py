@@ -3,6 +3,7 @@
 A part of a trip's travellers may ride, so each table made here has its own count in `riders`.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -39,7 +40,8 @@ def rider_mean(trips: pd.DataFrame, column: str) -> float:
 
 def counting(trips: pd.DataFrame, people: pd.Series) -> pd.DataFrame:
     """The trips that have any of these people, with them as the `riders`."""
-    return trips.assign(riders=people)[people > 0]
+    some = people.to_numpy() > 0
+    return trips[some].assign(riders=people.to_numpy()[some])
 
 
 def who_ride(trips: pd.DataFrame) -> pd.DataFrame:
@@ -62,6 +64,7 @@ def split_trips(trips: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.Dat
     return trips[core], counting(trips, trips["riding"] * latent), counting(trips, driving * latent)
 
 
+@lru_cache(maxsize=4)
 def driver_share(evaluation: Evaluation) -> float:
     """The share who ride, of all the drivers who go farther than a walk."""
     _, adopters, rejecters = split_trips(evaluation.trips[["kind", "walks", "riders", "riding"]])
@@ -112,6 +115,7 @@ class Traffic(NamedTuple):
         return self.total_co2 - _co2("cars", self.cars + self.cars_left_at_home)
 
 
+@lru_cache(maxsize=4)
 def traffic(evaluation: Evaluation) -> Traffic:
     """All the vehicle km of a scored design."""
     settings, hops = evaluation.scenario.settings, evaluation.hops

@@ -49,8 +49,9 @@ class Revision:
         self.listed: list[ListedTrip] = []
         self._ids: dict[BusTrip, str] = {}
         self._taken = set(self._published.trips["trip_id"])
+        linked = {trip for link in links for trip in link}
         for route, trips in feed.changed.items():
-            self._list(feed.published.trips_of(route), trips, {x for link in links for x in link})
+            self._list(feed.published.trips_of(route), trips, linked)
         pairs = {(self._id(a), self._id(b)): allowed for (a, b), allowed in links.items()}
         joined = {self._id(x) for trips in feed.changed.values() for x in trips if x.onward}
         given = self._published.in_seat

@@ -289,12 +289,13 @@ class ChangedFeed:
         self.shapes: dict[str, Floats] = {}
         self.warnings: list[str] = []
         self._called: dict[str, list[int]] = {}
+        self._is_one_place: dict[Hop, bool] = {}
 
     def copy(self) -> Self:
         """One that can be changed without changing this."""
         other = copy(self)
         other.changed, other.shapes = dict(self.changed), dict(self.shapes)
-        other.warnings, other._called = list(self.warnings), {}
+        other.warnings, other._called, other._is_one_place = list(self.warnings), {}, {}
         return other
 
     def trips_of(self, route_id: str) -> list[BusTrip]:
@@ -332,10 +333,11 @@ class ChangedFeed:
 
     def is_one_place(self, one: int, other: int) -> bool:
         """Whether a bus that ends at one stop can begin at the other with its riders aboard."""
-        return one == other or bool(
-            self.points[np.array([one, other])].placed.all()
-            and self.km([one, other])[0] <= SAME_TERMINUS_KM
-        )
+        if (one, other) not in self._is_one_place:
+            is_placed = self.points[np.array([one, other])].placed.all()
+            is_near = is_placed and self.km([one, other])[0] <= SAME_TERMINUS_KM
+            self._is_one_place[one, other] = one == other or bool(is_near)
+        return self._is_one_place[one, other]
 
     def new_shape(self, stops: Sequence[int], known: dict[Hop, Floats]) -> str:
         """A shape along these stops: by the `known` pieces, else by other buses', else straight."""

@@ -1,6 +1,7 @@
 """What a design does for every trip, route and budget line, whichever way it was scored."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import pandas as pd
@@ -177,7 +178,7 @@ class Evaluation:
         """The single figures that the JSON has under the key `timetable`."""
         return {key: getattr(self, key) for key in TIMETABLE_FIGURES}
 
-    @property
+    @cached_property
     def _core(self) -> pd.DataFrame:
         trips = self.trips
         counts = (trips["kind"] == "core") & ~trips["walks"]

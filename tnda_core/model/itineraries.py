@@ -240,10 +240,15 @@ def line_name(design: Design, number: int) -> str:
 def with_whole_walks(model: Model, legs: pd.DataFrame) -> pd.DataFrame:
     """Add the one leg of each trip that is within a walk. Stops and modes are still numbers."""
     if model.walks.any():
-        trips = model.all_trips[model.walks]
-        start, end = (model.scenario.stop_numbers(trips[end]) for end in ("origin", "destination"))
+        start, end = (end[model.walks] for end in model.scenario.trip_ends)
         km = model.walking_km(start, end)
-        walks = {"trip": trips.index, "mode": WALK, "from": start, "to": end, "km": km}
+        walks = {
+            "trip": np.flatnonzero(model.walks),
+            "mode": WALK,
+            "from": start,
+            "to": end,
+            "km": km,
+        }
         walks |= {"minutes": model.walk_labels(km)[:, MINUTES], "wait_minutes": 0.0}
         legs = pd.concat([legs, pd.DataFrame(dict.fromkeys(legs, -1) | walks)])
     return legs.sort_values("trip", kind="stable", ignore_index=True)

@@ -60,7 +60,7 @@ def trip_results(model: Model, labels: Floats) -> pd.DataFrame:
     share[~walks], value[~walks] = model.travellers().respond(labels)
     whole = np.empty((len(every), FIELDS))
     whole[~walks] = labels
-    ends = (model.scenario.stop_numbers(every[end][walks]) for end in ("origin", "destination"))
+    ends = (end[walks] for end in model.scenario.trip_ends)
     whole[walks] = model.walk_labels(model.walking_km(*ends))
     paths, is_latent = Paths(whole), (every["kind"] == "latent").to_numpy(bool)
     pays = ~paths.stranded & model.system.pays_fare(paths)

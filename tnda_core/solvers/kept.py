@@ -45,8 +45,7 @@ class KeptRoutes:
     def __init__(self, model: Model, options: Options) -> None:
         self._real_model, self._kept = model, options.kept
         scored = evaluate_by_timetable(model, self._kept)
-        if model.settings.feeders.zone_km is None:
-            model = access_of(model, self._kept).model
+        model = access_of(model, self._kept).model
         locks, start = (x and _even_part(x) for x in (options.lock_open, options.start))
         assert locks is not None
         self._names = {line.name for each in (locks, start) if each for line in each.lines}

@@ -201,7 +201,7 @@ class Router:
 
     def _legs(self, steps: Floats) -> Arrays:
         """Spell out steps as legs. A ride has the calls at which it begins and ends; others -1."""
-        steps = steps[np.argsort(steps[:, 0], kind="stable")]
+        steps = steps.take(np.argsort(steps[:, 0].astype(np.int64), kind="stable"), axis=0)
         trip, kind, one, other = steps[:, :4].astype(np.int64).T
         model, calls = self.model, self.timetable.calls
         ways, rides, direct = (

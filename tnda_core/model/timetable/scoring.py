@@ -20,8 +20,9 @@ from tnda_core.model.timetable.feed_routes import FeedRoutes
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
-from tnda_core.scenario.scenario import open_zones
 
+_WORTH_A_FILE = 1.0
+"""Seconds of routing. Each click on Edit would otherwise write megabytes."""
 _LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 
 
@@ -36,8 +37,8 @@ def score(
 
 def access_of(model: Model, design: Design) -> Access:
     """Beside a base, no feeders run but in the zones that a design opens."""
-    if design.base and not open_zones(model.scenario, design.zones):
-        return Access(model.with_settings({"feeders.zone_km": 0.0}), ())
+    if design.base and model.settings.feeders.zone_km is None:
+        model = model.with_settings({"feeders.zone_km": 0.0})
     return Access(model, design.zones)
 
 
@@ -95,7 +96,7 @@ class _Routed:
         else:
             key = digest(model.scenario.fingerprint, *map(table_digest, timetable), *access.zones)
             arrays = cached_arrays(
-                f"timetable-{key}", lambda: Router(access, timetable).route(watch)
+                f"timetable-{key}", lambda: Router(access, timetable).route(watch), _WORTH_A_FILE
             )
         arrays = dict(arrays)
         self.labels: Floats = arrays.pop("labels")

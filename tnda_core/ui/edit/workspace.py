@@ -1,5 +1,6 @@
 """The Edit page's scorecard and map, the choice of a tool, and optimising what is not locked."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -49,6 +50,7 @@ _NEARLY_ALL = 0.99
 _AROUND_A_ROUTE = 0.25
 """Room for the stops that it may be extended to, as a share of its own size."""
 _PANEL_WIDTH = 372
+_SECONDS_TO_SEND = 0.04
 
 
 def workspace(run: Run | None, editor: Editor, bar: DeltaGenerator) -> None:
@@ -121,6 +123,8 @@ def _scorecard(run: Run | None, editor: Editor) -> Appraisal:
             appraisal = appraisal.against(replace(before, name="Before"))
     with above:
         tiles(appraisal)
+    # Streamlit sends from another thread, which would starve until the map was worked out too.
+    time.sleep(_SECONDS_TO_SEND)
     return appraisal
 
 
