@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from tnda_core.solvers.search.descent import Descent, Scored
 # Beyond this many coefficients, the solvers need longer for the master than branching does.
 LARGEST_MASTER = 4000
 MASTER_NODES = 50
+MANY_ARCS = 1000
 SECONDS_TO_SALVAGE = 0.3
 # Unless a proof is asked for, branching ends after this much work, which is some seconds' worth.
 # It ends sooner where a first part of that shows that it will not reach the gap.
@@ -61,7 +62,8 @@ class FixedDemand:
         if key not in self._solved:
             attempt = _Attempt(problem, self._benders, trips, forced, self._gap)
             attempt.offer(problem.least_design if fixed is None else fixed)
-            attempt.offer(self._last)
+            for design in self._starts():
+                attempt.offer(design)
             if not attempt.is_done:
                 report = None if journal.history else partial(self._report_early, trips)
                 attempt.run(report, journal.fixed_demand_gap or 0.0)
@@ -72,6 +74,16 @@ class FixedDemand:
         journal.iterations += 1
         journal.fixed_demand_gap = max(journal.fixed_demand_gap or 0.0, self._solved[key].gap)
         return self._solved[key]
+
+    def _starts(self) -> Iterable[Bools]:
+        """The last design. Each round of gagr meets trips much like the round before's, though.
+
+        A design of that round then spares most of the cuts, which counts where there are many arcs.
+        """
+        problem = self._problem
+        looks_back = problem.options.algorithm == "gagr" and len(problem.opening) > MANY_ARCS
+        earlier = [each.design for each in self._solved.values()] * looks_back
+        return {design.tobytes(): design for design in (self._last, *earlier)}.values()
 
     def _report_early(self, trips: Bools, design: Bools) -> None:
         """A long first solve shows its designs, so that a run that is killed has one."""
