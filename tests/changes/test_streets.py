@@ -155,3 +155,22 @@ def test_a_new_line_is_slower_when_todays_buses_are():
     made = runs(exported(town(packed(feed)), plan(lines=[line])))
     minutes = {times[0] / 60: times[-1] - times[0] for route, _, times in made if route == "new-1"}
     assert [minutes[hour] for hour in (7, 12, 15, 17, 18)] == [10, 10, 16, 16, 8]
+
+
+def test_beside_today_a_drawn_line_passes_a_stop_that_has_no_twin(tmp_path):
+    scenario = imported(tmp_path, ["ABCDE", "EDA"], {"B": (1, 0), "C": (2, 0)})
+    for start, back in ((plan(), "EDA"), (Design(), "EDCBA")):
+        editor = Editor([DesignDraft(scenario, start)])
+        editor.draw()
+        for stop in "ABCE":
+            editor.click(stop)
+        assert ["".join(way) for way in editor.line.directions] == ["ABCDE", back]
+
+
+def test_a_line_that_is_given_against_the_traffic_is_warned_of(paired):
+    line = {"name": "Nine", "stops": list("ABCD"), "buses_per_hour": 2}
+    warned = [
+        [x[:22] for x in evaluate(paired, plan(lines=[line | more])).cautions if "other way" in x]
+        for more in ({}, {"back": list("DYXA")})
+    ]
+    assert warned == [["Nine goes from D to C,"], []]

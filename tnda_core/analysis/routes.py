@@ -149,9 +149,8 @@ def zone_table(evaluation: Evaluation) -> pd.DataFrame:
 
 def islands_note(evaluation: Evaluation) -> str:
     """A sentence if a hub network falls into parts that neither a bus nor the backbone joins."""
-    if (
-        not evaluation.design.arcs or evaluation.design.base
-    ):  # Riders walk between lines, and today's routes.
+    # Riders walk between lines, and between today's routes.
+    if not evaluation.design.arcs or evaluation.design.base:
         return ""
     import networkx as nx  # Slow to import, and not needed to start a command.
 

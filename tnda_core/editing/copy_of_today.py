@@ -8,7 +8,7 @@ import numpy as np
 from tnda_core.arrays import Bools, Floats
 from tnda_core.model.costs import hop_money
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.links import along_links, along_the_links, two_way_links, without_spurs
+from tnda_core.model.links import along_links, two_way_links, with_the_traffic, without_spurs
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route, Stops
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
@@ -33,7 +33,7 @@ def today_as_lines(scenario: Scenario) -> Design:
     frequencies = _frequencies(model, drafts, today.money.buses)
     kept = zip(drafts, frequencies.tolist(), strict=True)
     lines = (draft.line(f) for draft, f in kept if f)
-    return Design(lines=[along_the_links(x, scenario) for x in lines], zones=())
+    return Design(lines=[with_the_traffic(x, scenario) for x in lines], zones=())
 
 
 def _linked(scenario: Scenario, stops: Stops) -> Stops:

@@ -14,7 +14,13 @@ from typing import Any
 from tnda_core.analysis.places import Pair, stop_names
 from tnda_core.errors import Fault, InputError
 from tnda_core.model.design_rules import SHORTEST_HEADWAY
-from tnda_core.model.links import along_links, require_stops, with_the_traffic
+from tnda_core.model.links import (
+    along_links,
+    one_sided,
+    one_way_streets,
+    require_stops,
+    with_the_traffic,
+)
 from tnda_core.model.routes import Route, Stops, new_name
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones
@@ -215,8 +221,12 @@ def _stretch(line: Line, first: str, last: str) -> tuple[Stops, int, int]:
 
 
 def keep_to_streets(scenario: Scenario, design: Design, number: int) -> Design:
-    """Send each direction of a line round the one-way streets that it would run against."""
-    line = with_the_traffic(_line(design, number), scenario.original)
+    """Send each direction of a line round the one-way streets that it would run against.
+
+    In a timetable it calls at real stops, so it also passes those that have no twin on its side.
+    """
+    one_way = (one_sided if design.is_timetable else one_way_streets)(scenario.original)
+    line = with_the_traffic(_line(design, number), scenario.original, one_way)
     return _with_line(design, number, stops=line.stops, back=line.back)
 
 

@@ -19,7 +19,7 @@ from tnda_core.changes.ways import SameWayError
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.gtfs.service import PASSES_METRES
-from tnda_core.model.links import along_links, round_one_ways
+from tnda_core.model.links import along_links, one_sided, round_one_ways
 from tnda_core.model.timetable.new_routes import real_stops
 from tnda_core.model.timetable.plan import changed_feed
 from tnda_core.scenario.design import Design
@@ -190,7 +190,8 @@ class TodaysRoute:
     def _way(self, through: Sequence[str], kept: slice) -> list[object]:
         """The entries of `via` along the streets, for some of the places on the way."""
         scenario, feed = self._scenario, self._feed
-        places = round_one_ways(along_links(scenario, through, both_ways=False), scenario.original)
+        places = along_links(scenario, through, both_ways=False)
+        places = round_one_ways(places, scenario.original, one_sided(scenario.original))
         if len(places) < 2:
             return []
         way = self._real.along(feed, scenario.stop_numbers(places).tolist())

@@ -43,35 +43,40 @@ def _driven(scenario: Scenario) -> dict[Link, tuple[int, int]]:
 
 
 @lru_cache(maxsize=4)
-def one_way_streets(scenario: Scenario) -> frozenset[Link]:
-    """The hops that today's buses make one way only, coming back by another street nearby.
-
-    A feed does not say which streets are one-way. A wide loop is no sign of one, nor is a run into
-    town with none back, nor a stop that has no twin across the street.
-    """
+def one_sided(scenario: Scenario) -> frozenset[Link]:
+    """The hops that today's buses make one way only, coming back soon and nearby by other stops."""
     import networkx as nx  # Slow to import, and not needed to start a command.
 
-    driven, middle = _driven(scenario), scenario.points.lon[0]
-    if not (unpaired := [hop for hop in driven if hop[::-1] not in driven]):
-        return frozenset()
+    driven, graph = _driven(scenario), nx.DiGraph()
+    graph.add_weighted_edges_from((*hop, math.dist(*_in_metres(scenario, hop))) for hop in driven)
 
-    def in_metres(course: Floats | None, stops: Sequence[str]) -> Floats:
-        course = _positions(scenario, stops) if course is None else course
-        scale = 1000 * np.cos(np.radians(scenario.points.lat[0]))
-        return scale * project(unwrapped(course[np.isfinite(course).all(axis=1)], round(middle)))
-
-    graph, shapes = nx.DiGraph(), link_courses(scenario, unpaired)
-    graph.add_weighted_edges_from((*hop, math.dist(*in_metres(None, hop))) for hop in driven)
-    traffic = _Traffic([in_metres(way.shape, way.stops) for way in todays_ways(scenario)])
-
-    def is_one_way(hop: Link) -> bool:
+    def comes_back_nearby(hop: Link) -> bool:
         length, back = _quickest(graph, *hop[::-1])
-        is_short = length < math.inf and len(back) <= _MOST_STOPS_ROUND
-        if not is_short or traffic.meets(in_metres(shapes.get(hop), hop), _STREET_METRES):
+        if length == math.inf or len(back) > _MOST_STOPS_ROUND:
             return False
-        return _Traffic([in_metres(None, back)]).meets(in_metres(None, hop), PASSES_METRES)
+        return _Traffic([_in_metres(scenario, back)]).meets(
+            _in_metres(scenario, hop), PASSES_METRES
+        )
 
-    return frozenset(filter(is_one_way, unpaired))
+    return frozenset(hop for hop in driven if hop[::-1] not in driven and comes_back_nearby(hop))
+
+
+@lru_cache(maxsize=4)
+def one_way_streets(scenario: Scenario) -> frozenset[Link]:
+    """Those of the `one_sided` hops along which no bus even passes the other way."""
+    if not (hops := one_sided(scenario)):
+        return hops
+    traffic = _Traffic([_in_metres(scenario, *way) for way in todays_ways(scenario)])
+    shapes = link_courses(scenario, hops)
+    courses = {hop: _in_metres(scenario, hop, shapes.get(hop)) for hop in hops}
+    return frozenset(hop for hop in hops if not traffic.meets(courses[hop], _STREET_METRES))
+
+
+def _in_metres(scenario: Scenario, stops: Sequence[str], shape: Floats | None = None) -> Floats:
+    """A course on a flat map: by its shape, or else straight from stop to stop."""
+    course = _positions(scenario, stops) if shape is None or len(shape) < 2 else shape
+    course = unwrapped(course[np.isfinite(course).all(axis=1)], round(scenario.points.lon[0]))
+    return 1000 * np.cos(np.radians(scenario.points.lat[0])) * project(course)
 
 
 class _Traffic:
@@ -126,7 +131,8 @@ def ways_round(scenario: Scenario) -> dict[Link, Stops]:
     Such a system is a link of today's buses that has no reverse, with the way back to its start.
     A two-way line may be laid between any two of its stops, and is then sent `with_the_traffic`.
     """
-    links, found = _minutes(scenario), {}
+    links = _minutes(scenario)
+    found: dict[Link, Stops] = {}
     for link in (x for x in links if x[::-1] not in links and x in _driven(scenario)):
         graph = _graph(scenario, False)
         minutes, back = _quickest(graph, *link[::-1])
@@ -158,31 +164,23 @@ def along_links(
     return tuple(stops)
 
 
-def round_one_ways(stops: Stops, scenario: Scenario) -> Stops:
-    """The same way along the links, but round each one-way street that it would run against."""
-    against = {(b, a) for a, b in one_way_streets(scenario)}
-    way = list(stops[:1])
+def round_one_ways(stops: Stops, scenario: Scenario, one_way: Collection[Link] = ()) -> Stops:
+    """The same way, by the `ways_round`, and clear of the reverse of any `one_way` link."""
+    against, way = {(b, a) for a, b in one_way}, list(stops[:1])
     for hop in pairwise(stops):
         onward = ways_round(scenario).get(hop, hop)
-        if onward == hop and hop in against:  # Earlier imports gave every link a reverse.
+        if onward == hop and hop in against:
             onward = tuple(_quickest(_graph(scenario, False), *hop, (), against)[1])
         way += onward[1:]
     # One way round may pass the stops of the next, and going round again is of no use.
     return without_spurs(tuple(way)) if without_spurs(stops) == stops else tuple(way)
 
 
-def with_the_traffic(line: Line, scenario: Scenario) -> Line:
+def with_the_traffic(line: Line, scenario: Scenario, one_way: Collection[Link] = ()) -> Line:
     """The line as `round_one_ways` has it, with a way back of its own if it needs one."""
-    stops, back = (round_one_ways(x, scenario) for x in (line.stops, line.stops[::-1]))
+    stops, back = (round_one_ways(x, scenario, one_way) for x in (line.stops, line.stops[::-1]))
     has_own = line.both_ways and back != stops[::-1]
     return line.model_copy(update={"stops": stops, "back": back if has_own else ()})
-
-
-def along_the_links(line: Line, scenario: Scenario) -> Line:
-    """The line `with_the_traffic`, but only if it runs against a link. A search needs no more."""
-    hops = (hop for way in line.directions for hop in pairwise(way))
-    is_along = ways_round(scenario).keys().isdisjoint(hops)
-    return line if is_along else with_the_traffic(line, scenario)
 
 
 def without_spurs(stops: Stops) -> Stops:

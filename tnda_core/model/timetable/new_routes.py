@@ -156,9 +156,19 @@ class NewRoutes:
             departures = self._by_windows(line, offset) or self._through_the_span(pattern, offset)
             model = self._trip(route_id, pattern, direction)
             trips += self._runs(model, pattern, departures)
+            self._check_side(name, model)
         if line.is_loop:
             trips = self._in_blocks(trips, stay_aboard=True)
         self._feed.changed[route_id] = trips
+
+    def _check_side(self, name: str, trip: BusTrip) -> None:
+        feed, run = self._feed, self._feed.published.hop_seconds
+        if against := [x for x in pairwise(trip.stops) if x not in run and x[::-1] in run]:
+            start, end = map(feed.stop_name, against[0])
+            feed.warnings.append(
+                f"{name} goes from {start} to {end}, where today’s buses go only the other way. "
+                "Check that the street allows it, and that there are stops on that side."
+            )
 
     def _add_arcs(self, cycles: list[_Cycle]) -> None:
         """Each arc is timed by itself, and the cycles that share it take its trips in turn."""

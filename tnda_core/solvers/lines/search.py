@@ -12,7 +12,7 @@ from tnda_core.arrays import Floats
 from tnda_core.compiled import Workers
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.links import along_the_links
+from tnda_core.model.links import with_the_traffic
 from tnda_core.model.model import Model
 from tnda_core.model.routes import as_loops, hop_loads
 from tnda_core.model.scoring import evaluate_design
@@ -423,6 +423,6 @@ def design_of(network: Network, plan: Plan) -> Design:
         for row in rows[np.argsort(-plan.rows["money"][rows], kind="stable")]
     ]
     zones = tuple(model.hub_ids[plan.zones[:-1]]) if model.settings.feeders.has_zones else None
-    own = (along_the_links(x, model.scenario.original) for x in named(model, lines, locked))
+    own = (with_the_traffic(x, model.scenario.original) for x in named(model, lines, locked))
     every = (*locked.lines, *own)
     return Design(arcs=locked.arcs, lines=every, zones=zones, hubs=network.options.hubs)
