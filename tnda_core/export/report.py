@@ -205,7 +205,7 @@ def _tile(appraisal: Appraisal, key: str) -> Tile:
     if appraisal.baseline is None:
         return Tile(figure.label, figure.text)
     if key == "drivers_won" and appraisal.against_today:
-        return Tile(figure.label, figure.text, "less those who ride today")
+        return Tile(figure.label, figure.text, "net, against today")
     change = change_text(figure, appraisal.before[key])
     against = "today" if appraisal.against_today else appraisal.baseline.name
     return Tile(figure.label, figure.text, f"{change} against {against}")

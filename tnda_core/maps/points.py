@@ -201,7 +201,8 @@ def todays_layer(drawing: Drawing) -> Layer:
         return Layer("today")
     colour = blend(sheet.colours.muted, sheet.colours.ground, 0.45)
     lines = [Polyline(course, 1.1, colour=colour) for course in sheet.fitted(courses)]
-    return Layer("today", lines, legend=Legend("Today", (Key("line", "Routes", colour, 1.1),)))
+    key = Key("line", "Where buses run today", colour, 1.1)
+    return Layer("today", lines, legend=Legend("For comparison", (key,)))
 
 
 @lru_cache(maxsize=4)

@@ -121,7 +121,8 @@ class _Rounds:
         steps_left = options.max_steps or 0
         fitting = self._method.seconds_a_price * (PRICES_A_ROUND if options.keep_limits else 1)
         most = ROUNDS_FOR_HUBS if options.choose_hubs else ROUNDS_FOR_ZONES
-        rounds = int(np.clip(clock.remaining / fitting / 3, 1, most))
+        # Under `max_steps` the design may not depend on how quick the computer is.
+        rounds = most if options.max_steps else int(np.clip(clock.remaining / fitting / 3, 1, most))
         start = judge.best.design
         for left in range(rounds, 0, -1):
             share = SHARE_OF_A_ROUND if left > 1 else 1.0
