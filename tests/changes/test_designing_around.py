@@ -3,9 +3,10 @@
 import pytest
 
 from tests.changes.town import plan, town
-from tnda_core import Design, InputError, evaluate, evaluate_today, solve
+from tnda_core import Design, InputError, evaluate, evaluate_today, load, solve
 from tnda_core.model.model import Model
 from tnda_core.model.scoring import evaluate_design
+from tnda_core.model.timetable.today import budget_of
 from tnda_core.solvers.kept import KeptRoutes
 from tnda_core.solvers.options import Options
 
@@ -69,3 +70,11 @@ def test_with_nothing_added_the_search_sees_at_least_the_real_service():
 def test_what_cannot_be_designed_around_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         solve(town(choice__model="time"), lock_open=WITHOUT_2, **options)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_lines_keeps_the_budget_by_timetable_where_there_is_a_feed(seed):
+    scenario = load("coquimbo-plan")
+    design = solve(scenario, "lines", max_steps=20_000, seed=seed).design
+    cost = evaluate(scenario, design, timetable=True).operating_cost
+    assert design.zones and 0.9 * budget_of(scenario) < cost <= budget_of(scenario)

@@ -36,7 +36,7 @@ KM |= {"X": (1, -0.25), "Y": (2, -0.25)}
 PAIR = {*pairwise("ABCD"), *pairwise("DYXA")}
 
 
-def imported(folder, ways=("ABCDE", "EDYXA"), moved=None, **options):
+def imported(folder, ways=("ABCDE", "EDYXA"), moved=None, hubs="AE", **options):
     feed, places = blank_tables(), KM | (moved or {})
     feed["stops"] = [
         {"stop_id": stop, "stop_name": stop, "stop_lat": y / 111.2, "stop_lon": 10 + x / 111.2}
@@ -55,6 +55,8 @@ def imported(folder, ways=("ABCDE", "EDYXA"), moved=None, **options):
         "origin,destination,riders,kind\nA,E,40,core\nE,A,40,core\nA,E,99,latent\n"
     )
     files = {"today": folder / "feed.zip", "trips": folder / "trips.csv"}
+    (folder / "hubs.csv").write_text("\n".join(["stop_id", *hubs]))
+    files["hubs"] = folder / "hubs.csv"
     return import_scenario(**files, date=str(WEDNESDAY), cluster_metres=0, **options).scenario
 
 
@@ -174,3 +176,25 @@ def test_a_line_that_is_given_against_the_traffic_is_warned_of(paired):
         for more in ({}, {"back": list("DYXA")})
     ]
     assert warned == [["Nine goes from D to C,"], []]
+
+
+def test_the_way_back_goes_round_again_rather_than_miss_a_hub(tmp_path):
+    editor = Editor([DesignDraft(imported(tmp_path, hubs="ABE"), plan())])
+    editor.draw()
+    for stop in "ABE":
+        editor.click(stop)
+    assert "".join(editor.line.directions[1]) == "EDYXABCDYXA"
+
+
+def test_a_route_that_is_cut_back_ends_where_it_starts_again(paired):
+    editor = Editor([DesignDraft(paired, plan())], route_id="r1", action="cut-back")
+    editor.click("C")
+    ways = {"".join(stops) for _, stops, _ in runs(exported(paired, editor.draft.design))}
+    assert ways == {"CDE", "EDYXABC"}
+
+
+def test_setting_a_headway_twice_is_one_change_and_shifting_twice_is_two():
+    headway = {"type": "headway", "route": "1", "start": "06:00", "end": "08:00", "minutes": 20}
+    for change, count in ((headway, 1), ({"type": "shift", "route": "1", "minutes": 5}, 2)):
+        draft = DesignDraft(town(), plan(change))
+        assert len(draft.with_changes(draft.design.changes).design.changes) == count

@@ -109,7 +109,9 @@ class DesignDraft:
         return listed
 
     def with_changes(self, more: Sequence[Change]) -> Self:
-        """Make these changes after all others."""
+        """Make these changes after all others. Setting a headway again would change nothing."""
+        if tuple(more) == self.design.changes[-1:] and more[0].type == "headway":
+            return self
         return self._listing([*self.listed_changes, *((change, "") for change in more)])
 
     def switched(self, at: int, is_on: bool) -> Self:

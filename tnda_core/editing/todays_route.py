@@ -164,8 +164,14 @@ class TodaysRoute:
                 continue
             dropped = stops[-(2 * at >= len(stops))] if dropped is None else dropped
             is_last = self._feed.km([stops[-1], dropped]) <= self._feed.km([stops[0], dropped])
-            end = {"from_stop" if is_last[0] else "to_stop": stops[at]}
-            changes.append(self._reroute(direction, via=[], **end))
+            # A direction that only comes near goes on to it, so that a bus can turn round there.
+            near = self._stop_near(stops[at])
+            if is_last[0]:
+                via = self._way([near, stop], slice(1, None))
+                changes.append(self._reroute(direction, from_stop=stops[at], via=via))
+            else:
+                via = self._way([stop, near], slice(-1))
+                changes.append(self._reroute(direction, to_stop=stops[at], via=via))
         return self._those_that_apply(changes)
 
     def rerouted(self, through: Sequence[str]) -> list[Change]:

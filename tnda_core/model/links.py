@@ -1,8 +1,8 @@
 """The links as streets: the quickest ways along them, their shapes, and which are one-way."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache, lru_cache
 from itertools import pairwise, permutations
 from typing import Any
 
@@ -27,6 +27,7 @@ _STREET_METRES = 50
 _MOST_STOPS_ROUND = 6
 """A longer way round is a loop that serves a district, and not a one-way system."""
 _STEPS = 20
+"""A hop is looked at in so many places."""
 _OPPOSITE = -0.5
 """The cosine of the angle between two streets, under which they lead opposite ways."""
 
@@ -54,9 +55,8 @@ def one_sided(scenario: Scenario) -> frozenset[Link]:
         length, back = _quickest(graph, *hop[::-1])
         if length == math.inf or len(back) > _MOST_STOPS_ROUND:
             return False
-        return _Traffic([_in_metres(scenario, back)]).meets(
-            _in_metres(scenario, hop), PASSES_METRES
-        )
+        traffic = _Traffic([_in_metres(scenario, back)])
+        return traffic.meets(_in_metres(scenario, hop), PASSES_METRES)
 
     return frozenset(hop for hop in driven if hop[::-1] not in driven and comes_back_nearby(hop))
 
@@ -84,20 +84,16 @@ class _Traffic:
 
     def __init__(self, courses: Sequence[Floats]) -> None:
         steps = np.concatenate([np.stack((x[:-1], x[1:]), axis=1) for x in courses])
-        self._tree, self._onward = (
-            shapely.STRtree(shapely.linestrings(steps)),
-            np.diff(steps, axis=1),
-        )
+        self._tree = shapely.STRtree(shapely.linestrings(steps))
+        self._onward = steps[:, 1] - steps[:, 0]
 
     def meets(self, course: Floats, metres: float) -> bool:
         """Whether buses come the other way within so many metres, along half of a course."""
-        along = shapely.LineString(course).interpolate(
-            np.linspace(0, 1, _STEPS + 1), normalized=True
-        )
-        points = shapely.get_coordinates(along)
+        line = shapely.LineString(course)
+        points = shapely.get_coordinates(line.interpolate(np.linspace(0, line.length, _STEPS + 1)))
         middles = shapely.points((points[:-1] + points[1:]) / 2)
         step, near = self._tree.query(middles, "dwithin", metres)
-        one, other = np.diff(points, axis=0)[step], self._onward[near, 0]
+        one, other = np.diff(points, axis=0)[step], self._onward[near]
         is_met = (one * other).sum(axis=1) < _OPPOSITE * np.hypot(*one.T) * np.hypot(*other.T)
         return 2 * len(set(step[is_met])) >= _STEPS
 
@@ -112,16 +108,17 @@ def link_courses(scenario: Scenario, links: Iterable[Link]) -> dict[Link, Floats
     driven, found = _driven(scenario), {}
     for link in links:
         for hop, step in ((link, 1), (link[::-1], -1)):
-            if hop in driven and (pieces := _pieces(scenario, driven[hop][0])):
+            if hop in driven and (pieces := _cutter(scenario)(driven[hop][0])):
                 found[link] = pieces[driven[hop][1]][::step]
                 break
     return found
 
 
-@lru_cache(maxsize=1024)
-def _pieces(scenario: Scenario, number: int) -> list[Floats]:
-    way = todays_ways(scenario)[number]
-    return cut_at_stops(way.shape, _positions(scenario, way.stops))
+@lru_cache(maxsize=4)
+def _cutter(scenario: Scenario) -> Callable[[int], list[Floats]]:
+    """Cuts one of `todays_ways` into its hops, once. Most are never asked for."""
+    ways = todays_ways(scenario)
+    return cache(lambda n: cut_at_stops(ways[n].shape, _positions(scenario, ways[n].stops)))
 
 
 @lru_cache(maxsize=4)
@@ -172,13 +169,25 @@ def round_one_ways(stops: Stops, scenario: Scenario, one_way: Collection[Link] =
         if onward == hop and hop in against:
             onward = tuple(_quickest(_graph(scenario, False), *hop, (), against)[1])
         way += onward[1:]
-    # One way round may pass the stops of the next, and going round again is of no use.
-    return without_spurs(tuple(way)) if without_spurs(stops) == stops else tuple(way)
+    if tuple(way) == stops:
+        return stops
+    # Each hop against a one-way system adds a lap of it, which is worth making only for a hub.
+    hubs, path = set(scenario.hubs["stop_id"]).intersection(stops[1:-1]), way[:1]
+    for stop in way[1:]:
+        hops, hop = list(pairwise(path)), (path[-1], stop)
+        earlier = path[: hops.index(hop) + 1] if hop in hops else path
+        path = [*(earlier if hubs.intersection(path) <= {*earlier, stop} else path), stop]
+    return tuple(path)
 
 
 def with_the_traffic(line: Line, scenario: Scenario, one_way: Collection[Link] = ()) -> Line:
     """The line as `round_one_ways` has it, with a way back of its own if it needs one."""
     stops, back = (round_one_ways(x, scenario, one_way) for x in (line.stops, line.stops[::-1]))
+    return with_ways(line, stops, back)
+
+
+def with_ways(line: Line, stops: Stops, back: Stops) -> Line:
+    """The line along other stops. Its way `back` is spelt out only where it must be."""
     has_own = line.both_ways and back != stops[::-1]
     return line.model_copy(update={"stops": stops, "back": back if has_own else ()})
 

@@ -44,14 +44,12 @@ def _designed(
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
     as_shown: Callable[[Design], Evaluation],
-    *,
-    is_stand_in: bool = False,
 ) -> Result:
     if options.is_wrapped:
         return design_hub_network(model, options, clock, on_progress, as_shown)
     model = model.with_hubs(options.hubs)
     if options.algorithm == "lines":
-        return design_lines(model, options, clock, on_progress, as_shown if is_stand_in else None)
+        return design_lines(model, options, clock, on_progress, as_shown)
     return design_arcs(model, options, clock, on_progress)
 
 
@@ -65,7 +63,7 @@ def _around_kept_routes(
         return step.model_copy(update={"design": kept.real(step.design)})
 
     report = on_progress and (lambda step: on_progress(real(step)))
-    result = _designed(kept.model, kept.options, clock, report, kept.scored, is_stand_in=True)
+    result = _designed(kept.model, kept.options, clock, report, kept.scored)
     found = {"design": kept.real(result.design), "history": tuple(map(real, result.history))}
     return result.model_copy(update={**found, "options": options})
 

@@ -41,7 +41,8 @@ def warm_up(algorithm: str = "search", *, timetable: bool = False) -> None:
 
 def warm_up_for(scenario: Scenario, options: Options) -> None:
     """Get ready for this very run."""
-    warm_up(options.algorithm, timetable=options.keep_limits and scenario.today is not None)
+    keeps_budget = options.keep_limits or options.algorithm == "lines"
+    warm_up(options.algorithm, timetable=keeps_budget and scenario.today is not None)
 
 
 def _toy() -> Model:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ import numpy as np
 
 from tnda_core.arrays import Floats
 from tnda_core.compiled import Workers
+from tnda_core.errors import InputError
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.links import with_the_traffic
+from tnda_core.model.links import with_the_traffic, with_ways, without_spurs
 from tnda_core.model.model import Model
 from tnda_core.model.routes import as_loops, hop_loads
 from tnda_core.model.scoring import evaluate_design
@@ -194,14 +196,13 @@ def design_lines(
     options: Options,
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
-    real: Callable[[Design], Evaluation] | None = None,
+    as_shown: Callable[[Design], Evaluation] | None = None,
 ) -> Result:
     """Choose lines, frequencies, offsets and zones.
 
-    Where the model only stands in for the real network, `real` scores a design on that, so
-    that the real budget is kept.
+    `as_shown` scores a design as the user will see it, and the budget is kept in that too.
     """
-    search = _LineSearch(model, options, clock, on_progress, real)
+    search = _LineSearch(model, options, clock, on_progress, as_shown)
     if not clock.expired(ask_now=True):
         search.run()
     return search.result()
@@ -216,10 +217,10 @@ class _LineSearch:
         options: Options,
         clock: Clock,
         on_progress: Callable[[Progress], None] | None,
-        real: Callable[[Design], Evaluation] | None,
+        as_shown: Callable[[Design], Evaluation] | None,
     ) -> None:
         self.model, self.options, self.clock = model, options, clock
-        self._on_progress, self._real = on_progress, real
+        self._on_progress, self._as_shown = on_progress, as_shown
         self._history: list[Progress] = []
         limits, core = model.settings.limits, float(model.riders[~model.is_latent].sum())
         budget = budget_of(model.scenario)
@@ -248,7 +249,7 @@ class _LineSearch:
         if self._best is not self._start or not any(line.offsets for line in scored.design.lines):
             timed = with_offsets(self.model, scored, locked, self.options.seed, clock.expired)
             # Better connections bring more shuttle rides, which the budget may not have room for.
-            if self._best.excess or not self._really_overspent(timed):
+            if self._best.excess or not self._overspent_as_shown(timed):
                 self._best = self._best._replace(scored=replace(scored, design=timed))
         self._report(chains.steps)
 
@@ -325,17 +326,19 @@ class _LineSearch:
         load = min(1.0, loads.max(initial=0)) + np.maximum(0, loads - 1).sum()
         amounts = np.array([scored.operating_cost, scored.stranded_riders, load])
         is_broken = bool(broken_limits(scored))
-        if not is_broken and (over := self._really_overspent(design)):
+        if not is_broken and (over := self._overspent_as_shown(design)):
             amounts[0], is_broken = self._most[0] + over, True
         excess = float((np.maximum(0, amounts - self._most) / self._scale).sum())
         self._check_seconds = self.clock.elapsed - began
         return _Found(scored, amounts, excess if is_broken else 0.0)
 
-    def _really_overspent(self, design: Design) -> float:
-        if not self._real or self._most[0] == np.inf:
-            return 0.0
-        scored = self._real(design)
-        return max(0.0, scored.operating_cost - (budget_of(scored.scenario) or 0.0))
+    def _overspent_as_shown(self, design: Design) -> float:
+        if self._as_shown and self._most[0] < np.inf:
+            with suppress(InputError):  # A timetable may be too large to score.
+                scored = self._as_shown(design)
+                if any(notice.topic == "budget" for notice in broken_limits(scored)):
+                    return scored.operating_cost - (budget_of(scored.scenario) or 0.0)
+        return 0.0
 
     def _report(self, steps: int) -> None:
         scored = self._best.scored
@@ -424,5 +427,5 @@ def design_of(network: Network, plan: Plan) -> Design:
     ]
     zones = tuple(model.hub_ids[plan.zones[:-1]]) if model.settings.feeders.has_zones else None
     own = (with_the_traffic(x, model.scenario.original) for x in named(model, lines, locked))
-    every = (*locked.lines, *own)
+    every = (*locked.lines, *(with_ways(x, *map(without_spurs, x.directions)) for x in own))
     return Design(arcs=locked.arcs, lines=every, zones=zones, hubs=network.options.hubs)
