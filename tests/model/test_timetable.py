@@ -142,11 +142,10 @@ def test_a_feed_that_does_not_fit_the_settings_is_refused(settings, cause):
         evaluate_today(street())
 
 
-def test_slow_routing_is_kept_on_disk_but_never_for_a_users_own_choice(monkeypatch):
+def test_routing_is_kept_on_disk_but_never_for_a_users_own_choice(monkeypatch):
     scenario = short_scenario(3)
     design, shares = any_design(scenario, 3), []
     monkeypatch.setattr(cache, "_recent", {})
-    monkeypatch.setattr("tnda_core.model.timetable.scoring._WORTH_A_FILE", 0)
     with pytest.raises(TndaError, match="cancelled"):
         evaluate(scenario, design, timetable=True, should_stop=lambda: True)
     first = evaluate(scenario, design, timetable=True, on_progress=shares.append)

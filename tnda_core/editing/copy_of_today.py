@@ -127,7 +127,8 @@ def _frequencies(model: Model, drafts: list[_Draft], money: float) -> Floats:
     """For each draft one of the scenario's frequencies, or 0, within today's money."""
     settings, exact, price = model.settings, np.zeros(len(drafts)), np.zeros(len(drafts))
     for row, draft in enumerate(drafts):
-        stops = model.scenario.stop_numbers(draft.stops + draft.stops[-2::-1] * draft.both_ways)
+        out, *back = with_the_traffic(draft.line(1.0), model.scenario).directions
+        stops = model.scenario.stop_numbers([*out, *(stop for way in back for stop in way[1:])])
         km, minutes = model.hop_travel(stops[:-1], stops[1:])
         exact[row] = 60 * draft.bus_hours / settings.service.hours / max(minutes.sum(), 1e-6)
         price[row] = hop_money(settings, 1.0, km.sum(), minutes.sum())

@@ -22,7 +22,7 @@ from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
 
 _WORTH_A_FILE = 1.0
-"""Seconds of routing. Each click on Edit would otherwise write megabytes."""
+"""Seconds of routing, for changes to a feed. Each click on Edit would otherwise write megabytes."""
 _LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 
 
@@ -60,7 +60,8 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
     own = feed.own if feed else DesignPatterns(model, design)
     pattern = own.pattern[own.pattern < own.bus_patterns]
     km = feed.km if feed else own.km[: len(pattern)]
-    routed = _Routed(access, feed.timetable if feed else design_timetable(own), len(km), watch)
+    timetable = feed.timetable if feed else design_timetable(own)
+    routed = _Routed(access, timetable, len(km), watch, _WORTH_A_FILE * bool(design.changes))
     hops = own.hops(*routed.people)
     described = FeedRoutes(feed) if feed else None
     hops = described.own_hops(hops) if described else hops
@@ -89,14 +90,16 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
 class _Routed:
     """The model's trips on a timetable. The routing is kept under a hash of all that it reads."""
 
-    def __init__(self, access: Access, timetable: Timetable, places: int, watch: Watch) -> None:
+    def __init__(
+        self, access: Access, timetable: Timetable, places: int, watch: Watch, least_seconds: float
+    ) -> None:
         self._model, self._timetable = model, _ = access.model, timetable
         if model.is_custom:
             arrays = Router(access, timetable).route(watch)
         else:
             key = digest(model.scenario.fingerprint, *map(table_digest, timetable), *access.zones)
             arrays = cached_arrays(
-                f"timetable-{key}", lambda: Router(access, timetable).route(watch), _WORTH_A_FILE
+                f"timetable-{key}", lambda: Router(access, timetable).route(watch), least_seconds
             )
         arrays = dict(arrays)
         self.labels: Floats = arrays.pop("labels")

@@ -248,9 +248,10 @@ class _LineSearch:
         scored, locked = self._best.scored, len(self.options.lock_open.lines)
         if self._best is not self._start or not any(line.offsets for line in scored.design.lines):
             timed = with_offsets(self.model, scored, locked, self.options.seed, clock.expired)
+            scored = replace(scored, design=timed)
             # Better connections bring more shuttle rides, which the budget may not have room for.
-            if self._best.excess or not self._overspent_as_shown(timed):
-                self._best = self._best._replace(scored=replace(scored, design=timed))
+            if self._best.excess or not self._overspent_as_shown(scored):
+                self._best = self._best._replace(scored=scored)
         self._report(chains.steps)
 
     def _hold_tournament(self, start: RankedPlan) -> None:
@@ -326,18 +327,20 @@ class _LineSearch:
         load = min(1.0, loads.max(initial=0)) + np.maximum(0, loads - 1).sum()
         amounts = np.array([scored.operating_cost, scored.stranded_riders, load])
         is_broken = bool(broken_limits(scored))
-        if not is_broken and (over := self._overspent_as_shown(design)):
+        if not is_broken and (over := self._overspent_as_shown(scored)):
             amounts[0], is_broken = self._most[0] + over, True
         excess = float((np.maximum(0, amounts - self._most) / self._scale).sum())
         self._check_seconds = self.clock.elapsed - began
         return _Found(scored, amounts, excess if is_broken else 0.0)
 
-    def _overspent_as_shown(self, design: Design) -> float:
-        if self._as_shown and self._most[0] < np.inf:
+    def _overspent_as_shown(self, scored: Evaluation) -> float:
+        """Only feeders can cost more by timetable, and the routes that locked lines stand for."""
+        may_differ = scored.money.feeders or self.options.lock_open.lines
+        if self._as_shown and may_differ and self._most[0] < np.inf:
             with suppress(InputError):  # A timetable may be too large to score.
-                scored = self._as_shown(design)
-                if any(notice.topic == "budget" for notice in broken_limits(scored)):
-                    return scored.operating_cost - (budget_of(scored.scenario) or 0.0)
+                shown = self._as_shown(scored.design)
+                if any(notice.topic == "budget" for notice in broken_limits(shown)):
+                    return shown.operating_cost - (budget_of(shown.scenario) or 0.0)
         return 0.0
 
     def _report(self, steps: int) -> None:
