@@ -161,3 +161,13 @@ def test_a_value_is_kept_though_the_next_click_hides_its_box_at_once(show):
     shuttles("everywhere")
     shuttles("zones")
     assert radius().value == 2
+
+
+def test_a_run_that_is_pushed_off_the_list_is_not_ticked_by_that(show):
+    oldest, *_, newest = (save(name=f"Run {number}") for number in range(10))
+    app = show("design")
+    app.checkbox(f"tick-{newest}").check().run()
+    as_the_browser_has_it = app._tree.get_widget_states()
+    save(name="One more")
+    assert f"tick-{oldest}" not in [box.key for box in app.run().checkbox]
+    assert labelled(app._run(as_the_browser_has_it).button, "Compare ticked").disabled

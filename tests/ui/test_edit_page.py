@@ -156,3 +156,19 @@ def test_a_field_that_reports_the_value_it_was_given_makes_no_edit(row):
     """The route has no colour of its own, and must not gain the one that the map gave it."""
     row.color_picker[0].set_value(row.color_picker[0].value.upper()).run()
     assert labelled(row.button, "Undo").disabled
+
+
+def test_save_is_not_lost_when_it_comes_with_the_first_edit(row):
+    labelled(row.selectbox, "Headway").set_value(15.0)
+    save_before_the_edit = labelled(row.button, "Save").id
+    row.run()
+    assert labelled(row.button, "Save").id == save_before_the_edit
+    assert labelled(press(row, "Save").button, "Save design")
+
+
+def test_a_late_message_from_a_switch_that_has_gone_does_not_undo_undo(row):
+    row.segmented_control("edit-tool").set_value("Hubs").run()
+    labelled(pick(row, "Hub", "I").toggle, "Zone open").set_value(True).run()
+    while_open = row._tree.get_widget_states()
+    assert "$52 left" in text(press(row, "Undo"))
+    assert "$52 left" in text(row._run(while_open))

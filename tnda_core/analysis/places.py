@@ -16,12 +16,11 @@ from tnda_core.analysis.riders import (
 )
 from tnda_core.model.costs import bus_wait
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import hop_loads
+from tnda_core.model.routes import Pair, hop_loads
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.units import DistanceUnit, Figure, distance, ratio
 
-Pair = tuple[str, str]
 _STARTING = [f"{who} starting here" for who in ("Core riders", "Adopters", "Rejecters", "Stranded")]
 
 

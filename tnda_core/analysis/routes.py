@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import pandas as pd
 
-from tnda_core.analysis.places import Pair, in_order, stop_names
+from tnda_core.analysis.places import in_order, stop_names
 from tnda_core.analysis.riders import feeder_name, ridden_legs, traffic
 from tnda_core.errors import InputError
 from tnda_core.model.design_rules import SEATS
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import Route, hop_loads
+from tnda_core.model.routes import Pair, Route, hop_loads
 from tnda_core.model.zones import zone_members
 from tnda_core.units import DistanceUnit, Figure, counted, distance, money_text, number_text, ratio
 

@@ -223,7 +223,7 @@ class PublishedFeed:
         if trip not in self._courses:
             shape = self.shapes.get(self.schedule.trips["shape_id"].iloc[trip])
             stops = self.points[self.calls_of(trip)["stop"]]
-            self._courses[trip] = cut_at_stops(shape, np.column_stack((stops.lon, stops.lat)))
+            self._courses[trip] = cut_at_stops(shape, stops.lon_lat)
         return self._courses[trip][call] if self._courses[trip] else None
 
     @cached_property
@@ -341,7 +341,7 @@ class ChangedFeed:
 
     def new_shape(self, stops: Sequence[int], known: dict[Hop, Floats]) -> str:
         """A shape along these stops: by the `known` pieces, else by other buses', else straight."""
-        ends = np.column_stack((self.points.lon, self.points.lat))[list(stops)]
+        ends = self.points.lon_lat[list(stops)]
         pieces = []
         for at, hop in enumerate(pairwise(stops)):
             piece = known.get(hop) if hop in known else self.published.course(hop)

@@ -274,7 +274,7 @@ def _shape_for(feed: ChangedFeed, trip: BusTrip, stops: list[int]) -> str:
     if (shape := feed.shape(trip.shape_id)) is None or len(stops) < 2:
         return ""
     points = feed.points[np.array(trip.stops)]
-    pieces = cut_at_stops(shape, np.column_stack((points.lon, points.lat)))
+    pieces = cut_at_stops(shape, points.lon_lat)
     return feed.new_shape(stops, dict(zip(pairwise(trip.stops), pieces, strict=False)))
 
 

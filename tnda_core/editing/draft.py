@@ -11,7 +11,6 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, Self
 
-from tnda_core.analysis.places import Pair
 from tnda_core.api import evaluate
 from tnda_core.changes.change import Change
 from tnda_core.editing import edits
@@ -20,7 +19,7 @@ from tnda_core.editing.todays_route import TodaysRoute
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.links import along_links
-from tnda_core.model.routes import Route, as_loops
+from tnda_core.model.routes import Pair, Route, as_loops
 from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from tnda_core.analysis.places import Pair, stop_names
+from tnda_core.analysis.places import stop_names
 from tnda_core.errors import Fault, InputError
 from tnda_core.model.design_rules import SHORTEST_HEADWAY
 from tnda_core.model.links import (
@@ -21,7 +21,7 @@ from tnda_core.model.links import (
     require_stops,
     with_the_traffic,
 )
-from tnda_core.model.routes import Route, Stops, new_name
+from tnda_core.model.routes import Pair, Route, Stops, new_name
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones
 from tnda_core.units import counted

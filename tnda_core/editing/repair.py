@@ -8,9 +8,10 @@ from typing import NamedTuple
 import pulp
 
 from tnda_core.analysis.appraisal import Appraisal, appraise
-from tnda_core.analysis.places import Pair, in_order, pairs_of, stop_names
+from tnda_core.analysis.places import in_order, pairs_of, stop_names
 from tnda_core.editing.edits import frequencies, with_arcs
 from tnda_core.model.model import Model
+from tnda_core.model.routes import Pair
 from tnda_core.model.scoring import arc_table, evaluate_design
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario

@@ -143,12 +143,9 @@ class TodaysRoute:
             if self._is_loop(stops):
                 at = self._nearest(stops[:-1], stop)[0]
                 changes.append(self._between(direction, at, at + 1, [stop]))
-            elif self._feed.km([stops[-1], end])[0] <= self._feed.km([stops[0], end])[0]:
-                via = self._way([self._stop_near(stops[-1]), stop], slice(1, None))
-                changes.append(self._reroute(direction, from_stop=stops[-1], via=via))
             else:
-                via = self._way([stop, self._stop_near(stops[0])], slice(-1))
-                changes.append(self._reroute(direction, to_stop=stops[0], via=via))
+                at = -1 if self._leads_to(stops, end) else 0
+                changes.append(self._ending_at(stop, direction, at, is_last=at < 0))
         return self._those_that_apply(changes)
 
     def cut_back(self, stop: str) -> list[Change]:
@@ -163,15 +160,9 @@ class TodaysRoute:
                 changes.append(self._between(direction, same[0], same[-1], []))
                 continue
             dropped = stops[-(2 * at >= len(stops))] if dropped is None else dropped
-            is_last = self._feed.km([stops[-1], dropped]) <= self._feed.km([stops[0], dropped])
             # A direction that only comes near goes on to it, so that a bus can turn round there.
-            near = self._stop_near(stops[at])
-            if is_last[0]:
-                via = self._way([near, stop], slice(1, None))
-                changes.append(self._reroute(direction, from_stop=stops[at], via=via))
-            else:
-                via = self._way([stop, near], slice(-1))
-                changes.append(self._reroute(direction, to_stop=stops[at], via=via))
+            is_last = self._leads_to(stops, dropped)
+            changes.append(self._ending_at(stop, direction, at, is_last=is_last))
         return self._those_that_apply(changes)
 
     def rerouted(self, through: Sequence[str]) -> list[Change]:
@@ -182,6 +173,19 @@ class TodaysRoute:
                 via = through[1:-1] if leaves < at else through[-2:0:-1]
                 changes.append(self._between(direction, min(leaves, at), max(leaves, at), via))
         return self._those_that_apply(changes)
+
+    def _leads_to(self, stops: Stops, end: int) -> bool:
+        """Whether its last stop is nearer to that end of the route than its first."""
+        return bool(self._feed.km([stops[-1], end])[0] <= self._feed.km([stops[0], end])[0])
+
+    def _ending_at(self, stop: str, direction: int, at: int, *, is_last: bool) -> Change:
+        """`stop` becomes the last or the first, and is joined to the route's call number `at`."""
+        own = self.main_stops(direction)[at]
+        if is_last:
+            via = self._way([self._stop_near(own), stop], slice(1, None))
+            return self._reroute(direction, from_stop=own, via=via)
+        via = self._way([stop, self._stop_near(own)], slice(-1))
+        return self._reroute(direction, to_stop=own, via=via)
 
     def _between(self, direction: int, first: int, last: int, via: Sequence[str]) -> Change:
         ends = self.main_stops(direction)[first], self.main_stops(direction)[last]

@@ -13,7 +13,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from tnda_core.analysis.places import Pair, pairs_of, stop_names
+from tnda_core.analysis.places import pairs_of, stop_names
 from tnda_core.arrays import Floats
 from tnda_core.export.flex import flex_zones
 from tnda_core.export.own_feed import own_feed_files
@@ -32,7 +32,7 @@ from tnda_core.model.courses import hop_courses
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
-from tnda_core.model.routes import Route
+from tnda_core.model.routes import Pair, Route
 from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
 from tnda_core.model.timetable.new_routes import LONGEST_SHORT_NAME
 from tnda_core.tables.coordinates import great_circle_km

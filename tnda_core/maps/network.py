@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from tnda_core.analysis.places import Pair, link_flows, pairs_of
+from tnda_core.analysis.places import link_flows, pairs_of
 from tnda_core.analysis.riders import feeder_name, ridden_legs
 from tnda_core.arrays import Floats, Ints
 from tnda_core.maps import routes
@@ -33,7 +33,7 @@ from tnda_core.maps.shapes import (
 )
 from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import hop_loads
+from tnda_core.model.routes import Pair, hop_loads
 from tnda_core.units import count_text
 
 _WIDEST_ARC = 7.0

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from tnda_core.analysis.places import Pair
 from tnda_core.errors import Fault, InputError
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.routes import Pair
 from tnda_core.units import DistanceUnit
 
 Theme = Literal["light", "dark"]

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tnda_core.analysis.places import Pair, in_order
+from tnda_core.analysis.places import in_order
 from tnda_core.arrays import Floats
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.palette import blend, palette
 from tnda_core.maps.shapes import Position, central_meridian, city_bounds, network_bounds
 from tnda_core.model.courses import courses_between, hop_courses
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.routes import Pair
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import unwrapped

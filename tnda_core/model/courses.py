@@ -12,7 +12,8 @@ import shapely
 from tnda_core.arrays import Floats
 from tnda_core.gtfs.shapes import cut_at_stops
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.links import Link, link_courses
+from tnda_core.model.links import link_courses
+from tnda_core.model.routes import Pair
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import EARTH_RADIUS_KM
 
@@ -21,13 +22,12 @@ from tnda_core.tables.coordinates import EARTH_RADIUS_KM
 def hop_courses(evaluation: Evaluation) -> list[Floats]:
     """The course of each row of `hops`: by the feed's shape, else by the streets, else straight."""
     scenario, hops = evaluation.scenario, evaluation.hops
-    stops = scenario.stops[["stop_lon", "stop_lat"]].to_numpy(float)
     found: dict[int, Floats] = {}
     for (number, pattern), rows in hops.groupby(["route", "pattern"]).indices.items():
         route = evaluation.routes[number - 1]
         if route.shapes:
             ids = [hops["from"].iloc[rows[0]], *hops["to"].iloc[rows]]
-            pieces = cut_at_stops(route.shapes[pattern], stops[scenario.stop_numbers(ids)])
+            pieces = cut_at_stops(route.shapes[pattern], scenario.positions(ids))
             found |= zip(rows.tolist(), pieces, strict=False)
     pairs = list(zip(hops["from"], hops["to"], strict=True))
     others = list(dict.fromkeys(pair for row, pair in enumerate(pairs) if row not in found))
@@ -35,13 +35,12 @@ def hop_courses(evaluation: Evaluation) -> list[Floats]:
     return [found[row] if row in found else between[pair] for row, pair in enumerate(pairs)]
 
 
-def courses_between(scenario: Scenario, pairs: Sequence[Link]) -> list[Floats]:
+def courses_between(scenario: Scenario, pairs: Sequence[Pair]) -> list[Floats]:
     """From stop to stop: as today's buses go, else by the streets, else straight."""
-    stops = scenario.stops[["stop_lon", "stop_lat"]].to_numpy(float)
     found = {}
     for pair, course in link_courses(scenario.original, pairs).items():
         # Each hop may be cut from another bus's shape, so they meet only at their stops.
-        start, end = stops[scenario.stop_numbers(pair)]
+        start, end = scenario.positions(pair)
         found[pair] = np.vstack((start, course[1:-1], end))
     others = [pair for pair in pairs if pair not in found]
     found |= zip(others, scenario.route_lines(others), strict=True)
@@ -50,8 +49,7 @@ def courses_between(scenario: Scenario, pairs: Sequence[Link]) -> list[Floats]:
 
 def zone_outline(scenario: Scenario, hub: str, corners: int = 72) -> Floats:
     """The circle that a hub's zone covers, anticlockwise. Its longitudes may run on past 180°."""
-    at = scenario.stop_numbers([hub])[0]
-    lon, lat = np.radians(scenario.stops[["stop_lon", "stop_lat"]].iloc[at].to_numpy(float))
+    lon, lat = np.radians(scenario.positions([hub])[0])
     # The sides touch the circle from outside, so that every stop of the zone is inside.
     reach = (scenario.settings.feeders.zone_km or 0.0) / EARTH_RADIUS_KM / np.cos(np.pi / corners)
     bearing = -2 * np.pi * (np.arange(corners + 1) % corners) / corners

@@ -13,13 +13,12 @@ from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, refuse
 from tnda_core.gtfs.service import PASSES_METRES
 from tnda_core.gtfs.shapes import cut_at_stops
-from tnda_core.model.routes import Stops
+from tnda_core.model.routes import Pair, Stops
 from tnda_core.model.timetable.today import todays_ways
 from tnda_core.scenario.design import Line
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import project, unwrapped
 
-Link = tuple[str, str]
 # A way round the line's own stops is no longer what was meant if it takes this much longer.
 _LONGEST_WAY_ROUND = 2.0
 _STREET_METRES = 50
@@ -33,9 +32,9 @@ _OPPOSITE = -0.5
 
 
 @lru_cache(maxsize=4)
-def _driven(scenario: Scenario) -> dict[Link, tuple[int, int]]:
+def _driven(scenario: Scenario) -> dict[Pair, tuple[int, int]]:
     """Each hop of today's buses, with one of `todays_ways` that makes it, and where in that."""
-    found: dict[Link, tuple[int, int]] = {}
+    found: dict[Pair, tuple[int, int]] = {}
     ways = sorted(enumerate(todays_ways(scenario)), key=lambda each: each[1].shape is None)
     for number, way in ways:
         for at, hop in enumerate(pairwise(way.stops)):
@@ -44,14 +43,14 @@ def _driven(scenario: Scenario) -> dict[Link, tuple[int, int]]:
 
 
 @lru_cache(maxsize=4)
-def one_sided(scenario: Scenario) -> frozenset[Link]:
+def one_sided(scenario: Scenario) -> frozenset[Pair]:
     """The hops that today's buses make one way only, coming back soon and nearby by other stops."""
     import networkx as nx  # Slow to import, and not needed to start a command.
 
     driven, graph = _driven(scenario), nx.DiGraph()
     graph.add_weighted_edges_from((*hop, math.dist(*_in_metres(scenario, hop))) for hop in driven)
 
-    def comes_back_nearby(hop: Link) -> bool:
+    def comes_back_nearby(hop: Pair) -> bool:
         length, back = _quickest(graph, *hop[::-1])
         if length == math.inf or len(back) > _MOST_STOPS_ROUND:
             return False
@@ -62,7 +61,7 @@ def one_sided(scenario: Scenario) -> frozenset[Link]:
 
 
 @lru_cache(maxsize=4)
-def one_way_streets(scenario: Scenario) -> frozenset[Link]:
+def one_way_streets(scenario: Scenario) -> frozenset[Pair]:
     """Those of the `one_sided` hops along which no bus even passes the other way."""
     if not (hops := one_sided(scenario)):
         return hops
@@ -74,7 +73,7 @@ def one_way_streets(scenario: Scenario) -> frozenset[Link]:
 
 def _in_metres(scenario: Scenario, stops: Sequence[str], shape: Floats | None = None) -> Floats:
     """A course on a flat map: by its shape, or else straight from stop to stop."""
-    course = _positions(scenario, stops) if shape is None or len(shape) < 2 else shape
+    course = scenario.positions(stops) if shape is None or len(shape) < 2 else shape
     course = unwrapped(course[np.isfinite(course).all(axis=1)], round(scenario.points.lon[0]))
     return 1000 * np.cos(np.radians(scenario.points.lat[0])) * project(course)
 
@@ -98,12 +97,7 @@ class _Traffic:
         return 2 * len(set(step[is_met])) >= _STEPS
 
 
-def _positions(scenario: Scenario, stops: Sequence[str]) -> Floats:
-    points = scenario.points[scenario.stop_numbers(stops)]
-    return np.column_stack((points.lon, points.lat))
-
-
-def link_courses(scenario: Scenario, links: Iterable[Link]) -> dict[Link, Floats]:
+def link_courses(scenario: Scenario, links: Iterable[Pair]) -> dict[Pair, Floats]:
     """The shape of today's buses along those of these links that they take, either way."""
     driven, found = _driven(scenario), {}
     for link in links:
@@ -118,18 +112,18 @@ def link_courses(scenario: Scenario, links: Iterable[Link]) -> dict[Link, Floats
 def _cutter(scenario: Scenario) -> Callable[[int], list[Floats]]:
     """Cuts one of `todays_ways` into its hops, once. Most are never asked for."""
     ways = todays_ways(scenario)
-    return cache(lambda n: cut_at_stops(ways[n].shape, _positions(scenario, ways[n].stops)))
+    return cache(lambda n: cut_at_stops(ways[n].shape, scenario.positions(ways[n].stops)))
 
 
 @lru_cache(maxsize=4)
-def ways_round(scenario: Scenario) -> dict[Link, Stops]:
+def ways_round(scenario: Scenario) -> dict[Pair, Stops]:
     """The quickest way between each two stops of a one-way system that no link joins.
 
     Such a system is a link of today's buses that has no reverse, with the way back to its start.
     A two-way line may be laid between any two of its stops, and is then sent `with_the_traffic`.
     """
     links = _minutes(scenario)
-    found: dict[Link, Stops] = {}
+    found: dict[Pair, Stops] = {}
     for link in (x for x in links if x[::-1] not in links and x in _driven(scenario)):
         graph = _graph(scenario, False)
         minutes, back = _quickest(graph, *link[::-1])
@@ -161,7 +155,7 @@ def along_links(
     return tuple(stops)
 
 
-def round_one_ways(stops: Stops, scenario: Scenario, one_way: Collection[Link] = ()) -> Stops:
+def round_one_ways(stops: Stops, scenario: Scenario, one_way: Collection[Pair] = ()) -> Stops:
     """The same way, by the `ways_round`, and clear of the reverse of any `one_way` link."""
     against, way = {(b, a) for a, b in one_way}, list(stops[:1])
     for hop in pairwise(stops):
@@ -180,7 +174,7 @@ def round_one_ways(stops: Stops, scenario: Scenario, one_way: Collection[Link] =
     return tuple(path)
 
 
-def with_the_traffic(line: Line, scenario: Scenario, one_way: Collection[Link] = ()) -> Line:
+def with_the_traffic(line: Line, scenario: Scenario, one_way: Collection[Pair] = ()) -> Line:
     """The line as `round_one_ways` has it, with a way back of its own if it needs one."""
     stops, back = (round_one_ways(x, scenario, one_way) for x in (line.stops, line.stops[::-1]))
     return with_ways(line, stops, back)
@@ -207,13 +201,13 @@ def require_stops(scenario: Scenario, stops: Sequence[str]) -> None:
     refuse([Fault(f"{stop!r} is not a stop.") for stop, number in numbers if number < 0])
 
 
-def _minutes(scenario: Scenario) -> dict[Link, float]:
+def _minutes(scenario: Scenario) -> dict[Pair, float]:
     links = scenario.links
     return dict(zip(zip(links["from"], links["to"], strict=True), links["minutes"], strict=True))
 
 
 @lru_cache(maxsize=4)
-def two_way_links(scenario: Scenario) -> dict[Link, float]:
+def two_way_links(scenario: Scenario) -> dict[Pair, float]:
     """The pairs of stops along which a two-way line may be laid, with its minutes out and back."""
     minutes = _minutes(scenario)
     minutes |= {
@@ -234,7 +228,7 @@ def _graph(scenario: Scenario, both_ways: bool) -> Any:
 
 
 def _quickest(
-    graph: Any, start: str, end: str, without: Collection[str] = (), closed: Collection[Link] = ()
+    graph: Any, start: str, end: str, without: Collection[str] = (), closed: Collection[Pair] = ()
 ) -> tuple[float, list[str]]:
     import networkx as nx
 

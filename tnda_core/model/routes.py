@@ -16,6 +16,8 @@ from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
 from tnda_core.scenario.settings import Settings
 
 RouteKind = Literal["line", "loop", "cycle", "arc", "today"]
+Pair = tuple[str, str]
+"""Two stops, in the order of travel."""
 Stops = tuple[str, ...]
 _SHARED = ["bus_hours", "money", "riders", "boardings", "alightings"]
 

@@ -42,7 +42,7 @@ def link_to(scenario: Scenario) -> ScenarioLink:
 
 def road_revision(scenario: Scenario) -> int:
     """The revision of road travel that gives this scenario's objectives today."""
-    points = scenario.stops[["stop_lon", "stop_lat"]].to_numpy(float)
+    points = scenario.points.lon_lat
     return scenario.streets.revision_for(points) if scenario.streets else 0
 
 

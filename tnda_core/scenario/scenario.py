@@ -131,6 +131,10 @@ class Scenario:
         """Where the stops are."""
         return Points.of(self.stops, "stop")
 
+    def positions(self, stops: Sequence[str]) -> Floats:
+        """The longitude and latitude of each of `stops`, which are ids."""
+        return self.points[self.stop_numbers(stops)].lon_lat
+
     @cached_property
     def _stop_number(self) -> dict[str, int]:
         return {stop: number for number, stop in enumerate(self.stops["stop_id"].tolist())}

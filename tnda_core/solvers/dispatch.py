@@ -7,7 +7,6 @@ from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.scoring import score
-from tnda_core.scenario.design import Design
 from tnda_core.solvers.arcs import design_arcs
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.hubs.rounds import design_hub_network
@@ -24,8 +23,7 @@ def run(
     if options.kept.is_timetable:
         result = _around_kept_routes(model, options, clock, on_progress)
     else:
-        as_shown = partial(score, model, timetable=model.scenario.today is not None)
-        result = _designed(model, options, clock, on_progress, as_shown)
+        result = _designed(model, options, clock, on_progress)
     scored = score(model, result.design)
     # A run that keeps the limits has told of those that it misses, in the figures that are shown.
     told = broken_limits(scored) if options.keep_limits else []
@@ -43,13 +41,20 @@ def _designed(
     options: Options,
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
-    as_shown: Callable[[Design], Evaluation],
+    kept: KeptRoutes | None = None,
 ) -> Result:
+    has_feed = model.scenario.today is not None
+    as_shown = kept.scored if kept else partial(score, model, timetable=has_feed)
+
+    def as_charged(scored: Evaluation) -> Evaluation:
+        # With no base, only the feeders can cost more by timetable than by frequency.
+        return as_shown(scored.design) if kept or (has_feed and scored.money.feeders) else scored
+
     if options.is_wrapped:
         return design_hub_network(model, options, clock, on_progress, as_shown)
     model = model.with_hubs(options.hubs)
     if options.algorithm == "lines":
-        return design_lines(model, options, clock, on_progress, as_shown)
+        return design_lines(model, options, clock, on_progress, as_charged)
     return design_arcs(model, options, clock, on_progress)
 
 
@@ -63,7 +68,7 @@ def _around_kept_routes(
         return step.model_copy(update={"design": kept.real(step.design)})
 
     report = on_progress and (lambda step: on_progress(real(step)))
-    result = _designed(kept.model, kept.options, clock, report, kept.scored)
+    result = _designed(kept.model, kept.options, clock, report, kept)
     found = {"design": kept.real(result.design), "history": tuple(map(real, result.history))}
     return result.model_copy(update={**found, "options": options})
 

@@ -122,6 +122,11 @@ class Points:
     def placed(self) -> Bools:
         return ~np.isnan(self.lat + self.lon)
 
+    @property
+    def lon_lat(self) -> Floats:
+        """A row for each, as shapes and maps hold them."""
+        return np.column_stack((self.lon, self.lat))
+
     @cached_property
     def _in_space(self) -> Floats:
         lat, lon = np.radians(self.lat), np.radians(self.lon)

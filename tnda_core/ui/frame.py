@@ -17,6 +17,7 @@ from tnda_core.scenario.storage import load_scenario
 from tnda_core.ui import state
 from tnda_core.ui.messages import guarded
 from tnda_core.ui.navigation import ensure_navigation
+from tnda_core.ui.widgets import bound
 
 
 @cache
@@ -63,15 +64,13 @@ def page(title: str, purpose: str = "") -> Iterator[None]:
 
 
 def _unit_switch() -> None:
-    st.session_state["unit-switch"] = state.distance_unit()
     st.segmented_control(
         "Distances in",
         ["km", "mi"],
         format_func={"km": "km", "mi": "miles"}.__getitem__,
         required=True,
-        key="unit-switch",
-        on_change=lambda: state.set_distance_unit(st.session_state["unit-switch"]),
         label_visibility="collapsed",
+        **bound("unit-switch", state.distance_unit(), state.set_distance_unit),
     )
 
 

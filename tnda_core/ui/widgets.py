@@ -13,22 +13,43 @@ from tnda_core.ui.messages import plain
 _Key = TypeVar("_Key")
 
 
+def on_new_value(key: str, shown: Any, take: Callable[[Any], object]) -> dict[str, Any]:
+    """The keywords for a widget that is drawn with the value `shown`, and hands on each new one.
+
+    Streamlit also reports a change if the browser still sends a widget that has left the page.
+    """
+
+    def changed() -> None:
+        nonlocal shown
+        if (value := st.session_state.get(key, shown)) != shown:
+            shown = value
+            take(value)
+
+    return {"key": key, "on_change": changed}
+
+
+def bound(key: str, value: Any, take: Callable[[Any], object]) -> dict[str, Any]:
+    """As `on_new_value`, for a value that is held elsewhere and may change there too."""
+    st.session_state[key] = value
+    return on_new_value(key, value, take)
+
+
 def kept_choice(
     label: str, options: Mapping[_Key, str], key: str, *, placeholder: str = "", **more: Any
 ) -> _Key | None:
     """A select box whose choice survives a reload. With a `placeholder` it may be left empty."""
     if st.session_state.get(state.kept_key(key)) not in options:
         st.session_state[key] = None if placeholder else next(iter(options), None)
-    return _select_box(label, options, key, placeholder, **more)
+    return _select_box(label, options, placeholder, key=key, **more)
 
 
 def _select_box(
-    label: str, options: Mapping[_Key, str], key: str, placeholder: str, **more: Any
+    label: str, options: Mapping[_Key, str], placeholder: str, **more: Any
 ) -> _Key | None:
     more |= {"index": None, "placeholder": placeholder} if placeholder else {}
     more.setdefault("label_visibility", "collapsed")
     choice: _Key | None = st.selectbox(
-        label, list(options), format_func=options.__getitem__, key=key, **more
+        label, list(options), format_func=options.__getitem__, **more
     )
     return choice
 
@@ -42,8 +63,7 @@ def picker(
     placeholder: str = "",
 ) -> None:
     """A select box for a choice that is held elsewhere. A `placeholder` lets it be cleared."""
-    st.session_state[key] = current
-    _select_box(label, options, key, placeholder, on_change=lambda: on_pick(st.session_state[key]))
+    _select_box(label, options, placeholder, **bound(key, current, on_pick))
 
 
 def fold(label: str, key: str) -> DeltaGenerator | None:
@@ -64,6 +84,8 @@ def one_of(label: str, options: Mapping[Any, str], key: str, **more: Any) -> Any
 
 def button(label: str, why_not: str = "", **more: Any) -> bool:
     """A button that is greyed out if there is a `why_not`, which then shows on pointing at it."""
+    # With no key, a button whose look changes is a new one, and a press on the old is lost.
+    more.setdefault("key", f"button-{label}")
     if why_not:
         more |= {"disabled": True, "help": plain(why_not)}
     return st.button(label, **more)

@@ -150,9 +150,7 @@ def _streets(recipe: Recipe, stops: Points) -> Streets | None:
         return Streets.from_graph(read_osm(recipe.roads))
     where: str | shapely.Geometry | None = recipe.roads_place
     if recipe.roads_area == "stops":
-        where = shapely.multipoints(np.column_stack([stops.lon, stops.lat])).convex_hull.buffer(
-            _MARGIN_DEGREES
-        )
+        where = shapely.multipoints(stops.lon_lat).convex_hull.buffer(_MARGIN_DEGREES)
     elif recipe.roads_area:
         where = read_area(recipe.roads_area, recipe.zones_crs)
     if not where:

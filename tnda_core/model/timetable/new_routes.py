@@ -225,7 +225,7 @@ class NewRoutes:
             for (a, one), (b, other) in pairwise(way)
             if one != other and (a, b) not in feed.published.hop_seconds
         }
-        ends = np.column_stack((feed.points.lon, feed.points.lat))
+        ends = feed.points.lon_lat
         by_road = zip(off_street, self._scenario.route_lines(off_street.values()), strict=True)
         courses = {(a, b): np.vstack((ends[a], line[1:-1], ends[b])) for (a, b), line in by_road}
         more = {"shape_id": feed.new_shape(stops, courses), "headsign": feed.stop_name(stops[-1])}

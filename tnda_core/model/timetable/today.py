@@ -34,7 +34,7 @@ def _published(scenario: Scenario) -> Planned | None:
 
 @lru_cache(maxsize=4)
 def todays_ways(scenario: Scenario) -> list[Way]:
-    """Those of the period, the commonest first."""
+    """Those of the period, the commonest first. It needs no model, so an import can ask too."""
     if not (today := _published(scenario)):
         return []
     feed, settings = today.service, scenario.settings

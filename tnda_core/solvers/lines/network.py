@@ -316,10 +316,15 @@ class Network:
         tail, head = tail[order], head[order]
         there, back = _travel(model, tail, head), _travel(model, head, tail)
         links = np.zeros(len(tail), LINK)
-        links["to"], links["minutes"], links["back_minutes"] = self.node_of[head], there[1], back[1]
-        links["spare_minutes"] = np.abs(there[1] - back[1]) * (there[2] | back[2])
-        links["out"], links["back"] = self._riding(there[1]), self._riding(back[1])
-        links["money"] = sum(hop_money(settings, np.ones(1), *way[:2]) for way in (there, back))
+        links["to"] = self.node_of[head]
+        links["minutes"], links["back_minutes"] = there.minutes, back.minutes
+        links["spare_minutes"] = np.abs(there.minutes - back.minutes) * (
+            there.goes_round | back.goes_round
+        )
+        links["out"], links["back"] = self._riding(there.minutes), self._riding(back.minutes)
+        links["money"] = sum(
+            hop_money(settings, np.ones(1), x.km, x.minutes) for x in (there, back)
+        )
         frequencies = np.sort(np.array(settings.service.buses_per_hour, float))
         levels = np.zeros(len(frequencies), LEVEL)
         levels["frequency"], levels["capacity"] = frequencies, self._capacity(frequencies)
@@ -331,7 +336,7 @@ class Network:
             ends = np.column_stack((model.origin[drawn], model.destination[drawn]))
             wanted = self.node_of[self._nearest(np.unique(tail), ends)]
         km, rules = model.straight_km(tail, head), settings.lines
-        paces = there[1][km > 0] / km[km > 0]
+        paces = there.minutes[km > 0] / km[km > 0]
         bounds = Bounds(
             fixed_rows=len(self._locked.wait),
             min_stops=max(2, rules.min_stops or 2),
@@ -405,15 +410,21 @@ def _two_way_links(model: Model, options: Options) -> tuple[Ints, Ints]:
     return tail[keep], head[keep]
 
 
-def _travel(model: Model, tail: Ints, head: Ints) -> tuple[Floats, Floats, Bools]:
-    """A bus's km and minutes between these stops, and where they are those of a way round."""
+class _Travel(NamedTuple):
+    km: Floats
+    minutes: Floats
+    goes_round: Bools
+
+
+def _travel(model: Model, tail: Ints, head: Ints) -> _Travel:
+    """A bus's travel between these stops, which may go round a one-way system."""
     scenario, (km, minutes) = model.scenario, model.hop_travel(tail, head)
     ids, ways = scenario.stops["stop_id"].to_numpy(), ways_round(scenario.original)
     goes_round = np.array([x in ways for x in zip(ids[tail], ids[head], strict=True)], bool)
     for at in np.flatnonzero(goes_round):
         stops = scenario.stop_numbers(ways[ids[tail[at]], ids[head[at]]])
         km[at], minutes[at] = np.sum(model.hop_travel(stops[:-1], stops[1:]), axis=1)
-    return km, minutes, goes_round
+    return _Travel(km, minutes, goes_round)
 
 
 def _flat_points(model: Model) -> Floats:

@@ -196,11 +196,11 @@ def design_lines(
     options: Options,
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
-    as_shown: Callable[[Design], Evaluation] | None = None,
+    as_shown: Callable[[Evaluation], Evaluation] = lambda scored: scored,
 ) -> Result:
     """Choose lines, frequencies, offsets and zones.
 
-    `as_shown` scores a design as the user will see it, and the budget is kept in that too.
+    `as_shown` gives a scored design the cost that the user will see, which keeps the budget too.
     """
     search = _LineSearch(model, options, clock, on_progress, as_shown)
     if not clock.expired(ask_now=True):
@@ -217,7 +217,7 @@ class _LineSearch:
         options: Options,
         clock: Clock,
         on_progress: Callable[[Progress], None] | None,
-        as_shown: Callable[[Design], Evaluation] | None,
+        as_shown: Callable[[Evaluation], Evaluation],
     ) -> None:
         self.model, self.options, self.clock = model, options, clock
         self._on_progress, self._as_shown = on_progress, as_shown
@@ -334,11 +334,9 @@ class _LineSearch:
         return _Found(scored, amounts, excess if is_broken else 0.0)
 
     def _overspent_as_shown(self, scored: Evaluation) -> float:
-        """Only feeders can cost more by timetable, and the routes that locked lines stand for."""
-        may_differ = scored.money.feeders or self.options.lock_open.lines
-        if self._as_shown and may_differ and self._most[0] < np.inf:
+        if self._most[0] < np.inf:
             with suppress(InputError):  # A timetable may be too large to score.
-                shown = self._as_shown(scored.design)
+                shown = self._as_shown(scored)
                 if any(notice.topic == "budget" for notice in broken_limits(shown)):
                     return shown.operating_cost - (budget_of(shown.scenario) or 0.0)
         return 0.0

@@ -38,7 +38,7 @@ from tnda_core.ui.map_view import design_layers, map_options, show_maps
 from tnda_core.ui.messages import empty_state, plain, show_warnings
 from tnda_core.ui.paper_figures import figure_report, results_frame, results_table
 from tnda_core.ui.scorecard import designs_table, show_notices
-from tnda_core.ui.widgets import fold, kept_choice, one_of
+from tnda_core.ui.widgets import bound, fold, kept_choice, one_of
 from tnda_core.units import Figures
 
 FIGURES_FOLD = "compared-figures"
@@ -100,16 +100,15 @@ def choose_designs(bar: DeltaGenerator) -> dict[str, Subject]:
     shared = len({runs[key].data_key for key in wanted}) == 1
     adds_today = is_new or (shared and _PICKER not in st.session_state)
     keys = [*([TODAY_ID] if adds_today else []), *(wanted if is_new else asked)]
-    st.session_state[_PICKER] = [key for key in dict.fromkeys(keys) if key in labels]
+    picked = [key for key in dict.fromkeys(keys) if key in labels]
     ids = bar.multiselect(
         "Designs to compare",
         list(labels),
         format_func=labels.__getitem__,
-        key=_PICKER,
-        on_change=lambda: state.set_compared(st.session_state[_PICKER]),
         placeholder="Choose two or more designs",
         label_visibility="collapsed",
         wrap=True,
+        **bound(_PICKER, picked, state.set_compared),
     )
     state.set_compared(ids)
     if len(ids) < 2:

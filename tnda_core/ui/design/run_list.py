@@ -17,7 +17,7 @@ from tnda_core.ui import run_views, state
 from tnda_core.ui.designs import appraised, run_variants
 from tnda_core.ui.messages import guarded, joined, plain
 from tnda_core.ui.navigation import go_to
-from tnda_core.ui.widgets import button
+from tnda_core.ui.widgets import button, on_new_value
 
 FOLLOWED = "runs-followed"
 
@@ -97,9 +97,12 @@ def _row(
         value=run.id in ticked,
         disabled=run.design is None and run.id not in ticked,
         help=None if run.design else "It has no design to compare.",
-        on_change=lambda: ticked.symmetric_difference_update({run.id}),
-        key=f"tick-{run.id}",
         wrap=True,
+        **on_new_value(
+            f"tick-{run.id}",
+            run.id in ticked,
+            lambda _: ticked.symmetric_difference_update({run.id}),
+        ),
     )
     with stage:
         run_views.state_badge(run_views.shown_state(run))

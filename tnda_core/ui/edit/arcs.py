@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from tnda_core.analysis.places import Pair, in_order, pairs_of
+from tnda_core.analysis.places import in_order, pairs_of
 from tnda_core.api import candidate_arcs
 from tnda_core.editing.draft import DesignDraft, Editor
 from tnda_core.editing.edits import cycle_pairs, frequencies, imbalance_notes
 from tnda_core.editing.repair import Repair, repairs
 from tnda_core.maps.options import MapOptions
+from tnda_core.model.routes import Pair
 from tnda_core.scenario.design import Design
 from tnda_core.ui.designs import stop_labels
 from tnda_core.ui.display import number_formats, text_table

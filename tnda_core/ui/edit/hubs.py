@@ -15,7 +15,7 @@ from tnda_core.ui.display import text_table
 from tnda_core.ui.edit.tools import shown_draft, with_lock_mark
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
-from tnda_core.ui.widgets import picker
+from tnda_core.ui.widgets import on_new_value, picker
 from tnda_core.units import count_text, money_text
 
 
@@ -59,12 +59,10 @@ def _hub_card(editor: Editor, hub: str) -> None:
     def toggle(
         label: str, is_on: bool, edit: Callable[[DesignDraft, bool], DesignDraft], why_not: str = ""
     ) -> None:
-        key = f"edit-{label}-{editor.stamp}"
-
-        def switch() -> None:
-            editor.change(lambda draft: edit(draft, st.session_state[key]))
-
-        st.toggle(label, is_on, key=key, on_change=switch, disabled=bool(why_not), help=why_not)
+        common = on_new_value(
+            f"edit-{label}-{editor.stamp}", is_on, lambda on: editor.change(lambda d: edit(d, on))
+        )
+        st.toggle(label, is_on, disabled=bool(why_not), help=why_not, **common)
 
     draft = editor.draft
     with st.container(border=True, gap="xsmall"):

@@ -84,7 +84,7 @@ def toolbar(run: Run | None, editor: Editor) -> DeltaGenerator:
                 f":material/{label.lower()}:",
             )
             button(label, why_not, icon=icon, on_click=editor.move, args=(steps,))
-        if st.button(
+        if button(
             "Save", icon=":material/save:", type="primary" if editor.is_edited else "secondary"
         ):
             _save_dialog(run, editor)

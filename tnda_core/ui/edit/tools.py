@@ -33,7 +33,7 @@ from tnda_core.ui.display import colours, data_table, show_chart
 from tnda_core.ui.edit import today
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
-from tnda_core.ui.widgets import button, picker
+from tnda_core.ui.widgets import button, on_new_value, picker
 from tnda_core.units import Figure
 
 # What each action asks for: at first, and once it has a stop.
@@ -113,7 +113,7 @@ def action_prompt(editor: Editor) -> None:
             offered = {stop: labels[stop] for stop in stops}
             picker("Stop", offered, None, editor.click, key, "Or search for a stop")
             ends = "Done" if is_drawn or (editor.action == "extend" and editor.line) else "Cancel"
-            st.button(ends, on_click=editor.begin, type="primary" if is_drawn else "secondary")
+            button(ends, on_click=editor.begin, type="primary" if is_drawn else "secondary")
 
 
 def pick_route(editor: Editor, pick: Pick) -> None:
@@ -204,12 +204,13 @@ def _card(editor: Editor, route: Route) -> None:
             st.toggle(
                 "Locked",
                 editor.draft.is_locked(route),
-                key=key,
-                on_change=lambda: editor.change(
-                    lambda draft: draft.locking_route(route, locked=st.session_state[key])
-                ),
                 help="It stays as it is when you optimise the rest.",
                 width="stretch",
+                **on_new_value(
+                    key,
+                    editor.draft.is_locked(route),
+                    lambda on: editor.change(lambda draft: draft.locking_route(route, locked=on)),
+                ),
             )
             st.button(
                 "Delete the route",

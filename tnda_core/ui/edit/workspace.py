@@ -34,7 +34,7 @@ from tnda_core.ui.navigation import go_to
 from tnda_core.ui.run_form import method_choice, parameters_form, time_limit_input
 from tnda_core.ui.run_views import locks_text
 from tnda_core.ui.scorecard import show_notices, tiles
-from tnda_core.ui.widgets import button, one_of
+from tnda_core.ui.widgets import bound, button, one_of
 from tnda_core.units import counted, money_text
 
 ROUTES, HUBS, ARCS, OPTIMISE = TOOLS = ("Routes", "Hubs", "Arcs", "Optimise")
@@ -163,19 +163,14 @@ def _chosen_tool(editor: Editor) -> str:
         editor.select()
     zones = "Zones, hubs" if scenario.settings.feeders.has_zones else HUBS
 
-    def switch() -> None:
-        st.query_params["tool"] = st.session_state["edit-tool"]
-
-    st.session_state["edit-tool"] = editor.tool
     st.segmented_control(
         "What to edit",
         [tool for tool in TOOLS if tool != ARCS or has_arcs or editor.tool == ARCS],
         format_func=lambda tool: zones if tool == HUBS else tool,
         required=True,
-        key="edit-tool",
-        on_change=switch,
         label_visibility="collapsed",
         width="stretch",
+        **bound("edit-tool", editor.tool, lambda tool: st.query_params.update(tool=tool)),
     )
     return editor.tool
 
@@ -218,8 +213,7 @@ def _framed(shown: Map, frame: Map, route_id: str | None) -> Map:
     scenario = evaluation.scenario
 
     def places(stops: Sequence[str]) -> Floats:
-        points = scenario.points[scenario.stop_numbers(stops)]
-        return unwrapped(np.column_stack((points.lon, points.lat)), round(frame.focus[0]))
+        return unwrapped(scenario.positions(stops), round(frame.focus[0]))
 
     if picked := [x for x in evaluation.routes if (x.kind, x.route_id) == ("today", route_id)]:
         focus = bounds_of(
@@ -290,15 +284,14 @@ def _lock_lists(editor: Editor) -> None:
     names = designs.distinct(
         {r.number: r.name for r in tools.shown_draft(draft).routes[: len(draft.design.lines)]}
     )
-    key = f"edit-locked-{editor.stamp}"
     st.multiselect(
         "Routes to keep as they are",
         list(names),
-        sorted(draft.locked_lines),
         format_func=names.__getitem__,
-        key=key,
-        on_change=lambda: editor.apply(
-            replace(editor.draft, locked_lines=frozenset(st.session_state[key]))
-        ),
         placeholder="None",
+        **bound(
+            f"edit-locked-{editor.stamp}",
+            sorted(draft.locked_lines),
+            lambda lines: editor.apply(replace(editor.draft, locked_lines=frozenset(lines))),
+        ),
     )

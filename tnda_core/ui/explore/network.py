@@ -38,7 +38,7 @@ from tnda_core.ui.explore.bar import Explored, against_key
 from tnda_core.ui.map_view import Pick, design_layers, map_options, show_maps
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import go_to, map_and_panel
-from tnda_core.ui.widgets import fold, kept_choice, one_of
+from tnda_core.ui.widgets import bound, fold, kept_choice, one_of
 from tnda_core.units import Figure, change_text, counted
 
 Place = tuple[str, ...]
@@ -283,13 +283,11 @@ def _all_routes(appraisal: Appraisal) -> None:
 
 
 def _seats_input() -> None:
-    st.session_state["seats-input"] = state.seats()
     st.number_input(
         "Seats on a bus",
         min_value=1,
-        key="seats-input",
-        on_change=lambda: state.set_seats(st.session_state["seats-input"]),
         help="Loads are measured against this. It does not change the design.",
+        **bound("seats-input", state.seats(), state.set_seats),
     )
 
 

@@ -1,10 +1,10 @@
 """A control for each option of the recipe, and for the guessed sheet and columns of each file."""
 
 import datetime
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import streamlit as st
 
@@ -16,7 +16,7 @@ from tnda_core.importers.roles import ADDED_UP, ROLES
 from tnda_core.ui import state
 from tnda_core.ui.import_city.draft import AskedCosts, ImportDraft, StepResult
 from tnda_core.ui.messages import guarded, plain
-from tnda_core.ui.widgets import box_text, typed_number
+from tnda_core.ui.widgets import bound, box_text, on_new_value, typed_number
 
 _BLANK_MEANS = {
     "route": "All rail, ferry and cable lines",
@@ -39,12 +39,6 @@ _BLANK_MEANS = {
 }
 _TYPED_LISTS = ("where", "group")
 _CENTURY = datetime.date(1990, 1, 1), datetime.date(2099, 12, 31)
-
-
-def bound(key: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
-    """The keywords for a widget that shows `value`, and hands each change to `store`."""
-    st.session_state[key] = value
-    return {"key": key, "on_change": lambda: store(st.session_state[key])}
 
 
 def control(draft: ImportDraft, name: str, choices: Mapping[str, Mapping[str, str]]) -> None:
@@ -81,12 +75,13 @@ def control(draft: ImportDraft, name: str, choices: Mapping[str, Mapping[str, st
         # The key changes with the value, so that the box starts with it.
         key, is_number = f"{key}-{value}", bool({int, float} & set(kinds))
 
-        def take() -> None:
-            text = st.session_state[key]
+        def take(text: str) -> None:
             store(box_text(typed_number(text)) if is_number else text)
 
-        blank = _BLANK_MEANS.get(name)
-        st.text_input(label, box_text(value), key=key, help=why, on_change=take, placeholder=blank)
+        common = on_new_value(key, box_text(value), take)
+        st.text_input(
+            label, box_text(value), help=why, placeholder=_BLANK_MEANS.get(name), **common
+        )
     if form_of(field) == "AREA":
         _files(draft, name, "Or a file of polygons")
 

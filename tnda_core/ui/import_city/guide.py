@@ -18,12 +18,12 @@ from tnda_core.scenario.storage import scenario_zip
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table
 from tnda_core.ui.downloads import download
-from tnda_core.ui.import_city.controls import bound, column_pickers, control
+from tnda_core.ui.import_city.controls import column_pickers, control
 from tnda_core.ui.import_city.draft import GOALS, PRICES_AND_COUNT, STEPS, ImportDraft, StepResult
 from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.messages import bullets, show_error, show_warnings
 from tnda_core.ui.navigation import go_to
-from tnda_core.ui.widgets import button
+from tnda_core.ui.widgets import bound, button
 
 
 def _show_report(report: StepReport) -> None:
