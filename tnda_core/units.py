@@ -1,6 +1,7 @@
 """Numbers as text: rounding, changes, money, and distances in kilometres or miles."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 DistanceUnit = Literal["km", "mi"]
 KM_PER_UNIT: dict[DistanceUnit, float] = {"km": 1.0, "mi": 1.609344}
+FEW_PEOPLE = 10
+"""From so many up, people are shown whole."""
 
 # Other units, such as riders or hours, are plain from the figure's label.
 _SUFFIXES = {"km": " km", "mi": " mi", "min": " min", "%": "%", "kg": " kg"}
@@ -40,15 +43,20 @@ def money_text(value: float, currency: str, digits: int = 0) -> str:
 
 
 def count_text(value: float) -> str:
-    """Riders may be fractional, and a fraction of one must not read as nobody."""
+    """Modelled riders are shares of people. A few keep a decimal, so as not to read as nobody."""
     if value and abs(value) < 1:
         return f"{value:.2g}"
-    return number_text(value, 1 if abs(value) < 100 else 0).removesuffix(".0")
+    return number_text(value, 1 if abs(value) < FEW_PEOPLE else 0).removesuffix(".0")
 
 
 def counted(count: int, one: str, several: str = "") -> str:
     """As "1 bus" or "2 buses"."""
     return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def by_number(name: str) -> str:
+    """A key that sorts as a timetable's cover does: route 9 comes before route 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(9), name)
 
 
 def decimals(values: pd.Series) -> int:

@@ -45,7 +45,7 @@ def test_every_figure_is_as_worked_out_on_paper():
 
 
 def test_it_stands_alone_or_against_another_design():
-    assert scorecard_rows(appraise(planned()))[:2] == [("", "This design"), ("Riders", "12.8")]
+    assert scorecard_rows(appraise(planned()))[:2] == [("", "This design"), ("Riders", "13")]
     often = planned(design=set_headway(ONE_LINE, 1, 15))
     card = appraise(often).against(replace(appraise(planned()), name="Half-hourly"))
     assert scorecard_rows(card)[0] == ("", "Half-hourly", "This design", "Change")
@@ -196,5 +196,5 @@ def test_all_that_must_be_told_is_gathered_once():
 
 
 def test_the_summary_speaks_of_shuttles_only_where_someone_goes_by_one():
-    assert "In the model, 12.8 people ride by bus or rail, at" in summary(appraise(planned()))
+    assert "In the model, 13 people ride by bus or rail, at" in summary(appraise(planned()))
     assert "23 by bus or rail and 2 by door-to-door shuttle" in summary(appraise(scored()))

@@ -71,6 +71,14 @@ def test_a_comparison_titles_each_map(count):
     assert {"Options", "Road town", *designs} <= found.keys()
 
 
+def test_maps_of_a_long_flat_town_get_a_page_no_taller_than_they_need():
+    maps = design_maps({"One": scored(), "Other": scored(design=Design())}, MapOptions())
+    page = ET.fromstring(print_maps(maps, ".svg"))
+    width, height = (float(page.get(side).removesuffix("pt")) for side in ("width", "height"))
+    assert width == pytest.approx(1190.5, abs=1)
+    assert 200 < height < 800  # A3 on its side is 842 points high.
+
+
 def test_hebrew_is_drawn_from_right_to_left():
     def ink_by_column(text):
         page = Page(palette())

@@ -147,7 +147,7 @@ def test_who_loses_and_which_stops_lose_service():
     drawn = change_map({"old": planned(), "new": shorter}, MapOptions())
     # The walk from B adds 14 minutes for ten core riders and the drivers who rode.
     losers = {dot.tip[0]: dot.tip[1:3] for dot in layer(drawn, "outcome").dots}
-    assert losers == {"Stop P": ("0", "11.2"), "Stop Q": ("0", "1.5")}
+    assert losers == {"Stop P": ("0", "11"), "Stop Q": ("0", "1.5")}
     assert [dot.pick["id"] for dot in layer(drawn, "cut-off").dots] == ["Q"]
     same = change_map({"old": planned(), "new": planned()}, MapOptions())
     assert "Nobody’s trip changes by over 5 minutes." in printed(same)

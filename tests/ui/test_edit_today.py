@@ -44,7 +44,7 @@ def saved(app):
 
 def test_edit_starts_from_the_real_today(route_1):
     today = evaluate_today(town())
-    assert f"Riders {today.riders:.1f} Buses" in text(route_1)
+    assert f"Riders {today.riders:.0f} Buses" in text(route_1)
     assert route_1.dataframe[0].value["Central"].tolist()[:2] == ["06:10", "06:40"]
     assert store.list_runs() == []
 
@@ -61,7 +61,7 @@ def test_a_change_is_listed_with_what_it_wins_and_can_be_tried_without(route_1):
     press(route_1, "Remove the route")
     route_1.toggle[1].set_value(False).run()
     assert len(listed(route_1)) == 2
-    assert f"Riders {after.riders:.1f}" in text(route_1)
+    assert f"Riders {after.riders:.0f} +{riders:.1f} " in text(route_1)
     assert saved(route_1) == design
 
 

@@ -11,6 +11,7 @@ from tnda_core.analysis.appraisal import Appraisal, appraise, notices_of_all
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import network_summary
 from tnda_core.analysis.settings import without_keys
+from tnda_core.arrays import Floats
 from tnda_core.maps.options import DEMAND, MAPS_A_PAGE, MapOptions
 from tnda_core.maps.palette import palette, text_on
 from tnda_core.maps.plot import (
@@ -33,6 +34,8 @@ from tnda_core.units import change_text, counted
 _A4 = (1122.5, 793.7)
 _MARGIN, _GAP, _LEGEND_WIDTH = 38.0, 14.0, 196.0
 _SMALL, _CAPTION = 10.0, 13.0
+_HEADING = 50
+"""The usual height of the words over one of several maps."""
 _WHOLE_CITY_LAYERS = {"stops", "outcome"}
 _BROKEN = {"budget": "over the budget", "stranded": "strands too many", "overfull": "overfull"}
 
@@ -66,7 +69,7 @@ def print_pages(
     title: str = "",
     subtitle: str = "",
 ) -> list[bytes]:
-    """One map on A4, or several on pages of A3, at one scale: a file a page, or one whole .pdf.
+    """One map on A4, or several on pages within A3, at one scale: a file a page, or one whole .pdf.
 
     Args:
         maps: What to draw.
@@ -188,7 +191,8 @@ class _Sheet:
         self._bounds = shared_bounds([paper_extent(each) for each in maps])
         self._colours = palette(maps[0].options.theme)
         long, short = (side * (math.sqrt(2) if len(maps) > 1 else 1) for side in _A4)
-        self.size = max(((long, short), (short, long)), key=self._scale_on)
+        width, height = max(((long, short), (short, long)), key=self._scale_on)
+        self.size = width, height - self._spare_height((width, height))
 
     def page(self, number: int, count: int) -> Page:
         """One of so many pages, by its number from 0."""
@@ -214,19 +218,28 @@ class _Sheet:
             1.1 if size[0] > size[1] else 1
         )
 
+    def _spare_height(self, size: tuple[float, float]) -> float:
+        """Maps side by side would be tall and half empty, so their page is cut short."""
+        if len(self._maps) == 1:
+            return 0.0
+        box = self._surround(Page(self._colours), size)
+        (_, rows), scale = self._grid(box)
+        return max(0.0, box[3] - box[1] - rows * (1.1 * scale * self._city[1] + _HEADING))
+
+    @property
+    def _city(self) -> Floats:
+        """The width and height of what a map shows, as it is projected."""
+        bounds = self._bounds or paper_extent(self._maps[0])
+        return np.ptp(project(np.reshape(bounds, (2, 2))), axis=0)
+
     def _grid(self, box: Box) -> tuple[tuple[int, int], float]:
         """The columns and rows that show the city largest in a box, and at what scale."""
-        bounds, count = (
-            self._bounds or paper_extent(self._maps[0]),
-            min(len(self._maps), MAPS_A_PAGE),
-        )
-        city, room = (
-            np.ptp(project(np.reshape(bounds, (2, 2))), axis=0),
-            np.subtract(box[2:], box[:2]),
-        )
+        count, city = min(len(self._maps), MAPS_A_PAGE), self._city
+        room = np.subtract(box[2:], box[:2])
         grids = [(across, math.ceil(count / across)) for across in range(count, 0, -1)]
         scales = {
-            grid: float(((room / grid - (0, 50 * (count > 1))) / city).min()) for grid in grids
+            grid: float(((room / grid - (0, _HEADING * (count > 1))) / city).min())
+            for grid in grids
         }
         return max(scales.items(), key=lambda pair: pair[1])
 

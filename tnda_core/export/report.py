@@ -5,7 +5,6 @@ Every figure comes from `analysis`. This module chooses, orders and words them.
 
 import itertools
 import math
-import re
 from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -55,7 +54,7 @@ from tnda_core.maps.views import change_map, design_map, design_maps, has_change
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.simulation.study import serves_enough
 from tnda_core.tables.coordinates import project
-from tnda_core.units import Figures, change_text, counted, money_text
+from tnda_core.units import Figures, by_number, change_text, counted, money_text
 
 MOST_ROUTES, MOST_ROWS = 150, 20
 """Of the table of routes, and of any other list of places or groups. The workbook has all."""
@@ -382,8 +381,7 @@ def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block
     table = table.round({"Round trip (min)": 0, "Peak load": 0, "Boardings": 0})
     if evaluation.design.base:
         table = table.round({"Headway (min)": 0})
-        # Route 9 comes before route 10.
-        table = table.sort_values("Route", key=lambda names: names.map(_with_padded_numbers))
+        table = table.sort_values("Route", key=lambda names: names.map(by_number))
     yield from _table(table, MOST_ROUTES)
     full = sum(route.peak_load > appraisal.seats for route in evaluation.routes)
     yield Paragraph(
@@ -394,10 +392,6 @@ def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block
         f"{appraisal.seats:g} that a bus holds.",
         "note",
     )
-
-
-def _with_padded_numbers(name: str) -> str:
-    return re.sub(r"\d+", lambda number: number[0].zfill(9), name)
 
 
 def _fleet(appraisal: Appraisal) -> Iterator[Block]:

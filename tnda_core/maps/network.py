@@ -34,7 +34,7 @@ from tnda_core.maps.shapes import (
 from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Pair, hop_loads
-from tnda_core.units import count_text
+from tnda_core.units import count_text, number_text
 
 _WIDEST_ARC = 7.0
 _BAND = 2.5
@@ -118,7 +118,7 @@ def _arc_layers(
             Key("line", "", colour, width(hop.riders)),
             count_text(hop.riders),
             f"{hop.buses_per_hour:.3g}",
-            count_text(hop.load),
+            number_text(hop.load, 1),
             sheet.length(hop.km),
             f"{hop.minutes:.1f} min",
         )

@@ -34,7 +34,7 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Route, hop_loads
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import project, unproject, unwrapped
-from tnda_core.units import count_text
+from tnda_core.units import by_number, count_text, number_text
 
 _HEADWAYS = {10: 6.0, 15: 4.9, 20: 4.0, 30: 3.1, 60: 2.2, np.inf: 1.4}
 """A route's width, by the longest headway that has it."""
@@ -195,8 +195,7 @@ def _route_layers(drawing: Drawing, hops: pd.DataFrame) -> list[Layer]:
         symbols = {route.number: "dashed" if route.kind == "arc" else "line" for route in shown}
         keys = [Key(symbols[r.number], badged_name(r), colours[r.number - 1], 4.0) for r in shown]  # type: ignore[arg-type]
     else:
-        # As on a timetable's cover, 9 comes before 10.
-        listed = sorted(shown, key=lambda r: re.sub(r"\d+", lambda n: n[0].zfill(9), badge_text(r)))
+        listed = sorted(shown, key=lambda route: by_number(badge_text(route)))
         keys = [Key("badge", badge_text(route), colours[route.number - 1]) for route in listed]
     title = "Bus cycles" if all(r.kind in ("cycle", "arc") for r in routes) else "Routes"
     note = "Dashed buses lie on no cycle." if any(route.kind == "arc" for route in shown) else ""
@@ -247,7 +246,7 @@ def _stretches(drawing: Drawing, hops: pd.DataFrame, colours: Sequence[str]) -> 
                 casing=sheet.colours.ground,
                 dashed=route.kind == "arc",
                 arrow=one_way and a in arrows and (picked or not sheet.has_focus),
-                tip=tip + ((f"{count_text(hop.load)} riders a bus",) if single else ()),
+                tip=tip + ((f"{number_text(hop.load, 1)} riders a bus",) if single else ()),
                 pick={"kind": kind, "number": route.number, **here},
             )
             yield _Stretch(route, line, hop.load * single)
@@ -261,7 +260,7 @@ def _tip(sheet: Sheet, route: Route) -> tuple[str, ...]:
         f"{route.minutes:.0f} min, {sheet.length(route.km)}",
         str(route.buses),
         count_text(route.boardings),
-        f"{count_text(route.peak_load)} riders a bus",
+        f"{number_text(route.peak_load, 1)} riders a bus",
     )
 
 

@@ -45,7 +45,7 @@ from tnda_core.ui.map_view import layer_switches, map_options, show_maps
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import chosen_view, go_to
 from tnda_core.ui.sweep.form import axis_title
-from tnda_core.units import count_text, counted, distance, money_text
+from tnda_core.units import FEW_PEOPLE, count_text, counted, distance, money_text
 
 MEASURES = {
     "riders": "Riders",
@@ -410,7 +410,7 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     shown["status"] = shown["status"].replace("time-limit", "time is up").str.capitalize()
     # People are rounded as the scorecard rounds them, and what was varied not at all.
     people = shown[counts := ["riders", "drivers_won", "stranded"]].astype(float)
-    shown[counts] = people.round(1).where(people.abs() < 100, people.round())
+    shown[counts] = people.round(1).where(people.abs() < FEW_PEOPLE, people.round())
     plain_numbers = {
         headings[key]: st.column_config.NumberColumn(format="localized") for key in counts
     }
