@@ -245,8 +245,27 @@ def test_a_trip_that_no_longer_fits_leaves_its_block(tmp_path):
     scored = evaluate(town(), plan(change("shift", minutes=10, trips=["out0"])))
     feed = exported(town(), scored.design)
     assert [x["block_id"] for x in table(feed, "trips")[:2]] == ["", "b0"]
-    assert any("cannot make 1 changed trip" in text for text in scored.cautions)
+    assert any("make 1 changed trip" in x and "(Route 1)" in x for x in scored.cautions)
     assert t.validator_errors(feed, tmp_path) == set()
+
+
+def test_a_gap_where_a_new_headway_meets_the_old_is_told_of():
+    def gaps(*changes):
+        return [x.split(",")[0] for x in evaluate(town(), plan(*changes)).cautions if "no bus" in x]
+
+    # Out at 06:00 and 06:25, and then as today at 07:00. Back at 06:20, and as today at 06:50.
+    assert gaps(every(25, "06:00", "06:40")) == ["Route 1 to East has no bus from 06:25 to 07:00"]
+    assert gaps(every(15, "06:00", "07:00"), change("remove", trips=["out3"])) == []
+
+
+def test_directions_that_no_longer_meet_are_told_of():
+    def apart(*changes):
+        found = evaluate(town(), plan(*changes)).cautions
+        return [text.split(".")[0] for text in found if "starts back" in text]
+
+    out, back = change("reroute", from_stop="C"), change("reroute", to_stop="c")
+    assert apart(out) == ["Route 1 ends at Central, but starts back from East"]
+    assert apart(out, back) == []
 
 
 def test_the_export_has_every_untouched_file_byte_for_byte():

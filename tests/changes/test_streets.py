@@ -36,7 +36,8 @@ KM |= {"X": (1, -0.25), "Y": (2, -0.25)}
 PAIR = {*pairwise("ABCD"), *pairwise("DYXA")}
 
 
-def imported(folder, ways=("ABCDE", "EDYXA"), moved=None, hubs="AE", **options):
+def imported(folder, ways=("ABCDE", "EDYXA"), moved=None, hubs="AE", other_route=99, **options):
+    """The `ways` are of route r1, and from number `other_route` on of r2."""
     feed, places = blank_tables(), KM | (moved or {})
     feed["stops"] = [
         {"stop_id": stop, "stop_name": stop, "stop_lat": y / 111.2, "stop_lon": 10 + x / 111.2}
@@ -45,7 +46,8 @@ def imported(folder, ways=("ABCDE", "EDYXA"), moved=None, hubs="AE", **options):
     for turn in range(8):
         for way, stops in enumerate(ways):
             trip = f"{way}-{turn}"
-            feed["trips"].append({"route_id": "r1", "service_id": "daily", "trip_id": trip})
+            route = "r1" if way < other_route else "r2"
+            feed["trips"].append({"route_id": route, "service_id": "daily", "trip_id": trip})
             for at, stop in enumerate(stops):
                 time = clock(360 + 30 * turn + 3 * at)
                 call = {"trip_id": trip, "stop_id": stop, "stop_sequence": at}
@@ -57,7 +59,7 @@ def imported(folder, ways=("ABCDE", "EDYXA"), moved=None, hubs="AE", **options):
     files = {"today": folder / "feed.zip", "trips": folder / "trips.csv"}
     (folder / "hubs.csv").write_text("\n".join(["stop_id", *hubs]))
     files["hubs"] = folder / "hubs.csv"
-    return import_scenario(**files, date=str(WEDNESDAY), cluster_metres=0, **options).scenario
+    return import_scenario(**files, date=str(WEDNESDAY), **{"cluster_metres": 0} | options).scenario
 
 
 def links_of(scenario):
@@ -191,6 +193,36 @@ def test_a_route_that_is_cut_back_ends_where_it_starts_again(paired):
     editor.click("C")
     ways = {"".join(stops) for _, stops, _ in runs(exported(paired, editor.draft.design))}
     assert ways == {"CDE", "EDYXABC"}
+
+
+def clicked(scenario, action, stop):
+    editor = Editor([DesignDraft(scenario, plan())], route_id="r1", action=action)
+    editor.click(stop)
+    return editor
+
+
+def ends_after(scenario, action, stop):
+    feed = exported(scenario, clicked(scenario, action, stop).draft.design)
+    return {stops[0] + stops[-1] for route, stops, _ in runs(feed) if route == "r1"}
+
+
+def test_a_way_back_that_is_far_off_is_led_to_the_new_end_unless_nothing_is_cut(tmp_path):
+    wide = imported(tmp_path, moved={"C": (2.9, 2)}).with_settings({"feeders.zone_km": 0})
+    assert ends_after(wide, "cut-back", "C") == {"CE", "EC"}
+    ring = imported(tmp_path, ways=("ABCE", "EYXA"), moved={"C": (4, 2), "D": (9, 9)})
+    assert "would not shorten" in clicked(ring, "cut-back", "C").problem
+
+
+def test_an_extension_starts_back_from_the_stop_at_which_it_ends(tmp_path):
+    # Buses come to the place by P and leave it by Q, which is 300 m away.
+    more = {"P": (5, 0.15), "Q": (5, -0.15)}
+    ways = ("ABCDE", "EDYXA", "EP", "QE")
+    scenario = imported(tmp_path, ways, more, cluster_metres=400, other_route=2)
+    place = next(x for x in scenario.stops["stop_id"] if x in more)
+    there, back = sorted(
+        ends_after(scenario.with_settings({"feeders.zone_km": 0}), "extend", place)
+    )
+    assert there == back[::-1] and there in ("AP", "AQ")
 
 
 def test_setting_a_headway_twice_is_one_change_and_shifting_twice_is_two():

@@ -150,3 +150,11 @@ def test_a_drawn_route_is_listed_and_goes_round_a_street_that_buses_run_one_way(
         "New 1 is added, every 30 minutes" in x.value.replace("\\", "") for x in app.markdown
     )
     assert saved(app).lines[0].directions == (tuple("MCS"), tuple("SECM"))
+
+
+def test_what_a_change_breaks_is_told_beside_it(route_1):
+    assert not [each for each in route_1.warning if "no bus from" in each.value]
+    press(fill(route_1, Every="25", Until="6:40"), "Set the headway")
+    assert any(
+        "has no bus from 06:25 to 07:00" in x.value.replace("\\", "") for x in route_1.warning
+    )

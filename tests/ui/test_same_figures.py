@@ -327,6 +327,13 @@ def test_today(show, files, drawn_text, tmp_path):
     assert row[1::2] == [as_text(own)[key] for key in list(LABELS)[:6]]
 
 
+def test_the_baseline_stays_when_another_design_is_taken_out(show):
+    compare = show("compare", runs=["today", LINES, GRAD])
+    compare.selectbox("compare-against").set_value(GRAD).run()
+    compare.multiselect("compared-picker").set_value([LINES, GRAD]).run()
+    assert compare.selectbox("compare-against").value == GRAD
+
+
 SUFFIXES = {
     "Interactive report": ".html",
     "Board report (PDF)": ".report.pdf",

@@ -5,11 +5,13 @@ trip would say more than that, and one whose trip has moved may say less, so the
 spelt out pair by pair, as transfers.txt does.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from statistics import mode
 from typing import Any, TypeVar
 
+from tnda_core.changes.change import route_words
 from tnda_core.changes.trips import BusTrip, ChangedFeed, all_dates
 from tnda_core.units import counted
 
@@ -43,11 +45,37 @@ def without_overlaps(feed: ChangedFeed) -> None:
             evicted.add(trip)
     for route, trips in feed.changed.items():
         feed.changed[route] = [replace(x, block_id="") if x in evicted else x for x in trips]
-    if count := sum(bool(trip.dates & feed.day) for trip in evicted):
+    counts = Counter(trip.route_id for trip in evicted if trip.dates & feed.day)
+    if counts:
+        routes = ", ".join(route_words(feed, route) for route in feed.changed if route in counts)
         feed.warnings.append(
-            f"Today’s buses cannot make {counted(count, 'changed trip')} between their other "
-            "trips. The blocks must be drawn again, which may take another bus."
+            f"Today’s buses cannot make {counted(counts.total(), 'changed trip')} of the "
+            f"scored day between their other trips ({routes}). The feed leaves them with no block, "
+            "and giving them one may take another bus."
         )
+
+
+def check_turns(feed: ChangedFeed) -> None:
+    """Warn where a route's buses turn round today, and its directions no longer meet."""
+
+    def turns(trips: Iterable[BusTrip]) -> dict[int, tuple[int, int]]:
+        """By direction: where most of its trips end, and where most of the other's start."""
+        ways = grouped((x for x in trips if x.dates & feed.day), lambda x: x.direction)
+        return {
+            way: (mode(x.stops[-1] for x in own), mode(x.stops[0] for x in ways[1 - way]))
+            for way, own in ways.items()
+            if 1 - way in ways
+        }
+
+    for route, trips in feed.changed.items():
+        today = turns(feed.published.trips_of(route))
+        for way, stops in turns(trips).items():
+            if way in today and feed.is_one_place(*today[way]) and not feed.is_one_place(*stops):
+                end, start = map(feed.stop_name, stops)
+                feed.warnings.append(
+                    f"{route_words(feed, route)} ends at {end}, but starts back from {start}. "
+                    "The empty run between them is not in its cost."
+                )
 
 
 def in_seat_links(feed: ChangedFeed) -> dict[Link, bool]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tnda_core.changes.blocks import grouped, in_seat_links, without_overlaps
+from tnda_core.changes.blocks import check_turns, grouped, in_seat_links, without_overlaps
 from tnda_core.changes.trips import CALL, BusTrip, ChangedFeed, delayed
 from tnda_core.gtfs.calendar import DAY_KINDS, Dates
 from tnda_core.gtfs.schedule import TRIP_IDS, Schedule
@@ -43,6 +43,7 @@ class Revision:
     def __init__(self, feed: ChangedFeed) -> None:
         self.feed, self._published = feed, feed.published.schedule
         without_overlaps(feed)
+        check_turns(feed)
         links = in_seat_links(feed)
         self.services: dict[str, Dates] = {}
         self.dropped: set[str] = set()

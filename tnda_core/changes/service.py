@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from tnda_core.changes.times import (
     Time,
     days_text,
     seconds_of,
+    time_text,
     usual_gap,
 )
 from tnda_core.changes.trips import BusTrip, ChangedFeed, key_at
@@ -99,6 +101,7 @@ class NewHeadway(Change):
                 for copy in self._even(running):
                     copies[copy] = copies.get(copy, 0) | day
         trips = [_copy(trip, start, dates) for (trip, start), dates in copies.items()]
+        self._check_gaps(found, trips)
         # Riders go round a loop's end on a new trip as on any other.
         loops = {x for x in trips if found.feed.is_one_place(x.stops[0], x.stops[-1])}
         is_new = [x.start != x_today.start for x, (x_today, _) in zip(trips, copies, strict=True)]
@@ -107,6 +110,27 @@ class NewHeadway(Change):
             replace(trip, onward=onward.get(trip, ())) if new else trip
             for trip, new in zip(trips, is_new, strict=True)
         ]
+
+    def _check_gaps(self, found: Found, trips: Sequence[BusTrip]) -> None:
+        """The new beat may miss the old one where the window ends."""
+        feed = found.feed
+        for way in (0, 1):
+            old, new = (
+                sorted(
+                    x.start
+                    for x in (*own, *found.others)
+                    if x.direction == way and x.dates & feed.day
+                )
+                for own in (found.selected, trips)
+            )
+            for last, following in pairwise(new):
+                before = [b - a for a, b in pairwise(old) if a < following and last < b]
+                if before and following - last > 60 + max(60 * self.minutes, *before):
+                    who = self.model_copy(update={"direction": way})._who(found)
+                    feed.warnings.append(
+                        f"{who} has no bus from {time_text(last)} to {time_text(following)}, which "
+                        "is longer than the new headway and the old. Move the start or the end."
+                    )
 
     def _even(self, running: Sequence[BusTrip]) -> Iterator[tuple[BusTrip, int]]:
         """For one direction on one day: the trip to copy for each new departure, and its time."""

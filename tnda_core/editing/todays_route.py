@@ -15,7 +15,7 @@ from tnda_core.changes.change import Change
 from tnda_core.changes.kinds import as_change
 from tnda_core.changes.times import seconds_of, time_text, usual_gap
 from tnda_core.changes.trips import BusTrip
-from tnda_core.changes.ways import SameWayError
+from tnda_core.changes.ways import Reroute, SameWayError
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.gtfs.service import PASSES_METRES
@@ -29,6 +29,7 @@ MOST_COLUMNS = 7
 """Of a timetable. Like a printed one, it shows only some of the stops."""
 _TRIPS_AT_AN_END = 4
 """A longer span has the headway of so many first or last trips."""
+_ACROSS_THE_STREET_KM = 0.1
 Stops = tuple[int, ...]
 
 
@@ -146,12 +147,20 @@ class TodaysRoute:
             else:
                 at = -1 if self._leads_to(stops, end) else 0
                 changes.append(self._ending_at(stop, direction, at, is_last=at < 0))
-        return self._those_that_apply(changes)
+        return self._those_that_apply(self._meeting(changes))
 
     def cut_back(self, stop: str) -> list[Change]:
         """It now ends there, and loses the shorter side. A loop turns round there."""
         changes, dropped = [], None
-        for direction, stops, at in self._passing(stop):
+        near = {way: at for way, _, at in self._passing(stop)}
+        # A direction that goes another way is led there too, so that a bus can turn round.
+        far = {
+            way: self._nearest(stops, stop)[0]
+            for way in self.trips
+            if way not in near and not self._is_loop(stops := self.main_stops(way))
+        }
+        for direction, at in (near | far).items():
+            stops = self.main_stops(direction)
             if self._is_loop(stops):
                 same = [n for n, x in enumerate(stops) if self._stop_near(x) == stop]
                 if not same or same[-1] - same[0] < len(same):
@@ -160,10 +169,12 @@ class TodaysRoute:
                 changes.append(self._between(direction, same[0], same[-1], []))
                 continue
             dropped = stops[-(2 * at >= len(stops))] if dropped is None else dropped
-            # A direction that only comes near goes on to it, so that a bus can turn round there.
             is_last = self._leads_to(stops, dropped)
+            if direction in far and at == (len(stops) - 1) * is_last:
+                problem = "Its buses come back another way, so that would not shorten the route."
+                raise InputError(Fault(problem, "Re-route it instead."))
             changes.append(self._ending_at(stop, direction, at, is_last=is_last))
-        return self._those_that_apply(changes)
+        return self._those_that_apply(self._meeting(changes))
 
     def rerouted(self, through: Sequence[str]) -> list[Change]:
         """It goes through these stops, of which the first and the last are on its way."""
@@ -186,6 +197,22 @@ class TodaysRoute:
             return self._reroute(direction, from_stop=own, via=via)
         via = self._way([stop, self._stop_near(own)], slice(-1))
         return self._reroute(direction, to_stop=own, via=via)
+
+    def _meeting(self, changes: list[Change]) -> list[Change]:
+        """The way back starts where the way there ends, if the two would be apart."""
+        ways = [x for x in changes if isinstance(x, Reroute) and not (x.from_stop and x.to_stop)]
+        if len(ways) != 2 or bool(ways[0].from_stop) == bool(ways[1].from_stop):
+            return changes
+        there, back = sorted(ways, key=lambda way: not way.from_stop)
+        end, start = (there.from_stop, *there.via)[-1], (*back.via, back.to_stop)[0]
+        if not isinstance(end, str) or not isinstance(start, str):
+            return changes  # Both have the same new stop.
+        stops = [self._feed.stops_called(each)[0] for each in (end, start)]
+        if self._feed.km(stops)[0] <= _ACROSS_THE_STREET_KM:
+            return changes
+        return [
+            back.model_copy(update={"via": (end, *back.via)}) if x is back else x for x in changes
+        ]
 
     def _between(self, direction: int, first: int, last: int, via: Sequence[str]) -> Change:
         ends = self.main_stops(direction)[first], self.main_stops(direction)[last]
@@ -232,10 +259,16 @@ class TodaysRoute:
         """A sentence on the day's trips that these changes do not reach, or nothing."""
         feed = changed_feed(self._scenario, self._design)
         reached = {trip.key for change in changes for trip in change.find(feed).selected}
-        every = [trip.key for trips in self.trips.values() for trip in trips]
-        if not (left := sum(key not in reached for key in every)):
+        every = sorted((x for trips in self.trips.values() for x in trips), key=lambda x: x.start)
+        if not (left := [trip for trip in every if trip.key not in reached]):
             return ""
-        return f"Of its {len(every)} trips, {left} take another way there, and stay as they are."
+        first = f"{_minute(left[0].start)} from {feed.stop_name(left[0].stops[0])}"
+        if len(left) == 1:
+            return f"The trip at {first} goes another way there, and stays as it is."
+        return (
+            f"Of its {len(every)} trips, {len(left)} go another way there, and stay as they are. "
+            f"The first is at {first}."
+        )
 
     def _passing(self, stop: str) -> list[tuple[int, Stops, int]]:
         """Each direction that comes near one of the scenario's stops, its stops, and where."""

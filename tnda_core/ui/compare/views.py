@@ -38,13 +38,13 @@ from tnda_core.ui.map_view import design_layers, map_options, show_maps
 from tnda_core.ui.messages import empty_state, plain, show_warnings
 from tnda_core.ui.paper_figures import figure_report, results_frame, results_table
 from tnda_core.ui.scorecard import designs_table, show_notices
-from tnda_core.ui.widgets import bound, fold, kept_choice, one_of
+from tnda_core.ui.widgets import bound, fold, kept_choice, one_of, picker
 from tnda_core.units import Figures
 
 FIGURES_FOLD = "compared-figures"
 _MOST_BY_DEFAULT = 8
 _MOST_MAPS = 4
-_PICKER = "compared-picker"
+_PICKER, _AGAINST = "compared-picker", "compare-against"
 _Named = tuple[tuple[str, Evaluation], ...]
 
 
@@ -141,11 +141,11 @@ def _suggested(runs: Mapping[str, Run]) -> list[str]:
 def lead_with_scorecards(designs: Mapping[str, Subject], bar: DeltaGenerator) -> Comparison:
     """A row of leading figures for each design, against today or the design that is picked."""
     with st.container(gap="xsmall"):
-        with bar:
-            labels = {each.id: f"Against {name}" for name, each in designs.items()}
-            picked = kept_choice(
-                "Changes are from", labels, f"compare-against-{_first(labels)}", width=240
-            )
+        labels = {each.id: f"Against {name}" for name, each in designs.items()}
+        picked = state.kept(_AGAINST, str)
+        picked = picked if picked in labels else _first(labels)
+        with bar, st.container(width=240):
+            picker("Changes are from", labels, picked, partial(state.keep, _AGAINST), _AGAINST)
         base_first = sorted(designs, key=lambda name: designs[name].id != picked)
         appraisals = {name: replace(designs[name].appraisal, name=name) for name in base_first}
         comparison = Comparison(designs, appraisals)

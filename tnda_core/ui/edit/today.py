@@ -18,7 +18,7 @@ from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import data_table
-from tnda_core.ui.messages import plain
+from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.widgets import one_of, typed_number
 from tnda_core.units import counted, money_text
 
@@ -87,7 +87,8 @@ def route_tools(editor: Editor, shown: Route) -> None:
     """All that can be done to one of today's routes, but to its single trips."""
     route = editor.todays_route()
     st.markdown(
-        f"**{plain(shown.name)}**: a bus every {shown.headway:.3g} min, {' to '.join(route.span)}"
+        f"**{plain(shown.name)}** runs from {' to '.join(route.span)}. In the scored period, "
+        f"its usual headway is {shown.headway:.3g} min."
     )
     if editor.action:
         return
@@ -215,10 +216,8 @@ def timetable(editor: Editor, shown: Route) -> None:
 def change_list(editor: Editor) -> None:
     """Each change with what it wins and costs, a switch to try without it, and a way to drop it."""
     draft, made = editor.draft, 0
-    listed, added = (
-        draft.listed_changes,
-        additions(appraised(draft.scenario, draft.design).evaluation),
-    )
+    scored = appraised(draft.scenario, draft.design).evaluation
+    listed, added = draft.listed_changes, additions(scored)
     if not listed and not added:
         return
     st.markdown(
@@ -253,6 +252,9 @@ def change_list(editor: Editor) -> None:
         with st.container(gap=None):
             st.markdown("  \n".join(map(plain, added)))
             st.caption(_difference(draft.scenario, _up_to(draft.design, made), draft.design))
+    # Under the map these would be folded away behind the limits that today breaks too.
+    known = appraised(draft.scenario, _up_to(draft.design, 0)).evaluation.cautions
+    show_warnings([each.plain for each in scored.cautions if each not in known])
 
 
 def _on(editor: Editor, edit: Callable[..., Any]) -> Callable[[], None]:
