@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from tests.analysis.road import NO_SHUTTLES, ONE_LINE, planned, position, scored, town
+from tests.changes.town import plan
+from tests.changes.town import town as feed_town
 from tests.export.test_print import texts
 from tests.maps.test_layers import EVERYTHING, layer, sent
 from tnda_core.analysis.appraisal import appraise
@@ -11,10 +13,12 @@ from tnda_core.api import evaluate, evaluate_today, load
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.export.print_map import print_maps
 from tnda_core.gtfs.shapes import cut_at_stops
+from tnda_core.maps import routes as routes_layer
 from tnda_core.maps import shapes
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.routes import in_lanes
-from tnda_core.maps.views import change_map, design_map, difference_map, scenario_map
+from tnda_core.maps.shapes import legends
+from tnda_core.maps.views import change_map, design_map, design_maps, difference_map, scenario_map
 from tnda_core.scenario.design import Design, Line
 
 
@@ -180,3 +184,11 @@ def test_a_long_name_has_a_number_for_its_badge_which_the_legend_explains(name, 
     assert [label.text for label in routes.labels] == [badge]
     assert [key.label for key in routes.legend.keys] == [listed]
     assert [key.label for key in layer(drawn, "widths").legend.keys] == ["20 min"]
+
+
+def test_today_and_a_plan_list_their_badges_once(monkeypatch):
+    monkeypatch.setattr(routes_layer, "_NAMED_IN_LEGEND", 1)
+    designs = {"Today": plan(), "Plan": plan({"type": "remove", "route": "2"})}
+    maps = design_maps({n: evaluate(feed_town(), x) for n, x in designs.items()}, MapOptions())
+    badges = [key.label for x in legends(maps) for key in x.keys if key.symbol == "badge"]
+    assert badges == ["1", "2", "3"]

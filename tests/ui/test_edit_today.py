@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from streamlit.proto.WidgetStates_pb2 import WidgetStates
 
 from tests.changes import town as t
 from tests.changes.town import departures, exported, plan, runs, town
@@ -158,3 +159,21 @@ def test_what_a_change_breaks_is_told_beside_it(route_1):
     assert any(
         "has no bus from 06:25 to 07:00" in x.value.replace("\\", "") for x in route_1.warning
     )
+
+
+def test_a_cut_can_drop_the_longer_side(route_1):
+    press(tool(route_1, "Way"), "Cut back").toggle("edit-side").set_value(True).run()
+    assert labelled(route_1.selectbox, "Stop").options == ["Mill", "Central"]
+    feed = exported(town(), saved(pick(route_1, "Stop", "C")))
+    assert {"".join(stops) for route, stops, _ in runs(feed) if route == "r1"} == {"CE", "ec"}
+
+
+def test_two_switches_in_a_hurry_both_count_and_saving_tells_of_them(route_1):
+    press(fill(route_1, Every="15"), "Set the headway")
+    press(tool(route_1, "Shift"), "Shift the trips")
+    switches, sent = list(route_1.toggle), WidgetStates()
+    for switch in switches:  # The browser sends the second before it has been given the new list.
+        sent.widgets.add(id=switch.id, bool_value=False)
+        route_1._run(sent)
+    assert [toggle.value for toggle in route_1.toggle] == [False, False]
+    assert any("leaves out the 2 changes" in x.value for x in press(route_1, "Save").caption)

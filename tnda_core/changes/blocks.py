@@ -50,8 +50,8 @@ def without_overlaps(feed: ChangedFeed) -> None:
         routes = ", ".join(route_words(feed, route) for route in feed.changed if route in counts)
         feed.warnings.append(
             f"Today’s buses cannot make {counted(counts.total(), 'changed trip')} of the "
-            f"scored day between their other trips ({routes}). The feed leaves them with no block, "
-            "and giving them one may take another bus."
+            f"scored day between their other trips ({routes}). Like all new trips, they have no "
+            "block in the feed. The blocks must be drawn again, which may take another bus."
         )
 
 

@@ -249,6 +249,7 @@ class Editor:
         hub: The selected hub.
         action: What a click on a stop does.
         clicked: The stops that the action has been given so far.
+        drops_longer: Whether a route that is cut back loses its longer side.
         news: What the last edit did that the map does not show.
         problem: Why the last edit was refused.
     """
@@ -263,6 +264,7 @@ class Editor:
     hub: str | None = None
     action: Action = ""
     clicked: list[str] = field(default_factory=list)
+    drops_longer: bool = False
     news: str = ""
     problem: str = ""
 
@@ -323,6 +325,7 @@ class Editor:
     def begin(self, action: Action = "") -> None:
         """Start an action, or end the one under way."""
         self.action, self.clicked, self.news, self.problem = action, [], "", ""
+        self.drops_longer = False
         self.stamp = self.selection = _stamp()
 
     def select(
@@ -368,10 +371,7 @@ class Editor:
                 self._change_hubs(move_hub(scenario, design, self.hub, stop), {self.hub: stop})
                 self.hub = stop
             elif self.route_id:
-                if changes := self._changes_by_click(stop):
-                    news = self.todays_route().untouched_by(changes)
-                    self.apply(self.draft.with_changes(changes))
-                    self.news = news
+                self._reshape_today(self._changes_by_click(stop))
             elif self.route and self.line:
                 number = self.route
                 if changed := self._reshaped(number, self.line, stop):
@@ -384,6 +384,20 @@ class Editor:
                         self.begin()
             elif self.action == "draw":
                 self._start_line(stop)
+
+    def cut_back(self, stop_id: str) -> None:
+        """Try to end the selected route of the base at one of the feed's stops."""
+        with self.trying():
+            self._reshape_today(self._cutting_back(stop_id))
+
+    def _cutting_back(self, stop_id: str) -> list[Change]:
+        return self.todays_route().cut_back(stop_id, drops_longer=self.drops_longer)
+
+    def _reshape_today(self, changes: list[Change]) -> None:
+        if changes:
+            news = self.todays_route().untouched_by(changes)
+            self.apply(self.draft.with_changes(changes))
+            self.news = news
 
     def _change_hubs(self, change: HubChange, moved: Mapping[str, str]) -> None:
         self.apply(self.draft.with_hubs(change, moved))
@@ -404,8 +418,10 @@ class Editor:
     def _changes_by_click(self, stop: str) -> list[Change]:
         """What a click does to the selected route of the base. Nothing while more are needed."""
         route = self.todays_route()
-        if self.action != "reroute":
-            return route.extended(stop) if self.action == "extend" else route.cut_back(stop)
+        if self.action == "extend":
+            return route.extended(stop)
+        if self.action == "cut-back":
+            return self._cutting_back(route.own_stop(stop))
         if self.clicked[-1:] == [stop]:
             self.clicked.pop()
         elif self.clicked and route.calls_at(stop):

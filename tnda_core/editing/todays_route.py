@@ -24,6 +24,7 @@ from tnda_core.model.timetable.new_routes import real_stops
 from tnda_core.model.timetable.plan import changed_feed
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.tables.coordinates import Points
 
 MOST_COLUMNS = 7
 """Of a timetable. Like a printed one, it shows only some of the stops."""
@@ -96,6 +97,14 @@ class TodaysRoute:
             found.setdefault(self._feed.stop_name(stop), []).append(self._id(stop))
         return found
 
+    def possible_ends(self) -> dict[str, str]:
+        """The names of the stops along its usual way, by an id of the feed's for each."""
+        called = (stop for way in self.trips for stop in self.main_stops(way)[1:-1])
+        ids: dict[str, str] = {}
+        for stop in called:
+            ids.setdefault(self._feed.stop_name(stop), self._id(stop))
+        return {stop_id: name for name, stop_id in ids.items()}
+
     def change(self, kind: str, days: Sequence[DayKind] = DAY_KINDS, **more: Any) -> Change:
         """One to this route. Days that take in all of the route's are not spelt out."""
         on = {} if {*self.kinds} <= {*days} else {"days": days}
@@ -136,45 +145,54 @@ class TodaysRoute:
     def extended(self, stop: str) -> list[Change]:
         """From its nearer end, in both directions. A loop goes there and comes back."""
         ends = [self.main_stops(way)[at] for way in self.trips for at in (0, -1)]
-        end, changes = ends[self._nearest(ends, stop)[0]], []
+        end, changes = ends[self._nearest(ends, self._point(stop))[0]], []
         for direction in self.trips:
             stops = self.main_stops(direction)
             if self._place(stop) in self._real.place[[x for x in stops if self._is_old(x)]]:
                 raise InputError("The route calls there already. Pick another stop.")
             if self._is_loop(stops):
-                at = self._nearest(stops[:-1], stop)[0]
+                at = self._nearest(stops[:-1], self._point(stop))[0]
                 changes.append(self._between(direction, at, at + 1, [stop]))
             else:
                 at = -1 if self._leads_to(stops, end) else 0
                 changes.append(self._ending_at(stop, direction, at, is_last=at < 0))
         return self._those_that_apply(self._meeting(changes))
 
-    def cut_back(self, stop: str) -> list[Change]:
-        """It now ends there, and loses the shorter side. A loop turns round there."""
-        changes, dropped = [], None
-        near = {way: at for way, _, at in self._passing(stop)}
-        # A direction that goes another way is led there too, so that a bus can turn round.
-        far = {
-            way: self._nearest(stops, stop)[0]
-            for way in self.trips
-            if way not in near and not self._is_loop(stops := self.main_stops(way))
-        }
-        for direction, at in (near | far).items():
-            stops = self.main_stops(direction)
+    def own_stop(self, stop: str) -> str:
+        """The id of the route's stop that is nearest to one of the scenario's."""
+        near = [stops[at] for _, stops, at in self._passing(stop)]
+        return self._id(near[self._nearest(near, self._point(stop))[0]])
+
+    def cut_back(self, stop_id: str, *, drops_longer: bool = False) -> list[Change]:
+        """It now ends at this stop of the feed, and loses one side. A loop turns round there."""
+        end, changes, dropped = self._feed.stops_called(stop_id)[0], [], None
+        place, point = self._stop_near(end), self._feed.points[np.array([end])]
+        nearest = {way: self._nearest(self.main_stops(way), point) for way in self.trips}
+        for direction in sorted(nearest, key=lambda way: nearest[way][1]):
+            stops, at = self.main_stops(direction), nearest[direction][0]
             if self._is_loop(stops):
-                same = [n for n, x in enumerate(stops) if self._stop_near(x) == stop]
-                if not same or same[-1] - same[0] < len(same):
-                    problem = "The loop passes there only once, so it has no end to cut off."
-                    raise InputError(Fault(problem, "Re-route it instead."))
-                changes.append(self._between(direction, same[0], same[-1], []))
+                if nearest[direction][1] <= PASSES_METRES:
+                    changes.append(self._turning_at(direction, place))
                 continue
-            dropped = stops[-(2 * at >= len(stops))] if dropped is None else dropped
+            if dropped is None:
+                dropped = stops[-((2 * at >= len(stops)) != drops_longer)]
             is_last = self._leads_to(stops, dropped)
-            if direction in far and at == (len(stops) - 1) * is_last:
+            is_there = self._feed.is_one_place(stops[at], end)
+            if not is_there and at == (len(stops) - 1) * is_last:
                 problem = "Its buses come back another way, so that would not shorten the route."
                 raise InputError(Fault(problem, "Re-route it instead."))
-            changes.append(self._ending_at(stop, direction, at, is_last=is_last))
+            # A direction that goes another way is led there too, so that a bus can turn round.
+            goal = self._stop_near(stops[at]) if is_there else place
+            changes.append(self._ending_at(goal, direction, at, is_last=is_last))
         return self._those_that_apply(self._meeting(changes))
+
+    def _turning_at(self, direction: int, stop: str) -> Change:
+        """A loop loses what lies between its two calls at one of the scenario's stops."""
+        same = [n for n, x in enumerate(self.main_stops(direction)) if self._stop_near(x) == stop]
+        if not same or same[-1] - same[0] < len(same):
+            problem = "The loop passes there only once, so it has no end to cut off."
+            raise InputError(Fault(problem, "Re-route it instead."))
+        return self._between(direction, same[0], same[-1], [])
 
     def rerouted(self, through: Sequence[str]) -> list[Change]:
         """It goes through these stops, of which the first and the last are on its way."""
@@ -272,7 +290,9 @@ class TodaysRoute:
 
     def _passing(self, stop: str) -> list[tuple[int, Stops, int]]:
         """Each direction that comes near one of the scenario's stops, its stops, and where."""
-        nearest = {way: self._nearest(self.main_stops(way), stop) for way in self.trips}
+        nearest = {
+            way: self._nearest(self.main_stops(way), self._point(stop)) for way in self.trips
+        }
         near = [way for way, (_, metres) in nearest.items() if metres <= PASSES_METRES]
         if not near:
             raise InputError("The route does not call there. Click one of its own stops.")
@@ -282,11 +302,14 @@ class TodaysRoute:
         """Whether one of the scenario's stops stands for any of the route's."""
         return any(self._stop_near(x) == stop for way in self.trips for x in self.main_stops(way))
 
-    def _nearest(self, stops: Sequence[int], stop: str) -> tuple[int, float]:
+    def _nearest(self, stops: Sequence[int], point: Points) -> tuple[int, float]:
         """The place among some of the feed's stops, and the metres."""
-        points, target = self._feed.points[np.array(stops)], np.array([self._place(stop)])
-        at, metres = points[points.placed].nearest(self._scenario.points[target])
+        points = self._feed.points[np.array(stops)]
+        at, metres = points[points.placed].nearest(point)
         return int(np.flatnonzero(points.placed)[at[0]]), float(metres[0])
+
+    def _point(self, stop: str) -> Points:
+        return self._scenario.points[np.array([self._place(stop)])]
 
     def _stop_near(self, stop: int) -> str:
         at = self._scenario.points.nearest(self._feed.points[np.array([stop])])[0][0]

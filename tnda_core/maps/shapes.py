@@ -180,6 +180,12 @@ def legends(maps: Sequence[Map]) -> list[Legend]:
         if legend and (legend.keys or legend.note):
             first = merged.setdefault(legend.title, legend)
             merged[legend.title] = replace(first, keys=(*dict.fromkeys(first.keys + legend.keys),))
+    # Today and a plan have much the same routes, and their badges fill several rows.
+    for title, legend in reversed([*merged.items()]):
+        others = (set(other.keys) for other in merged.values() if other is not legend)
+        is_badges = {key.symbol for key in legend.keys} == {"badge"}
+        if is_badges and any(keys.issuperset(legend.keys) for keys in others):
+            del merged[title]
     return list(merged.values())
 
 

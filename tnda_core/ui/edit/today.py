@@ -9,7 +9,7 @@ import streamlit as st
 from tnda_core.analysis.routes import additions
 from tnda_core.changes.change import Change
 from tnda_core.changes.times import time_text
-from tnda_core.editing.draft import Action, Editor
+from tnda_core.editing.draft import Action, DesignDraft, Editor
 from tnda_core.editing.todays_route import TodaysRoute
 from tnda_core.errors import InputError
 from tnda_core.model.routes import Route
@@ -19,7 +19,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import data_table
 from tnda_core.ui.messages import plain, show_warnings
-from tnda_core.ui.widgets import one_of, typed_number
+from tnda_core.ui.widgets import on_new_value, one_of, typed_number
 from tnda_core.units import counted, money_text
 
 _RESHAPING: dict[Action, str] = {"extend": "Extend", "cut-back": "Cut back", "reroute": "Re-route"}
@@ -233,10 +233,7 @@ def change_list(editor: Editor) -> None:
                 st.toggle(
                     plain(paused_as or sentences[made - 1]),
                     not paused_as,
-                    key=key,
-                    on_change=_on(
-                        editor, lambda d, at=at, key=key: d.switched(at, st.session_state[key])
-                    ),
+                    **on_new_value(key, not paused_as, _on(editor, DesignDraft.switched, at)),
                 )
                 st.caption(
                     "Switched off" if paused_as else _effect(draft.scenario, draft.design, made)
@@ -246,7 +243,7 @@ def change_list(editor: Editor) -> None:
                 help="Drop this change",
                 type="tertiary",
                 key=f"{key}-drop",
-                on_click=_on(editor, lambda d, at=at: d.without_change(at)),
+                on_click=_on(editor, DesignDraft.without_change, at),
             )
     if added:
         with st.container(gap=None):
@@ -257,10 +254,18 @@ def change_list(editor: Editor) -> None:
     show_warnings([each.plain for each in scored.cautions if each not in known])
 
 
-def _on(editor: Editor, edit: Callable[..., Any]) -> Callable[[], None]:
-    """A press on a list that has since changed would hit another row, so it does nothing."""
-    drawn = editor.draft
-    return lambda: editor.change(edit) if editor.draft is drawn else None
+def _on(editor: Editor, edit: Callable[..., DesignDraft], row: int) -> Callable[..., None]:
+    """A press on a list whose rows have since moved would hit another, so it does nothing."""
+
+    def rows() -> list[Change]:
+        return [change for change, _ in editor.draft.listed_changes]
+
+    def press(*value: bool) -> None:
+        if rows() == drawn:
+            editor.change(lambda draft: edit(draft, row, *value))
+
+    drawn = rows()
+    return press
 
 
 def _up_to(design: Design, made: int) -> Design:

@@ -18,6 +18,7 @@ from tnda_core.ui.downloads import download
 from tnda_core.ui.messages import empty_state, guarded, joined, plain
 from tnda_core.ui.run_views import annotate_dialog, delete_dialog
 from tnda_core.ui.widgets import button, picker
+from tnda_core.units import counted
 
 NEW, CHANGED_TODAY = "New network", "Changes to today"
 _UNDO_NEWS = "Undo brings back the unsaved design that you had begun."
@@ -185,6 +186,8 @@ def _save_dialog(run: Run | None, editor: Editor) -> None:
     with st.form("save-design", border=False):
         name = st.text_input("Name", title_of(run, editor))
         notes = st.text_area("Notes", placeholder="What did you change, and why?")
+        if off := len(editor.draft.paused):
+            st.caption(f"This leaves out the {counted(off, 'change')} that you have switched off.")
         if st.form_submit_button("Save design", type="primary"):
             _save(editor.draft, name, notes, editor)
 

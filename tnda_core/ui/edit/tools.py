@@ -33,7 +33,7 @@ from tnda_core.ui.display import colours, data_table, show_chart
 from tnda_core.ui.edit import today
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
-from tnda_core.ui.widgets import button, on_new_value, picker
+from tnda_core.ui.widgets import bound, button, on_new_value, picker
 from tnda_core.units import Figure
 
 # What each action asks for: at first, and once it has a stop.
@@ -45,7 +45,7 @@ _PROMPTS: dict[Action, tuple[str, str]] = {
         "Click the stops to go through, then the one where it joins its way again.",
     ),
     "cut": ("Click one end of the stretch to keep.", "Click its other end."),
-    "cut-back": ("Click the stop where it now ends. The shorter side goes.",) * 2,
+    "cut-back": ("Click the stop where it now ends.",) * 2,
     "split": ("Click the stop where it becomes two routes.",) * 2,
     "add-hub": ("Click the stop that becomes a hub.",) * 2,
     "move-hub": ("Click the stop that the hub moves to.",) * 2,
@@ -101,17 +101,20 @@ def action_prompt(editor: Editor) -> None:
     prompt = _PROMPTS[editor.action][bool(editor.clicked) or is_drawn]
     labels, key = stop_labels(editor.scenario), f"edit-stop-{editor.stamp}"
     is_first = editor.action == "reroute" and not editor.clicked
-    route = (
-        selected_route(editor)
-        if is_first or editor.action in ("cut", "cut-back", "split")
-        else None
-    )
+    route = selected_route(editor) if is_first or editor.action in ("cut", "split") else None
     stops = dict.fromkeys(stop for way in route.patterns for stop in way) if route else labels
     with st.container(border=True, gap="xsmall"):
         st.markdown(f"**{prompt}**" + (" The first one closes a loop." if is_drawn else ""))
+        offered = {stop: labels[stop] for stop in stops}
+        take: Callable[[str], None] = editor.click
+        if editor.action == "cut-back":
+            offered, take = editor.todays_route().possible_ends(), editor.cut_back
+            st.toggle(
+                "Drop the longer side, not the shorter",
+                **bound("edit-side", editor.drops_longer, partial(setattr, editor, "drops_longer")),
+            )
         with st.container(horizontal=True, gap="xsmall"):
-            offered = {stop: labels[stop] for stop in stops}
-            picker("Stop", offered, None, editor.click, key, "Or search for a stop")
+            picker("Stop", offered, None, take, key, "Or search for a stop")
             ends = "Done" if is_drawn or (editor.action == "extend" and editor.line) else "Cancel"
             button(ends, on_click=editor.begin, type="primary" if is_drawn else "secondary")
 
