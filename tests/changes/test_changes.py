@@ -457,3 +457,18 @@ def test_the_command_scores_a_plan_and_then_its_feed(tnda, tmp_path):
     # Route 2 is the only way to South, and nothing else changes.
     to_south = today.trips["riding"][today.trips["destination"] == "S"].sum()
     assert timetable["losing_share"] == pytest.approx(to_south / today.riders)
+
+
+def test_a_route_needs_as_many_buses_as_it_has_on_the_road_at_once():
+    # Out at 06:00, 06:05 and 06:10, each for 15 minutes.
+    assert evaluate_today(town()).routes[0].buses < 3
+    assert evaluate(town(), plan(every(5, "06:00", "06:11", direction=0))).routes[0].buses == 3
+
+
+def test_a_new_sign_keeps_the_routes_number_where_the_old_one_had_it():
+    tables = t.tables()
+    for trip in tables["trips"]:
+        trip["trip_headsign"] = f"1 {trip['trip_headsign']}"
+    signed = replace(town(), today=t.packed(tables))
+    feed = feed_with(change("reroute", from_stop="C"), scenario=signed)
+    assert table(feed, "trips")[0]["trip_headsign"] == "1 Central"

@@ -213,6 +213,12 @@ def test_a_way_back_that_is_far_off_is_led_to_the_new_end_unless_nothing_is_cut(
     assert "would not shorten" in clicked(ring, "cut-back", "C").problem
 
 
+def test_a_cut_takes_the_short_trips_of_the_lost_side_with_it(tmp_path):
+    ways = ("ABCDE", "EDCBA", "ABCDE", "EDCBA", "AB")
+    scenario = imported(tmp_path, ways).with_settings({"feeders.zone_km": 0})
+    assert ends_after(scenario, "cut-back", "C") == {"CE", "EC"}
+
+
 def test_an_extension_starts_back_from_the_stop_at_which_it_ends(tmp_path):
     # Buses come to the place by P and leave it by Q, which is 300 m away.
     more = {"P": (5, 0.15), "Q": (5, -0.15)}

@@ -10,6 +10,7 @@ from tests.changes import town as t
 from tests.changes.town import departures, exported, plan, runs, town
 from tests.ui.test_edit_page import labelled, pick, press, text
 from tnda_core import evaluate, evaluate_today
+from tnda_core.editing.todays_route import TodaysRoute
 from tnda_core.runs import queue, store
 from tnda_core.ui.edit import workspace
 
@@ -161,8 +162,10 @@ def test_what_a_change_breaks_is_told_beside_it(route_1):
     )
 
 
-def test_a_cut_can_drop_the_longer_side(route_1):
-    press(tool(route_1, "Way"), "Cut back").toggle("edit-side").set_value(True).run()
+def test_a_cut_keeps_the_side_that_is_picked(route_1):
+    (side,) = press(tool(route_1, "Way"), "Cut back").radio
+    assert side.options[1:] == ["Keep the side of West", "Keep the side of East"]
+    side.set_value(list(TodaysRoute(town(), plan(), "r1").ends)[1]).run()
     assert labelled(route_1.selectbox, "Stop").options == ["Mill", "Central"]
     feed = exported(town(), saved(pick(route_1, "Stop", "C")))
     assert {"".join(stops) for route, stops, _ in runs(feed) if route == "r1"} == {"CE", "ec"}

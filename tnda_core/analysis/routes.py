@@ -58,14 +58,16 @@ def route_figures(
     seats, currency = seats_of(evaluation, seats), evaluation.scenario.settings.costs.currency
     peak = "On its busiest stretch, as a mean over the period."
     full = f"More riders than the {seats:g} that a bus holds." if route.peak_load > seats else ""
-    fleet = "As a mean over the period" if route.kind == "today" else "To keep the headway"
+    fleet = "To keep the headway, layover included."
+    if route.kind == "today":
+        fleet = "The mean over the period with layover, or the most on the road at once if more."
     each = ratio(route.money, route.boardings)
     return [
         Figure("Headway", route.headway, "min", "The usual time between two buses.", 1),
         Figure("Stops", len({stop for stops in route.patterns for stop in stops})),
         Figure("Length", distance(route.km, unit), unit, "Of one round trip.", 1),
         Figure("Round trip", route.minutes, "min", "Running time, without layover.", 1),
-        Figure("Buses needed", route.buses, help=f"{fleet}, layover included."),
+        Figure("Buses needed", route.buses, help=fleet),
         Figure("Service hours", route.bus_hours, "hours", "The running time of all its buses.", 1),
         Figure("Cost", route.money, "money", "For the period.", currency=currency),
         Figure("Boardings", route.boardings, "riders"),

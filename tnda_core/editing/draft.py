@@ -15,7 +15,7 @@ from tnda_core.api import evaluate
 from tnda_core.changes.change import Change
 from tnda_core.editing import edits
 from tnda_core.editing.edits import HubChange, add_hub, move_hub, remove_hub
-from tnda_core.editing.todays_route import TodaysRoute
+from tnda_core.editing.todays_route import LONGER, TodaysRoute
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.links import along_links
@@ -249,7 +249,7 @@ class Editor:
         hub: The selected hub.
         action: What a click on a stop does.
         clicked: The stops that the action has been given so far.
-        drops_longer: Whether a route that is cut back loses its longer side.
+        kept_end: The end that a route keeps when it is cut back, or `LONGER`.
         news: What the last edit did that the map does not show.
         problem: Why the last edit was refused.
     """
@@ -264,7 +264,7 @@ class Editor:
     hub: str | None = None
     action: Action = ""
     clicked: list[str] = field(default_factory=list)
-    drops_longer: bool = False
+    kept_end: int = LONGER
     news: str = ""
     problem: str = ""
 
@@ -325,7 +325,7 @@ class Editor:
     def begin(self, action: Action = "") -> None:
         """Start an action, or end the one under way."""
         self.action, self.clicked, self.news, self.problem = action, [], "", ""
-        self.drops_longer = False
+        self.kept_end = LONGER
         self.stamp = self.selection = _stamp()
 
     def select(
@@ -391,7 +391,7 @@ class Editor:
             self._reshape_today(self._cutting_back(stop_id))
 
     def _cutting_back(self, stop_id: str) -> list[Change]:
-        return self.todays_route().cut_back(stop_id, drops_longer=self.drops_longer)
+        return self.todays_route().cut_back(stop_id, self.kept_end)
 
     def _reshape_today(self, changes: list[Change]) -> None:
         if changes:

@@ -30,6 +30,8 @@ MOST_COLUMNS = 7
 """Of a timetable. Like a printed one, it shows only some of the stops."""
 _TRIPS_AT_AN_END = 4
 """A longer span has the headway of so many first or last trips."""
+LONGER = -1
+"""In place of the end that a cut keeps: that of the longer side."""
 _ACROSS_THE_STREET_KM = 0.1
 Stops = tuple[int, ...]
 
@@ -97,6 +99,13 @@ class TodaysRoute:
             found.setdefault(self._feed.stop_name(stop), []).append(self._id(stop))
         return found
 
+    @property
+    def ends(self) -> dict[int, str]:
+        """The first and the last stop of its usual way, with their names. A loop has none."""
+        stops = self.main_stops(min(self.trips))
+        ends = () if self._is_loop(stops) else (stops[0], stops[-1])
+        return {stop: self._feed.stop_name(stop) for stop in ends}
+
     def possible_ends(self) -> dict[str, str]:
         """The names of the stops along its usual way, by an id of the feed's for each."""
         called = (stop for way in self.trips for stop in self.main_stops(way)[1:-1])
@@ -163,9 +172,14 @@ class TodaysRoute:
         near = [stops[at] for _, stops, at in self._passing(stop)]
         return self._id(near[self._nearest(near, self._point(stop))[0]])
 
-    def cut_back(self, stop_id: str, *, drops_longer: bool = False) -> list[Change]:
-        """It now ends at this stop of the feed, and loses one side. A loop turns round there."""
-        end, changes, dropped = self._feed.stops_called(stop_id)[0], [], None
+    def cut_back(self, stop_id: str, kept_end: int = LONGER) -> list[Change]:
+        """It now ends at this stop of the feed. A loop turns round there.
+
+        It keeps the side of one of its `ends`, or else the longer.
+        """
+        end, changes = self._feed.stops_called(stop_id)[0], []
+        dropped = next((x for x in self.ends if kept_end not in (LONGER, x)), None)
+        kept = {way: self.main_stops(way) for way in self.trips}
         place, point = self._stop_near(end), self._feed.points[np.array([end])]
         nearest = {way: self._nearest(self.main_stops(way), point) for way in self.trips}
         for direction in sorted(nearest, key=lambda way: nearest[way][1]):
@@ -175,7 +189,7 @@ class TodaysRoute:
                     changes.append(self._turning_at(direction, place))
                 continue
             if dropped is None:
-                dropped = stops[-((2 * at >= len(stops)) != drops_longer)]
+                dropped = stops[-(2 * at >= len(stops))]
             is_last = self._leads_to(stops, dropped)
             is_there = self._feed.is_one_place(stops[at], end)
             if not is_there and at == (len(stops) - 1) * is_last:
@@ -184,7 +198,16 @@ class TodaysRoute:
             # A direction that goes another way is led there too, so that a bus can turn round.
             goal = self._stop_near(stops[at]) if is_there else place
             changes.append(self._ending_at(goal, direction, at, is_last=is_last))
-        return self._those_that_apply(self._meeting(changes))
+            kept[direction] = stops[: at + 1] if is_last else stops[at:]
+        left = {stop for stops in kept.values() for stop in stops}
+        return [*self._those_that_apply(self._meeting(changes)), *self._without_orphans(left)]
+
+    def _without_orphans(self, kept: set[int]) -> list[Change]:
+        """A short trip on the side that is cut off would be left on its own."""
+        usual = {stop for way in self.trips for stop in self.main_stops(way)}
+        every = self._feed.trips_of(self._route_id)
+        orphans = [x.key for x in every if kept.isdisjoint(x.stops) and usual & {*x.stops}]
+        return [self.change("remove", trips=orphans)] if orphans else []
 
     def _turning_at(self, direction: int, stop: str) -> Change:
         """A loop loses what lies between its two calls at one of the scenario's stops."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.changes.revision import ListedTrip, Revision
-from tnda_core.changes.trips import unlike
+from tnda_core.changes.trips import BusTrip, unlike
 from tnda_core.export.flex import Row, flex_zones, route_row
 from tnda_core.gtfs.areas import hub_of, read_areas
 from tnda_core.gtfs.calendar import Dates, calendar_rows
@@ -93,7 +93,16 @@ class _Writer:
         ids, trips = table.text("trip_id"), [each.trip for each in listed]
         rows = dict(zip(ids, ids.index, strict=True))
         numbers = np.array([rows.get(trip.source, -1) for trip in trips], np.int64)
-        has_signs = (table.text("trip_headsign") != "").any()
+        signs = dict(zip(ids, table.text("trip_headsign"), strict=True))
+        has_signs = any(signs.values())
+
+        def sign(trip: BusTrip) -> str | None:
+            """A new one begins with the route's number if the old one did."""
+            if not trip.headsign or (trip.source and not has_signs):
+                return None
+            number = f"{revision.feed.routes['short_name'][trip.route_id]} "
+            return number * signs.get(trip.source, "").startswith(number) + trip.headsign
+
         new = self._copies(
             "trips",
             numbers,
@@ -103,9 +112,7 @@ class _Writer:
             block_id=(trip.block_id for trip in trips),
             shape_id=(trip.shape_id for trip in trips),
             direction_id=(None if trip.source else trip.direction for trip in trips),
-            trip_headsign=(
-                x.headsign or None if has_signs or not x.source else None for x in trips
-            ),
+            trip_headsign=map(sign, trips),
         )
         new.index = pd.Index(np.where(numbers < 0, np.inf, numbers))
         self._rewrite("trips", ~ids.isin(revision.dropped), new)

@@ -145,13 +145,14 @@ class FeedRoutes:
         buses, hours, patterns = self._buses, self._settings.service.hours, ways.in_order
         route_id, ids = patterns[0].route_id, buses.model.scenario.stops["stop_id"].to_numpy()
         each_way = sum(each.bus_trips for each in patterns) / (1 + bool(ways.back))
+        on_average = buses_needed(self._settings, 60 * sums["bus_hours"] / hours, 1)
         return Route(
             number=number,
             name=str(buses.service.routes["name"][route_id]),
             kind="today",
             patterns=tuple(tuple(ids[list(each.stops)]) for each in patterns),
             buses_per_hour=float(max(each_way, 1) / hours),
-            buses=buses_needed(self._settings, 60 * sums["bus_hours"] / hours, 1),
+            buses=max(on_average, self._most_at_once(route_id)),
             color=str(buses.service.routes["colour"][route_id]),
             departures=tuple(each.departures for each in patterns),
             shapes=tuple(buses.shapes.get(each.shape_id) for each in patterns),
@@ -161,6 +162,17 @@ class FeedRoutes:
             place_in_feed=buses.published.get_indexer(pd.Index([route_id]))[0].item() + 1,
             **sums,
         )
+
+    def _most_at_once(self, route_id: str) -> int:
+        """The most trips of a route that are under way at one moment of the period."""
+        trips = self._buses.bus_trips
+        own = trips["route_id"].to_numpy() == route_id
+        start, end = (np.sort(trips[x].to_numpy()[own]) for x in ("start", "end"))
+        moments = np.r_[0, start[(start > 0) & (start < self._buses.period)]]
+        under_way = np.searchsorted(start, moments, "right") - np.searchsorted(
+            end, moments, "right"
+        )
+        return int(under_way.max())
 
     def _usual_gap(self, directions: Iterable[Iterable[int]]) -> float:
         """The shorter of the usual gaps in each direction, whose patterns are given.

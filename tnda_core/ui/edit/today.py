@@ -1,7 +1,7 @@
 """The Edit page's tools for today's routes: the forms, the timetable, and the list of changes."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import streamlit as st
@@ -10,7 +10,7 @@ from tnda_core.analysis.routes import additions
 from tnda_core.changes.change import Change
 from tnda_core.changes.times import time_text
 from tnda_core.editing.draft import Action, DesignDraft, Editor
-from tnda_core.editing.todays_route import TodaysRoute
+from tnda_core.editing.todays_route import LONGER, TodaysRoute
 from tnda_core.errors import InputError
 from tnda_core.model.routes import Route
 from tnda_core.model.timetable.plan import sentences_of
@@ -19,7 +19,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import data_table
 from tnda_core.ui.messages import plain, show_warnings
-from tnda_core.ui.widgets import on_new_value, one_of, typed_number
+from tnda_core.ui.widgets import bound, on_new_value, one_of, typed_number
 from tnda_core.units import counted, money_text
 
 _RESHAPING: dict[Action, str] = {"extend": "Extend", "cut-back": "Cut back", "reroute": "Re-route"}
@@ -81,6 +81,25 @@ class _Form:
                 self._editor.change(lambda draft: draft.with_changes(changes()))
 
         st.form_submit_button(label, on_click=make, **more)
+
+
+def side_to_keep(editor: Editor) -> None:
+    """Ask which end a route keeps when it is cut back."""
+    if ends := editor.todays_route().ends:
+        sides = {LONGER: "Keep the longer side"} | {
+            stop: f"Keep the side of {plain(name)}" for stop, name in ends.items()
+        }
+        st.radio(
+            "The side to keep",
+            list(sides),
+            format_func=sides.__getitem__,
+            label_visibility="collapsed",
+            **bound(
+                f"edit-side-{editor.selection}",
+                editor.kept_end,
+                partial(setattr, editor, "kept_end"),
+            ),
+        )
 
 
 def route_tools(editor: Editor, shown: Route) -> None:
@@ -226,14 +245,27 @@ def change_list(editor: Editor) -> None:
         "scored. One that is switched off is not saved.",
     )
     sentences = sentences_of(draft.scenario, draft.design)
+    switches = [
+        on_new_value(
+            f"edit-change-{at}-{editor.stamp}", not paused, _on(editor, DesignDraft.switched, at)
+        )
+        for at, (_, paused) in enumerate(listed)
+    ]
+
+    def flipped() -> None:
+        # A quick second flip can end the run before the first has been called back.
+        for switch in switches:
+            switch["on_change"]()
+
     for at, (_, paused_as) in enumerate(listed):
-        key, made = f"edit-change-{at}-{editor.stamp}", made + (not paused_as)
+        key, made = switches[at]["key"], made + (not paused_as)
         with st.container(horizontal=True, gap="xsmall", wrap=False):
             with st.container(gap=None):
                 st.toggle(
                     plain(paused_as or sentences[made - 1]),
                     not paused_as,
-                    **on_new_value(key, not paused_as, _on(editor, DesignDraft.switched, at)),
+                    key=key,
+                    on_change=flipped,
                 )
                 st.caption(
                     "Switched off" if paused_as else _effect(draft.scenario, draft.design, made)

@@ -33,7 +33,7 @@ from tnda_core.ui.display import colours, data_table, show_chart
 from tnda_core.ui.edit import today
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
-from tnda_core.ui.widgets import bound, button, on_new_value, picker
+from tnda_core.ui.widgets import button, on_new_value, picker
 from tnda_core.units import Figure
 
 # What each action asks for: at first, and once it has a stop.
@@ -109,10 +109,7 @@ def action_prompt(editor: Editor) -> None:
         take: Callable[[str], None] = editor.click
         if editor.action == "cut-back":
             offered, take = editor.todays_route().possible_ends(), editor.cut_back
-            st.toggle(
-                "Drop the longer side, not the shorter",
-                **bound("edit-side", editor.drops_longer, partial(setattr, editor, "drops_longer")),
-            )
+            today.side_to_keep(editor)
         with st.container(horizontal=True, gap="xsmall"):
             picker("Stop", offered, None, take, key, "Or search for a stop")
             ends = "Done" if is_drawn or (editor.action == "extend" and editor.line) else "Cancel"
