@@ -155,7 +155,7 @@ def test_one_of_todays_routes_is_clicked_changed_and_handed_back(tab):
     tab.fill("Every (min)", 15)
     tab.advance("Set the headway", "Route 1 every 15 minutes from 06:00 to 08:00")
     tab.advance("Way", "Cut back")
-    tab.advance("Cut back", "where it now ends")
+    tab.advance("Cut back", "where it is to end")
     click_stop("C")
     tab.see("Route 1 to East ends at Central (now East)").click()
     tab.see("Switched off")

@@ -45,7 +45,7 @@ _PROMPTS: dict[Action, tuple[str, str]] = {
         "Click the stops to go through, then the one where it joins its way again.",
     ),
     "cut": ("Click one end of the stretch to keep.", "Click its other end."),
-    "cut-back": ("Click the stop where it now ends.",) * 2,
+    "cut-back": ("Click the stop where it is to end.",) * 2,
     "split": ("Click the stop where it becomes two routes.",) * 2,
     "add-hub": ("Click the stop that becomes a hub.",) * 2,
     "move-hub": ("Click the stop that the hub moves to.",) * 2,
