@@ -10,6 +10,7 @@ from tnda_core.runs import store
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.settings_file import FIELDS, dotted
 from tnda_core.ui.scenario.settings import _PLAIN_TITLES
+from tnda_core.ui.widgets import typed_number
 
 FIELD_ROLES = ("spinbutton", "textbox", "combobox", "checkbox", "part of a box")
 APPLYING = "Apply|Calibrate"
@@ -144,6 +145,7 @@ class Witness:
                     is_cleared = key not in new and did(steps, f"{APPLYING}|Discard")
                     # The last text that was typed in its box may arrive some steps later.
                     late = [x.text for x in touched(self.last_typed.values(), key)]
+                    late += [typed_number(text) for text in late if text]
                     is_asked = is_cleared or touched(steps, key) or new.get(key) in late
                     assert is_asked, f"{key}: {old} became {new}"
 

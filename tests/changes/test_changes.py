@@ -472,3 +472,9 @@ def test_a_new_sign_keeps_the_routes_number_where_the_old_one_had_it():
     signed = replace(town(), today=t.packed(tables))
     feed = feed_with(change("reroute", from_stop="C"), scenario=signed)
     assert table(feed, "trips")[0]["trip_headsign"] == "1 Central"
+
+
+def test_a_short_turn_that_runs_as_often_as_the_whole_way_does_not_describe_the_route():
+    early = change("reroute", from_stop="C", direction=0, end="07:00")
+    patterns = evaluate(town(), plan(early)).routes[0].patterns
+    assert ("W", "M", "C", "E") in patterns[:2] and patterns[2] == ("W", "M", "C")

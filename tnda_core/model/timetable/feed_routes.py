@@ -118,9 +118,9 @@ class FeedRoutes:
         """The patterns to show, in the order of the feed's routes."""
         buses, points = self._buses, self._buses.model.scenario.points
         routes = {route_id: _Ways([], []) for route_id in buses.service.routes.index}
-        for each in sorted(
-            map(_Pattern._make, buses.patterns.itertuples()), key=lambda x: -x.bus_trips
-        ):
+        patterns = map(_Pattern._make, buses.patterns.itertuples())
+        # Of two that run equally often, the whole way describes a route and a short turn does not.
+        for each in sorted(patterns, key=lambda x: (-x.bus_trips, -len(x.stops))):
             if each.bus_trips > 0 or is_ridden[each.number]:
                 ways = routes[each.route_id]
                 main = next(iter(ways.out), each)
