@@ -9,6 +9,7 @@ from tnda_core.runs.recording import run_and_save
 from tnda_core.runs.sweeps.sweep import list_sweeps
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.solvers.options import Options
+from tnda_core.ui.navigation import LEAVING
 from tnda_core.ui.sweep import form as sweep_form
 
 
@@ -171,3 +172,13 @@ def test_a_run_that_is_pushed_off_the_list_is_not_ticked_by_that(show):
     save(name="One more")
     assert f"tick-{oldest}" not in [box.key for box in app.run().checkbox]
     assert labelled(app._run(as_the_browser_has_it).button, "Compare ticked").disabled
+
+
+def test_a_form_is_sent_again_when_a_click_cuts_a_change_of_page_short(show):
+    app = show("design", scenario="coquimbo-plan")
+    labelled(app.number_input, "Random seed").set_value(3).run()
+    assert not labelled(app.run().number_input, "Random seed").proto.set_value
+    app.session_state[LEAVING] = True
+    seed = labelled(app.run().number_input, "Random seed").proto
+    assert (seed.set_value, seed.value) == (True, 3)
+    assert LEAVING not in app.session_state

@@ -21,6 +21,8 @@ PAGES: dict[PageName, tuple[str, str]] = {
     "edit": ("Edit", ":material/edit_road:"),
     "sweep": ("Sweep", ":material/tune:"),
 }
+LEAVING = "leaving-page"
+"""In the session's state from a `go_to` until some page has been drawn to its end."""
 _DECLARED = "navigation-declared"
 
 
@@ -42,6 +44,7 @@ def ensure_navigation() -> None:
 
 def go_to(name: PageName, **query: str | list[str]) -> NoReturn:
     """End this page and open another, with these parameters in its address."""
+    st.session_state[LEAVING] = True
     st.switch_page(_page(name), query_params=query)
 
 

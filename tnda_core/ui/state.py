@@ -33,7 +33,7 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.sources import sample_files, sample_names
 from tnda_core.scenario.storage import load_scenario
 from tnda_core.ui.messages import empty_state, plain, show_warnings
-from tnda_core.ui.navigation import recall, remember
+from tnda_core.ui.navigation import LEAVING, recall, remember
 from tnda_core.units import DistanceUnit
 
 _T = TypeVar("_T")
@@ -71,7 +71,8 @@ def fill(key: str, value: object) -> None:
     # default instead. Sending it for ever would undo what the user types during a rerun.
     drawn = (widget.id.split("-", 2)[-1] for widget in get_session_state().get_widget_states())
     held = st.session_state.get(key, NotImplemented)
-    if (held is not value and held != value) or key not in drawn:
+    # A click can cut a change of page short, after the browser has dropped the old page's values.
+    if (held is not value and held != value) or key not in drawn or LEAVING in st.session_state:
         st.session_state[key] = value
 
 
@@ -117,6 +118,7 @@ def restored() -> Iterator[None]:
         yield
         # A run that this one cut short may have emptied the address since, to change the page.
         _fill_address()
+        st.session_state.pop(LEAVING, None)
     finally:
         # A page that was stopped can draw nothing more. The next run reports any failure.
         with suppress(TndaError):
