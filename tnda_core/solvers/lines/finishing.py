@@ -137,7 +137,7 @@ def _wait_tables(terms: pd.DataFrame, headway: Floats, span: int) -> tuple[Ints,
         step = np.gcd(seconds[one[some]], seconds[other[some]])[:, None] / 60
         gap = (gap + np.arange(-span, span) - is_change * MINUTES_TO_CHANGE) % step
         spread = gap * (step - gap) * step / (headway[one[some]] * headway[other[some]])[:, None]
-        np.add.at(waits, pair[some], riders * np.where(is_change, gap, -spread))
+        np.add.at(waits, pair.ravel()[some], riders * np.where(is_change, gap, -spread))
     return pairs, waits
 
 

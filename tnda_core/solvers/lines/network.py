@@ -300,7 +300,7 @@ class Network:
             return always[None]
         members = zone_members(self.model.scenario, list(self.model.hub_ids))
         sets, set_of = np.unique(np.pad(members, ((0, 0), (0, 1))), axis=0, return_inverse=True)
-        covers = {always.tobytes(): 0}
+        set_of, covers = set_of.ravel(), {always.tobytes(): 0}
         for legs, one, other in kinds:
             keys, key_of = np.unique(set_of[one] * len(sets) + set_of[other], return_inverse=True)
             shared = (sets[key // len(sets)] & sets[key % len(sets)] for key in keys)
