@@ -21,11 +21,11 @@ import pandas as pd
 import tnda_core
 from benchmarks.measuring import print_table, reference, with_peak_memory
 from tnda_core import Scenario
-from tnda_core.editing.copy_of_today import today_as_lines
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.gtfs.feed import open_feed
 from tnda_core.gtfs.tables import read_stops
 from tnda_core.scenario.storage import build_scenario, save_scenario
+from tnda_core.solvers.copy_of_today import today_as_lines
 
 ORIGINS, MINUTES = 40, 30
 

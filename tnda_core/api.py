@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,10 +19,11 @@ from tnda_core.model.systems import System
 from tnda_core.model.timetable.router import Watch
 from tnda_core.model.timetable.scoring import score
 from tnda_core.scenario.design import TODAY, Design
-from tnda_core.scenario.design_file import read_design
+from tnda_core.scenario.design_file import closed_pairs, read_design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.storage import load_scenario
 from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.copy_of_today import today_as_lines
 from tnda_core.solvers.defaults import with_defaults
 from tnda_core.solvers.dispatch import run
 from tnda_core.solvers.options import Options
@@ -138,7 +140,7 @@ def solve(
     threads: int | None = None,
     start: Design | FilePath | None = None,
     lock_open: Design | FilePath | None = None,
-    lock_closed: Iterable[tuple[str, str]] = (),
+    lock_closed: Iterable[tuple[str, str]] | Design | FilePath = (),
     keep_limits: bool = False,
     choose_hubs: bool = False,
     choice: ChoiceFunction | None = None,
@@ -163,11 +165,13 @@ def solve(
         seed: For the searches, and for the draws by which the heuristics turn shares into a yes
             or a no.
         threads: How many to use; by default one a core. The design does not depend on it.
-        start: A design, or the path of one, to improve on.
+        start: A design, or the path of one, to improve on. For `lines`, "today" is a copy of
+            today's routes.
         lock_open: A design, or the path of one, whose parts must stay. Where this or `start` lists
             zones, the methods that design arcs keep just those open; else they open all. Where
             either has a `base`, that stays with its changes, and the rest is designed around it.
         lock_closed: (from, to) pairs of hubs that no arc may join. For `lines`, of any stops.
+            A design, or the path of one, stands for its arcs and for the hops of its lines.
         keep_limits: Keep the budget, and the other limits where that can be done, by closing zones
             and by making money dearer inside the method. Not for `lines` or the exact methods.
         choose_hubs: Also move, add and drop hubs among the stops. The design then has its own
@@ -182,6 +186,8 @@ def solve(
         The design with its figures. Nothing is saved.
     """
     _require_scenario(scenario)
+    if isinstance(lock_closed, Design | str | os.PathLike):
+        lock_closed = closed_pairs(lock_closed, scenario)
     options = checked_options(
         algorithm=algorithm,
         step=step,
@@ -193,7 +199,7 @@ def solve(
         max_steps=max_steps,
         seed=seed,
         threads=threads,
-        start=None if start is None else _as_design(start, scenario),
+        start=None if start is None else starting_design(start, scenario),
         lock_open=_as_design(lock_open or Design(), scenario),
         lock_closed=lock_closed,
         keep_limits=keep_limits,
@@ -206,6 +212,13 @@ def solve(
     clock.limit_to(options.time_limit)
     result = run(model, options, clock, on_progress)
     return result.model_copy(update={"custom_model": custom_model_name(choice, system)})
+
+
+def starting_design(start: Design | FilePath, scenario: Scenario) -> Design:
+    """The word "today" stands for today's routes, unless a file has that name."""
+    if str(start) == "today" and not Path("today").is_file():
+        return today_as_lines(scenario)
+    return _as_design(start, scenario)
 
 
 def checked_options(**given: Any) -> Options:

@@ -10,11 +10,11 @@ from tnda_core import simulate
 from tnda_core.analysis.appraisal import appraise
 from tnda_core.analysis.scorecard import scorecard_rows, scorecard_table, summary
 from tnda_core.api import evaluate, load
-from tnda_core.editing.copy_of_today import today_as_lines
 from tnda_core.editing.edits import set_headway
 from tnda_core.errors import InputError
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Design
+from tnda_core.solvers.copy_of_today import today_as_lines
 
 
 def flagged(evaluation):

@@ -27,9 +27,9 @@ from tests.changes.town import (
     town,
 )
 from tnda_core import Design, evaluate, geodata, import_scenario, solve
-from tnda_core.editing.copy_of_today import today_as_lines
 from tnda_core.editing.draft import DesignDraft, Editor
 from tnda_core.model.links import one_way_streets
+from tnda_core.solvers.copy_of_today import today_as_lines
 
 KM = {"A": (0, 0), "B": (1, 0.25), "C": (2, 0.25), "D": (3, 0), "E": (4, 0)}
 KM |= {"X": (1, -0.25), "Y": (2, -0.25)}

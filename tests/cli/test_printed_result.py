@@ -3,12 +3,13 @@
 import json
 import threading
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from tests.analysis.road import NO_SHUTTLES, ONE_LINE, town
 from tests.runs.test_format_2 import SAVED
-from tnda_core import load
+from tnda_core import InputError, load
 from tnda_core.api import evaluate
 from tnda_core.cli import printing
 from tnda_core.scenario.storage import save_scenario
@@ -104,7 +105,36 @@ def test_the_json_tells_of_a_limit_that_only_the_timetable_breaks(tnda):
     assert loads[0] < loads[1]
     limit = f"--set=limits.riders_per_bus={sum(loads) / 2}"
     command = ("evaluate", SAVED / "scenario", "--design", design, limit, "--json")
-    assert json.loads(tnda(*command)[1])["warnings"] == []
-    _, output, errors = tnda(*command, "--timetable")
-    (warning,) = json.loads(output)["warnings"]
-    assert warning.startswith("By timetable: Overfull buses") and warning in errors
+    for more in ((), ("--timetable",)):
+        _, output, errors = tnda(*command, *more)
+        (warning,) = (text for text in json.loads(output)["warnings"] if "Overfull" in text)
+        assert warning.startswith("By timetable: Overfull buses") and warning in errors
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("evaluate", "--today"),
+        ("evaluate", "--design", SAVED / "design.json"),
+        ("solve", "--algorithm=lines", "--max-steps=200"),
+        ("solve", "--algorithm=fixed-demand"),
+    ],
+)
+def test_every_printed_warning_is_in_the_json(tnda, command):
+    changes = ("limits.budget=1", "today.counted_riders=1", "limits.riders_per_bus=0.1")
+    command = (*command, SAVED / "scenario", *(f"--set={each}" for each in changes))
+    lines = tnda(*command)[2].splitlines()
+    printed = [line.removeprefix("Warning: ") for line in lines if line.startswith("Warning: ")]
+    found = [json.loads(tnda(*command, "--json")[1])]
+    if run := found[0].get("run"):
+        found.append(json.loads(tnda("runs", run, "--json")[1]))
+    assert printed
+    for each in found:
+        assert {*printed} <= {text.removeprefix("By timetable: ") for text in each["warnings"]}
+
+
+def test_a_timetable_that_cannot_be_scored_leaves_the_json_whole(tnda, monkeypatch):
+    monkeypatch.setattr(printing, "appraise", Mock(side_effect=InputError("It is too large.")))
+    command = ("evaluate", SAVED / "scenario", "--design", SAVED / "design.json")
+    assert "It is too large." in json.loads(tnda(*command, "--json")[1])["warnings"][-1]
+    assert tnda(*command)[0] == 2

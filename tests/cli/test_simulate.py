@@ -22,7 +22,7 @@ def town(tmp_path, monkeypatch):
 
 
 def test_the_json_and_the_log(town, tnda):
-    code, out, _ = tnda(
+    code, out, errors = tnda(
         *[
             "simulate",
             "town",
@@ -39,8 +39,9 @@ def test_the_json_and_the_log(town, tnda):
     assert code == 0
     assert " ".join(figures) == (
         "fleet requests served mean_wait_minutes p95_wait_minutes ride_factor vehicle_km empty_km "
-        "vehicle_hours riders_per_vehicle_hour cost"
+        "vehicle_hours riders_per_vehicle_hour cost warnings"
     )
+    assert figures["warnings"] and all(text in errors for text in figures["warnings"])
     assert " ".join(log) == "origin destination riders minute vehicle picked_up dropped_off"
     assert figures["requests"] == len(log) > figures["served"] == log["vehicle"].count()
     assert figures["mean_wait_minutes"] == pytest.approx((log["picked_up"] - log["minute"]).mean())

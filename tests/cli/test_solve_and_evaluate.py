@@ -175,7 +175,9 @@ def test_of_a_repeated_value_the_last_counts_with_a_warning(tnda, folder):
     _, wanted, _ = tnda(*scoring, "--set", "demand.multiplier=3")
     twice = ("--set", "demand.multiplier=2", "--set", "demand.multiplier=3")
     code, printed, errors = tnda(*scoring, *twice, "--design=none.csv")
-    assert (code, printed) == (0, wanted)
+    printed, wanted = json.loads(printed), json.loads(wanted)
+    repeat = printed["warnings"].pop(0)
+    assert (code, printed) == (0, wanted) and repeat in errors
     assert "demand.multiplier was given more than once. The last counts, and not '2'" in errors
     code, _, errors = tnda("solve", folder, "--algorithm", "grad", "--algorithm", "best")
     assert code == 2 and "and not 'grad'" in errors and "'best'" in errors

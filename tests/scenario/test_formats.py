@@ -108,6 +108,12 @@ def test_dates_and_times_need_no_quotes():
     assert (today.date, today.start_minute, today.kept_routes) == ("2026-02-04", 450, ("12",))
 
 
+def test_a_design_made_with_no_shuttles_gains_no_zones():
+    bare, zoned = (load_scenario(FILES, {"feeders.zone_km": km}) for km in (0, 3))
+    assert read_design(design_json(Design(), bare), zoned).zones == ()
+    assert read_design(design_json(Design(), zoned), zoned).zones == ("A", "B")
+
+
 def test_a_design_reads_back_from_json_however_it_is_encoded():
     scenario = load_scenario(FILES)
     line = Line(name="Ñ", stops=("A", "7", "B"), buses_per_hour=2, offsets=(0, 12))
@@ -131,6 +137,12 @@ def test_a_design_reads_back_from_json_however_it_is_encoded():
         ({"lines": [{"stops": ["A", "B"], "bothways": False}]}, "bothways is unknown"),
         ({"lines": [{"stops": ["A", "B"], "headway": 10}]}, "'headway' would not be read"),
         ({"Lines": []}, "'Lines' would not be read"),
+        ({"lnies": []}, "Did you mean lines"),
+        ({"routes": [{"stops": ["A", "B"]}], "zones": []}, "'routes' would not be read"),
+        ({"links": [{"from": "A", "to": "B"}], "lines": []}, "Did you mean arcs"),
+        ({"design": {"arcs": []}, "objective": 1}, "holds no design"),
+        ({"id": "a run that failed", "arcs": None}, "holds no design"),
+        ({"arcs": [{"from": "A", "to": "B", "bothways": True}]}, "'bothways' of an arc"),
         ({"arcs": [{"from": "A"}]}, "to is missing"),
         ({"zones": ["7"]}, "not at a hub"),
         ([], "holds no design"),

@@ -14,7 +14,7 @@ from typer.core import TyperCommand, TyperOption
 
 from tnda_core.cli.import_city import import_city
 from tnda_core.cli.runs import runs
-from tnda_core.cli.shared import one_line, warn
+from tnda_core.cli.shared import one_line, warn, warned
 from tnda_core.cli.simulate import simulate
 from tnda_core.cli.solve import evaluate, solve
 from tnda_core.cli.sweep import sweep
@@ -146,6 +146,7 @@ def run_command() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    warned.clear()
     try:
         app()
     except TndaError as error:

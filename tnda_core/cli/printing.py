@@ -15,12 +15,15 @@ from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import network_summary, route_figures
 from tnda_core.analysis.scorecard import scorecard_rows, summary
 from tnda_core.cli.shared import one_line, print_table, prints_set_aside, progress_bar, warn
+from tnda_core.errors import InputError
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.notices import Notice
 from tnda_core.model.timetable.router import Watch
 from tnda_core.solvers.result import Result, gap_between
 
 SECONDS_BEFORE_A_NOTICE = 2.0
 BY_TIMETABLE = "Scoring by timetable"
+_BY_SCORING = ("budget", "stranded", "overfull", "no-buses")
 _ROUTE_COLUMNS = (
     "Headway",
     "Stops",
@@ -46,11 +49,18 @@ def notice(message: str) -> Iterator[Callable[[], None]]:
 
 
 def appraise_for_command(
-    scored: Evaluation, exports: Sequence[Path] | None = None, **known: Any
+    scored: Evaluation, exports: Sequence[Path] | None = None, *, as_json: bool, **known: Any
 ) -> Appraisal:
     """The result that a command prints and writes to its `exports`, with these `known` fields."""
     with prints_set_aside():
-        appraisal = replace(appraise(scored, watch=Watch(progress_bar(BY_TIMETABLE))), **known)
+        try:
+            appraisal = replace(appraise(scored, watch=Watch(progress_bar(BY_TIMETABLE))), **known)
+        except InputError as error:
+            if exports or not as_json:
+                raise
+            # A timetable may be too large to score, and the JSON's figures do not need it.
+            text = f"It cannot be scored by timetable. {error}"
+            return Appraisal(scored, scored, **known).told(text, "run")
         if not exports:
             return appraisal
         from tnda_core.export.files import ready_for
@@ -59,19 +69,28 @@ def appraise_for_command(
             return ready_for(appraisal, exports)
 
 
-def print_result(appraisal: Appraisal, facts: Facts) -> None:
-    """The scorecard, what runs, and then `facts`. Warnings go to standard error.
+def warn_for_json(appraisal: Appraisal) -> None:
+    """The warnings on a JSON's figures by frequency, and then all that `print_result` gives."""
+    scored, result = appraisal.by_frequency, appraisal.result
+    own = result.warnings if result else (*scored.warnings, *scored.cautions)
+    marked = _BY_SCORING if appraisal.evaluation is not scored else ()
+    more = (x for x in _warnings(appraisal) if x not in own)
+    warn((*appraisal.scenario.warnings, *own))
+    warn(f"By timetable: {x}" if x.topic in marked else x for x in more)
 
-    The scenario's own are left to the caller, who can give them before any long work.
-    """
-    found = [each for each in appraisal.notices if each.topic != "input"]
-    scenario = appraisal.scenario  # A design's own hubs may need roads that the tables lack.
-    warn(tuple(text for text in scenario.warnings if text not in scenario.original.warnings))
-    warn(tuple(each for each in found if each.kind == "warning"))
+
+def _warnings(appraisal: Appraisal) -> list[Notice]:
+    """Those on the input are left to the scenario's own words, which name the keys."""
+    return [x for x in appraisal.notices if x.kind == "warning" and x.topic != "input"]
+
+
+def print_result(appraisal: Appraisal, facts: Facts) -> None:
+    """The scorecard, what runs, and then `facts`. Warnings go to standard error."""
+    warn((*appraisal.scenario.warnings, *_warnings(appraisal)))
     typer.echo(f"{one_line(summary(appraisal))}\n")
     _print_numbers(scorecard_rows(appraisal))
     typer.echo(f"\n{appraisal.basis}")
-    for each in found:
+    for each in appraisal.notices:
         if each.kind != "warning":
             typer.echo(f"{'Check' if each.kind == 'flag' else 'Note'}: {one_line(each)}")
     if appraisal.changes:

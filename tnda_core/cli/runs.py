@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tnda_core import api
-from tnda_core.cli.printing import appraise_for_command, print_facts, print_result, score_facts
+from tnda_core.cli.printing import (
+    appraise_for_command,
+    print_facts,
+    print_result,
+    score_facts,
+    warn_for_json,
+)
 from tnda_core.cli.shared import one_line, print_json, print_table, warn
 from tnda_core.errors import InputError
 from tnda_core.scenario.design_file import design_keys
@@ -85,23 +91,26 @@ def _show(run: "Run", proof: "ProofStatus", as_json: bool) -> None:
 
     if run.scenario is None:
         raise InputError(f"{run.id} cannot be opened. {run.error}")
-    facts = _facts(run, proof)
+    facts, appraisal = _facts(run, proof), None
+    if run.design is not None and not run.custom_model:
+        scored = api.evaluate(store.load_scenario(run), run.design)
+        appraisal = appraise_for_command(
+            scored, as_json=as_json, result=run.result, simulation=store.load_simulation(run)
+        )
+    elif run.result:
+        warn(run.result.warnings)
     if as_json:
+        if appraisal:
+            warn_for_json(appraisal)
         design = design_keys(run.design, store.load_scenario(run)) if run.design else {"arcs": None}
         print_json((run.result.summary() if run.result else {}) | facts | design)
         return
     texts = {name: str(value) for name, value in facts.items() if value is not None}
-    if run.design is not None and not run.custom_model:
-        scored = api.evaluate(scenario := store.load_scenario(run), run.design)
-        appraisal = appraise_for_command(
-            scored, result=run.result, simulation=store.load_simulation(run)
-        )
-        warn(scenario.warnings)
+    if appraisal:
         by_frequency = {"objective": None, "adopting_riders": None}
         print_result(appraisal, score_facts(appraisal) | texts | by_frequency)
         return
     if run.result:
-        warn(run.result.warnings)
         typer.echo(
             "There is no scorecard, since the run's own model is not saved with it. Get one from "
             f"`tnda runs {run.id} --json > design.json` and `tnda evaluate` with --choice.\n"

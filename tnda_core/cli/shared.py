@@ -6,7 +6,7 @@ import importlib.util
 import json
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, redirect_stdout
 from pathlib import Path
 from types import ModuleType
@@ -27,6 +27,8 @@ from tnda_core.scenario.settings_file import parse_assignments
 
 _BAR_WIDTH = 30
 _SECONDS_BEFORE_A_BAR = 2.0
+warned: list[str] = []
+"""What the command in hand has warned of."""
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A folder, a zip or a sample's name.")
@@ -69,12 +71,16 @@ def load_scenario(source: str, assignments: list[str] | None) -> Scenario:
     return api.load(source, settings=parse_assignments(assignments or ()))
 
 
-def warn(warnings: tuple[str, ...]) -> None:
+def warn(warnings: Iterable[str]) -> None:
+    """Give each warning once, on standard error and in any JSON object that follows."""
     for warning in warnings:
-        typer.echo(f"Warning: {one_line(warning)}", err=True)
+        if warning not in warned:
+            warned.append(warning)
+            typer.echo(f"Warning: {one_line(warning)}", err=True)
 
 
 def print_json(value: Any) -> None:
+    value = value | {"warnings": warned} if isinstance(value, dict) else value
     typer.echo(json.dumps(value, indent=2, allow_nan=False))
 
 

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,19 +10,18 @@ from typing import Annotated, Any
 import typer
 
 from tnda_core import api
+from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.equity import losing_share
 from tnda_core.analysis.figures import OBJECTIVE_PARTS
 from tnda_core.cli import printing, shared
 from tnda_core.cli.shared import check_exports, load_choice, prints_set_aside, write_exports
-from tnda_core.editing.copy_of_today import today_as_lines
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.choice import ChoiceFunction
-from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.scenario.design import TODAY, Design
-from tnda_core.scenario.design_file import design_keys, read_design
+from tnda_core.scenario.design_file import closed_pairs, design_keys, read_design
 from tnda_core.scenario.guard import InputGuard
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import CATALOGUE
@@ -72,7 +71,7 @@ def solve(
         Path | None, typer.Option(metavar="DESIGN", help="A design whose parts must stay.")
     ] = None,
     lock_closed: Annotated[
-        Path | None, typer.Option(metavar="DESIGN", help="Arcs that must stay closed.")
+        Path | None, typer.Option(metavar="DESIGN", help="Arcs or links that must stay closed.")
     ] = None,
     keep_limits: shared.KeepLimits = False,
     choose_hubs: shared.ChooseHubs = False,
@@ -90,7 +89,8 @@ def solve(
     drawn = shared.map_options(layers, exports)
     with printing.notice(_READING):
         scenario = shared.load_scenario(source, assignments)
-    opened, closed = (read_design(f, scenario) if f else None for f in (lock_open, lock_closed))
+    with printing.notice("Reading the starting design…"):
+        first = api.starting_design(start, scenario) if start else None
     options = api.checked_options(
         algorithm=algorithm,
         step=step,
@@ -102,9 +102,9 @@ def solve(
         max_steps=max_steps,
         seed=seed,
         threads=threads,
-        start=_starting_design(start, scenario) if start else None,
-        lock_open=opened or Design(),
-        lock_closed=[arc.pair for arc in (closed or Design()).arcs],
+        start=first,
+        lock_open=read_design(lock_open, scenario) if lock_open else Design(),
+        lock_closed=closed_pairs(lock_closed, scenario) if lock_closed else (),
         keep_limits=keep_limits,
         choose_hubs=choose_hubs,
     )
@@ -126,51 +126,28 @@ def solve(
     # The limits are kept in the figures by timetable, so the JSON must have those.
     timetable |= keep_limits and scenario.today is not None
     shown = _scored(scenario, result.design, choice, timetable=timetable)
+    appraisal = printing.appraise_for_command(shown, exports, as_json=as_json, result=result)
+    if run_id and appraisal.simulation:
+        with suppress(TndaError):
+            store.save_simulation(run_id, appraisal.simulation)
     if as_json:
-        _print_json(result.summary() | {"run": run_id}, result.warnings, shown, choice)
-    if exports or not as_json:
-        appraisal = printing.appraise_for_command(shown, exports, result=result)
-        if run_id and appraisal.simulation:
-            with suppress(TndaError):
-                store.save_simulation(run_id, appraisal.simulation)
-        if not as_json:
-            printing.print_result(
-                appraisal, printing.solver_facts(result, appraisal) | {"Saved as": run_id}
-            )
-        write_exports(exports, guard, appraisal, drawn)
+        _print_json(result.summary() | {"run": run_id}, shown, appraisal)
+    else:
+        facts = printing.solver_facts(result, appraisal) | {"Saved as": run_id}
+        printing.print_result(appraisal, facts)
+    write_exports(exports, guard, appraisal, drawn)
 
 
-def _timetable_json(shown: Evaluation, choice: ChoiceFunction | None) -> dict[str, Any]:
-    keys = ("route_id", "name", "trips", "bus_hours", "boardings")
-    routes = [{key: getattr(route, key) for key in keys} for route in shown.routes]
-    losing, scenario = None, shown.scenario.original
-    with suppress(InputError):  # There may be no feed, or none that can be scored.
-        losing = losing_share(_scored(scenario, TODAY, choice, timetable=True), shown)
-    return shown.timetable_figures() | {"losing_share": losing, "routes": routes}
-
-
-def _print_json(
-    figures: dict[str, Any],
-    warnings: Sequence[str],
-    shown: Evaluation,
-    choice: ChoiceFunction | None,
-) -> None:
-    """The figures by frequency and their warnings; and those of `shown`, if it is by timetable."""
+def _print_json(figures: dict[str, Any], shown: Evaluation, appraisal: Appraisal) -> None:
+    """The figures by frequency; and those of `shown`, if it is by timetable."""
     if shown.scoring == "timetable":
-        figures["timetable"] = _timetable_json(shown, choice)
-        broken = (x for x in broken_limits(shown) if x in shown.warnings and x not in warnings)
-        warnings = [*warnings, *(f"By timetable: {text}" for text in broken)]
-    shared.warn(tuple(warnings))
-    every = dict.fromkeys((*shown.scenario.warnings, *warnings))
-    shared.print_json(figures | {"warnings": list(every)})
-
-
-def _starting_design(start: Path, scenario: Scenario) -> Design:
-    """The word "today" stands for today's routes, unless a file has that name."""
-    if start != Path("today") or start.is_file():
-        return read_design(start, scenario)
-    with printing.notice("Copying today's routes as lines…"):
-        return today_as_lines(scenario)
+        keys = ("route_id", "name", "trips", "bus_hours", "boardings")
+        routes = [{key: getattr(route, key) for key in keys} for route in shown.routes]
+        losing = losing_share(appraisal.today, shown) if appraisal.today else None
+        more = {"losing_share": losing, "routes": routes}
+        figures["timetable"] = shown.timetable_figures() | more
+    printing.warn_for_json(appraisal)
+    shared.print_json(figures)
 
 
 def _scored(
@@ -249,14 +226,13 @@ def evaluate(
     scored = _scored(scenario, given, choice, timetable=False)
     shown = _scored(scenario, given, choice, timetable=True) if timetable else scored
     shared.warn(scenario.warnings)
+    appraisal = printing.appraise_for_command(shown, exports, as_json=as_json)
     if as_json:
         parts = {key: getattr(scored, key) for key in OBJECTIVE_PARTS}
         figures = scored.figures() | parts | design_keys(given, scenario) if design else {}
         # A proposed feed is in its own file, and would be megabytes here.
         figures.pop("feed", None)
-        _print_json(figures, (*scored.warnings, *scored.cautions), shown, choice)
-    if exports or not as_json:
-        appraisal = printing.appraise_for_command(shown, exports)
-        if not as_json:
-            printing.print_result(appraisal, printing.score_facts(appraisal))
-        write_exports(exports, guard, appraisal, drawn)
+        _print_json(figures, shown, appraisal)
+    else:
+        printing.print_result(appraisal, printing.score_facts(appraisal))
+    write_exports(exports, guard, appraisal, drawn)

@@ -251,6 +251,11 @@ class Design(Part):
         """The same hubs and zones, with no base, no arcs and no lines."""
         return type(self)(zones=self.zones, hubs=self.hubs)
 
+    def hops(self) -> list[tuple[str, str]]:
+        """Each (from, to) that its arcs and lines run, once."""
+        ways = [arc.pair for arc in self.arcs] + [x for n in self.lines for x in n.directions]
+        return list(dict.fromkeys(hop for way in ways for hop in pairwise(way)))
+
     def imbalance(self) -> dict[str, float]:
         """Buses an hour leaving less those arriving, for each stop where the two differ."""
         surplus: dict[str, float] = defaultdict(float)

@@ -23,7 +23,6 @@ from tnda_core.tables.reader import is_workbook, read_table, sheet_heads
 from tnda_core.tables.table import (
     Table,
     closest,
-    did_you_mean,
     duplicate_faults,
     quoted,
     typed_columns,
@@ -32,6 +31,8 @@ from tnda_core.tables.table import (
 MORE_THAN_ARCS = "Not a design file"
 """The sheet that marks an exported workbook whose arcs are not the whole of its network."""
 _PARTS = ("arcs", "lines", "zones", "hubs", "base", "changes", "feed")
+_TELLING_KEYS = {"lines": {"stops"}, "arcs": {"from", "to"}, "changes": {"type", "route"}}
+_OF_LINES_ALONE = ("both_ways", "offsets", "service", "stops", "back")
 # The headers under which the product itself shows arcs, the most exact first.
 _HEADERS = {
     "from": ("From id", "from_hub", "from"),
@@ -44,7 +45,29 @@ _JSON_START = re.compile(rb'[\xef\xbb\xbf\xff\xfe\0\s]*(\{[\0\s]*["}]|\[[\0\s]*[
 
 def read_design(source: Source, scenario: Scenario, name: str = "") -> Design:
     """Read a design file. A blank frequency takes the first of the scenario's."""
-    name = name or source_name(source)
+    return _read(source, scenario, name or source_name(source), checks_ids=True)
+
+
+def closed_pairs(source: Design | Source, scenario: Scenario) -> list[tuple[str, str]]:
+    """What a design or its file locks closed: its arcs, and each hop of its lines.
+
+    A street need not join two hubs, so the ids are left for the algorithm to check.
+    """
+    design, name = source, ""
+    if not isinstance(design, Design):
+        design = _read(design, scenario, name := source_name(design), checks_ids=False)
+    remedy = "Only arcs and lines can, so leave that out."
+    refuse(
+        [
+            Fault(f"A design's {part} cannot be locked closed.", remedy, name)
+            for part in ("zones", "hubs", "base", "changes")
+            if getattr(design, part)
+        ]
+    )
+    return design.hops()
+
+
+def _read(source: Source, scenario: Scenario, name: str, *, checks_ids: bool) -> Design:
     if not isinstance(source, bytes) and Path(source).is_dir():
         return _from_feed(open_feed(source, name), scenario)
     data = read_bytes(source, name)
@@ -53,7 +76,7 @@ def read_design(source: Source, scenario: Scenario, name: str = "") -> Design:
     if name.lower().endswith(".json") or _JSON_START.match(data):
         try:
             design = _from_json(decode(data, name)[0], scenario)
-            refuse(unknown_stop_faults(design, scenario))
+            refuse(unknown_stop_faults(design, scenario) if checks_ids else [])
         except InputError as error:
             raise InputError(replace(fault, file=name) for fault in error.faults) from None
         return design
@@ -64,7 +87,7 @@ def read_design(source: Source, scenario: Scenario, name: str = "") -> Design:
             f"{MORE_THAN_ARCS!r}."
         )
         raise InputError(Fault(problem, remedy, name))
-    return _from_table(read_table(data, name, expected=DESIGN.names), scenario)
+    return _from_table(read_table(data, name, expected=DESIGN.names), scenario, checks_ids)
 
 
 def unknown_stop_faults(design: Design, scenario: Scenario) -> list[Fault]:
@@ -102,6 +125,11 @@ def design_keys(design: Design, scenario: Scenario | None) -> dict[str, Any]:
     """
     zones = list(open_zones(scenario.with_hubs(design.hubs), None)) if scenario else []
     return {"arcs": [], "lines": [], "zones": zones} | design.model_dump(mode="json")
+
+
+def is_same_design(one: Design, other: Design, scenario: Scenario) -> bool:
+    """Whether they would be the same file, in which zones that are left open are listed."""
+    return design_keys(one, scenario) == design_keys(other, scenario)
 
 
 def design_json(design: Design, scenario: Scenario, **more: object) -> bytes:
@@ -153,15 +181,18 @@ def _from_json(text: str, scenario: Scenario) -> Design:
     if not isinstance(given, dict):
         raise InputError(Fault("The file holds no design.", remedy))
     parts = {part: given[part] for part in _PARTS if given.get(part) is not None}
-    refuse(
-        [
-            Fault(f"The key {quoted(key)} would not be read.", did_you_mean(key, _PARTS).strip())
-            for key in given
-            if key not in _PARTS and _stem(key) in {_stem(x) for x in _PARTS if x not in given}
-        ]
-    )
     if given.get("type") in ("FeatureCollection", "Feature"):
         raise InputError(Fault("The file is a map layer, not a design.", remedy))
+    others, missing = [x for x in given if x not in _PARTS], [x for x in _PARTS if x not in given]
+    refuse(
+        [
+            Fault(f"The key {quoted(key)} would not be read.", f"Did you mean {part}?")
+            for key in others
+            if (part := _part_meant(key, given[key], missing))
+        ]
+    )
+    if others and not parts:
+        raise InputError(Fault("The file holds no design: no arcs, lines or zones.", remedy))
     if parts.get("zones") == [] and not scenario.settings.feeders.has_zones:
         del parts["zones"]  # Files always list the zones, even where there can be none.
     usual = scenario.settings.service.buses_per_hour[0]
@@ -171,8 +202,15 @@ def _from_json(text: str, scenario: Scenario) -> Design:
     return Design(**parts)
 
 
-def _stem(key: str) -> str:
-    return key.lower().removesuffix("s")
+def _part_meant(key: str, value: Any, missing: list[str]) -> str | None:
+    """Which missing part another key holds, by its spelling or by the shape of its items."""
+    if not isinstance(value, list):
+        return next((x for x in missing if key.lower().rstrip("s") == x.rstrip("s")), None)
+    keys = {name for item in value if isinstance(item, dict) for name in item}
+    shaped = (
+        part for part, telling in _TELLING_KEYS.items() if part in missing and telling <= keys
+    )
+    return next(shaped, closest(key, missing))
 
 
 def _each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -186,6 +224,9 @@ def _completed(item: Any, usual: float) -> Any:
     if not isinstance(item, dict):
         return item
     item = {key: value for key, value in item.items() if value is not None}
+    if "from" in item and (keys := [key for key in item if closest(key, _OF_LINES_ALONE)]):
+        problem = f"The key {quoted(keys[0])} of an arc would not be read."
+        raise InputError(Fault(problem, "An arc runs one way, all day. Give a line instead."))
     if item.get("service"):
         return item
     if "buses_per_hour" not in item:
@@ -194,7 +235,7 @@ def _completed(item: Any, usual: float) -> Any:
     return {"buses_per_hour": usual} | item | ends
 
 
-def _from_table(table: Table, scenario: Scenario) -> Design:
+def _from_table(table: Table, scenario: Scenario, checks_ids: bool) -> Design:
     if not table.columns:
         remedy = "Even the design with no buses needs the header from,to."
         raise InputError(Fault("The file is empty.", remedy, table.name))
@@ -207,7 +248,8 @@ def _from_table(table: Table, scenario: Scenario) -> Design:
             if _is_about_frequency(column)
         ]
     arcs = typed_columns(table, DESIGN, faults)
-    faults += hub_pair_faults(table, scenario.hubs["stop_id"], "the scenario's hubs")
+    if checks_ids:
+        faults += hub_pair_faults(table, scenario.hubs["stop_id"], "the scenario's hubs")
     faults += duplicate_faults(table, ["from", "to"], "Give each arc once, at its full frequency.")
     refuse(faults)
     frequency = arcs["buses_per_hour"].fillna(scenario.settings.service.buses_per_hour[0])

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 from tests.tiny.by_timetable import run, street, with_feed
-from tnda_core import evaluate, evaluate_today, load
+from tnda_core import evaluate, evaluate_today, load, solve
 from tnda_core.analysis.riders import traffic
-from tnda_core.editing.copy_of_today import today_as_lines
+from tnda_core.solvers.copy_of_today import today_as_lines
 
 FREQUENCIES = {"service.buses_per_hour": [1, 2, 4]}
 
@@ -26,6 +26,12 @@ def beside_today(scenario):
     design = today_as_lines(scenario)
     copy = evaluate(scenario, design, timetable=True)
     return SimpleNamespace(design=design, copy=copy, today=evaluate_today(scenario))
+
+
+def test_the_word_today_starts_from_the_copy():
+    scenario = with_feed(street(**FREQUENCIES), [every(30, "ABC") + every(30, "CBA")])
+    start = solve(scenario, "lines", start="today", max_steps=10).options.start
+    assert start.lines and start == today_as_lines(scenario)
 
 
 def test_a_regular_route_is_copied_exactly_with_its_offsets():
