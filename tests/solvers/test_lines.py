@@ -14,6 +14,7 @@ from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.sweep import get_sweep
 from tnda_core.runs.sweeps.trade_off import create_trade_off, trade_off_table
 from tnda_core.scenario.storage import build_scenario
+from tnda_core.solvers import no_buses
 from tnda_core.solvers.lines import annealing
 from tnda_core.solvers.lines.annealing import BUDGET, STRANDED
 from tnda_core.solvers.lines.finishing import named, with_offsets
@@ -22,6 +23,7 @@ from tnda_core.solvers.lines.search import design_of
 from tnda_core.solvers.options import Options
 
 STEPS = 3000
+HUBS = ("11", "33", "55")
 
 
 def town(**changes):
@@ -50,7 +52,7 @@ def town(**changes):
         "lines.max_minutes": 30,
         "limits.budget": 4000,
     }
-    scenario = build_scenario(stops, pd.DataFrame({"stop_id": ["11", "33", "55"]}), trips)
+    scenario = build_scenario(stops, pd.DataFrame({"stop_id": HUBS}), trips)
     return replace(scenario, links=links.reset_index(drop=True)).with_settings(settings | changes)
 
 
@@ -122,7 +124,7 @@ def test_the_fast_loads_agree_with_evaluate():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_settings_give_a_design_no_worse_than_the_start(seed):
-    scenario = planning_scenario(seed)
+    scenario = planning_scenario(seed, **{"service.buses_per_hour": [3, 6, 30]})
     start, own = (
         any_design(scenario, seed),
         {"choice": (None, erratic_choice, erratic_shares)[seed % 3]},
@@ -200,6 +202,92 @@ def test_what_is_locked_stays():
     hops = {hop for line in design.lines[1:] for way in line.directions for hop in pairwise(way)}
     assert hops
     assert not hops & set(closed)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("closed.csv", "from,to\n32,33\n34,33\n23,33\n43,33"),
+        ("closed.json", '{"lines": [{"stops": [32, 33, 34]}, {"stops": [23, 33, 43]}]}'),
+    ],
+)
+def test_a_file_closes_any_street(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    free, closed = (
+        solve(town(), "lines", max_steps=STEPS, lock_closed=x) for x in ((), tmp_path / name)
+    )
+    assert any("33" in line.stops for line in free.design.lines)
+    assert closed.design.lines and not any("33" in line.stops for line in closed.design.lines)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "closed", "cause"),
+    [
+        ("lines", Design(zones=["11"]), "zones cannot be locked closed"),
+        ("lines", Design(hubs=["11"]), "hubs cannot be locked closed"),
+        ("lines", Design(base="today"), "base cannot be locked closed"),
+        ("lines", Design.of([("11", "99", 1)]), "'99' is locked closed, but is not a stop"),
+        ("grad", Design(lines=[Line(stops=["11", "12"], buses_per_hour=1)]), "'12' is not a hub"),
+    ],
+)
+def test_what_cannot_be_closed_is_refused(algorithm, closed, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(town(), algorithm, lock_closed=closed)
+
+
+def test_a_lock_that_can_do_nothing_is_warned_of():
+    locks = {"lock_open": Design(zones=["33"]), "lock_closed": [("00", "66"), ("00", "01")]}
+    result = solve(town(**{"feeders.zone_km": 0}), "lines", max_steps=10, **locks)
+    zones, link = result.method_warnings
+    assert "none opens at 33" in zones and "No link joins '00' and '66'" in link
+
+
+@pytest.mark.parametrize("effort", [{"max_steps": 300}, {"time_limit": 1e-9}])
+@pytest.mark.parametrize(
+    "bound",
+    [
+        {"lines.max_count": 1},
+        {"lines.max_stops": 4, "lines.min_minutes": None},
+        {"lines.min_stops": 8},
+        {"lines.max_minutes": 11},
+        {"lines.min_minutes": 25},
+        {"service.buses_per_hour": [1]},
+    ],
+)
+def test_a_start_does_not_override_a_bound(bound, effort):
+    ways = [[f"{x}{y}" for y in range(7)] for x in (1, 3, 5)] + [[f"{x}3" for x in range(7)]]
+    start = Design(lines=[Line(stops=way, buses_per_hour=4) for way in ways])
+    scenario = town(**bound, **{"limits.budget": None})
+    assert evaluate(scenario, start).warnings
+    assert not evaluate(scenario, solve(scenario, "lines", start=start, **effort).design).warnings
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "causes"),
+    [
+        ({"limits.budget": 1}, {}, ["limits.budget"]),
+        ({"limits.riders_per_bus": 1e-6, "feeders.zone_km": 0}, {}, ["limits.riders_per_bus"]),
+        ({"lines.max_count": 0}, {}, ["lines.max_count"]),
+        ({"lines.min_minutes": 900, "lines.max_minutes": None}, {}, ["lines.min_minutes"]),
+        ({"limits.budget": 1}, {"algorithm": "grad", "keep_limits": True}, ["limits.budget"]),
+        ({}, {"algorithm": "grad", "lock_closed": [*combinations(HUBS, 2)]}, ["lock_closed"]),
+        ({"costs.bus_per_hour": 1e7}, {}, []),
+    ],
+)
+def test_with_no_buses_the_true_cause_is_named(monkeypatch, changes, options, causes):
+    monkeypatch.setattr(no_buses, "_SECONDS_FOR_TRIALS", 600)
+    result = solve(town(**changes), **options or {"algorithm": "lines", "max_steps": 500})
+    (warning,) = (text for text in result.warnings if text.startswith("No bus runs"))
+    assert list(result.held_back_by) == causes
+    assert all(key in warning for key in causes)
+    assert ("more than it costs" in warning) == (not causes)
+
+
+def test_with_no_buses_a_lack_of_ways_is_named():
+    city = town()
+    one_way = replace(city, links=city.links[city.links["from"] < city.links["to"]])
+    assert solve(one_way, "lines", max_steps=500).held_back_by == ("links.csv",)
+    assert solve(replace(city, hubs=city.hubs[:1]), "grad").held_back_by == ("arcs.csv",)
 
 
 def test_a_start_of_cycles_is_redrawn_as_lines():

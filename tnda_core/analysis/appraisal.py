@@ -25,8 +25,8 @@ from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.requests import why_no_shuttles
 from tnda_core.simulation.study import Simulation, simulate
-from tnda_core.solvers.dispatch import why_no_buses
 from tnda_core.solvers.hubs.rounds import SET_ASIDE
+from tnda_core.solvers.no_buses import why_no_buses
 from tnda_core.solvers.result import NEAREST, Result
 from tnda_core.units import DistanceUnit, Figures
 
@@ -165,7 +165,7 @@ class Appraisal:
         found = [
             Notice(x, "stranded" if x == SET_ASIDE else "caution") for x in result.method_warnings
         ]
-        found += [Notice(text, "no-buses") for text in why_no_buses(result, self.evaluation)]
+        found += why_no_buses(result, self.evaluation)
         if result.custom_model and not api.own_model(self.evaluation):
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))

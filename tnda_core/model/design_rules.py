@@ -84,15 +84,28 @@ def imbalances(model: Model, design: Design) -> list[Notice]:
 
 
 def _line_rules(model: Model, scored: Evaluation) -> list[Notice]:
+    found, lines = [], scored.routes[: len(scored.design.lines)]
+    for (rule, key), breaks in line_breaches(model, scored).items():
+        if names := [_line_words(line) for line, bad in zip(lines, breaks, strict=True) if bad]:
+            found.append(Notice(f"{rule}: {_some_of(names)}.", "rule", key))
+    if (most := model.settings.lines.max_count) is not None and len(lines) > most:
+        too_many = f"There are {len(lines)} lines, and the most allowed is {most}."
+        found.append(Notice(too_many, "rule", "lines.max_count"))
+    return found
+
+
+def line_breaches(model: Model, scored: Evaluation) -> dict[tuple[str, str], Iterable[bool]]:
+    """Whether each line breaks a rule, by that rule's words and the key of any setting for it."""
     bounds, lines = model.settings.lines, scored.routes[: len(scored.design.lines)]
     if not lines:
-        return []
+        return {}
     hops = scored.hops[scored.hops["route"] <= len(lines)]
     minutes = hops.groupby(["route", "pattern"])["minutes"].sum().groupby("route")
     stops = np.array([len(line.stops) - (line.kind == "loop") for line in lines])
     shortest, longest = bounds.min_minutes or 0, bounds.max_minutes or np.inf
-    rules: dict[tuple[str, str], Iterable[bool]] = {
-        (f"Not at one of the scenario's frequencies ({_frequencies(model)} an hour)", ""): (
+    offered = f"Not at one of the scenario's frequencies ({_frequencies(model)} an hour)"
+    return {
+        (offered, "service.buses_per_hour"): (
             line.buses_per_hour not in model.settings.service.buses_per_hour for line in lines
         ),
         ("Off the links for a hop or more, which is timed by the road", ""): (
@@ -108,14 +121,6 @@ def _line_rules(model: Model, scored: Evaluation) -> list[Notice]:
         (f"Under {shortest:g} minutes", "lines.min_minutes"): minutes.min() * _SLACK < shortest,
         (f"Over {longest:g} minutes", "lines.max_minutes"): minutes.max() > longest * _SLACK,
     }
-    found = []
-    for (rule, key), breaks in rules.items():
-        if names := [_line_words(line) for line, bad in zip(lines, breaks, strict=True) if bad]:
-            found.append(Notice(f"{rule}: {_some_of(names)}.", "rule", key))
-    if bounds.max_count is not None and len(lines) > bounds.max_count:
-        too_many = f"There are {len(lines)} lines, and the most allowed is {bounds.max_count}."
-        found.append(Notice(too_many, "rule", "lines.max_count"))
-    return found
 
 
 def _is_off_the_links(model: Model, hops: pd.DataFrame) -> pd.Series:

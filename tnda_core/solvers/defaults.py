@@ -1,7 +1,6 @@
 """Check a run's options against the scenario, and fill in defaults that suit its size."""
 
 import math
-from itertools import pairwise
 
 from tnda_core.errors import Fault, InputError
 from tnda_core.model.design_rules import arc_notice, imbalances, non_candidates, require_scorable
@@ -144,10 +143,12 @@ def _lock_faults(model: Model, options: Options) -> list[Fault]:
     closed = options.lock_closed
     if options.algorithm == "lines":
         return _closed_link_faults(model, options)
-    model.hub_numbers(
-        [hub for pair in (*closed, *(a.pair for a in options.lock_open.arcs)) for hub in pair]
-    )
+    remedy = f"{options.algorithm} designs arcs between hubs. Only lines can be kept off a street."
     faults = [
+        Fault(f"{stop!r} is not a hub.", remedy, "What is locked closed")
+        for stop in sorted({stop for pair in closed for stop in pair} - {*model.hub_ids})
+    ]
+    faults += [
         Fault(problem, "It cannot be locked open.")
         for problem in non_candidates(model, options.lock_open)
     ]
@@ -171,12 +172,23 @@ def _closed_link_faults(model: Model, options: Options) -> list[Fault]:
         (options.lock_open, "is locked both open and closed"),
         (options.start or Design(), "is in the starting design, and is locked closed"),
     ):
-        hops = {arc.pair for arc in design.arcs}
-        hops |= {hop for line in design.lines for way in line.directions for hop in pairwise(way)}
-        faults += [
-            Fault(f"The hop from {a!r} to {b!r} {problem}.") for a, b in sorted(hops & closed)
-        ]
+        both = sorted(closed.intersection(design.hops()))
+        faults += [Fault(f"The hop from {a!r} to {b!r} {problem}.") for a, b in both]
     return faults
+
+
+def idle_locks(model: Model, options: Options) -> list[str]:
+    """A warning for what was given and can have no effect. It is harmless, so it is not refused."""
+    found, scenario = [], model.scenario
+    if options.zones and not model.settings.feeders.has_zones:
+        found.append(f"The scenario has no zones, so none opens at {', '.join(options.zones)}.")
+    if options.algorithm == "lines" and len(scenario.links):
+        links = set(map(frozenset, scenario.links[["from", "to"]].to_numpy()))
+        idle = sorted({tuple(sorted(x)) for x in options.lock_closed if frozenset(x) not in links})
+        found += [
+            f"No link joins {a!r} and {b!r}, so closing it closes no street." for a, b in idle
+        ]
+    return found
 
 
 def _start_faults(model: Model, options: Options) -> list[Fault]:

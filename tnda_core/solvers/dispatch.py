@@ -9,9 +9,11 @@ from tnda_core.model.model import Model
 from tnda_core.model.timetable.scoring import score
 from tnda_core.solvers.arcs import design_arcs
 from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.defaults import idle_locks
 from tnda_core.solvers.hubs.rounds import design_hub_network
 from tnda_core.solvers.kept import KeptRoutes
 from tnda_core.solvers.lines.search import design_lines
+from tnda_core.solvers.no_buses import held_back_by, why_no_buses
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 
@@ -25,11 +27,15 @@ def run(
     else:
         result = _designed(model, options, clock, on_progress)
     scored = score(model, result.design)
+    known = {"method_warnings": (*idle_locks(model, options), *result.method_warnings)}
+    if not (scored.routes or clock.cut_short):
+        known["held_back_by"] = held_back_by(model, options, partial(_designed, on_progress=None))
+    result = result.model_copy(update=known)
     # A run that keeps the limits has told of those that it misses, in the figures that are shown.
     told = broken_limits(scored) if options.keep_limits else []
     broken = (notice for notice in scored.warnings if notice not in told)
     found = *result.method_warnings, *result.warnings, *broken, *scored.cautions
-    warnings = (*map(str, found), *why_no_buses(result, scored))
+    warnings = tuple(map(str, (*found, *why_no_buses(result, scored))))
     figures = scored.figures()
     if not result.design.is_timetable:
         figures = {key: n for key, n in figures.items() if getattr(result, key) is None}
@@ -71,19 +77,3 @@ def _around_kept_routes(
     result = _designed(kept.model, kept.options, clock, report, kept)
     found = {"design": kept.real(result.design), "history": tuple(map(real, result.history))}
     return result.model_copy(update={**found, "options": options})
-
-
-def why_no_buses(result: Result, scored: Evaluation) -> list[str]:
-    """A sentence on why a run ended with no buses, or none if it has some."""
-    if scored.routes:
-        return []
-    why = (
-        "the run was stopped before it found any that pay"
-        if result.status in ("time-limit", "cancelled")
-        else "none was found that saves riders and feeders more than it costs to run"
-    )
-    feeder = "scooter" if scored.scenario.settings.system == "scts" else "shuttle"
-    return [
-        f"No bus runs: {why}. Of the {scored.riders:,.0f} riders, "
-        f"{scored.riders - scored.transit_riders:,.0f} go door to door by {feeder}."
-    ]

@@ -127,7 +127,8 @@ CATALOGUE: dict[Algorithm, Entry] = {
         "Bus lines",
         "Draws two-way bus lines along the links, and chooses their frequencies, their timetables "
         "and the shuttle zones, within the budget and the other limits.",
-        "Never returns a design worse than a start that keeps the limits. It proves no bound.",
+        "Never returns a design worse than a start that keeps the limits and the rules on lines. "
+        "It proves no bound.",
         ("seed", "start", "max_steps"),
     ),
     "exact": Entry(

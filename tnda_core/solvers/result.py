@@ -96,6 +96,7 @@ class Result(BaseModel):
         warnings: About the run, the limits that the design breaks, and figures that may mislead.
         method_warnings: Those of them that are about the method, and hold however the design is
             scored.
+        held_back_by: If no bus runs, the settings, options or files that ruled them out.
         history: Every step.
     """
 
@@ -125,9 +126,11 @@ class Result(BaseModel):
     custom_model: str | None = None
     warnings: tuple[str, ...] = ()
     method_warnings: tuple[str, ...] = ()
+    held_back_by: tuple[str, ...] = ()
     history: tuple[Progress, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """The result as `tnda solve --json` prints it, which is also a design file."""
-        figures = self.model_dump(mode="json", exclude={"design", "history", "method_warnings"})
+        apart = {"design", "history", "method_warnings", "held_back_by"}
+        figures = self.model_dump(mode="json", exclude=apart)
         return {"algorithm": self.options.algorithm, **design_keys(self.design, None), **figures}

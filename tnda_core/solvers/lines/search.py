@@ -12,7 +12,7 @@ import numpy as np
 from tnda_core.arrays import Floats
 from tnda_core.compiled import Workers
 from tnda_core.errors import InputError
-from tnda_core.model.design_rules import broken_limits
+from tnda_core.model.design_rules import broken_limits, line_breaches
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.links import with_the_traffic, with_ways, without_spurs
 from tnda_core.model.model import Model
@@ -233,7 +233,10 @@ class _LineSearch:
             ]
         )
         self._margin = np.zeros(3)
-        self._start = self._best = self._last = self._judged(_with_locks(model, options))
+        given = self._judged(_with_locks(model, options))
+        self._given, allowed = given.scored.design, _within_bounds(model, options, given.scored)
+        self._start = given if allowed == self._given else self._judged(allowed)
+        self._best = self._last = self._start
         self._report(0)
 
     def run(self) -> None:
@@ -242,7 +245,12 @@ class _LineSearch:
         # The last check and the offsets come after the chains, and within the time limit.
         seconds = max(0.98 * clock.remaining - 4 * self._check_seconds - 1, 0.6 * clock.remaining)
         self._chains = chains = Chains(network, clock, seconds, max(abs(scored.objective), 1))
-        start = RankedPlan(plan_of(network, chains.all[0], scored.design).copy())
+        # The lines that were left out may yet be cut or extended to fit, where there is room.
+        lines = scored.design.lines
+        given = self._given.changed(
+            lines=(*lines, *(x for x in self._given.lines if x not in lines))
+        )
+        start = RankedPlan(plan_of(network, chains.all[0], given).copy())
         chains.set_limits(self._most + _ROUNDING * self._scale, self._scale)
         self._hold_tournament(start)
         scored, locked = self._best.scored, len(self.options.lock_open.lines)
@@ -381,6 +389,24 @@ def _with_locks(model: Model, options: Options) -> Design:
         lines=(*locked.lines, *(line for line in start.lines if line.stops not in ways)),
         zones=tuple(zones) if model.settings.feeders.has_zones else None,
         hubs=options.hubs,
+    )
+
+
+def _within_bounds(model: Model, options: Options, start: Evaluation) -> Design:
+    """What may come back of a start: its locks, and the busiest lines that the settings allow."""
+    design, locked, most = start.design, options.lock_open, model.settings.lines.max_count
+    breaches = [list(bad) for (_, key), bad in line_breaches(model, start).items() if key]
+    fixed = len(locked.lines)
+    fit = [n for n in range(fixed, len(design.lines)) if not any(bad[n] for bad in breaches)]
+    fit.sort(key=lambda n: -start.routes[n].boardings)
+    fit = fit if most is None else fit[: max(0, most - fixed)]
+    free = Design(arcs=[arc for arc in design.arcs if arc not in locked.arcs])
+    # Cycles of arcs count as lines here, and stay or go together so that their buses balance.
+    are_too_many = most is not None and fixed + len(fit) + len(as_loops(free).lines) > most
+    are_offered = {x.buses_per_hour for x in free.arcs} <= {*model.settings.service.buses_per_hour}
+    return design.changed(
+        arcs=design.arcs if are_offered and not are_too_many else locked.arcs,
+        lines=(*locked.lines, *(design.lines[n] for n in sorted(fit))),
     )
 
 
