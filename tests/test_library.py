@@ -8,7 +8,7 @@ import pytest
 from nbclient import NotebookClient
 
 import tnda_core
-from tests.analysis.road import ONE_LINE, planned, scored
+from tests.analysis.road import LINE, ONE_LINE, planned, scored
 from tnda_core import InputError
 
 NOTEBOOK = Path(__file__).parents[1] / "docs" / "examples" / "design.ipynb"
@@ -69,6 +69,21 @@ def test_layers_a_figure_and_a_file(tmp_path):
 def test_bad_input_is_refused_with_its_cause(call, cause):
     with pytest.raises(InputError, match=cause):
         call(scored())
+
+
+def test_a_simulation_and_a_result_go_only_with_their_own_design(tmp_path):
+    own = scored()
+    fleet = tnda_core.simulate(own.scenario, LINE)
+    assert tnda_core.scorecard(own, simulation=fleet).loc["shuttles", "This design"] == fleet.fleet
+    for other in (scored(design=tnda_core.Design()), scored({"demand.multiplier": 2})):
+        with pytest.raises(InputError, match="simulation is of another design"):
+            tnda_core.scorecard(other, simulation=fleet)
+        with pytest.raises(InputError, match="simulation is of another design"):
+            tnda_core.save(other, tmp_path / "design.json", simulation=fleet)
+    result = tnda_core.solve(own.scenario, "fixed-demand")
+    tnda_core.save(scored(design=result.design), tmp_path / "design.json", result=result)
+    with pytest.raises(InputError, match="result is of another design"):
+        tnda_core.save(scored(design=ONE_LINE), tmp_path / "design.json", result=result)
 
 
 def test_the_example_notebook_runs_in_jupyter(tmp_path):

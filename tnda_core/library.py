@@ -20,7 +20,9 @@ from tnda_core.api import own_model
 from tnda_core.errors import Fault, InputError
 from tnda_core.maps.options import DEMAND, MapOptions, named_layers
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.simulation.study import Simulation
+from tnda_core.model.routes import as_loops
+from tnda_core.scenario.design_file import is_same_design
+from tnda_core.simulation.study import Simulation, is_of
 from tnda_core.solvers.result import Result
 from tnda_core.units import KM_PER_UNIT, DistanceUnit
 
@@ -239,6 +241,11 @@ def save(
         raise InputError(Fault(_is_a("path", path), 'Give a file\'s name, such as "map.png".'))
     if not isinstance(result, Result | None):
         raise InputError(Fault(_is_a("result", result), "Give what solve returns."))
+    _require(evaluation)
+    own = (result.design, as_loops(result.design)) if result else ()
+    if own and not any(is_same_design(x, evaluation.design, evaluation.scenario) for x in own):
+        problem = "The result is of another design."
+        raise InputError(Fault(problem, "Leave it out, or evaluate result.design."))
     check_export_path(path)  # Before the simulation, which may take long.
     appraisal = replace(_appraised(evaluation, against, "km", simulation), result=result)
     export(ready_for(appraisal, [path]), path, _map_options(layers))
@@ -253,6 +260,9 @@ def _appraised(
     _require(evaluation, unit)
     if not isinstance(simulation, Simulation | None):
         raise InputError(Fault(_is_a("simulation", simulation), "Give what simulate returns."))
+    if simulation and not is_of(simulation, evaluation):
+        problem = "The simulation is of another design, other settings or a table of requests."
+        raise InputError(Fault(problem, "Give what simulate returns for this evaluation."))
     if against is None:
         return replace(appraise(evaluation), unit=unit, simulation=simulation)
     _require(against, name="against")

@@ -100,7 +100,7 @@ class Best(Document):
 
 
 class SavedSimulation(Document):
-    """simulation.json: the last simulation of the design's shuttles, but for its scenario."""
+    """simulation.json: the last simulation of the shuttles, less its scenario and design."""
 
     options: FleetOptions
     values: dict[str, Any]
@@ -110,7 +110,8 @@ class SavedSimulation(Document):
     @classmethod
     def of(cls, simulation: Simulation) -> Self:
         """What is to be saved of a simulation."""
-        values = {k: v for k, v in vars(simulation).items() if k not in ("scenario", "options")}
+        apart = ("scenario", "options", "design")
+        values = {k: v for k, v in vars(simulation).items() if k not in apart}
         tables = {
             name: values.pop(name).to_json(orient="table", double_precision=15)
             for name in list(values)
@@ -118,13 +119,13 @@ class SavedSimulation(Document):
         }
         return cls(options=simulation.options, values=values, tables=tables)
 
-    def unpacked(self, scenario: Scenario) -> Simulation:
-        """The simulation as it was, given the scenario of its run."""
+    def unpacked(self, scenario: Scenario, design: Design | None) -> Simulation:
+        """The simulation as it was, given the scenario and the design of its run."""
         tables: dict[str, Any] = {
             k: pd.read_json(io.StringIO(v), orient="table") for k, v in self.tables.items()
         }
         values: dict[str, Any] = {**self.values, "warnings": tuple(self.values["warnings"])}
-        return Simulation(scenario, self.options, **values, **tables)
+        return Simulation(scenario, self.options, design=design, **values, **tables)
 
 
 class Moment(Document):

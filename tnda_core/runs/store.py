@@ -15,6 +15,7 @@ from tnda_core.home import home
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import disk, processes, records, scenarios
 from tnda_core.runs.run import Run, State
+from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.study import Simulation
 from tnda_core.solvers.options import Options
@@ -234,13 +235,13 @@ def load_simulation(run: Run) -> Simulation | None:
     """The last simulation of the run's design, if there is one that can be read."""
     with suppress(OSError, ValueError):
         path = RunFolder.of(run.id).path / SIMULATION
-        return _simulation(path, load_scenario(run), path.stat().st_mtime_ns)
+        return _simulation(path, load_scenario(run), run.design, path.stat().st_mtime_ns)
     return None
 
 
 @lru_cache(maxsize=8)
-def _simulation(path: Path, scenario: Scenario, _written: int) -> Simulation:
-    return disk.read_afresh(path, records.SavedSimulation).unpacked(scenario)
+def _simulation(path: Path, scenario: Scenario, design: Design | None, _written: int) -> Simulation:
+    return disk.read_afresh(path, records.SavedSimulation).unpacked(scenario, design)
 
 
 def new_record(link: records.ScenarioLink, stage: records.Stage, **fields: Any) -> records.Record:

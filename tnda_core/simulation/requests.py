@@ -14,6 +14,7 @@ from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.zones import zone_members
+from tnda_core.scenario.design import Design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import great_circle_km
 from tnda_core.tables.files import Source
@@ -58,6 +59,7 @@ class Requests:
     period: float
     """Minutes."""
     warnings: tuple[str, ...] = ()
+    design: Design | None = None
 
 
 def read_requests(source: Source | pd.DataFrame, scenario: Scenario, seed: int) -> Requests:
@@ -157,7 +159,8 @@ def draw_requests(evaluation: Evaluation, seeds: range) -> Requests:
         legs.assign(stop=legs["destination"], requests=0.0),
     ]
     forecast = pd.concat(ends).groupby(["zone", "stop"], as_index=False)["requests"].sum()
-    return Requests({seed: _draw(legs, period, seed) for seed in seeds}, zones, forecast, period)
+    draws = {seed: _draw(legs, period, seed) for seed in seeds}
+    return Requests(draws, zones, forecast, period, design=evaluation.design)
 
 
 def _shuttle_legs(evaluation: Evaluation) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.scoring import score
 from tnda_core.scenario.design import Design
-from tnda_core.scenario.design_file import read_design
+from tnda_core.scenario.design_file import is_same_design, read_design
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.fleet import MAX_FLEET, SERVED_SHARE, Promise, Shift, Zone, share_out
 from tnda_core.simulation.requests import EVERYWHERE, Requests, draw_requests, read_requests
@@ -111,6 +111,8 @@ class Simulation:
     settings: dict[str, float]
     """The settings that make the model agree with this run, for `Scenario.with_settings`."""
     warnings: tuple[str, ...]
+    design: Design | None = None
+    """Whose riders made the requests, or None if a table gave them."""
 
     def __repr__(self) -> str:
         return (
@@ -120,6 +122,19 @@ class Simulation:
     def summary(self) -> dict[str, float | None]:
         """The figures that `tnda simulate --json` prints."""
         return {name: getattr(self, name) for name in FIGURES}
+
+
+def is_of(simulation: Simulation, scored: Evaluation) -> bool:
+    """Whether its requests were drawn from this design, in this scenario with these settings."""
+    design = simulation.design
+    if design is None or not _is_scored_on(scored, simulation.scenario):
+        return False
+    return is_same_design(design, scored.design, scored.scenario.original)
+
+
+def _is_scored_on(scored: Evaluation, scenario: Scenario) -> bool:
+    own, given = scored.scenario.original, scenario.original
+    return (own.storage_key, own.fingerprint) == (given.storage_key, given.fingerprint)
 
 
 def serves_enough(simulation: Simulation) -> bool:
@@ -196,6 +211,7 @@ def run_simulation(
         curve=table([shifts(*run) for run in curve]),
         assumptions=assumptions,
         settings=settings,
+        design=demand.design,
         warnings=(
             *demand.warnings,
             *_service_warnings(whole, by_zone, figures, options),
@@ -443,8 +459,7 @@ def simulate(
 
 def _scored(scenario: Scenario, design: object) -> Evaluation:
     if isinstance(design, Evaluation):
-        own, given = design.scenario, scenario.with_hubs(design.design.hubs)
-        if (own.storage_key, own.fingerprint) != (given.storage_key, given.fingerprint):
+        if not _is_scored_on(design, scenario):
             problem = "The evaluation is of another scenario, or of other settings."
             raise InputError(Fault(problem, "Give its design instead."))
         return design
