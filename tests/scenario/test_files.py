@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 
 import pytest
 
@@ -61,8 +62,27 @@ def test_what_unpacks_past_the_limit_is_refused(monkeypatch):
     assert "limit of 1 MB" in faults_of(decompress, gzip.compress(large), "x.gz")[0].problem
 
 
-def test_saving_neither_deletes_nor_adopts_another_scenarios_table(tmp_path):
-    save_scenario(town(arcs="from,to\n007,8\n"), tmp_path)
+def test_saving_over_a_scenario_leaves_none_of_its_parts_and_all_of_the_users_files(tmp_path):
+    old = replace(load_scenario("coquimbo-plan"), boundaries=b"{}")
+    for part in ("arcs", "backbone", "travel"):
+        old = replace(old, **{part: getattr(old, part).reindex([0])})
+    save_scenario(old, tmp_path)
+    assert len(list(tmp_path.glob("[a-z]*.*"))) == 11
+    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "links.csv").write_text("edited")
+    save_scenario(town(), tmp_path)
+    assert {file.name for file in tmp_path.glob("[a-z]*.*")} == {
+        *town_files(),
+        "notes.txt",
+        "links.csv",
+    }
+    assert_same(load_scenario(tmp_path), town())
+
+
+@pytest.mark.parametrize("saved", [{}, {"arcs": "from,to\n8,007\n"}])
+def test_saving_neither_deletes_nor_adopts_a_table_that_the_user_wrote(tmp_path, saved):
+    save_scenario(town(**saved), tmp_path)
+    (tmp_path / "arcs.csv").write_text("from,to\n007,8\n")
     (fault,) = faults_of(save_scenario, town(), tmp_path)
     assert fault.file == "arcs.csv"
     assert len(load_scenario(tmp_path).arcs) == 1

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ from typing import Any
 import pandas as pd
 
 from tnda_core import limits
-from tnda_core.errors import Fault, InputError, gathering
+from tnda_core.cache import digest
+from tnda_core.errors import Fault, InputError, TndaError, gathering
 from tnda_core.roads.streets import STREETS_FILE, Streets
 from tnda_core.scenario import sources
 from tnda_core.scenario.geography import BOUNDARIES_FILE, boundary_lines
+from tnda_core.scenario.guard import PART_NAMES
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.schema import TABLES, check_tables, swapped_stops
 from tnda_core.scenario.settings import Settings
@@ -29,6 +32,9 @@ from tnda_core.tables.cells import csv_bytes, marks_shown
 from tnda_core.tables.files import Archive, Folder, write_files, zip_bytes
 from tnda_core.tables.reader import read_table
 from tnda_core.tables.table import Number, Schema, Table
+
+_SAVED_FILE = ".tnda-saved"
+"""The hashes of what was last saved in a folder, which tell our files from the user's own."""
 
 
 def load_scenario(
@@ -181,26 +187,48 @@ def scenario_zip(scenario: Scenario) -> bytes:
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Write a zip if the path ends in .zip, else a folder."""
+    """Write a zip if the path ends in .zip, else a folder, in place of any saved there before."""
     path = Path(path)
     if path.suffix.lower() == ".zip":
         write_files({path: scenario_zip(scenario)})
         return
     files = scenario_files(scenario)
+    outdated = _as_saved(path, PART_NAMES - files.keys())
     if path.is_dir():
         version = max(least_format(scenario.settings), _format_of_files(scenario))
-        _refuse_leftovers(path, files, ignored=sources.parts_after(version))
+        _refuse_leftovers(path, files, outdated, ignored=sources.parts_after(version))
+    files[_SAVED_FILE] = "\n".join(digest(*file) for file in files.items()).encode()
     write_files({path / name: data for name, data in files.items()})
+    try:
+        for name in outdated:
+            (path / name).unlink()
+    except OSError as error:
+        raise TndaError(
+            f"{error.filename} is of the old scenario. Remove it ({error.strerror})."
+        ) from None
 
 
-def _refuse_leftovers(folder: Path, files: dict[str, bytes], ignored: tuple[str, ...]) -> None:
-    """A file that would be read as part of the new scenario is the user's to remove, not ours."""
+def _as_saved(folder: Path, names: frozenset[str]) -> set[str]:
+    """Those of the files that the last save wrote, and that nobody has changed since."""
+    found = set()
+    for name in names:
+        with suppress(OSError):
+            hashes = (folder / _SAVED_FILE).read_bytes()
+            if digest(name, (folder / name).read_bytes()).encode() in hashes:
+                found.add(name)
+    return found
+
+
+def _refuse_leftovers(
+    folder: Path, files: dict[str, bytes], outdated: set[str], ignored: tuple[str, ...]
+) -> None:
+    """A file of the user's that would be read with the new scenario is theirs to remove."""
     read_first: set[str] = set()
     for names in (sources.FILE_NAMES[part] for part in sources.FILE_NAMES if part not in ignored):
         written = next((at for at, name in enumerate(names) if name in files), len(names))
         read_first.update(names[:written])
-    problem = f"This file in {folder} is not part of the scenario, but would be read with it."
-    if leftovers := [name for name in Folder(folder) if name.lower() in read_first]:
+    problem = f"This file in {folder} is not part of the new scenario, but would be read with it."
+    if leftovers := [name for name in Folder(folder) if name.lower() in read_first - outdated]:
         remedy = "Remove it, or save to another folder."
         raise InputError(Fault(problem, remedy, name) for name in leftovers)
 
