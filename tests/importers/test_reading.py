@@ -1,7 +1,11 @@
 """The forms of file that an import reads, the roles of their columns, and repeated options."""
 
+import io
 import json
+import warnings
 
+import geopandas as gpd
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -64,7 +68,7 @@ def test_files_of_zones_are_joined_and_a_file_is_read_once(town):
     )
     flows = town.file("od.csv", "o,d,trips\n1,2,7\n")
     assert town.trips(zones=[south, north], core=[flows, flows], reach_metres=1500) == ONE
-    twin = town.file("twin.csv", south.read_text())
+    twin = town.file("twin.csv", south.read_text().replace("41.99", "42.01"))
     assert "earlier file of zones" in refusal(town.trips, zones=[south, twin], core=flows)
 
 
@@ -199,3 +203,52 @@ def test_the_caveats_are_stored_with_the_scenario(town):
         scenario.fingerprint,
         1,
     )
+
+
+FLOWS = "origin,destination,riders,time\nA,E,7.50,2024-03-04 07:15\nB,D,4,2024-03-04 08:00\n"
+PLACES = "id,lat,lon,population,jobs\n1,42.0,-83.5,100,0\n2,42.04,-83.5,0,50\n"
+
+
+def resaved(town, text, name):
+    """The table with its rows and columns in reverse, in the format that the name says."""
+    rows, path = pd.read_csv(io.StringIO(text)).iloc[::-1, ::-1], town.folder / name
+    if name.endswith("xlsx"):
+        rows.astype({"time": "datetime64[s]"} if "time" in rows else {}).to_excel(path, index=False)
+    elif name.endswith("csv"):
+        rows.rename(columns=str.upper).to_csv(path, sep=";", decimal=",", lineterminator="\r\n")
+    else:
+        lon, lat = (rows.pop(x) if x in rows else [0] * len(rows) for x in ("lon", "lat"))
+        with warnings.catch_warnings(action="ignore"):  # GDAL tells of the names that it cuts.
+            gpd.GeoDataFrame(rows, geometry=gpd.points_from_xy(lon, lat), crs=4326).to_file(path)
+    return path
+
+
+@pytest.mark.parametrize("name", ["copy.csv", "copy.xlsx", "copy.geojson"])
+def test_a_copy_of_a_file_counts_once(town, name):
+    trips = town.trips(core=[town.file("od.csv", FLOWS), resaved(town, FLOWS, name)])
+    assert trips == {("A", "E", "core"): 7.5, ("B", "D", "core"): 4}
+    assert town.report.warnings == [f"{name} has the same rows as od.csv, so it counts once."]
+    files = [town.file("first.csv", PLACES), resaved(town, PLACES, name)]
+    for option in ("zones", "places"):
+        demand = town.demand(core_share=1, trip_rate=1, **{option: files})
+        assert (demand.trips["riders"].sum(), demand.stops["jobs"].sum()) == pytest.approx(
+            (100, 50)
+        )
+    stops = town.network(stops=files).stops
+    assert stops["population"].tolist() == [100, 0]
+
+
+@pytest.mark.parametrize(
+    "change", [("origin,destination", "destination,origin"), ("03-04", "03-05"), ("B,D", "B,C")]
+)
+def test_files_that_differ_in_anything_are_added_up(town, change):
+    town.demand(core=[town.file("a.csv", FLOWS), town.file("b.csv", FLOWS.replace(*change))])
+    assert (town.riders.kept, town.report.warnings) == (23, [])
+
+
+def test_the_same_trips_as_core_and_as_latent_get_a_warning(town):
+    town.demand(core=FLOWS, latent=FLOWS)
+    assert "count again, as latent" in town.report.warnings[0]
+    both = "origin,destination,transit,car\nA,E,1,9\n"
+    assert town.trips(core=both, latent=both) == {("A", "E", "core"): 1, ("A", "E", "latent"): 9}
+    assert town.report.warnings == []

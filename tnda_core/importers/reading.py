@@ -107,6 +107,31 @@ class Input:
             faults += self.table.faults(swapped, problem, remedy)
         return Points(lat, lon)
 
+    def has_rows_of(self, other: "Input") -> bool:
+        """Whether both say the same in the columns that they share, however they were saved."""
+        if len(self) != len(other) or self.columns.keys() - POINT != other.columns.keys() - POINT:
+            return False
+        mine, theirs = self._values(), other._values()
+        shared = mine.columns.intersection(theirs.columns)
+        one, two = (pd.util.hash_pandas_object(x[shared], index=False) for x in (mine, theirs))
+        return np.array_equal(np.sort(one), np.sort(two))
+
+    def _values(self) -> pd.DataFrame:
+        """The columns by role, or else by name, with one spelling for each number and time."""
+        headers = {f"{r} {at}": h for r in self.columns for at, h in enumerate(self.headers(r))}
+        headers |= {plain(h): h for h in self.table.columns if h not in headers.values()}
+        table, values = replace(self.table, warnings=[]), {}
+        for key, header in headers.items():
+            text, numbers = table.text(header), table.numbers(header, [])
+            if key in ("time 0", "date 0"):
+                times = pd.to_datetime(text, errors="coerce", format="ISO8601", utc=True)
+                text = text.mask(times.notna(), times.astype("str"))
+            values[key] = text.mask(~np.isnan(numbers), numbers.round(6).astype(str)).array
+        if self.shapes is not None:
+            lat, lon = np.round(_inside(self.shapes), 6).astype(str)
+            values |= {"lat 0": lat, "lon 0": lon}
+        return pd.DataFrame(values, dtype="str")
+
     def _coordinates(self, roles: Sequence[str], faults: list[Fault]) -> tuple[Floats, Floats]:
         if self.shapes is not None and roles == POINT:
             if (shapely.get_dimensions(self.shapes) == 1).all():
@@ -275,6 +300,13 @@ class Reader:
                 problem = f"{quoted(name)} was given as both the core and the latent riders."
                 faults.append(Fault(problem, "Keep one (--column).", file))
         return chosen
+
+    def repeats(self, source: Input, earlier: Sequence[Input], so: str = "it counts once") -> bool:
+        """Whether the file is a copy of an earlier one. If it is, a warning ends with `so`."""
+        if first := next(filter(source.has_rows_of, earlier), None):
+            names = source.table.name, first.table.name
+            self.report.warnings.append(f"{' has the same rows as '.join(names)}, so {so}.")
+        return first is not None
 
     def done(self, source: Input, faults: Sequence[Fault]) -> None:
         """Stop at the file's faults, or pass on what its reading had to assume."""

@@ -1,6 +1,7 @@
 """One file of trips, in any of its forms, as draft trips. Riders leave them only with a reason."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -121,12 +122,29 @@ class TripReader:
     spans: list[Span] = field(default_factory=list)
     """The dates of each file that was read."""
 
-    def read(self, path: Path, kind: str) -> pd.DataFrame:
+    def read(self) -> Iterator[pd.DataFrame]:
+        """The draft trips of each of the recipe's files, but for copies."""
+        known = self.spreader.zones.ids if self.spreader else self.network.alias.index
+        files = {"": self.options.trips, "core": self.options.core, "latent": self.options.latent}
+        of_other_kinds: list[Input] = []
+        for kind, paths in files.items():
+            sources: list[Input] = []
+            for path in paths:
+                source = open_trips(path, kind or "trips", known, self.reader)
+                if self.reader.repeats(source, sources):
+                    continue
+                sources.append(source)
+                # Nothing says which kind is meant, unless the file has a column for each.
+                if source.has("riders") or not source.has(f"{kind}_riders"):
+                    so = f"its riders count again, as {kind}. If they are the same, give one file"
+                    self.reader.repeats(source, of_other_kinds, so)
+                yield self._draft(source, path, kind)
+            of_other_kinds += sources
+
+    def _draft(self, source: Input, path: Path, kind: str) -> pd.DataFrame:
         """`kind` is that of all the file's trips, or blank. The column `as_given` marks the rows
         of a stop-to-stop table, which stay separate trips and keep their other columns."""
-        known = self.spreader.zones.ids if self.spreader else self.network.alias.index
-        source, report = open_trips(path, kind or "trips", known, self.reader), self.reader.report
-        by_point = _is_by_point(source, self.options)
+        report, by_point = self.reader.report, _is_by_point(source, self.options)
         faults: list[Fault] = []
         trips = count_riders(source, kind, self.options, report, faults)
         trips = self._with_traits(trips, source, kind, faults)

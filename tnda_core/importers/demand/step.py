@@ -183,9 +183,8 @@ def _draft(
     recipe, random = reader.recipe, np.random.default_rng(reader.recipe.seed)
     sites = places.sites if places else stops_as_sites(network.stops)
     spreader = Spreader(zones, sites, recipe.reach_metres, random) if zones else None
-    kinds = {"": recipe.trips, "core": recipe.core, "latent": recipe.latent}
     trip_reader = TripReader(recipe, network, spreader, reader)
-    drafts = [trip_reader.read(path, kind) for kind, paths in kinds.items() for path in paths]
+    drafts = list(trip_reader.read())
     _check_filters(recipe, reader.report)
     if drafts:
         return pd.concat(drafts, ignore_index=True), trip_reader.spans

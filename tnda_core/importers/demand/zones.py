@@ -65,9 +65,11 @@ class Zones:
 
 def read_zones(paths: Sequence[Path], stops: Points, reader: Reader) -> Zones:
     """The zones of all the files, among which each id must be given once."""
-    sources, parts, ids, shapes = [], [], pd.Index([], dtype="str"), []
+    sources, parts, ids, shapes = list[Input](), [], pd.Index([], dtype="str"), []
     for path in paths:
         source = reader.read(path, "zones", ("zone_id", *_SITE_ROLES))
+        if reader.repeats(source, sources):
+            continue
         table, column, own = source.table, source.columns["zone_id"], source.text("zone_id")
         faults = table.faults(own == "", "The zone has no id.", "Fill it in.")
         faults += duplicate_faults(table, [column], "Give each its own id.")
@@ -87,9 +89,12 @@ def read_zones(paths: Sequence[Path], stops: Points, reader: Reader) -> Zones:
 
 def read_places(paths: Sequence[Path], stops: Points, reader: Reader) -> Places:
     """The places of all the files. One file may hold the population and another the jobs."""
-    sources, parts = [], []
+    sources, parts = list[Input](), []
     for path in paths:
-        sources.append(source := reader.read(path, "places", _SITE_ROLES))
+        source = reader.read(path, "places", _SITE_ROLES)
+        if reader.repeats(source, sources):
+            continue
+        sources.append(source)
         if not source.has("jobs"):
             source.require("population")
         parts.append(_sites(source, stops, [], reader))
