@@ -16,6 +16,7 @@ from tnda_core.cli.commands import app
 from tnda_core.export.files import export
 from tnda_core.importers.options import flag, form_of, takes_several
 from tnda_core.importers.recipe import Recipe
+from tnda_core.importers.roles import TRAITS
 from tnda_core.scenario.storage import scenario_files, scenario_zip
 from tnda_core.tables.files import zip_bytes
 
@@ -252,3 +253,50 @@ def test_the_same_trips_as_core_and_as_latent_get_a_warning(town):
     both = "origin,destination,transit,car\nA,E,1,9\n"
     assert town.trips(core=both, latent=both) == {("A", "E", "core"): 1, ("A", "E", "latent"): 9}
     assert town.report.warnings == []
+
+
+ENDS = "42.0,-83.5,42.04,-83.5"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "origin,destination,core_riders,latent_riders\nA,E,11,99\n",
+        "origin_stop_id,destination_stop_id,transit_trips,latent_trips\nA,E,11,99\n",
+        f"pickup_latitude,pickup_longitude,dropoff_latitude,dropoff_longitude,core,car\n{ENDS},11,99\n",
+        "pickup_location,dropoff_location,weight,person_trips,kind\nA,E,1,11,core\nA,E,1,99,latent\n",
+    ],
+)
+def test_names_that_a_shapefile_cut_are_recognised(town, text):
+    trips = town.trips(trips=resaved(town, text, "flows.shp"))
+    assert trips == {("A", "E", "core"): 11, ("A", "E", "latent"): 99}
+
+
+def test_cut_names_of_traits_stops_and_zones(town):
+    text = "o,d,income_group,current_minutes,transfer_tolerance,scooter_km_limit\nA,E,low,9,1,2\n"
+    (trip,) = town.demand(latent=resaved(town, text, "od.shp")).trips.to_dict("records")
+    assert [trip[name] for name in ("group", *TRAITS[1:])] == ["low", 9, 1, 2]
+    text = "station_code,station_name,parent_station,lat,lon\nA,Elm,,42,-83\nB,Side,A,42,-83\n"
+    stops = town.network(stops=resaved(town, text, "stops.shp")).stops
+    assert stops[["stop_id", "stop_name"]].to_numpy().tolist() == [["A", "Elm"]]
+    text = PLACES.replace("population,jobs", "total_population,total_employment")
+    stops = town.demand(zones=resaved(town, text, "zones.shp"), core_share=1).stops
+    assert stops[["population", "jobs"]].sum().tolist() == pytest.approx([100, 50])
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "told"),
+    [
+        (
+            "core",
+            f"origin_lat,origin_lon,destination_lat,destination_lon\n{ENDS}\n",
+            "'destinat_1'",
+        ),
+        ("core", "origin,destination,destination_name\nA,E,B\n", "--column destination=NAME"),
+        ("core", "o,d,total_trips_am,total_trips_pm\nA,E,1,2\n", "'total_trip' was cut"),
+        ("core", "o,d,passenger_id\nA,E,1234\n", "'passenger_' was cut"),
+        ("travel", "o,d,minutes,distance_miles\nA,E,9,3\n", "miles or from metres"),
+    ],
+)
+def test_a_cut_name_that_could_mean_several_things_is_refused(town, option, text, told):
+    assert told in refusal(town.imported, **{option: resaved(town, text, "cut.shp")})

@@ -20,8 +20,10 @@ from tnda_core.importers.roles import (
     ADDED_UP,
     POINT,
     ROLES,
+    SHAPEFILE_LETTERS,
     TOPICS,
     counts_riders,
+    cut_names,
     guess_columns,
     likeliest_sheet,
     plain,
@@ -171,6 +173,7 @@ def _inside(shapes: Shapes) -> tuple[Floats, Floats]:
 
 _NEEDED = {"stops": ("stop_id", *POINT), "zones": ("zone_id", *POINT), "places": POINT}
 """The roles that an option's file must have, so that one refusal names all that it lacks."""
+_CUT_FROM_GTFS = {"parent_sta": "parent_station", "location_t": "location_type"}
 
 
 @dataclass(frozen=True)
@@ -190,7 +193,11 @@ class Reader:
             table, shapes = read_layer(path, crs, partial(self._sheet, path, option))
             limits.check_count(len(table), max_rows, "features", path.name)
             roles = [role for role in roles if role not in POINT]
-            source = replace(self._input(path, table, roles, crs), shapes=shapes)
+            # A layer of another format may have been made from a shapefile.
+            is_cut = max(map(len, table.columns), default=0) <= SHAPEFILE_LETTERS
+            if is_cut and option == "stops":
+                table = replace(table, cells=table.cells.rename(columns=_CUT_FROM_GTFS))
+            source = replace(self._input(path, table, roles, crs, is_cut), shapes=shapes)
         else:
             source = self.assign(path, self.table(path, option, roles, max_rows), roles, crs)
             if source.has(*POINT) and source.columns["lat"] == source.columns["lon"]:
@@ -241,10 +248,12 @@ class Reader:
             raise InputError(Fault("The table has no rows.", "Check the file.", table.name))
         return self._input(path, table, roles, crs)
 
-    def _input(self, path: Path, table: Table, roles: Sequence[str], crs: str | None) -> Input:
+    def _input(
+        self, path: Path, table: Table, roles: Sequence[str], crs: str | None, is_cut: bool = False
+    ) -> Input:
         shaped = wkt_roles(wkt_columns(table), roles)
         examples = table.cells.iloc[0].to_dict() if len(table) else dict.fromkeys(table.columns, "")
-        columns = self.columns(path.name, examples, roles, shaped)
+        columns = self.columns(path.name, examples, roles, shaped, is_cut)
         return Input(table, columns, crs, sums=self.report.files[-1].sums)
 
     def columns(
@@ -253,16 +262,20 @@ class Reader:
         headers: dict[str, str],
         roles: Sequence[str],
         fallback: Mapping[str, str] | None = None,
+        is_cut: bool = False,
     ) -> dict[str, str]:
         """The user's choices, and guesses for the other roles. `headers` have example values.
 
         A role of several columns gets the name "bus + train", and the file's report lists them.
         `fallback` has columns for roles that neither a choice nor a guess fills.
+        `is_cut` says that the headers are no longer than a shapefile's.
         """
         faults: list[Fault] = []
         chosen = self._chosen(file, headers, roles, faults)
         left = [name for name in headers if not any(name in names for names in chosen.values())]
-        picks = dict(fallback or {}) | guess_columns(left, [r for r in roles if r not in chosen])
+        wanted = [role for role in roles if role not in chosen]
+        whole = self._whole_names(file, headers, cut_names(left, wanted), faults) if is_cut else {}
+        picks = dict(fallback or {}) | guess_columns(left, wanted, whole)
         picks |= {role: " + ".join(names) for role, names in chosen.items()}
         if "riders" in roles and not picks.keys() & ADDED_UP:
             picks |= _lone_count({h: headers[h] for h in left if h not in picks.values()})
@@ -273,6 +286,32 @@ class Reader:
         )
         refuse(faults)
         return columns
+
+    def _whole_names(
+        self,
+        file: str,
+        headers: Collection[str],
+        cut: Mapping[str, Mapping[str, str]],
+        faults: list[Fault],
+    ) -> dict[str, str]:
+        """The names that can be restored. A doubt is told, and refused if a count depends on it."""
+        whole = {}
+        for header, names in cut.items():
+            (role, name), *others = names.items()
+            # Names that begin alike become destinatio and destinat_1, in an order we cannot know.
+            has_twin, is_whole = f"{header[:8]}_1" in headers, name == plain(header)
+            if not has_twin and (is_whole or not (others or header.endswith("_"))):
+                whole[header] = name
+                continue
+            problem = (
+                f"The name {quoted(header)} was cut to ten letters, and may mean several things."
+            )
+            doubt = Fault(problem, f"Say which column is meant (--column {role}=NAME).", file)
+            if role in ADDED_UP and not is_whole:
+                faults.append(doubt)
+            else:
+                self.report.warnings.append(str(doubt))
+        return whole
 
     def _chosen(
         self, file: str, headers: Collection[str], roles: Sequence[str], faults: list[Fault]

@@ -113,9 +113,39 @@ _LOOSE_NAMES = (
 )
 
 
-def guess_columns(headers: Iterable[str], roles: Sequence[str]) -> dict[str, str]:
-    """The likeliest header for each role that has one. No header serves two roles."""
-    free = {plain(header): header for header in reversed(list(headers)) if plain(header)}
+SHAPEFILE_LETTERS = 10
+"""So many letters of a column's name are kept by a shapefile."""
+
+
+def cut_names(headers: Sequence[str], roles: Sequence[str]) -> dict[str, dict[str, str]]:
+    """For each header that a shapefile may have cut short, its whole name in each possible role."""
+
+    def fits(header: str) -> dict[str, str]:
+        key, is_cut = plain(header), len(header.encode()) == SHAPEFILE_LETTERS
+        names = [(role, name) for role in roles for name in reversed(ROLES[role].headers)]
+        whole = {role: name for role, name in names if name == key}
+        return whole or {role: name for role, name in names if is_cut and name.startswith(key)}
+
+    found = {header: fits(header) for header in headers if plain(header)}
+    certain = {role for own in found.values() if len(own) == 1 for role in own}
+    # A latitude goes with a longitude, which tells dropoff_longitude from dropoff_location.
+    pairs = {*END_POINTS[:2]}, {*END_POINTS[2:]}
+    lacking = {role for pair in pairs if pair & certain for role in pair - certain}
+    for header, own in found.items():
+        if len(own) > 1:
+            likely = own.keys() & lacking or own.keys() - END_POINTS
+            found[header] = {role: own[role] for role in own if role in likely}
+    return {h: own for h, own in found.items() if own and len(h.encode()) == SHAPEFILE_LETTERS}
+
+
+def guess_columns(
+    headers: Iterable[str], roles: Sequence[str], whole: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The likeliest header for each role that has one. No header serves two roles.
+
+    `whole` has the names of headers that were cut short.
+    """
+    free = {plain((whole or {}).get(h, h)): h for h in reversed(list(headers)) if plain(h)}
     guessed = {}
     for role in roles:
         found = next((header for header in ROLES[role].headers if header in free), None)

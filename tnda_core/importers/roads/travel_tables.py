@@ -14,7 +14,7 @@ from tnda_core.errors import Fault, InputError
 from tnda_core.importers.demand.matrices import read_matrix
 from tnda_core.importers.demand.step import StopsAndTrips
 from tnda_core.importers.reading import Input, Reader
-from tnda_core.importers.roles import END_IDS, END_POINTS, plain, words
+from tnda_core.importers.roles import END_IDS, END_POINTS, SHAPEFILE_LETTERS, plain, words
 from tnda_core.roads.routing import Edges, Joins, StreetRouter
 from tnda_core.roads.travel import NO_ROUTE_WORDS, marks_no_route, wrongly_negative
 from tnda_core.tables.coordinates import Points, great_circle_km
@@ -253,6 +253,11 @@ def open_travel(path: Path, known: pd.Index, reader: Reader) -> Input:
         for end, header in zip(END_IDS, next(filter(all, named), ()), strict=False):
             source.columns[end] = reader.report.files[-1].columns[end] = str(header)
     source.require(*END_IDS, "duration")
+    if source.shapes is not None and not reader.recipe.distance_unit:
+        header = source.columns.get("distance", "")
+        if len(header) == SHAPEFILE_LETTERS and words(header)[-1:] == ["m"]:
+            problem = f"The name {quoted(header)} may have been cut from miles or from metres."
+            raise InputError(Fault(problem, "Choose the unit (--distance-unit).", path.name))
     return source
 
 
