@@ -19,7 +19,7 @@ import shapely
 
 from tnda_core.cache import Arrays, cached_arrays, digest
 from tnda_core.errors import Fault, InputError
-from tnda_core.roads.osm import DRIVABLE, OsmData, refuse_cut_short
+from tnda_core.roads.osm import BUS_KEYS, BUSWAYS, DRIVABLE, LESSER_WAYS, OsmData, refuse_cut_short
 from tnda_core.tables.table import quoted
 
 MAX_SQUARE_KM = 25_000
@@ -90,8 +90,11 @@ def _tiles(area: shapely.Geometry) -> Iterator[shapely.Geometry]:
 def _roads_inside(tile: shapely.Geometry) -> Any:
     server = os.environ.get("TNDA_OVERPASS_URL", osmnx.settings.overpass_url)
     corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in shapely.get_coordinates(tile))
-    ways = f'way["highway"~"^({"|".join(DRIVABLE)})$"](poly:"{corners}")'
-    query = f"[out:json][timeout:{_QUERY_SECONDS}];({ways};>;);out;"
+    roads, lesser = (f'["highway"~"^({"|".join(x)})$"]' for x in (DRIVABLE + BUSWAYS, LESSER_WAYS))
+    for_buses = [f'["{key}"]' for key in BUS_KEYS] + [f'["access"="{key}"]' for key in BUS_KEYS]
+    kinds = [roads, *(lesser + tag for tag in for_buses)]
+    ways = "".join(f'way{kind}(poly:"{corners}");' for kind in kinds)
+    query = f"[out:json][timeout:{_QUERY_SECONDS}];({ways});(._;>;);out;"
     return _ask("POST", f"{server.rstrip('/')}/interpreter", {"data": query})["elements"]
 
 

@@ -22,6 +22,8 @@ USUAL_KMH = {
     "trunk": 80,
     "primary": 60,
     "secondary": 50,
+    "busway": 50,
+    "bus_guideway": 50,
     "tertiary": 40,
     "motorway_link": 60,
     "trunk_link": 50,
@@ -33,6 +35,7 @@ USUAL_KMH = {
     "service": 15,
     "track": 15,
     "living_street": 10,
+    "pedestrian": 10,
 }
 """The speed of a street with no limit, by its class in OpenStreetMap."""
 # Limits are often tagged only where they are unusual, so a few say little about a class.
@@ -52,8 +55,12 @@ def network_arrays(graphml: bytes, name: str) -> Arrays:
     except KeyError:
         raise InputError(Fault("Some nodes have no x and y.", _REMEDY, name)) from None
     edges = _directed_edges(graph)
-    if not edges:
-        raise InputError(Fault("The graph has no streets.", _REMEDY, name))
+    only = np.array([str(data.get("only")) for _, _, data in edges], str)
+    cars, buses = only != "bus", only != "car"
+    if not (cars.any() and buses.any()):
+        raise InputError(
+            Fault("The graph has no streets for cars, or none for buses.", _REMEDY, name)
+        )
     shapes = [_shape(nodes[tail], nodes[head], data.get("geometry")) for tail, head, data in edges]
     offsets = np.cumsum([0, *map(len, shapes)])
     crs = graph.graph.get("crs")
@@ -72,6 +79,8 @@ def network_arrays(graphml: bytes, name: str) -> Arrays:
         "speed_assumed": speed_assumed,
         "no_stopping": np.array([_bars_stopping(data) for _, _, data in edges]),
         "major": np.array([_is_major(data) for _, _, data in edges]),
+        "cars": cars,
+        "buses": buses,
         "points": points,
         "offsets": offsets,
     }

@@ -1,4 +1,4 @@
-"""The streets that a car may use, from OpenStreetMap data in a file or from a server.
+"""The streets that cars and buses may use, from OpenStreetMap data in a file or from a server.
 
 The rules follow the OpenStreetMap wiki's pages on the keys access, barrier and oneway.
 """
@@ -7,6 +7,7 @@ import bz2
 import gzip
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import count, pairwise
@@ -29,18 +30,27 @@ DRIVABLE = (
     *(f"{road}_link" for road in _THROUGH_ROADS),
     *("unclassified", "residential", "living_street", "road"),
 )
-_ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")  # The most specific decides.
+BUSWAYS = ("busway", "bus_guideway")
+LESSER_WAYS = ("service", "pedestrian", "track")
+"""These count only where their tags name buses, as at a bus station or on a transit mall."""
+BUS_KEYS = ("bus", "psv")
+# The most specific decides. Shuttles go as cars do.
+_ACCESS_KEYS = {
+    "car": ("motorcar", "motor_vehicle", "vehicle", "access"),
+    "bus": (*BUS_KEYS, "motor_vehicle", "vehicle", "access"),
+}
 _OPEN = {"yes", "permissive", "designated", "destination", "discouraged", "official", "public"}
 _CLOSED = {
     *("no", "private", "agricultural", "forestry", "delivery", "customers", "permit", "residents"),
     *("emergency", "military", "psv", "bus", "taxi", "restricted"),
 }
-# Any other barrier stops a car unless its access tags say otherwise.
+# Any other barrier stops a vehicle unless its access tags say otherwise.
 _PASSABLE = {
     *("no", "entrance", "gate", "lift_gate", "swing_gate", "sliding_gate", "bump_gate", "arch"),
     *("toll_booth", "border_control", "checkpoint", "cattle_grid", "sally_port", "kerb"),
     "height_restrictor",
 }
+_PASSABLE_BY_BUS = ("bus_trap", "sump_buster")
 _KEPT_TAGS = ("highway", "tunnel", "name")
 _CHUNK_BYTES = 4 * limits.MEGABYTE
 
@@ -61,8 +71,8 @@ class OsmData:
     ways: dict[int, Way] = field(default_factory=dict)
     places: dict[int, tuple[float, float]] = field(default_factory=dict)
     """Each node's longitude and latitude."""
-    barriers: set[int] = field(default_factory=set)
-    """The nodes that a car cannot pass."""
+    barriers: dict[int, Tags] = field(default_factory=dict)
+    """The nodes whose tags may stop a vehicle."""
 
     def add_elements(self, elements: Iterable[Mapping[str, Any]]) -> None:
         """Take in the elements of an answer in Overpass's JSON."""
@@ -70,76 +80,113 @@ class OsmData:
             tags = element.get("tags", {})
             if element["type"] == "node" and "lon" in element:
                 self.places[element["id"]] = float(element["lon"]), float(element["lat"])
-                if _stops_cars(tags):
-                    self.barriers.add(element["id"])
-            elif element["type"] == "way" and tags.get("highway") in DRIVABLE:
+                if tags:
+                    self.barriers[element["id"]] = tags
+            elif element["type"] == "way" and _vehicles(tags):
                 self.ways[element["id"]] = Way(element["nodes"], tags)
                 for node, at in zip(element["nodes"], element.get("geometry", ()), strict=False):
                     if at:
                         self.places[node] = float(at["lon"]), float(at["lat"])
 
     def graph(self, name: str) -> nx.MultiDiGraph:
-        """A simplified OSMnx graph of the streets open to cars. `name` is the file, for faults."""
+        """A simplified OSMnx graph. An edge that is for one vehicle has `only`: car or bus.
+
+        `name` is the file, for faults.
+        """
         _check_size(len(self.places), name)
         graph = nx.MultiDiGraph(crs="epsg:4326")
         new_ids = count(max(self.places, default=0) + 1)
         for way_id, (nodes, tags) in self.ways.items():
-            along, against = _directions(tags)
-            forward, backward = (
-                {"osmid": way_id, "oneway": along != against, **_kept_tags(tags, direction)}
-                for direction in ("forward", "backward")
-            )
-            for pair in pairwise(nodes if along or against else ()):
+            ways = {vehicle: _directions(tags, vehicle) for vehicle in _vehicles(tags)}
+            for pair in pairwise(nodes):
                 # An extract cut at a border lacks the nodes beyond it.
                 if pair[0] == pair[1] or not all(node in self.places for node in pair):
                     continue
-                # Each side of a barrier gets a node of its own, and so becomes a dead end.
-                tail, head = (next(new_ids) if node in self.barriers else node for node in pair)
-                for end, node in zip((tail, head), pair, strict=True):
-                    graph.add_node(end, x=self.places[node][0], y=self.places[node][1])
-                if along:
-                    graph.add_edge(tail, head, **forward)
-                if against:
-                    graph.add_edge(head, tail, **backward)
-        if not graph.edges:
-            remedy = "Use an extract that holds both the roads and their nodes."
-            raise InputError(Fault("It has no street that a car may use.", remedy, name))
+                for (tail, head, direction), vehicles in self._edges(pair, ways, new_ids).items():
+                    for end, node in zip((tail, head), pair, strict=True):
+                        graph.add_node(end, x=self.places[node][0], y=self.places[node][1])
+                    ends = (tail, head) if direction == "forward" else (head, tail)
+                    only = {} if vehicles[1:] else {"only": vehicles[0]}
+                    kept = {"osmid": way_id, "oneway": len(ways[vehicles[0]]) == 1, **only}
+                    graph.add_edge(*ends, **kept, **_kept_tags(tags, direction))
+        for vehicle in _ACCESS_KEYS:
+            if all(only != vehicle for *_, only in graph.edges(data="only", default=vehicle)):
+                remedy = "Use an extract that holds both the roads and their nodes."
+                raise InputError(Fault(f"It has no street that a {vehicle} may use.", remedy, name))
         osmnx.distance.add_edge_lengths(graph)
-        differ = ("highway", "maxspeed", "tunnel")
+        differ = ("highway", "maxspeed", "tunnel", "only")
         return osmnx.simplify_graph(graph, remove_rings=False, edge_attrs_differ=differ)
 
+    def _edges(
+        self, pair: tuple[int, int], ways: Mapping[str, list[str]], new_ids: Iterator[int]
+    ) -> dict[tuple[int, int, str], list[str]]:
+        """The vehicles that run between two nodes, by the ends that they reach and direction."""
+        # Each side of a barrier gets a node of its own, and so becomes a dead end.
+        dead_ends = {node: next(new_ids) for node in pair if node in self.barriers}
+        users = defaultdict(list)
+        for vehicle, directions in ways.items():
+            shut = {n: end for n, end in dead_ends.items() if _stops(self.barriers[n], vehicle)}
+            tail, head = (shut.get(node, node) for node in pair)
+            for direction in directions:
+                users[tail, head, direction].append(vehicle)
+        return users
 
-def _allows_cars(tags: Tags, direction: str = "") -> bool | None:
+
+def _vehicles(tags: Tags) -> tuple[str, ...]:
+    """Those that the class of the way is for."""
+    if (road := tags.get("highway")) in DRIVABLE:
+        return tuple(_ACCESS_KEYS)
+    for_buses = any(tags.get(key) in _OPEN or tags.get("access") == key for key in BUS_KEYS)
+    return ("bus",) if road in BUSWAYS or (road in LESSER_WAYS and for_buses) else ()
+
+
+def _allows(tags: Tags, vehicle: str, direction: str = "") -> bool | None:
     """What the access tags say, or None if they say nothing."""
-    for key in _ACCESS_KEYS:
+    # A busway's access=no is meant for all others.
+    keys = BUS_KEYS if tags.get("highway") in BUSWAYS else _ACCESS_KEYS[vehicle]
+    for key in keys:
         for value in (tags.get(f"{key}:{direction}", ""), tags.get(key, "")):
             values = {part.strip() for part in re.split("[;,]", value.lower())}
             if values & (_OPEN | _CLOSED):
-                return bool(values & _OPEN)
+                return bool(values & _OPEN) or not values.isdisjoint(keys)
     return None
 
 
-def _stops_cars(tags: Tags) -> bool:
+def _stops(tags: Tags, vehicle: str) -> bool:
     if "barrier" not in tags:
         # The access tags of a crossing or a stop are not those of the road through it.
         is_bare = tags.keys().isdisjoint(("highway", "railway", "public_transport", "amenity"))
-        return is_bare and _allows_cars(tags) is False
-    if (allowed := _allows_cars(tags)) is not None:
+        return is_bare and _allows(tags, vehicle) is False
+    if tags["barrier"] in _PASSABLE_BY_BUS and vehicle == "bus":
+        return any(tags.get(key) == "no" for key in BUS_KEYS)
+    if (allowed := _allows(tags, vehicle)) is not None:
         return not allowed
     return tags["barrier"] not in _PASSABLE or tags.get("locked") == "yes"
 
 
-def _directions(tags: Tags) -> tuple[bool, bool]:
-    """Whether cars may run along the way, and whether they may run against it."""
+def _directions(tags: Tags, vehicle: str) -> list[str]:
+    """Of forward and backward, those in which the vehicle may run on the way."""
     implied = tags.get("junction") in ("roundabout", "circular") or tags["highway"] == "motorway"
-    keys = (*(f"oneway:{key}" for key in _ACCESS_KEYS[:3]), "oneway")
+    keys = (*(f"oneway:{key}" for key in _ACCESS_KEYS[vehicle][:-1]), "oneway")
     oneway = next((tags[key] for key in keys if key in tags), "yes" if implied else "no")
     # A reversible way runs one way for hours at a time, so neither direction can be counted on.
     if oneway == "reversible" or tags.get("area") == "yes" or tags.get("impassable") == "yes":
-        return False, False
-    return (
-        oneway not in ("-1", "reverse") and _allows_cars(tags, "forward") is not False,
-        oneway not in ("yes", "true", "1") and _allows_cars(tags, "backward") is not False,
+        return []
+    barred = {"forward": oneway in ("-1", "reverse"), "backward": oneway in ("yes", "true", "1")}
+    return [
+        direction
+        for direction, is_barred in barred.items()
+        if (vehicle == "bus" and _has_bus_lane(tags, direction))
+        or (not is_barred and _allows(tags, vehicle, direction) is not False)
+    ]
+
+
+def _has_bus_lane(tags: Tags, direction: str) -> bool:
+    """Whether the tags give buses a lane in a direction, which may be against the traffic."""
+    sides = (tags.get(f"busway{side}") for side in ("", ":left", ":right"))
+    return "opposite_lane" in sides or any(
+        tags.get(f"lanes:{key}:{direction}", "0") != "0" or tags.get(f"{key}:{direction}") in _OPEN
+        for key in BUS_KEYS
     )
 
 
@@ -226,19 +273,21 @@ def _read_extract(file: osmium.io.File, data: OsmData) -> None:
     """Nodes are read before ways, whichever the file lists first."""
     locate = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locate.ignore_errors()
-    tagged = osmium.filter.KeyFilter("barrier", *_ACCESS_KEYS)
+    tagged = osmium.filter.KeyFilter("barrier", *_ACCESS_KEYS["car"], *BUS_KEYS)
     barriers = _objects(file, osmium.osm.NODE, locate, tagged)
-    data.barriers = {node.id for node in barriers if _stops_cars(dict(node.tags))}
-    roads = osmium.filter.TagFilter(*(("highway", road) for road in DRIVABLE))
+    data.barriers = {node.id: dict(node.tags) for node in barriers}
+    roads = osmium.filter.TagFilter(*(("highway", x) for x in (*DRIVABLE, *BUSWAYS, *LESSER_WAYS)))
     missing: set[int] = set()
     for way in _objects(file, osmium.osm.WAY, roads, locate):
-        data.ways[way.id] = Way([node.ref for node in way.nodes], dict(way.tags))
+        if not _vehicles(tags := dict(way.tags)):
+            continue
+        data.ways[way.id] = Way([node.ref for node in way.nodes], tags)
         missing.update(_keep_places(way, data))
         if len(data.places) > MAX_NODES:
             return
     if missing:  # The ways may hold their nodes' places themselves.
         for way in _objects(file, osmium.osm.WAY, roads):
-            if not missing.isdisjoint(data.ways[way.id].nodes):
+            if way.id in data.ways and not missing.isdisjoint(data.ways[way.id].nodes):
                 _keep_places(way, data)
     if any(node < 0 for node in missing):  # An editor's new nodes, which osmium does not index.
         for node in _objects(file, osmium.osm.NODE):

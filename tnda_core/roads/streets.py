@@ -2,7 +2,7 @@
 
 import gzip
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -45,9 +45,21 @@ class StreetGraph:
     major: Bools
     no_stopping: Bools
     """Motorways and tunnels."""
+    cars: Bools
+    """The edges that are open to cars, and so to shuttles."""
+    buses: Bools
     points: Floats
     """The shapes of all edges, one after another, each from its tail to its head."""
     offsets: Ints
+
+    def only(self, edges: Bools) -> Self:
+        """The graph with these edges alone. The nodes keep their numbers."""
+        if edges.all():
+            return self
+        sizes, others = np.diff(self.offsets), ("nodes", "points", "offsets")
+        kept = {x.name: getattr(self, x.name)[edges] for x in fields(self) if x.name not in others}
+        points, offsets = self.points[edges.repeat(sizes)], np.append(0, sizes[edges].cumsum())
+        return replace(self, points=points, offsets=offsets, **kept)
 
     def shape(self, edge: int) -> Floats:
         """The edge's points, from its tail to its head."""
@@ -85,12 +97,22 @@ class Streets:
     packed: bytes
     """Gzipped GraphML."""
     fingerprint: str
-    network: StreetGraph
+    whole: StreetGraph
+
+    @cached_property
+    def network(self) -> StreetGraph:
+        """The streets that cars and shuttles may use."""
+        return self.whole.only(self.whole.cars)
+
+    @cached_property
+    def bus_network(self) -> StreetGraph:
+        """The streets that buses may use."""
+        return self.whole.only(self.whole.buses)
 
     @property
     def lines(self) -> tuple[NDArray[Any], Bools]:
         """Each street once as a LineString, and whether it is a main road."""
-        return self.network.lines
+        return self.whole.lines
 
     def revision_for(self, points: Floats) -> int:
         """The latest revision of road travel that bears on stops at these longitudes and latitudes.

@@ -114,7 +114,10 @@ def _is_mark(values: Floats) -> Bools:
 
 
 class Roads:
-    """The three sources of road travel between stops. For `either_side`, see `join_streets`."""
+    """The three sources of road travel between stops.
+
+    `buses` keep to the streets that are open to them. For `either_side`, see `join_streets`.
+    """
 
     def __init__(
         self,
@@ -123,8 +126,9 @@ class Roads:
         table: pd.DataFrame | None,
         streets: Streets | None,
         either_side: bool = False,
+        buses: bool = False,
     ) -> None:
-        self._either_side = either_side
+        self._either_side, self._buses = either_side, buses
         self._ids = pd.Index(stops["stop_id"])
         self._points = stops[["stop_lon", "stop_lat"]].to_numpy(float)
         self._travel, self._streets = travel, streets
@@ -235,5 +239,5 @@ class Roads:
             return None
         from tnda_core.roads.routing import StreetRoutes  # SciPy is slow to import.
 
-        network = self._streets.network
+        network = self._streets.bus_network if self._buses else self._streets.network
         return StreetRoutes(network, self._points, self._travel, either_side=self._either_side)

@@ -156,7 +156,9 @@ class Scenario:
     @cached_property
     def link_roads(self) -> Roads:
         """The roads as a link takes them, on which a stop is served from either side."""
-        return Roads(self.stops, self.settings.travel, None, self.streets, either_side=True)
+        return Roads(
+            self.stops, self.settings.travel, None, self.streets, either_side=True, buses=True
+        )
 
     @cached_property
     def _roads(self) -> Roads:

@@ -18,6 +18,7 @@ import shapely
 from tests.importers.town import KM_APART, LATITUDES, STOPS, refusal
 from tnda_core import cache
 from tnda_core.roads.osm import read_osm
+from tnda_core.scenario.storage import load_scenario, scenario_zip
 
 NODES = {at: (lat, -83.5) for at, lat in enumerate(LATITUDES.values(), 1)} | {6: (42.02, -83.45)}
 MAIN_STREET = {"highway": "primary", "oneway": "yes", "maxspeed": "60"}
@@ -83,7 +84,57 @@ def test_one_way_streets_hold_in_every_format(town, name):
 )
 def test_tags_decide_which_way_a_car_may_go(town, tags, edges):
     ways = [([1, 2, 99], {"highway": "residential"} | tags), ([4, 5], MAIN_STREET)]
-    assert set(read_osm(town.file("s.osm", osm_xml(ways))).edges()) == {(4, 5), *edges}
+    assert edges_of(town, osm_xml(ways)) == {(4, 5), *edges}
+
+
+ALONG, AGAINST, EITHER = {(1, 2)}, {(2, 1)}, {(1, 2), (2, 1)}
+
+
+@pytest.mark.parametrize(
+    ("tags", "cars", "buses"),
+    [
+        ({"motor_vehicle": "no", "bus": "designated"}, set(), EITHER),
+        ({"access": "no", "psv": "yes"}, set(), EITHER),
+        ({"access": "psv"}, set(), EITHER),
+        ({"motorcar": "no"}, set(), EITHER),
+        ({"motor_vehicle": "no", "psv": "yes", "bus": "no"}, set(), set()),
+        ({"bus": "no"}, EITHER, set()),
+        ({"highway": "busway", "access": "no"}, set(), EITHER),
+        ({"highway": "bus_guideway", "oneway": "yes"}, set(), ALONG),
+        ({"highway": "service", "bus": "yes"}, set(), EITHER),
+        ({"highway": "pedestrian", "psv": "yes"}, set(), EITHER),
+        ({"highway": "service"}, set(), set()),
+        ({"highway": "platform", "bus": "yes"}, set(), set()),
+        ({"oneway": "yes", "bus": "yes"}, ALONG, ALONG),
+        ({"oneway": "yes", "oneway:bus": "no"}, ALONG, EITHER),
+        ({"oneway": "-1", "oneway:psv": "no"}, AGAINST, EITHER),
+        ({"oneway": "yes", "busway:left": "opposite_lane"}, ALONG, EITHER),
+        ({"oneway": "yes", "lanes:bus:backward": "1"}, ALONG, EITHER),
+        ({"oneway:bus": "yes"}, EITHER, ALONG),
+    ],
+)
+def test_buses_have_tags_of_their_own(town, tags, cars, buses):
+    text = osm_xml([([1, 2, 99], {"highway": "residential"} | tags), ([4, 5], MAIN_STREET)])
+    assert edges_of(town, text) == {(4, 5), *cars}
+    assert edges_of(town, text, vehicle="bus") == {(4, 5), *buses}
+
+
+@pytest.mark.parametrize(
+    ("tags", "by_car", "by_bus"),
+    [
+        ({"motor_vehicle": "no", "bus": "designated"}, RING_KM, 4 * KM_APART),
+        ({"bus": "no"}, 4 * KM_APART, RING_KM),
+    ],
+)
+def test_links_follow_the_streets_of_buses_and_cars_keep_to_theirs(town, tags, by_car, by_bus):
+    streets = town.file("s.osm", osm_xml([([1, 5], STREET | tags), WAYS[4]]))
+    stops, trips = re.sub("\n[BCD],.*", "", STOPS), "o,d,riders,kind\nA,E,1,core\n"
+    imported = town.imported(stops=stops, trips=trips, roads=streets, preset="planning")
+    saved = load_scenario(scenario_zip(imported.scenario))
+    assert saved.links["km"].tolist() == pytest.approx([by_bus] * 2, abs=0.01)
+    assert saved.road_travel.direct_km == pytest.approx([by_car], abs=0.01)
+    (drawn,) = saved.route_lines([("A", "E")])
+    assert (drawn[:, 0].max() > -83.46) == (by_bus == RING_KM)
 
 
 def test_far_stops_and_pairs_with_no_route_are_reported(town):
@@ -106,8 +157,14 @@ def test_a_file_that_is_no_street_file(town):
     assert "no street that a car may use" in refusal(town.imported, roads=footpaths)
 
 
-def edges_of(town, text, name="s.osm"):
-    return set(read_osm(town.file(name, text)).edges())
+def streets_of(town, text, name="s.osm", vehicle="car"):
+    graph = read_osm(town.file(name, text))
+    edges = graph.edges(keys=True, data="only", default=vehicle)
+    return graph.edge_subgraph(edge[:3] for edge in edges if edge[3] == vehicle)
+
+
+def edges_of(*arguments, **options):
+    return set(streets_of(*arguments, **options).edges())
 
 
 STREET = {"highway": "residential"}
@@ -115,24 +172,28 @@ BOTH = {(1, 3), (3, 1)}
 
 
 @pytest.mark.parametrize(
-    ("tags", "passes"),
+    ("tags", "passing"),
     [
-        ({"barrier": "bollard"}, False),
-        ({"barrier": "bollard", "motor_vehicle": "yes"}, True),
-        ({"barrier": "gate"}, True),
-        ({"barrier": "gate", "access": "private"}, False),
-        ({"barrier": "gate", "locked": "yes"}, False),
-        ({"barrier": "toll_booth"}, True),
-        ({"motor_vehicle": "no"}, False),
-        ({"highway": "crossing", "motor_vehicle": "no"}, True),
+        ({"barrier": "bollard"}, ""),
+        ({"barrier": "bollard", "motor_vehicle": "yes"}, "car bus"),
+        ({"barrier": "bollard", "psv": "yes"}, "bus"),
+        ({"barrier": "bus_trap"}, "bus"),
+        ({"barrier": "gate"}, "car bus"),
+        ({"barrier": "gate", "bus": "no"}, "car"),
+        ({"barrier": "gate", "access": "private"}, ""),
+        ({"barrier": "gate", "locked": "yes"}, ""),
+        ({"barrier": "toll_booth"}, "car bus"),
+        ({"motor_vehicle": "no"}, ""),
+        ({"highway": "crossing", "motor_vehicle": "no"}, "car bus"),
     ],
 )
-def test_a_barrier_leaves_a_dead_end_on_each_side(town, tags, passes):
+def test_a_barrier_leaves_a_dead_end_on_each_side(town, tags, passing):
     marks = "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
     text = re.sub(r'(<node id="2"[^/]*)/>', rf"\1>{marks}</node>", osm_xml([([1, 2, 3], STREET)]))
-    graph = read_osm(town.file("s.osm", text))
-    assert nx.has_path(graph, 1, 3) == passes
-    assert graph.size("length") == pytest.approx(4000 * KM_APART, rel=1e-4)
+    for vehicle in ("car", "bus"):
+        graph = streets_of(town, text, vehicle=vehicle)
+        assert nx.has_path(graph, 1, 3) == (vehicle in passing)
+        assert graph.size("length") == pytest.approx(4000 * KM_APART, rel=1e-4)
 
 
 def test_an_editors_new_streets_count_and_its_deleted_ones_do_not(town):

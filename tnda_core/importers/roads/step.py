@@ -127,7 +127,7 @@ def read_roads(
 
 def _coverage(streets: Streets, stops: pd.DataFrame) -> list[str]:
     """Notes on how well the streets serve the stops. Streets that serve none are refused."""
-    lines = streets.network
+    lines = streets.whole
     refuse(swapped_stops(stops, lines.nodes, "the streets", ""))
     near = ~join_streets(lines, stops[["stop_lon", "stop_lat"]].to_numpy(float)).far
     if not near.any():
@@ -176,7 +176,7 @@ def link_table(
     """
     points = roads.stops[["stop_lon", "stop_lat"]].to_numpy(float)
     links = neighbour_links(
-        points, roads.estimate, roads.streets.network if roads.streets else None
+        points, roads.estimate, roads.streets.bus_network if roads.streets else None
     )
     km, minutes, listed = roads.with_own_times(links.starts, links.ends, links.km, links.minutes)
     minutes *= settings.travel.congestion * settings.service.bus_time_factor
