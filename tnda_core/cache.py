@@ -5,7 +5,6 @@ import io
 import json
 import threading
 import time
-import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -20,12 +19,26 @@ from tnda_core.home import home
 from tnda_core.limits import MEGABYTE
 from tnda_core.tables.files import write_files
 
+_DIGITS = 32
+
 
 def digest(*parts: bytes | str) -> str:
     total = hashlib.sha256()
     for part in parts:
         total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
-    return total.hexdigest()[:32]
+    return total.hexdigest()[:_DIGITS]
+
+
+def sealed(content: bytes) -> bytes:
+    """The content followed by its hash."""
+    return content + digest(content).encode()
+
+
+def unsealed(data: bytes) -> bytes:
+    """Undo `sealed`. Raises ValueError if any bit has changed since."""
+    if digest(content := data[:-_DIGITS]).encode() != data[-_DIGITS:]:
+        raise ValueError("The cache is damaged")
+    return content
 
 
 def table_digest(frame: pd.DataFrame) -> str:
@@ -72,16 +85,16 @@ def cached_arrays(key: str, work_out: Callable[[], Arrays], least_seconds: float
 
 def _load(path: Path) -> Arrays | None:
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        with np.load(io.BytesIO(unsealed(path.read_bytes())), allow_pickle=False) as stored:
             return dict(stored)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+    except (OSError, ValueError):
         return None
 
 
 def _store(path: Path, arrays: Arrays) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)  # type: ignore[arg-type]
-    write_files({path: buffer.getvalue()})
+    write_files({path: sealed(buffer.getvalue())})
     total = 0
     for file in sorted(path.parent.glob("*.npz"), key=lambda file: -file.stat().st_mtime):
         total += file.stat().st_size

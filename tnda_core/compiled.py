@@ -8,6 +8,7 @@ This module alone rests on Numba's private parts, which is why requirements.txt 
 
 import hashlib
 import os
+import pickle
 import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from tnda_core.cache import sealed, unsealed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -59,12 +62,27 @@ def _helper(function: Function, widen: Callable[[Any], Any], **options: Any) -> 
     return cast(Function, compiled)
 
 
+class _SealedFiles(IndexDataCacheFile):
+    """Damaged machine code can still be loaded, and would then crash or give wrong answers."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, sealed(self._dump((key, data))))
+
+    def load(self, key: Any) -> Any:
+        if (found := super().load(key)) is None:
+            return None
+        # A damaged index may lead to the code for other types.
+        saved_key, data = pickle.loads(unsealed(found))
+        return data if saved_key == key else None
+
+
 class _KernelCache(FunctionCache):
     """Numba's cache, made to notice edits in other files and to survive damage."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _source_stamp(Path(function.__code__.co_filename))
+        stamp = _source_stamp(Path(function.__code__.co_filename))
+        self._cache_file = _SealedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -119,6 +119,14 @@ def test_a_simulation_is_saved_beside_a_run_and_comes_back_whole(runs, scenario)
             assert getattr(again, name) == value
 
 
+@pytest.mark.parametrize("name", [b'"warnings', b'\\"schema', b'\\"zone'])
+def test_a_damaged_simulation_counts_as_none(runs, scenario, name):
+    store.save_simulation(GRAD, simulate(scenario, runs[GRAD].design, fleet=4))
+    path = store.RunFolder.of(GRAD).path / store.SIMULATION
+    path.write_bytes(path.read_bytes().replace(name, name[:-1] + bytes([name[-1] ^ 1]), 1))
+    assert store.load_simulation(runs[GRAD]) is None
+
+
 def test_the_sample_with_a_feed_has_its_released_hashes():
     sample = api.load("coquimbo-plan")
     assert sample.fingerprint == "01307dd912013fb28bd4c6edcbdcc5d7"

@@ -106,6 +106,8 @@ class SavedSimulation(Document):
     values: dict[str, Any]
     tables: dict[str, str]
     """Each as JSON with its table schema."""
+    seal: str = ""
+    """A hash of the results, since most damage leaves valid JSON. Older files have none."""
 
     @classmethod
     def of(cls, simulation: Simulation) -> Self:
@@ -117,10 +119,16 @@ class SavedSimulation(Document):
             for name in list(values)
             if isinstance(values[name], pd.DataFrame)
         }
-        return cls(options=simulation.options, values=values, tables=tables)
+        saved = cls(options=simulation.options, values=values, tables=tables)
+        return saved.model_copy(update={"seal": saved._hash()})
+
+    def _hash(self) -> str:
+        return digest(self.model_dump_json(exclude={"seal", "options"}))
 
     def unpacked(self, scenario: Scenario, design: Design | None) -> Simulation:
         """The simulation as it was, given the scenario and the design of its run."""
+        if self.seal not in ("", self._hash()):
+            raise ValueError("The saved simulation is damaged")
         tables: dict[str, Any] = {
             k: pd.read_json(io.StringIO(v), orient="table") for k, v in self.tables.items()
         }
