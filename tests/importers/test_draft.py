@@ -46,6 +46,17 @@ def test_the_command_shown_makes_the_same_scenario(town, monkeypatch):
     assert made.trips["riders"].tolist() == [1]
 
 
+def test_on_windows_the_command_has_double_quotes(monkeypatch):
+    draft = filled_draft()
+    draft.values |= {"name": 'R&D\'s "best"', "credits": "C:\\my data\\"}
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.platform", "win32")
+        command = draft.command()
+    assert '--stops="my stops.csv" --preset=planning' in command
+    assert '--name="R&D\'s ""best"""' in command
+    assert '--credits="C:\\my data\\\\"' in command
+
+
 def test_the_budget_follows_prices_on_the_page_and_its_command_says_so(town, monkeypatch):
     files = {"today": [town.feed()], "trips": [town.file("od.csv", TRIPS)]}
     draft = ImportDraft(values=files | {"fare": "0", "bus_per_hour": "90"})

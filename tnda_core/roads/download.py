@@ -1,6 +1,6 @@
 """Streets from OpenStreetMap's servers: a place from Nominatim, and its roads from Overpass.
 
-The addresses and the name that we give are OSMnx's settings, but the requests are made here.
+The addresses are OSMnx's settings, but the requests are made here.
 OSMnx takes half an answer for a whole one, retries for ever, and drops the tags on access.
 """
 
@@ -8,6 +8,7 @@ import json
 import os
 import time
 from collections.abc import Iterator, Mapping
+from importlib.metadata import version
 from itertools import pairwise, product
 from typing import Any
 
@@ -128,7 +129,7 @@ def _request(method: str, url: str, query: Mapping[str, str]) -> bytes:
                 url,
                 params=query if method == "GET" else None,
                 data=query if method == "POST" else None,
-                headers={"User-Agent": osmnx.settings.http_user_agent},
+                headers={"User-Agent": f"TN-DA-Studio/{version('tnda-studio')}"},
                 timeout=(_CONNECT_SECONDS, _QUERY_SECONDS + _CONNECT_SECONDS),
             )
         except (requests.RequestException, OSError):

@@ -55,6 +55,7 @@ _KEPT_TAGS = ("highway", "tunnel", "name")
 _CHUNK_BYTES = 4 * limits.MEGABYTE
 
 Tags = Mapping[str, str]
+_Extract = osmium.io.File | osmium.io.FileBuffer
 
 
 class Way(NamedTuple):
@@ -221,7 +222,7 @@ def read_osm(path: Path) -> nx.MultiDiGraph:
             head = stream.read(1000)
             start = head.lstrip(b"\xef\xbb\xbf \t\r\n")[:1]
             if b"OSMHeader" in head[:20]:
-                _read_extract(osmium.io.File(str(path), "pbf"), data)
+                _read_extract(_for_osmium(path, "pbf"), data)
             elif start == b"{":
                 text = head + stream.read(limits.MAX_FILE_BYTES)
                 limits.check_size(len(text), limits.MAX_FILE_BYTES, path.name)
@@ -231,7 +232,7 @@ def read_osm(path: Path) -> nx.MultiDiGraph:
             else:
                 deleted = _deleted_ways(head, stream, path.name)
                 kind = f"osm{packing}" if start == b"<" else ""
-                _read_extract(osmium.io.File(str(path), kind), data)
+                _read_extract(_for_osmium(path, kind), data)
                 data.ways = {key: way for key, way in data.ways.items() if key not in deleted}
     except InputError:
         raise
@@ -254,6 +255,16 @@ def _unpacked(path: Path) -> tuple[IO[bytes], str]:
     return (bz2.open(path), ".bz2") if mark == b"BZh" else (path.open("rb"), "")
 
 
+def _for_osmium(path: Path, kind: str) -> _Extract:
+    """On Windows, osmium cannot open a path with letters outside ASCII, so it gets the content."""
+    if str(path).isascii():
+        return osmium.io.File(str(path), kind)
+    stream, packing = _unpacked(path)
+    with stream:
+        kind = (kind or path.name).removesuffix(packing).rpartition(".")[2]
+        return osmium.io.FileBuffer(stream.read(), kind)
+
+
 def _deleted_ways(head: bytes, xml: IO[bytes], name: str) -> set[int]:
     """Osmium passes over an editor's marks of deletion, and over Overpass's remarks."""
     deleted: set[int] = set()
@@ -269,7 +280,7 @@ def _deleted_ways(head: bytes, xml: IO[bytes], name: str) -> set[int]:
     return deleted
 
 
-def _read_extract(file: osmium.io.File, data: OsmData) -> None:
+def _read_extract(file: _Extract, data: OsmData) -> None:
     """Nodes are read before ways, whichever the file lists first."""
     locate = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locate.ignore_errors()
@@ -295,7 +306,7 @@ def _read_extract(file: osmium.io.File, data: OsmData) -> None:
                 data.places[node.id] = node.lon, node.lat
 
 
-def _objects(file: osmium.io.File, kind: Any, *filters: Any) -> Iterator[Any]:
+def _objects(file: _Extract, kind: Any, *filters: Any) -> Iterator[Any]:
     processor = osmium.FileProcessor(file, kind)
     for each in filters:
         processor.with_filter(each)

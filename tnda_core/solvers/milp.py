@@ -19,7 +19,7 @@ from tnda_core.solvers.clock import POLL_SECONDS, Clock
 from tnda_core.solvers.options import Backend
 from tnda_core.solvers.watchdog import NO_WINDOW, watched
 
-CBC_PATH = pulp.apis.coin_api.pulp_cbc_path
+CBC_PATH = pulp.COIN_CMD.executableExtension(pulp.apis.coin_api.pulp_cbc_path)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,8 @@ def there_and_back(imported):
 
 
 @pytest.mark.parametrize("name", ["s.osm", "s.osm.bz2", "s.osm.pbf", "s.graphml"])
-def test_one_way_streets_hold_in_every_format(town, name):
+@pytest.mark.parametrize("folder", ["streets", "Zażółć"])
+def test_one_way_streets_hold_in_every_format(town, name, folder):
     xml, path = town.file("plain.osm", osm_xml()), town.folder / name
     if name.endswith("pbf"):
         with osmium.SimpleWriter(path) as writer:
@@ -58,7 +59,7 @@ def test_one_way_streets_hold_in_every_format(town, name):
         osmnx.save_graphml(read_osm(xml), path)
     else:
         town.file(name, bz2.compress(xml.read_bytes()) if name.endswith("bz2") else osm_xml())
-    imported = town.imported(roads=path)
+    imported = town.imported(roads=town.file(f"{folder}/{name}", path.read_bytes()))
     assert there_and_back(imported) == pytest.approx((4 * KM_APART, RING_KM), abs=0.01)
     assert "OpenStreetMap" in imported.scenario.settings.credits
 
@@ -220,6 +221,8 @@ class StandIn(BaseHTTPRequestHandler):
     troubles: ClassVar[list] = []
 
     def do_GET(self):
+        if not self.headers["User-Agent"].startswith("TN-DA-Studio/"):
+            return self._send("Name your application", 403)
         if self.path.endswith("status"):  # With no rate limit, there is no line about slots.
             return self._send("Connected as: 1\nCurrent time: 0\nEndpoint\nRate limit: 0\n")
         outline = shapely.geometry.mapping(shapely.box(-83.6, 41.9, -83.4, 42.1))

@@ -1,6 +1,8 @@
 """An import in progress: its steps, what the user has given, and what each step made of it."""
 
+import re
 import shlex
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -241,10 +243,18 @@ class ImportDraft:
         lines = ["tnda import"]
         for name, value in self.options("scenario").items():
             for item in _items(value):
-                text = shlex.quote(item.name if isinstance(item, Path) else str(item))
+                text = _for_shell(item.name if isinstance(item, Path) else str(item))
                 if item is not False:
                     lines.append(flag(name) if item is True else f"{flag(name)}={text}")
         return " ".join([*lines, "--output=scenario.zip"])
+
+
+def _for_shell(text: str) -> str:
+    """Quoted for this machine's shell. Windows's Command Prompt knows only double quotes."""
+    if sys.platform != "win32" or shlex.quote(text) == text:
+        return shlex.quote(text)
+    # Backslashes are doubled before a quote, and so is a quote within the text.
+    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", text) + '"'
 
 
 def _work(step: str, options: dict[str, Any], *given: Any) -> Any:
