@@ -67,7 +67,8 @@ class Costs(_Section):
         0.1,
         "Weight on time",
         "between 0 and 1",
-        "How much riders' time counts against the agency's money (theta).",
+        "How much riders' time counts against the agency's money (theta). The planning preset's "
+        "is 19.40 US dollars an hour, in prices of 2023.",
         gt=0,
         lt=1,
     )
@@ -82,7 +83,11 @@ class Costs(_Section):
         None, "Bus cost by distance", "money a km", "Added to the bus cost by time.", ge=0
     )
     bus_per_hour: float | None = _setting(
-        None, "Bus cost by time", "money an hour", "Added to the bus cost by distance.", ge=0
+        None,
+        "Bus cost by time",
+        "money an hour",
+        "Added to the bus cost by distance. The planning preset's 134 is in US dollars of 2018.",
+        ge=0,
     )
     adoption_bonus: float = _setting(
         0.0,
@@ -252,13 +257,18 @@ class Feeders(_Section):
         ge=0,
     )
     zone_per_hour: float = _added(
-        0.0, "Zone cost", "money an hour", "The cost of keeping one zone open.", ge=0
+        0.0,
+        "Zone cost",
+        "money an hour",
+        "The cost of keeping one zone open. The planning preset's 65 is in US dollars of 2018.",
+        ge=0,
     )
     vehicle_per_hour: float = _added(
         65.0,
         "Shuttle vehicle cost",
         "money an hour",
-        "The cost of one vehicle and its driver. Only the simulation of the fleet uses it.",
+        "The cost of one vehicle and its driver. Only the simulation of the fleet uses it. "
+        "The default of 65 is in US dollars of 2018.",
         ge=0,
     )
 

@@ -25,7 +25,12 @@ class AskedCosts(BaseModel):
     """The settings under `costs` that the page asks for, since calibration depends on them."""
 
     fare: float | None = option(None, "Fare", "", "What an adult pays for one trip.")
-    bus_per_hour: float | None = option(None, "Cost of a bus hour", "", "With the driver's pay.")
+    bus_per_hour: float | None = option(
+        None,
+        "Cost of a bus hour",
+        "",
+        "With the driver's pay. The assumed 134 is in US dollars of 2018.",
+    )
     currency: str | None = option(None, "Currency", "", "The sign or code of all sums of money.")
 
 

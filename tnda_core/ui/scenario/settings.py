@@ -66,7 +66,8 @@ _PLAIN_TITLES = {
     "lines.max_minutes": "Longest route",
 }
 _PLAIN_HELP = {
-    HOUR: "What an hour of a rider's time is worth to the agency. It sets theta.",
+    HOUR: "What an hour of a rider's time is worth to the agency. It sets theta. The planning "
+    "preset's 19.40 is in US dollars of 2023, and its vehicle costs in those of 2018.",
     "system": "What takes riders to and from the buses.",
 }
 _BLANK_MEANS = {"feeders.zone_km": "No zones: anywhere", _COUNT: "No count", BUDGETS[1]: "Not used"}
@@ -190,8 +191,9 @@ def _buttons(changes: Changes) -> str | None:
         "preset": st.button(
             "Apply the planning preset",
             help="Riders walk, wait and choose by degrees, shuttles keep to zones, and costs are "
-            "typical US ones, in dollars. What you have typed here is applied over it, and the "
-            "scenario as it was stays under Open another.",
+            "typical US ones: time in dollars of 2023, and vehicle hours in those of 2018. What "
+            "you have typed here is applied over it, and the scenario as it was stays under Open "
+            "another.",
         ),
     }
     if changes:
