@@ -10,6 +10,7 @@ from tests.analysis.road import AWKWARD, awkward, position, scored
 from tnda_core.analysis.appraisal import appraise
 from tnda_core.export.files import export_bytes
 from tnda_core.export.print_map import print_maps
+from tnda_core.maps import plot
 from tnda_core.maps.options import LAYERS, MapOptions
 from tnda_core.maps.palette import channels, palette
 from tnda_core.maps.plot import Page, text_width, wrapped
@@ -105,3 +106,15 @@ def test_the_footer_keeps_its_sentences_apart():
     assert "A town (draft)." in texts(
         print_maps([scenario_map(evaluation.scenario, MapOptions())], ".svg")
     )
+
+
+def test_wrapping_measures_each_letter_a_few_times_only(monkeypatch):
+    text, measured = "a long list of stops " * 200, []
+
+    def counting(part, *size, **style):
+        measured.append(len(part))
+        return text_width(part, *size, **style)
+
+    monkeypatch.setattr(plot, "text_width", counting)
+    assert " ".join(wrapped(text, 10, 300)) == text.strip()
+    assert sum(measured) < 6 * len(text)

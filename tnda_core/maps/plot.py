@@ -113,7 +113,8 @@ def wrapped(text: str, size: float, room: float, *, bold: bool = False) -> list[
     lines: list[str] = []
     rest = _printable(text)
     while rest:
-        end = len(rest)
+        # No letter is under a quarter of its size wide. Measuring all the rest would be quadratic.
+        end = min(len(rest), max(1, int(4 * room / size)))
         while end > 1 and (width := text_width(rest[:end], size, bold=bold)) > room:
             end = max(1, min(end - 1, int(end * room / width)))
             end = rest.rfind(" ", 0, end + 1) if " " in rest[: end + 1] else end
