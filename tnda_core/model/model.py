@@ -232,6 +232,8 @@ class Model:
 
     def _road_travel(self, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:
         """Pairs of hubs are looked up, which spares routing over the streets again."""
+        if (streets := self.scenario.streets) and streets.bus_network is not streets.network:
+            return self.scenario.bus_roads.between(starts, ends)[:2]
         road, hub = self.scenario.road_travel, self.hub_of_stop
         km, minutes = np.empty((2, len(starts)))
         known = (hub[starts] >= 0) & (hub[ends] >= 0)

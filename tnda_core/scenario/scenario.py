@@ -161,6 +161,11 @@ class Scenario:
         )
 
     @cached_property
+    def bus_roads(self) -> Roads:
+        """The roads as a bus takes them on a hop that has no link."""
+        return Roads(self.stops, self.settings.travel, self.travel, self.streets, buses=True)
+
+    @cached_property
     def _roads(self) -> Roads:
         return Roads(self.stops, self.settings.travel, self.travel, self.streets)
 
@@ -190,7 +195,7 @@ class Scenario:
         changed = replace(self, settings=new)
         still_valid = ["storage_key", "_data_fingerprints", "trip_ends", "_stop_index"]
         if _road_settings(new) == _road_settings(old):
-            still_valid += ["road_travel", "_roads", "link_roads"]
+            still_valid += ["road_travel", "_roads", "link_roads", "bus_roads"]
         vars(changed).update({key: vars(self)[key] for key in still_valid if key in vars(self)})
         return changed
 

@@ -17,6 +17,7 @@ import shapely
 
 from tests.importers.town import KM_APART, LATITUDES, STOPS, refusal
 from tnda_core import cache
+from tnda_core.model.model import Model
 from tnda_core.roads.osm import read_osm
 from tnda_core.scenario.storage import load_scenario, scenario_zip
 
@@ -134,6 +135,8 @@ def test_links_follow_the_streets_of_buses_and_cars_keep_to_theirs(town, tags, b
     saved = load_scenario(scenario_zip(imported.scenario))
     assert saved.links["km"].tolist() == pytest.approx([by_bus] * 2, abs=0.01)
     assert saved.road_travel.direct_km == pytest.approx([by_car], abs=0.01)
+    unlinked = Model(town.imported(stops=stops, trips=trips, roads=streets).scenario)
+    assert unlinked.hop_travel(np.array([0]), np.array([1]))[0] == pytest.approx([by_bus], abs=0.01)
     (drawn,) = saved.route_lines([("A", "E")])
     assert (drawn[:, 0].max() > -83.46) == (by_bus == RING_KM)
 
