@@ -9,7 +9,7 @@ from tnda_core.runs.recording import run_and_save
 from tnda_core.runs.sweeps.sweep import list_sweeps
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.solvers.options import Options
-from tnda_core.ui.navigation import LEAVING
+from tnda_core.ui.navigation import ON_SCREEN
 from tnda_core.ui.sweep import form as sweep_form
 
 
@@ -178,7 +178,17 @@ def test_a_form_is_sent_again_when_a_click_cuts_a_change_of_page_short(show):
     app = show("design", scenario="coquimbo-plan")
     labelled(app.number_input, "Random seed").set_value(3).run()
     assert not labelled(app.run().number_input, "Random seed").proto.set_value
-    app.session_state[LEAVING] = True
+    app.session_state[ON_SCREEN] = set()
     seed = labelled(app.run().number_input, "Random seed").proto
     assert (seed.set_value, seed.value) == (True, 3)
-    assert LEAVING not in app.session_state
+    assert not labelled(app.run().number_input, "Random seed").proto.set_value
+
+
+def test_a_box_is_sent_again_when_it_is_hidden_and_shown_before_the_browser_has_dropped_it(show):
+    app = show("design", scenario="coquimbo-plan")
+    labelled(app.selectbox, "Method").set_value("grad").run()
+    labelled(app.text_input, "Budget ($)").set_value("900").run()
+    as_the_browser_has_it = app._tree.get_widget_states()
+    labelled(app.toggle, "Keep the limits").set_value(False).run()
+    budget = labelled(app._run(as_the_browser_has_it).text_input, "Budget ($)").proto
+    assert (budget.set_value, budget.value) == (True, "900")

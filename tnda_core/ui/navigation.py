@@ -21,18 +21,20 @@ PAGES: dict[PageName, tuple[str, str]] = {
     "edit": ("Edit", ":material/edit_road:"),
     "sweep": ("Sweep", ":material/tune:"),
 }
-LEAVING = "leaving-page"
-"""In the session's state from a `go_to` until some page has been drawn to its end."""
+ON_SCREEN = "keys-on-screen"
+"""In the session's state: the kept widgets that this page had when last drawn to its end."""
 _DECLARED = "navigation-declared"
 
 
 def navigation() -> st.Page:
     """Declare the menu, and return the page that the address asks for."""
-    st.session_state[_DECLARED] = True
     # Unless the browser's tab has an icon first, Streamlit fetches the page's from a font server.
     icon = shipped("assets", "dashboard", "icon.svg").read_text(encoding="utf-8")
     st.set_page_config(page_icon=icon, layout="wide")
-    return st.navigation([_page(name) for name in PAGES], position="top")
+    page = st.navigation([_page(name) for name in PAGES], position="top")
+    if st.session_state.get(_DECLARED) != page.title:
+        st.session_state[_DECLARED], st.session_state[ON_SCREEN] = page.title, set()
+    return page
 
 
 def ensure_navigation() -> None:
@@ -44,7 +46,7 @@ def ensure_navigation() -> None:
 
 def go_to(name: PageName, **query: str | list[str]) -> NoReturn:
     """End this page and open another, with these parameters in its address."""
-    st.session_state[LEAVING] = True
+    st.session_state[ON_SCREEN] = set()
     st.switch_page(_page(name), query_params=query)
 
 

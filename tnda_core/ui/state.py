@@ -33,10 +33,11 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.sources import sample_files, sample_names
 from tnda_core.scenario.storage import load_scenario
 from tnda_core.ui.messages import empty_state, plain, show_warnings
-from tnda_core.ui.navigation import LEAVING, recall, remember
+from tnda_core.ui.navigation import ON_SCREEN, recall, remember
 from tnda_core.units import DistanceUnit
 
 _T = TypeVar("_T")
+_DRAWING = "keys-being-drawn"
 
 
 def kept(name: str, make: Callable[[], _T]) -> _T:
@@ -60,6 +61,7 @@ def kept_key(key: str) -> str:
     st.session_state.setdefault("kept-keys", set()).add(key)
     if key in st.session_state:
         values[key] = st.session_state[key]
+    st.session_state.setdefault(_DRAWING, set()).add(key)
     if key in values:
         fill(key, values[key])
     return key
@@ -71,8 +73,10 @@ def fill(key: str, value: object) -> None:
     # default instead. Sending it for ever would undo what the user types during a rerun.
     drawn = (widget.id.split("-", 2)[-1] for widget in get_session_state().get_widget_states())
     held = st.session_state.get(key, NotImplemented)
-    # A click can cut a change of page short, after the browser has dropped the old page's values.
-    if (held is not value and held != value) or key not in drawn or LEAVING in st.session_state:
+    # A quick click may still send a widget that the browser is about to drop, with its value.
+    is_there = key in drawn and key in st.session_state.get(ON_SCREEN, ())
+    st.session_state.setdefault(_DRAWING, set()).add(key)
+    if (held is not value and held != value) or not is_there:
         st.session_state[key] = value
 
 
@@ -114,11 +118,12 @@ def restored() -> Iterator[None]:
     for key in st.session_state.get("kept-keys", set()) & st.session_state.keys():
         kept("widgets", dict)[key] = st.session_state[key]
     save()
+    drawing = st.session_state[_DRAWING] = set[str]()
     try:
         yield
         # A run that this one cut short may have emptied the address since, to change the page.
         _fill_address()
-        st.session_state.pop(LEAVING, None)
+        st.session_state[ON_SCREEN] = drawing
     finally:
         # A page that was stopped can draw nothing more. The next run reports any failure.
         with suppress(TndaError):
