@@ -9,7 +9,7 @@ from tests.changes.town import validator_errors
 from tnda_core import Design, evaluate, evaluate_today
 from tnda_core.changes.times import time_text
 from tnda_core.export.gtfs import gtfs_bytes
-from tnda_core.gtfs.calendar import as_dates, busy_weekday
+from tnda_core.gtfs.calendar import as_dates, usual_weekday
 from tnda_core.gtfs.feed import open_feed
 from tnda_core.model.timetable.plan import changed_feed
 from tnda_core.scenario.design_file import read_design
@@ -35,7 +35,7 @@ def scenario_around(path):
     ends = random.choice(stops["stop_id"], (300, 2))
     trips = pd.DataFrame(ends[ends[:, 0] != ends[:, 1]], columns=["origin", "destination"])
     settings = {
-        "today": {"date": str(busy_weekday([feed])), "start": "12:00"},
+        "today": {"date": str(usual_weekday([feed])), "start": "12:00"},
         "service": {"hours": 3},
         "walking": {"max_km": 1},
     }

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.importers.town import CALLS, FEED, WEEKDAYS, refusal
-from tnda_core.gtfs.calendar import busy_weekday
+from tnda_core.gtfs.calendar import usual_weekday
 from tnda_core.gtfs.feed import find_feeds, open_feed
 from tnda_core.gtfs.service import read_service
 from tnda_core.gtfs.tables import read_shapes
@@ -86,12 +86,12 @@ def test_the_default_day_counts_departures_and_not_templates():
         calendar_dates="service_id,date,exception_type\nweek,20240115,2\nholiday,20240115,1\n",
         frequencies=FREQUENCIES + "t1,6:00,9:00,600\nt2,6:00,9:00,3600\nbus,6:00,9:00,3600\n",
     )
-    assert busy_weekday([holiday]) == date(2024, 1, 17)
+    assert usual_weekday([holiday]) == date(2024, 1, 17)
 
 
 def test_the_default_day_is_one_on_which_every_feed_runs():
     late = feed(calendar=WEEKDAYS.replace("20240101,20240131", "20240131,20241231"))
-    assert busy_weekday([feed(), late]) == date(2024, 1, 31)
+    assert usual_weekday([feed(), late]) == date(2024, 1, 31)
 
 
 def test_feeds_in_a_zip_or_folder_of_zips(tmp_path):

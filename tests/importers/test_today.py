@@ -15,7 +15,7 @@ from tnda_core.gtfs.feed import open_feed
 from tnda_core.gtfs.service import read_service
 from tnda_core.gtfs.tables import read_shapes
 from tnda_core.importers.city import import_scenario
-from tnda_core.importers.network.backbone import services_today
+from tnda_core.importers.network.todays_feed import services_today
 from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.storage import load_scenario, scenario_zip
 from tnda_core.tables.coordinates import Points
@@ -49,6 +49,7 @@ def test_rail_is_the_backbone_and_buses_give_the_links_and_the_budget(town):
         "date": "2024-01-10",
         "start": "07:10",
         "kept_routes": ("r",),
+        "agencies": (),
         "counted_riders": None,
     }
     assert (settings.service.hours, settings.choice.model) == (2, "logit")
@@ -57,7 +58,7 @@ def test_rail_is_the_backbone_and_buses_give_the_links_and_the_budget(town):
     assert settings.limits.budget == pytest.approx(20 / 60 * 134 * 1.1, abs=0.01)
     road_minutes = 2 * KM_APART * 1.3 / 45 * 60
     assert settings.service.bus_time_factor == pytest.approx(30 / road_minutes, abs=1e-3)
-    assert "1 routes, 1 trips and 0.3 bus hours" in str(imported.report)
+    assert "1 route, 1 trip and 0.3 bus hours" in str(imported.report)
 
 
 def test_today_as_it_is_scored_costs_the_budget(town):
@@ -183,7 +184,8 @@ def test_a_fare_in_another_currency_is_not_taken(town):
     ],
 )
 def test_the_fares_of_real_feeds(reference_data, path, fare):
-    found = usual_fare(services_today([open_feed(reference_data / path)], None, (720, 780)))
+    services = services_today([open_feed(reference_data / path)], None, (720, 780))
+    found = usual_fare({feed: each.trips["listed_route"] for feed, each in services.items()})
     assert (found and found[:2]) == fare
 
 

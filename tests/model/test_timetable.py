@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from tests.tiny.scenarios import any_design, erratic_shares, planning_scenario
 from tnda_core import Design, InputError, Line, TndaError, cache, evaluate, evaluate_today, load
 from tnda_core.analysis.riders import traffic
 from tnda_core.model.timetable import router
+from tnda_core.scenario.storage import build_scenario
 
 
 def short_scenario(seed):
@@ -46,15 +50,34 @@ def test_a_design_agrees_with_a_forward_search(seed):
     design, search = design.changed(lines=lines), ForwardSearch(scenario)
     scored = evaluate(scenario, design, timetable=True)
     assert_agrees(scored, search, search.runs_of(design), scored.zones)
-    assert scored.money.buses == evaluate(scenario, design).money.buses
+    by_frequency = evaluate(scenario, design)
+    assert scored.money.buses >= by_frequency.money.buses
+    timed = [(x.calls[0].departure, x.calls[-1].arrival) for x in search.runs_of(design)]
+    assert scored.bus_hours >= np.diff(np.clip(timed, 0, 6)).sum() / 60 - 1e-9
+    whole = scenario.with_settings({"service.hours": 4, "riders.stranded_minutes": 1})
+    assert (
+        evaluate(whole, design, timetable=True).money.buses == evaluate(whole, design).money.buses
+    )
     assert (scored.scoring, scored.is_today) == ("timetable", False)
 
 
 @pytest.mark.parametrize("seed", seeds(30))
-def test_a_feed_agrees_with_a_forward_search(seed):
-    scenario = short_scenario(seed)
+@pytest.mark.parametrize("has_rules", [False, True])
+def test_a_feed_agrees_with_a_forward_search(seed, has_rules):
+    scenario, random, least, tables = short_scenario(seed), np.random.default_rng(seed), {}, {}
+    if has_rules:
+        scenario = replace(scenario, backbone=scenario.backbone[:0])
+        # At a weight of 1 or less, no wait is worth using up, so the least cost is the rule.
+        first, other = [(1.5, 2), (3, 1.5), (0.5, 1), (1, 0.5)][seed % 4]
+        weights = {"first_wait_weight": first, "wait_weight": other, "walk_weight": 2}
+        scenario = scenario.with_settings({"riders": weights})
+        pairs = product(scenario.stops["stop_id"], repeat=2)
+        least = {pair: random.choice([0, 2, 6, np.inf]) for pair in pairs}
+        rows = [(*x, 2, int(60 * n)) if n < np.inf else (*x, 3, "") for x, n in least.items()]
+        columns = ["from_stop_id", "to_stop_id", "transfer_type", "min_transfer_time"]
+        tables["transfers"] = pd.DataFrame(rows, columns=columns)
     blocks = any_runs(scenario, seed)
-    scored = evaluate_today(with_feed(scenario, blocks))
+    scored = evaluate_today(with_feed(scenario, blocks, **tables))
     horizon = 6 + scenario.settings.riders.stranded_minutes
 
     def until_the_horizon(run):
@@ -63,7 +86,9 @@ def test_a_feed_agrees_with_a_forward_search(seed):
         return None
 
     runs = [cut for block in blocks for run in block if (cut := until_the_horizon(run))]
-    assert_agrees(scored, ForwardSearch(scenario.with_settings({"feeders.zone_km": 0})), runs, ())
+    search = ForwardSearch(scenario.with_settings({"feeders.zone_km": 0}))
+    search.least_minutes = least
+    assert_agrees(scored, search, runs, ())
     spans = np.clip([(run.calls[0].departure, run.calls[-1].arrival) for run in runs], 0, 6)
     assert scored.bus_hours == pytest.approx(np.diff(spans).sum() / 60)
     assert (scored.is_today, scored.warnings, scored.money.feeders) == (True, (), 0)
@@ -93,6 +118,55 @@ def test_riders_stay_aboard_through_the_end_of_a_loop():
     assert scored.legs.km[0] == pytest.approx(scored.hops.km[[0, 2]].sum())
     assert scored.hops.riders.tolist() == pytest.approx([60, 0, 60])
     assert scored.trips.transfers[0] == 0
+
+
+AT_HOME = {"riders.wait_weight": 2, "riders.walk_weight": 2, "riders.first_wait_weight": 1}
+
+
+@pytest.mark.parametrize(
+    ("there", "away", "onward", "walk", "felt"),
+    [
+        # Round a loop, at the first stop or at a change.
+        ([], [("A", 59), ("D", 75), ("A", 95)], [("A", 99), ("C", 109)], 0, 69.5 + 10),
+        (
+            [("A", 59), ("B", 69)],
+            [("B", 70), ("D", 85), ("B", 99)],
+            [("B", 99), ("C", 109)],
+            0,
+            114.5,
+        ),
+        # Past the change, or on foot up the line, to meet a bus that then comes by.
+        ([("A", 59), ("B", 69), ("D", 84)], [], [("D", 84), ("B", 99), ("C", 109)], 0, 114.5),
+        ([("A", 59), ("B", 69)], [], [("E", 85), ("B", 99), ("C", 109)], 0.8, 114.5),
+        ([], [], [("F", 59), ("A", 99), ("C", 109)], 0.8, 69.5 + 10),
+    ],
+)
+def test_nobody_rides_or_walks_away_to_use_up_a_wait(there, away, onward, walk, felt):
+    scenario = street(**AT_HOME, **{"walking.max_km": walk})
+    beside = pd.DataFrame({"stop_id": ["E", "F"], "stop_lat": [45.018, 45], "stop_lon": 5.005})
+    stops = pd.concat([scenario.stops[list(beside)], beside])
+    scenario = build_scenario(stops, scenario.hubs, scenario.trips, settings=scenario.settings)
+    scenario = with_feed(scenario, [[run(*calls)] for calls in (there, away, onward) if calls])
+    scored, restless = (
+        evaluate_today(scenario.with_settings({"riders.first_wait_weight": weight}))
+        for weight in (1, None)
+    )
+    assert scored.trips.felt_minutes[0] == pytest.approx(felt)
+    assert "".join(scored.legs["from"]) == ("AB" if there else "A")
+    assert scored.legs.wait_minutes.sum() + scored.legs.minutes.sum() == scored.trips.minutes[0]
+    assert scored.boardings == scored.hops.riders.sum() == pytest.approx(120 if there else 60)
+    assert restless.hops.riders.sum() > scored.hops.riders.sum()
+
+
+@pytest.mark.parametrize(
+    ("buses_per_hour", "offset", "runs"), [(0.25, 0, 1), (0.25, 70, 1), (1.5, 0, 2), (1.5, 25, 1.5)]
+)
+def test_a_run_that_is_ridden_is_paid_for(buses_per_hour, offset, runs):
+    line = Line(stops=["A", "C"], buses_per_hour=buses_per_hour, both_ways=False, offsets=[offset])
+    scored = evaluate(street(), Design(lines=[line]), timetable=True)
+    assert (scored.bus_hours, scored.operating_cost) == pytest.approx((runs / 6, 75 * runs / 6))
+    assert scored.routes[0].peak_load == pytest.approx(60 / runs)
+    assert not any("Nobody rides" in text for text in scored.cautions)
 
 
 def test_todays_routes_have_their_patterns_shapes_and_loads():
@@ -126,14 +200,25 @@ def test_a_bus_passes_where_the_scenario_has_no_stop_and_still_costs_its_hours()
 
 
 def test_kept_routes_leave_the_timetable_and_its_cost():
-    scenario = with_feed(street(), [[run(("A", 0), ("C", 30))]])
-    scored = evaluate_today(scenario.with_settings({"today.kept_routes": ["r0"]}))
-    assert (scored.routes, scored.operating_cost, scored.stranded_riders) == ((), 0, 60)
+    def kept(start, end):
+        rail = pd.DataFrame([{"from": "A", "to": "D", "minutes": 9, "wait_minutes": 1}])
+        scenario = with_feed(street(rail), [[run((start, 0), (end, 30))]])
+        return evaluate_today(scenario.with_settings({"today.kept_routes": ["r0"]}))
+
+    scored = kept("A", "D")
+    assert (scored.routes, scored.operating_cost) == ((), 0)
+    with pytest.raises(InputError, match="backbone does not run along that route"):
+        kept("B", "C")
 
 
 @pytest.mark.parametrize(
     ("settings", "cause"),
-    [({"today.date": "2026-02-05"}, "Nothing runs"), ({"today.kept_routes": ["x"]}, "no route")],
+    [
+        ({"today.date": "2026-02-05"}, "Nothing runs"),
+        ({"today.kept_routes": ["x"]}, "no route"),
+        ({"today.kept_routes": ["r0"]}, "would run nowhere"),
+        ({"today.agencies": ["x"]}, "no agency"),
+    ],
 )
 def test_a_feed_that_does_not_fit_the_settings_is_refused(settings, cause):
     with pytest.raises(InputError, match=cause):

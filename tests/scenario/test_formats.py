@@ -58,7 +58,10 @@ def test_a_scenario_is_saved_in_the_oldest_format_that_holds_it():
     assert "layover_share" not in saved_toml(plain)["service"]
     newer = [
         plain.with_settings({"choice.model": "logit"}),
-        plain.with_settings(PLANNING_PRESET | {"choice.bias": -1, "today.kept_routes": "R 1, b"}),
+        plain.with_settings(
+            PLANNING_PRESET
+            | {"riders.first_wait_weight": None, "choice.bias": -1, "today.kept_routes": "R 1, b"}
+        ),
         load_scenario(FILES | LINKS),
         load_scenario(FILES | {"today.zip": zip_bytes({"stops.txt": b""})}),
     ]
@@ -70,6 +73,10 @@ def test_a_scenario_is_saved_in_the_oldest_format_that_holds_it():
             scenario.fingerprint,
             scenario.storage_key,
         )
+    for added in ({"riders.first_wait_weight": 1}, {"today.agencies": "a, 2"}):
+        scenario = plain.with_settings(added)
+        assert saved_toml(scenario)["format"] == 3
+        assert load_scenario(scenario_files(scenario)).settings == scenario.settings
     assert newer[1].settings.today.kept_routes == ("R 1", "b")
     assert len({scenario.storage_key for scenario in newer[1:]}) == 3
 

@@ -4,7 +4,8 @@ import heapq
 import math
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate, count, pairwise
+from itertools import accumulate, count, pairwise, takewhile
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,17 @@ def rides(run, on):
 
 
 class ForwardSearch(Enumeration):
+    least_minutes = MappingProxyType({})
+    """From getting off a bus at one stop to getting on the next at another."""
+
+    def summed(self, legs):
+        path, feel = super().summed(legs), self.settings.riders
+        if feel.first_wait_weight is None:
+            return path
+        first_wait = next((leg.wait for leg in legs if leg.mode == "bus"), 0)
+        more = (feel.first_wait_weight - feel.wait_weight) * first_wait
+        return path._replace(cost=path.cost + self.per_minute * more, felt=path.felt + more)
+
     def runs_of(self, design):
         horizon = 60 * self.settings.service.hours + self.settings.riders.stranded_minutes
         plans = [(arc.pair, arc.buses_per_hour, 0, False) for arc in design.arcs]
@@ -92,8 +104,12 @@ class ForwardSearch(Enumeration):
         while queue:
             _, _, state, legs, path = heapq.heappop(queue)
             here, now = legs[-1].end, minute + path.minutes
+            since = list(takewhile(lambda leg: leg.mode != "bus", reversed(legs)))
+            left = legs[-len(since) - 1].end if len(since) < len(legs) else None
+            spent = sum(leg.moving + leg.wait for leg in since)
             key = (
                 state,
+                (left, spent) if self.least_minutes else left is None,
                 here,
                 round(now, 6),
                 path.vehicles if limit is not None else path.vehicles > 0,
@@ -104,7 +120,11 @@ class ForwardSearch(Enumeration):
                 continue
             seen.add(key)
             for following, leg in self.moves(state, here, now, destination, boardings, zones):
-                offer(following, [*legs, leg])
+                if (
+                    leg.mode != "bus"
+                    or spent + leg.wait >= self.least_minutes.get((left, here), 0) - 1e-9
+                ):
+                    offer(following, [*legs, leg])
         return stranded
 
     def untimed(self, start, end, hub, zones):
@@ -142,6 +162,9 @@ def any_runs(scenario, seed):
                 arrival = time + random.choice([0, 0, 1, 4]) * bool(calls)
                 time = arrival + random.choice([0, 0, 1]) * bool(calls)
                 calls.append(Call(str(stop), int(arrival), int(time), *(random.random(2) < 0.85)))
+            # A trip of one hop that nobody can ride is empty running.
+            if len(calls) == 2:
+                calls = [calls[0]._replace(pickup=True), calls[1]._replace(drop_off=True)]
             time = max(time, leaves + 1) + random.choice([0, 3])
             block.append(calls)
         then, linked = None, []
@@ -187,7 +210,7 @@ def with_feed(scenario, blocks, *, in_blocks=True, **tables):
     return scenario.with_settings({"today.date": "2026-02-04"})
 
 
-def street(**settings):
+def street(backbone=None, **settings):
     """Four stops 2 km apart, ten minutes by bus, and 60 core riders from A to C in an hour."""
     ids = list("ABCD")
     stops = pd.DataFrame({"stop_id": ids, "stop_lat": 45 + 0.018 * np.arange(4), "stop_lon": 5.0})
@@ -196,6 +219,7 @@ def street(**settings):
         stops,
         pd.DataFrame({"stop_id": ["A", "D"]}),
         pd.DataFrame([{"origin": "A", "destination": "C", "riders": 60, "kind": "core"}]),
+        backbone=backbone,
         links=pd.DataFrame(links, columns=["from", "to", "minutes"]),
         settings={"feeders.zone_km": 0, "service.hours": 1, "riders.transfer_minutes": 5}
         | settings,

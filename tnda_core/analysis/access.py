@@ -18,7 +18,8 @@ from tnda_core.limits import check_memory
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.labels import MINUTES, TOLERANCE
 from tnda_core.model.model import Model
-from tnda_core.model.routes import hop_bus_trips
+from tnda_core.model.timetable.feed_buses import FeedBuses
+from tnda_core.model.timetable.plan import runs_in_a_feed
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
 from tnda_core.model.timetable.scan import Scan
 from tnda_core.model.timetable.scoring import access_of, timetable_of
@@ -33,6 +34,7 @@ NEAR_KM = 0.8
 _BY_THE_CLOCK = {
     "riders.walk_weight": 1.0,
     "riders.wait_weight": 1.0,
+    "riders.first_wait_weight": None,
     "riders.transfer_minutes": 0.0,
     "costs.theta": 1 - 1e-9,
 }
@@ -94,16 +96,20 @@ def near_frequent_service(
 ) -> pd.Series:
     """By stop id: whether it is within a walk of a stop with frequent service.
 
-    That is a stop that so many buses an hour leave for one next stop, on any routes, or a station
-    of the backbone with a wait as short as theirs.
+    That is a stop where so many buses an hour pick up for one next stop, on any routes, or a
+    station of the backbone with a wait as short as theirs.
     """
     scenario, hops = scored.scenario, scored.hops
-    runs = hop_bus_trips(scenario.settings, hops).groupby([hops["from"], hops["to"]]).sum()
-    buses = runs / scenario.settings.service.hours
-    busy = buses[buses >= buses_per_hour - TOLERANCE].index.get_level_values("from")
+    if runs_in_a_feed(scenario, scored.design):
+        runs = FeedBuses(Model(scenario), scored.design).departures()
+        buses = runs / scenario.settings.service.hours
+    else:
+        ends = [scenario.stop_numbers(hops[end]) for end in ("from", "to")]
+        buses = hops["buses_per_hour"].groupby(ends).sum()
+    busy = buses[buses >= buses_per_hour - TOLERANCE].index.get_level_values(0)
     backbone = scenario.backbone
     stations = backbone["from"][backbone["wait_minutes"] <= 30 / buses_per_hour + TOLERANCE]
-    frequent = np.unique(scenario.stop_numbers([*busy, *stations]))
+    frequent = np.union1d(busy, scenario.stop_numbers(stations)).astype(np.int64)
     walk = {"walking.max_km": scenario.settings.walking.max_km or NEAR_KM}
     every = np.arange(len(scenario.stops))
     near = walks_between(Model(scenario.with_settings(walk)), every, frequent)[0]

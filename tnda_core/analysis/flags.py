@@ -25,6 +25,10 @@ _GAIN_IS_MODELLED = (
     "Any gain over today is modelled, and is no forecast. A design is fitted to the scenario's "
     "demand, while today's routes also serve the journeys that this demand leaves out."
 )
+_USING_UP_A_WAIT = (
+    "Some riders walk or ride away to use up a wait, which adds to the loads. To have them wait at "
+    "home, let a minute before the first bus feel like 1."
+)
 _MOST_OF_ITS_HOURS = 0.9
 _HARDLY_RIDDEN = 3.0
 """Boardings a bus hour, which is below nearly any real route's."""
@@ -48,7 +52,7 @@ def figure_flags(evaluation: Evaluation, simulation: Simulation | None) -> dict[
     stranded = ratio(evaluation.stranded_riders, evaluation.core_riders)
     if stranded > MOST_STRANDED and settings.limits.max_stranded_share is None:
         flags["stranded"] = f"{stranded:.0%} of the riders with no car have no usable path."
-    an_hour = ratio(evaluation.hops["boardings"].sum(), evaluation.bus_hours)
+    an_hour = ratio(evaluation.boardings, evaluation.bus_hours)
     least, most = BOARDINGS_A_BUS_HOUR
     if an_hour < least or an_hour > most:
         flags["bus_hours"] = (
@@ -117,6 +121,10 @@ def scenario_notices(evaluation: Evaluation, today: Evaluation | None) -> list[N
     if traffic(evaluation).shuttles and not settings.feeders.wait_minutes:
         at_once = "Shuttles are taken to come at once, with no wait."
         found.append(Notice(at_once, "assumption", "feeders.wait_minutes"))
+    feel = settings.riders
+    first_wait = feel.wait_weight if feel.first_wait_weight is None else feel.first_wait_weight
+    if evaluation.scoring == "timetable" and first_wait > 1:
+        found.append(Notice(_USING_UP_A_WAIT, "assumption", "riders.first_wait_weight"))
     return found
 
 

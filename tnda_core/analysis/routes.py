@@ -88,7 +88,7 @@ def route_table(
     table = {
         "Route": [route.number for route in routes],
         "Name": [route.name for route in routes],
-        "Kind": [_KINDS[route.kind] for route in routes],
+        "Kind": [route.agency or _KINDS[route.kind] for route in routes],
         "Runs": [itinerary(route, names) for route in routes],
     }
     figures = {name: [card[at].value for card in cards] for at, name in enumerate(headings)}
@@ -168,8 +168,10 @@ def islands_note(evaluation: Evaluation) -> str:
 
 def network_summary(evaluation: Evaluation) -> str:
     """What runs, in a few words, as "12 routes, 3 shuttle zones"."""
-    routes, zones = evaluation.routes, evaluation.zones
+    routes, zones = evaluation.own_routes, evaluation.zones
     parts = [counted(len(routes), "route") if routes else "No buses"]
+    if others := len(evaluation.routes) - len(routes):
+        parts[0] += f" and {others:,} of other agencies"
     feeder = feeder_name(evaluation.scenario).lower()
     return ", ".join(parts + ([counted(len(zones), f"{feeder} zone")] if zones else []))
 

@@ -41,6 +41,12 @@ class Found(NamedTuple):
         on_the_day = [trip for trip in self.selected if trip.dates & self.feed.day]
         return on_the_day or [trip for trip in self.selected if trip.dates & dates & -dates]
 
+    def words(self, direction: int | None) -> str:
+        """As "Route 1", or with a direction as "Route 1 to Central"."""
+        words = route_words(self.feed, self.route_id)
+        ends = [x.stops[-1] for x in (*self.selected, *self.others) if x.direction == direction]
+        return f"{words} to {self.feed.stop_name(max(ends, key=ends.count))}" if ends else words
+
 
 class Change(Part):
     """One change to some trips of a route. It finds what it names, and is then made.
@@ -133,6 +139,8 @@ class Change(Part):
     def _dates_of(self, feed: ChangedFeed, trip: BusTrip) -> int:
         """Those on which the trip is selected, whatever its time."""
         is_named = self.trips is None or not _names(trip).isdisjoint(self.trips)
+        if self.route != trip.route_id and self.route in feed.route_of:
+            is_named &= feed.listed_route(trip) == self.route
         if not is_named or self.direction not in (None, trip.direction):
             return 0
         return trip.dates & feed.calendar.dates(trip.service_id, self.days)
@@ -149,6 +157,8 @@ class Change(Part):
         way = "" if self.direction is None else f" in direction {self.direction}"
         route = route_words(found.feed, found.route_id)
         problem = f"It selects nothing: {route} has no trip{way}{which}{days_text(self.days)}."
+        if not found.feed.published.trips_of(found.route_id):
+            raise InputError(f"{route} has no fixed trips. Empty runs and service on demand stay.")
         raise InputError(problem if found.others else f"{route} has no trips left to change.")
 
     @property
@@ -163,13 +173,9 @@ class Change(Part):
         return f" from {self.start} onwards"
 
     def _who(self, found: Found) -> str:
-        """The route, with its direction if the change has one."""
-        words = route_words(found.feed, found.route_id)
-        if self.direction is None:
-            return words
-        own = (trip for trip in (*found.selected, *found.others))
-        ends = [trip.stops[-1] for trip in own if trip.direction == self.direction]
-        return f"{words} to {found.feed.stop_name(max(ends, key=ends.count))}"
+        """The route, with its direction if the change has one, or the id of the part it names."""
+        is_part = found.feed.route_of.get(self.route or "", self.route) != self.route
+        return found.words(self.direction) + f" ({self.route} only)" * is_part
 
     def _when(self, found: Found) -> str:
         """The trips, the window and the days, where the change does not take them all."""
@@ -192,13 +198,13 @@ def find_route(
     """The id of the route with this id, or else with this name. If none has, a fault is added."""
     routes = feed.routes
     named = routes.index[routes["short_name"].str.casefold() == asked.casefold()]
-    if not by_name and asked in routes.index:
-        if len(named.drop(asked, errors="ignore")):
+    if not by_name and (route_id := feed.route_of.get(asked, asked)) in routes.index:
+        if len(named.drop(route_id, errors="ignore")):
             feed.warnings.append(
-                f"{quoted(asked)} is the id of {route_words(feed, asked)} and the name of another "
-                "route. The id was taken. To select by name, give route_name."
+                f"{quoted(asked)} is the id of {route_words(feed, route_id)} and the name of "
+                "another route. The id was taken. To select by name, give route_name."
             )
-        return asked
+        return route_id
     if named.empty:
         names = routes[["name", "long_name"]].map(str.casefold)
         named = routes.index[(names == asked.casefold()).any(axis="columns")]

@@ -9,6 +9,7 @@ from tnda_core.changes.service import Join, NewHeadway, Remove, Shift
 from tnda_core.changes.trips import ChangedFeed
 from tnda_core.changes.ways import Reroute, Skip, Speed
 from tnda_core.errors import Fault, InputError, refuse
+from tnda_core.gtfs.routes import of_other_agencies
 from tnda_core.tables.table import did_you_mean, quoted
 
 KINDS: dict[str, type[Change]] = {
@@ -29,21 +30,30 @@ def as_change(given: Any) -> Change:
     return KINDS[kind](**{str(key): value for key, value in given.items() if value is not None})
 
 
-def make_changes(feed: ChangedFeed, changes: Sequence[Change], kept: Sequence[str]) -> list[str]:
+def make_changes(
+    feed: ChangedFeed, changes: Sequence[Change], kept: Sequence[str], agencies: Sequence[str]
+) -> list[str]:
     """Make each in its turn, and return their sentences. One error tells of all that fail.
 
-    The `kept` routes cannot be changed, since a scenario's backbone stands for them.
+    The `kept` routes cannot be changed, since a scenario's backbone stands for them. Nor can
+    those of any but the planner's own `agencies`.
     """
     sentences, faults = [], []
     for number, change in enumerate(changes, 1):
         try:
             found = change.find(feed)
             route = route_words(feed, found.route_id)
-            if found.route_id in kept:
+            if not set(kept).isdisjoint(feed.routes["ids"][found.route_id]):
                 problem = f"{route} is kept as the backbone, whose times the scenario fixes."
                 raise InputError(Fault(problem, "Import the feed with it as a bus route."))
+            if found.route_id in of_other_agencies(feed.routes, agencies):
+                problem = f"{route} is run by {feed.routes['agency'][found.route_id]}."
+                raise InputError(Fault(problem, "Only your own agencies' routes can be changed."))
             trips = change.applied(found)
-            if any(trip.calls["arrival"][0] + trip.shift < 0 for trip in trips):
+            if any(
+                trip.calls["arrival"][0] + trip.shift < -feed.published.schedule.ahead
+                for trip in trips
+            ):
                 problem = f"A trip of {route} would leave before midnight, on the day before."
                 raise InputError(Fault(problem, "Leave the first trips out, with start."))
         except InputError as error:

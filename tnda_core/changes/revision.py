@@ -14,8 +14,10 @@ import pandas as pd
 
 from tnda_core.changes.blocks import check_turns, grouped, in_seat_links, without_overlaps
 from tnda_core.changes.trips import CALL, BusTrip, ChangedFeed, delayed
-from tnda_core.gtfs.calendar import DAY_KINDS, Dates
+from tnda_core.gtfs.calendar import DAY_KINDS, Dates, runs_of_spans
 from tnda_core.gtfs.schedule import TRIP_IDS, Schedule
+
+_LONE_RUN_SECONDS = 3600
 
 
 class ListedTrip(NamedTuple):
@@ -53,6 +55,11 @@ class Revision:
         linked = {trip for link in links for trip in link}
         for route, trips in feed.changed.items():
             self._list(feed.published.trips_of(route), trips, linked)
+        # A route that is gone has no runs to the garage either.
+        listed, gone = self._published.trips, [x for x, trips in feed.changed.items() if not trips]
+        self.dropped |= set(
+            listed["trip_id"][listed["route_id"].isin(gone) & (listed["kind"] == "empty")]
+        )
         pairs = {(self._id(a), self._id(b)): allowed for (a, b), allowed in links.items()}
         joined = {self._id(x) for trips in feed.changed.values() for x in trips if x.onward}
         given = self._published.in_seat
@@ -96,7 +103,7 @@ class Revision:
         self._ids[trip] = trip_id
         if trip.repeats:
             block = trip.block_id * (trip_id == trip.source)
-            is_as_listed = repeats and trip.calls["arrival"][0] >= 0
+            is_as_listed = repeats and trip.calls["arrival"][0] + self._published.ahead >= 0
             trip = replace(trip, block_id=block, shift=0 if is_as_listed else trip.shift)
         starts = tuple(run.start for run in runs) * repeats
         self.listed.append(ListedTrip(trip_id, self._service_for(trip), trip, starts))
@@ -130,10 +137,11 @@ class Revision:
             for x in self.listed
         ]
         trips = pd.DataFrame(rows, columns=TRIP_IDS, dtype="str")
-        trips["direction"] = np.array([self.direction_of(x.trip) for x in self.listed], np.int64)
+        trips["listed_route"] = [feed.listed_route(each.trip) for each in self.listed]
+        trips["direction"] = np.array([each.trip.direction for each in self.listed], np.int64)
+        trips = trips.assign(kind="fixed").astype(old.trips.dtypes)
         more = self.calls.assign(trip=self.calls["trip"] + kept.sum())
-        runs = [(each.trip_id, start) for each in self.listed for start in each.starts]
-        starts = pd.DataFrame(runs, columns=old.starts.columns).astype(old.starts.dtypes)
+        starts = runs_of_spans(self.spans, old.name)
         return replace(
             old,
             calendar=old.calendar.with_services(self.services),
@@ -145,14 +153,16 @@ class Revision:
             in_seat=self.in_seat,
         )
 
-    def direction_of(self, trip: BusTrip) -> int:
-        """As trips.txt has it, which is -1 where the published trip has none."""
-        return self._directions.get(trip.source, trip.direction)
-
     @cached_property
-    def _directions(self) -> dict[str, int]:
-        trips = self._published.trips
-        return dict(zip(trips["trip_id"].tolist(), trips["direction"].tolist(), strict=True))
+    def spans(self) -> pd.DataFrame:
+        """The rows of frequencies.txt for the `listed` trips, as `runs_of_spans` takes them."""
+        published = self.feed.published
+        rows = [
+            (each.trip_id, *span, published.listed[each.trip.source][1])
+            for each in self.listed
+            for span in _even_spans(each.starts)
+        ]
+        return pd.DataFrame(rows, columns=["trip_id", "start", "end", "gap", "is_exact"])
 
     @cached_property
     def calls(self) -> pd.DataFrame:
@@ -171,3 +181,14 @@ def _facts(trip: BusTrip) -> tuple[object, ...]:
 def _spellings(name: str) -> Iterator[str]:
     yield name
     yield from (f"{name}-{number}" for number in count(2))
+
+
+def _even_spans(runs: Sequence[float]) -> Iterator[tuple[int, int, int]]:
+    """The start, the end and the gap of each span in which the gap stays the same."""
+    starts = sorted(set(map(round, runs)))
+    while starts:
+        gaps = np.diff(starts)
+        gap = int(gaps[0]) if len(gaps) else _LONE_RUN_SECONDS
+        size = int(np.argmax(np.r_[gaps, 0] != gap)) + 1
+        yield starts[0], min([starts[size - 1] + gap, *starts[size : size + 1]]), gap
+        starts = starts[size:]

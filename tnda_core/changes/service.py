@@ -126,7 +126,7 @@ class NewHeadway(Change):
             for last, following in pairwise(new):
                 before = [b - a for a, b in pairwise(old) if a < following and last < b]
                 if before and following - last > 60 + max(60 * self.minutes, *before):
-                    who = self.model_copy(update={"direction": way})._who(found)
+                    who = found.words(way)
                     feed.warnings.append(
                         f"{who} has no bus from {time_text(last)} to {time_text(following)}, which "
                         "is longer than the new headway and the old. Move the start or the end."

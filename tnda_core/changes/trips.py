@@ -16,10 +16,11 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.changes.times import time_text
 from tnda_core.gtfs.calendar import DAY_KINDS, Dates, DayKind
 from tnda_core.gtfs.feed import Feed
+from tnda_core.gtfs.routes import by_listed_id
 from tnda_core.gtfs.schedule import read_schedule
 from tnda_core.gtfs.service import SAME_TERMINUS_KM
 from tnda_core.gtfs.shapes import cut_at_stops
-from tnda_core.gtfs.tables import read_shapes, run_against, trip_ends
+from tnda_core.gtfs.tables import read_shapes, trip_ends
 from tnda_core.tables.coordinates import Points, great_circle_km
 
 CALL = np.dtype(
@@ -62,7 +63,7 @@ class BusTrip:
         route_id: As in the feed.
         service_id: The service that it comes from, which may run on more dates than it does.
         dates: When it runs.
-        direction: 0 or 1. It is found from the map where the feed gives none.
+        direction: 0 or 1. As the schedule has it.
         calls: Their times are still to be moved by the `shift`.
         shift: In whole seconds, so that a shift and its opposite cancel exactly.
         block_id: As in the feed.
@@ -112,14 +113,15 @@ class BusTrip:
 class PublishedFeed:
     """A feed as it came, with what changes must look up in it. It is never altered."""
 
-    def __init__(self, feed: Feed) -> None:
-        self.feed, self.schedule = feed, read_schedule(feed)
+    def __init__(self, feed: Feed, ahead: int) -> None:
+        self.feed, self.schedule = feed, read_schedule(feed, ahead)
         calls = self.schedule.calls
         self._calls = np.zeros(len(calls), CALL)
         for name in calls.columns.drop("trip"):
             self._calls[name] = calls[name]
         trips = np.arange(len(self.schedule.trips) + 1)
         self._first_call = np.searchsorted(calls["trip"].to_numpy(), trips)
+        self._is_fixed = (self.schedule.trips["kind"] == "fixed") & (np.diff(self._first_call) > 0)
         self._routes: dict[str, list[BusTrip]] = {}
         self._courses: dict[int, list[Floats]] = {}
         self._during: dict[tuple[float, float], dict[Any, float]] = {}
@@ -128,13 +130,14 @@ class PublishedFeed:
     def trips_of(self, route_id: str) -> list[BusTrip]:
         """A route's trips, and each run of those that repeat. They are the same objects each time.
 
-        One whose times make no sense is left out, so no change touches it.
+        Those that are no fixed service or whose times make no sense are left out, so no change
+        touches them.
         """
         if route_id not in self._routes:
             listed = self.schedule.trips
-            listed = listed[(listed["route_id"] == route_id) & (np.diff(self._first_call) > 0)]
+            listed = listed[(listed["route_id"] == route_id) & self._is_fixed]
             trips = [run for row in listed.itertuples() for run in self._runs(row)]
-            self._routes.setdefault(route_id, self._with_directions(trips))
+            self._routes.setdefault(route_id, trips)
         return self._routes[route_id]
 
     def calls_of(self, trip: int) -> Calls:
@@ -158,17 +161,14 @@ class PublishedFeed:
     def _starts(self) -> dict[Any, list[float]]:
         return self.schedule.starts.groupby("trip_id")["start"].agg(list).to_dict()
 
-    def _with_directions(self, trips: list[BusTrip]) -> list[BusTrip]:
-        """Where the feed gives none, the commonest pattern is 0, and what runs against it is 1."""
-        if all(trip.direction >= 0 for trip in trips):
-            return trips
-        main = pd.Series([trip.stops for trip in trips]).value_counts().index[0]
-        way = max(0, next(trip.direction for trip in trips if trip.stops == main))
-        against = {x: run_against(self.points, main, x) for x in {trip.stops for trip in trips}}
-        return [
-            trip if trip.direction >= 0 else replace(trip, direction=way ^ against[trip.stops])
-            for trip in trips
-        ]
+    @cached_property
+    def listed(self) -> dict[Any, tuple[str, bool]]:
+        """By trip id: its route_id in trips.txt, and whether its times are promised."""
+        trips, starts = self.schedule.trips, self.schedule.starts
+        is_exact = ~trips["trip_id"].isin(starts["trip_id"][starts["headway"] > 0])
+        return dict(
+            zip(trips["trip_id"], zip(trips["listed_route"], is_exact, strict=True), strict=True)
+        )
 
     @cached_property
     def shapes(self) -> dict[str, Floats]:
@@ -213,7 +213,8 @@ class PublishedFeed:
     @cached_property
     def _is_bus(self) -> Bools:
         schedule = self.schedule
-        return (schedule.trips["route_id"].map(schedule.routes["mode"]) == "bus").to_numpy(bool)
+        is_bus = schedule.trips["route_id"].map(schedule.routes["mode"]) == "bus"
+        return (is_bus & self._is_fixed).to_numpy(bool)
 
     def course(self, hop: Hop) -> Floats | None:
         """The piece of some trip's shape that lies between two stops, if there is one."""
@@ -238,7 +239,7 @@ class PublishedFeed:
     @cached_property
     def spans(self) -> dict[DayKind, tuple[float, float]]:
         """The first and the last departure on each kind of day that has any."""
-        schedule, timed = self.schedule, np.diff(self._first_call) > 0
+        schedule, timed = self.schedule, self._is_fixed.to_numpy()
         trips = schedule.trips[timed].assign(
             leaves=self._calls["departure"][self._first_call[:-1][timed]]
         )
@@ -272,7 +273,8 @@ class ChangedFeed:
         detour: Road km for each km in a straight line.
         changed: By route id, all the trips of each route that was touched.
         routes: As in a `Schedule`, with the new ones first.
-        stops: Likewise, with the new ones last.
+        route_of: As `by_listed_id` gives it, for the published routes.
+        stops: As in a `Schedule`, with the new ones last.
         shapes: The new ones.
         warnings: About how the changes were understood.
     """
@@ -284,7 +286,7 @@ class ChangedFeed:
         self.stop_seconds, self.detour = stop_seconds, detour
         self.calendar = published.schedule.calendar
         self.routes, self.stops = published.schedule.routes, published.schedule.stops
-        self.points = published.points
+        self.points, self.route_of = published.points, by_listed_id(self.routes)
         self.changed: dict[str, list[BusTrip]] = {}
         self.shapes: dict[str, Floats] = {}
         self.warnings: list[str] = []
@@ -302,6 +304,10 @@ class ChangedFeed:
         """A route's trips as they now are."""
         changed = self.changed
         return changed[route_id] if route_id in changed else self.published.trips_of(route_id)
+
+    def listed_route(self, trip: BusTrip) -> str:
+        """Its route_id in trips.txt, which may be that of a part of its route."""
+        return self.published.listed[trip.source][0] if trip.source else trip.route_id
 
     def stop_name(self, stop: int) -> str:
         """What riders call it."""

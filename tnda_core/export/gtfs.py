@@ -1,13 +1,14 @@
 """A design as a GTFS feed: the timetable that it is scored by, and its zones as GTFS-Flex.
 
-A scenario has no agency, time zone or dates, and GTFS needs them all. The feed runs every day for
-a year, in the fixed-offset zone of the city's longitude.
+It runs every day for a year. Its agency and time zone are today's. A scenario with no feed has
+neither, so there it takes the fixed-offset zone of the city's longitude.
 """
 
 import io
 import itertools
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 
 import numpy as np
@@ -15,8 +16,10 @@ import pandas as pd
 
 from tnda_core.analysis.places import pairs_of, stop_names
 from tnda_core.arrays import Floats
+from tnda_core.errors import InputError
 from tnda_core.export.flex import flex_zones
 from tnda_core.export.own_feed import own_feed_files
+from tnda_core.gtfs.clocks import local_zone
 from tnda_core.gtfs.feed import (
     LOCATIONS,
     PLACEHOLDER_URL,
@@ -25,8 +28,8 @@ from tnda_core.gtfs.feed import (
     placeholder_agency,
     table_bytes,
 )
+from tnda_core.gtfs.routes import read_routes
 from tnda_core.gtfs.service import DAY_MINUTES
-from tnda_core.gtfs.tables import read_routes
 from tnda_core.maps.palette import palette, text_on
 from tnda_core.model.courses import hop_courses
 from tnda_core.model.evaluation import Evaluation
@@ -35,6 +38,7 @@ from tnda_core.model.model import Model
 from tnda_core.model.routes import Pair, Route
 from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
 from tnda_core.model.timetable.new_routes import LONGEST_SHORT_NAME
+from tnda_core.model.timetable.plan import runs_in_a_feed
 from tnda_core.tables.coordinates import great_circle_km
 from tnda_core.tables.files import zip_bytes
 
@@ -79,7 +83,7 @@ def gtfs_bytes(evaluation: Evaluation, about: str = "") -> bytes:
     if evaluation.is_today and evaluation.scenario.today:
         return evaluation.scenario.today
     about = f"This is a planned network, and no service that runs. {about}"
-    if evaluation.design.is_timetable:
+    if runs_in_a_feed(evaluation.scenario, evaluation.design):
         packed = io.BytesIO(zip_bytes(own_feed_files(evaluation)))
         with zipfile.ZipFile(packed, "a") as archive:
             archive.comment = about[:_LONGEST_COMMENT].encode()
@@ -114,7 +118,7 @@ class _Writer:
             stops = [stops[0], stops[len(stops) // 2 if route.kind == "loop" else -1]]
         short, long = key, " – ".join(self._names[stops])
         if is_line and (name := self._evaluation.design.lines[route.number - 1].name.strip()):
-            short, long = (name, long) if len(name) <= LONGEST_SHORT_NAME else ("", name)
+            short, long = (name, long) if len(name) <= LONGEST_SHORT_NAME else (key, name)
         usual = palette().muted if route.kind == "arc" else palette().cycle(route.shade)
         return key, "1", short, long, _BUS, *_colours(route.color or usual)
 
@@ -213,7 +217,7 @@ class _Writer:
 
     def add_zones(self) -> dict[str, bytes]:
         """The rows of the open zones. Returns the file of their areas."""
-        if not self._evaluation.zones:
+        if not self._evaluation.zones and not self._evaluation.design.hubs:
             return {}
         # Areas and stops share one set of ids.
         taken = {*self._settings.today.kept_routes, *self._names.index}
@@ -231,8 +235,7 @@ class _Writer:
         served = (
             hops[["from", "to"]].to_numpy().ravel() if len(hops) else self._scenario.hubs["stop_id"]
         )
-        agency = tuple(placeholder_agency(self._settings.name, stops["stop_lon"].median()).values())
-        days = self._days()
+        agency, days = self._agency(), self._days()
         rows: dict[str, list[Row]] = self._rows | {
             "agency": [agency],
             "feed_info": [(*agency[1:3], "en", *days, f"{date.today():%Y%m%d}", PLACEHOLDER_URL)],
@@ -255,6 +258,16 @@ class _Writer:
                 filled = [(*row, *[""] * (width - len(row))) for row in own]
                 tables[name] = pd.DataFrame(filled, columns=columns[:width])
         return tables
+
+    def _agency(self) -> Row:
+        agency = placeholder_agency(self._settings.name, self._scenario.stops["stop_lon"].median())
+        with suppress(InputError):
+            if today := self._scenario.today and open_feed(self._scenario.today, "today.zip"):
+                table = today.table("agency", optional=True)
+                given = {x: next(iter(table.text(x)), "") for x in ("agency_name", "agency_url")}
+                given["agency_timezone"] = local_zone(today)
+                agency |= {column: value for column, value in given.items() if value}
+        return tuple(agency.values())
 
     def _days(self) -> list[str]:
         """The first and the last day of service, which take in the date of today's timetable."""

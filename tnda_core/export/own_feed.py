@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnda_core.changes.revision import ListedTrip, Revision
+from tnda_core.changes.revision import Revision
 from tnda_core.changes.trips import BusTrip, unlike
 from tnda_core.export.flex import Row, flex_zones, route_row
 from tnda_core.gtfs.areas import hub_of, read_areas
 from tnda_core.gtfs.calendar import Dates, calendar_rows
-from tnda_core.gtfs.feed import LOCATIONS, clock, table_bytes
-from tnda_core.gtfs.schedule import IN_SEAT, NOT_IN_SEAT
+from tnda_core.gtfs.clocks import later
+from tnda_core.gtfs.feed import LOCATIONS, clock, seconds, table_bytes
+from tnda_core.gtfs.transfers import IN_SEAT, NOT_IN_SEAT
 from tnda_core.maps.palette import palette
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
@@ -27,14 +28,13 @@ _ABOUT_TRIPS = {
     "translations": ("record_id",),
 }
 """The tables, besides trips and stop_times, whose rows may name a trip."""
-_LONE_RUN_SECONDS = 3600
 
 
 def own_feed_files(evaluation: Evaluation) -> dict[str, bytes]:
     """The feed's files by name. One that needs no change is the published one, byte for byte."""
     model = Model(evaluation.scenario)
     revision = revision_of(model, evaluation.design, evaluation.routes)[0]
-    writer = _Writer(revision)
+    writer = _Writer(revision, model.settings.today.agencies)
     writer.write_trips()
     writer.write_services(revision.services)
     writer.write_places(evaluation)
@@ -45,9 +45,10 @@ def own_feed_files(evaluation: Evaluation) -> dict[str, bytes]:
 class _Writer:
     """The tables that differ from the published ones, as text."""
 
-    def __init__(self, revision: Revision) -> None:
+    def __init__(self, revision: Revision, agencies: Sequence[str]) -> None:
         self._revision, self._feed = revision, revision.feed.published.feed
-        self._listed = revision.listed
+        self._listed, self._ahead = revision.listed, revision.feed.published.schedule.ahead
+        self._agencies = agencies
         self._tables: dict[str, pd.DataFrame] = {}
         self._more: dict[str, bytes] = {}
 
@@ -106,7 +107,7 @@ class _Writer:
         new = self._copies(
             "trips",
             numbers,
-            route_id=(trip.route_id for trip in trips),
+            route_id=map(revision.feed.listed_route, trips),
             service_id=(each.service_id for each in listed),
             trip_id=(each.trip_id for each in listed),
             block_id=(trip.block_id for trip in trips),
@@ -137,20 +138,18 @@ class _Writer:
         # A trip that has only moved keeps its blank times, which are filled in as they were.
         as_listed = of_trips(published.has_calls(each.trip) for each in listed).astype(bool)
         is_new = calls["row"].to_numpy() < 0
-        has_new = np.isin(trip, trip[is_new])
         was_blank = (
             old_table.text("arrival_time") + old_table.text("departure_time") == ""
         ).to_numpy()
         has_old_shape = of_trips(x.trip.shape_id in published.shapes for x in listed).astype(bool)
 
         def times(column: str) -> Any:
-            texts = calls[column].round().map(lambda seconds: clock(seconds / 60))
+            texts = calls[column].round().map(lambda time: clock((time + self._ahead) / 60))
             return np.where(was_blank & as_listed, "", texts)
 
         def allowed(column: str, name: str) -> Any:
             return _only(calls[column] & (old_table.text(name) == "1").to_numpy(), "0")
 
-        place = calls.groupby("trip").cumcount().to_numpy() + 1
         estimated = (was_blank & ~as_listed) & bool(table.find("timepoint"))
         new = self._copies(
             "stop_times",
@@ -159,31 +158,88 @@ class _Writer:
             arrival_time=times("arrival"),
             departure_time=times("departure"),
             stop_id=self._revision.feed.stops["stop_id"].array.take(calls["stop"].to_numpy()),
-            stop_sequence=_only(has_new, place),
             pickup_type=allowed("pickup", "pickup_type"),
             drop_off_type=allowed("drop_off", "drop_off_type"),
-            shape_dist_traveled=_only(has_new | ~(has_old_shape | as_listed), ""),
             stop_headsign=_only(of_trips(each.trip.headsign != "" for each in listed), ""),
             timepoint=_only(estimated, "0"),
         )
+        riders, others = new.assign(_trip=trip, _turn=np.arange(len(trip))), self._passed_rows()
+        others[table.find("trip_id") or "trip_id"] = [listed[at].trip_id for at in others["_trip"]]
+        new = pd.concat([riders, others] if len(others) else [riders])
+        new = new.sort_values("_turn", kind="stable").reset_index(drop=True)
+        renumbered = new["_trip"].isin(trip[is_new])
+        new.loc[renumbered, table.find("stop_sequence") or "stop_sequence"] = (
+            new.groupby("_trip").cumcount() + 1
+        ).astype("str")
+        if along := table.find("shape_dist_traveled"):
+            new.loc[new["_trip"].isin(trip[is_new | ~(has_old_shape | as_listed)]), along] = ""
         # A trip's rows stand together, where those of the trip that it comes from did.
-        ids = table.text("trip_id")
+        ids, sources = table.text("trip_id"), np.array([x.trip.source for x in listed], object)
         last_row = ids.index.to_series().groupby(ids).max()
-        new.index = pd.Index(
-            last_row.reindex(of_trips(x.trip.source for x in listed)).fillna(np.inf)
+        new.index = pd.Index(last_row.reindex(sources[new["_trip"]]).fillna(np.inf))
+        self._rewrite(
+            "stop_times", ~ids.isin(self._revision.dropped), new.drop(columns=["_trip", "_turn"])
         )
-        self._rewrite("stop_times", ~ids.isin(self._revision.dropped), new)
+
+    def _passed_rows(self) -> pd.DataFrame:
+        """The listed trips' rows that are no calls: a garage, a timing point, an area on demand.
+
+        Each moves with the call before it, or with the first, unless the trip goes another way from
+        there. `_turn` places it among the revision's calls, and `_trip` among its trips.
+        """
+        table, calls = self._table("stop_times"), self._revision.calls
+        read = self._revision.feed.published.schedule.calls.set_index("row")
+        table = table.where(table.text("trip_id").isin({x.trip.source for x in self._listed}))
+        rows = pd.DataFrame({"id": table.text("trip_id"), "at": table.numbers("stop_sequence", [])})
+        rows = rows.sort_values(["id", "at"])
+        call = rows.index.to_series().where(rows.index.isin(read.index)).groupby(rows["id"])
+        rows = pd.DataFrame({"before": call.ffill(), "after": call.bfill()})
+        rows = rows[rows["before"] != rows["after"]].reset_index(names="passed")
+        by_trip = calls.groupby("trip")
+        calls = calls.assign(
+            turn=calls.index, onward=by_trip["row"].shift(-1), due=by_trip["arrival"].shift(-1)
+        )
+        rows = rows.assign(row=rows["before"].fillna(rows["after"])).merge(calls, on="row")
+        leads, trails = rows["before"].isna(), rows["after"].isna()
+        is_first = rows["turn"].isin(by_trip.head(1).index)
+        rows = rows[
+            np.select([leads, trails], [is_first, rows["onward"].isna()], rows["onward"] >= 0)
+        ]
+        moved = rows["departure"] - read["departure"][rows["row"]].to_numpy()
+        # A timing point loses its time where the next call has come nearer, lest it lie beyond.
+        sooner = rows["due"] - read["arrival"].reindex(rows["after"]).to_numpy()
+        passed = later(table.cells.loc[rows["passed"]], moved.to_numpy())
+        for column in filter(
+            None, map(table.find, ("arrival_time", "departure_time", "timepoint"))
+        ):
+            passed.loc[((sooner < moved - 1) & ~leads[rows.index]).to_numpy(), column] = ""
+        turn = rows["turn"] + np.where(leads[rows.index], -0.25, 0.25)
+        return passed.assign(_trip=rows["trip"].to_numpy(), _turn=turn.to_numpy())
 
     def _write_frequencies(self) -> None:
-        table = self._table("frequencies")
-        ids = table.text("trip_id")
-        exact = table.text("exact_times").groupby(ids).first()
+        table, spans, calls = (
+            self._table("frequencies"),
+            self._revision.spans,
+            self._table("stop_times"),
+        )
+        # frequencies.txt times a trip's first row, which may be at the garage.
+        calls = calls.where(calls.text("trip_id").isin(spans["trip_id"]))
+        leaves = (
+            pd.Series(seconds(calls, "departure_time", []))
+            .groupby(calls.text("trip_id").array)
+            .min()
+        )
+        lead = {x.trip_id: leaves[x.trip_id] - x.trip.start for x in self._listed if x.starts}
         rows = [
-            {"trip_id": each.trip_id, **span, "exact_times": exact.get(each.trip.source, "")}
-            for each in self._listed
-            for span in _even_spans(each)
+            {"trip_id": trip, "start_time": clock((start + lead[trip]) / 60)}
+            | {
+                "end_time": clock((end + lead[trip]) / 60),
+                "headway_secs": gap,
+                "exact_times": int(exact),
+            }
+            for trip, start, end, gap, exact in spans.to_numpy()
         ]
-        self._append("frequencies", rows, ~ids.isin(self._revision.dropped))
+        self._append("frequencies", rows, ~table.text("trip_id").isin(self._revision.dropped))
 
     def _write_in_seat(self) -> None:
         table, kinds = self._table("transfers"), {True: IN_SEAT, False: NOT_IN_SEAT}
@@ -243,8 +299,9 @@ class _Writer:
         self._append("shapes", points)
 
     def _add_routes(self, routes: Sequence[Row]) -> None:
-        """They are of the agency, and of the network of fares, that has the most."""
+        """They are of the planner's agency, and of the network of fares, that has the most."""
         table, agencies = self._table("routes"), self._table("agency").text("agency_id")
+        table = table.where(table.text("agency_id").isin(self._agencies) | (not self._agencies))
         usual = {
             "agency_id": next(iter([*table.text("agency_id").mode(), *agencies]), ""),
             "network_id": next(iter(table.text("network_id").mode()), ""),
@@ -255,7 +312,7 @@ class _Writer:
         """The open zones, on weekdays. They replace any that this product wrote into the feed."""
         areas, feed = read_areas(self._feed).get("features", []), self._revision.feed
         ours, calls = [area.get("id") for area in areas if hub_of(area)], self._table("stop_times")
-        if not ours and not evaluation.zones:
+        if not ours and not evaluation.zones and not evaluation.design.hubs:
             return
         # A zone's route and its one trip have the same id.
         keys = calls.text("trip_id")[calls.text("location_id").isin(ours)]
@@ -271,7 +328,7 @@ class _Writer:
             taken |= set(self._table(f"{name}s").text(f"{name}_id"))
         service_id, start = (
             unlike("on-demand", taken),
-            evaluation.scenario.settings.today.start_minute,
+            evaluation.scenario.settings.today.start_minute + self._ahead / 60,
         )
         zones = flex_zones(evaluation, service_id, start, taken, others)
         self._add_routes(zones.rows.pop("routes"))
@@ -284,19 +341,3 @@ class _Writer:
 def _only(where: Any, value: Any) -> Any:
     """A column for `_copies` that has this value in some rows, and leaves the others."""
     return np.where(where, value, np.array(None))
-
-
-def _even_spans(listed: ListedTrip) -> Iterator[dict[str, object]]:
-    """A trip's runs as rows of frequencies.txt, each for as long as the gap stays the same."""
-    starts = sorted({round(start) for start in listed.starts})
-    while starts:
-        gaps = np.diff(starts)
-        gap = int(gaps[0]) if len(gaps) else _LONE_RUN_SECONDS
-        runs = int(np.argmax(np.r_[gaps, 0] != gap)) + 1
-        end = min([starts[runs - 1] + gap, *starts[runs : runs + 1]])
-        yield {
-            "start_time": clock(starts[0] / 60),
-            "end_time": clock(end / 60),
-            "headway_secs": gap,
-        }
-        starts = starts[runs:]

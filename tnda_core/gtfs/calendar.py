@@ -1,6 +1,7 @@
 """The days on which a feed's trips run, and how often on each."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from functools import reduce
@@ -172,7 +173,7 @@ def trips_table(feed: Feed, route_ids: Collection[str] | None = None) -> Table:
 
 
 def frequency_starts(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
-    """trip_id and start, in seconds, for each run that frequencies.txt makes of these trips."""
+    """The `runs_of_spans` of these trips' rows in frequencies.txt."""
     table = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
     table = table.where(table.text("trip_id").isin(trip_ids))
     faults: list[Fault] = []
@@ -184,15 +185,29 @@ def frequency_starts(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
     remedy = "Write a time after midnight as 24:30:00."
     faults += table.cell_faults(end < first, "end_time", "is before start_time", remedy)
     refuse(faults)
+    spans = {"trip_id": table.text("trip_id").array, "start": first, "end": end, "gap": headway}
+    return runs_of_spans(
+        pd.DataFrame(spans).assign(is_exact=table.numbers("exact_times", []) == 1), table.name
+    )
+
+
+def runs_of_spans(spans: pd.DataFrame, file: str) -> pd.DataFrame:
+    """trip_id, start and headway, in seconds, for each run of a trip that repeats.
+
+    `spans` has trip_id, start, end, gap and is_exact. A run has a `headway` only if its time is
+    not promised; else that is 0.
+    """
+    first, end, gap = spans[["start", "end", "gap"]].to_numpy(float).T
     # A span of no length is how some feeds write a single run.
-    runs = np.maximum(np.ceil((end - first) / headway), 1).astype(np.int64)
-    limits.check_count(int(runs.sum()), limits.MAX_TRIPS, "runs", table.name)
+    runs = np.maximum(np.ceil((end - first) / gap), 1).astype(np.int64)
+    limits.check_count(int(runs.sum()), limits.MAX_TRIPS, "runs", file)
     row, number = numbered(runs)
+    headway = np.minimum(gap, end - first) * ~spans["is_exact"].to_numpy(bool)
     starts = {
-        "trip_id": table.text("trip_id").array[row],
-        "start": first[row] + number * headway[row],
+        "trip_id": pd.array(spans["trip_id"], "str")[row],
+        "start": first[row] + number * gap[row],
     }
-    return pd.DataFrame(starts).drop_duplicates()
+    return pd.DataFrame(starts).assign(headway=headway[row]).drop_duplicates(["trip_id", "start"])
 
 
 def numbered(counts: Ints) -> tuple[Ints, Ints]:
@@ -201,24 +216,35 @@ def numbered(counts: Ints) -> tuple[Ints, Ints]:
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
 
 
-def busy_weekday(
+def usual_weekday(
     feeds: Sequence[Feed], route_ids: Collection[str] | None = None
 ) -> datetime.date | None:
-    """The middle one of the weekdays with the most departures, on all routes or on these.
+    """The middle one of the weekdays with the usual number of departures, on all routes or these.
 
-    Days on which more of the feeds run come first. A weekend is taken only for want of a
-    weekday, and the answer is None if nothing ever runs.
+    That is the number on the day of the median departure, so neither holidays nor a day with two
+    timetables count. Days on which more of the feeds run come first. A weekend is taken only for
+    want of a weekday, and the answer is None if nothing ever runs.
     """
     counted = [(Calendar(feed), _departures(feed, route_ids)) for feed in feeds]
     days = np.unique(np.concatenate([calendar.days(runs) for calendar, runs in counted]))
-    scores = {}
+    found: dict[tuple[int, bool], dict[datetime.date, float]] = defaultdict(dict)
     for day in days.tolist():
         counts = [sum(runs.get(s, 0) for s in when.services_on(day)) for when, runs in counted]
         if any(counts):
-            scores[day] = (sum(map(bool, counts)), day.weekday() < 5, sum(counts))
-    best = max(scores.values(), default=None)
-    busiest = [day for day, score in scores.items() if score == best]
-    return busiest[len(busiest) // 2] if busiest else None
+            found[sum(map(bool, counts)), day.weekday() < 5][day] = sum(counts)
+    if not found:
+        return None
+    totals = found[max(found)]
+    ordered = np.sort(list(totals.values()))
+    median = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
+    usual = [day for day, total in totals.items() if total == median]
+    return usual[len(usual) // 2]
+
+
+def departures_on(feed: Feed, day: datetime.date) -> float:
+    """How many runs the feed lists for a day."""
+    runs = _departures(feed, None)
+    return sum(runs.get(service, 0) for service in Calendar(feed).services_on(day))
 
 
 def _departures(feed: Feed, route_ids: Collection[str] | None) -> dict[str, float]:

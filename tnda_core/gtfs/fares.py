@@ -9,7 +9,6 @@ import pandas as pd
 
 from tnda_core.errors import InputError
 from tnda_core.gtfs.feed import Feed
-from tnda_core.gtfs.service import FeedService
 
 # GTFS has no field that marks a concession or a pass, so only its name tells.
 _NOT_AN_ADULT_SINGLE = (
@@ -26,14 +25,14 @@ class Fare(NamedTuple):
     feed: str
 
 
-def usual_fare(services: Mapping[Feed, FeedService]) -> Fare | None:
-    """The adult single fare on most of the trips, if a feed has fares that can be read."""
+def usual_fare(routes: Mapping[Feed, pd.Series]) -> Fare | None:
+    """The adult single fare on most trips, given their `routes`, if any fares can be read."""
     trips = Counter[Fare]()
-    for feed, service in services.items():
+    for feed, route_ids in routes.items():
         # A feed is of use without its fares, and the import says when it assumes one.
         with suppress(InputError):
             fares = _adult_singles(feed)
-            for route, count in service.trips["route_id"].value_counts().items():
+            for route, count in route_ids.value_counts().items():
                 own = fares[fares["route"] == route]
                 if len(offered := own if len(own) else fares[fares["route"] == ""]):
                     first = offered.iloc[0]

@@ -35,6 +35,8 @@ class Feed:
     contents: Mapping[str, bytes]
     paths: Mapping[str, str]
     """Where in `contents` each of this feed's files is, by its name in lower case."""
+    zone: str = ""
+    """The time zone in which it is read, where it is used with other feeds."""
     _parsed: dict[str, Table] = field(default_factory=dict, repr=False)
 
     def has(self, table: str) -> bool:

@@ -1,59 +1,137 @@
 """A feed's trips as it lists them, checked and turned from text into values."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from tnda_core.arrays import Bools, Ints
 from tnda_core.errors import refuse
+from tnda_core.gtfs.areas import read_windows
 from tnda_core.gtfs.calendar import FREQUENCY_COLUMNS, Calendar, frequency_starts, trips_table
 from tnda_core.gtfs.feed import Feed, dangling
-from tnda_core.gtfs.tables import read_routes, read_stop_times, read_stops
+from tnda_core.gtfs.routes import by_listed_id, directions, joined, read_routes
+from tnda_core.gtfs.tables import read_stop_times, read_stops, trip_ends
+from tnda_core.gtfs.transfers import read_in_seat, read_transfers
+from tnda_core.tables.coordinates import Points
 from tnda_core.tables.table import Table, duplicate_faults, unknown_id_faults
 
 TRIP_IDS = ("trip_id", "route_id", "service_id", "block_id", "shape_id")
-IN_SEAT, NOT_IN_SEAT = "4", "5"
-"""The kinds of row in transfers.txt that say whether riders may stay aboard."""
+_DEMAND_RESPONSE = 715
+_WHOLE_NUMBERS = {
+    "trips": {"direction_id": "[01]"},
+    "stop_times": {"pickup_type": "[0-3]", "drop_off_type": "[0-3]"},
+    "frequencies": {"exact_times": "[01]"},
+    "transfers": {"transfer_type": "[0-5]", "min_transfer_time": "[0-9]+"},
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """What runs, whatever the date. Times are seconds into a trip's service day."""
+    """What runs, whatever the date. Times are seconds into a service day, by the town's clocks."""
 
     name: str
     calendar: Calendar
     routes: pd.DataFrame
-    """As `read_routes` gives them."""
+    """As `read_routes` gives them. They are `joined`, unless only some were asked for."""
     stops: pd.DataFrame
     """As `read_stops` gives them."""
     trips: pd.DataFrame
-    """The `TRIP_IDS`, and `direction`: 0, 1, or -1 if it is not given."""
+    """The `TRIP_IDS`, `listed_route` (its route_id in trips.txt), `direction` (0 or 1) and `kind`.
+
+    That is "fixed", "empty" if nobody can ride it, or "booked" if it runs only when asked for.
+    """
     calls: pd.DataFrame
-    """As `read_stop_times` gives them."""
+    """As `read_stop_times` gives them. A trip in service has only those that riders can use."""
     starts: pd.DataFrame
-    """`trip_id` and `start`, for each run of a trip that frequencies.txt repeats."""
+    """As `runs_of_spans` gives them, for the trips that frequencies.txt repeats."""
+    windows: pd.DataFrame
+    """As `read_windows` gives them."""
     in_seat: pd.DataFrame
-    """`from_trip_id`, `to_trip_id`, and whether staying aboard is `allowed`. It beats a block."""
+    """As `read_in_seat` gives them. They beat a block."""
+    transfers: pd.DataFrame
+    """As `read_transfers` gives them."""
+    ahead: int
+    """The seconds by which the times in the feed's files are later than these."""
     warnings: tuple[str, ...]
 
 
 def read_schedule(
-    feed: Feed, route_ids: Collection[str] | None = None, services: Collection[str] | None = None
+    feed: Feed,
+    ahead: int = 0,
+    route_ids: Collection[str] | None = None,
+    services: Collection[str] | None = None,
 ) -> Schedule:
     """All of a feed's trips, or only those of some routes and services."""
     routes, stops, calendar = read_routes(feed), read_stops(feed), Calendar(feed)
     table = trips_table(feed, routes.index if route_ids is None else route_ids)
-    warnings = _check_ids(feed, table, routes, calendar)
+    warnings = (*_check_ids(feed, table, routes, calendar), *_not_understood(feed))
     if services is not None:
         table = table.where(table.text("service_id").isin(services))
+    routes = joined(routes, feed, stops) if route_ids is None else routes
     trips = pd.DataFrame({name: table.text(name).array for name in TRIP_IDS})
-    direction = table.numbers("direction_id", [])
-    trips["direction"] = np.where(np.isin(direction, (0, 1)), direction, -1).astype(np.int64)
-    calls = read_stop_times(feed, trips["trip_id"], stops)
+    listed = trips["route_id"]
+    trips = trips.assign(
+        listed_route=listed, route_id=listed.map(by_listed_id(routes)).astype("str")
+    )
+    calls, in_seat = read_stop_times(feed, trips["trip_id"], stops), read_in_seat(feed)
     starts = frequency_starts(feed, trips["trip_id"].iloc[calls["trip"].unique()])
-    in_seat = _read_in_seat(feed)
-    return Schedule(feed.name, calendar, routes, stops, trips, calls, starts, in_seat, warnings)
+    leaves = _first_departures(trips, calls)
+    trips["kind"], calls = _in_service(feed, trips, calls, stops, in_seat)
+    trips.loc[trips["route_id"].map(routes["type"]) == _DEMAND_RESPONSE, "kind"] = "booked"
+    # frequencies.txt times a trip's first row, which may be at the garage.
+    lead = _first_departures(trips, calls) - leaves
+    starts["start"] += lead[starts["trip_id"]].to_numpy() - ahead
+    calls[["arrival", "departure"]] -= ahead
+    windows = read_windows(feed)
+    windows[["start", "end"]] -= ahead
+    given = table.numbers("direction_id", [])
+    trips["direction"] = np.where(np.isin(given, (0, 1)), given, -1).astype(np.int64)
+    fixed = calls[(trips["kind"] == "fixed").to_numpy()[calls["trip"]]]
+    trips["direction"] = directions(trips, fixed, Points.of(stops))
+    parts = trips, calls, starts, windows, in_seat, read_transfers(feed)
+    return Schedule(feed.name, calendar, routes, stops, *parts, ahead, warnings)
+
+
+def _first_departures(trips: pd.DataFrame, calls: pd.DataFrame) -> pd.Series:
+    """By trip_id."""
+    leaves = calls.groupby("trip")["departure"].first()
+    return leaves.set_axis(trips["trip_id"].iloc[leaves.index])
+
+
+def _in_service(
+    feed: Feed, trips: pd.DataFrame, calls: pd.DataFrame, stops: pd.DataFrame, in_seat: pd.DataFrame
+) -> tuple[NDArray[np.str_], pd.DataFrame]:
+    """Each trip's kind, and the calls without the garage and the points where nobody may stop."""
+    trip, pickup, drop_off = (calls[name].to_numpy() for name in ("trip", "pickup", "drop_off"))
+    first, last = trip_ends(trip)
+
+    def count(flags: Bools) -> Ints:
+        return np.bincount(trip[flags], minlength=len(trips))
+
+    boarded = pd.Series(pickup).groupby(trip).cumsum().to_numpy() > pickup
+    alights = pd.Series(drop_off).groupby(trip).cumsum().to_numpy() < count(drop_off)[trip]
+    # Riders may be aboard at a trip's start or its end, unless that is at a garage.
+    table = feed.table("stop_times")
+    is_stop = stops["stop_id"].isin(
+        table.text("stop_id")[table.text("pickup_type") != "1"].unique()
+    )
+    is_stop = is_stop.to_numpy() | np.isin(stops.index, calls["stop"][drop_off & boarded])
+    linked = in_seat.loc[in_seat["allowed"], ["from_trip_id", "to_trip_id"]].to_numpy().ravel()
+    goes_on = ((trips["block_id"] != "") | trips["trip_id"].isin(linked)).to_numpy()
+    through = (goes_on[trip] | pickup | drop_off) & is_stop[calls["stop"]] & (first | last)
+    used = pickup & (alights | (count(through & last) > 0)[trip])
+    used |= drop_off & (boarded | (count(through & first) > 0)[trip])
+    carries_on = goes_on & (count(used & ~first & ~last) > 0) & (count(used | through) > 1)
+    carries = carries_on | (count(pickup & alights) > 0)
+    booked = calls["booked"].to_numpy() & ~last
+    is_booked = (count(booked) > 0) & (count(pickup & ~booked & ~last) == 0)
+    kinds = np.select([~carries, is_booked], ["empty", "booked"], "fixed")
+    return kinds, calls[used | through | ~carries[trip]].drop(columns="booked").reset_index(
+        drop=True
+    )
 
 
 def _check_ids(
@@ -66,16 +144,27 @@ def _check_ids(
         refuse(unknown_id_faults(trips, "service_id", known, "in the calendar", "Add it."))
     every = trips_table(feed)
     frequencies = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
+    transfers, stops = feed.table("transfers", optional=True), feed.table("stops").text("stop_id")
     return (
         *feed.table("routes").warnings,
+        *(
+            warning
+            for column in filter(transfers.find, ("from_stop_id", "to_stop_id"))
+            for warning in dangling(
+                transfers, column, [*stops, ""], "stops.txt", "were passed over"
+            )
+        ),
         *dangling(every, "route_id", routes.index, "routes.txt", "were passed over"),
         *dangling(trips, "service_id", known, "the calendar", "never run"),
         *dangling(frequencies, "trip_id", every.text("trip_id"), "trips.txt", "were passed over"),
     )
 
 
-def _read_in_seat(feed: Feed) -> pd.DataFrame:
-    table = feed.table("transfers", optional=True)
-    table = table.where(table.text("transfer_type").isin([IN_SEAT, NOT_IN_SEAT]))
-    ends = {name: table.text(name).array for name in ("from_trip_id", "to_trip_id")}
-    return pd.DataFrame(ends).assign(allowed=(table.text("transfer_type") == IN_SEAT).to_numpy())
+def _not_understood(feed: Feed) -> Iterator[str]:
+    """A warning for the first cell of each column that has a code that GTFS does not know."""
+    for name, columns in _WHOLE_NUMBERS.items():
+        table = feed.table(name, optional=True)
+        for column in filter(table.find, columns):
+            bad = ~table.text(column).str.fullmatch(rf"({columns[column]}([.,]0*)?)?")
+            faults = table.cell_faults(bad, column, "is not allowed", "Such cells count as blank.")
+            yield from map(str, faults[:1])

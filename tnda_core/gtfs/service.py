@@ -4,19 +4,22 @@ import datetime
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from tnda_core import limits
 from tnda_core.arrays import Bools, Floats, Ints
-from tnda_core.gtfs.calendar import (
-    Calendar,
-    numbered,
-)
+from tnda_core.gtfs.calendar import Calendar, numbered
+from tnda_core.gtfs.clocks import seconds_ahead
 from tnda_core.gtfs.feed import DAY_SECONDS, Feed
+from tnda_core.gtfs.routes import of_other_agencies, riders_names
 from tnda_core.gtfs.schedule import Schedule, read_schedule
-from tnda_core.gtfs.tables import trip_ends
+from tnda_core.gtfs.shapes import hop_km
+from tnda_core.gtfs.tables import pattern_hashes, trip_ends
 from tnda_core.tables.coordinates import Points, great_circle_km
 from tnda_core.tables.table import quoted
 
@@ -26,8 +29,11 @@ PASSES_METRES = 1000
 # A trip of the day before yesterday may still be under way.
 _DAYS_BACK = 2
 _USUAL_SHARE_DOUBLED = 0.02
+_SECOND_VEHICLE = "Each is taken as a second vehicle, which is paid for and shortens no wait."
 SAME_TERMINUS_KM = 0.4
 """A vehicle that starts its next trip farther away than this has gone there empty."""
+SAME_STOP_METRES = 50
+_LONGEST_WAIT_ON_A_LOOP = 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +42,42 @@ class FeedService:
 
     date: datetime.date
     routes: pd.DataFrame
-    """Every route of the feed, as `read_routes` gives them."""
+    """Every route of the feed, as in a `Schedule`."""
     stops: pd.DataFrame
     """Every stop of the feed, as `read_stops` gives them."""
     trips: pd.DataFrame
     """A row for each run of a vehicle, by its `start`.
 
-    trip_id (which the runs of frequencies.txt share), route_id, direction (0, 1, or -1 if not
-    given), block_id, shape_id, day (-1 for a trip of the day before), start (its first departure),
-    end (its last arrival) and next_trip (the row that riders may stay aboard into, or -1).
+    It has its trip's columns in a `Schedule`, day (-1 for a trip of the day before), start (its
+    first departure), end (its last arrival), headway (0 if its time is promised) and next_trip (the
+    row that riders may stay aboard into, or -1). The runs of frequencies.txt share a trip_id.
     """
     calls: pd.DataFrame
     """By trip and in order: trip, stop, arrival, departure, pickup and drop_off.
 
     `trip` and `stop` are row numbers in `trips` and `stops`. The last two say what is allowed.
     """
+    on_demand: pd.DataFrame
+    """route_id, start and end of each trip that has rows of GTFS-Flex, which are not read."""
+    transfers: pd.DataFrame
+    """As `read_transfers` gives them."""
     broken: tuple[str, ...]
     """The trip_ids that were left out because their times are missing or run backwards."""
     repeated: tuple[str, ...]
     """The trip_ids that were left out because another trip is the same."""
     warnings: tuple[str, ...]
 
-    def bus_trips(self, kept_routes: Collection[str]) -> pd.DataFrame:
-        """The `trips`, but for those of the backbone, and of taxis, planes and the like."""
-        others = [*kept_routes, *self.routes.index[self.routes["mode"] == "other"]]
-        return self.trips[~self.trips["route_id"].isin(others)]
+    def bus_trips(
+        self, kept_routes: Collection[str], agencies: Collection[str] = ()
+    ) -> pd.DataFrame:
+        """The fixed `trips`, but for those of the backbone, and of taxis, planes and the like.
+
+        Given the ids of some `agencies`, it is only theirs.
+        """
+        routes, trips = self.routes, self.trips
+        others = [*routes.index[routes["mode"] == "other"], *of_other_agencies(routes, agencies)]
+        left_out = trips["route_id"].isin(others) | trips["listed_route"].isin(kept_routes)
+        return trips[(trips["kind"] == "fixed") & ~left_out]
 
     def nearest(self, stops: Points) -> tuple[Ints, Bools]:
         """For each call, the nearest of a scenario's `stops`, and whether the bus calls there."""
@@ -69,23 +86,16 @@ class FeedService:
         return found[at], metres[at] <= PASSES_METRES
 
     def km(self, shapes: Mapping[str, Floats]) -> Floats:
-        """For each call, the distance that is driven to it from the one before.
-
-        Straight lines between calls cut corners, so a trip is as long as its shape in `shapes`,
-        unless that is shorter than they are or over twice as long.
-        """
-        trip = self.calls["trip"].to_numpy()
-        first = trip_ends(trip)[0]
-        km = _steps(self.stops[["stop_lon", "stop_lat"]].to_numpy()[self.calls["stop"]]) * ~first
-        lengths = {name: _steps(points).sum() for name, points in shapes.items()}
-        stretch = self.trips["shape_id"].map(lengths).astype(float) / np.bincount(trip, km)
-        return km * stretch.where(stretch.between(1, 2), 1.0).to_numpy(float)[trip]
-
-
-def _steps(points: Floats) -> Floats:
-    """The km to each row of longitude and latitude from the one before; 0 where not known."""
-    lon, lat = points.T
-    return np.nan_to_num(np.r_[0, great_circle_km(lat[:-1], lon[:-1], lat[1:], lon[1:])])
+        """For each call, the distance driven to it from the one before, along any of `shapes`."""
+        trip, stop = self.calls["trip"].to_numpy(), self.calls["stop"].to_numpy()
+        positions, km = Points.of(self.stops).lon_lat[stop], np.zeros(len(trip))
+        bounds = np.searchsorted(trip, np.arange(len(self.trips) + 1))
+        known: dict[tuple[str, bytes], Floats] = {}
+        for shape, (a, b) in zip(self.trips["shape_id"].tolist(), pairwise(bounds), strict=True):
+            if (key := (shape, stop[a:b].tobytes())) not in known:
+                known[key] = hop_km(shapes.get(shape), positions[a:b])
+            km[a + 1 : b] = known[key]
+        return km
 
 
 def read_service(
@@ -101,47 +111,42 @@ def read_service(
     24 hours. frequencies.txt is expanded, blank times are filled in, and a trip that is listed
     twice counts once. `route_ids` keeps only those routes. With no service the tables are empty.
     """
-    calendar = Calendar(feed)
-    services = {x for day in _days_around(start, end) for x in calendar.services_on(date, day)}
-    return service_on(read_schedule(feed, route_ids, services), date, start, end)
+    calendar, ahead = Calendar(feed), seconds_ahead(feed, date)
+    services = {
+        x for day in _days_around(start, end, ahead) for x in calendar.services_on(date, day)
+    }
+    return service_on(read_schedule(feed, ahead, route_ids, services), date, start, end)
 
 
-def _days_around(start: float, end: float) -> range:
+def _days_around(start: float, end: float, ahead: int) -> range:
     """Those whose trips may be under way in this span, counted from its date."""
-    return range(math.floor(start / DAY_MINUTES) - _DAYS_BACK, math.ceil(end / DAY_MINUTES))
+    start, end = ((edge + ahead / 60) / DAY_MINUTES for edge in (start, end))
+    return range(math.floor(start) - _DAYS_BACK, math.ceil(end))
 
 
 def service_on(schedule: Schedule, date: datetime.date, start: float, end: float) -> FeedService:
     """As `read_service`, for trips that have been read already, and perhaps changed."""
     routes, stops, listed, times = schedule.routes, schedule.stops, schedule.trips, schedule.calls
-    days, warnings = np.array(_days_around(start, end)), list(schedule.warnings)
+    days = np.array(_days_around(start, end, schedule.ahead))
     on_each = (schedule.calendar.services_on(date, day) for day in days.tolist())
     running = np.array([listed["service_id"].isin(services) for services in on_each])
     runs = _runs(schedule, days, running)
     runs = runs[(runs["end"] >= 60 * start) & (runs["start"] < 60 * end)]
     runs = runs.sort_values("start", kind="stable", ignore_index=True)
     limits.check_count(int(runs["calls"].sum()), limits.MAX_ROWS, "calls", schedule.name)
-    repeated, doubled = _repeated(runs, _calls(runs, times), routes, stops)
-    if twins := tuple(runs["trip_id"][repeated]):
-        warnings.append(
-            f"{schedule.name}: {len(twins):,} trips repeat another of their route, at the same "
-            f"stops and times, and were counted once, such as "
-            f"{quoted(twins[0])}."
-        )
-    if doubled.sum() > _USUAL_SHARE_DOUBLED * len(runs):
-        warnings.append(
-            f"{schedule.name}: {doubled.sum():,} trips repeat another of their route and service, "
-            f"at the same stops and times, such as {quoted(runs['trip_id'][doubled].iloc[0])}. "
-            "Each is taken as a second vehicle, which is paid for and shortens no wait."
-        )
-    runs = runs[~repeated].reset_index(drop=True)
+    repeated, warnings = _repeated(runs, schedule)
+    twins, runs = tuple(runs["trip_id"][repeated]), runs[~repeated].reset_index(drop=True)
     calls = _calls(runs, times)
-    trips = runs[["trip_id", "route_id", "direction", "block_id", "shape_id", "day"]].assign(
-        start=runs["start"] / 60, end=runs["end"] / 60, next_trip=_next_trips(runs, calls, schedule)
+    trips = runs[[*listed, "day"]].assign(
+        **runs[["start", "end", "headway"]] / 60, next_trip=_next_trips(runs, calls, schedule)
     )
     calls[["arrival", "departure"]] /= 60
-    broken = listed["trip_id"][running[days == 0].any(axis=0) & ~listed.index.isin(times["trip"])]
-    return FeedService(date, routes, stops, trips, calls, tuple(broken), twins, tuple(warnings))
+    todays, windows = listed[running[days == 0].any(axis=0)], schedule.windows
+    on_demand = todays.join(windows[~windows["ours"]], on="trip_id", how="inner")
+    on_demand = on_demand[["route_id"]].assign(**on_demand[["start", "end"]] / 60)
+    is_read = todays.index.isin(times["trip"]) | todays["trip_id"].isin(windows.index)
+    parts = trips, calls, on_demand, schedule.transfers, tuple(todays["trip_id"][~is_read]), twins
+    return FeedService(date, routes, stops, *parts, (*schedule.warnings, *warnings))
 
 
 def _runs(schedule: Schedule, days: Ints, running: Bools) -> pd.DataFrame:
@@ -164,7 +169,7 @@ def _runs(schedule: Schedule, days: Ints, running: Bools) -> pd.DataFrame:
     runs = daily.iloc[row].assign(day=days[day]).reset_index(drop=True)
     start = runs["start"].fillna(runs["leaves"]) + DAY_SECONDS * runs["day"]
     shift = start - runs["leaves"]
-    return runs.assign(start=start, end=runs["arrives"] + shift, shift=shift)
+    return runs.assign(start=start, end=runs["arrives"] + shift, shift=shift).fillna({"headway": 0})
 
 
 def _calls(runs: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
@@ -177,44 +182,76 @@ def _calls(runs: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _repeated(
-    runs: pd.DataFrame, calls: pd.DataFrame, routes: pd.DataFrame, stops: pd.DataFrame
-) -> tuple[Bools, Bools]:
-    """The runs that an earlier one of a route of that name matches, call for call.
+def _repeated(runs: pd.DataFrame, schedule: Schedule) -> tuple[Bools, list[str]]:
+    """The runs that are an earlier one listed again, and warnings of those and of their like.
 
-    First those that are the same run listed again, then those that are a second vehicle.
+    Two are alike if they start and end in the same minutes, by way of the same places.
     """
-    facts = calls.drop(columns="trip").round(0)
-    # Stations go by their position, since merged feeds may each have an id for one.
-    places = stops.groupby("station")[["stop_lat", "stop_lon"]].transform("first").round(5)
-    facts["stop"] = pd.util.hash_pandas_object(places, index=False).to_numpy()[calls["stop"]]
-    hashes = pd.util.hash_pandas_object(facts, index=False).groupby(calls["trip"]).sum()
-    names = (routes["short_name"] + routes["long_name"]).mask(lambda n: n == "", routes["name"])
-    runs = runs.assign(name=runs["route_id"].map(names), hash=hashes)
+    facts = (runs[["start", "end"]] // 60).join(runs[["calls", "kind"]])
+    facts = facts[facts.duplicated(keep=False)]
+    alike = runs.loc[facts.index]
+    calls = _calls(alike, schedule.calls)
+    way = pattern_hashes(calls["trip"].to_numpy(), _places(schedule.stops)[calls["stop"]])
+    alike["same"] = facts.groupby([*facts, way.to_numpy()]).ngroup()
+    alike["name"] = alike["route_id"].map(riders_names(schedule.routes))
+    alike["agency"] = alike["route_id"].map(schedule.routes["agency_id"])
+    alike["turn"] = alike.groupby(["same", "trip_id", "day"]).cumcount()
     # Within one service, a twin is sent along to carry the crowd, unless it has the same block.
-    block = runs["block_id"].mask(runs["block_id"] == "", runs["trip_id"])
-    same_list = block.groupby([runs[key] for key in ("name", "hash", "service_id", "day")])
-    runs["vehicle"] = same_list.rank(method="dense") if len(runs) else 0
-    repeated = runs.duplicated(["name", "hash", "vehicle"]).to_numpy()
-    return repeated, ~repeated & (runs["vehicle"] > 1).to_numpy()
+    block = alike["block_id"].mask(alike["block_id"] == "", alike["trip_id"])
+    same_list = block.groupby([alike[key] for key in ("name", "same", "service_id", "day")])
+    alike["vehicle"] = same_list.rank(method="dense") if len(alike) else 0
+    repeated = alike.duplicated(["name", "same", "vehicle", "turn"])
+    doubled = ~repeated & (alike["vehicle"] > 1)
+    shared = ~repeated & alike.duplicated("same") & ~alike.duplicated(["same", "agency"])
+    found = (
+        (repeated, 0.0, "of their route", "They were counted once."),
+        (doubled, _USUAL_SHARE_DOUBLED, "of their route and service", _SECOND_VEHICLE),
+        (shared, 0.0, "of a different agency", _SECOND_VEHICLE),
+    )
+    return runs.index.isin(alike.index[repeated]), [
+        f"{schedule.name}: {rows.sum():,} trips repeat another {whose}, at the same stops and "
+        f"times, such as {quoted(alike['trip_id'][rows].iloc[0])}. {fate}"
+        for rows, usual, whose, fate in found
+        if rows.sum() > usual * len(runs)
+    ]
+
+
+def _places(stops: pd.DataFrame) -> Ints:
+    """A number for each stop, which its station shares, and any other stop that is very near.
+
+    Merged feeds may each have an id and a position of their own for one stop.
+    """
+    station = stops["station"].factorize()[0]
+    placed = np.flatnonzero(stops["stop_lat"].notna())
+    one, other = station[placed[Points.of(stops)[placed].pairs(SAME_STOP_METRES).T]]
+    near = coo_array((np.ones(len(one)), (one, other)), shape=(len(stops),) * 2)
+    return connected_components(near, directed=False)[1][station]
 
 
 def _next_trips(runs: pd.DataFrame, calls: pd.DataFrame, schedule: Schedule) -> Ints:
     """For each run, the one that riders may stay aboard into, or -1.
 
     That is the next of its block, if it starts where this one ends, unless transfers.txt differs.
+    A loop with no block goes on as the route's next loop in that direction.
     """
     ids, given = runs["trip_id"], schedule.in_seat
-    runs = runs[["trip_id", "block_id", "day", "start", "end"]].reset_index(names="row")
-    blocked = runs[runs["block_id"] != ""]
-    this, following = _following(blocked, blocked, "block_id")
     first, last = (calls["stop"].to_numpy()[end] for end in trip_ends(calls["trip"].to_numpy()))
-    ends, starts = last[this], first[following]
     lat, lon = schedule.stops[["stop_lat", "stop_lon"]].to_numpy().T
-    km = great_circle_km(lat[ends], lon[ends], lat[starts], lon[starts])
-    joined = (ends == starts) | (km <= SAME_TERMINUS_KM)
+
+    def meet(ends: Ints, starts: Ints) -> Bools:
+        km = great_circle_km(lat[ends], lon[ends], lat[starts], lon[starts])
+        return (ends == starts) | (km <= SAME_TERMINUS_KM)
+
+    runs = runs.assign(loop=runs.groupby(["route_id", "direction", first]).ngroup())
+    runs = runs.reset_index(names="row")
+    blocked = runs["block_id"] != ""
+    loops = runs[~blocked & meet(last, first) & (runs["calls"] > 2)]
+    laps = _following(loops, loops, "loop")
+    waits = runs["start"].to_numpy()[laps[1]] - runs["end"].to_numpy()[laps[0]]
+    in_blocks = _following(runs[blocked], runs[blocked], "block_id")
+    this, following = np.hstack([in_blocks, laps[:, waits <= _LONGEST_WAIT_ON_A_LOOP]])
     next_trip = np.full(len(runs), -1)
-    next_trip[this[joined]] = following[joined]
+    next_trip[this] = np.where(meet(last[this], first[following]), following, -1)
     if len(given):
         banned = pd.MultiIndex.from_frame(given[~given["allowed"]].drop(columns="allowed"))
         next_trip[pd.MultiIndex.from_arrays([ids, ids.iloc[next_trip]]).isin(banned)] = -1

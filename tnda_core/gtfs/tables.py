@@ -1,48 +1,14 @@
-"""A feed's routes, stops, shapes and stop times, checked and turned from text into values."""
-
-from collections.abc import Sequence
+"""A feed's stops, shapes and stop times, checked and turned from text into values."""
 
 import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault, refuse
+from tnda_core.gtfs.areas import is_on_demand
 from tnda_core.gtfs.feed import DAY_SECONDS, Feed, seconds
-from tnda_core.tables.coordinates import Points, great_circle_km
+from tnda_core.tables.coordinates import great_circle_km
 from tnda_core.tables.table import duplicate_faults, unknown_id_faults
-
-# GTFS's own route types, and then the extended ones by their hundreds.
-_MODES = dict.fromkeys((0, 1, 2, 4, 5, 6, 7, 12), "rail") | dict.fromkeys((3, 11), "bus")
-_EXTENDED_MODES = dict.fromkeys((1, 3, 4, 5, 6, 9, 10, 12, 13, 14), "rail") | dict.fromkeys(
-    (2, 7, 8), "bus"
-)
-
-
-def read_routes(feed: Feed) -> pd.DataFrame:
-    """By route_id: short_name, long_name, name, type, mode and colour.
-
-    No two routes have one `name`. `mode` is "bus", "rail" (with ferries and cable cars, which keep
-    to their own way too) or "other" (taxi, air and the like). `colour` is "#rrggbb" or blank.
-    """
-    table = feed.table("routes", "route_id", "route_type")
-    faults: list[Fault] = []
-    types = table.numbers("route_type", faults, required=True)
-    refuse(faults)
-    colour = table.text("route_color").str.removeprefix("#").str.lower()
-    routes = pd.DataFrame(
-        {
-            "route_id": table.text("route_id"),
-            "short_name": table.text("route_short_name"),
-            "long_name": table.text("route_long_name"),
-            "type": types.astype(np.int64),
-            "mode": [_MODES.get(t) or _EXTENDED_MODES.get(t // 100, "other") for t in types],
-            "colour": ("#" + colour).where(colour.str.fullmatch("[0-9a-f]{6}"), ""),
-        }
-    ).drop_duplicates("route_id")
-    name = routes["short_name"].where(routes["short_name"] != "", routes["long_name"])
-    shared = name.duplicated(keep=False) | (name == "")
-    name = name.where(~shared, (name + " " + routes["route_id"]).str.strip())
-    return routes.assign(name=name).set_index("route_id")
 
 
 def read_stops(feed: Feed) -> pd.DataFrame:
@@ -92,41 +58,38 @@ def read_shapes(feed: Feed, only: pd.Series | None = None) -> dict[str, Floats]:
 def read_stop_times(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> pd.DataFrame:
     """The calls of these trips in order: trip, stop, arrival, departure, pickup and drop_off.
 
-    `trip` and `stop` are positions in `trip_ids` and `stops`, and `row` is the file's. Times are
-    seconds into the trip's service day, and blank ones are filled in. A trip is left out if it has
-    under two calls, no time at an end, or times that run backwards.
+    `trip` and `stop` are positions in `trip_ids` and `stops`, `row` is the file's, and `booked`
+    marks a pickup that riders must telephone for. Times are seconds into the trip's service day,
+    and blank ones are filled in. A trip is left out if it has under two calls, no time at an end,
+    or times that run backwards. Rows of GTFS-Flex are no calls.
     """
-    table = feed.table("stop_times", "trip_id", "stop_id", "stop_sequence")
+    table = feed.table("stop_times", "trip_id", "stop_sequence")
     trip = _positions(table.text("trip_id"), trip_ids)
-    wanted = (trip >= 0) & (table.text("stop_id") != "").to_numpy()
+    wanted = (trip >= 0) & ~is_on_demand(feed)
+    refuse(table.missing(["stop_id"]) if wanted.any() else [])
+    wanted &= (table.text("stop_id") != "").to_numpy()
     table, trip = table.where(wanted), trip[wanted]
     faults = unknown_id_faults(table, "stop_id", stops["stop_id"], "in stops.txt", "Add the stop.")
     faults += duplicate_faults(table, ["trip_id", "stop_sequence"], "Number each call once.")
     sequence = table.numbers("stop_sequence", faults, required=True)
     arrival, departure = (seconds(table, f"{end}_time", faults) for end in ("arrival", "departure"))
     refuse(faults)
+    pickup, drop_off = (table.numbers(f"{end}_type", []) for end in ("pickup", "drop_off"))
     calls = pd.DataFrame(
         {
             "trip": trip,
             "stop": _positions(table.text("stop_id"), stops["stop_id"]),
             "arrival": np.where(np.isnan(arrival), departure, arrival),
             "departure": np.where(np.isnan(departure), arrival, departure),
-            "pickup": table.numbers("pickup_type", []) != 1,
-            "drop_off": table.numbers("drop_off_type", []) != 1,
+            "pickup": pickup != 1,
+            "drop_off": drop_off != 1,
+            "booked": pickup == 2,
             "row": table.cells.index.to_numpy(np.int64),
             "along": table.numbers("shape_dist_traveled", []),
         }
     ).iloc[np.lexsort((sequence, trip))]
     calls = _running_forwards(calls.reset_index(drop=True))
     return _interpolated(calls, stops).drop(columns="along")
-
-
-def run_against(stops: Points, one: Sequence[int], other: Sequence[int]) -> bool:
-    """Whether two patterns go opposite ways, for feeds that give no directions."""
-    ends = stops[np.array([one[0], one[-1]] * 2)]
-    others = stops[np.array([other[-1], other[0], other[0], other[-1]])]
-    km = great_circle_km(ends.lat, ends.lon, others.lat, others.lon)
-    return bool(km[:2].sum() < km[2:].sum())
 
 
 def _positions(cells: pd.Series, ids: pd.Series) -> Ints:
@@ -137,6 +100,12 @@ def _positions(cells: pd.Series, ids: pd.Series) -> Ints:
 def trip_ends(trip: Ints) -> tuple[Bools, Bools]:
     """Which calls are the first of their trip, and which the last. `trip` is in order."""
     return np.diff(trip, prepend=-1) != 0, np.diff(trip, append=-1) != 0
+
+
+def pattern_hashes(trip: Ints, stop: Ints) -> pd.Series:
+    """By trip: a number that those share which call at the same stops in the same order."""
+    calls = pd.DataFrame({"stop": stop, "turn": np.arange(len(trip)) - np.searchsorted(trip, trip)})
+    return pd.util.hash_pandas_object(calls, index=False).groupby(trip).sum()
 
 
 def _running_forwards(calls: pd.DataFrame) -> pd.DataFrame:

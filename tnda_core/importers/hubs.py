@@ -13,8 +13,8 @@ from tnda_core import limits
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.importers.demand.step import StopsAndTrips
-from tnda_core.importers.network.backbone import TodaysFeed
 from tnda_core.importers.network.step import StopsAndBackbone
+from tnda_core.importers.network.todays_feed import TodaysFeed
 from tnda_core.importers.reading import Input, Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport

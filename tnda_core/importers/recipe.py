@@ -50,6 +50,9 @@ class Recipe(BaseModel):
     today: Files = option((), "Today's timetable", "FILE",
         "A GTFS feed of what runs today, to compare designs with. It gives the stops, the links, "
         "the rail and the budget.")
+    agency: Texts = option((), "Your agencies", "NAME",
+        "An agency of today's feed that is yours, by its id or name. The others' buses are ridden, "
+        "and never changed or paid for. Default: all are yours.")
     stops: Files = option((), "Stops", "FILE",
         "A GTFS feed, or a CSV, Excel, GeoJSON, GeoPackage or zipped shapefile of stops.")
     stops_crs: str | None = option(None, "Coordinate system of the stops", "EPSG:N",
@@ -62,7 +65,7 @@ class Recipe(BaseModel):
     route: Texts = option((), "Lines", "NAME",
         "A line to keep, by its id or name. Default: all rail, ferry and cable lines.")
     date: Day | None = option(None, "Service date", "YYYY-MM-DD",
-        "The day whose timetable is read. Default: a busy weekday.")
+        "The day whose timetable is read. Default: a usual weekday.")
     window: WindowText = option("06:00-10:00", "Timetable window", "HH:MM-HH:MM",
         "Departures in this window give the ride times and waits. With today's timetable, it is "
         "the planning period.")
@@ -182,6 +185,8 @@ class Recipe(BaseModel):
             )
         if self.today_riders is not None and not self.today:
             raise ValueError("A count of riders (--today-riders) needs today's timetable (--today)")
+        if self.agency and not self.today:
+            raise ValueError("An agency (--agency) needs today's timetable (--today)")
         for rivals in (("roads", "roads_place", "roads_area"), ("congestion", "congestion_points")):
             given = [flag(name) for name in rivals if getattr(self, name) is not None]
             if len(given) > 1:

@@ -12,8 +12,8 @@ from tnda_core.gtfs.feed import clock, open_feed
 from tnda_core.gtfs.service import PASSES_METRES
 from tnda_core.gtfs.tables import read_shapes, trip_ends
 from tnda_core.importers.demand.step import StopsAndTrips, read_demand
-from tnda_core.importers.network.backbone import TodaysFeed
 from tnda_core.importers.network.step import StopsAndBackbone
+from tnda_core.importers.network.todays_feed import TodaysFeed
 from tnda_core.importers.options import Window
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport, amount
@@ -26,10 +26,12 @@ from tnda_core.model.timetable.router import Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.roads.links import is_detour
 from tnda_core.scenario.design import TODAY
+from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import BUDGETS, dotted
 from tnda_core.tables.coordinates import Points, great_circle_km
+from tnda_core.units import counted
 
 BEYOND_A_WALK_METRES = 800.0
 # A feed belongs to another place if hardly any rider starts or ends this near to its stops.
@@ -38,6 +40,8 @@ _MANY_FAR = 0.25
 # Timetables in whole minutes can make a hop instant, which no design may copy.
 _QUICKEST_LINK = 0.1
 _LINK_TOLERANCE = 0.02
+# From stop to stop, a bus keeps under the first speed for so many km, and under the second after.
+_TOWN_KMH, _TOWN_KM, _HIGHWAY_KMH = 69, 10, 105
 ASSUMED_SHARE = 0.04
 """Of latent travellers, those who are taken to ride today where nobody has counted."""
 # Scoring by frequency strands more riders than the timetable does, and designs are made by it.
@@ -95,9 +99,10 @@ def _with_period(scenario: Scenario, timetable: TodaysFeed, chosen: Collection[s
         "today.date": timetable.service.date.isoformat(),
         "today.start": clock(start)[:-3],
         "today.kept_routes": timetable.kept_routes,
+        "today.agencies": timetable.agencies,
         "service.hours": (end - start) / 60,
     }
-    remedy = "Choose the timetable with --date, --window and --route instead."
+    remedy = "Choose the timetable with --date, --window, --route and --agency instead."
     refuse(
         [
             Fault(f"The setting {key} differs from today's timetable, which has {value}.", remedy)
@@ -149,8 +154,9 @@ def with_todays_links(
         problem = f"No bus runs today between two places within {PASSES_METRES:,} m of the stops."
         remedy = "Take the stops from the feed (no --stops), or merge fewer (--cluster-metres)."
         raise InputError(Fault(problem, remedy))
+    hops = _at_believable_speeds(hops, scenario, report)
     road_minutes = scenario.travel_between(hops["from"].to_numpy(), hops["to"].to_numpy())[1]
-    factor = float((hops["end"] - hops["start"]).sum() / max(road_minutes.sum(), _QUICKEST_LINK))
+    factor = float(hops["minutes"].sum() / max(road_minutes.sum(), _QUICKEST_LINK))
     links, over_links = _links(hops, scenario)
     scenario = replace(scenario, links=links)
     report.notes.append(f"Today's buses take {factor:.2f} times the road time.")
@@ -162,7 +168,7 @@ def with_todays_links(
 
 
 def _hops(timetable: TodaysFeed, stops: pd.DataFrame) -> pd.DataFrame:
-    """from, to, start, end and km, for each time that a bus goes from one of `stops` to another.
+    """trip, from, to, minutes and km, for each time that a bus goes from one of `stops` to another.
 
     A bus may call several times near one stop. It is there at the middle of those calls, so that
     a trip's hops add up to its time from first stop to last.
@@ -185,9 +191,46 @@ def _hops(timetable: TodaysFeed, stops: pd.DataFrame) -> pd.DataFrame:
     tied = ~first & ~last & ((time == np.roll(time, 1)) | ending)
     if tied.any():
         time[tied] = np.interp(along[tied], along[~tied], time[~tied])
-    ends = {"from": stop[~last], "to": stop[~first], "start": time[~last], "end": time[~first]}
+    ends = {
+        "trip": trip[~last],
+        "from": stop[~last],
+        "to": stop[~first],
+        "minutes": time[~first] - time[~last],
+    }
     driven = ((firsts["km"] + lasts["km"]) / 2).mask(first, firsts["km"]).mask(last, lasts["km"])
     return pd.DataFrame(ends).assign(km=driven.diff().to_numpy()[~first])
+
+
+def _at_believable_speeds(
+    hops: pd.DataFrame, scenario: Scenario, report: StepReport
+) -> pd.DataFrame:
+    """Slow the hops that no bus could drive so fast, with time from the rest of their trips.
+
+    A trip that is fast throughout keeps its whole time, unless no bus could make that either.
+    """
+    km, minutes, trip = hops["km"], hops["minutes"], hops["trip"]
+
+    def whole(values: pd.Series) -> pd.Series:
+        return values.groupby(trip).transform("sum")
+
+    in_town = km.clip(upper=_TOWN_KM)
+    least = 60 * (in_town / _TOWN_KMH + (km - in_town) / _HIGHWAY_KMH)
+    least = (least * (whole(minutes) / whole(least)).clip(upper=1)).fillna(0)
+    least = least.clip(lower=60 * km / _HIGHWAY_KMH)
+    spare = (minutes - least).clip(lower=0)
+    left = ((whole(minutes) - whole(least)) / whole(spare)).fillna(0).clip(lower=0)
+    means = hops.assign(least=least).groupby(["from", "to"])[["km", "minutes", "least"]].mean()
+    if len(fast := means[means["least"] > means["minutes"] * (1 + _LINK_TOLERANCE)]):
+        worst = fast.iloc[np.argmax(fast["least"] - fast["minutes"])]
+        start, end = names_by_id(scenario.stops).iloc[list(worst.name)]
+        # Times in whole minutes put any hop out by that much.
+        (report.warnings if worst["least"] > worst["minutes"] + 1 else report.notes).append(
+            f"The timetable is faster than a bus can drive on {counted(len(fast), 'link')}, such "
+            f"as {worst['km']:.1f} km from {start} to {end} in {worst['minutes']:.1f} minutes. "
+            "Those times were not believed: the links were slowed, with time from the rest of "
+            "their trips."
+        )
+    return hops.assign(minutes=least + spare * left)
 
 
 def _links(hops: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, float]:
@@ -196,7 +239,7 @@ def _links(hops: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, float]
     A link that buses use one way only takes as long the other way, unless its street is one-way.
     """
     ids = scenario.stops["stop_id"]
-    alike = hops.assign(minutes=hops["end"] - hops["start"]).groupby(["from", "to"])
+    alike = hops.groupby(["from", "to"])
     run = alike[["minutes", "km"]].mean().round(3)
     run["minutes"] = run["minutes"].clip(lower=_QUICKEST_LINK)
     starts, ends = (run.index.get_level_values(end).to_numpy() for end in ("from", "to"))
@@ -230,14 +273,14 @@ def _report_links(scenario: Scenario, share: float, report: StepReport) -> None:
 def fitted_to_today(
     scenario: Scenario,
     timetable: TodaysFeed,
-    counted: float | None,
+    count: float | None,
     chosen: Collection[str],
     report: StepReport,
     watch: Watch,
 ) -> Scenario:
     """Score today, and set the budget, the limit on stranding and the bias by it.
 
-    `counted` is the observed number of journeys in the period, if any. `chosen` are the keys of
+    `count` is the observed number of journeys in the period, if any. `chosen` are the keys of
     the user's own settings, which stand.
     """
     today, fitted = evaluate_by_timetable(Model(scenario), TODAY, watch), {}
@@ -256,9 +299,9 @@ def fitted_to_today(
         report.notes.append(f"Today leaves {stranded:.1%} of core riders stranded.")
         if "limits.max_stranded_share" not in chosen:
             report.notes[-1] += f" A design may strand {most:.1%}."
-    if counted is not None:
-        fitted["choice.bias"] = _bias_for_count(today, counted, chosen, report)
-        fitted["today.counted_riders"] = counted
+    if count is not None:
+        fitted["choice.bias"] = _bias_for_count(today, count, chosen, report)
+        fitted["today.counted_riders"] = count
     elif "choice.bias" not in chosen and scenario.settings.choice.model == "logit":
         fitted["choice.bias"] = _bias_for_assumed_share(today, report)
     return scenario.with_settings({k: v for k, v in fitted.items() if k not in chosen})
@@ -272,24 +315,24 @@ def _report_service(today: Evaluation, timetable: TodaysFeed, report: StepReport
     rates += [f"{money}{per_km:g} a km"] if per_km else []
     beside = ", beside the backbone" if timetable.kept_routes else ""
     report.notes += [
-        f"Today, {timetable.when}: {buses['route_id'].nunique():,} routes, {len(buses):,} trips "
-        f"and {today.bus_hours:,.1f} bus hours{beside}.",
+        f"Today, {timetable.when}: {counted(buses['route_id'].nunique(), 'route')}, "
+        f"{counted(len(buses), 'trip')} and {today.bus_hours:,.1f} bus hours{beside}.",
         f"They cost {money}{amount(today.operating_cost)}, at {', '.join(rates)}.",
     ]
 
 
 def _bias_for_count(
-    today: Evaluation, counted: float, chosen: Collection[str], report: StepReport
+    today: Evaluation, count: float, chosen: Collection[str], report: StepReport
 ) -> float:
     if "choice.bias" in chosen or today.scenario.settings.choice.model != "logit":
         problem = "A count of today's riders sets choice.bias, in the logit model."
         remedy = "Leave out your choice.bias and choice.model, or the count (--today-riders)."
         raise InputError(Fault(problem, remedy))
-    bias, core = bias_for_count(today, counted), today.core_riders - today.stranded_riders
+    bias, core = bias_for_count(today, count), today.core_riders - today.stranded_riders
     report.notes.append(
         f"Calibrated: with a preference for the car (choice.bias) of {bias:.3f}, today has the "
-        f"{amount(counted)} riders counted. They are {core:,.0f} core riders and "
-        f"{(counted - core) / Drivers(today).count:.1%} of the latent travellers."
+        f"{amount(count)} riders counted. They are {core:,.0f} core riders and "
+        f"{(count - core) / Drivers(today).count:.1%} of the latent travellers."
     )
     _check_bias(bias, report)
     return bias
@@ -333,7 +376,7 @@ def report_assumptions(
     """List what the planner did not give. `chosen` are the keys of their own settings."""
     money, costs = settings.costs.currency, settings.costs
     assumed = {
-        "a busy weekday (--date)": recipe.date is None,
+        "a usual weekday (--date)": recipe.date is None,
         "the period (--window)": "window" not in recipe.model_fields_set,
         "that a zone's riders start and end at its stops, which overstates how many live near "
         "one (--places)": bool(recipe.zones) and not recipe.places,

@@ -31,11 +31,13 @@ def hop_courses(evaluation: Evaluation) -> list[Floats]:
             found |= zip(rows.tolist(), pieces, strict=False)
     pairs = list(zip(hops["from"], hops["to"], strict=True))
     others = list(dict.fromkeys(pair for row, pair in enumerate(pairs) if row not in found))
-    between = dict(zip(others, courses_between(scenario, others), strict=True))
+    between = dict(zip(others, courses_between(scenario, others, by_bus=True), strict=True))
     return [found[row] if row in found else between[pair] for row, pair in enumerate(pairs)]
 
 
-def courses_between(scenario: Scenario, pairs: Sequence[Pair]) -> list[Floats]:
+def courses_between(
+    scenario: Scenario, pairs: Sequence[Pair], *, by_bus: bool = False
+) -> list[Floats]:
     """From stop to stop: as today's buses go, else by the streets, else straight."""
     found = {}
     for pair, course in link_courses(scenario.original, pairs).items():
@@ -43,7 +45,7 @@ def courses_between(scenario: Scenario, pairs: Sequence[Pair]) -> list[Floats]:
         start, end = scenario.positions(pair)
         found[pair] = np.vstack((start, course[1:-1], end))
     others = [pair for pair in pairs if pair not in found]
-    found |= zip(others, scenario.route_lines(others), strict=True)
+    found |= zip(others, scenario.route_lines(others, by_bus=by_bus), strict=True)
     return [found[pair] for pair in pairs]
 
 

@@ -205,7 +205,7 @@ def lost_riders_caution(
 def overfull(scored: Evaluation, seats: float = SEATS) -> list[Notice]:
     """Of the buses with more riders than the scenario's limit or, if it has none, than `seats`."""
     limit = scored.scenario.settings.limits.riders_per_bus
-    full = [route for route in scored.routes if route.peak_load > (limit or seats) * _SLACK]
+    full = [route for route in scored.own_routes if route.peak_load > (limit or seats) * _SLACK]
     if not full:
         return []
     route = max(full, key=lambda route: route.peak_load)

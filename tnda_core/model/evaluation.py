@@ -118,6 +118,11 @@ class Evaluation:
         return self.design == TODAY
 
     @property
+    def own_routes(self) -> list[Route]:
+        """The `routes` without those of other agencies."""
+        return [route for route in self.routes if not route.agency]
+
+    @property
     def riders(self) -> float:
         """The core riders who are not stranded, and the adopters."""
         return float(self.trips["riding"].sum())
@@ -135,8 +140,9 @@ class Evaluation:
 
     @property
     def boardings(self) -> float:
-        """How often a rider gets on a bus. Staying aboard into its next trip is no boarding."""
-        return float(self.hops["boardings"].sum())
+        """How often a rider gets on one of your buses. Staying aboard is no boarding."""
+        own = self.hops["route"].isin([route.number for route in self.own_routes])
+        return float(self.hops["boardings"][own].sum())
 
     @property
     def core_riders(self) -> float:

@@ -46,10 +46,12 @@ class Route:
             its runs set out. Other routes have no entries.
         shapes: For each pattern of one of today's routes, its course in the feed as rows of
             longitude and latitude, or None where the feed has none. Other routes have no entries.
-        route_id: Its id in the design's GTFS feed.
+        route_id: Its id in the design's GTFS feed. One that has several there has "1a+1b".
         trips: The buses that set out on it in the period, in all directions.
         usual_gap: The minutes that most often lie between its buses, or NaN if they come evenly.
         place_in_feed: Its row among the routes of the feed that it comes from, from 1; else 0.
+        agency: The name of the other agency that runs it, or blank if it is yours. Such a route
+            has no hours, cost or buses here.
     """
 
     number: int
@@ -71,6 +73,7 @@ class Route:
     trips: float = 0.0
     usual_gap: float = field(default=math.nan, compare=False, repr=False)
     place_in_feed: int = field(default=0, compare=False, repr=False)
+    agency: str = field(default="", repr=False)
 
     @property
     def stops(self) -> Stops:

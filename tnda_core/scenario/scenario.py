@@ -143,14 +143,21 @@ class Scenario:
     def _stop_index(self) -> pd.Index:
         return pd.Index(self.stops["stop_id"])
 
-    def route_lines(self, pairs: Iterable[tuple[str, str]]) -> list[Floats]:
-        """For each pair of stop ids, its longitudes and latitudes along the streets, if any."""
+    def route_lines(
+        self, pairs: Iterable[tuple[str, str]], *, by_bus: bool = False
+    ) -> list[Floats]:
+        """For each pair of stop ids, its longitudes and latitudes along the streets, if any.
+
+        Args:
+            pairs: Each from one stop to another.
+            by_bus: Take the streets that are open to buses, and not those of cars.
+        """
         pairs = list(pairs)
         # A link may serve a stop from either side of a divided road, and so must its drawing.
         links = set(zip(self.links["from"], self.links["to"], strict=True)).intersection(pairs)
         others = set(pairs) - links
         lines = dict(zip(links, self.link_roads.lines(links), strict=True))
-        lines |= zip(others, self._roads.lines(others), strict=True)
+        lines |= zip(others, (self.bus_roads if by_bus else self._roads).lines(others), strict=True)
         return [lines[pair] for pair in pairs]
 
     @cached_property

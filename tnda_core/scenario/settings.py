@@ -22,6 +22,7 @@ PLANNING_PRESET: dict[str, Any] = {
     "walking.max_km": 0.8,
     "riders.walk_weight": 2.0,
     "riders.wait_weight": 2.0,
+    "riders.first_wait_weight": 1.0,
     "riders.transfer_minutes": 5.0,
     "feeders.wait_minutes": 8.0,
     "feeders.ride_factor": 1.25,
@@ -230,6 +231,15 @@ class Riders(_Section):
     wait_weight: float = _added(
         1.0, "A minute's wait feels like", "minutes", "Against a minute in a vehicle.", ge=0
     )
+    first_wait_weight: float | None = _added(
+        None,
+        "A minute before the first bus feels like",
+        "minutes",
+        "By timetable. At 1 or less, people wait at home, and nobody rides or walks away to use up "
+        "a wait. Blank: as any other wait.",
+        since=3,
+        ge=0,
+    )
     transfer_minutes: float = _added(
         0.0, "A transfer feels like", "minutes", "At each change of vehicle, beside its wait.", ge=0
     )
@@ -355,6 +365,14 @@ class Today(_Section):
     kept_routes: tuple[str, ...] = _added(
         (), "Routes kept as the backbone", "", "Their ids in today's feed."
     )
+    agencies: tuple[str, ...] = _added(
+        (),
+        "Your agencies",
+        "",
+        "Their ids in today's feed. Others' buses are ridden, and never changed or paid for. "
+        "Blank: all are yours.",
+        since=3,
+    )
     counted_riders: float | None = _added(
         None,
         "Riders counted today",
@@ -380,7 +398,7 @@ class Today(_Section):
             raise ValueError("It should be a time of day such as 06:00")
         return f"{int(time[1]):02}:{time[2]}"
 
-    @field_validator("kept_routes", mode="before")
+    @field_validator("kept_routes", "agencies", mode="before")
     @classmethod
     def _ids_are_text(cls, ids: Any) -> Any:
         return [str(i) if type(i) is int else i for i in ids] if isinstance(ids, list) else ids

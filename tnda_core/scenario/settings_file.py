@@ -22,7 +22,7 @@ SETTINGS_FILE = "scenario.toml"
 FORMAT_LINE = "format = 1 (or 2, if there is a links.csv or a today.zip)"
 _KEY_AND_EQUALS = re.compile(r"^[\w \t\u00a0.]*=[ \t\u00a0]*", re.MULTILINE)
 _FREQUENCIES = "service.buses_per_hour"
-_KEPT_ROUTES = "today.kept_routes"
+_LISTS_OF_IDS = ("today.kept_routes", "today.agencies")
 
 
 def _fields(model: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
@@ -184,9 +184,9 @@ def _has_truth_value(value: Any) -> bool:
 def _understood(key: str, value: Any) -> Any:
     field = FIELDS[key]
     if not isinstance(value, str):
-        is_one = key in (_FREQUENCIES, _KEPT_ROUTES) and not hasattr(value, "__iter__")
+        is_one = key in (_FREQUENCIES, *_LISTS_OF_IDS) and not hasattr(value, "__iter__")
         return [value] if is_one else value
-    if key == _KEPT_ROUTES:
+    if key in _LISTS_OF_IDS:
         ids = (part.strip(" \"'") for part in value.strip(" []").split(","))
         return list(filter(None, ids))
     if field.annotation is str:

@@ -53,8 +53,10 @@ def _designed(
     as_shown = kept.scored if kept else partial(score, model, timetable=has_feed)
 
     def as_charged(scored: Evaluation) -> Evaluation:
-        # With no base, only the feeders can cost more by timetable than by frequency.
-        return as_shown(scored.design) if kept or (has_feed and scored.money.feeders) else scored
+        # With no base, only feeders and parts of a run can cost more by timetable.
+        has_parts = any(x.buses_per_hour * model.settings.service.hours % 1 for x in scored.routes)
+        may_differ = kept or (has_feed and (scored.money.feeders or has_parts))
+        return as_shown(scored.design) if may_differ else scored
 
     if options.is_wrapped:
         return design_hub_network(model, options, clock, on_progress, as_shown)

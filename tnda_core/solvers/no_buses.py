@@ -76,7 +76,7 @@ def _lack_of_ways(model: Model, options: Options) -> str | None:
 
 def why_no_buses(result: Result, scored: Evaluation) -> list[Notice]:
     """A notice of why a run ended with no buses, or none if it has some."""
-    if scored.routes:
+    if scored.own_routes:
         return []
     feeder = "scooter" if scored.scenario.settings.system == "scts" else "shuttle"
     alone = (

@@ -147,8 +147,11 @@ class Points:
         return found, metres
 
     def around(self, at: int, metres: float) -> list[int]:
-        chord = 2 * np.sin(min(metres / _EARTH_METRES, np.pi) / 2)
-        return self.tree.query_ball_point(self._in_space[at], chord)
+        return self.tree.query_ball_point(self._in_space[at], _chord(metres))
+
+    def pairs(self, metres: float) -> Ints:
+        """A row for each two points that are so near to each other."""
+        return self.tree.query_pairs(_chord(metres), output_type="ndarray")
 
     def spaced(self, priority: Floats, metres: float, taken: "Points") -> Ints:
         """By falling priority, each point over `metres` from `taken` and from those before it."""
@@ -159,6 +162,10 @@ class Points:
                 chosen.append(at)
                 covered[self.around(at, metres)] = True
         return np.array(chosen, np.int64)
+
+
+def _chord(metres: float) -> float:
+    return float(2 * np.sin(min(metres / _EARTH_METRES, np.pi) / 2))
 
 
 def unwrapped(positions: Floats, meridian: int) -> Floats:

@@ -47,15 +47,15 @@ def test_calendar_dates_add_and_remove_service(town):
     assert "no service" in refusal(town.legs, date="2024-01-08", calendar_dates=dates)
 
 
-def test_the_default_day_is_the_busiest_weekday_even_with_no_calendar(town):
+def test_the_default_day_is_a_usual_weekday_even_with_no_calendar(town):
     trips = "route_id,service_id,trip_id\nr,x,t1\nr,y,t2\n"
     dates = "service_id,date,exception_type\n" + "".join(
         f"{service},202401{day},1\n"
         for service, days in (("x", "02 03 04 05 06"), ("y", "05 06"))
         for day in days.split()
     )
-    assert town.legs(calendar=None, calendar_dates=dates, trips=trips)["A", "B"] == (5, 30)
-    assert "Friday 2024-01-05" in town.report.notes[0]
+    assert town.legs(calendar=None, calendar_dates=dates, trips=trips)["A", "B"] == (4, 60)
+    assert "Wednesday 2024-01-03" in town.report.notes[0]
 
 
 def test_with_no_date_the_small_hours_are_those_of_the_busy_days_night(town):
@@ -212,9 +212,9 @@ def test_a_train_that_stands_at_a_station_across_midnight(town):
 RING = {f"t{h}": f"A {h}:00 B {h}:20 C {h}:40 A {h + 1}:00" for h in (7, 8, 9)}
 
 
-def test_riders_stay_aboard_round_a_ring_of_one_block(town):
-    assert ("C", "B") not in town.legs(**timetable(RING))
-    legs = town.legs(**timetable(RING, "k"))
+@pytest.mark.parametrize("block", ["k", ""])
+def test_riders_stay_aboard_round_a_ring(town, block):
+    legs = town.legs(**timetable(RING, block))
     assert (len(legs), legs["C", "B"], legs["A", "B"]) == (6, (40, 30), (20, 30))
 
 

@@ -1,8 +1,7 @@
-"""What the feeds run in the period: the legs of the backbone, and the timetable of today."""
+"""The lines that stay as they are: which they are, and the legs that they run in the period."""
 
 import datetime
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,11 @@ import pandas as pd
 from tnda_core import limits
 from tnda_core.arrays import Bools, Ints
 from tnda_core.errors import Fault, InputError, refuse
-from tnda_core.gtfs.calendar import Calendar, busy_weekday, trips_table
-from tnda_core.gtfs.fares import Fare, usual_fare
-from tnda_core.gtfs.feed import Feed, clock, open_feed
-from tnda_core.gtfs.merging import merge_feeds
-from tnda_core.gtfs.service import DAY_MINUTES, FeedService, read_service
-from tnda_core.gtfs.tables import read_routes, trip_ends
+from tnda_core.gtfs.calendar import trips_table, usual_weekday
+from tnda_core.gtfs.feed import Feed, clock
+from tnda_core.gtfs.routes import read_routes
+from tnda_core.gtfs.service import FeedService, read_service
+from tnda_core.gtfs.tables import trip_ends
 from tnda_core.importers.report import StepReport
 from tnda_core.tables.table import quoted
 
@@ -68,18 +66,18 @@ def how_to_choose(report: StepReport) -> str:
 def service_in_window(
     feed: Feed, date: datetime.date | None, span: Span, route_ids: Collection[str] | None = None
 ) -> FeedService:
-    """The service of these routes, or of all, on `date` or else on a busy weekday.
+    """The service of these routes, or of all, on `date` or else on a usual weekday.
 
     If none of it leaves a stop in the window, the refusal says when it does run.
     """
-    day = date or busy_weekday([feed], route_ids)
+    day = date or usual_weekday([feed], route_ids)
     service = read_service(
         feed, day or datetime.date.min, span[0], span[1] + _MINUTES_AFTER, route_ids
     )
     if boardings(service, span).any():
         return service
     if date is None and day is not None and day < datetime.date.max:
-        # The small hours of the next date belong to the busy day's service.
+        # The small hours of the next date belong to the usual day's service.
         after = day + datetime.timedelta(1)
         service = read_service(feed, after, span[0], span[1] + _MINUTES_AFTER, route_ids)
         if boardings(service, span).any():
@@ -88,7 +86,8 @@ def service_in_window(
     if day is None:
         raise InputError(Fault(f"{who} no service on any day.", "Check the calendar.", feed.name))
     whole = read_service(feed, day, 0, 48 * 60, route_ids)
-    starts = whole.trips["start"][whole.trips["day"] == 0]
+    own = whole.trips[whole.trips["day"] == 0]
+    starts = own["start"][own["kind"] == "fixed"]
     if len(starts):
         times = f"at {_hh_mm(starts.min())}"
         if starts.max() > starts.min():
@@ -98,13 +97,20 @@ def service_in_window(
             times += f", the nearest at {_hh_mm(before)} and {_hh_mm(after)}"
         problem = f"{who} no departure {when(day, span)}. That day's trips leave {times}."
         remedy = "Choose another window (--window) or date (--date)."
+    elif len(own) or len(whole.on_demand):
+        problem = (
+            f"{who} no fixed service on {day:%A} {day}, but only empty runs or service on demand."
+        )
+        remedy = "Check pickup_type and route_type."
     elif whole.broken:
         problem = f"{who} no trip with usable times on {day:%A} {day}."
         remedy = "In stop_times.txt, give each trip a time at both ends, running forwards."
     else:
         problem = f"{who} no service on {day:%A} {day}."
-        busy = busy_weekday([feed], route_ids)
-        remedy = f"Choose another date (--date), such as {busy}." if busy else "Check the calendar."
+        usual = usual_weekday([feed], route_ids)
+        remedy = (
+            f"Choose another date (--date), such as {usual}." if usual else "Check the calendar."
+        )
     raise InputError(Fault(problem, remedy, feed.name))
 
 
@@ -121,13 +127,14 @@ def boardings(service: FeedService, span: Span) -> Bools:
     """The calls at which a rider can set out in the window."""
     calls = service.calls
     inside = calls["departure"].between(*span, inclusive="left") & calls["pickup"]
+    inside &= (service.trips["kind"] == "fixed").to_numpy()[calls["trip"]]
     return inside.to_numpy() & ~trip_ends(calls["trip"].to_numpy())[1]
 
 
 def leaves(service: FeedService, route_ids: Collection[str], span: Span) -> bool:
     """Whether a rider can set out on any of these routes in the window."""
     trips = service.calls["trip"][boardings(service, span)]
-    return bool(service.trips["route_id"].iloc[trips].isin(route_ids).any())
+    return bool(service.trips["listed_route"].iloc[trips].isin(route_ids).any())
 
 
 def station_calls(service: FeedService, span: Span) -> pd.DataFrame:
@@ -157,7 +164,9 @@ def report_lines(
     broken, repeated = left.isin(service.broken), left.isin(service.repeated)
     account.read += len(listed)
     account.kept += used["trip_id"].nunique()
-    account.drop("no departure in the window on that day", (~broken & ~repeated).sum())
+    unridden = left.isin(service.trips["trip_id"][service.trips["kind"] != "fixed"])
+    account.drop("no departure in the window on that day", (~broken & ~repeated & ~unridden).sum())
+    account.drop("run empty, or only when booked", (unridden & ~repeated).sum())
     account.drop("stop times that are missing or run backwards", broken.sum())
     account.drop("the same as another trip", repeated.sum())
     report.notes.append(f"{feed.name}: departures {when(service.date, span)}.")
@@ -238,116 +247,3 @@ def legs(by_feed: Sequence[pd.DataFrame], span: Span) -> pd.DataFrame:
     found = rides.groupby(pair, sort=False, as_index=False)["minutes"].agg(["mean", "size"])
     wait = (span[1] - span[0]) / found["size"] / 2
     return found.assign(minutes=found["mean"], wait_minutes=wait)[_LEG_COLUMNS].round(4)
-
-
-# Riders who set out at the period's end need the trips of the hours after it.
-_MINUTES_KEPT_AFTER = 360
-
-
-@dataclass(frozen=True, eq=False)
-class TodaysFeed:
-    """What runs today, in the planning period."""
-
-    data: bytes
-    """The merged feed's zip."""
-    span: Span
-    service: FeedService
-    """The merged feed's trips in the `span`."""
-    kept_routes: tuple[str, ...]
-    """The ids, in the merged feed, of the routes that are the backbone."""
-    served: Mapping[str, pd.DataFrame]
-    """For each feed's name, the stops at which it calls in the `span`."""
-    fare: Fare | None
-
-    @property
-    def when(self) -> str:
-        """The period and the day, as messages give them."""
-        return when(self.service.date, self.span)
-
-    @property
-    def has_buses(self) -> bool:
-        """Whether any bus is under way in the `span`, so that today has a cost."""
-        return bool(
-            (self.buses["end"].clip(*self.span) > self.buses["start"].clip(*self.span)).any()
-        )
-
-    @property
-    def buses(self) -> pd.DataFrame:
-        """The rows of `service.trips` that a design would replace."""
-        return self.service.bus_trips(self.kept_routes)
-
-
-def services_today(
-    feeds: Sequence[Feed], date: datetime.date | None, span: Span
-) -> dict[Feed, FeedService]:
-    """Each feed's service on `date`, or else on a busy weekday that they share."""
-    if date is None and (date := busy_weekday(feeds)):
-        for feed in feeds:
-            runs = trips_table(feed).text("service_id").isin(Calendar(feed).services_on(date))
-            if not runs.any() and (own := busy_weekday([feed])):
-                problem = (
-                    f"The feeds have no day of service in common. This one runs on {own}, but not "
-                    f"on {date}."
-                )
-                raise InputError(Fault(problem, "Give feeds of the same season.", feed.name))
-    return {feed: service_in_window(feed, date, span) for feed in feeds}
-
-
-def read_timetable(
-    services: Mapping[Feed, FeedService],
-    kept: Mapping[Feed, list[str]],
-    span: Span,
-    report: StepReport,
-) -> TodaysFeed:
-    """Merge the feeds of `services`. `kept` has the ids of each one's backbone routes."""
-    feeds, date = list(services), next(iter(services.values())).date
-    for feed, service in services.items():
-        _report_feed(feed, service, kept.get(feed, []), span, report)
-    zones = {
-        zone for f in feeds for zone in f.table("agency", optional=True).text("agency_timezone")
-    }
-    if len(zones - {""}) > 1:
-        report.warnings.append(
-            f"The feeds name different time zones ({', '.join(sorted(zones - {''}))}). Their times "
-            "were all read by one clock."
-        )
-    merged = merge_feeds(feeds, date, max(DAY_MINUTES, span[1] + _MINUTES_KEPT_AFTER))
-    service = read_service(open_feed(merged.data, " and ".join(f.name for f in feeds)), date, *span)
-    if len(feeds) > 1:
-        report.warnings += [warning for warning in service.warnings if "repeat" in warning]
-    kept_routes = [
-        new[old] for feed, new in zip(feeds, merged.route_ids, strict=True)
-        for old in kept.get(feed, []) if old in new
-    ]  # fmt: skip
-    served = {feed.name: _served(own, span) for feed, own in services.items()}
-    return TodaysFeed(merged.data, span, service, tuple(kept_routes), served, usual_fare(services))
-
-
-def _served(service: FeedService, span: Span) -> pd.DataFrame:
-    calls = service.calls[service.calls["trip"].map(service.trips["start"]) < span[1]]
-    return service.stops.iloc[calls["stop"].unique()].dropna(subset="stop_lat")
-
-
-def _report_feed(
-    feed: Feed, service: FeedService, kept: list[str], span: Span, report: StepReport
-) -> None:
-    """Say what of the feed is not taken as the planner might expect."""
-    report.warnings += service.warnings
-    running = service.routes.loc[service.trips["route_id"].unique()]
-    if (running["mode"] == "other").all():
-        problem = f"The feed has only taxi, air or other such routes {when(service.date, span)}."
-        raise InputError(Fault(problem, "Leave it out, or check route_type.", feed.name))
-    replaced = running[~running.index.isin(kept)]
-    for mode, fate in (
-        ("rail", "are not in the backbone, so they are priced as buses and a design replaces them"),
-        ("other", "are neither bus nor rail, and were left out of today's timetable"),
-    ):
-        if len(names := replaced["name"][replaced["mode"] == mode]):
-            listed = ", ".join(map(quoted, names.head(15)))
-            report.warnings.append(f"{feed.name}: the routes {listed} {fate}.")
-    if service.broken:
-        report.warnings.append(
-            f"{feed.name}: {len(service.broken):,} trips, such as {quoted(service.broken[0])}, "
-            "have stop times that are missing or run backwards. They count in neither today's "
-            "service nor its cost."
-        )

@@ -1,7 +1,7 @@
 """The first step of an import: stops, and the lines that stay as they are."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,10 +9,11 @@ import pandas as pd
 from tnda_core import limits
 from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.clocks import local_zone
 from tnda_core.gtfs.feed import Feed, find_feeds, open_feeds
 from tnda_core.gtfs.service import FeedService
 from tnda_core.importers.network import backbone
-from tnda_core.importers.network.backbone import Span, TodaysFeed, read_timetable, services_today
+from tnda_core.importers.network.backbone import Span
 from tnda_core.importers.network.stops import (
     NO_STOPS,
     StopSet,
@@ -23,6 +24,7 @@ from tnda_core.importers.network.stops import (
     merge,
     same_stations,
 )
+from tnda_core.importers.network.todays_feed import TodaysFeed, read_timetable, services_today
 from tnda_core.importers.options import Window
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
@@ -89,6 +91,8 @@ def read_network(recipe: Recipe, report: StepReport) -> StopsAndBackbone:
     span = window.start / 60, window.end / 60
     # A feed that is given for several uses is read, and counted, once.
     opened = {path.resolve(): open_feeds(path) for path in (*recipe.today, *recipe.backbone)}
+    zone = next((local_zone(found[0]) for found in opened.values()), "")
+    opened = {path: [replace(x, zone=zone) for x in found] for path, found in opened.items()}
     chosen = _chosen_routes(recipe, [feed for found in opened.values() for feed in found], report)
     sets = _read_stops(recipe.stops or recipe.today, opened, reader)
     feeds = [feed for path in recipe.today for feed in opened[path.resolve()]]
@@ -102,7 +106,7 @@ def read_network(recipe: Recipe, report: StepReport) -> StopsAndBackbone:
             service = backbone.service_in_window(feed, date, span, route_ids)
             backbone.report_lines(feed, service, route_ids, span, report)
             lines.append(_read_lines(feed, service, span, sets, reader))
-    timetable = read_timetable(today, chosen, span, report) if today else None
+    timetable = read_timetable(today, chosen, recipe.agency, span, report) if today else None
 
     merging = _Merging(sets, report)
     legs = backbone.legs(_rides(lines, merging, span), span)

@@ -14,6 +14,7 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault, refuse
 from tnda_core.gtfs.feed import Feed, dangling
 from tnda_core.gtfs.merging import id_prefixes
+from tnda_core.gtfs.service import SAME_STOP_METRES
 from tnda_core.gtfs.tables import stations_of
 from tnda_core.importers.reading import Input, Reader
 from tnda_core.importers.report import Account, StepReport
@@ -112,7 +113,6 @@ def _people(source: Input, report: StepReport) -> dict[str, Floats]:
     return found
 
 
-SAME_STOP_METRES = 50
 SAME_STATION_METRES = 200
 
 

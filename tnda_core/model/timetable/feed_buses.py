@@ -8,13 +8,16 @@ import pandas as pd
 
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.left_out import on_demand
+from tnda_core.gtfs.routes import of_other_agencies, read_agencies
 from tnda_core.gtfs.service import PASSES_METRES, FeedService
 from tnda_core.gtfs.tables import trip_ends
+from tnda_core.gtfs.transfers import NO_TRANSFERS, transfer_groups
 from tnda_core.model.costs import bus_money
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.notices import Notice
-from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable
+from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable, at_any_minute
 from tnda_core.model.timetable.plan import PROPOSAL, TODAY_FILE, as_published, base_of, planned
 from tnda_core.scenario.design import Design
 from tnda_core.tables.coordinates import Points
@@ -34,7 +37,8 @@ class FeedBuses:
         service: What runs, at the feed's own stops.
         published: The ids of the feed's routes, without the design's new ones.
         bus_trips: The rows of the service's trips, with times from the period's start. Each has its
-            `pattern`, and the share of it that is `counted` in the period.
+            `pattern`, the share of it that is `counted` in the period, and whether it is `paid`
+            for, which another agency's is not.
         calls: Theirs, each at the scenario's nearest stop.
         patterns: The feed's, by their numbers.
         start: By pattern, its first place.
@@ -47,15 +51,19 @@ class FeedBuses:
         self.service, self.shapes, pattern, warnings = feed, *_ = planned(model, design)
         self._file = PROPOSAL if design.feed else TODAY_FILE
         self.own = DesignPatterns(model, design)
-        self.published = pd.Index(
-            base_of(scenario, design).feed.table("routes").text("route_id")
-        ).unique()
+        self._feed = base_of(scenario, design).feed
+        self.published = pd.Index(self._feed.table("routes").text("route_id")).unique()
         if design.base:
             self._require_service(as_published(scenario, design).service, design, start)
         bus_trips = feed.bus_trips(settings.today.kept_routes)
-        bus_trips = bus_trips.assign(pattern=pattern[bus_trips.index])
+        others = of_other_agencies(feed.routes, settings.today.agencies)
+        bus_trips = bus_trips.assign(
+            pattern=pattern[bus_trips.index], paid=~bus_trips["route_id"].isin(others)
+        )
         stop, near = feed.nearest(Points.of(scenario.stops))
-        calls = feed.calls.assign(stop=stop, near=near, km=feed.km(self.shapes))
+        calls = feed.calls.assign(
+            real_stop=feed.calls["stop"], stop=stop, near=near, km=feed.km(self.shapes)
+        )
         calls = calls[calls["trip"].isin(bus_trips.index)].reset_index(drop=True)
         if len(calls) and not calls["near"].any():
             problem = f"No bus calls within {_TOO_FAR} of any of the scenario's stops."
@@ -70,24 +78,72 @@ class FeedBuses:
         self.calls, self.hops = calls, self._scheduled_hops(calls)
         self.cost = float(self.hops["money"].sum())
         next_bus_trip = bus_trips.index.get_indexer(bus_trips["next_trip"])
-        self.timetable = Timetable(
-            pd.DataFrame(
-                {"pattern": self.bus_trips["pattern"].to_numpy(), "next_bus_trip": next_bus_trip}
-            ),
-            calls.loc[calls["near"], _CALL_COLUMNS].reset_index(drop=True),
+        runs = {"pattern": self.bus_trips["pattern"].to_numpy(), "next_bus_trip": next_bus_trip}
+        timetable = Timetable(
+            pd.DataFrame(runs).assign(delay=0.0), *self._for_riders(calls[calls["near"]])
         )
+        self.timetable = at_any_minute(timetable, bus_trips["headway"].to_numpy(float))
         doubts = *warnings, *feed.warnings, *self._beyond_the_stops(calls)
+        doubts += tuple(on_demand(feed, (start, start + self.period)))
+        if design.feed and settings.feeders.zone_km is None:
+            doubts += ("A feed cannot hold feeders that go anywhere, so this one has none.",)
         self.cautions = tuple(Notice(text, "caution") for text in doubts)
 
     def _require_service(self, feed: FeedService, design: Design, start: float) -> None:
         today = self.model.settings.today
-        unknown = [route for route in today.kept_routes if route not in feed.routes.index]
-        if unknown and not design.feed:
-            problem = f"today.kept_routes has {unknown[0]!r}, which is no route of the feed."
-            raise InputError(Fault(problem, "Give ids from its routes.txt.", self._file))
+        for key, given, known, what, table in (
+            ("kept_routes", today.kept_routes, self.published, "route", "routes.txt"),
+            ("agencies", today.agencies, read_agencies(self._feed).index, "agency", "agency.txt"),
+        ):
+            if (unknown := [x for x in given if x not in known]) and not design.feed:
+                problem = f"today.{key} has {unknown[0]!r}, which is no {what} of the feed."
+                raise InputError(Fault(problem, f"Give ids from its {table}.", self._file))
+        self._require_backbone(feed, start)
         if not (feed.trips["start"] < start + self.period).any():
             problem = f"Nothing runs on {feed.date} in the period from {today.start}."
             raise InputError(Fault(problem, "Check today.date and today.start.", self._file))
+
+    def _require_backbone(self, feed: FeedService, start: float) -> None:
+        """A kept route leaves the timetable, so without a backbone along it, it runs nowhere."""
+        scenario, kept = self.model.scenario, self.model.settings.today.kept_routes
+        if not kept:
+            return
+        trips = feed.trips[feed.trips["listed_route"].isin(kept) & (feed.trips["kind"] == "fixed")]
+        stations = scenario.points[scenario.stop_numbers(scenario.stations)]
+        calls = feed.calls.assign(
+            near=feed.nearest(scenario.points)[1], kept=feed.nearest(stations)[1]
+        )
+        calls = calls[calls["near"] & calls["pickup"] & ~trip_ends(calls["trip"].to_numpy())[1]]
+        calls = calls[calls["departure"].between(start, start + self.period, "left")]
+        shares = calls["kept"].groupby(calls["trip"].map(trips["listed_route"])).mean()
+        if len(lost := shares.index[shares <= 0.5]):
+            problem = (
+                f"today.kept_routes has {lost[0]!r}, but the scenario's backbone does not run "
+                "along that route, so its buses would run nowhere."
+            )
+            remedy = "Take it out of the list, or import the feed with it as a line (--route)."
+            raise InputError(Fault(problem, remedy, self._file))
+
+    def _for_riders(self, calls: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The `calls` and the `transfers` of a `Timetable`."""
+        feed, own = self.service, calls[_CALL_COLUMNS].reset_index(drop=True)
+        if not feed.transfers["minutes"].any():
+            return own.assign(from_group=0, to_group=0), NO_TRANSFERS
+        stops, trips = feed.stops.iloc[calls["real_stop"]], feed.trips.iloc[calls["trip"]]
+        named = {"stop_id": stops["stop_id"], "station": stops["station"]}
+        named |= {"route_id": trips["listed_route"], "trip_id": trips["trip_id"]}
+        named = pd.DataFrame({name: column.array for name, column in named.items()})
+        (arrivals, departures), transfers = transfer_groups(feed.transfers, named)
+        return own.assign(from_group=arrivals, to_group=departures), transfers
+
+    def departures(self) -> pd.Series:
+        """By two stops' positions: the period's buses that pick up at the one for the other."""
+        calls = self.calls[self.calls["near"]]
+        leaves = calls["departure"].where(calls["pickup"])
+        visits = leaves.groupby([calls["bus_trip"], calls["place"]]).min().reset_index()
+        goes_on = visits["bus_trip"] == visits["bus_trip"].shift(-1)
+        place = visits["place"][goes_on & visits["departure"].between(0, self.period, "left")]
+        return place.groupby([self.stop[place], self.stop[place + 1]]).size()
 
     def _with_minutes(self, calls: pd.DataFrame) -> pd.DataFrame:
         """Adds the `minutes` since the call before, and those that are `busy` in the period."""
@@ -128,6 +184,7 @@ class FeedBuses:
             stops=("stops", "first"),
             direction=("direction", "first"),
             shape_id=("shape_id", lambda ids: min(multimode(ids.tolist()))),
+            paid=("paid", "all"),
             bus_trips=("counted", "sum"),
             departures=("start", lambda x: tuple(t for t in x.tolist() if 0 <= t < self.period)),
         )
@@ -152,18 +209,25 @@ class FeedBuses:
         by_bus_trip["bus_trips"] = (by_bus_trip["busy"] / by_bus_trip["minutes"]).where(
             by_bus_trip["minutes"] > 0, counted
         )
-        sums = {"km": "mean", "minutes": "mean", "busy": "sum", "bus_trips": "sum"}
+        by_bus_trip["paid"] = self.bus_trips["paid"].to_numpy()[
+            by_bus_trip.index.get_level_values("bus_trip")
+        ]
+        sums = {"km": "mean", "minutes": "mean", "busy": "sum", "bus_trips": "sum", "paid": "all"}
         hops = by_bus_trip.groupby("hop").agg(sums)
+        # The trips after the period are there only for its last riders, and may be slower.
+        hops["minutes"] = (hops["busy"] / hops["bus_trips"]).fillna(hops["minutes"])
+        hops["busy"] *= hops["paid"]
         hops["pattern"] = np.searchsorted(self.start, hops.index, side="right") - 1
         # A hop is as long as a design's between the same stops, or their km could not be compared.
         # Only the feed can measure one that leaves the scenario's stops, or stays at one of them.
         start, end = self.stop[hops.index - 1], self.stop[hops.index]
         ours = calls.groupby("hop")["near"].all().to_numpy(bool) & (start != end)
         hops.loc[ours, "km"] = self.model.hop_travel(start[ours], end[ours])[0]
-        km = hops["km"] * hops["bus_trips"]
+        km = hops["km"] * hops["bus_trips"] * hops["paid"]
         return hops.assign(money=bus_money(self.model.settings, km, hops["busy"] / 60))
 
     def _beyond_the_stops(self, calls: pd.DataFrame) -> list[str]:
+        calls = calls[self.bus_trips["paid"].to_numpy()[calls["bus_trip"]]]
         beyond, total = calls["busy"][~calls["near"]].sum(), calls["busy"].sum()
         if beyond <= _NOTABLE_SHARE * total:
             return []

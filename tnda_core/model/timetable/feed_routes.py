@@ -10,7 +10,6 @@ import pandas as pd
 
 from tnda_core.arrays import Bools, Floats
 from tnda_core.changes.times import usual_gap
-from tnda_core.gtfs.tables import run_against
 from tnda_core.model.routes import Route, buses_needed, hop_loads
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.new_routes import cycle_name, new_route_id
@@ -24,6 +23,7 @@ class _Pattern(NamedTuple):
     stops: tuple[int, ...]
     direction: int
     shape_id: str
+    paid: bool
     bus_trips: float
     departures: tuple[float, ...]
 
@@ -49,11 +49,17 @@ class FeedRoutes:
         rows = calls[["stop", "departure"]].to_numpy(float)
         self._calls = {key: rows[at] for key, at in calls.groupby(pattern).indices.items()}
         """By pattern: the stop and the minute of each trip's first call at each stop."""
+        times, routes = (
+            buses.bus_trips[["start", "end"]].to_numpy(),
+            buses.bus_trips.groupby("route_id"),
+        )
+        self._times = {route_id: times[at] for route_id, at in routes.indices.items()}
 
     def own_hops(self, hops: pd.DataFrame) -> pd.DataFrame:
         """The hops of the design's own patterns, with the hours and the money of their trips."""
         own = self._buses.own
-        run = self._buses.hops.reindex(own.hop_ends[: len(hops)], fill_value=0).set_axis(hops.index)
+        run = self._buses.hops[["bus_trips", "busy", "money"]]
+        run = run.reindex(own.hop_ends[: len(hops)], fill_value=0).set_axis(hops.index)
         uneven = [number for number, line in enumerate(own.design.lines, 1) if line.service]
         mean = run["bus_trips"].clip(lower=1) / self._settings.service.hours
         frequency = hops["buses_per_hour"].mask(hops["route"].isin(uneven), mean)
@@ -116,21 +122,15 @@ class FeedRoutes:
 
     def _by_route(self, is_ridden: Bools) -> list[_Ways]:
         """The patterns to show, in the order of the feed's routes."""
-        buses, points = self._buses, self._buses.model.scenario.points
+        buses = self._buses
         routes = {route_id: _Ways([], []) for route_id in buses.service.routes.index}
         patterns = map(_Pattern._make, buses.patterns.itertuples())
         # Of two that run equally often, the whole way describes a route and a short turn does not.
         for each in sorted(patterns, key=lambda x: (-x.bus_trips, -len(x.stops))):
             if each.bus_trips > 0 or is_ridden[each.number]:
                 ways = routes[each.route_id]
-                main = next(iter(ways.out), each)
-                is_told = min(each.direction, main.direction) >= 0
-                is_back = (
-                    each.direction != main.direction
-                    if is_told
-                    else run_against(points, main.stops, each.stops)
-                )
-                (ways.back if is_back and ways.out else ways.out).append(each)
+                is_back = ways.out and each.direction != ways.out[0].direction
+                (ways.back if is_back else ways.out).append(each)
         return [ways for ways in routes.values() if ways.out]
 
     def _sums(self, hops: pd.DataFrame, directions: dict[int, int]) -> dict[Any, dict[Any, Any]]:
@@ -146,28 +146,28 @@ class FeedRoutes:
         route_id, ids = patterns[0].route_id, buses.model.scenario.stops["stop_id"].to_numpy()
         each_way = sum(each.bus_trips for each in patterns) / (1 + bool(ways.back))
         on_average = buses_needed(self._settings, 60 * sums["bus_hours"] / hours, 1)
+        listed = buses.service.routes.loc[route_id]
         return Route(
             number=number,
-            name=str(buses.service.routes["name"][route_id]),
+            name=str(listed["name"]),
             kind="today",
             patterns=tuple(tuple(ids[list(each.stops)]) for each in patterns),
             buses_per_hour=float(max(each_way, 1) / hours),
-            buses=max(on_average, self._most_at_once(route_id)),
-            color=str(buses.service.routes["colour"][route_id]),
+            buses=max(on_average, self._most_at_once(route_id)) * patterns[0].paid,
+            color=str(listed["colour"]),
             departures=tuple(each.departures for each in patterns),
             shapes=tuple(buses.shapes.get(each.shape_id) for each in patterns),
             route_id=route_id,
             trips=float(sum(len(each.departures) for each in patterns)),
             usual_gap=self._usual_gap([each.number for each in way] for way in ways if way),
-            place_in_feed=buses.published.get_indexer(pd.Index([route_id]))[0].item() + 1,
+            place_in_feed=buses.published.get_indexer(pd.Index(listed["ids"]))[0].item() + 1,
+            agency="" if patterns[0].paid else str(listed["agency"]),
             **sums,
         )
 
     def _most_at_once(self, route_id: str) -> int:
         """The most trips of a route that are under way at one moment of the period."""
-        trips = self._buses.bus_trips
-        own = trips["route_id"].to_numpy() == route_id
-        start, end = (np.sort(trips[x].to_numpy()[own]) for x in ("start", "end"))
+        start, end = np.sort(self._times[route_id], axis=0).T
         moments = np.r_[0, start[(start > 0) & (start < self._buses.period)]]
         under_way = np.searchsorted(start, moments, "right") - np.searchsorted(
             end, moments, "right"

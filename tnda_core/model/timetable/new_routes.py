@@ -144,7 +144,8 @@ class NewRoutes:
         runs = " – ".join(self._names[list(ends)])
         short, long = (name, runs) if len(name) <= LONGEST_SHORT_NAME else ("", name)
         names = {"short_name": short, "long_name": long, "name": name}
-        self._rows[route_id] = names | {"type": _BUS, "mode": "bus", "colour": colour}
+        ids = {"ids": (route_id,), "agency_id": "", "agency": ""}
+        self._rows[route_id] = names | ids | {"type": _BUS, "mode": "bus", "colour": colour}
         return route_id
 
     def _add_line(self, number: int, line: Line) -> None:
@@ -226,7 +227,8 @@ class NewRoutes:
             if one != other and (a, b) not in feed.published.hop_seconds
         }
         ends = feed.points.lon_lat
-        by_road = zip(off_street, self._scenario.route_lines(off_street.values()), strict=True)
+        lines = self._scenario.route_lines(off_street.values(), by_bus=True)
+        by_road = zip(off_street, lines, strict=True)
         courses = {(a, b): np.vstack((ends[a], line[1:-1], ends[b])) for (a, b), line in by_road}
         more = {"shape_id": feed.new_shape(stops, courses), "headsign": feed.stop_name(stops[-1])}
         calls_made = _timed(stops, turns, feed.km(stops), seconds)

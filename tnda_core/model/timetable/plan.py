@@ -14,8 +14,10 @@ from tnda_core.changes.kinds import make_changes
 from tnda_core.changes.revision import Revision
 from tnda_core.changes.trips import ChangedFeed, PublishedFeed
 from tnda_core.errors import Fault, InputError
-from tnda_core.gtfs.calendar import Calendar, as_dates, busy_weekday, trips_table
+from tnda_core.gtfs.calendar import as_dates, departures_on, usual_weekday
+from tnda_core.gtfs.clocks import seconds_ahead
 from tnda_core.gtfs.feed import Feed, blank_feed, open_feed
+from tnda_core.gtfs.routes import of_other_agencies
 from tnda_core.gtfs.service import FeedService, read_service, service_on
 from tnda_core.gtfs.tables import read_shapes
 from tnda_core.model.itineraries import DesignPatterns
@@ -48,6 +50,11 @@ class Base(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+def runs_in_a_feed(scenario: Scenario, design: Design) -> bool:
+    """Whether a design's timetable is a feed: it is one, or other agencies' buses run beside it."""
+    return design.is_timetable or bool(scenario.today and scenario.settings.today.agencies)
+
+
 def base_of(scenario: Scenario, design: Design) -> Base:
     """Today's feed, or the design's own. A design with no base has one too, to be written into."""
     date = scenario.settings.today.date
@@ -73,7 +80,7 @@ def _proposal(feed_zip: bytes, date: str) -> Base:
     feed = open_feed(feed_zip, PROPOSAL)
     if date:
         day = datetime.date.fromisoformat(date)
-        if trips_table(feed).text("service_id").isin(Calendar(feed).services_on(day)).any():
+        if departures_on(feed, day):
             return Base(feed, day)
     day = _usual_day(feed)
     told = f"{PROPOSAL} does not run on {date}, so it was scored on {day:%A} {day}."
@@ -81,15 +88,15 @@ def _proposal(feed_zip: bytes, date: str) -> Base:
 
 
 def _usual_day(feed: Feed) -> datetime.date:
-    if (day := busy_weekday([feed])) is None:
+    if (day := usual_weekday([feed])) is None:
         raise InputError(Fault("The feed runs on no day.", "Check its calendar.", feed.name))
     return day
 
 
 @lru_cache(maxsize=2)
-def published(feed: Feed) -> PublishedFeed:
+def _published(feed: Feed, ahead: int) -> PublishedFeed:
     """All of a feed's trips, which are read only once a change needs them."""
-    return PublishedFeed(feed)
+    return PublishedFeed(feed, ahead)
 
 
 def changed_feed(scenario: Scenario, design: Design) -> ChangedFeed:
@@ -109,14 +116,14 @@ def _changed(
     scenario: Scenario, kind: str | None, own: bytes | None, changes: tuple[Change, ...]
 ) -> tuple[ChangedFeed, tuple[str, ...]]:
     base, settings = base_of(scenario, Design(base=kind, feed=own)), scenario.settings
-    terms, kept = (
-        (settings.vehicles.stop_seconds, settings.travel.detour),
-        settings.today.kept_routes,
-    )
-    feed = ChangedFeed(published(base.feed), as_dates(base.date), *terms)
+    today, terms = settings.today, (settings.vehicles.stop_seconds, settings.travel.detour)
+    published = _published(base.feed, seconds_ahead(base.feed, base.date))
+    feed = ChangedFeed(published, as_dates(base.date), *terms)
     if not kind:
-        feed.changed = {route: [] for route in feed.routes.index.difference(list(kept))}
-    return feed, tuple(make_changes(feed, changes, kept))
+        kept = [feed.route_of.get(route, route) for route in today.kept_routes]
+        kept += of_other_agencies(feed.routes, today.agencies).tolist()
+        feed.changed = {route: [] for route in feed.routes.index.difference(kept)}
+    return feed, tuple(make_changes(feed, changes, today.kept_routes, today.agencies))
 
 
 def revision_of(

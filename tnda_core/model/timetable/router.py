@@ -12,13 +12,14 @@ from tnda_core.arrays import Floats, Ints
 from tnda_core.cache import Arrays
 from tnda_core.compiled import Workers
 from tnda_core.errors import TndaError
+from tnda_core.gtfs.calendar import numbered
 from tnda_core.limits import check_memory
 from tnda_core.model.itineraries import BUS, walk_or_feeder
 from tnda_core.model.labels import COST, FIELDS, MINUTES, TOLERANCE, VEHICLES
 from tnda_core.model.timetable import scan
 from tnda_core.model.timetable.bus_trips import Timetable
-from tnda_core.model.timetable.scan import Connections, Journeys, Rules, Scan, WayTable
-from tnda_core.model.timetable.ways import RANK_OF_A_MINUTE, Untimed, ranks, together
+from tnda_core.model.timetable.scan import Connections, Journeys, Rules, Scan, Slack, WayTable
+from tnda_core.model.timetable.ways import RANK_OF_A_MINUTE, Untimed, Ways, ranks, together
 from tnda_core.model.zones import Access
 
 Output = TypeVar("Output")
@@ -66,27 +67,65 @@ class Router:
         transfers = settings.service.max_transfers
         layers = 0 if transfers is None or transfers > MOST_TRANSFERS else transfers + 1
         minutes = max(1, math.ceil(60 * settings.service.hours - TOLERANCE))
-        feel = float(weights.minute), float(weights.wait), float(weights.transfer_minutes)
-        self._rules = Rules(*feel, minutes, max(layers, 1), min(layers, 1))
-        untimed = Untimed(access, timetable.calls["stop"].to_numpy(), counts_vehicles=layers > 0)
+        first_wait = settings.riders.first_wait_weight
+        at_home = first_wait is not None and first_wait <= 1
+        first_wait = float(weights.wait if first_wait is None else first_wait)
+        self._rules = Rules(
+            minute_weight=float(weights.minute),
+            wait_weight=float(weights.wait),
+            first_wait_weight=first_wait,
+            # Of two equal journeys, someone who waits at home takes the one that leaves later.
+            first_wait_rank=first_wait + RANK_OF_A_MINUTE * (0.9 if at_home else 1),
+            transfer_minutes=float(weights.transfer_minutes),
+            goes_straight=at_home,
+            minutes=minutes,
+            layers=max(layers, 1),
+            layers_a_bus=min(layers, 1),
+        )
+        stop, group = (timetable.calls[name].to_numpy() for name in ("stop", "to_group"))
+        self._groups = int(timetable.transfers["to_group"].to_numpy().max(initial=0)) + 1
+        # Each stop has a platform for the group 0, so that every way leads to one.
+        every = np.r_[stop * self._groups + group, np.arange(self._stops) * self._groups]
+        self._platforms, platform = np.unique(every, return_inverse=True)
+        untimed = Untimed(access, stop, counts_vehicles=layers > 0)
         self._untimed_legs = untimed.legs
         self._ways, self._legs_of_ways = self._way_table(untimed)
-        self.call, self._buses = self._connections()
+        self.call, self._buses = self._connections(platform)
         """`call` is the row of the timetable's calls at which each connection begins."""
 
     def _way_table(self, untimed: Untimed) -> tuple[WayTable, Ints]:
-        kinds = (untimed.first, untimed.changes, untimed.last, untimed.rail_last)
+        rules, changes = self._rules, untimed.changes
+        if rules.goes_straight:
+            changes = changes.of(
+                np.lexsort((ranks(changes.label, rules.minute_weight), changes.start))
+            )
+        (first, boarded), (changes, changed) = map(self._to_platforms, (untimed.first, changes))
+        kinds = (first, changes, untimed.last, untimed.rail_last)
         keys = (kinds[0].start, kinds[1].start, kinds[2].end, kinds[3].end)
         offsets, stops = np.cumsum([0, *map(len, keys)]), np.arange(self._stops + 1)
         ranges = (np.searchsorted(key, stops) + offsets[n] for n, key in enumerate(keys))
         start, end, label, legs = together(*kinds)
-        rules = self._rules
-        rank = ranks(label, rules.minute_weight)
-        less_wait = rank - (rules.wait_weight + RANK_OF_A_MINUTE) * label[:, MINUTES]
+        rank, wait = ranks(label, rules.minute_weight), rules.wait_weight + RANK_OF_A_MINUTE
+        waits = np.where(np.arange(len(rank)) < len(boarded), rules.first_wait_rank, wait)
         layers = rules.layers_a_bus * label[:, VEHICLES].astype(np.int64)
-        return WayTable(start, end, label, rank, less_wait, layers, *ranges), legs
+        costs = label, rank, rank - waits * label[:, MINUTES]
+        return WayTable(start, end, np.r_[boarded, changed], *costs, layers, *ranges), legs
 
-    def _connections(self) -> tuple[Ints, Connections]:
+    def _to_platforms(self, ways: Ways) -> tuple[Ways, Ints]:
+        """Each way once for each platform at its end, and that platform."""
+        first = np.searchsorted(self._platforms, np.arange(self._stops + 1) * self._groups)
+        way, turn = numbered(np.diff(first)[ways.end])
+        return ways.of(way), first[ways.end[way]] + turn
+
+    def _slack(self, call: Ints) -> Slack:
+        rules = self.timetable.transfers
+        keys = (rules["from_group"] * self._groups + rules["to_group"]).to_numpy(np.int64)
+        order, never = np.argsort(keys), np.iinfo(np.int64).max
+        arrivals = self.timetable.calls["from_group"].to_numpy(np.int64)[call + 1] * self._groups
+        minutes = np.r_[rules["minutes"].to_numpy(float)[order], 0]
+        return Slack(arrivals, self._platforms % self._groups, np.r_[keys[order], never], minutes)
+
+    def _connections(self, platform: Ints) -> tuple[Ints, Connections]:
         calls, next_bus_trip = (
             self.timetable.calls,
             self.timetable.bus_trips["next_bus_trip"].to_numpy(),
@@ -108,9 +147,10 @@ class Router:
             onward < count, onward, number_of[first_call[next_bus_trip[bus_trip[call]]]]
         )
         onward[onward <= numbers] = count
-        by_stop = np.argsort(stop[call], kind="stable")
-        later, same = np.full(count, count), np.diff(stop[call][by_stop]) == 0
-        later[by_stop[:-1][same]] = by_stop[1:][same]
+        platform = platform[call]
+        by_platform = np.argsort(platform, kind="stable")
+        later, same = np.full(count, count), np.diff(platform[by_platform]) == 0
+        later[by_platform[:-1][same]] = by_platform[1:][same]
         tied_from = np.where(arrival > departure, numbers, np.searchsorted(departure, departure))
         alights = calls["drop_off"].to_numpy(bool)[call + 1]
         changes = np.r_[0, np.cumsum(np.diff(self._ways.changes)[stop[call + 1]] * alights)]
@@ -119,6 +159,8 @@ class Router:
         buses = Connections(
             departure=departure.astype(float),
             arrival=arrival.astype(float),
+            delay=self.timetable.bus_trips["delay"].to_numpy(float)[bus_trip[call]],
+            platform=platform.astype(np.int32),
             to=stop[call + 1].astype(np.int32),
             boards=calls["pickup"].to_numpy(bool)[call],
             alights=alights,
@@ -128,10 +170,12 @@ class Router:
             tied_from=tied_from.astype(np.int32),
             first_change=changes,
             caught=np.empty(changes[-1], np.int32),
-            stop_start=np.searchsorted(stop[call][by_stop], np.arange(self._stops + 1)),
-            by_stop=by_stop.astype(np.int32),
+            platform_start=np.searchsorted(
+                platform[by_platform], np.arange(len(self._platforms) + 1)
+            ),
+            by_platform=by_platform.astype(np.int32),
         )
-        scan.catch(buses, self._ways)
+        scan.catch(buses, self._ways, self._slack(call))
         return call, buses
 
     def scanned(
@@ -143,7 +187,9 @@ class Router:
         """
 
         def scans(some: Ints) -> Iterator[tuple[int, Scan]]:
-            room = scan.new_scan(len(self.call), self._stops, self._rules.layers)
+            room = scan.new_scan(
+                len(self.call), self._stops, len(self._platforms), self._rules.layers
+            )
             for destination in some.tolist():
                 scan.scan_to(destination, self._buses, self._ways, self._rules, room)
                 yield destination, room

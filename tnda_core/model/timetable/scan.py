@@ -6,6 +6,7 @@ best bus from a stop is the one of least `key`, wait weight x departure + rank, 
 leave. One scan therefore serves every origin and every minute of the period.
 
 Under a limit on transfers there is a scan for each number of vehicles still allowed, a *layer*.
+A stop has a *platform* for each group of departures that transfers.txt treats alike. Most have one.
 """
 
 from typing import NamedTuple
@@ -38,6 +39,7 @@ RIDE = 1  # The first and the last connection ridden.
 DIRECT = 2
 NONE = -1
 _MOST_STEPS = 256
+_MOST_RIDES = 128
 
 
 class Connections(NamedTuple):
@@ -45,13 +47,18 @@ class Connections(NamedTuple):
 
     departure: Floats
     arrival: Floats
+    delay: Floats
+    """The wait for a bus whose time is not promised. It is put off until the rider alights."""
+    platform: Smalls
+    """From which it leaves."""
     to: Smalls
+    """The stop."""
     boards: Bools
     alights: Bools
     onward: Smalls
     """The same bus's next connection."""
     later: Smalls
-    """The next connection from the same stop."""
+    """The next connection from the same platform."""
     place: Smalls
     """Of its first call, among the stops of all patterns."""
     tied_from: Smalls
@@ -60,9 +67,19 @@ class Connections(NamedTuple):
     """Where its entries in `caught` begin."""
     caught: Smalls
     """For each way to change after each connection: the first connection that it reaches."""
-    stop_start: Ints
-    """Stop s has the entries of `by_stop` from stop_start[s] up to stop_start[s + 1]."""
-    by_stop: Smalls
+    platform_start: Ints
+    """Platform p has the entries of `by_platform` from this one up to that of p + 1."""
+    by_platform: Smalls
+
+
+class Slack(NamedTuple):
+    """The least minutes that changes take. The key of one is its arrival's plus its platform's."""
+
+    of_arrival: Ints
+    of_platform: Ints
+    keys: Ints
+    """In order, and with a last one that no change reaches."""
+    minutes: Floats
 
 
 class WayTable(NamedTuple):
@@ -70,6 +87,8 @@ class WayTable(NamedTuple):
 
     start: Ints
     end: Ints
+    platform: Ints
+    """At its `end`, if it leads to a bus."""
     label: Floats
     rank: Floats
     rank_less_wait: Floats
@@ -87,7 +106,12 @@ class Rules(NamedTuple):
 
     minute_weight: float
     wait_weight: float
+    first_wait_weight: float
+    first_wait_rank: float
+    """What a minute before the first bus adds to a rank."""
     transfer_minutes: float
+    goes_straight: bool
+    """Whether no rider goes away and back to use up a wait. Changes then come in order of rank."""
     minutes: int
     """The travellers of a trip set out at 0, 1 and so on, up to before this."""
     layers: int
@@ -105,14 +129,21 @@ class Scan(NamedTuple):
     way: Smalls
     """Taken by a rider who gets off after it."""
     key: Floats
-    """The least among this and the later connections from its stop."""
+    """The least among this and the later connections from its platform."""
     board: Smalls
     """The connection that has that key."""
+    first_key: Floats
+    """Likewise, for a rider's first bus."""
+    first_board: Smalls
     last: Ints
     """By layer and stop: the best way from a bus to the destination."""
     rail_last: Ints
     least: Floats
-    """By stop: no journey that boards there has a lower rank."""
+    """By platform: no journey that boards there has a lower rank."""
+    rides: Ints
+    """Those of the journey in hand: the first and last connection of each, and the way after it."""
+    passed: Ints
+    """By platform: the last ride of that journey to pick up there, and its connection, or NONE."""
 
 
 class Journeys(NamedTuple):
@@ -126,42 +157,47 @@ class Journeys(NamedTuple):
     """Of each trip's commonest path: the trip, the kind, its two numbers, and the wait."""
 
 
-def new_scan(connections: int, stops: int, layers: int) -> Scan:
+def new_scan(connections: int, stops: int, platforms: int, layers: int) -> Scan:
     """Room for one thread's scans."""
-    rank, key = np.empty((2, layers, connections + 1))
-    alight, way, board = np.zeros((3, layers, connections + 1), np.int32)
+    rank, key, first_key = np.empty((3, layers, connections + 1))
+    alight, way, board, first_board = np.zeros((4, layers, connections + 1), np.int32)
     last, rail_last = np.empty((2, layers, stops), np.int64)
-    return Scan(rank, alight, way, key, board, last, rail_last, np.empty(stops))
+    room = np.empty(platforms), np.empty((_MOST_RIDES, 3), np.int64), np.full((platforms, 2), NONE)
+    return Scan(rank, alight, way, key, board, first_key, first_board, last, rail_last, *room)
 
 
 @kernel
-def catch(buses: Connections, ways: WayTable) -> None:
+def catch(buses: Connections, ways: WayTable, slack: Slack) -> None:
     """Fill in `caught`."""
-    _catch(buses, ways)
+    _catch(buses, ways, slack)
 
 
 @inlined
-def _catch(buses: Connections, ways: WayTable) -> None:
+def _catch(buses: Connections, ways: WayTable, slack: Slack) -> None:
     for bus in range(len(buses.to)):
         first = ways.changes[buses.to[bus]]
         for change in range(buses.first_change[bus + 1] - buses.first_change[bus]):
-            stop, minutes = ways.end[first + change], ways.label[first + change, MINUTES]
+            platform = ways.platform[first + change]
+            key = slack.of_arrival[bus] + slack.of_platform[platform]
+            rule = np.searchsorted(slack.keys, key)
+            least = slack.minutes[rule] if slack.keys[rule] == key else 0.0
+            minutes = max(ways.label[first + change, MINUTES], least) + buses.delay[bus]
             time = buses.arrival[bus] + max(0.0, minutes - TOLERANCE)
-            buses.caught[buses.first_change[bus] + change] = _first_from(buses, stop, time)
+            buses.caught[buses.first_change[bus] + change] = _first_from(buses, platform, time)
 
 
 @inlined
-def _first_from(buses: Connections, stop: int, time: float) -> int:
-    """The first connection that leaves a stop at or after a time."""
-    low, high = buses.stop_start[stop], buses.stop_start[stop + 1]
+def _first_from(buses: Connections, platform: int, time: float) -> int:
+    """The first connection that leaves a platform at or after a time."""
+    low, high = buses.platform_start[platform], buses.platform_start[platform + 1]
     end = high
     while low < high:
         middle = (low + high) // 2
-        if buses.departure[buses.by_stop[middle]] < time:
+        if buses.departure[buses.by_platform[middle]] < time:
             low = middle + 1
         else:
             high = middle
-    return buses.by_stop[low] if low < end else len(buses.to)
+    return buses.by_platform[low] if low < end else len(buses.to)
 
 
 @kernel
@@ -171,7 +207,7 @@ def scan_to(destination: int, buses: Connections, ways: WayTable, rules: Rules, 
     _best_last_ways(ways, ways.rail_last, destination, rules.layers_a_bus, scan.rail_last)
     for layer in range(rules.layers):
         _scan_layer(buses, ways, rules, scan, layer)
-    _note_least(buses, rules, scan)
+    _rank_first_buses(buses, rules, scan)
 
 
 @inlined
@@ -217,8 +253,8 @@ def _relax(
                 rank = min(key, rank)
         rank -= wait * arrival
         last = scan.last[layer, stop]
-        if last != NONE and ways.rank[last] <= rank:
-            rank, best = ways.rank[last], last
+        if last != NONE and ways.rank[last] + wait * buses.delay[bus] <= rank:
+            rank, best = ways.rank[last] + wait * buses.delay[bus], last
         scan.way[layer, bus] = best
     if onward < len(buses.to):
         staying = ride * (buses.departure[onward] - arrival) + scan.rank[layer, onward]
@@ -236,12 +272,22 @@ def _relax(
 
 
 @inlined
-def _note_least(buses: Connections, rules: Rules, scan: Scan) -> None:
-    for stop in range(len(scan.least)):
-        least = np.inf
-        for entry in range(buses.stop_start[stop], buses.stop_start[stop + 1]):
-            least = min(least, scan.rank[rules.layers - 1, buses.by_stop[entry]])
-        scan.least[stop] = least + rules.transfer_minutes
+def _rank_first_buses(buses: Connections, rules: Rules, scan: Scan) -> None:
+    """Fill in `first_key`, `first_board` and `least`."""
+    relief = rules.first_wait_weight - rules.wait_weight
+    for platform in range(len(scan.least)):
+        scan.least[platform] = np.inf
+    for layer in range(rules.layers):
+        scan.first_key[layer, len(buses.to)] = np.inf
+        for bus in range(len(buses.to) - 1, -1, -1):
+            later, platform = buses.later[bus], buses.platform[bus]
+            key, board = scan.first_key[layer, later], scan.first_board[layer, later]
+            rank = scan.rank[layer, bus] + relief * buses.delay[scan.alight[layer, bus]]
+            scan.least[platform] = min(scan.least[platform], rank + rules.transfer_minutes)
+            own = rules.first_wait_rank * buses.departure[bus] + rules.transfer_minutes
+            if buses.boards[bus] and own + RANK_OF_A_VEHICLE + rank < key:
+                key, board = own + RANK_OF_A_VEHICLE + rank, bus
+            scan.first_key[layer, bus], scan.first_board[layer, bus] = key, board
 
 
 class _Minutes(NamedTuple):
@@ -317,17 +363,18 @@ def _choose_buses(
     scan: Scan,
     best: _Minutes,
 ) -> None:
-    wait = rules.wait_weight + RANK_OF_A_MINUTE
+    wait = rules.first_wait_rank
     for minute in range(rules.minutes):
         best.key[minute], best.way[minute], best.board[minute] = to_beat + wait * minute, NONE, NONE
     for way in range(ways.first[origin], ways.first[origin + 1]):
-        layer, stop = rules.layers - 1 - ways.layers[way], ways.end[way]
-        if layer < 0 or ways.rank[way] + scan.least[stop] >= to_beat:
+        layer, platform = rules.layers - 1 - ways.layers[way], ways.platform[way]
+        if layer < 0 or ways.rank[way] + scan.least[platform] >= to_beat:
             continue
         lead = ways.label[way, MINUTES] - TOLERANCE
-        bus, minute = _first_from(buses, stop, lead), 0
-        while minute < rules.minutes and scan.key[layer, bus] < np.inf:
-            board, key = scan.board[layer, bus], ways.rank_less_wait[way] + scan.key[layer, bus]
+        bus, minute = _first_from(buses, platform, lead), 0
+        while minute < rules.minutes and scan.first_key[layer, bus] < np.inf:
+            board = scan.first_board[layer, bus]
+            key = ways.rank_less_wait[way] + scan.first_key[layer, bus]
             while minute < rules.minutes and minute + lead <= buses.departure[board]:
                 if key < best.key[minute]:
                     best.key[minute], best.way[minute], best.board[minute] = key, way, board
@@ -336,17 +383,75 @@ def _choose_buses(
 
 
 @inlined
-def _next_ride(
-    layer: int, board: int, buses: Connections, ways: WayTable, rules: Rules, scan: Scan
-) -> tuple[int, int, int, int]:
-    """Where a ride ends, the way taken there, and the next ride's layer and start, or NONE."""
-    alight = scan.alight[layer, board]
-    way, stop = scan.way[layer, alight], buses.to[alight]
-    if not ways.changes[stop] <= way < ways.changes[stop + 1]:
-        return alight, way, layer, NONE
-    layer -= rules.layers_a_bus + ways.layers[way]
-    reached = buses.caught[buses.first_change[alight] + way - ways.changes[stop]]
-    return alight, way, layer, scan.board[layer, reached]
+def _list_rides(
+    way: int, board: int, buses: Connections, ways: WayTable, rules: Rules, scan: Scan
+) -> int:
+    """Put in `rides` the journey that begins with a way and a connection. Returns how many."""
+    layer, count = rules.layers - 1 - ways.layers[way], 0
+    while board != NONE and count < _MOST_RIDES:
+        alight = scan.alight[layer, board]
+        way, stop = scan.way[layer, alight], buses.to[alight]
+        scan.rides[count, 0], scan.rides[count, 1], scan.rides[count, 2] = board, alight, way
+        board, count = NONE, count + 1
+        if ways.changes[stop] <= way < ways.changes[stop + 1]:
+            layer -= rules.layers_a_bus + ways.layers[way]
+            reached = buses.caught[buses.first_change[alight] + way - ways.changes[stop]]
+            board = scan.board[layer, reached]
+    ride = 0
+    while rules.goes_straight and ride < count - 1:
+        count, ride = _go_straight(ride, count, buses, ways, scan), ride + 1
+    return count
+
+
+@inlined
+def _go_straight(ride: int, count: int, buses: Connections, ways: WayTable, scan: Scan) -> int:
+    """Cut out what only leads from this ride to a later bus that could be waited for instead.
+
+    A wait feels worse than a ride, so the path of least rank may go round a loop, or up the line,
+    and arrive no sooner. Returns how many rides are left.
+    """
+    rides, passed = scan.rides, scan.passed
+    _mark_passed(ride + 1, count, True, buses, scan)
+    bus, alight, way, onto, board = (
+        rides[ride, 0],
+        rides[ride, 1],
+        rides[ride, 2],
+        ride + 1,
+        rides[ride + 1, 0],
+    )
+    farthest, longest = (
+        ways.rank[way],
+        buses.departure[board] - buses.arrival[alight] - ways.rank[way],
+    )
+    while bus <= rides[ride, 1]:
+        first, entry = ways.changes[buses.to[bus]], buses.first_change[bus]
+        for other in range(first, first + buses.first_change[bus + 1] - entry):
+            if ways.rank[other] > farthest:
+                break
+            later = passed[ways.platform[other], 1]
+            if later >= buses.caught[entry + other - first]:
+                spared = buses.departure[later] - buses.arrival[bus] - ways.rank[other]
+                if spared > longest + TOLERANCE:
+                    alight, way, board, longest = bus, other, later, spared
+                    onto = passed[ways.platform[other], 0]
+        bus = buses.onward[bus]
+    _mark_passed(ride + 1, count, False, buses, scan)
+    rides[ride, 1], rides[ride, 2], rides[onto, 0] = alight, way, board
+    for kept in range(onto, count):
+        for field in range(3):
+            rides[ride + 1 + kept - onto, field] = rides[kept, field]
+    return ride + 1 + count - onto
+
+
+@inlined
+def _mark_passed(first: int, end: int, is_passed: bool, buses: Connections, scan: Scan) -> None:
+    for ride in range(first, end):
+        bus = scan.rides[ride, 0]
+        while bus <= scan.rides[ride, 1]:
+            if buses.boards[bus]:
+                scan.passed[buses.platform[bus], 0] = ride
+                scan.passed[buses.platform[bus], 1] = bus if is_passed else NONE
+            bus = buses.onward[bus]
 
 
 @inlined
@@ -354,16 +459,15 @@ def _follow(
     way: int, board: int, time: float, buses: Connections, ways: WayTable, rules: Rules, scan: Scan
 ) -> tuple[Label, int]:
     """The label of a journey that sets out at a time, and a mark of its path."""
-    label, mark, layer = read(ways.label, way), way + 1, rules.layers - 1 - ways.layers[way]
-    while board != NONE:
-        alight, way, layer, following = _next_ride(layer, board, buses, ways, rules, scan)
-        waited = buses.departure[board] - time - label[MINUTES]
+    label, mark, weight = read(ways.label, way), way + 1, rules.first_wait_weight
+    for ride in range(_list_rides(way, board, buses, ways, rules, scan)):
+        board, alight, way = scan.rides[ride, 0], scan.rides[ride, 1], scan.rides[ride, 2]
+        waited = buses.departure[board] + buses.delay[alight] - time - label[MINUTES]
         ridden = buses.arrival[alight] - buses.departure[board]
-        felt = ridden + rules.wait_weight * waited + rules.transfer_minutes
+        felt = ridden + weight * waited + rules.transfer_minutes
         leg = (rules.minute_weight * felt, ridden + waited, 1.0, 0.0, BUS_LEG, felt)
-        label = join(join(label, leg), read(ways.label, way))
+        label, weight = join(join(label, leg), read(ways.label, way)), rules.wait_weight
         mark = ((mark * 1_000_003 + buses.place[board]) * 1_000_003 + buses.place[alight]) ^ way
-        board = following
     return label, mark
 
 
@@ -462,14 +566,14 @@ def _list_steps(
     steps: Floats,
     used: Ints,
 ) -> None:
-    layer = rules.layers - 1 - ways.layers[way]
     _add_step(steps, used, (trip, WAY, way, 0), 0.0)
-    while board != NONE:
-        alight, way, layer, following = _next_ride(layer, board, buses, ways, rules, scan)
-        _add_step(steps, used, (trip, RIDE, board, np.int64(alight)), waited)  # type: ignore[arg-type]
-        _add_step(steps, used, (trip, WAY, np.int64(way), 0), 0.0)  # type: ignore[arg-type]
-        board = following
-        waited = buses.departure[board] - buses.arrival[alight] - ways.label[way, MINUTES]
+    ready = buses.departure[board] - waited
+    for ride in range(_list_rides(way, board, buses, ways, rules, scan)):
+        board, alight, way = scan.rides[ride, 0], scan.rides[ride, 1], scan.rides[ride, 2]
+        waited = buses.departure[board] + buses.delay[alight] - ready
+        _add_step(steps, used, (trip, RIDE, board, alight), waited)
+        _add_step(steps, used, (trip, WAY, way, 0), 0.0)
+        ready = buses.arrival[alight] + buses.delay[alight] + ways.label[way, MINUTES]
 
 
 @kernel
@@ -497,13 +601,14 @@ def _load(
     people: Floats,
 ) -> None:
     for row in range(len(shares)):
-        riders, board = riding[int(shares[row, 0])] * shares[row, 3], int(shares[row, 2])
-        layer = rules.layers - 1 - ways.layers[int(shares[row, 1])]
-        while board != NONE:
-            alight, _, layer, following = _next_ride(layer, board, buses, ways, rules, scan)
-            people[0, board] += riders
-            people[1, alight] += riders
-            board = following
+        riders, way, board = (
+            riding[int(shares[row, 0])] * shares[row, 3],
+            shares[row, 1],
+            shares[row, 2],
+        )
+        for ride in range(_list_rides(int(way), int(board), buses, ways, rules, scan)):
+            people[0, scan.rides[ride, 0]] += riders
+            people[1, scan.rides[ride, 1]] += riders
 
 
 @kernel

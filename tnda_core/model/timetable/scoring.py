@@ -14,15 +14,17 @@ from tnda_core.model.itineraries import MODES, DesignPatterns, with_whole_walks
 from tnda_core.model.model import Model
 from tnda_core.model.routes import routes_of
 from tnda_core.model.scoring import arcs_among, assemble, evaluate_design, trip_results
-from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
+from tnda_core.model.timetable.bus_trips import Timetable, design_timetable, runs_in_the_period
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.feed_routes import FeedRoutes
+from tnda_core.model.timetable.plan import runs_in_a_feed
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
 
 _WORTH_A_FILE = 1.0
 """Seconds of routing, for changes to a feed. Each click on Edit would otherwise write megabytes."""
+_ROUNDING = 1e-6
 _LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 
 
@@ -44,7 +46,7 @@ def access_of(model: Model, design: Design) -> Access:
 
 def timetable_of(model: Model, design: Design) -> Timetable:
     """All the bus trips that a design's riders may take."""
-    if design.is_timetable:
+    if runs_in_a_feed(model.scenario, design):
         return FeedBuses(model, design).timetable
     return design_timetable(DesignPatterns(model, design))
 
@@ -55,7 +57,7 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
     model = model.with_hubs(design.hubs)
     access, feed = (
         access_of(model, design),
-        FeedBuses(model, design) if design.is_timetable else None,
+        FeedBuses(model, design) if runs_in_a_feed(model.scenario, design) else None,
     )
     own = feed.own if feed else DesignPatterns(model, design)
     pattern = own.pattern[own.pattern < own.bus_patterns]
@@ -64,7 +66,7 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
     routed = _Routed(access, timetable, len(km), watch, _WORTH_A_FILE * bool(design.changes))
     hops = own.hops(*routed.people)
     described = FeedRoutes(feed) if feed else None
-    hops = described.own_hops(hops) if described else hops
+    hops = described.own_hops(hops) if described else _with_every_run_paid(hops, own, timetable)
     arcs = arcs_among(hops)
     routes, hops = routes_of(model.settings, design, hops)
     position = np.arange(len(pattern)) - own.start[pattern]
@@ -85,6 +87,23 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
         scored = replace(scored, warnings=(), cautions=())
     cautions = (*scored.cautions, *(feed.cautions if feed else ()))
     return replace(scored, scoring="timetable", cautions=cautions)
+
+
+def _with_every_run_paid(
+    hops: pd.DataFrame, own: DesignPatterns, timetable: Timetable
+) -> pd.DataFrame:
+    """A headway that does not divide the period may put more runs in it than the mean.
+
+    A hop that is ridden pays for a whole run, even if that comes only after the period.
+    """
+    settings = own.model.settings
+    runs = runs_in_the_period(timetable, settings).reindex(own.hop_ends[: len(hops)], fill_value=0)
+    runs = np.maximum(runs.to_numpy(float), hops["riders"] > 0)
+    more = runs / (hops["buses_per_hour"] * settings.service.hours)
+    more = more.where(more > 1 + _ROUNDING, 1.0)
+    # A line's riders are aboard those runs. Cycles share an arc by its frequency, so that stays.
+    frequency = hops["buses_per_hour"] * more.where(hops["route"] > 0, 1.0)
+    return hops.assign(buses_per_hour=frequency, **hops[["bus_hours", "money"]].mul(more, axis=0))
 
 
 class _Routed:
@@ -149,7 +168,7 @@ class _Routed:
 
     def _one_leg_a_pattern(self, is_loop: Bools) -> pd.DataFrame:
         """Split each ride on which the bus goes on as another trip of its block."""
-        bus_trips, calls = self._timetable
+        bus_trips, calls, _ = self._timetable
         bus_trip, stop, leaves = (
             calls[name].to_numpy() for name in ("bus_trip", "stop", "departure")
         )

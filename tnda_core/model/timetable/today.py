@@ -38,7 +38,7 @@ def todays_ways(scenario: Scenario) -> list[Way]:
     if not (today := _published(scenario)):
         return []
     feed, settings = today.service, scenario.settings
-    buses = feed.bus_trips(settings.today.kept_routes)
+    buses = feed.bus_trips(settings.today.kept_routes, settings.today.agencies)
     buses = buses[buses["start"] < settings.today.start_minute + 60 * settings.service.hours]
     stop, near = feed.nearest(scenario.points)
     calls = pd.DataFrame({"trip": feed.calls["trip"], "stop": stop})[near]

@@ -109,7 +109,9 @@ def route_tools(editor: Editor, shown: Route) -> None:
         f"**{plain(shown.name)}** runs from {' to '.join(route.span)}. In the scored period, "
         f"its usual headway is {shown.headway:.3g} min."
     )
-    if editor.action:
+    if shown.agency:
+        st.caption(f"It is run by {plain(shown.agency)}, so it is neither changed nor paid for.")
+    if editor.action or shown.agency:
         return
     chosen = one_of("What to change", {x: x for x in _FORMS}, "edit-change", width="stretch")
     if chosen == "Way":

@@ -353,7 +353,7 @@ def routes_table(editor: Editor) -> None:
     evaluation, unit = shown_draft(editor.draft), state.distance_unit()
     if not evaluation.routes:
         return
-    if (route := selected_route(editor)) and route.kind == "today":
+    if (route := selected_route(editor)) and route.kind == "today" and not route.agency:
         today.timetable(editor, route)
     if route and evaluation.design.base:
         _load_chart(evaluation, route)

@@ -67,7 +67,7 @@ STEPS = {
         "give stops, as a feed, a table or a map layer, and any rail that will stay as it is.",
         {
             "Redesign today’s buses": {
-                "": "today date window",
+                "": "today date window agency",
                 "Other stops, and rail that stays": "stops backbone route cluster_metres",
                 "Projected coordinates": "stops_crs",
             },

@@ -77,6 +77,7 @@ _OF_THE_FEED = (
     "vehicles.stop_seconds",
     "today.date",
     "today.kept_routes",
+    "today.agencies",
     _COUNT,
     "limits.budget_share",
 )
