@@ -178,7 +178,10 @@ def test_an_on_demand_zone_is_named_and_comes_back_whole(imported, place, is_mer
     assert "run backwards" not in told(made)
     assert any(words in text for text in evaluate_today(made.scenario).cautions)
     assert hours(made) == HOURS + is_merged / 12
-    written = exported(made.scenario, plan(SHIFT))
+    peak = [{"start": "07:00", "end": "09:00", "minutes": 30}]
+    written = exported(
+        made.scenario, Design(lines=[Line(stops=["W", "M"], service=peak)], zones=[])
+    )
     rows = [row for row in table(written, "stop_times") if row["trip_id"] == "z"]
     assert [(place | WINDOW).items() <= row.items() for row in rows] == [True, True]
     assert json.loads(Archive(written, "")["locations.geojson"])["features"][0]["id"] == "north"

@@ -56,9 +56,10 @@ class Revision:
         for route, trips in feed.changed.items():
             self._list(feed.published.trips_of(route), trips, linked)
         # A route that is gone has no runs to the garage either.
-        listed, gone = self._published.trips, [x for x, trips in feed.changed.items() if not trips]
+        gone = [route for route, trips in feed.changed.items() if not trips]
+        timed = self._published.trips.iloc[self._published.calls["trip"].unique()]
         self.dropped |= set(
-            listed["trip_id"][listed["route_id"].isin(gone) & (listed["kind"] == "empty")]
+            timed["trip_id"][timed["route_id"].isin(gone) & (timed["kind"] == "empty")]
         )
         pairs = {(self._id(a), self._id(b)): allowed for (a, b), allowed in links.items()}
         joined = {self._id(x) for trips in feed.changed.values() for x in trips if x.onward}

@@ -75,7 +75,11 @@ def warn_for_json(appraisal: Appraisal) -> None:
     own = result.warnings if result else (*scored.warnings, *scored.cautions)
     marked = _BY_SCORING if appraisal.evaluation is not scored else ()
     more = (x for x in _warnings(appraisal) if x not in own)
-    warn((*appraisal.scenario.warnings, *own))
+    # A line that nobody rides by frequency may well be ridden by timetable.
+    doubtful = {x for x in scored.cautions if x.topic == "caution"} - {*appraisal.notices}
+    warn(
+        (*appraisal.scenario.warnings, *(f"By frequency: {x}" if x in doubtful else x for x in own))
+    )
     warn(f"By timetable: {x}" if x.topic in marked else x for x in more)
 
 

@@ -209,26 +209,19 @@ class _Writer:
         # A timing point loses its time where the next call has come nearer, lest it lie beyond.
         sooner = rows["due"] - read["arrival"].reindex(rows["after"]).to_numpy()
         passed = later(table.cells.loc[rows["passed"]], moved.to_numpy())
-        for column in filter(
-            None, map(table.find, ("arrival_time", "departure_time", "timepoint"))
-        ):
-            passed.loc[((sooner < moved - 1) & ~leads[rows.index]).to_numpy(), column] = ""
+        is_beyond = ((sooner < moved - 1) & ~leads[rows.index]).to_numpy()
+        times = map(table.find, ("arrival_time", "departure_time", "timepoint"))
+        passed.loc[is_beyond, list(filter(None, times))] = ""
         turn = rows["turn"] + np.where(leads[rows.index], -0.25, 0.25)
         return passed.assign(_trip=rows["trip"].to_numpy(), _turn=turn.to_numpy())
 
     def _write_frequencies(self) -> None:
-        table, spans, calls = (
-            self._table("frequencies"),
-            self._revision.spans,
-            self._table("stop_times"),
-        )
+        table, spans = self._table("frequencies"), self._revision.spans
         # frequencies.txt times a trip's first row, which may be at the garage.
+        calls = self._table("stop_times")
         calls = calls.where(calls.text("trip_id").isin(spans["trip_id"]))
-        leaves = (
-            pd.Series(seconds(calls, "departure_time", []))
-            .groupby(calls.text("trip_id").array)
-            .min()
-        )
+        times = pd.Series(seconds(calls, "departure_time", []), calls.text("trip_id"))
+        leaves = times.groupby(level=0).min()
         lead = {x.trip_id: leaves[x.trip_id] - x.trip.start for x in self._listed if x.starts}
         rows = [
             {"trip_id": trip, "start_time": clock((start + lead[trip]) / 60)}

@@ -4,25 +4,25 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tnda_core.gtfs.service import FeedService
+from tnda_core.gtfs.service import FeedService, Span
 from tnda_core.units import counted
 
 _MOST_NAMED = 8
 
 
-def hours_in(span: tuple[float, float], trips: pd.DataFrame) -> pd.Series:
+def hours_in(span: Span, trips: pd.DataFrame) -> pd.Series:
     """Of each trip, within a span of minutes."""
     return (trips["end"].clip(*span) - trips["start"].clip(*span)) / 60
 
 
-def empty_running(service: FeedService, span: tuple[float, float]) -> Iterator[str]:
+def empty_running(service: FeedService, span: Span) -> Iterator[str]:
     """A design pays for no empty running, so today does not either."""
     empty = service.trips[service.trips["kind"] == "empty"]
     if told := _described(service, empty, span, "run"):
         yield f"Nobody may ride {told}. That is empty running, and is not in today's cost."
 
 
-def on_demand(service: FeedService, span: tuple[float, float]) -> Iterator[str]:
+def on_demand(service: FeedService, span: Span) -> Iterator[str]:
     """Service that riders have and the model lacks."""
     booked = service.trips[service.trips["kind"] == "booked"]
     zones = service.on_demand.fillna({"start": span[0], "end": span[1]})
@@ -34,9 +34,7 @@ def on_demand(service: FeedService, span: tuple[float, float]) -> Iterator[str]:
             )
 
 
-def _described(
-    service: FeedService, trips: pd.DataFrame, span: tuple[float, float], what: str
-) -> str:
+def _described(service: FeedService, trips: pd.DataFrame, span: Span, what: str) -> str:
     """As "4 runs of route 1, with 1.7 hours in the period"."""
     trips = trips[(trips["end"] >= span[0]) & (trips["start"] < span[1])]
     names = service.routes["name"][trips["route_id"].unique()]

@@ -72,10 +72,8 @@ def read_schedule(
         table = table.where(table.text("service_id").isin(services))
     routes = joined(routes, feed, stops) if route_ids is None else routes
     trips = pd.DataFrame({name: table.text(name).array for name in TRIP_IDS})
-    listed = trips["route_id"]
-    trips = trips.assign(
-        listed_route=listed, route_id=listed.map(by_listed_id(routes)).astype("str")
-    )
+    trips["listed_route"] = trips["route_id"]
+    trips["route_id"] = trips["listed_route"].map(by_listed_id(routes)).astype("str")
     calls, in_seat = read_stop_times(feed, trips["trip_id"], stops), read_in_seat(feed)
     starts = frequency_starts(feed, trips["trip_id"].iloc[calls["trip"].unique()])
     leaves = _first_departures(trips, calls)
@@ -115,23 +113,23 @@ def _in_service(
     alights = pd.Series(drop_off).groupby(trip).cumsum().to_numpy() < count(drop_off)[trip]
     # Riders may be aboard at a trip's start or its end, unless that is at a garage.
     table = feed.table("stop_times")
-    is_stop = stops["stop_id"].isin(
-        table.text("stop_id")[table.text("pickup_type") != "1"].unique()
-    )
-    is_stop = is_stop.to_numpy() | np.isin(stops.index, calls["stop"][drop_off & boarded])
+    picks_up = table.text("stop_id")[table.text("pickup_type") != "1"].unique()
+    is_stop = stops["stop_id"].isin(picks_up).to_numpy(copy=True)
+    is_stop[calls["stop"][drop_off & boarded]] = True
     linked = in_seat.loc[in_seat["allowed"], ["from_trip_id", "to_trip_id"]].to_numpy().ravel()
     goes_on = ((trips["block_id"] != "") | trips["trip_id"].isin(linked)).to_numpy()
     through = (goes_on[trip] | pickup | drop_off) & is_stop[calls["stop"]] & (first | last)
+    # A pickup is of use only with a way to get off later, and a drop-off with one to get on before.
     used = pickup & (alights | (count(through & last) > 0)[trip])
     used |= drop_off & (boarded | (count(through & first) > 0)[trip])
+    # A trip that only sets down, or only picks up, carries the riders of its block.
     carries_on = goes_on & (count(used & ~first & ~last) > 0) & (count(used | through) > 1)
     carries = carries_on | (count(pickup & alights) > 0)
     booked = calls["booked"].to_numpy() & ~last
     is_booked = (count(booked) > 0) & (count(pickup & ~booked & ~last) == 0)
     kinds = np.select([~carries, is_booked], ["empty", "booked"], "fixed")
-    return kinds, calls[used | through | ~carries[trip]].drop(columns="booked").reset_index(
-        drop=True
-    )
+    kept = calls[used | through | ~carries[trip]].drop(columns="booked")
+    return kinds, kept.reset_index(drop=True)
 
 
 def _check_ids(

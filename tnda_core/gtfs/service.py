@@ -23,6 +23,8 @@ from tnda_core.gtfs.tables import pattern_hashes, trip_ends
 from tnda_core.tables.coordinates import Points, great_circle_km
 from tnda_core.tables.table import quoted
 
+Span = tuple[float, float]
+"""Minutes after midnight, the start included and the end not."""
 DAY_MINUTES = 24 * 60
 PASSES_METRES = 1000
 """A bus passes by where a scenario has no stop this near to the feed's."""
@@ -78,6 +80,16 @@ class FeedService:
         others = [*routes.index[routes["mode"] == "other"], *of_other_agencies(routes, agencies)]
         left_out = trips["route_id"].isin(others) | trips["listed_route"].isin(kept_routes)
         return trips[(trips["kind"] == "fixed") & ~left_out]
+
+    def boardings(self, span: Span) -> Bools:
+        """The calls at which a rider can set out within a span."""
+        calls, trip = self.calls, self.calls["trip"].to_numpy()
+        inside = calls["departure"].between(*span, inclusive="left") & calls["pickup"]
+        return (
+            inside.to_numpy()
+            & (self.trips["kind"] == "fixed").to_numpy()[trip]
+            & ~trip_ends(trip)[1]
+        )
 
     def nearest(self, stops: Points) -> tuple[Ints, Bools]:
         """For each call, the nearest of a scenario's `stops`, and whether the bus calls there."""

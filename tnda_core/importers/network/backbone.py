@@ -7,18 +7,15 @@ import numpy as np
 import pandas as pd
 
 from tnda_core import limits
-from tnda_core.arrays import Bools, Ints
+from tnda_core.arrays import Ints
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.gtfs.calendar import trips_table, usual_weekday
 from tnda_core.gtfs.feed import Feed, clock
 from tnda_core.gtfs.routes import read_routes
-from tnda_core.gtfs.service import FeedService, read_service
+from tnda_core.gtfs.service import FeedService, Span, read_service
 from tnda_core.gtfs.tables import trip_ends
 from tnda_core.importers.report import StepReport
 from tnda_core.tables.table import quoted
-
-Span = tuple[float, float]
-"""Minutes after midnight, the start included and the end not."""
 
 _LEG_COLUMNS = ["from", "to", "minutes", "wait_minutes", "line"]
 _MOST_CALLS = 4 * limits.MAX_HUBS
@@ -74,13 +71,13 @@ def service_in_window(
     service = read_service(
         feed, day or datetime.date.min, span[0], span[1] + _MINUTES_AFTER, route_ids
     )
-    if boardings(service, span).any():
+    if service.boardings(span).any():
         return service
     if date is None and day is not None and day < datetime.date.max:
         # The small hours of the next date belong to the usual day's service.
         after = day + datetime.timedelta(1)
         service = read_service(feed, after, span[0], span[1] + _MINUTES_AFTER, route_ids)
-        if boardings(service, span).any():
+        if service.boardings(span).any():
             return service
     who = "The feed has" if route_ids is None else "The chosen lines have"
     if day is None:
@@ -123,23 +120,15 @@ def _hh_mm(minutes: float) -> str:
     return clock(minutes)[:-3]
 
 
-def boardings(service: FeedService, span: Span) -> Bools:
-    """The calls at which a rider can set out in the window."""
-    calls = service.calls
-    inside = calls["departure"].between(*span, inclusive="left") & calls["pickup"]
-    inside &= (service.trips["kind"] == "fixed").to_numpy()[calls["trip"]]
-    return inside.to_numpy() & ~trip_ends(calls["trip"].to_numpy())[1]
-
-
 def leaves(service: FeedService, route_ids: Collection[str], span: Span) -> bool:
     """Whether a rider can set out on any of these routes in the window."""
-    trips = service.calls["trip"][boardings(service, span)]
+    trips = service.calls["trip"][service.boardings(span)]
     return bool(service.trips["listed_route"].iloc[trips].isin(route_ids).any())
 
 
 def station_calls(service: FeedService, span: Span) -> pd.DataFrame:
     """trip, stop_id, line and is_bus, for the calls that riders who set out in the window use."""
-    calls, board = service.calls, pd.Series(boardings(service, span))
+    calls, board = service.calls, pd.Series(service.boardings(span))
     aboard = board.groupby(calls["trip"]).cumsum() > board
     used = calls[board | (aboard & calls["drop_off"])]
     routes = service.routes.loc[service.trips["route_id"].iloc[used["trip"]]]
@@ -157,7 +146,7 @@ def report_lines(
     feed: Feed, service: FeedService, route_ids: list[str], span: Span, report: StepReport
 ) -> None:
     """Account for every trip of the chosen routes, and name the lines that do not run."""
-    used = service.trips.iloc[service.calls["trip"][boardings(service, span)].unique()]
+    used = service.trips.iloc[service.calls["trip"][service.boardings(span)].unique()]
     account = report.account("timetabled trips of the chosen lines")
     listed = trips_table(feed, route_ids).text("trip_id")
     left = listed[~listed.isin(used["trip_id"])]
@@ -189,7 +178,7 @@ def read_rides(service: FeedService, span: Span, stations: pd.Series) -> pd.Data
     limits.check_count(int(np.bincount(trip).max()), _MOST_CALLS, "calls in one trip", "")
     pickup, alight = calls["pickup"].to_numpy(), calls["drop_off"].to_numpy() & placed
     following = _following_calls(service, station)
-    on = at = np.flatnonzero(boardings(service, span) & placed)
+    on = at = np.flatnonzero(service.boardings(span) & placed)
     found = []
     for _ in range(_MOST_CALLS):
         at = following[at]

@@ -11,9 +11,8 @@ from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.clocks import local_zone
 from tnda_core.gtfs.feed import Feed, find_feeds, open_feeds
-from tnda_core.gtfs.service import FeedService
+from tnda_core.gtfs.service import FeedService, Span
 from tnda_core.importers.network import backbone
-from tnda_core.importers.network.backbone import Span
 from tnda_core.importers.network.stops import (
     NO_STOPS,
     StopSet,

@@ -15,8 +15,8 @@ from tnda_core.gtfs.feed import Feed, open_feed
 from tnda_core.gtfs.left_out import empty_running, hours_in, on_demand
 from tnda_core.gtfs.merging import merge_feeds
 from tnda_core.gtfs.routes import of_other_agencies, read_agencies
-from tnda_core.gtfs.service import DAY_MINUTES, FeedService, read_service
-from tnda_core.importers.network.backbone import Span, service_in_window, when
+from tnda_core.gtfs.service import DAY_MINUTES, FeedService, Span, read_service
+from tnda_core.importers.network.backbone import service_in_window, when
 from tnda_core.importers.report import StepReport
 from tnda_core.tables.table import quoted
 

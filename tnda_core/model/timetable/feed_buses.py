@@ -9,16 +9,20 @@ import pandas as pd
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.left_out import on_demand
-from tnda_core.gtfs.routes import of_other_agencies, read_agencies
-from tnda_core.gtfs.service import PASSES_METRES, FeedService
+from tnda_core.gtfs.routes import of_other_agencies
+from tnda_core.gtfs.service import PASSES_METRES
 from tnda_core.gtfs.tables import trip_ends
-from tnda_core.gtfs.transfers import NO_TRANSFERS, transfer_groups
+from tnda_core.gtfs.transfers import transfer_groups
 from tnda_core.model.costs import bus_money
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.notices import Notice
 from tnda_core.model.timetable.bus_trips import DECIMALS, Timetable, at_any_minute
-from tnda_core.model.timetable.plan import PROPOSAL, TODAY_FILE, as_published, base_of, planned
+from tnda_core.model.timetable.plan import (
+    base_of,
+    planned,
+    require_service,
+)
 from tnda_core.scenario.design import Design
 from tnda_core.tables.coordinates import Points
 
@@ -49,12 +53,11 @@ class FeedBuses:
         self.model, scenario, settings = model, model.scenario, model.settings
         start, self.period = settings.today.start_minute, 60 * settings.service.hours
         self.service, self.shapes, pattern, warnings = feed, *_ = planned(model, design)
-        self._file = PROPOSAL if design.feed else TODAY_FILE
         self.own = DesignPatterns(model, design)
-        self._feed = base_of(scenario, design).feed
-        self.published = pd.Index(self._feed.table("routes").text("route_id")).unique()
+        base = base_of(scenario, design).feed
+        self.published = pd.Index(base.table("routes").text("route_id")).unique()
         if design.base:
-            self._require_service(as_published(scenario, design).service, design, start)
+            require_service(scenario, design)
         bus_trips = feed.bus_trips(settings.today.kept_routes)
         others = of_other_agencies(feed.routes, settings.today.agencies)
         bus_trips = bus_trips.assign(
@@ -67,7 +70,7 @@ class FeedBuses:
         calls = calls[calls["trip"].isin(bus_trips.index)].reset_index(drop=True)
         if len(calls) and not calls["near"].any():
             problem = f"No bus calls within {_TOO_FAR} of any of the scenario's stops."
-            raise InputError(Fault(problem, "Give the feed of this place.", self._file))
+            raise InputError(Fault(problem, "Give the feed of this place.", base.name))
         times = (calls[["arrival", "departure"]] - start).round(DECIMALS)
         calls = calls.assign(**times, bus_trip=bus_trips.index.get_indexer(calls["trip"]))
         self.bus_trips = bus_trips.assign(
@@ -77,64 +80,27 @@ class FeedBuses:
         self._find_patterns(calls)
         self.calls, self.hops = calls, self._scheduled_hops(calls)
         self.cost = float(self.hops["money"].sum())
-        next_bus_trip = bus_trips.index.get_indexer(bus_trips["next_trip"])
-        runs = {"pattern": self.bus_trips["pattern"].to_numpy(), "next_bus_trip": next_bus_trip}
-        timetable = Timetable(
-            pd.DataFrame(runs).assign(delay=0.0), *self._for_riders(calls[calls["near"]])
-        )
-        self.timetable = at_any_minute(timetable, bus_trips["headway"].to_numpy(float))
+        self.timetable = at_any_minute(self._for_riders(), bus_trips["headway"].to_numpy(float))
         doubts = *warnings, *feed.warnings, *self._beyond_the_stops(calls)
         doubts += tuple(on_demand(feed, (start, start + self.period)))
         if design.feed and settings.feeders.zone_km is None:
             doubts += ("A feed cannot hold feeders that go anywhere, so this one has none.",)
         self.cautions = tuple(Notice(text, "caution") for text in doubts)
 
-    def _require_service(self, feed: FeedService, design: Design, start: float) -> None:
-        today = self.model.settings.today
-        for key, given, known, what, table in (
-            ("kept_routes", today.kept_routes, self.published, "route", "routes.txt"),
-            ("agencies", today.agencies, read_agencies(self._feed).index, "agency", "agency.txt"),
-        ):
-            if (unknown := [x for x in given if x not in known]) and not design.feed:
-                problem = f"today.{key} has {unknown[0]!r}, which is no {what} of the feed."
-                raise InputError(Fault(problem, f"Give ids from its {table}.", self._file))
-        self._require_backbone(feed, start)
-        if not (feed.trips["start"] < start + self.period).any():
-            problem = f"Nothing runs on {feed.date} in the period from {today.start}."
-            raise InputError(Fault(problem, "Check today.date and today.start.", self._file))
-
-    def _require_backbone(self, feed: FeedService, start: float) -> None:
-        """A kept route leaves the timetable, so without a backbone along it, it runs nowhere."""
-        scenario, kept = self.model.scenario, self.model.settings.today.kept_routes
-        if not kept:
-            return
-        trips = feed.trips[feed.trips["listed_route"].isin(kept) & (feed.trips["kind"] == "fixed")]
-        stations = scenario.points[scenario.stop_numbers(scenario.stations)]
-        calls = feed.calls.assign(
-            near=feed.nearest(scenario.points)[1], kept=feed.nearest(stations)[1]
+    def _for_riders(self) -> Timetable:
+        feed, bus_trips, calls = self.service, self.bus_trips, self.calls[self.calls["near"]]
+        runs = bus_trips[["pattern"]].reset_index(drop=True)
+        runs = runs.assign(
+            next_bus_trip=bus_trips.index.get_indexer(bus_trips["next_trip"]), delay=0.0
         )
-        calls = calls[calls["near"] & calls["pickup"] & ~trip_ends(calls["trip"].to_numpy())[1]]
-        calls = calls[calls["departure"].between(start, start + self.period, "left")]
-        shares = calls["kept"].groupby(calls["trip"].map(trips["listed_route"])).mean()
-        if len(lost := shares.index[shares <= 0.5]):
-            problem = (
-                f"today.kept_routes has {lost[0]!r}, but the scenario's backbone does not run "
-                "along that route, so its buses would run nowhere."
-            )
-            remedy = "Take it out of the list, or import the feed with it as a line (--route)."
-            raise InputError(Fault(problem, remedy, self._file))
-
-    def _for_riders(self, calls: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The `calls` and the `transfers` of a `Timetable`."""
-        feed, own = self.service, calls[_CALL_COLUMNS].reset_index(drop=True)
+        own = calls[_CALL_COLUMNS].reset_index(drop=True)
         if not feed.transfers["minutes"].any():
-            return own.assign(from_group=0, to_group=0), NO_TRANSFERS
+            return Timetable(runs, own.assign(from_group=0, to_group=0))
         stops, trips = feed.stops.iloc[calls["real_stop"]], feed.trips.iloc[calls["trip"]]
-        named = {"stop_id": stops["stop_id"], "station": stops["station"]}
-        named |= {"route_id": trips["listed_route"], "trip_id": trips["trip_id"]}
-        named = pd.DataFrame({name: column.array for name, column in named.items()})
-        (arrivals, departures), transfers = transfer_groups(feed.transfers, named)
-        return own.assign(from_group=arrivals, to_group=departures), transfers
+        ids = stops[["stop_id", "station"]].reset_index(drop=True)
+        ids = ids.assign(route_id=trips["listed_route"].array, trip_id=trips["trip_id"].array)
+        (arrivals, departures), transfers = transfer_groups(feed.transfers, ids)
+        return Timetable(runs, own.assign(from_group=arrivals, to_group=departures), transfers)
 
     def departures(self) -> pd.Series:
         """By two stops' positions: the period's buses that pick up at the one for the other."""

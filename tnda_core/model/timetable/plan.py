@@ -17,8 +17,8 @@ from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import as_dates, departures_on, usual_weekday
 from tnda_core.gtfs.clocks import seconds_ahead
 from tnda_core.gtfs.feed import Feed, blank_feed, open_feed
-from tnda_core.gtfs.routes import of_other_agencies
-from tnda_core.gtfs.service import FeedService, read_service, service_on
+from tnda_core.gtfs.routes import by_listed_id, of_other_agencies, read_agencies
+from tnda_core.gtfs.service import FeedService, Span, read_service, service_on
 from tnda_core.gtfs.tables import read_shapes
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
@@ -143,6 +143,41 @@ def as_published(scenario: Scenario, design: Design) -> Planned:
     return Planned(service, shapes, np.full(len(service.trips), -1), base.warnings)
 
 
+def require_service(scenario: Scenario, design: Design) -> None:
+    """Refuse a base that lacks what the settings name, or runs nothing in their period."""
+    today, feed = scenario.settings.today, base_of(scenario, design).feed
+    service, start = as_published(scenario, design).service, today.start_minute
+    for key, given, known, what, table in (
+        ("kept_routes", today.kept_routes, by_listed_id(service.routes), "route", "routes.txt"),
+        ("agencies", today.agencies, read_agencies(feed), "agency", "agency.txt"),
+    ):
+        if (unknown := [x for x in given if x not in known]) and not design.feed:
+            problem = f"today.{key} has {unknown[0]!r}, which is no {what} of the feed."
+            raise InputError(Fault(problem, f"Give ids from its {table}.", feed.name))
+    period = start, start + 60 * scenario.settings.service.hours
+    if today.kept_routes and len(lost := _off_the_backbone(scenario, service, period)):
+        problem = (
+            f"today.kept_routes has {lost[0]!r}, but the scenario's backbone does not run along "
+            "that route, so its buses would run nowhere."
+        )
+        remedy = "Take it out of the list, or import the feed with it as a line (--route)."
+        raise InputError(Fault(problem, remedy, feed.name))
+    if not (service.trips["start"] < period[1]).any():
+        problem = f"Nothing runs on {service.date} in the period from {today.start}."
+        raise InputError(Fault(problem, "Check today.date and today.start.", feed.name))
+
+
+def _off_the_backbone(scenario: Scenario, service: FeedService, period: Span) -> pd.Index:
+    """The kept routes that pick up mostly at stops of the scenario's with no station near."""
+    stations = scenario.points[scenario.stop_numbers(scenario.stations)]
+    is_served = pd.Series(service.nearest(stations)[1])
+    route = service.trips["listed_route"].array[service.calls["trip"].to_numpy()]
+    is_kept = route.isin(scenario.settings.today.kept_routes)
+    counts = is_kept & service.boardings(period) & service.nearest(scenario.points)[1]
+    shares = is_served[counts].groupby(route[counts]).mean()
+    return shares.index[shares <= 0.5]
+
+
 def planned(model: Model, design: Design) -> Planned:
     """What the design runs."""
     if design.base and not (design.changes or design.lines or design.arcs):
@@ -155,7 +190,7 @@ def planned(model: Model, design: Design) -> Planned:
     return Planned(service, shapes, pattern.to_numpy(np.int64), tuple(dict.fromkeys(warnings)))
 
 
-def _span(scenario: Scenario) -> tuple[float, float]:
+def _span(scenario: Scenario) -> Span:
     start = scenario.settings.today.start_minute
     return start, start + horizon(scenario.settings)
 
