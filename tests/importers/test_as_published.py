@@ -4,6 +4,7 @@ From 06:00 to 10:00 route 1 has 12 trips of 15 minutes, route 2 has 3 of 5, and 
 """
 
 import json
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -13,6 +14,7 @@ from tests.changes.town import add_trip, clock, departures, exported, packed, pl
 from tests.importers.town import refusal
 from tnda_core import Design, Line, evaluate, evaluate_today, import_scenario
 from tnda_core.analysis.access import near_frequent_service
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.gtfs.calendar import usual_weekday
 from tnda_core.gtfs.feed import open_feed
@@ -436,7 +438,10 @@ def test_what_is_not_understood_or_not_read_is_told(imported):
     feed["stop_times"][1]["pickup_type"] = "no"
     feed["transfers"] = [{"from_stop_id": "C", "to_stop_id": "Q", "transfer_type": 2}]
     feed["routes"][0]["continuous_pickup"] = 0
+    feed["stop_times"][2]["trip_id"] = "typo"
     warnings = told(imported(feed))
+    assert "trip_id 'typo' is not in trips.txt" in warnings
+    assert "min_transfer_time is missing" in warnings
     assert "stop anywhere on request" in warnings
     assert "pickup_type 'no' is not allowed" in warnings
     assert "to_stop_id 'Q' is not in stops.txt" in warnings
@@ -455,6 +460,10 @@ def test_no_link_is_faster_than_a_bus_can_drive(imported, hop, fastest, minutes)
     assert (60 * links["km"] / links["minutes"]).max() == pytest.approx(fastest, rel=1e-3)
     assert links["minutes"].sum() / 2 == pytest.approx(minutes, rel=1e-3)
     assert "8.0 km from Mill to Central" in told(made)
+    as_published = replace(made.scenario, links=links.assign(minutes=1.0))
+    for scenario, is_told in ((made.scenario, False), (as_published, True)):
+        notices = appraise(evaluate_today(scenario)).notices
+        assert any("faster than a bus can drive" in text for text in notices) == is_told
 
 
 @pytest.mark.parametrize("stops", ["WMC", "MCE", "WMCE"])

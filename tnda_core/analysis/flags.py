@@ -6,6 +6,7 @@ from tnda_core.analysis.riders import driver_share, feeder_name, ridden_legs, ri
 from tnda_core.analysis.routes import zone_table
 from tnda_core.analysis.settings import without_keys
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.links import HIGHWAY_KMH
 from tnda_core.model.notices import Notice
 from tnda_core.scenario.scenario import split_caveats, upgraded
 from tnda_core.scenario.settings import Settings
@@ -121,6 +122,15 @@ def scenario_notices(evaluation: Evaluation, today: Evaluation | None) -> list[N
     if traffic(evaluation).shuttles and not settings.feeders.wait_minutes:
         at_once = "Shuttles are taken to come at once, with no wait."
         found.append(Notice(at_once, "assumption", "feeders.wait_minutes"))
+    links = scenario.links
+    if scenario.today and (
+        fast := int((60 * links["km"] / links["minutes"] > HIGHWAY_KMH + 1).sum())
+    ):
+        text = (
+            f"Links faster than a bus can drive, on which a design may lean: {fast:,}. Import the "
+            "feed again to have them slowed."
+        )
+        found.append(Notice(text, "assumption", "links.csv"))
     feel = settings.riders
     first_wait = feel.wait_weight if feel.first_wait_weight is None else feel.first_wait_weight
     if evaluation.scoring == "timetable" and first_wait > 1:

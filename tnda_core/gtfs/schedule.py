@@ -141,28 +141,35 @@ def _check_ids(
     if len(trips) and not trips.text("service_id").isin(known).any():
         refuse(unknown_id_faults(trips, "service_id", known, "in the calendar", "Add it."))
     every = trips_table(feed)
-    frequencies = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
-    transfers, stops = feed.table("transfers", optional=True), feed.table("stops").text("stop_id")
+    stop_ids, trip_ids = [*feed.table("stops").text("stop_id"), ""], every.text("trip_id")
+    named = (
+        (every, "route_id", routes.index, "routes.txt"),
+        (feed.table("stop_times", "trip_id", "stop_sequence"), "trip_id", trip_ids, "trips.txt"),
+        (
+            feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True),
+            "trip_id",
+            trip_ids,
+            "trips.txt",
+        ),
+        (feed.table("transfers", optional=True), "from_stop_id", stop_ids, "stops.txt"),
+        (feed.table("transfers", optional=True), "to_stop_id", stop_ids, "stops.txt"),
+    )
     return (
         *feed.table("routes").warnings,
-        *(
-            warning
-            for column in filter(transfers.find, ("from_stop_id", "to_stop_id"))
-            for warning in dangling(
-                transfers, column, [*stops, ""], "stops.txt", "were passed over"
-            )
-        ),
-        *dangling(every, "route_id", routes.index, "routes.txt", "were passed over"),
         *dangling(trips, "service_id", known, "the calendar", "never run"),
-        *dangling(frequencies, "trip_id", every.text("trip_id"), "trips.txt", "were passed over"),
+        *(warning for each in named for warning in dangling(*each, "were passed over")),
     )
 
 
 def _not_understood(feed: Feed) -> Iterator[str]:
-    """A warning for the first cell of each column that has a code that GTFS does not know."""
+    """A warning for the first cell of each column that GTFS would not allow."""
     for name, columns in _WHOLE_NUMBERS.items():
         table = feed.table(name, optional=True)
         for column in filter(table.find, columns):
-            bad = ~table.text(column).str.fullmatch(rf"({columns[column]}([.,]0*)?)?")
+            bad = ~table.text(column).str.fullmatch(rf"({columns[column]}([.,]0?)?)?")
             faults = table.cell_faults(bad, column, "is not allowed", "Such cells count as blank.")
             yield from map(str, faults[:1])
+    table = feed.table("transfers", optional=True)
+    untimed = (table.text("transfer_type") == "2") & (table.text("min_transfer_time") == "")
+    faults = table.faults(untimed, "min_transfer_time is missing.", "Such changes take no time.")
+    yield from map(str, faults[:1])

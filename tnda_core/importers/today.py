@@ -20,7 +20,7 @@ from tnda_core.importers.report import StepReport, amount
 from tnda_core.importers.roles import END_IDS
 from tnda_core.model.calibration import Drivers, bias_for_count
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.links import one_way_streets
+from tnda_core.model.links import HIGHWAY_KMH, one_way_streets
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.router import Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
@@ -40,8 +40,8 @@ _MANY_FAR = 0.25
 # Timetables in whole minutes can make a hop instant, which no design may copy.
 _QUICKEST_LINK = 0.1
 _LINK_TOLERANCE = 0.02
-# From stop to stop, a bus keeps under the first speed for so many km, and under the second after.
-_TOWN_KMH, _TOWN_KM, _HIGHWAY_KMH = 69, 10, 105
+# From stop to stop, a bus keeps under this speed for so many km, and may then reach a highway.
+_TOWN_KMH, _TOWN_KM = 69, 10
 ASSUMED_SHARE = 0.04
 """Of latent travellers, those who are taken to ride today where nobody has counted."""
 # Scoring by frequency strands more riders than the timetable does, and designs are made by it.
@@ -214,9 +214,9 @@ def _at_believable_speeds(
         return values.groupby(trip).transform("sum")
 
     in_town = km.clip(upper=_TOWN_KM)
-    least = 60 * (in_town / _TOWN_KMH + (km - in_town) / _HIGHWAY_KMH)
+    least = 60 * (in_town / _TOWN_KMH + (km - in_town) / HIGHWAY_KMH)
     least = (least * (whole(minutes) / whole(least)).clip(upper=1)).fillna(0)
-    least = least.clip(lower=60 * km / _HIGHWAY_KMH)
+    least = least.clip(lower=60 * km / HIGHWAY_KMH)
     spare = (minutes - least).clip(lower=0)
     left = ((whole(minutes) - whole(least)) / whole(spare)).fillna(0).clip(lower=0)
     means = hops.assign(least=least).groupby(["from", "to"])[["km", "minutes", "least"]].mean()

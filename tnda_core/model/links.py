@@ -19,6 +19,8 @@ from tnda_core.scenario.design import Line
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import project, unwrapped
 
+HIGHWAY_KMH = 105
+"""No bus is faster from stop to stop."""
 # A way round the line's own stops is no longer what was meant if it takes this much longer.
 _LONGEST_WAY_ROUND = 2.0
 _STREET_METRES = 50
