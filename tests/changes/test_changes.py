@@ -353,6 +353,18 @@ def test_a_cut_to_a_route_that_the_demand_does_not_use_is_not_taken_as_free():
         assert any("almost nobody on route 2" in text for text in notices) == is_told
 
 
+def test_more_hours_for_fewer_riders_are_remarked_on():
+    scenario = town()
+    trips = scenario.trips.query("origin == 'W' and destination == 'S'").reset_index(drop=True)
+    trips["riders"] *= 100
+    more = every(10, "06:00", "08:00", "3")
+    # Route 1 reaches C at :10, just after route 2 would then have left.
+    missed = change("shift", "2", minutes=-7)
+    for changes, is_told in (([more], False), ([missed], False), ([more, missed], True)):
+        notices = appraise(evaluate(replace(scenario, trips=trips), plan(*changes))).notices
+        assert any("more hours than today and has fewer" in text for text in notices) == is_told
+
+
 def test_a_routes_headway_is_its_usual_gap():
     # From 05:00, the mean over the period would make these 60, 120 and 40 minutes.
     today = evaluate_today(town(today__start="05:00"))

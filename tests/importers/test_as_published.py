@@ -15,9 +15,11 @@ from tests.importers.town import refusal
 from tnda_core import Design, Line, evaluate, evaluate_today, import_scenario
 from tnda_core.analysis.access import near_frequent_service
 from tnda_core.analysis.appraisal import appraise
+from tnda_core.analysis.routes import as_listed, route_figures
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.gtfs.calendar import usual_weekday
 from tnda_core.gtfs.feed import open_feed
+from tnda_core.maps.routes import badged_name
 from tnda_core.tables.files import Archive
 
 HOURS = 3 + 0.25 + 1
@@ -238,6 +240,16 @@ def test_another_agencys_buses_are_ridden_and_never_changed_or_charged(imported,
     assert departures(written, "r2", "C") == "06:15 07:15 08:15"
     assert departures(written, "r1", "W") == ""
     assert table(written, "routes")[-1]["agency_id"] == "a"
+
+
+def test_another_agencys_route_is_named_as_such_and_not_shown_as_free(imported):
+    scenario = imported(with_coaches(), agency="a").scenario
+    today = evaluate_today(scenario)
+    assert [badged_name(route) for route in as_listed(today.routes)] == ["1", "3", "2 (Coaches)"]
+    card = {figure.label: figure.text for figure in route_figures(today, today.routes[1])}
+    assert [card[x] for x in ("Buses needed", "Cost", "Boardings")] == ["–", "–", "10"]
+    other = scenario.with_settings({"today.agencies": ["Coach"]})
+    assert "such as 'a', 'b'" in refusal(evaluate_today, other)
 
 
 def test_the_same_buses_in_two_feeds_count_once(imported):

@@ -1,5 +1,7 @@
 import pytest
 
+from tests.changes.town import packed, town
+from tests.importers.test_as_published import with_coaches
 from tests.runs.test_format_2 import SAVED
 from tests.ui.line_city import line_city
 from tnda_core import evaluate_today, load
@@ -45,7 +47,7 @@ def budgets(app):
 
 
 def fields(block):
-    kinds = ("number_input", "text_input", "text_area", "selectbox", "toggle")
+    kinds = ("number_input", "text_input", "text_area", "selectbox", "multiselect", "toggle")
     return {
         f.key.removeprefix("setting-").partition(":")[0]: f
         for kind in kinds
@@ -202,6 +204,15 @@ def test_lists_blanks_and_a_negative_bias(form):
     assert (settings.service.buses_per_hour, settings.service.max_transfers) == ((4, 8), 2)
     assert (settings.limits.budget, settings.choice.bias) == (None, -2)
     assert settings.today.kept_routes == ("R 1", "b")
+
+
+def test_agencies_are_chosen_by_name(show):
+    key = store.keep_scenario(town(packed(with_coaches())))
+    app = show("scenario", scenario=key, part="Settings")
+    assert fields(app)["today.agencies"].options == ["Town", "Coaches"]
+    assert applied(app, {"today.agencies": ["Coaches"]}).today.agencies == ("b",)
+    assert fields(app)["today.agencies"].value == ["Coaches"]
+    assert applied(app, {"today.agencies": []}).today.agencies == ()
 
 
 @pytest.mark.parametrize("unit", ["minute", "second"])

@@ -12,7 +12,7 @@ from tnda_core import api
 from tnda_core.analysis.access import AccessChange, access_change
 from tnda_core.analysis.differences import same_trips
 from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
-from tnda_core.analysis.flags import scenario_notices, unseen_riders
+from tnda_core.analysis.flags import change_notices, scenario_notices
 from tnda_core.analysis.riders import ridden_legs, riders
 from tnda_core.analysis.routes import additions, islands_note, remainder_note, seats_of
 from tnda_core.analysis.settings import without_keys
@@ -140,7 +140,7 @@ class Appraisal:
         """All that a reader must be told, the gravest first."""
         shown, of_today = self.evaluation, self.today.cautions if self.today else ()
         found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
-        found += [*self._overfull(), *unseen_riders(shown, self.today)]
+        found += [*self._overfull(), *change_notices(shown, self.today)]
         found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]
         notes = remainder_note(shown), islands_note(shown)
         found += [Notice(note, "rule") for note in notes if note]
@@ -154,7 +154,7 @@ class Appraisal:
         shown, found = self.evaluation, overfull(self.evaluation, self.seats)
         if not (found and self.today and shown.design.base) or shown.is_today:
             return found
-        fullest = max(shown.routes, key=lambda route: route.peak_load)
+        fullest = max(shown.own_routes, key=lambda route: route.peak_load)
         now = next((x.peak_load for x in self.today.routes if x.route_id == fullest.route_id), 0)
         more = f" Today that route carries up to {now:,.1f}." * (now > self.seats)
         return [Notice(x.plain + more, x.topic, x.aside) for x in found]

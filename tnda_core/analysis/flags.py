@@ -30,6 +30,10 @@ _USING_UP_A_WAIT = (
     "Some riders walk or ride away to use up a wait, which adds to the loads. To have them wait at "
     "home, let a minute before the first bus feel like 1."
 )
+_MORE_FOR_FEWER = (
+    "This runs more hours than today and has fewer riders. New times can break the connections "
+    "that today's buses are timed for, so look at who loses."
+)
 _MOST_OF_ITS_HOURS = 0.9
 _HARDLY_RIDDEN = 3.0
 """Boardings a bus hour, which is below nearly any real route's."""
@@ -167,10 +171,16 @@ def _calibration(settings: Settings, today: Evaluation | None) -> Notice:
     return Notice(text, "calibration", "today.counted_riders")
 
 
-def unseen_riders(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
-    """A route that the demand hardly uses looks free to cut, though real people may fill it."""
+def change_notices(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
+    """What would puzzle or mislead the reader of a change to today's routes."""
     if today is None or not plan.design.base:
         return []
+    buys_nothing = plan.bus_hours > today.bus_hours + 0.05 and plan.riders < today.riders - 0.5
+    return [Notice(_MORE_FOR_FEWER, "comparison")] * buys_nothing + _unseen_riders(plan, today)
+
+
+def _unseen_riders(plan: Evaluation, today: Evaluation) -> list[Notice]:
+    """A route that the demand hardly uses looks free to cut, though real people may fill it."""
     hours = {route.route_id: route.bus_hours for route in plan.routes}
     cut = (x for x in today.routes if hours.get(x.route_id, 0) < _MOST_OF_ITS_HOURS * x.bus_hours)
     if not (names := [x.name for x in cut if x.boardings < _HARDLY_RIDDEN * x.bus_hours]):

@@ -1,6 +1,8 @@
 """An evaluation's routes as a planner reads them: a table, a card each, and loads along the way."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import pandas as pd
@@ -12,7 +14,16 @@ from tnda_core.model.design_rules import SEATS
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Pair, Route, hop_loads
 from tnda_core.model.zones import zone_members
-from tnda_core.units import DistanceUnit, Figure, counted, distance, money_text, number_text, ratio
+from tnda_core.units import (
+    DistanceUnit,
+    Figure,
+    by_number,
+    counted,
+    distance,
+    money_text,
+    number_text,
+    ratio,
+)
 
 ZONE_NOTE = "A ride that two zones hold counts in both. The simulation gives it to one."
 _KINDS = {"line": "Line", "loop": "Loop", "cycle": "Cycle", "arc": "One way", "today": "Today"}
@@ -24,6 +35,16 @@ def route_by_number(evaluation: Evaluation, number: int) -> Route:
         there = counted(len(evaluation.routes), "route")
         raise InputError(f"There is no route {number}: the design has {there}.")
     return evaluation.routes[number - 1]
+
+
+def as_listed(routes: Sequence[Route]) -> list[Route]:
+    """The design's own routes, then today's as a timetable's cover has them, then others'."""
+    return sorted(routes, key=lambda x: (x.agency, by_number(x.name) if x.kind == "today" else ""))
+
+
+def agency_suffix(route: Route) -> str:
+    """What follows the name of a route that another agency runs."""
+    return route.agency and f" ({route.agency})"
 
 
 def cycles_of(evaluation: Evaluation) -> list[Route]:
@@ -61,13 +82,16 @@ def route_figures(
     fleet = "To keep the headway, layover included."
     if route.kind == "today":
         fleet = "The mean over the period with layover, or the most on the road at once if more."
+    if route.agency:
+        # What another agency spends is not known, and a zero would read as free.
+        route = replace(route, bus_hours=math.nan, money=math.nan)
     each = ratio(route.money, route.boardings)
     return [
         Figure("Headway", route.headway, "min", "The usual time between two buses.", 1),
         Figure("Stops", len({stop for stops in route.patterns for stop in stops})),
         Figure("Length", distance(route.km, unit), unit, "Of one round trip.", 1),
         Figure("Round trip", route.minutes, "min", "Running time, without layover.", 1),
-        Figure("Buses needed", route.buses, help=fleet),
+        Figure("Buses needed", math.nan if route.agency else route.buses, help=fleet),
         Figure("Service hours", route.bus_hours, "hours", "The running time of all its buses.", 1),
         Figure("Cost", route.money, "money", "For the period.", currency=currency),
         Figure("Boardings", route.boardings, "riders"),

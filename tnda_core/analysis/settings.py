@@ -9,7 +9,7 @@ from tnda_core.importers.recipe import Recipe
 from tnda_core.model.costs import Weights
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
-from tnda_core.scenario.settings_file import FIELDS, dotted
+from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
 from tnda_core.units import KM_PER_UNIT, DistanceUnit
 
 _MILE = KM_PER_UNIT["mi"]
@@ -99,7 +99,7 @@ def setting_text(value: object) -> str:
     """A setting's value in words."""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return ", ".join(map(setting_text, value))
     if isinstance(value, float):
         return f"{value:,.15g}"
@@ -123,11 +123,11 @@ def override_note(scenario: Scenario, key: str) -> str:
 def variant_note(settings: Settings, original: Settings, unit: DistanceUnit) -> str:
     """The settings that were changed from the original, briefly, with their new values."""
     pairs = zip(shown_settings(settings, unit), shown_settings(original, unit), strict=True)
-    changed = [
-        f"{new.title.lower()} {new.text}"
-        for new, old in pairs
-        if new.exact != old.exact and not new.is_prose
-    ]
+    other = [new for new, old in pairs if new.exact != old.exact and not new.is_prose]
+    # One way to give the budget clears the other, which is not worth saying.
+    if any(new.key in BUDGETS and new.exact is not None for new in other):
+        other = [new for new in other if new.key not in BUDGETS or new.exact is not None]
+    changed = [f"{new.title.lower()} {new.text}" for new in other]
     return "; ".join(changed[:_MOST_NAMED]) + ("…" if len(changed) > _MOST_NAMED else "")
 
 

@@ -12,7 +12,7 @@ import typer
 from tnda_core.analysis.appraisal import Appraisal, appraise
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.riders import feeder_name
-from tnda_core.analysis.routes import network_summary, route_figures
+from tnda_core.analysis.routes import agency_suffix, network_summary, route_figures
 from tnda_core.analysis.scorecard import scorecard_rows, summary
 from tnda_core.cli.shared import one_line, print_table, prints_set_aside, progress_bar, warn
 from tnda_core.errors import InputError
@@ -127,7 +127,9 @@ def _print_service(evaluation: Evaluation) -> None:
         rows: list[tuple[str, ...]] = [("Route", *_ROUTE_COLUMNS)]
         for route in evaluation.routes:
             card = {figure.label: figure.text for figure in route_figures(evaluation, route)}
-            rows.append((route.name, *(card[label] for label in _ROUTE_COLUMNS)))
+            rows.append(
+                (route.name + agency_suffix(route), *(card[label] for label in _ROUTE_COLUMNS))
+            )
         typer.echo(f"\n{network_summary(evaluation)}. The peak load is in riders a bus.")
         _print_numbers(rows)
     if evaluation.design.hubs:

@@ -185,6 +185,7 @@ def _routes(evaluation: Evaluation) -> gpd.GeoDataFrame:
     texts = {
         "name": [route.name for route in routes],
         "kind": [route.kind for route in routes],
+        "agency": [route.agency for route in routes],
         "color": [route.color or palette().cycle(route.shade) for route in routes],
         "stops": [itinerary(route, names, most=np.inf) for route in routes],
         "stop_ids": [" → ".join(route.stops) for route in routes],
@@ -207,7 +208,7 @@ def _cycles(evaluation: Evaluation, routes: gpd.GeoDataFrame) -> gpd.GeoDataFram
     cycles = cycles.rename(columns={"route": "cycle", "stops": "hubs", "stop_ids": "hub_ids"})
     hubs = [" → ".join(route.stops[:-1]) for route in cycles_of(evaluation)]
     cycles["hub_ids"] = pd.array(hubs, dtype="str")
-    return cycles.drop(columns=["name", "kind", "color", "headway_minutes", "bus_hours"])
+    return cycles.drop(columns=["name", "kind", "agency", "color", "headway_minutes", "bus_hours"])
 
 
 def _zones(evaluation: Evaluation) -> gpd.GeoDataFrame:

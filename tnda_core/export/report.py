@@ -23,6 +23,7 @@ from tnda_core.analysis.places import hub_table, stop_names
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import (
     ZONE_NOTE,
+    as_listed,
     bus_cost_note,
     itinerary,
     network_summary,
@@ -54,7 +55,7 @@ from tnda_core.maps.views import change_map, design_map, design_maps, has_change
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.simulation.study import serves_enough
 from tnda_core.tables.coordinates import project
-from tnda_core.units import Figures, by_number, change_text, counted, money_text
+from tnda_core.units import Figures, change_text, counted, money_text
 
 MOST_ROUTES, MOST_ROWS = 150, 20
 """Of the table of routes, and of any other list of places or groups. The workbook has all."""
@@ -95,7 +96,7 @@ def _subtitle(appraisal: Appraisal) -> str:
     name, size, day = appraisal.name, network_summary(appraisal.evaluation), date.today()
     named = "" if name in (TODAY, THIS_DESIGN) else f"Design “{name}”. "
     if other := appraisal.baseline:
-        routes = counted(len(other.evaluation.routes), "route")
+        routes = counted(len(other.evaluation.own_routes), "route")
         size += (
             f", {'against' if appraisal.evaluation.design.base else 'in place of'} today’s {routes}"
             if appraisal.against_today
@@ -381,9 +382,9 @@ def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block
     table = table.round({"Round trip (min)": 0, "Peak load": 0, "Boardings": 0})
     if evaluation.design.base:
         table = table.round({"Headway (min)": 0})
-        table = table.sort_values("Route", key=lambda names: names.map(by_number))
+    table = table.iloc[[route.number - 1 for route in as_listed(evaluation.routes)]]
     yield from _table(table, MOST_ROUTES)
-    full = sum(route.peak_load > appraisal.seats for route in evaluation.routes)
+    full = sum(route.peak_load > appraisal.seats for route in evaluation.own_routes)
     yield Paragraph(
         "The headway is the usual time between two buses. Cost and boardings are for the period. "
         "Peak load is the riders on a bus on its busiest stretch, as a mean over the period. "

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from tnda_core.analysis.places import pairs_of
 from tnda_core.analysis.riders import feeder_name
-from tnda_core.analysis.routes import itinerary, seats_of, zone_table
+from tnda_core.analysis.routes import agency_suffix, as_listed, itinerary, seats_of, zone_table
 from tnda_core.arrays import Floats
 from tnda_core.maps.palette import Palette, blend, lightness, translucent
 from tnda_core.maps.shapes import (
@@ -90,7 +90,7 @@ def badged_name(route: Route) -> str:
     """A route's name for a legend or a list, after its badge where the name does not show it."""
     badge = badge_text(route)
     is_shown = badge != str(route.number) or re.match(rf"(\w+ )?{badge}\b", route.name)
-    return route.name if is_shown else f"{badge} · {route.name}"
+    return (route.name if is_shown else f"{badge} · {route.name}") + agency_suffix(route)
 
 
 def seats_on(drawing: Drawing) -> float:
@@ -199,7 +199,9 @@ def _route_layers(drawing: Drawing, hops: pd.DataFrame) -> list[Layer]:
         keys = [Key("badge", badge_text(route), colours[route.number - 1]) for route in listed]
     title = "Bus cycles" if all(r.kind in ("cycle", "arc") for r in routes) else "Routes"
     note = "Dashed buses lie on no cycle." if any(route.kind == "arc" for route in shown) else ""
-    legend = Legend("Today’s routes" if evaluation.is_today else title, tuple(keys), note)
+    if len(shown) > _NAMED_IN_LEGEND and (others := [x for x in as_listed(shown) if x.agency]):
+        note += f" Of other agencies: {', '.join(map(badge_text, others))}."
+    legend = Legend("Today’s routes" if evaluation.is_today else title, tuple(keys), note.strip())
     if options.trip is not None:
         # The journey's own legend names the routes that it takes.
         legend = Legend(legend.title, ())
@@ -254,11 +256,11 @@ def _stretches(drawing: Drawing, hops: pd.DataFrame, colours: Sequence[str]) -> 
 
 def _tip(sheet: Sheet, route: Route) -> tuple[str, ...]:
     return (
-        route.name,
+        route.name + agency_suffix(route),
         itinerary(route, sheet.names),
         f"{route.headway:.3g} min",
         f"{route.minutes:.0f} min, {sheet.length(route.km)}",
-        str(route.buses),
+        "–" if route.agency else str(route.buses),
         count_text(route.boardings),
         f"{number_text(route.peak_load, 1)} riders a bus",
     )

@@ -175,9 +175,10 @@ def test_ids_that_another_table_lacks_are_named(town):
     trips = "route_id,service_id,trip_id\nr,01,t1\nr,1,t2\nR,01,t3\n"
     frequencies = "trip_id,start_time,end_time,headway_secs\nT1,07:00:00,08:00:00,600\n"
     town.legs(calendar=calendar, trips=trips, frequencies=frequencies)
-    route, service, trip = town.report.warnings
+    service, route, call, trip = town.report.warnings
     assert "trips.txt, row 4: route_id 'R' is not in routes.txt" in route
     assert "trips.txt, row 3: service_id '1' is not in the calendar" in service
+    assert "stop_times.txt" in call and "is not in trips.txt" in call
     assert "frequencies.txt, row 2: trip_id 'T1' is not in trips.txt" in trip
     assert "leading zeros" in refusal(town.legs, calendar=calendar, trips=trips.replace("01", "1"))
 

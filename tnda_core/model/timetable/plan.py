@@ -153,7 +153,10 @@ def require_service(scenario: Scenario, design: Design) -> None:
     ):
         if (unknown := [x for x in given if x not in known]) and not design.feed:
             problem = f"today.{key} has {unknown[0]!r}, which is no {what} of the feed."
-            raise InputError(Fault(problem, f"Give ids from its {table}.", feed.name))
+            ids = ", ".join(map(repr, list(known.keys())[:5]))
+            raise InputError(
+                Fault(problem, f"Give ids from its {table}, such as {ids}.", feed.name)
+            )
     period = start, start + 60 * scenario.settings.service.hours
     if today.kept_routes and len(lost := _off_the_backbone(scenario, service, period)):
         problem = (

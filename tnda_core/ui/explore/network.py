@@ -13,6 +13,7 @@ from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.figures import LEADING
 from tnda_core.analysis.routes import (
     ZONE_NOTE,
+    as_listed,
     cycles_of,
     itinerary,
     load_table,
@@ -86,7 +87,7 @@ def _place_labels(evaluation: Evaluation) -> dict[Place, str]:
     names = stop_labels(evaluation.scenario)
     hubs = dict.fromkeys(evaluation.scenario.hubs["stop_id"])
     labels: dict[Place, str] = {
-        ("route", str(route.number)): route_title(route) for route in evaluation.routes
+        ("route", str(route.number)): route_title(route) for route in as_listed(evaluation.routes)
     }
     labels |= {("stop", hub): f"Hub: {names[hub]}" for hub in hubs}
     labels |= {("stop", stop): f"Stop: {names[stop]}" for stop in names if stop not in hubs}
@@ -219,13 +220,14 @@ def routes_view(shown: Explored) -> MapOptions:
 
 def route_title(route: Route) -> str:
     """Its name, which needs a word before it if it is only a number such as "80X"."""
-    return f"Route {route.name}" if len(route.name) <= 4 else badged_name(route)
+    return "Route " * (len(route.name) <= 4) + badged_name(route)
 
 
 def route_picker(evaluation: Evaluation, key: str) -> int | None:
     """A select box of the routes, which gives the number of the one that is picked."""
     names = places.stop_names(evaluation.scenario)
-    labels = {r.number: f"{route_title(r)}: {itinerary(r, names)}" for r in evaluation.routes}
+    routes = as_listed(evaluation.routes)
+    labels = {r.number: f"{route_title(r)}: {itinerary(r, names)}" for r in routes}
     return kept_choice("Route", labels, key, placeholder="Click or pick a route")
 
 
@@ -245,6 +247,8 @@ def route_card(evaluation: Evaluation, number: int) -> None:
     figures = route_figures(evaluation, route, state.distance_unit(), state.seats())
     st.subheader(plain(route_title(route)), anchor=False)
     st.caption(plain(itinerary(route, places.stop_names(evaluation.scenario))))
+    if route.agency:
+        st.caption("Another agency runs it, so it is neither changed nor paid for.")
     show_warnings(figure.flag for figure in figures if figure.flag)
     display.figure_list(figures)
 
@@ -255,7 +259,7 @@ def routes_table(evaluation: Evaluation, key: str, name: str) -> None:
         return
     unit, seats = state.distance_unit(), seats_of(evaluation, state.seats())
     names, rows = places.stop_names(evaluation.scenario), []
-    for route in evaluation.routes:
+    for route in as_listed(evaluation.routes):
         card = {figure.label: figure for figure in route_figures(evaluation, route, unit, seats)}
         rows.append(
             display.TableRow(
@@ -272,7 +276,7 @@ def routes_table(evaluation: Evaluation, key: str, name: str) -> None:
 
 
 def _all_routes(appraisal: Appraisal) -> None:
-    routes, figures = appraisal.evaluation.routes, appraisal.paper_figures | appraisal.figures
+    routes, figures = appraisal.evaluation.own_routes, appraisal.paper_figures | appraisal.figures
     if not routes:
         st.info("This design runs no buses. You can add some on the Edit page.")
         return
@@ -319,9 +323,17 @@ def load_along_the_way(evaluation: Evaluation, number: int, name: str) -> None:
     for pair in range(0, len(ways), 2):
         for column, way in zip(st.columns(min(len(ways), 2)), ways[pair:], strict=False):
             with column:
-                st.markdown(f"**Towards {plain(way['Towards'].iloc[0])}**")
+                st.markdown(f"**{plain(_way_title(way, ways))}**")
                 _load_chart(way, seats, top)
     table_download("Loads as CSV", table, f"{name} {route.name} loads")
+
+
+def _way_title(way: pd.DataFrame, ways: list[pd.DataFrame]) -> str:
+    """Where it goes, and more if another of the route's `ways` ends there too."""
+    end = way["Towards"].iloc[0]
+    if sum(other["Towards"].iloc[0] == end for other in ways) == 1:
+        return f"Towards {end}"
+    return f"Towards {end}, from {way['Stop'].iloc[0]} ({counted(len(way), 'stop')})"
 
 
 def _load_chart(way: pd.DataFrame, seats: float, top: float) -> None:

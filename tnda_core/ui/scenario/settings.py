@@ -13,7 +13,9 @@ import streamlit as st
 from tnda_core.analysis.flags import SAME_COST
 from tnda_core.analysis.settings import Setting, override_note, setting_text, shown_settings
 from tnda_core.errors import TndaError
+from tnda_core.gtfs.routes import read_agencies
 from tnda_core.model.calibration import bias_for_count
+from tnda_core.model.timetable.plan import base_of
 from tnda_core.model.timetable.today import budget_of, todays_cost
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario, upgraded
@@ -33,7 +35,7 @@ Changes = dict[str, Any]
 HOUR = "hour"
 """The key of the value of an hour, which is another way to write `costs.theta`."""
 _UNITS_AN_HOUR = {"minute": 60, "second": 3600}
-_COUNT = "today.counted_riders"
+_COUNT, _AGENCIES = "today.counted_riders", "today.agencies"
 
 # Each heading has single settings and whole sections. A single setting comes before its section.
 _SECTIONS = {
@@ -69,15 +71,21 @@ _PLAIN_HELP = {
     HOUR: "What an hour of a rider's time is worth to the agency. It sets theta. The planning "
     "preset's 19.40 is in US dollars of 2023, and its vehicle costs in those of 2018.",
     "system": "What takes riders to and from the buses.",
+    _AGENCIES: "Other agencies' buses are ridden, and never changed or paid for.",
 }
-_BLANK_MEANS = {"feeders.zone_km": "No zones: anywhere", _COUNT: "No count", BUDGETS[1]: "Not used"}
+_BLANK_MEANS = {
+    "feeders.zone_km": "No zones: anywhere",
+    "riders.first_wait_weight": "As any other wait",
+    _COUNT: "No count",
+    BUDGETS[1]: "Not used",
+}
 _BUS_COSTS = ("costs.bus_per_km", "costs.bus_per_hour")
 _LOGIT = ("choice.per_minute", "choice.per_money", "choice.bias", _COUNT)
 _OF_THE_FEED = (
     "vehicles.stop_seconds",
     "today.date",
     "today.kept_routes",
-    "today.agencies",
+    _AGENCIES,
     _COUNT,
     "limits.budget_share",
 )
@@ -256,12 +264,22 @@ def form_settings(scenario: Scenario, changes: Mapping[str, Any]) -> list[Settin
         value = changes.get(setting.key, value)
         if setting.key in changes and isinstance(value, float):
             value = float(f"{value * setting.factor:.10g}")
+        elif setting.key == _AGENCIES:
+            value = list(dict.fromkeys(_agency_names(scenario).get(x, x) for x in value))
         elif isinstance(value, tuple):
             value = setting_text(value)
         title = _PLAIN_TITLES.get(setting.key, setting.title)
         unit = "" if setting.unit in ("lines", "stops", "transfers", "periods") else setting.unit
         shown.append(replace(setting, value=value, title=title, unit=unit))
     return shown
+
+
+@lru_cache(maxsize=2)
+def _agency_names(scenario: Scenario) -> dict[str, str]:
+    """By id. Merged feeds may give one agency several."""
+    with suppress(TndaError):
+        return dict(read_agencies(base_of(scenario, TODAY).feed))
+    return {}
 
 
 def record(scenario: Scenario, changes: Changes, key: str, typed: Any) -> None:
@@ -275,6 +293,8 @@ def record(scenario: Scenario, changes: Changes, key: str, typed: Any) -> None:
     if key == HOUR:
         units = _UNITS_AN_HOUR[_as_typed(scenario, changes).settings.costs.time_unit]
         changes["costs.theta"] = max(typed, 0) / (units + max(typed, 0))
+    elif key == _AGENCIES:
+        changes[key] = [x for x, name in _agency_names(scenario).items() if name in typed]
     else:
         changes[key] = typed / before.factor if isinstance(typed, float) else typed
 
@@ -337,6 +357,9 @@ def _field(scenario: Scenario, setting: Setting) -> None:
     # Each box has the value as its default. One that is sent apart from that can get lost.
     if get_origin(kind) is Literal:
         st.selectbox(label, get_args(kind), get_args(kind).index(value), setting_text, **common)
+    elif setting.key == _AGENCIES:
+        names = list(dict.fromkeys([*_agency_names(scenario).values(), *value]))
+        st.multiselect(label, names, value, placeholder="All", select_all=False, **common)
     elif kind is bool:
         st.toggle(label, value, **common)
     elif setting.key in ("description", "credits"):
@@ -356,7 +379,9 @@ def settings_summary(scenario: Scenario) -> None:
     idle = idle_settings(scenario)
     shown = [s for s in form_settings(scenario, {}) if not s.is_prose and s.key not in idle]
     hints = {s.label: meaning(s.key) for s in shown}
-    text_table([(s.label, s.text) for s in shown], numbers=[1], hints=hints)
+    blanks = {s.key: _blank_means(s.key) for s in shown if s.value is None} | {_AGENCIES: "All"}
+    rows = [(s.label, s.text if s.value else blanks.get(s.key) or s.text) for s in shown]
+    text_table(rows, numbers=[1], hints=hints)
     for setting in shown:
         if note := override_note(scenario, setting.key):
             st.caption(plain(f"{setting.title}. {note}"))
