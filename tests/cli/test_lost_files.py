@@ -1,5 +1,6 @@
 """No command writes over what it read, and a failed export loses nothing else."""
 
+import json
 import os
 import subprocess
 import sys
@@ -95,11 +96,12 @@ def test_other_files_may_be_written_beside_a_scenario_and_again(tnda):
 
 
 @pytest.mark.parametrize("output", ["new", "new.zip"])
-def test_an_import_says_when_it_replaces_a_scenario(output, tnda, caplog):
+def test_an_import_says_when_it_replaces_a_scenario(output, tnda):
     for replaces in (False, True):
-        code, _, errors = tnda(*IMPORT.split(), "-o", output)
+        code, printed, errors = tnda(*IMPORT.split(), "-o", output, "--json")
         assert code == 0, errors
-        assert (f"replaces the scenario {output}" in errors + caplog.text) == replaces
+        for told in (errors, " ".join(json.loads(printed)["warnings"])):
+            assert (f"replaces the scenario {output}" in told) == replaces
 
 
 def test_a_failed_export_does_not_skip_the_rest(tnda, monkeypatch):

@@ -12,7 +12,7 @@ import typer
 from tnda_core.analysis.appraisal import Appraisal, appraise
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.riders import feeder_name
-from tnda_core.analysis.routes import agency_suffix, network_summary, route_figures
+from tnda_core.analysis.routes import agency_suffix, as_listed, network_summary, route_figures
 from tnda_core.analysis.scorecard import scorecard_rows, summary
 from tnda_core.cli.shared import one_line, print_table, prints_set_aside, progress_bar, warn
 from tnda_core.errors import InputError
@@ -125,7 +125,7 @@ def _print_service(evaluation: Evaluation) -> None:
 
     if evaluation.routes:
         rows: list[tuple[str, ...]] = [("Route", *_ROUTE_COLUMNS)]
-        for route in evaluation.routes:
+        for route in as_listed(evaluation.routes):
             card = {figure.label: figure.text for figure in route_figures(evaluation, route)}
             rows.append(
                 (route.name + agency_suffix(route), *(card[label] for label in _ROUTE_COLUMNS))

@@ -142,22 +142,17 @@ def _check_ids(
         refuse(unknown_id_faults(trips, "service_id", known, "in the calendar", "Add it."))
     every = trips_table(feed)
     stop_ids, trip_ids = [*feed.table("stops").text("stop_id"), ""], every.text("trip_id")
-    named = (
-        (every, "route_id", routes.index, "routes.txt"),
-        (feed.table("stop_times", "trip_id", "stop_sequence"), "trip_id", trip_ids, "trips.txt"),
-        (
-            feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True),
-            "trip_id",
-            trip_ids,
-            "trips.txt",
-        ),
-        (feed.table("transfers", optional=True), "from_stop_id", stop_ids, "stops.txt"),
-        (feed.table("transfers", optional=True), "to_stop_id", stop_ids, "stops.txt"),
-    )
+    calls = feed.table("stop_times", "trip_id", "stop_sequence")
+    headways = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
+    transfers, fate = feed.table("transfers", optional=True), "were passed over"
     return (
         *feed.table("routes").warnings,
         *dangling(trips, "service_id", known, "the calendar", "never run"),
-        *(warning for each in named for warning in dangling(*each, "were passed over")),
+        *dangling(every, "route_id", routes.index, "routes.txt", fate),
+        *dangling(calls, "trip_id", trip_ids, "trips.txt", fate),
+        *dangling(headways, "trip_id", trip_ids, "trips.txt", fate),
+        *dangling(transfers, "from_stop_id", stop_ids, "stops.txt", fate),
+        *dangling(transfers, "to_stop_id", stop_ids, "stops.txt", fate),
     )
 
 

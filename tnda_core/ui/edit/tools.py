@@ -11,6 +11,7 @@ import streamlit as st
 
 from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.routes import (
+    as_listed,
     itinerary,
     load_table,
     network_summary,
@@ -164,7 +165,7 @@ def _route_picker(editor: Editor) -> None:
     labels = {
         each.number: f"{with_lock_mark(badged_name(each), draft.is_locked(each))}: "
         + itinerary(each, names)
-        for each in shown_draft(draft).routes
+        for each in as_listed(shown_draft(draft).routes)
     }
     key = f"edit-route-{editor.stamp}"
     picker(

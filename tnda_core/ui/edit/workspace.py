@@ -138,7 +138,7 @@ def budget_bar(evaluation: Evaluation) -> str:
     if budget is None:
         return '<small style="opacity: .7">No budget is set in the scenario’s settings.</small>'
     is_over = round(cost - budget, 2) > 0
-    gap = money(abs(cost - budget), digits=2 if 0 < abs(cost - budget) < 1 else 0)
+    gap = money(abs(cost - budget), digits=2 if is_over and cost - budget < 1 else 0)
     verdict = f"{gap} over the budget" if is_over else f"{gap} left of the budget"
     filled = 100 * min(cost / budget, 1) if budget else 100 if is_over else 0
     return (

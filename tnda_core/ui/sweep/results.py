@@ -411,9 +411,9 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     # People are rounded as the scorecard rounds them, and what was varied not at all.
     people = shown[counts := ["riders", "drivers_won", "stranded"]].astype(float)
     shown[counts] = people.round(1).where(people.abs() < FEW_PEOPLE, people.round())
-    formats = {
-        headings[key]: st.column_config.NumberColumn(format="localized")
-        for key in shown[[*counts, *keys]].select_dtypes("number")
+    large = [key for key in shown[[*keys]].select_dtypes("number") if shown[key].max() >= 1000]
+    formats = {title_of(key): st.column_config.Column() for key in keys} | {
+        headings[key]: st.column_config.NumberColumn(format="localized") for key in counts + large
     }
     formats[headings["adoption_rate"]] = st.column_config.NumberColumn(format="%.1f")
     formats[headings["gap_pct"]] = st.column_config.NumberColumn(format="%.2f")
