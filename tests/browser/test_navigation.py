@@ -65,6 +65,30 @@ def test_a_point_a_button_the_menu_a_link_and_the_unit_are_each_one_move(tab):
     undone_by_one_back(tab, lambda: tab.click("miles"), "mph")
 
 
+def test_the_address_is_whole_after_a_click_that_undoes_a_change_of_page(tab):
+    tab.open("explore", run=LINES, view="Routes")
+    tab.ready()
+    address = tab.page.url
+    # The second click is made on the old page, and reaches the server after the first.
+    tab.page.evaluate("""() => {
+        const send = WebSocket.prototype.send;
+        WebSocket.prototype.send = function (message) {
+            const copy = message.slice();
+            window.sendLate = () => send.call(this, copy);
+            WebSocket.prototype.send = send;
+        };
+    }""")
+    tab.click("Width by riders")
+    tab.page.wait_for_function("() => window.sendLate !== undefined")
+    tab.click("Edit this design")
+    tab.see("Draw and change routes")
+    tab.settle()
+    tab.page.evaluate("sendLate()")
+    tab.see("Width by riders")
+    tab.settle()
+    assert tab.page.url == address
+
+
 def test_a_view_outlasts_a_change_of_page(tab):
     tab.open("explore", run=LINES, view="Equity")
     tab.go("Design")

@@ -178,7 +178,7 @@ def test_a_form_is_sent_again_when_a_click_cuts_a_change_of_page_short(show):
     app = show("design", scenario="coquimbo-plan")
     labelled(app.number_input, "Random seed").set_value(3).run()
     assert not labelled(app.run().number_input, "Random seed").proto.set_value
-    app.session_state[ON_SCREEN] = set()
+    del app.session_state[ON_SCREEN]
     seed = labelled(app.run().number_input, "Random seed").proto
     assert (seed.set_value, seed.value) == (True, 3)
     assert not labelled(app.run().number_input, "Random seed").proto.set_value

@@ -22,7 +22,10 @@ PAGES: dict[PageName, tuple[str, str]] = {
     "sweep": ("Sweep", ":material/tune:"),
 }
 ON_SCREEN = "keys-on-screen"
-"""In the session's state: the kept widgets that this page had when last drawn to its end."""
+"""In the session's state: the kept widgets that this page had when last drawn to its end.
+
+It is absent from a change of page until then.
+"""
 _DECLARED = "navigation-declared"
 
 
@@ -33,7 +36,8 @@ def navigation() -> st.Page:
     st.set_page_config(page_icon=icon, layout="wide")
     page = st.navigation([_page(name) for name in PAGES], position="top")
     if st.session_state.get(_DECLARED) != page.title:
-        st.session_state[_DECLARED], st.session_state[ON_SCREEN] = page.title, set()
+        st.session_state[_DECLARED] = page.title
+        st.session_state.pop(ON_SCREEN, None)
     return page
 
 
@@ -46,7 +50,7 @@ def ensure_navigation() -> None:
 
 def go_to(name: PageName, **query: str | list[str]) -> NoReturn:
     """End this page and open another, with these parameters in its address."""
-    st.session_state[ON_SCREEN] = set()
+    st.session_state.pop(ON_SCREEN, None)
     st.switch_page(_page(name), query_params=query)
 
 

@@ -136,6 +136,10 @@ def _read_address() -> None:
         # Nothing was dropped, so Back to an address without a unit is back to kilometres.
         set_distance_unit(st.query_params.get("units", "km"))
     _fill_address()
+    if ON_SCREEN not in st.session_state:
+        # A click that undoes a change of page brings an address that the browser has since
+        # dropped. Setting any part of it sends it whole.
+        st.query_params["tab"] = _work().id
     if news := st.session_state.pop("announcement", None):
         st.toast(plain(news), icon=":material/check:")
 
