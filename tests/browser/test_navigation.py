@@ -65,21 +65,48 @@ def test_a_point_a_button_the_menu_a_link_and_the_unit_are_each_one_move(tab):
     undone_by_one_back(tab, lambda: tab.click("miles"), "mph")
 
 
+def click_late(tab, name, *, also_now):
+    """Press something, and keep its message for the page's `sendLate()`."""
+    tab.page.evaluate(
+        """(alsoNow) => {
+            const send = WebSocket.prototype.send;
+            WebSocket.prototype.send = function (message) {
+                const copy = message.slice();
+                window.sendLate = () => send.call(this, copy);
+                WebSocket.prototype.send = send;
+                if (alsoNow) sendLate();
+            };
+        }""",
+        also_now,
+    )
+    tab.click(name)
+    tab.page.wait_for_function("() => window.sendLate !== undefined")
+
+
+@pytest.mark.usefixtures("shared_home")
+def test_a_second_press_of_delete_spares_the_next_sweep(tab, server):
+    sweeps = server.home / "sweeps"
+    others = set(sweeps.iterdir())
+    doomed = shutil.copytree(sweeps / SWEEP, sweeps / "sweep-0000000000")
+    tab.open("sweep", sweep=doomed.name)
+    tab.click("Delete")
+    tab.see("for good")
+    tab.settle()
+    click_late(tab, "Delete this sweep and its runs for good", also_now=True)
+    tab.page.wait_for_url(lambda url: "sweep=" in url and doomed.name not in url)
+    tab.settle()
+    tab.page.evaluate("sendLate()")
+    tab.page.wait_for_timeout(1500)
+    tab.settle()
+    assert set(sweeps.iterdir()) == others
+
+
 def test_the_address_is_whole_after_a_click_that_undoes_a_change_of_page(tab):
     tab.open("explore", run=LINES, view="Routes")
     tab.ready()
     address = tab.page.url
     # The second click is made on the old page, and reaches the server after the first.
-    tab.page.evaluate("""() => {
-        const send = WebSocket.prototype.send;
-        WebSocket.prototype.send = function (message) {
-            const copy = message.slice();
-            window.sendLate = () => send.call(this, copy);
-            WebSocket.prototype.send = send;
-        };
-    }""")
-    tab.click("Width by riders")
-    tab.page.wait_for_function("() => window.sendLate !== undefined")
+    click_late(tab, "Width by riders", also_now=False)
     tab.click("Edit this design")
     tab.see("Draw and change routes")
     tab.settle()

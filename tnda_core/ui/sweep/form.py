@@ -313,8 +313,9 @@ def _at_rest(sweep: Sweep) -> None:
             why = "Solves only what is left."
             if st.button(label, icon=":material/play_arrow:", type="primary", help=why):
                 _start(sweep.id, **place)
-        with st.popover("Delete", icon=":material/delete:"):
-            if st.button("Delete this sweep and its runs for good"):
+        # The next sweep takes this one's place, and a second press must not reach its button.
+        with st.popover("Delete", icon=":material/delete:", key=f"ask-delete-{sweep.id}"):
+            if st.button("Delete this sweep and its runs for good", key=f"delete-{sweep.id}"):
                 delete_sweep(sweep.id)
                 remember("sweep", None)
                 st.rerun()
