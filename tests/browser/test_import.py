@@ -106,7 +106,7 @@ def test_todays_feed_and_the_demand_are_all_that_is_needed(tab, tmp_path):
     tab.advance("Next: Demand", "Add your trips")
     trips = "origin,destination,riders,kind\nA,D,10,core\nA,D,9000,latent\n"
     tab.add_to_import("trips", town.file("od.csv", trips))
-    tab.advance("Skip to Finish", "1 routes, 1 trips and 0.5 bus hours")
+    tab.advance("Skip to Finish", "1 route, 1 trip and 0.5 bus hours")
     tab.see("The usual adult single fare in feed.zip is 1.75 USD")
     tab.fill("Cost of a bus hour", "$100")
     tab.see("at $100 a bus hour")

@@ -102,7 +102,11 @@ def test_whatcom_is_imported_redesigned_edited_compared_and_reported(
     assert edited.design.lines[0].buses_per_hour == pytest.approx(60 / 7)
     priced = evaluate(scenario, edited.design, timetable=True)
     added = route.money * (route.headway / 7 - 1)
-    assert priced.money.buses == pytest.approx(scored.money.buses + added)
+    on_average = evaluate(scenario, edited.design).money.buses
+    assert on_average == pytest.approx(scored.money.buses + added)
+    # Seven minutes do not divide the period, and a timetable pays for the run that is left over.
+    one_run = route.money * route.headway / 240
+    assert on_average < priced.money.buses < on_average + one_run
     assert shown_cost == round(priced.operating_cost)
 
     tab.go("Design")
