@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
+from playwright.sync_api import TimeoutError as BrowserTimeout
 from playwright.sync_api import expect
 
 from tests.browser.server import HOST, PATIENCE_SECONDS
@@ -14,6 +15,9 @@ expect.set_options(timeout=PATIENCE_SECONDS * 1000)
 _IDLE = """() => document.querySelector('[data-test-script-state=notRunning]')
     && document.querySelector('h1')
     && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')"""
+_UNSETTLED = """() => [document.querySelector('[data-test-script-state]')?.dataset.testScriptState,
+    ...[...document.querySelectorAll('h1, [data-stale=true], [data-testid=stSkeleton]')]
+        .map((each) => `${each.dataset.testid}: ${each.innerText.slice(0, 40)}`)]"""
 _DRAWN = """() => !document.querySelector('[data-testid=stVegaLiteChart]:not(:has(svg, canvas))')
     && (!document.querySelector('.map-slot')
         || document.querySelector('.map-mount[data-ready=true]'))"""
@@ -58,7 +62,11 @@ class Tab:
 
     def settle(self):
         """Wait until no script runs. After an action, first wait with `see` for its effect."""
-        self.page.wait_for_function(_IDLE)
+        try:
+            self.page.wait_for_function(_IDLE)
+        except BrowserTimeout as error:
+            error.add_note(f"The page stayed at {self.page.evaluate(_UNSETTLED)}.")
+            raise
 
     def ready(self):
         """Wait until no script runs, and any maps and charts are drawn."""

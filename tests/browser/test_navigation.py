@@ -65,8 +65,8 @@ def test_a_point_a_button_the_menu_a_link_and_the_unit_are_each_one_move(tab):
     undone_by_one_back(tab, lambda: tab.click("miles"), "mph")
 
 
-def click_late(tab, name, *, also_now):
-    """Press something, and keep its message for the page's `sendLate()`."""
+def keep_next_message(tab, *, also_now):
+    """Keep the browser's next message to the server for the page's `sendLate()`."""
     tab.page.evaluate(
         """(alsoNow) => {
             const send = WebSocket.prototype.send;
@@ -79,8 +79,29 @@ def click_late(tab, name, *, also_now):
         }""",
         also_now,
     )
+
+
+def click_late(tab, name, *, also_now):
+    keep_next_message(tab, also_now=also_now)
     tab.click(name)
     tab.page.wait_for_function("() => window.sendLate !== undefined")
+
+
+@pytest.mark.parametrize("by_menu", [False, True])
+def test_a_timer_of_the_page_that_was_left_does_not_blank_the_next(tab, by_menu):
+    tab.open("design", run=LINES)
+    tab.ready()
+    keep_next_message(tab, also_now=True)  # Design looks for new runs every few seconds.
+    tab.page.wait_for_function("() => window.sendLate !== undefined")
+    tab.page.evaluate(
+        """() => addEventListener("click", () => {
+            for (let wait = 0; wait < 1000; wait += 10) setTimeout(sendLate, wait);
+        })"""
+    )
+    menu = tab.page.get_by_test_id("stTopNavLink").filter(has_text="Explore").last
+    menu.click() if by_menu else tab.click("Open in Explore")
+    tab.page.wait_for_timeout(4000)
+    expect(tab.page.locator("h1")).to_have_text("Explore", timeout=20_000)
 
 
 @pytest.mark.usefixtures("shared_home")

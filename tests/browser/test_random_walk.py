@@ -20,9 +20,6 @@ SECONDS = float(os.environ.get("TNDA_WALK_SECONDS", "60"))
 TAB = "0123456789abcdef"
 SECONDS_A_RUN = 5
 # What a page that never settles is waiting for.
-_UNSETTLED = """() => [document.querySelector('[data-test-script-state]')?.dataset.testScriptState,
-    ...[...document.querySelectorAll('h1, [data-stale=true], [data-testid=stSkeleton]')]
-        .map((each) => `${each.dataset.testid}: ${each.innerText.slice(0, 40)}`)]"""
 
 
 class Walk:
@@ -114,4 +111,4 @@ def test_a_random_walk_meets_no_crash_and_changes_nothing_unasked(walk):
     finally:
         steps = walk.walker.steps
         print(f"TNDA_WALK_SEED={SEED}, {len(steps)} steps, at {walk.tab.page.url}")
-        print(*steps[-25:], walk.tab.page.evaluate(_UNSETTLED), sep="\n")
+        print(*steps[-25:], sep="\n")

@@ -36,10 +36,7 @@ def _warm_up() -> None:
 
 @st.cache_resource(show_spinner=False)
 def start_warming() -> None:
-    """Compile in the background, once for the server.
-
-    No page polls for its end. While it slows the server, a timer's rerun can undo a change of page.
-    """
+    """Compile in the background, once for the server."""
     threading.Thread(target=_warm_up, name="warm-up", daemon=True).start()
 
 

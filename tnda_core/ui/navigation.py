@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NoReturn
 
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from tnda_core.home import shipped
 
@@ -37,8 +38,23 @@ def navigation() -> st.Page:
     page = st.navigation([_page(name) for name in PAGES], position="top")
     if st.session_state.get(_DECLARED) != page.title:
         st.session_state[_DECLARED] = page.title
-        st.session_state.pop(ON_SCREEN, None)
+        if _leave_page():
+            # This run takes the place of any that a timer has asked for in the meantime.
+            st.rerun()
     return page
+
+
+def _leave_page() -> bool:
+    """Forget the last page's widgets and fragments, and return whether it had a fragment.
+
+    Its timers go on until the browser hears of the change, and each would blank the new page.
+    """
+    st.session_state.pop(ON_SCREEN, None)
+    context = get_script_run_ctx()
+    if context is None or not context.fragment_storage.ids_registered_after(0):
+        return False
+    context.fragment_storage.clear()
+    return True
 
 
 def ensure_navigation() -> None:
@@ -50,7 +66,7 @@ def ensure_navigation() -> None:
 
 def go_to(name: PageName, **query: str | list[str]) -> NoReturn:
     """End this page and open another, with these parameters in its address."""
-    st.session_state.pop(ON_SCREEN, None)
+    _leave_page()
     st.switch_page(_page(name), query_params=query)
 
 
