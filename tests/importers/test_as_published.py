@@ -12,7 +12,7 @@ import pytest
 from tests.changes import town as small
 from tests.changes.town import add_trip, clock, departures, exported, packed, plan, table, tables
 from tests.importers.town import refusal
-from tnda_core import Design, Line, evaluate, evaluate_today, import_scenario
+from tnda_core import Design, Line, evaluate, evaluate_today, geodata, import_scenario
 from tnda_core.analysis.access import near_frequent_service
 from tnda_core.analysis.appraisal import appraise
 from tnda_core.analysis.routes import as_listed, route_figures
@@ -248,6 +248,7 @@ def test_another_agencys_route_is_named_as_such_and_not_shown_as_free(imported):
     assert [badged_name(route) for route in as_listed(today.routes)] == ["1", "3", "2 (Coaches)"]
     card = {figure.label: figure.text for figure in route_figures(today, today.routes[1])}
     assert [card[x] for x in ("Buses needed", "Cost", "Boardings")] == ["–", "–", "10"]
+    assert geodata(today)["routes"]["agency"].tolist() == ["", "Coaches", ""]
     other = scenario.with_settings({"today.agencies": ["Coach"]})
     assert "such as 'a', 'b'" in refusal(evaluate_today, other)
 

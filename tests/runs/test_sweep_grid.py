@@ -7,7 +7,7 @@ import pytest
 from tests.runs.town import LOOP
 from tnda_core import api
 from tnda_core.errors import InputError
-from tnda_core.runs.sweeps.grid import make_grid, scenario_at, split_values, surprises
+from tnda_core.runs.sweeps.grid import doubt_about, make_grid, scenario_at, split_values, surprises
 from tnda_core.runs.sweeps.sweep import on_frontier
 from tnda_core.solvers.options import Options
 
@@ -62,11 +62,10 @@ def test_commas_that_can_be_read_two_ways_are_refused(text):
         split_values(text)
 
 
-def test_a_list_that_may_be_one_number_is_said_aloud(caplog):
-    split_values("1,2,3"), split_values("12,000"), split_values("12, 500")
-    assert caplog.text == ""
+def test_a_list_that_may_be_one_number_is_said_aloud():
+    assert not any(map(doubt_about, ("1,2,3", "12,000", "12, 500")))
     assert split_values("12,500") == ["12", "500"]
-    assert "read as the values 12 and 500. If it is one number, write 12500" in caplog.text
+    assert "the values 12 and 500. If it is one number, write 12500" in doubt_about("12,500")
 
 
 def test_a_percentage_is_for_a_share_or_a_factor(small):

@@ -2,7 +2,6 @@
 
 import copy
 import io
-import logging
 import os
 import socket
 import sys
@@ -142,25 +141,12 @@ app.command(cls=_Command)(runs)
 app.command(cls=_Command)(sweep)
 
 
-_LOGS_FOR_THE_USER = ("tnda_core.importers", "tnda_core.runs.sweeps")
-
-
-class _LoggedWarnings(logging.Handler):
-    """What the library logs for its user is one of the command's warnings, in any JSON too."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        warn([record.getMessage().removeprefix("Warning: ")])
-
-
 def run_command() -> None:
     # A pipe on Windows has a narrow code page. A name that it lacks must not end the program.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     warned.clear()
-    handler, logs = _LoggedWarnings(), [logging.getLogger(name) for name in _LOGS_FOR_THE_USER]
-    for log in logs:
-        log.addHandler(handler)
     try:
         app()
     except TndaError as error:
@@ -170,6 +156,3 @@ def run_command() -> None:
     except (OSError, MemoryError) as error:
         typer.echo(f"Error: {describe_failure(error)}", err=True)
         sys.exit(1)
-    finally:
-        for log in logs:
-            log.removeHandler(handler)

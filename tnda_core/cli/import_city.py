@@ -45,7 +45,7 @@ def import_city(
         if isinstance(values, list):
             given[name], warnings = last_value(name, Recipe.model_fields[name], values)
             overridden += warnings
-    check_output(output, Recipe.checked(**given))
+    warn(check_output(output, Recipe.checked(**given)))
     settings, bar = parse_assignments(assignments or ()), progress_bar("Scoring today's timetable")
     imported = import_scenario(settings=settings, on_progress=bar, **given)
     save_scenario(imported.scenario, output)

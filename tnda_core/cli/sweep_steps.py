@@ -14,6 +14,7 @@ from tnda_core.maps.options import PICTURES, MapOptions
 from tnda_core.runs.run import Run
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.grid import (
+    doubt_about,
     make_grid,
     split_values,
     surprises,
@@ -80,7 +81,7 @@ def plan(
     axes: dict[str, list[str]] = {}
     for item in vary:
         key, _, values = item.partition("=")
-        axes.setdefault(key.strip().lower(), []).extend(split_values(values))
+        axes.setdefault(key.strip().lower(), []).extend(_values(values))
     methods, skipped = list[Options](), list[str]()
     for text in algorithms or ["search"]:
         names, _, rules = text.replace(" ", "").partition(":")
@@ -103,7 +104,12 @@ def plan_trade_off(
     limit, _, values = request.partition("=")
     options = api.checked_options(**shared)
     warn(scenario.warnings)
-    return create_trade_off(scenario, limit.strip().lower(), split_values(values), options, name)
+    return create_trade_off(scenario, limit.strip().lower(), _values(values), options, name)
+
+
+def _values(text: str) -> list[str]:
+    warn(filter(None, [doubt_about(text)]))
+    return split_values(text)
 
 
 def solve(sweep_id: str, scheduler: str | None, workers: int | None) -> None:

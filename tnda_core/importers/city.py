@@ -1,6 +1,5 @@
 """A whole import, from its recipe to a scenario."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -209,8 +208,8 @@ def _pairs_needed(stops: int, hub: Ints, origin: Ints, destination: Ints) -> tup
     return starts[starts != ends], ends[starts != ends]
 
 
-def check_output(output: Path, recipe: Recipe) -> None:
-    """Refuse to write over or beside an input of `recipe`, and warn of what else is replaced."""
+def check_output(output: Path, recipe: Recipe) -> list[str]:
+    """Refuse to write over or beside an input of `recipe`. Return a warning of what is replaced."""
     inputs = [path for _, path in _inputs(recipe)]
     for path in inputs:
         folders = [path.parent, path.resolve().parent] if path.is_file() else []
@@ -224,9 +223,8 @@ def check_output(output: Path, recipe: Recipe) -> None:
         guard.check(file)
     if replaced := [file.name for file in files if file.is_file()]:
         what = f"the scenario {output}" if is_scenario(target) else ", ".join(replaced)
-        logging.getLogger(__name__).warning(
-            "Warning: If it succeeds, this import replaces %s.", what
-        )
+        return [f"If it succeeds, this import replaces {what}."]
+    return []
 
 
 def _inputs(recipe: Recipe) -> Iterator[tuple[str, Path]]:

@@ -13,9 +13,10 @@ from tnda_core import limits
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.importers.demand.step import StopsAndTrips
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.network.todays_feed import TodaysFeed
-from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS

@@ -13,8 +13,9 @@ import shapely
 
 from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.options import DAY, Filter, Window
-from tnda_core.importers.reading import Input, read_area
+from tnda_core.importers.reading import read_area
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.roles import END_IDS, words
 from tnda_core.tables.table import quoted

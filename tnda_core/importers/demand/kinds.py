@@ -10,8 +10,9 @@ import pandas as pd
 
 from tnda_core.errors import Fault, InputError
 from tnda_core.importers.demand.filters import among
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.options import Group
-from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import TRAITS, plain

@@ -10,7 +10,8 @@ import pandas as pd
 
 from tnda_core import limits
 from tnda_core.errors import Fault, InputError, refuse
-from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.inputs import Input
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS, END_POINTS, guess_columns
 from tnda_core.tables.cells import BLANKS, PLAIN_NUMBER

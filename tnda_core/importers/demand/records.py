@@ -27,9 +27,10 @@ from tnda_core.importers.demand.kinds import (
     read_traits,
 )
 from tnda_core.importers.demand.zones import Spreader
+from tnda_core.importers.inputs import Input
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.options import Filter, Group, Window
-from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account
 from tnda_core.importers.roles import END_IDS, END_POINTS, TRAITS, counts_riders, plain

@@ -11,7 +11,8 @@ import shapely
 from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import numbered
-from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.inputs import Input
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import POINT, SIZES, TRAITS
 from tnda_core.tables.coordinates import Points, great_circle_km

@@ -16,7 +16,8 @@ from tnda_core.gtfs.feed import Feed, dangling
 from tnda_core.gtfs.merging import id_prefixes
 from tnda_core.gtfs.service import SAME_STOP_METRES
 from tnda_core.gtfs.tables import stations_of
-from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.inputs import Input
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.report import Account, StepReport
 from tnda_core.importers.roles import POINT, SIZES
 from tnda_core.scenario.schema import swapped_stops

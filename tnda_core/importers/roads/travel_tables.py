@@ -13,7 +13,8 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.importers.demand.matrices import read_matrix
 from tnda_core.importers.demand.step import StopsAndTrips
-from tnda_core.importers.reading import Input, Reader
+from tnda_core.importers.inputs import Input
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.roles import END_IDS, END_POINTS, SHAPEFILE_LETTERS, plain, words
 from tnda_core.roads.routing import Edges, Joins, StreetRouter
 from tnda_core.roads.travel import NO_ROUTE_WORDS, marks_no_route, wrongly_negative

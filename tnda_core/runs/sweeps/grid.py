@@ -1,7 +1,6 @@
 """The grid of a sweep: what can vary, the values to try, and every combination of them."""
 
 import itertools
-import logging
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -37,8 +36,6 @@ def split_values(text: str) -> list[str]:
 
     Numbers may be written as `$15,000`. `checked_value` reads `2%`, since it knows the unit.
     """
-    if doubt := doubt_about(text):
-        logging.getLogger(__name__).warning("Warning: %s", doubt)
     if _has_thousands(text):
         text = re.sub(f"({_LIST})|{_GROUPED}", lambda m: m[1] or m[0].replace(",", ""), text)
     if ";" in text:
