@@ -40,7 +40,7 @@ VIEWS = {
     "Design": [],
     "Explore": [
         *("Adoption", "First and last mile", "Routes", _CHANGES),
-        *("Access", "Journeys", "Shuttles", "Details"),
+        *("Buses and hours", "Access", "Journeys", "Shuttles", "Details"),
     ],
     "Compare": ["Difference", _CHANGES, "Trade-off"],
     "Sweep": [],

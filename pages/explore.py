@@ -5,6 +5,7 @@ import streamlit as st
 from tnda_core.ui.downloads import design_downloads
 from tnda_core.ui.explore.access import access_view
 from tnda_core.ui.explore.bar import ExploreView, choose_subject, lead_with_scorecard
+from tnda_core.ui.explore.buses import buses_view
 from tnda_core.ui.explore.details import FIGURES_FOLD, REPLAY_FOLD, changes_view, details_view
 from tnda_core.ui.explore.journeys import journeys_view
 from tnda_core.ui.explore.network import network_view, routes_view
@@ -16,6 +17,7 @@ from tnda_core.ui.navigation import open_view
 VIEWS: dict[str, ExploreView] = {
     "Network": network_view,
     "Routes": routes_view,
+    "Buses and hours": buses_view,
     "What changes for whom": changes_view,
     "Access": access_view,
     "Journeys": journeys_view,

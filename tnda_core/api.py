@@ -75,7 +75,8 @@ def evaluate(
         loops: Run each cycle of the design's arcs as a loop, so that riders stay aboard through
             its hubs. The evaluation's `design` then has those loops as lines.
         timetable: Score it by its timetable and not by its frequencies. That is slower, and is the
-            only fair way to compare it with today. A design with a `base` is always scored so.
+            only fair way to compare it with today. A design with a `base` is always scored so,
+            and so is any design on a whole-day scenario.
         on_progress: Called with the share of a scoring by timetable that is done, from 0 to 1.
         should_stop: Asked often during a scoring by timetable. If it returns True, the scoring
             ends with a `TndaError`.
@@ -141,6 +142,7 @@ def solve(
     start: Design | FilePath | None = None,
     lock_open: Design | FilePath | None = None,
     lock_closed: Iterable[tuple[str, str]] | Design | FilePath = (),
+    period: str | None = None,
     keep_limits: bool = False,
     choose_hubs: bool = False,
     choice: ChoiceFunction | None = None,
@@ -172,6 +174,9 @@ def solve(
             either has a `base`, that stays with its changes, and the rest is designed around it.
         lock_closed: (from, to) pairs of hubs that no arc may join. For `lines`, of any stops.
             A design, or the path of one, stands for its arcs and for the hops of its lines.
+        period: On a whole-day scenario, the one whose travellers the method designs for: "early",
+            "am", "midday", "pm" or "evening". By default it is the busiest. The design is then run
+            and scored through the day.
         keep_limits: Keep the budget, and the other limits where that can be done, by closing zones
             and by making money dearer inside the method. Not for `lines` or the exact methods.
         choose_hubs: Also move, add and drop hubs among the stops. The design then has its own
@@ -202,6 +207,7 @@ def solve(
         start=None if start is None else starting_design(start, scenario),
         lock_open=_as_design(lock_open or Design(), scenario),
         lock_closed=lock_closed,
+        period=period,
         keep_limits=keep_limits,
         choose_hubs=choose_hubs,
     )

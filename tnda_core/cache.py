@@ -56,7 +56,7 @@ def table_digest(frame: pd.DataFrame) -> str:
 
 Arrays = dict[str, NDArray[Any]]
 
-_VERSION = 3  # Raise it with any change to what is cached, or to how it is worked out.
+_VERSION = 4  # Raise it with any change to what is cached, or to how it is worked out.
 _MAX_DISK_BYTES = 2048 * MEGABYTE
 _MAX_MEMORY_BYTES = 64 * MEGABYTE
 _recent: dict[str, Arrays] = {}

@@ -244,8 +244,8 @@ def test_a_block_that_loses_a_trip_lets_nobody_sit_through_the_gap():
 def test_a_trip_that_no_longer_fits_leaves_its_block(tmp_path):
     scored = evaluate(town(), plan(change("shift", minutes=10, trips=["out0"])))
     feed = exported(town(), scored.design)
-    assert [x["block_id"] for x in table(feed, "trips")[:2]] == ["", "b0"]
-    assert any("make 1 changed trip" in x and "(Route 1)" in x for x in scored.cautions)
+    assert [x["block_id"] for x in table(feed, "trips")[:2]] == ["new-block-1", "b0"]
+    assert any("no room for 1 trip" in x and "(Route 1)" in x for x in scored.cautions)
     assert t.validator_errors(feed, tmp_path) == set()
 
 
@@ -472,9 +472,9 @@ def test_the_command_scores_a_plan_and_then_its_feed(tnda, tmp_path):
 
 
 def test_a_route_needs_as_many_buses_as_it_has_on_the_road_at_once():
-    # Out at 06:00, 06:05 and 06:10, each for 15 minutes.
+    # Out at 06:00, 06:05 and 06:10, each for 15 minutes. None is back in time for 06:30.
     assert evaluate_today(town()).routes[0].buses < 3
-    assert evaluate(town(), plan(every(5, "06:00", "06:11", direction=0))).routes[0].buses == 3
+    assert evaluate(town(), plan(every(5, "06:00", "06:11", direction=0))).routes[0].buses == 4
 
 
 def test_a_new_sign_keeps_the_routes_number_where_the_old_one_had_it():

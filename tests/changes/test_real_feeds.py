@@ -110,3 +110,29 @@ def test_every_change_is_exported_as_it_is_scored(name, reference_data, tmp_path
     assert_alike(evaluate(scenario, read_design(feed, scenario)), scored)
     (kept := tmp_path / "kept").mkdir()
     assert validator_errors(feed, tmp_path) <= validator_errors(scenario.today, kept)
+
+
+@pytest.mark.parametrize("name", FEEDS)
+def test_with_one_route_removed_from_a_whole_day_every_other_row_comes_back(name, reference_data):
+    day = {"week.whole_day": True, "today.start": "05:00", "service.hours": 19}
+    scenario = scenario_around(reference_data / name).with_settings(day)
+    route = max(evaluate_today(scenario).routes, key=lambda route: route.trips).route_id
+    scored = evaluate(scenario, Design(base="today", changes=[{"type": "remove", "route": route}]))
+    before, after = (
+        open_feed(scenario.today, "today.zip"),
+        open_feed(gtfs_bytes(scored), "plan.zip"),
+    )
+    trips = before.table("trips")
+    gone = set(trips.text("trip_id")[trips.text("route_id").isin(route.split("+"))])
+    assert gone
+    assert after.files().keys() - before.files().keys() <= {"transfers.txt"}
+    for file, data in before.files().items():
+        if after.files()[file] != data:
+            old, new = (feed.table(file.removesuffix(".txt")).cells for feed in (before, after))
+            names_one = old.filter(like="trip_id").isin(gone).any(axis="columns")
+            added = new.iloc[len(old) - names_one.sum() :]
+            assert new.drop(added.index)[old.columns].to_numpy().tolist() == (
+                old[~names_one].to_numpy().tolist()
+            )
+            # A block that has lost a trip must not let riders stay aboard across the hole.
+            assert added.empty or set(added["transfer_type"]) == {"5"}

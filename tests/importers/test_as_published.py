@@ -12,7 +12,7 @@ import pytest
 from tests.changes import town as small
 from tests.changes.town import add_trip, clock, departures, exported, packed, plan, table, tables
 from tests.importers.town import refusal
-from tnda_core import Design, Line, evaluate, evaluate_today, geodata, import_scenario
+from tnda_core import Design, Line, evaluate, evaluate_today, geodata
 from tnda_core.analysis.access import near_frequent_service
 from tnda_core.analysis.appraisal import appraise
 from tnda_core.analysis.routes import as_listed, route_figures
@@ -35,20 +35,6 @@ LOCATIONS = {
     )
 }
 WINDOW = {"start_pickup_drop_off_window": "07:00:00", "end_pickup_drop_off_window": "20:00:00"}
-
-
-@pytest.fixture
-def imported(town):
-    """Imports feeds, given as tables or as zips, with ten riders from West to South."""
-
-    def run(*feeds, trips="W,S", **options):
-        zips = (feed if isinstance(feed, bytes) else packed(feed) for feed in feeds)
-        paths = [town.file(f"feed{at}.zip", data) for at, data in enumerate(zips)]
-        demand = town.file("trips.csv", f"origin,destination,riders,kind\n{trips},10,core\n")
-        usual = {"date": small.WEDNESDAY, "hub": ["M", "C"], "settings": {"costs.fare": 1}}
-        return import_scenario(today=paths, trips=demand, **usual | options)
-
-    return run
 
 
 def hours(made):

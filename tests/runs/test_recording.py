@@ -127,7 +127,7 @@ def test_a_disk_that_fills_mid_run_keeps_the_last_design_saved(small, home, disk
 
 def test_a_disk_with_no_room_for_the_history_keeps_the_result(small, disk):
     save(small)
-    disk.room = 2000
+    disk.room = 2500
     run_id, result = run_and_save(small, GRAD.model_copy(update={"step": 1}))
     run = store.get_run(run_id)
     assert (run.state, run.design, store.load_history(run)) == ("finished", result.design, ())

@@ -7,7 +7,16 @@ from tnda_core.runs import store
 from tnda_core.scenario.design import Design
 
 CHANGES = "What changes for whom"
-EXPLORE = ("Network", "Routes", CHANGES, "Access", "Journeys", "Shuttles", "Details")
+EXPLORE = (
+    "Network",
+    "Routes",
+    "Buses and hours",
+    CHANGES,
+    "Access",
+    "Journeys",
+    "Shuttles",
+    "Details",
+)
 COMPARE = ("Side by side", "Difference", CHANGES, "Trade-off")
 VIEWS = [
     *(("explore", "view", name) for name in EXPLORE),

@@ -4,7 +4,7 @@ A travel time here is by the clock and by the quickest path, which a rider who m
 changing might not take. It is the mean over setting out at each minute of the period.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,10 +20,10 @@ from tnda_core.model.labels import MINUTES, TOLERANCE
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.plan import runs_in_a_feed
-from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
-from tnda_core.model.timetable.scan import Scan
+from tnda_core.model.timetable.router import UNWATCHED, Block, Router, Watch
 from tnda_core.model.timetable.scoring import access_of, timetable_of
 from tnda_core.model.zones import Access, walks_between, zone_members
+from tnda_core.scenario.periods import PERIOD_NAMES, PERIODS, busiest_period
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.units import Figure, change_text
 
@@ -38,6 +38,11 @@ _BY_THE_CLOCK = {
     "riders.transfer_minutes": 0.0,
     "costs.theta": 1 - 1e-9,
 }
+
+
+def period_shown(scenario: Scenario) -> int:
+    """The place of the period that access is given for. Of a whole day's, it is the busiest."""
+    return PERIODS.index(busiest_period(scenario)) if scenario.settings.week.whole_day else 0
 
 
 class Counts(NamedTuple):
@@ -101,8 +106,9 @@ def near_frequent_service(
     """
     scenario, hops = scored.scenario, scored.hops
     if runs_in_a_feed(scenario, scored.design):
-        runs = FeedBuses(Model(scenario), scored.design).departures()
-        buses = runs / scenario.settings.service.hours
+        start, end = scenario.settings.period_edges[period_shown(scenario) :][:2]
+        runs = FeedBuses(Model(scenario), scored.design).departures((start, end))
+        buses = 60 * runs / (end - start)
     else:
         ends = [scenario.stop_numbers(hops[end]) for end in ("from", "to")]
         buses = hops["buses_per_hour"].groupby(ends).sum()
@@ -170,14 +176,18 @@ def _route_all(model: Model, scored: Evaluation, watch: Watch) -> Floats:
     router, every = Router(access, timetable), np.arange(len(model.scenario.stops))
     direct, stranded = _by_feeder(access), settings.riders.stranded_minutes
     minutes = np.empty((len(every), len(every)), np.float32)
+    period = period_shown(scored.scenario)
 
-    def task(scans: Iterator[tuple[int, Scan]]) -> None:
-        for stop, found in scans:
-            fallback = np.tile(model.weights.stranded(stranded), (len(every), 1))
-            origins, labels = direct.get(stop, (every[:0], fallback[:0]))
-            fallback[origins] = labels
-            mean = router.set_out(every, fallback, found, trace=False).label[:, MINUTES]
-            minutes[:, stop] = np.where(mean < stranded - TOLERANCE, mean, np.nan)
+    def task(block: Block) -> None:
+        count = len(block.destinations)
+        fallback = np.tile(model.weights.stranded(stranded), (len(every), count, 1))
+        for lane, stop in enumerate(block.destinations.tolist()):
+            if stop in direct:
+                fallback[direct[stop][0], lane] = direct[stop][1]
+        origin, lanes = np.divmod(np.arange(len(every) * count), count)
+        found = router.set_out(origin, lanes, fallback.reshape(len(origin), -1), block)
+        mean = found.label[:, period, MINUTES].reshape(-1, count)
+        minutes[:, block.destinations] = np.where(mean < stranded - TOLERANCE, mean, np.nan)
 
     list(router.scanned(every, task, watch))
     one, other, km = walks_between(model, every, every)
@@ -216,7 +226,10 @@ def access_rows(access: AccessChange, names: Sequence[str]) -> list[tuple[str, .
 def access_note(scenario: Scenario) -> str:
     """What to say under those rows."""
     stand_in = "The scenario has no count of jobs, so the ends of its journeys stand for them. "
-    return ("" if opportunities(scenario).name == "jobs" else stand_in) + (
+    lead = "" if opportunities(scenario).name == "jobs" else stand_in
+    if scenario.settings.week.whole_day:
+        lead += f"Access is that of the {PERIOD_NAMES[busiest_period(scenario)].lower()}. "
+    return lead + (
         "The figures are for the mean person, by the quickest path, with walks and waits. Frequent "
         f"service is a bus at least every {60 / FREQUENT_BUSES_PER_HOUR:g} minutes, on one "
         "route or several, within a walk."

@@ -45,7 +45,7 @@ class Appraisal:
     Attributes:
         evaluation: What every figure, table and map is of.
         by_frequency: The design as the methods score it. It gives the objective and the
-            simulation's requests, and nothing else. One that is a timetable has no other scoring.
+            simulation's requests, and nothing else. A timetable or a whole day has no other.
         today: The scenario's feed, from which drivers won are counted.
         baseline: What it stands against.
         name: What to call it beside other designs.
@@ -92,6 +92,8 @@ class Appraisal:
     def basis(self) -> str:
         """A sentence on the period and the scoring, to print under the figures."""
         hours = self.scenario.settings.service.hours
+        if self.scenario.settings.week.whole_day:
+            return "Modelled for a whole weekday, and scored by timetable."
         return f"Modelled for a period of {hours:g} h, and scored by {self.evaluation.scoring}."
 
     @property
@@ -169,7 +171,8 @@ class Appraisal:
         if result.custom_model and not api.own_model(self.evaluation):
             text = f"It was solved with {result.custom_model}, but is scored here without that."
             found.append(Notice(text, "run"))
-        if result.options.algorithm == "lines" and broken_limits(self.evaluation):
+        missed = [x for x in broken_limits(self.evaluation) if x.topic != "limit"]
+        if result.options.algorithm == "lines" and missed:
             why = (
                 "The search kept the limits by its quick estimate, but by timetable one is broken."
             )
@@ -254,7 +257,10 @@ def appraise(
             remarks.append(Notice(without_keys(text), "run"))
         watch = watch.part(1, 2)
     shown = by_frequency = scored
-    if scored.scoring == "timetable" and not scored.design.is_timetable:
+    if scenario.settings.week.whole_day:
+        if scored.scoring != "timetable":
+            shown = by_frequency = api.evaluate(scenario, scored.design, **own)
+    elif scored.scoring == "timetable" and not scored.design.is_timetable:
         by_frequency = api.evaluate(scenario, scored.design, **own)
     elif scored.scoring != "timetable" and (timetable or scenario.today):
         own = {**own, "timetable": True, "on_progress": watch.reached}

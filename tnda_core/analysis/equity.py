@@ -8,9 +8,18 @@ import pandas as pd
 
 from tnda_core.analysis.differences import require_same_trips
 from tnda_core.analysis.places import stop_names
-from tnda_core.analysis.riders import counting, rider_mean, riders, split_trips, traffic
-from tnda_core.model.evaluation import Evaluation
+from tnda_core.analysis.riders import (
+    counting,
+    rider_mean,
+    riders,
+    split_trips,
+    stranded_among,
+    traffic,
+)
+from tnda_core.errors import InputError
+from tnda_core.model.evaluation import Evaluation, by_period
 from tnda_core.model.zones import zone_members
+from tnda_core.scenario.periods import span_words
 from tnda_core.tables.coordinates import great_circle_km
 from tnda_core.units import DistanceUnit, Figure, distance, ratio
 
@@ -55,7 +64,7 @@ def equity_table(evaluation: Evaluation, beside: Evaluation | None = None) -> pd
             "Time against car (×)": ratio(minutes, by_car),
             "Transfers": rider_mean(riding, "transfers"),
             "Felt time (min)": rider_mean(riding, "felt_minutes"),
-            "Stranded": riders(core[core["stranded"]]),
+            "Stranded": riders(stranded_among(core)),
         }
 
     return _by_group(trips.assign(timed=timed), figures)
@@ -70,30 +79,46 @@ def trip_changes(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     are the changes for one rider.
     """
     require_same_trips(before.scenario, after.scenario)
-    old, new = before.trips, after.trips
-    more, is_core = new["riding"] - old["riding"], old["kind"] == "core"
-    change = {name: new[name] - old[name] for name in ("minutes", "felt_minutes", "transfers")}
-    relied = old["riders"].where(is_core, old["riding"]) * ~(old["walks"] | new["walks"])
-    cut_off, reached = new["stranded"] & ~old["stranded"], old["stranded"] & ~new["stranded"]
-    has_paths, notable = ~(old["stranded"] | new["stranded"]), NOTABLE_MINUTES + _SAME_MINUTES
-    return new[["origin", "destination", "group"]].assign(
-        gained=more.clip(lower=0),
-        lost=(-more).clip(lower=0),
-        won=more.clip(lower=0) * ~is_core,
-        driven_off=(-more).clip(lower=0) * ~is_core,
-        both=np.minimum(old["riding"], new["riding"]),
-        better=relied * (reached | has_paths & (change["minutes"] < -notable)),
-        worse=relied * (cut_off | has_paths & (change["minutes"] > notable)),
-        newly_stranded=relied * (cut_off & is_core),
-        **change,
+    old, new, trips = by_period(before), by_period(after), after.trips
+    if old.riders.shape != new.riders.shape:
+        raise InputError("One is of a whole day and the other is not, so their riders differ.")
+    more, is_core = new.riding - old.riding, (trips[["kind"]] == "core").to_numpy()
+    goes_far = ~(before.trips["walks"] | trips["walks"]).to_numpy()[:, None]
+    relied, both = (
+        np.where(is_core, old.riders, old.riding) * goes_far,
+        np.minimum(old.riding, new.riding),
+    )
+    cut_off, reached = new.stranded & ~old.stranded, old.stranded & ~new.stranded
+    has_paths, notable = ~(old.stranded | new.stranded), NOTABLE_MINUTES + _SAME_MINUTES
+    longer = new.minutes - old.minutes
+    people = {
+        "gained": more.clip(min=0),
+        "lost": (-more).clip(min=0),
+        "won": more.clip(min=0) * ~is_core,
+        "driven_off": (-more).clip(min=0) * ~is_core,
+        "both": both,
+        "better": relied * (reached | has_paths & (longer < -notable)),
+        "worse": relied * (cut_off | has_paths & (longer > notable)),
+        "newly_stranded": relied * (cut_off & is_core),
+    }
+    weights = np.where(both.any(axis=1, keepdims=True), both, 1.0)
+    return trips[["origin", "destination", "group"]].assign(
+        **{name: counts.sum(axis=1) for name, counts in people.items()},
+        minutes=np.average(longer, 1, weights),
+        felt_minutes=np.average(new.felt_minutes - old.felt_minutes, 1, weights),
+        transfers=trips["transfers"] - before.trips["transfers"],
     )
 
 
-def losing_share(today: Evaluation, after: Evaluation) -> float:
-    """Of today's riders, those whose trip feels over `LOSING_MINUTES` longer, or has no path."""
-    old, new = today.trips, after.trips
-    longer = new["felt_minutes"] - old["felt_minutes"] > LOSING_MINUTES + _SAME_MINUTES
-    return float(old["riding"][longer | new["stranded"]].sum()) / (today.riders or 1)
+def losing_share(today: Evaluation, after: Evaluation, period: int | None = None) -> float:
+    """Of today's riders, those whose trip feels over `LOSING_MINUTES` longer, or has no path.
+
+    `period` is the place of one of a whole day's, for its riders alone.
+    """
+    old, new = by_period(today), by_period(after)
+    longer = new.felt_minutes - old.felt_minutes > LOSING_MINUTES + _SAME_MINUTES
+    losing, when = old.riding * (longer | new.stranded), np.s_[:] if period is None else period
+    return float(losing[:, when].sum() / (old.riding[:, when].sum() or 1))
 
 
 def gains_and_losses(before: Evaluation, after: Evaluation) -> pd.DataFrame:
@@ -204,7 +229,7 @@ def change_figures(
             "Change in cost",
             after.operating_cost - before.operating_cost,
             "money",
-            "For the period.",
+            f"For {span_words(after.scenario)}.",
             currency=after.scenario.settings.costs.currency,
         ),
         "vehicle_distance": Figure(

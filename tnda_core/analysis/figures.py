@@ -22,9 +22,11 @@ from tnda_core.analysis.riders import (
     with_a_path,
 )
 from tnda_core.analysis.routes import bus_cost_note, buses_needed
+from tnda_core.analysis.week import blocks_note, yearly_cost
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.labels import TOLERANCE
 from tnda_core.model.timetable.today import budget_of
+from tnda_core.scenario.periods import span_words
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.study import Simulation, serves_enough
 from tnda_core.units import DistanceUnit, Figure, Figures, distance, money_text, ratio
@@ -70,7 +72,7 @@ _PAPERS_NAMES = {
 """The key and the label that the paper's layout has for a figure of the scorecard."""
 OBJECTIVE_MEANING = (
     "The agency's money and riders' time in one score, which the methods work out by frequency. "
-    "Lower is better."
+    "A whole day's is by timetable. Lower is better."
 )
 ADOPTION_NOTE = (
     "A better objective can have fewer adopters. The objective counts the time and any shuttle "
@@ -133,7 +135,7 @@ def _people(
     won, drivers = evaluation.adopting_riders, "People with a car (latent riders) who ride"
     if today:
         won, drivers = won - today.adopting_riders, f"{drivers}, less those who do today"
-    journeys = "Journeys in the period, however many vehicles each takes."
+    journeys = f"Journeys in {span_words(evaluation.scenario)}, however many vehicles each takes."
     alone, no_transit = abs(round(everyone - by_transit, 6)), "Door to door, with no bus or rail."
     no_path = "People with no car (core riders) and no usable path."
     pay = "They pay a fare that is more than the cost of their shuttle legs."
@@ -198,9 +200,11 @@ def _service(evaluation: Evaluation, simulation: Simulation | None, unit: Distan
         "Whole buses for each route, layover included, with no spares. Fewer are needed where one "
         "bus runs several routes, as today's often do."
     )
+    if evaluation.blocks:
+        buses = f"At the peak, where a bus may run several routes. {blocks_note(evaluation)}"
     hours = f"The running time of all buses. {bus_cost_note(evaluation, unit)}"
     return {
-        "buses": Figure("Buses needed", buses_needed(evaluation.routes), "buses", buses),
+        "buses": Figure("Buses needed", buses_needed(evaluation), "buses", buses),
         "shuttles": shuttles,
         "bus_hours": Figure("Bus service hours", evaluation.bus_hours, "hours", hours, 1),
     }
@@ -211,7 +215,7 @@ def _distance(evaluation: Evaluation, unit: DistanceUnit) -> Figures:
     before, after = km.cars + km.cars_left_at_home, km.cars + km.adopter_shuttles
     of_drivers = "It is the drivers' alone, without the buses or the core riders' shuttles."
     net = (
-        "All buses and all riders' shuttle legs, less the cars left at home. Negative: less "
+        "Your buses and all riders' shuttle legs, less the cars left at home. Negative: less "
         "traffic than if every driver drove. Shuttles count with no pooling or empty running."
     )
     co2 = "From the tailpipes of the same vehicles, at mean US fuel use."
@@ -237,7 +241,9 @@ def _distance(evaluation: Evaluation, unit: DistanceUnit) -> Figures:
         "core_shuttle_distance": length(
             "Core riders’ shuttle distance", km.core_shuttles, "With no pooling or empty running."
         ),
-        "bus_distance": length("Bus distance", km.buses, "Run by all buses in the period."),
+        "bus_distance": length(
+            "Bus distance", km.buses, f"Run by your buses in {span_words(evaluation.scenario)}."
+        ),
         "net_distance": replace(length("Net vehicle distance", km.net, net), better=-1),
         "net_co2": Figure("Net CO₂", km.net_co2, "kg", co2, better=-1),
     }
@@ -254,11 +260,13 @@ def _money(evaluation: Evaluation, unit: DistanceUnit) -> Figures:
     if (budget := budget_of(scenario)) is not None:
         operating += f" The budget is {money_text(budget, currency)}."
     year = f"This period {periods:g} times. The rest of the day's service is not in it."
+    if scenario.settings.week.whole_day:
+        year = "Weekdays, Saturdays and Sundays, each at its own cost."
     whole, profit = cost + money.backbone, money.fares - cost - money.backbone
     subsidy = "Negative: the subsidy that a rider needs."
     sums = {
-        "cost": ("Cost for the period", cost, operating),
-        "yearly_cost": ("Cost a year", cost * periods, year),
+        "cost": (f"Cost for {span_words(evaluation.scenario)}", cost, operating),
+        "yearly_cost": ("Cost a year", yearly_cost(evaluation), year),
         "cost_per_rider": ("Cost a rider", ratio(cost, evaluation.riders), "Before fares."),
         "fares": ("Fares", money.fares, "From all who ride. A trip by scooter alone pays none."),
         "bus_cost": ("Bus cost", money.buses, bus_cost_note(evaluation, unit)),
@@ -290,5 +298,6 @@ def _objective(evaluation: Evaluation) -> Figures:
         "objective": ("Objective", evaluation.objective, OBJECTIVE_MEANING),
     }
     # A timetable cannot be scored by frequency, so it has no objective to set beside a design's.
-    scale = math.nan if evaluation.design.is_timetable else 1
+    is_day = evaluation.scenario.settings.week.whole_day
+    scale = math.nan if evaluation.design.is_timetable and not is_day else 1
     return {k: Figure(label, scale * n, "points", why, 1) for k, (label, n, why) in parts.items()}

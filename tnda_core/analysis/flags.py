@@ -2,9 +2,11 @@
 
 import math
 
+from tnda_core.analysis.equity import LOSING_MINUTES, losing_share
 from tnda_core.analysis.riders import driver_share, feeder_name, ridden_legs, riders, traffic
 from tnda_core.analysis.routes import zone_table
 from tnda_core.analysis.settings import without_keys
+from tnda_core.analysis.week import yearly_cost
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.links import HIGHWAY_KMH
 from tnda_core.model.notices import Notice
@@ -33,6 +35,14 @@ _USING_UP_A_WAIT = (
 _MORE_FOR_FEWER = (
     "This runs more hours than today and has fewer riders. New times can break the connections "
     "that today's buses are timed for, so look at who loses."
+)
+_MOVED_OUT = (
+    "Only the period is paid for here, so trips that are moved into or out of it change the cost, "
+    "though the day costs the same. Import the whole day to weigh a shift against other changes."
+)
+_OTHERS_RIDERS = (
+    "Riders include those on other agencies’ buses. Boardings, buses, hours, cost and bus distance "
+    "are yours alone, so the cost a rider is lower than your own riders would make it."
 )
 _MOST_OF_ITS_HOURS = 0.9
 _HARDLY_RIDDEN = 3.0
@@ -120,6 +130,7 @@ def scenario_notices(evaluation: Evaluation, today: Evaluation | None) -> list[N
     if today and today is not evaluation:
         assumed.insert(0, _GAIN_IS_MODELLED)
         found += _budget_notices(today)
+    assumed += [_OTHERS_RIDERS] * (len(evaluation.own_routes) < len(evaluation.routes))
     found += [Notice(text, "assumption") for text in assumed if text]
     if (evaluation.trips["kind"] == "latent").any():
         found.append(_calibration(settings, today))
@@ -172,11 +183,31 @@ def _calibration(settings: Settings, today: Evaluation | None) -> Notice:
 
 
 def change_notices(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
-    """What would puzzle or mislead the reader of a change to today's routes."""
-    if today is None or not plan.design.base:
+    """Whether too many of today's riders lose, and what would mislead in a change to its routes."""
+    if today is None or plan.is_today:
         return []
+    most, found = plan.scenario.settings.limits.max_losing_share, []
+    if most is not None and (share := losing_share(today, plan)) > most:
+        text = (
+            f"For {share:.1%} of today’s riders the trip feels over {LOSING_MINUTES} minutes "
+            f"longer, and the limit is {most:.1%}."
+        )
+        found.append(Notice(text, "limit", "limits.max_losing_share"))
+    more = yearly_cost(plan) - yearly_cost(today)
+    if more > SAME_COST * yearly_cost(today) and plan.operating_cost <= today.operating_cost:
+        text = (
+            f"A weekday costs no more than today’s, but the year costs "
+            f"{money_text(more, plan.scenario.settings.costs.currency)} more, for its weekends."
+        )
+        found.append(Notice(text, "limit"))
+    if not plan.design.base:
+        return found
+    moves = any(change.type == "shift" for change in plan.design.changes)
+    if moves and not plan.scenario.settings.week.whole_day:
+        found.append(Notice(_MOVED_OUT, "comparison"))
     buys_nothing = plan.bus_hours > today.bus_hours + 0.05 and plan.riders < today.riders - 0.5
-    return [Notice(_MORE_FOR_FEWER, "comparison")] * buys_nothing + _unseen_riders(plan, today)
+    found += [Notice(_MORE_FOR_FEWER, "comparison")] * buys_nothing
+    return found + _unseen_riders(plan, today)
 
 
 def _unseen_riders(plan: Evaluation, today: Evaluation) -> list[Notice]:

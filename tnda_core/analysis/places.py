@@ -12,11 +12,12 @@ from tnda_core.analysis.riders import (
     rider_mean,
     riders,
     split_trips,
+    stranded_among,
     who_ride,
 )
 from tnda_core.model.costs import bus_wait
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import Pair, hop_loads
+from tnda_core.model.routes import Pair, hop_loads, period_columns
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.units import DistanceUnit, Figure, distance, ratio
@@ -105,7 +106,7 @@ def stop_table(evaluation: Evaluation) -> pd.DataFrame:
     calling = routes_by_stop(evaluation)
     table.insert(2, "Routes", [", ".join(calling.get(stop, ())) for stop in table["Stop id"]])
     core, adopters, rejecters = split_trips(evaluation.trips)
-    starting = zip(_STARTING, (core, adopters, rejecters, core[core["stranded"]]), strict=True)
+    starting = zip(_STARTING, (core, adopters, rejecters, stranded_among(core)), strict=True)
     for label, trips in starting:
         table[label] = table["Stop id"].map(trips.groupby("origin")["riders"].sum()).fillna(0.0)
     return table
@@ -141,7 +142,7 @@ def stop_figures(evaluation: Evaluation, stop_id: str, unit: DistanceUnit = "km"
     trips = evaluation.trips
     starting = trips[trips["origin"] == stop_id]
     riding, (core, adopters, rejecters) = who_ride(starting), split_trips(starting)
-    counts = [riders(some) for some in (core, adopters, rejecters, core[core["stranded"]])]
+    counts = [riders(some) for some in (core, adopters, rejecters, stranded_among(core))]
     *people, stranded = (Figure(*each, "riders") for each in zip(_STARTING, counts, strict=True))
     ending = riders(who_ride(trips[trips["destination"] == stop_id]))
     feeder = distance(rider_mean(riding, "feeder_km"), unit)
@@ -164,9 +165,8 @@ def arc_loads(evaluation: Evaluation) -> pd.Series:
 
 def link_flows(evaluation: Evaluation) -> pd.DataFrame:
     """All routes together, from stop to stop: `from`, `to`, `buses_per_hour` and `riders`."""
-    return evaluation.hops.groupby(["from", "to"], as_index=False)[
-        ["buses_per_hour", "riders"]
-    ].sum()
+    columns = ["buses_per_hour", "riders", *period_columns(evaluation.hops)]
+    return evaluation.hops.groupby(["from", "to"], as_index=False)[columns].sum()
 
 
 def _arc_columns(

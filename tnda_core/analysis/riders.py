@@ -49,6 +49,11 @@ def who_ride(trips: pd.DataFrame) -> pd.DataFrame:
     return counting(trips, trips["riding"])
 
 
+def stranded_among(trips: pd.DataFrame) -> pd.DataFrame:
+    """Their people who have no usable path. On a whole day, that may be those of some periods."""
+    return counting(trips, trips["riders"] * trips["stranded_share"])
+
+
 def with_a_path(trips: pd.DataFrame) -> pd.DataFrame:
     """Leave out the stranded, whose minutes are a penalty and no travel time."""
     return trips[~trips["stranded"]]

@@ -14,6 +14,7 @@ from tnda_core.model.design_rules import SEATS
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Pair, Route, hop_loads
 from tnda_core.model.zones import zone_members
+from tnda_core.scenario.periods import span_words
 from tnda_core.units import (
     DistanceUnit,
     Figure,
@@ -72,16 +73,22 @@ def seats_of(evaluation: Evaluation, usual: float | None = None) -> float:
     return evaluation.scenario.settings.limits.riders_per_bus or usual or SEATS
 
 
+def load_basis(evaluation: Evaluation) -> str:
+    """What its riders a bus are a mean over."""
+    is_day = evaluation.scenario.settings.week.whole_day
+    return f"as a mean over the {'busiest period there' if is_day else 'period'}"
+
+
 def route_figures(
     evaluation: Evaluation, route: Route, unit: DistanceUnit = "km", seats: float | None = None
 ) -> list[Figure]:
     """A route's card. It is flagged where it has more riders a bus than `seats`."""
     seats, currency = seats_of(evaluation, seats), evaluation.scenario.settings.costs.currency
-    peak = "On its busiest stretch, as a mean over the period."
+    peak = f"On its busiest stretch, {load_basis(evaluation)}."
     full = f"More riders than the {seats:g} that a bus holds." if route.peak_load > seats else ""
     fleet = "To keep the headway, layover included."
-    if route.kind == "today":
-        fleet = "The mean over the period with layover, or the most on the road at once if more."
+    if evaluation.blocks and route.route_id in evaluation.blocks.by_route:
+        fleet = "The fewest that can run its trips, with layover, if they run no other route."
     if route.agency:
         # What another agency spends is not known, and a zero would read as free.
         route = replace(route, bus_hours=math.nan, money=math.nan)
@@ -93,7 +100,13 @@ def route_figures(
         Figure("Round trip", route.minutes, "min", "Running time, without layover.", 1),
         Figure("Buses needed", math.nan if route.agency else route.buses, help=fleet),
         Figure("Service hours", route.bus_hours, "hours", "The running time of all its buses.", 1),
-        Figure("Cost", route.money, "money", "For the period.", currency=currency),
+        Figure(
+            "Cost",
+            route.money,
+            "money",
+            f"For {span_words(evaluation.scenario)}.",
+            currency=currency,
+        ),
         Figure("Boardings", route.boardings, "riders"),
         Figure("Cost a boarding", each, "money", digits=2, currency=currency),
         Figure("Peak load", route.peak_load, "riders a bus", peak, 1),
@@ -202,7 +215,7 @@ def network_summary(evaluation: Evaluation) -> str:
 
 def bus_cost_note(evaluation: Evaluation, unit: DistanceUnit = "km") -> str:
     """Says what the bus cost is made of, since it is not buses × hours × the hourly rate."""
-    settings, buses = evaluation.scenario.settings, buses_needed(evaluation.routes)
+    settings, buses = evaluation.scenario.settings, buses_needed(evaluation)
     if not buses:
         return "No buses run."
     (per_km, per_hour), currency = settings.costs.bus_rates, settings.costs.currency
@@ -211,7 +224,10 @@ def bus_cost_note(evaluation: Evaluation, unit: DistanceUnit = "km") -> str:
     if per_hour:
         extra = f", plus {layover:.0%} for layover," if layover else ""
         rate = money_text(per_hour, currency, 2).removesuffix(".00")
-        parts.append(f"{running:,.1f} hours of running{extra} at {rate} an hour")
+        hours = f"{running:,.1f} hours of running{extra}"
+        if settings.week.whole_day:
+            hours = f"{evaluation.block_hours:,.1f} block hours"
+        parts.append(f"{hours} at {rate} an hour")
     if per_km or not per_hour:
         length = number_text(distance(traffic(evaluation).buses, unit))
         rate = money_text(per_km / distance(1.0, unit), currency, 2)
@@ -220,7 +236,8 @@ def bus_cost_note(evaluation: Evaluation, unit: DistanceUnit = "km") -> str:
         f"The bus cost of {money_text(evaluation.money.buses, currency)} is {' and '.join(parts)}."
     )
     out = buses * settings.service.hours
-    if per_hour and (idle := out - running * (1 + layover)) >= 0.05:
+    is_by_running = per_hour and not settings.week.whole_day
+    if is_by_running and (idle := out - running * (1 + layover)) >= 0.05:
         note += (
             f" Keeping {counted(buses, 'bus', 'buses')} out for the whole period takes {out:,g} "
             f"hours. The {idle:,.1f} hours spent waiting for the next departure are not costed."
@@ -228,9 +245,9 @@ def bus_cost_note(evaluation: Evaluation, unit: DistanceUnit = "km") -> str:
     return note
 
 
-def buses_needed(routes: Sequence[Route]) -> int:
-    """The fleet, where each route has buses of its own."""
-    return sum(route.buses for route in routes)
+def buses_needed(evaluation: Evaluation) -> int:
+    """The peak of its blocks. With no timetable, each route has buses of its own."""
+    return evaluation.peak_buses or sum(route.buses for route in evaluation.routes)
 
 
 def remainder_note(evaluation: Evaluation) -> str:

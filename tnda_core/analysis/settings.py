@@ -1,12 +1,18 @@
 """A scenario's settings as a planner reads them: in words, and in kilometres or miles."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from tnda_core.errors import TndaError
+from tnda_core.gtfs.routes import read_agencies
 from tnda_core.importers.recipe import Recipe
 from tnda_core.model.costs import Weights
+from tnda_core.model.timetable.plan import base_of
+from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
@@ -27,6 +33,7 @@ _WORDS = {
     "time-scooter": "Time and scooter distance",
     "logit": "A share switches (logit)",
 }
+_OF_A_DAY = {"service.hours": "Length of the travellers’ day", "today.start": "Start of their day"}
 _PROSE = ("name", "description", "credits")
 _MOST_NAMED = 2
 _CONVERTED_DIGITS = 4
@@ -69,14 +76,16 @@ class Setting:
 
 
 def shown_settings(settings: Settings, unit: DistanceUnit) -> list[Setting]:
-    """Every setting, with distances in `unit` and money in the scenario's currency."""
+    """The settings, with distances in `unit` and money in the scenario's currency."""
     values = dotted(settings)
     # A bus cost that is left out still has a value in force, which is the one to show.
     values["costs.bus_per_km"], values["costs.bus_per_hour"] = settings.costs.bus_rates
     values["service.buses_per_hour"] = ", ".join(f"{f:g}" for f in settings.service.buses_per_hour)
-    shown = []
+    shown, is_day = [], settings.week.whole_day
     for key, field in FIELDS.items():
-        if not isinstance(field.json_schema_extra, dict):
+        # The import decides whether it is a whole day, and only then has it a week.
+        is_idle = key == "week.whole_day" or (key.startswith("week.") and not is_day)
+        if is_idle or not isinstance(field.json_schema_extra, dict):
             continue
         measure, factor = str(field.json_schema_extra["unit"]), 1.0
         if unit == "mi":
@@ -85,8 +94,23 @@ def shown_settings(settings: Settings, unit: DistanceUnit) -> list[Setting]:
         if isinstance(value, float) and factor != 1:
             value = float(f"{value * factor:.{_CONVERTED_DIGITS}g}")
         measure = measure.replace("money", settings.costs.currency or "money")
-        shown.append(Setting(key, str(field.title), measure, value, factor, values[key]))
+        title = _OF_A_DAY.get(key, field.title) if is_day else field.title
+        measure = measure.replace("the period", "a weekday") if is_day else measure
+        shown.append(Setting(key, str(title), measure, value, factor, values[key]))
     return shown
+
+
+@lru_cache(maxsize=2)
+def agency_names(scenario: Scenario) -> dict[str, str]:
+    """Those of today's feed, by id. Merged feeds may give one agency several."""
+    with suppress(TndaError):
+        return dict(read_agencies(base_of(scenario, TODAY).feed))
+    return {}
+
+
+def agencies_named(scenario: Scenario, ids: Iterable[str]) -> list[str]:
+    """Each agency once, by its name."""
+    return list(dict.fromkeys(agency_names(scenario).get(each, each) for each in ids))
 
 
 def hour_value(settings: Settings) -> float:
@@ -122,8 +146,10 @@ def override_note(scenario: Scenario, key: str) -> str:
 @lru_cache(maxsize=256)
 def variant_note(settings: Settings, original: Settings, unit: DistanceUnit) -> str:
     """The settings that were changed from the original, briefly, with their new values."""
-    pairs = zip(shown_settings(settings, unit), shown_settings(original, unit), strict=True)
-    other = [new for new, old in pairs if new.exact != old.exact and not new.is_prose]
+    old = {setting.key: setting.exact for setting in shown_settings(original, unit)}
+    other = [
+        x for x in shown_settings(settings, unit) if x.exact != old.get(x.key) and not x.is_prose
+    ]
     # One way to give the budget clears the other, which is not worth saying.
     if any(new.key in BUDGETS and new.exact is not None for new in other):
         other = [new for new in other if new.key not in BUDGETS or new.exact is not None]

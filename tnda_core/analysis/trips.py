@@ -11,6 +11,7 @@ from tnda_core.api import own_model
 from tnda_core.model.choice import ChoiceRules, choice_rules
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.labels import TOLERANCE
+from tnda_core.scenario.periods import span_words
 from tnda_core.units import DistanceUnit, Figure, count_text, counted, distance
 
 
@@ -72,7 +73,8 @@ def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") ->
         f"An example: the commonest path, which takes {minutes:.1f} min. Those who set out at "
         "other times may wait longer or go another way."
     )
-    return TripStory(title, f"{verdict} These are means over the period.", legs, figures, example)
+    means = f"These are means over {span_words(evaluation.scenario)}."
+    return TripStory(title, f"{verdict} {means}", legs, figures, example)
 
 
 def _leg_table(evaluation: Evaluation, row: int, unit: DistanceUnit) -> pd.DataFrame:

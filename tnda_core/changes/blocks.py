@@ -3,16 +3,25 @@
 Riders stay aboard only where they can today, or where a change lets them. A block that has lost a
 trip would say more than that, and one whose trip has moved may say less, so the difference is
 spelt out pair by pair, as transfers.txt does.
+
+For an export, the trips that have no block are chained with those of the blocks that lost a trip.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 from statistics import mode
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
+
 from tnda_core.changes.change import route_words
 from tnda_core.changes.trips import BusTrip, ChangedFeed, all_dates
+from tnda_core.gtfs.blocks import Layovers, Turns, buses_of, next_in_block, turns_of_today
+from tnda_core.gtfs.calendar import Dates, day_patterns
+from tnda_core.gtfs.service import LONGEST_WAIT_ON_A_LOOP
 from tnda_core.units import counted
 
 Link = tuple[BusTrip, BusTrip]
@@ -49,10 +58,108 @@ def without_overlaps(feed: ChangedFeed) -> None:
     if counts:
         routes = ", ".join(route_words(feed, route) for route in feed.changed if route in counts)
         feed.warnings.append(
-            f"Today’s buses cannot make {counted(counts.total(), 'changed trip')} of the "
-            f"scored day between their other trips ({routes}). Like all new trips, they have no "
-            "block in the feed. The blocks must be drawn again, which may take another bus."
+            f"At the new times, today’s blocks have no room for {counted(counts.total(), 'trip')} "
+            f"({routes}). The buses needed and the exported feed have new blocks for them."
         )
+
+
+def draw_blocks(feed: ChangedFeed, layovers: Layovers) -> None:
+    """Give each new or displaced trip a block. Blocks that no change touched stay as they are."""
+    published = feed.published
+    for route, trips in feed.changed.items():
+        feed.changed[route] = _with_laps(feed, _by_day_pattern(trips), published.trips_of(route))
+    old = {trip for route in feed.changed for trip in published.trips_of(route)}
+    new = [trip for trips in feed.changed.values() for trip in trips]
+    was, stays = {trip.facts for trip in old}, {trip.facts for trip in new}
+    # A route that frequencies.txt repeats is no list of trips that a block could name.
+    repeating = {trip.route_id for trip in new if trip.repeats}
+    loose = [x for x in new if x.facts not in was and not (x.block_id and x.source)]
+    loose = [trip for trip in loose if trip.route_id not in repeating]
+    if not loose:
+        return
+    pool = loose + _of_broken_blocks(
+        feed, {x for x in old if x.facts not in stays}, all_dates(loose)
+    )
+    wanted, ids = _staying_aboard(feed)[0], dict[BusTrip, str]()
+    taken, spent = set(published.schedule.trips["block_id"]), set[tuple[str, Dates]]()
+    fresh = (name for number in count(1) if (name := f"new-block-{number}") not in taken)
+    # Trips on other dates are chained apart, since a trip has one block_id for all its dates.
+    for dates, trips in grouped(sorted(pool, key=lambda x: x.start), lambda x: x.dates).items():
+        for chain in _chained(feed, trips, wanted, layovers):
+            known = (x.block_id for x in chain if x.source and x.block_id)
+            name = next((x for x in known if (x, dates) not in spent), None) or next(fresh)
+            spent.add((name, dates))
+            ids |= dict.fromkeys(chain, name)
+    for route in dict.fromkeys(trip.route_id for trip in pool):
+        trips = feed.trips_of(route)
+        feed.changed[route] = [replace(x, block_id=ids[x]) if x in ids else x for x in trips]
+
+
+def _by_day_pattern(trips: list[BusTrip]) -> list[BusTrip]:
+    """A new route's trips, cut by their dates so that those of one day can share its buses."""
+    days = day_patterns(trip.dates for trip in trips if not trip.source)
+    parts = (replace(x, dates=day) for day in days for x in trips if x.dates & day and not x.source)
+    return [*(trip for trip in trips if trip.source), *parts]
+
+
+def _with_laps(feed: ChangedFeed, trips: list[BusTrip], today: list[BusTrip]) -> list[BusTrip]:
+    """Riders stay aboard round a loop that has no block, and must still do so once it has one."""
+    if any(trip.repeats for trip in trips):
+        return trips
+    loops = [x for x in trips if not x.block_id and len(x.stops) > 2]
+    loops = [x for x in loops if feed.is_one_place(x.stops[-1], x.stops[0])]
+    if {trip.facts for trip in loops} <= {trip.facts for trip in today}:
+        return trips
+    alike = grouped(sorted(loops, key=lambda x: x.start), lambda x: (x.direction, x.stops[0]))
+    laps: dict[BusTrip, tuple[str, ...]] = defaultdict(tuple)
+    for trip, other in _implied(feed, alike):
+        laps[trip] += (other.key,) * (other.start - trip.end <= LONGEST_WAIT_ON_A_LOOP)
+    return [replace(x, onward=x.onward or laps[x]) if laps.get(x) else x for x in trips]
+
+
+def _of_broken_blocks(feed: ChangedFeed, gone: set[BusTrip], dates: Dates) -> list[BusTrip]:
+    """What is left of the blocks that have lost a trip, on any of these dates.
+
+    A block stays if it has trips that no change can see, or trips on some of its dates alone.
+    """
+    listed, broken = feed.published.schedule.trips, {(x.block_id, x.dates) for x in gone}
+    unseen = (listed["kind"] != "fixed") | listed["trip_id"].isin(
+        feed.published.schedule.starts["trip_id"]
+    )
+    names = {name for name, _ in broken} - set(listed["block_id"][unseen])
+    found = []
+    for name, trips in _blocks(feed, feed.trips_of, names).items():
+        for own, part in (parts := grouped(trips, lambda x: x.dates)).items():
+            is_alone = sum(bool(own & other) for other in parts) == 1
+            found += part * bool(is_alone and own & dates and (name, own) in broken)
+    return found
+
+
+def _chained(
+    feed: ChangedFeed, trips: list[BusTrip], wanted: set[Link], layovers: Layovers
+) -> list[list[BusTrip]]:
+    """Trips of the same dates, bus by bus. Where riders stay aboard, the bus is the same."""
+    row, routes = {trip: at for at, trip in enumerate(trips)}, {trip.route_id for trip in trips}
+    today = (x for route in routes for x in feed.published.trips_of(route))
+    before, table = _ends([x for x in today if x.dates & trips[0].dates]), _ends(trips)
+    pairs, hold = turns_of_today(before, next_in_block(before), table)
+    turns = Turns(table, feed.points, layovers, pairs[:, hold])
+    # A bus may stand at a trip's first or last stop, and a block's trips must not overlap.
+    comes = np.array([trip.calls["arrival"][0] + trip.shift for trip in trips])
+    goes = np.array([trip.calls["departure"][-1] + trip.shift for trip in trips])
+    is_clear = goes[:, None] <= comes
+    is_clear[*pairs[:, hold]] = True
+    turns.allowed &= is_clear
+    links = sorted((row[a], row[b]) for a, b in wanted if a in row and b in row)
+    kept = pd.DataFrame([link for link in links if is_clear[link]], columns=["from", "to"])
+    kept = kept.drop_duplicates("from").drop_duplicates("to")
+    bus = buses_of(turns.matched(kept.to_numpy(np.int64).T))
+    return list(grouped(trips, lambda trip: bus[row[trip]]).values())
+
+
+def _ends(trips: list[BusTrip]) -> pd.DataFrame:
+    rows = [(x.key, x.block_id, x.start / 60, x.end / 60, x.stops[0], x.stops[-1]) for x in trips]
+    return pd.DataFrame(rows, columns=["key", "block_id", "start", "end", "first", "last"])
 
 
 def check_turns(feed: ChangedFeed) -> None:
@@ -80,6 +187,13 @@ def check_turns(feed: ChangedFeed) -> None:
 
 def in_seat_links(feed: ChangedFeed) -> dict[Link, bool]:
     """Whether riders may stay aboard, for each pair of trips whose blocks say otherwise."""
+    wanted, blocks = _staying_aboard(feed)
+    implied = set(_implied(feed, _blocks(feed, feed.trips_of, blocks)))
+    return {link: link in wanted for link in wanted ^ implied}
+
+
+def _staying_aboard(feed: ChangedFeed) -> tuple[set[Link], set[str]]:
+    """Where riders may stay aboard in the blocks that the changes touch, and those blocks' ids."""
     published = feed.published
     old = {trip for route in feed.changed for trip in published.trips_of(route)}
     new = {trip for trips in feed.changed.values() for trip in trips}
@@ -104,8 +218,7 @@ def in_seat_links(feed: ChangedFeed) -> dict[Link, bool]:
         for b in by_key[second]
         if _follows(feed, a, b) and not a.onward and not a.dates & b.dates & taken.get(b, 0)
     }
-    implied = set(_implied(feed, _blocks(feed, feed.trips_of, blocks)))
-    return {link: link in wanted for link in wanted ^ implied}
+    return wanted, blocks
 
 
 def _blocks(

@@ -12,8 +12,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tnda_core.changes.blocks import check_turns, grouped, in_seat_links, without_overlaps
+from tnda_core.changes.blocks import (
+    check_turns,
+    draw_blocks,
+    grouped,
+    in_seat_links,
+    without_overlaps,
+)
 from tnda_core.changes.trips import CALL, BusTrip, ChangedFeed, delayed
+from tnda_core.gtfs.blocks import Layovers
 from tnda_core.gtfs.calendar import DAY_KINDS, Dates, runs_of_spans
 from tnda_core.gtfs.schedule import TRIP_IDS, Schedule
 
@@ -42,12 +49,16 @@ class Revision:
         in_seat: All the pairs of trips that transfers.txt must tell of, as in a `Schedule`.
     """
 
-    def __init__(self, feed: ChangedFeed) -> None:
+    def __init__(self, feed: ChangedFeed, layovers: Layovers | None = None) -> None:
+        """Given the `layovers`, new trips are put in blocks."""
         self.feed, self._published = feed, feed.published.schedule
         without_overlaps(feed)
         check_turns(feed)
+        if layovers:
+            draw_blocks(feed, layovers)
         links = in_seat_links(feed)
         self.services: dict[str, Dates] = {}
+        self._blocks: dict[str, str] = {}
         self.dropped: set[str] = set()
         self.listed: list[ListedTrip] = []
         self._ids: dict[BusTrip, str] = {}
@@ -71,6 +82,10 @@ class Revision:
         rows = [(*pair, allowed) for pair, allowed in pairs.items()]
         self.in_seat = pd.DataFrame(rows, columns=given.columns).astype(given.dtypes)
 
+    def blocks_of(self, trip_ids: pd.Series, published: pd.Series) -> pd.Series:
+        """The block_id of trips that are otherwise as listed, given their `published` one."""
+        return trip_ids.map(self._blocks).astype("str").fillna(published)
+
     def _id(self, trip: BusTrip) -> str:
         return self._ids.get(trip, trip.key)
 
@@ -79,16 +94,17 @@ class Revision:
         before, now = (grouped(each, lambda trip: trip.source) for each in (today, trips))
         for source in dict.fromkeys([*before, *now]):
             old, new = before[source], sorted(now[source], key=lambda trip: trip.start)
-            published = {_facts(trip) for trip in old}
-            same = [trip for trip in new if _facts(trip) in published]
+            published = {trip.facts for trip in old}
+            same = [trip for trip in new if trip.facts in published]
             if old and old[0].repeats:
                 same *= len(same) == len(old) == len(new) and linked.isdisjoint(new)
+            self._blocks |= {trip.source: trip.block_id for trip in same}
             if old and not same:
                 self.dropped.add(source)
                 self._taken.discard(source)
             alike = grouped(
                 (trip for trip in new if trip not in same),
-                lambda x: _facts(x)[2:] if x.repeats and x not in linked else x,
+                lambda x: x.facts[2:] if x.repeats and x not in linked else x,
             )
             # The part of a trip that has kept its times keeps its id.
             starts = {trip.start for trip in old}
@@ -143,12 +159,13 @@ class Revision:
         trips = trips.assign(kind="fixed").astype(old.trips.dtypes)
         more = self.calls.assign(trip=self.calls["trip"] + kept.sum())
         starts = runs_of_spans(self.spans, old.name)
+        blocks = self.blocks_of(old.trips["trip_id"], old.trips["block_id"])
         return replace(
             old,
             calendar=old.calendar.with_services(self.services),
             routes=feed.routes,
             stops=feed.stops,
-            trips=pd.concat([old.trips[kept], trips], ignore_index=True),
+            trips=pd.concat([old.trips.assign(block_id=blocks)[kept], trips], ignore_index=True),
             calls=pd.concat([calls, more], ignore_index=True),
             starts=pd.concat([old.starts[~old.starts["trip_id"].isin(self.dropped)], starts]),
             in_seat=self.in_seat,
@@ -172,11 +189,6 @@ class Revision:
         calls = pd.DataFrame(np.concatenate([np.zeros(0, CALL), *parts]))
         calls.insert(0, "trip", np.repeat(np.arange(len(parts)), list(map(len, parts))))
         return calls
-
-
-def _facts(trip: BusTrip) -> tuple[object, ...]:
-    """All that a feed says of a trip, with its key and its time first."""
-    return trip.key, trip.shift, trip.calls.tobytes(), trip.dates, trip.block_id, trip.shape_id
 
 
 def _spellings(name: str) -> Iterator[str]:

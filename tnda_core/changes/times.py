@@ -16,7 +16,7 @@ from tnda_core.gtfs.feed import clock
 
 _TIME = re.compile(r"([0-3]?\d|4[0-8]):([0-5]\d)(?::([0-5]\d))?")
 _PERIODS = [*pairwise((0, *(3600 * hour for hour in (6, 9, 15, 18)), math.inf))]
-_DAY_WORDS = {"weekday": "weekdays", "saturday": "Saturdays", "sunday": "Sundays"}
+DAY_WORDS = {"weekday": "weekdays", "saturday": "Saturdays", "sunday": "Sundays"}
 
 
 def seconds_of(time: str) -> int:
@@ -77,7 +77,7 @@ def days_text(days: Sequence[DayKind]) -> str:
     """As " on weekdays and Saturdays", or nothing where it is every day."""
     if len(days) == len(DAY_KINDS):
         return ""
-    return " on " + " and ".join(_DAY_WORDS[day] for day in days)
+    return " on " + " and ".join(DAY_WORDS[day] for day in days)
 
 
 def usual_gap(times: Iterable[float]) -> float:

@@ -102,6 +102,11 @@ class BusTrip:
         """By their positions in the feed's stops."""
         return tuple(self.calls["stop"].tolist())
 
+    @property
+    def facts(self) -> tuple[object, ...]:
+        """All that a feed says of it but its block, with its key and its time first."""
+        return self.key, self.shift, self.calls.tobytes(), self.dates, self.shape_id
+
     def with_calls(self, calls: Calls, **more: Any) -> Self:
         """Times are rounded to the seconds that a feed can hold, and never run backwards."""
         calls = calls.copy()

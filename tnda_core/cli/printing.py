@@ -14,14 +14,17 @@ from tnda_core.analysis.places import stop_names
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import agency_suffix, as_listed, network_summary, route_figures
 from tnda_core.analysis.scorecard import scorecard_rows, summary
+from tnda_core.analysis.week import blocks_note, week_note, week_rows
 from tnda_core.cli.shared import one_line, print_table, prints_set_aside, progress_bar, warn
 from tnda_core.errors import InputError
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.notices import Notice
 from tnda_core.model.timetable.router import Watch
+from tnda_core.scenario.periods import PERIOD_NAMES
 from tnda_core.solvers.result import Result, gap_between
 
 SECONDS_BEFORE_A_NOTICE = 2.0
+WEEKEND = "Scoring the Saturday and the Sunday…"
 BY_TIMETABLE = "Scoring by timetable"
 _BY_SCORING = ("budget", "stranded", "overfull", "no-buses")
 _ROUTE_COLUMNS = (
@@ -102,6 +105,14 @@ def print_result(appraisal: Appraisal, facts: Facts) -> None:
     for number, sentence in enumerate(appraisal.changes, 1):
         typer.echo(f"{number:>3}. {one_line(sentence)}")
     _print_service(appraisal.evaluation)
+    if note := blocks_note(appraisal.evaluation):
+        typer.echo(f"\n{note}")
+    if appraisal.scenario.settings.week.whole_day:
+        with prints_set_aside(), notice(WEEKEND):
+            rows = week_rows(appraisal.evaluation)
+        typer.echo()
+        _print_numbers(rows)
+        typer.echo(week_note(appraisal.evaluation))
     typer.echo("\nThe model's statistics")
     print_facts(facts)
 
@@ -161,6 +172,7 @@ def solver_facts(result: Result, appraisal: Appraisal) -> dict[str, str | None]:
     gap = None if bound is None else percent(gap_between(result.objective, bound), 100)
     return {
         "Algorithm": result.options.label,
+        "Designed on": (period := result.options.period) and PERIOD_NAMES[period],
         "Status": result.status,
         **score_facts(appraisal),
         "Lower bound": None if bound is None else f"{bound:,.6f} (gap {gap})",

@@ -11,8 +11,8 @@ import typer
 
 from tnda_core import api
 from tnda_core.analysis.appraisal import Appraisal
-from tnda_core.analysis.equity import losing_share
 from tnda_core.analysis.figures import OBJECTIVE_PARTS
+from tnda_core.analysis.week import timetable_record, week_records
 from tnda_core.cli import printing, shared
 from tnda_core.cli.shared import check_exports, load_choice, prints_set_aside, write_exports
 from tnda_core.errors import InputError, TndaError
@@ -73,6 +73,10 @@ def solve(
     lock_closed: Annotated[
         Path | None, typer.Option(metavar="DESIGN", help="Arcs or links that must stay closed.")
     ] = None,
+    period: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Of a whole day, to design on. [default: the busiest]"),
+    ] = None,
     keep_limits: shared.KeepLimits = False,
     choose_hubs: shared.ChooseHubs = False,
     timetable: ByTimetable = False,
@@ -105,6 +109,7 @@ def solve(
         start=first,
         lock_open=read_design(lock_open, scenario) if lock_open else Design(),
         lock_closed=closed_pairs(lock_closed, scenario) if lock_closed else (),
+        period=period,
         keep_limits=keep_limits,
         choose_hubs=choose_hubs,
     )
@@ -141,11 +146,10 @@ def solve(
 def _print_json(figures: dict[str, Any], shown: Evaluation, appraisal: Appraisal) -> None:
     """The figures by frequency; and those of `shown`, if it is by timetable."""
     if shown.scoring == "timetable":
-        keys = ("route_id", "name", "trips", "bus_hours", "boardings")
-        routes = [{key: getattr(route, key) for key in keys} for route in shown.routes]
-        losing = losing_share(appraisal.today, shown) if appraisal.today else None
-        more = {"losing_share": losing, "routes": routes}
-        figures["timetable"] = shown.timetable_figures() | more
+        figures["timetable"] = timetable_record(shown, appraisal.today)
+    if shown.scenario.settings.week.whole_day:
+        with prints_set_aside(), printing.notice(printing.WEEKEND):
+            figures |= week_records(shown, appraisal.today)
     printing.warn_for_json(appraisal)
     shared.print_json(figures)
 

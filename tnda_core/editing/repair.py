@@ -14,6 +14,7 @@ from tnda_core.model.model import Model
 from tnda_core.model.routes import Pair
 from tnda_core.model.scoring import arc_table, evaluate_design
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.periods import span_words
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.milp import solve_milp
@@ -131,8 +132,8 @@ def _offer(before: Appraisal, after: Appraisal) -> Repair:
     old, new = before.evaluation, after.evaluation
     money, currency = new.operating_cost - old.operating_cost, new.scenario.settings.costs.currency
     effect = (
-        f"{'Saves' if money < 0 else 'Costs'} {money_text(abs(money), currency)} for the period, "
-        f"shuttles included. Riders: {new.riders - old.riders:+z,.0f}."
+        f"{'Saves' if money < 0 else 'Costs'} {money_text(abs(money), currency)} for "
+        f"{span_words(new.scenario)}, shuttles included. Riders: {new.riders - old.riders:+z,.0f}."
     )
     summary = _summary(stop_names(new.scenario), old.design, new.design)
     return Repair(new.design, summary, money, after.by_frequency.objective, effect)

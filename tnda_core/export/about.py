@@ -5,7 +5,8 @@ from importlib.metadata import version
 import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
-from tnda_core.analysis.settings import override_note, shown_settings, without_keys
+from tnda_core.analysis.settings import agencies_named, override_note, shown_settings, without_keys
+from tnda_core.scenario.periods import PERIOD_NAMES
 from tnda_core.scenario.scenario import upgraded
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.options import Options, default_name
@@ -43,8 +44,16 @@ _STATUS = {
 def settings_table(appraisal: Appraisal) -> pd.DataFrame:
     """A row for each setting in force."""
     scenario = appraisal.scenario
+    named = {
+        "today.agencies": ", ".join(agencies_named(scenario, scenario.settings.today.agencies))
+    }
     rows = [
-        (s.title, s.text, s.unit, override_note(scenario, s.key) or FIELDS[s.key].description)
+        (
+            s.title,
+            named.get(s.key, s.text),
+            s.unit,
+            override_note(scenario, s.key) or FIELDS[s.key].description,
+        )
         for s in shown_settings(upgraded(scenario.settings), appraisal.unit)
         if not s.is_prose
     ]
@@ -75,11 +84,13 @@ def about(appraisal: Appraisal) -> list[tuple[str, str]]:
 def method_facts(options: Options, result: Result | None) -> list[tuple[str, str]]:
     """How a run was asked to solve and, once it has a `result`, how that went."""
     facts = [("Method", default_name(options))]
+    facts += [("Designed on", PERIOD_NAMES[options.period])] if options.period else []
     unread = _OPTIONS.keys() - {*options.parameters, "time_limit"}
     for source, fields in ((options, _OPTIONS), (result, _OUTCOMES)):
         for name, (label, form) in fields.items():
             if name not in unread and (value := getattr(source, name, None)) is not None:
-                facts.append((label, form.format(value)))
+                is_day = name == "objective" and options.period
+                facts.append(("Objective, by timetable" if is_day else label, form.format(value)))
     if result:
         locks = ", among designs that respect what is locked" if options.has_locks else ""
         known = result.lower_bound

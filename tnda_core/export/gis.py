@@ -13,7 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.places import arc_loads, hub_flows, pairs_of, stop_flows, stop_names
-from tnda_core.analysis.riders import split_trips
+from tnda_core.analysis.riders import split_trips, stranded_among
 from tnda_core.analysis.routes import cycles_of, itinerary, zone_table
 from tnda_core.analysis.scorecard import figure_records, notice_records
 from tnda_core.arrays import Floats
@@ -21,7 +21,7 @@ from tnda_core.export.gtfs import is_hub_network
 from tnda_core.maps.palette import palette
 from tnda_core.model.courses import courses_between, hop_courses, zone_area
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import hop_loads
+from tnda_core.model.routes import hop_loads, load_columns
 
 _CRS = "EPSG:4326"
 _PROBE_BYTES = 2**24
@@ -143,7 +143,7 @@ def _stops(evaluation: Evaluation) -> gpd.GeoDataFrame:
     figures = pd.DataFrame({"is_hub": ids.isin(scenario.hubs["stop_id"])}, index=ids)
     core, adopters, rejecters = split_trips(evaluation.trips)
     kinds = {"core": core, "adopters": adopters, "rejecters": rejecters}
-    for kind, trips in (kinds | {"stranded": core[core["stranded"]]}).items():
+    for kind, trips in (kinds | {"stranded": stranded_among(core)}).items():
         for end in ("origin", "destination"):
             sums = trips.groupby(end)["riders"].sum()
             figures[f"{kind}_by_{end}"] = sums.reindex(ids, fill_value=0.0).astype(float)
@@ -172,7 +172,7 @@ def _bus_arcs(evaluation: Evaluation) -> gpd.GeoDataFrame:
 def _hops(evaluation: Evaluation, seats: float) -> gpd.GeoDataFrame:
     hops, names = evaluation.hops, {route.number: route.name for route in evaluation.routes}
     # The variants of one of today's routes share their riders where they run together.
-    pooled = hops.groupby(["route", "from", "to"])[["riders", "buses_per_hour"]].transform("sum")
+    pooled = hops.groupby(["route", "from", "to"])[load_columns(hops)].transform("sum")
     loads = hop_loads(evaluation.scenario.settings, pooled)
     hops = hops.assign(riders_per_bus=loads, overfull=loads > seats)
     hops.insert(1, "route_name", hops["route"].map(names).astype("str"))

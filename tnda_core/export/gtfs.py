@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.analysis.places import pairs_of, stop_names
-from tnda_core.arrays import Floats
+from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import InputError
 from tnda_core.export.flex import flex_zones
 from tnda_core.export.own_feed import own_feed_files
+from tnda_core.gtfs.blocks import Turns, as_pairs, buses_of
 from tnda_core.gtfs.clocks import local_zone
 from tnda_core.gtfs.feed import (
     LOCATIONS,
@@ -30,15 +31,18 @@ from tnda_core.gtfs.feed import (
 )
 from tnda_core.gtfs.routes import read_routes
 from tnda_core.gtfs.service import DAY_MINUTES
+from tnda_core.gtfs.transfers import NOT_IN_SEAT
 from tnda_core.maps.palette import palette, text_on
+from tnda_core.model.blocks import MOST_TRIPS_IN_A_PERIOD, layovers_of
 from tnda_core.model.courses import hop_courses
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Pair, Route
-from tnda_core.model.timetable.bus_trips import Timetable, design_timetable
+from tnda_core.model.timetable.bus_trips import design_timetable, trip_ends_of
 from tnda_core.model.timetable.new_routes import LONGEST_SHORT_NAME
 from tnda_core.model.timetable.plan import runs_in_a_feed
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import great_circle_km
 from tnda_core.tables.files import zip_bytes
 
@@ -59,6 +63,7 @@ _COLUMNS = {
     "drop_off_type pickup_booking_rule_id drop_off_booking_rule_id",
     "frequencies": "trip_id start_time end_time headway_secs exact_times",
     "shapes": "shape_id shape_pt_lat shape_pt_lon shape_pt_sequence shape_dist_traveled",
+    "transfers": "from_stop_id to_stop_id from_trip_id to_trip_id transfer_type",
     "booking_rules": "booking_rule_id booking_type message info_url",
 }
 _ALWAYS = {"trips": 4, "stop_times": 7}
@@ -156,8 +161,11 @@ class _Writer:
         # GTFS has no time before midnight, so such a timetable belongs to the day before.
         self._start += DAY_MINUTES * np.ceil(max(0, -(self._start + times.min()) / DAY_MINUTES))
         by_bus_trip = np.split(times, np.flatnonzero(np.diff(timetable.calls["bus_trip"])) + 1)
-        ids, blocks = self._scenario.stops["stop_id"].to_numpy(), _blocks(timetable)
-        counts = {key: itertools.count(1) for key in self._ids.values()}
+        ids, named = self._scenario.stops["stop_id"].to_numpy(), {}
+        ends = trip_ends_of(timetable)
+        following = _next_trips(self._scenario, ends)
+        buses, blocks = buses_of(following), {}
+        counts, fleets = ({key: itertools.count(1) for key in self._ids.values()} for _ in range(2))
         for pattern, own in bus_trips.groupby("pattern").indices.items():
             stops = tuple(ids[service.stop[service.start[pattern] : service.start[pattern + 1]]])
             line, way = service.line[pattern], service.direction[pattern]
@@ -166,9 +174,18 @@ class _Writer:
             sign = "" if is_loop else self._names[stops[-1]]
             for bus_trip, number in zip(own, numbers, strict=True):
                 key = self._ids[number]
-                block = f"{key}-bus-{blocks[bus_trip] - own[0] + 1}" if is_loop else ""
-                trip = f"{key}-{next(counts[key])}"
+                trip = named[bus_trip] = f"{key}-{next(counts[key])}"
+                if (bus := buses[bus_trip]) not in blocks:
+                    blocks[bus] = f"{key}-bus-{next(fleets[key])}"
+                block = blocks[bus]
                 self._add_trip(key, trip, stops, by_bus_trip[bus_trip], way, block, sign)
+        # A block would otherwise let riders stay aboard, where the design has them change.
+        last, first = ids[ends["last"]], ids[ends["first"]]
+        self._rows["transfers"] = [
+            (last[one], first[other], named[one], named[other], NOT_IN_SEAT)
+            for one, other in enumerate(following.tolist())
+            if other not in (-1, ends["next_bus_trip"].iloc[one])
+        ]
 
     def _dealt(self, pair: Pair, count: int) -> list[int]:
         """The route of each bus trip of an arc. Cycles that share it take turns."""
@@ -254,7 +271,7 @@ class _Writer:
         for name, own in rows.items():
             columns = _COLUMNS[name].split()
             width = max([_ALWAYS.get(name, len(columns)), *map(len, own)])
-            if own or name != "booking_rules":
+            if own or name not in ("booking_rules", "transfers"):
                 filled = [(*row, *[""] * (width - len(row))) for row in own]
                 tables[name] = pd.DataFrame(filled, columns=columns[:width])
         return tables
@@ -281,13 +298,13 @@ class _Writer:
         return [f"{each:%Y%m%d}" for each in (first - timedelta(early), last)]
 
 
-def _blocks(timetable: Timetable) -> list[int]:
-    """For each bus trip, the first bus trip of the bus that makes it."""
-    first = list(range(len(timetable.bus_trips)))
-    for bus_trip, following in enumerate(timetable.bus_trips["next_bus_trip"]):
-        if following >= 0:
-            first[following] = first[bus_trip]
-    return first
+def _next_trips(scenario: Scenario, ends: pd.DataFrame) -> Ints:
+    """For each bus trip, the next that its bus makes, or -1. A loop's bus goes on round it."""
+    aboard = ends["next_bus_trip"].to_numpy()
+    if len(ends) > MOST_TRIPS_IN_A_PERIOD:
+        return aboard
+    kept = as_pairs(aboard)
+    return Turns(ends, scenario.points, layovers_of(scenario.settings), kept).matched(kept)
 
 
 def _colours(colour: str) -> tuple[str, str]:

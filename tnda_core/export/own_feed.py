@@ -18,7 +18,7 @@ from tnda_core.gtfs.transfers import IN_SEAT, NOT_IN_SEAT
 from tnda_core.maps.palette import palette
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
-from tnda_core.model.timetable.plan import revision_of
+from tnda_core.model.timetable.plan import revision_of, shuttle_days
 from tnda_core.tables.table import Table
 
 _ABOUT_TRIPS = {
@@ -33,7 +33,7 @@ _ABOUT_TRIPS = {
 def own_feed_files(evaluation: Evaluation) -> dict[str, bytes]:
     """The feed's files by name. One that needs no change is the published one, byte for byte."""
     model = Model(evaluation.scenario)
-    revision = revision_of(model, evaluation.design, evaluation.routes)[0]
+    revision = revision_of(model, evaluation.design, evaluation.routes, with_blocks=True)[0]
     writer = _Writer(revision, model.settings.today.agencies)
     writer.write_trips()
     writer.write_services(revision.services)
@@ -117,6 +117,7 @@ class _Writer:
         )
         new.index = pd.Index(np.where(numbers < 0, np.inf, numbers))
         self._rewrite("trips", ~ids.isin(revision.dropped), new)
+        self._write_blocks()
         self._write_calls()
         self._write_frequencies()
         self._write_in_seat()
@@ -126,6 +127,16 @@ class _Writer:
             names_one = pd.concat([table.text(x).isin(gone) for x in columns], axis=1).any(axis=1)
             of_trips = table.text("table_name").isin(["", "trips", "stop_times"])
             self._rewrite(name, ~(names_one & of_trips))
+
+    def _write_blocks(self) -> None:
+        """Of the trips that another bus now runs, and that are otherwise as they were."""
+        table = self._table("trips")
+        old = table.text("block_id")
+        new = self._revision.blocks_of(table.text("trip_id"), old)
+        if (new != old).any():
+            self._tables["trips"] = table.cells.assign(
+                **{table.find("block_id") or "block_id": new}
+            )
 
     def _write_calls(self) -> None:
         table, calls, listed = self._table("stop_times"), self._revision.calls, self._listed
@@ -302,7 +313,7 @@ class _Writer:
         self._append("routes", [usual | row for row in routes])
 
     def write_zones(self, evaluation: Evaluation) -> None:
-        """The open zones, on weekdays. They replace any that this product wrote into the feed."""
+        """The open zones. They replace any that this product wrote into the feed."""
         areas, feed = read_areas(self._feed).get("features", []), self._revision.feed
         ours, calls = [area.get("id") for area in areas if hub_of(area)], self._table("stop_times")
         if not ours and not evaluation.zones and not evaluation.design.hubs:
@@ -327,7 +338,8 @@ class _Writer:
         self._add_routes(zones.rows.pop("routes"))
         for name, rows in zones.rows.items():
             self._append(name, rows)
-        self.write_services({service_id: feed.calendar.dates_of_kinds(["weekday"]) | feed.day})
+        dates = feed.calendar.dates_of_kinds(shuttle_days(evaluation.scenario))
+        self.write_services({service_id: dates | feed.day})
         self._more[LOCATIONS] = zones.locations
 
 

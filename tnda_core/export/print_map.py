@@ -27,6 +27,7 @@ from tnda_core.maps.plot import (
 from tnda_core.maps.shapes import Bounds, Key, Legend, Map, legends, sentences, shared_bounds
 from tnda_core.maps.views import demand_maps, demand_title, design_map
 from tnda_core.model.notices import NEVER_FOLDED
+from tnda_core.scenario.periods import span_words
 from tnda_core.scenario.scenario import split_caveats
 from tnda_core.tables.coordinates import project
 from tnda_core.units import change_text, counted
@@ -147,7 +148,8 @@ def who_rides(appraisal: Appraisal) -> str:
         feeder = f"door-to-door {feeder_name(appraisal.scenario).lower()} only"
         return f"{text[by_transit]} by bus or rail and {text[by_feeder]} by {feeder}"
 
-    parts.append(f"{network_summary(evaluation)}, at {text['cost']} for the period")
+    cost = f"{text['cost']} for {span_words(evaluation.scenario)}"
+    parts.append(f"{network_summary(evaluation)}, at {cost}")
     parts.append(f"{text['riders']} riders: {split('transit_riders', 'feeder_riders')}")
     if appraisal.today not in (None, evaluation):
         parts.append(f"Drivers won from today: {text['drivers_won']}")

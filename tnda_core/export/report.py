@@ -15,7 +15,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from tnda_core.analysis import equity, fleet
+from tnda_core.analysis import equity, fleet, week
 from tnda_core.analysis.access import access_note, access_rows, opportunities
 from tnda_core.analysis.appraisal import THIS_DESIGN, TODAY, Appraisal
 from tnda_core.analysis.figures import LEADING
@@ -26,6 +26,7 @@ from tnda_core.analysis.routes import (
     as_listed,
     bus_cost_note,
     itinerary,
+    load_basis,
     network_summary,
     route_table,
     zone_table,
@@ -44,6 +45,7 @@ from tnda_core.export.document import (
     Tiles,
     maps_svg,
 )
+from tnda_core.gtfs.calendar import DAY_KINDS
 from tnda_core.home import shipped
 from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
 from tnda_core.maps.options import MapOptions, bus_layer
@@ -53,6 +55,7 @@ from tnda_core.maps.shapes import Bounds, Map, bounds_of
 from tnda_core.maps.sheet import Sheet
 from tnda_core.maps.views import change_map, design_map, design_maps, has_changes_from_today
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.periods import span_words
 from tnda_core.simulation.study import serves_enough
 from tnda_core.tables.coordinates import project
 from tnda_core.units import Figures, change_text, counted, money_text
@@ -82,6 +85,11 @@ def board_paper(appraisal: Appraisal) -> Paper:
             _changes(appraisal, changes) if changes else _served(appraisal), _access(appraisal)
         ),
         "The routes": _routes(appraisal),
+        **(
+            {"The week and the year": _week(appraisal)}
+            if appraisal.scenario.settings.week.whole_day
+            else {}
+        ),
         "The fleet": _fleet(appraisal),
         "Assumptions and limits": _limits(appraisal),
     }
@@ -132,11 +140,12 @@ def _told(appraisal: Appraisal, *kinds: str) -> list[str]:
 
 def _cost_sentence(appraisal: Appraisal) -> str:
     settings, figures = appraisal.scenario.settings, appraisal.figures
+    what, year = "this design" if appraisal.before else "it", figures["yearly_cost"].text
     sentence = (
-        f"That is for a period of {settings.service.hours:g} hours. Run "
-        f"{settings.costs.periods_per_year:g} times a year, "
-        f"{'this design' if appraisal.before else 'it'} costs {figures['yearly_cost'].text}, "
-        "before fares."
+        f"That is for a weekday. With its weekends, {what} costs {year} a year, before fares."
+        if settings.week.whole_day
+        else f"That is for a period of {settings.service.hours:g} hours. Run "
+        f"{settings.costs.periods_per_year:g} times a year, {what} costs {year}, before fares."
     )
     if stranded := figures["stranded"].value:
         share = stranded / appraisal.evaluation.core_riders
@@ -286,7 +295,7 @@ def _changes(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
         (f.label, change_text(f, replace(f, value=0)) if f.label.startswith("Change") else f.text)
         for f in changes.values()
     ]
-    yield TextTable(["In the period", "Modelled"], rows, [False, True])
+    yield TextTable([f"For {span_words(after.scenario)}", "Modelled"], rows, [False, True])
     yield Paragraph(
         f"{equity.CHANGES_NOTE} Core riders are those with no car. Vehicle distance and CO₂ are "
         f"of cars, shuttles and buses. {_NO_LEGAL_CLAIM}",
@@ -384,29 +393,40 @@ def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block
         table = table.round({"Headway (min)": 0})
     table = table.iloc[[route.number - 1 for route in as_listed(evaluation.routes)]]
     yield from _table(table, MOST_ROUTES)
+    has_others = len(evaluation.own_routes) < len(evaluation.routes)
+    others = "Another agency’s route has no buses or cost in your budget. " * has_others
     full = sum(route.peak_load > appraisal.seats for route in evaluation.own_routes)
     yield Paragraph(
-        "The headway is the usual time between two buses. Cost and boardings are for the period. "
-        "Peak load is the riders on a bus on its busiest stretch, as a mean over the period. "
-        "Boardings and loads are modelled. "
+        "The headway is the usual time between two buses. Cost and boardings are for "
+        f"{span_words(evaluation.scenario)}. Peak load is the riders on a bus on its busiest "
+        f"stretch, {load_basis(evaluation)}. Boardings and loads are modelled. {others}"
         f"{counted(full, 'route has', 'routes have') if full else 'No route has'} more than the "
         f"{appraisal.seats:g} that a bus holds.",
         "note",
     )
 
 
+def _week(appraisal: Appraisal) -> Iterator[Block]:
+    shown = appraisal.evaluation
+    tables = {"": week.week_rows(shown)}
+    tables |= {kind.title(): week.service_rows(shown, kind.title()) for kind in DAY_KINDS}
+    for day, (headings, *rows) in tables.items():
+        if day and rows:
+            yield Paragraph(f"{day} service", "heading")
+        if rows:
+            yield TextTable(headings, rows[:MOST_ROUTES], [at > 0 for at in range(len(headings))])
+            yield Paragraph(week.SERVICE_NOTE if day else week.week_note(shown), "note")
+
+
 def _fleet(appraisal: Appraisal) -> Iterator[Block]:
     buses, unit = appraisal.figures["buses"], appraisal.unit
     if buses.value:
-        text = (
+        text = week.blocks_note(appraisal.evaluation) or (
             f"The routes need {counted(int(buses.value), 'bus', 'buses')} if each has its own, "
             "with no spares. Fewer are needed where one bus runs several routes in turn."
         )
         if appraisal.against_today:
-            text += (
-                f" Counted in this way, today’s routes need {appraisal.before['buses'].text}, "
-                "which may be well above the real fleet. Service hours are the fairer comparison."
-            )
+            text += f" Today’s routes need {appraisal.before['buses'].text}."
         yield Paragraph(text)
     yield Paragraph(bus_cost_note(appraisal.evaluation, unit))
     if (simulation := appraisal.simulation) is None:
@@ -439,7 +459,7 @@ def _limits(appraisal: Appraisal) -> Iterator[Block]:
         for amount in (hour_value(settings), settings.costs.fare)
     )
     scoring = (
-        "Riders set out at every minute of the period and take the best path by the timetable."
+        "Riders set out at every minute of a period and take the best path by the timetable."
         if shown.scoring == "timetable"
         else "A rider waits half the headway for each bus. Timed transfers are not seen."
     )
@@ -448,10 +468,11 @@ def _limits(appraisal: Appraisal) -> Iterator[Block]:
         *_told(appraisal, "assumption"),
         f"An hour of a rider’s time is valued at {hour}, and the fare is {fare}.",
         scoring,
-        "Buses run on time and never turn a rider away. Demand is spread evenly over the period, "
+        "Buses run on time and never turn a rider away. Demand is spread evenly over a period, "
         "and nobody makes a new journey or moves home because the network has changed.",
         "Costs are for operating only. Buying vehicles and building stops are not in them.",
-        "Other hours and days are not modelled, nor is whether a stop is safe or accessible.",
+        "Whether a stop is safe or accessible is not modelled"
+        + ("." if settings.week.whole_day else ", nor are other hours and days."),
     ]
     yield from (Paragraph(item, "item") for item in items)
     if settings.credits:

@@ -13,7 +13,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from tnda_core.analysis import fleet
+from tnda_core.analysis import fleet, week
 from tnda_core.analysis.appraisal import THIS_DESIGN, Appraisal
 from tnda_core.analysis.equity import change_tables, equity_table
 from tnda_core.analysis.places import arc_table, hub_table, stop_names, stop_table
@@ -49,6 +49,10 @@ def design_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
     }
     if appraisal.changes:
         first["Changes"] = pd.DataFrame({"Change": appraisal.changes})
+    if shown.scenario.settings.week.whole_day:
+        first |= {"Week": week.week_table(shown), "Service": week.service_table(shown)}
+    if shown.peak_buses:
+        first["Blocks"] = week.block_table(shown).drop(columns=["route_id", "start", "end"])
     if shown.zones:
         first["Zones"] = zone_table(shown)
     if before:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from functools import reduce
 from operator import or_
+from statistics import mode
 from typing import Literal, Self
 
 import numpy as np
@@ -29,6 +30,7 @@ _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "su
 # Feeds that run "for ever" end in 2099 or 9999. A year from each start shows all their days.
 _DAYS_SEARCHED = 366
 _MOST_DAYS = 3000
+_WEEKS_AROUND = 4
 _EVERY_DAY = np.arange("1970-01-01", "2100-01-01", dtype="datetime64[D]")
 _DAY_OF_WEEK = (np.arange(len(_EVERY_DAY)) + 3) % 7
 _KIND_OF_DAY = np.maximum(_DAY_OF_WEEK - 4, 0)
@@ -239,6 +241,38 @@ def usual_weekday(
     median = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
     usual = [day for day, total in totals.items() if total == median]
     return usual[len(usual) // 2]
+
+
+def usual_day_near(feed: Feed, weekday: datetime.date, kind: DayKind) -> datetime.date:
+    """The nearest Saturday or Sunday that has the departures most usual in the weeks around."""
+    if kind == "weekday":
+        return weekday
+    calendar, runs = Calendar(feed), _departures(feed, None)
+
+    def departures(later: int) -> float:
+        return sum(runs.get(service, 0) for service in calendar.services_on(weekday, later))
+
+    ahead = 4 + DAY_KINDS.index(kind) - weekday.weekday()
+    # A day counts if it has buses, or lies between two weeks that have.
+    counts = {
+        ahead + 7 * week: count
+        for week in sorted(range(-_WEEKS_AROUND, _WEEKS_AROUND), key=abs)
+        if (count := departures(ahead + 7 * week))
+        or departures(7 * week) * departures(7 * week + 7)
+    } or {ahead: 0}
+    usual = mode(counts.values())
+    return weekday + datetime.timedelta(next(x for x, count in counts.items() if count == usual))
+
+
+def daily_departures(feed: Feed, around: datetime.date) -> pd.Series:
+    """By date, from the feed's first day of service to its last, for a year at most."""
+    calendar, runs, year = Calendar(feed), _departures(feed, None), 365
+    later = np.arange(1 - year, year)
+    counts = [sum(runs.get(x, 0) for x in calendar.services_on(around, n)) for n in later.tolist()]
+    first, last = np.flatnonzero(np.r_[counts] + (later == 0))[[0, -1]]
+    first = max(first, min(year // 2, last + 1 - year))
+    dates = pd.Timestamp(around) + pd.to_timedelta(later, unit="D")
+    return pd.Series(counts, dates, float).iloc[first : min(last + 1, first + year)]
 
 
 def departures_on(feed: Feed, day: datetime.date) -> float:

@@ -1,4 +1,4 @@
-"""Making one feed of several, each cut down to one date's service."""
+"""Making one feed of several, each whole or cut down to one date's service."""
 
 import datetime
 import json
@@ -14,7 +14,7 @@ from tnda_core.gtfs.calendar import Calendar, trips_table
 from tnda_core.gtfs.clocks import WINDOW, agency_zone, later, local_zone, seconds_ahead
 from tnda_core.gtfs.feed import LOCATIONS, Feed, table_bytes
 from tnda_core.gtfs.routes import by_listed_id
-from tnda_core.gtfs.service import read_service
+from tnda_core.gtfs.service import DAY_MINUTES, read_service
 from tnda_core.gtfs.tables import read_shapes
 from tnda_core.tables.cells import as_text
 from tnda_core.tables.files import zip_bytes
@@ -59,11 +59,12 @@ class Merged(NamedTuple):
     """For each of the feeds, the new id of every route that was carried over."""
 
 
-def merge_feeds(feeds: Sequence[Feed], date: datetime.date, until: float) -> Merged:
+def merge_feeds(feeds: Sequence[Feed], date: datetime.date, until: float | None) -> Merged:
     """One feed with all that these run from the midnight of `date` to its minute `until`.
 
-    It holds whole service days: the date, and any other whose trips reach into that time. An id
-    that several feeds use gets each one's name in front. All times are put on one clock.
+    It holds whole service days: the date, and any other whose trips reach into that time. With no
+    `until` it holds every day. An id that several feeds use gets each one's name in front. All
+    times are put on one clock.
 
     A feed on its own is kept whole, as it was published, so that a plan can hand it back.
     """
@@ -122,8 +123,8 @@ def _on_the_latest_clock(parts: list[_Tables], feeds: Sequence[Feed], date: date
         part["stops"]["stop_timezone"] = local_zone(feeds[0]) if max(ahead) else ""
 
 
-def _trimmed(feed: Feed, date: datetime.date, until: float) -> _Tables:
-    service, calendar = read_service(feed, date, 0, until), Calendar(feed)
+def _trimmed(feed: Feed, date: datetime.date, until: float | None) -> _Tables:
+    service, calendar = read_service(feed, date, 0, until or DAY_MINUTES), Calendar(feed)
     listed = trips_table(feed, by_listed_id(service.routes))
     dates = pd.DataFrame(
         [
@@ -139,7 +140,11 @@ def _trimmed(feed: Feed, date: datetime.date, until: float) -> _Tables:
         table = feed.table(name, column, optional=True)
         return _carried(name, table.where(table.text(column).isin(ids[ids != ""])))
 
-    trips = _carried("trips", listed.where(listed.text("service_id").isin(dates["service_id"])))
+    days = {"calendar_dates": dates}
+    if until is None:
+        days = {x: _carried(x, feed.table(x, optional=True)) for x in ("calendar", *days)}
+    running = _ids(days, ("service_id",))
+    trips = _carried("trips", listed.where(listed.text("service_id").isin(running)))
     times = rows("stop_times", "trip_id", trips["trip_id"])
     read_shapes(feed, trips["shape_id"])  # A fault can be named by its file and row only here.
     whole = {name: _carried(name, feed.table(name, optional=True)) for name in _CARRIED_WHOLE}
@@ -165,7 +170,7 @@ def _trimmed(feed: Feed, date: datetime.date, until: float) -> _Tables:
             {"location_id": "str"}
         ),
         "agency": agency,
-        "calendar_dates": dates,
+        **days,
         "stops": stops,
         "routes": routes,
         "trips": trips,

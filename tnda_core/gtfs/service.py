@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -35,7 +36,7 @@ _SECOND_VEHICLE = "Each is taken as a second vehicle, which is paid for and shor
 SAME_TERMINUS_KM = 0.4
 """A vehicle that starts its next trip farther away than this has gone there empty."""
 SAME_STOP_METRES = 50
-_LONGEST_WAIT_ON_A_LOOP = 3600
+LONGEST_WAIT_ON_A_LOOP = 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,14 @@ class FeedService:
             & ~trip_ends(trip)[1]
         )
 
+    @cached_property
+    def ends(self) -> pd.DataFrame:
+        """The `trips`, each with the row among the `stops` of its `first` and its `last`."""
+        first, last = (
+            self.calls["stop"].to_numpy()[x] for x in trip_ends(self.calls["trip"].to_numpy())
+        )
+        return self.trips.assign(first=first, last=last)
+
     def nearest(self, stops: Points) -> tuple[Ints, Bools]:
         """For each call, the nearest of a scenario's `stops`, and whether the bus calls there."""
         found, metres = stops.nearest(Points.of(self.stops))
@@ -116,18 +125,20 @@ def read_service(
     start: float = 0,
     end: float = DAY_MINUTES,
     route_ids: Collection[str] | None = None,
+    whole_day: bool = False,
 ) -> FeedService:
     """Every trip that is under way from minute `start` of `date` until before minute `end`.
 
     Trips come whole, from whichever service day they belong to, so times may be negative or pass
     24 hours. frequencies.txt is expanded, blank times are filled in, and a trip that is listed
     twice counts once. `route_ids` keeps only those routes. With no service the tables are empty.
+    `whole_day` adds the date's own trips that lie outside the span.
     """
     calendar, ahead = Calendar(feed), seconds_ahead(feed, date)
     services = {
         x for day in _days_around(start, end, ahead) for x in calendar.services_on(date, day)
     }
-    return service_on(read_schedule(feed, ahead, route_ids, services), date, start, end)
+    return service_on(read_schedule(feed, ahead, route_ids, services), date, start, end, whole_day)
 
 
 def _days_around(start: float, end: float, ahead: int) -> range:
@@ -136,14 +147,17 @@ def _days_around(start: float, end: float, ahead: int) -> range:
     return range(math.floor(start) - _DAYS_BACK, math.ceil(end))
 
 
-def service_on(schedule: Schedule, date: datetime.date, start: float, end: float) -> FeedService:
+def service_on(
+    schedule: Schedule, date: datetime.date, start: float, end: float, whole_day: bool = False
+) -> FeedService:
     """As `read_service`, for trips that have been read already, and perhaps changed."""
     routes, stops, listed, times = schedule.routes, schedule.stops, schedule.trips, schedule.calls
     days = np.array(_days_around(start, end, schedule.ahead))
     on_each = (schedule.calendar.services_on(date, day) for day in days.tolist())
     running = np.array([listed["service_id"].isin(services) for services in on_each])
     runs = _runs(schedule, days, running)
-    runs = runs[(runs["end"] >= 60 * start) & (runs["start"] < 60 * end)]
+    is_under_way = (runs["end"] >= 60 * start) & (runs["start"] < 60 * end)
+    runs = runs[is_under_way | (runs["day"] == 0) & whole_day]
     runs = runs.sort_values("start", kind="stable", ignore_index=True)
     limits.check_count(int(runs["calls"].sum()), limits.MAX_ROWS, "calls", schedule.name)
     repeated, warnings = _repeated(runs, schedule)
@@ -261,7 +275,7 @@ def _next_trips(runs: pd.DataFrame, calls: pd.DataFrame, schedule: Schedule) -> 
     laps = _following(loops, loops, "loop")
     waits = runs["start"].to_numpy()[laps[1]] - runs["end"].to_numpy()[laps[0]]
     in_blocks = _following(runs[blocked], runs[blocked], "block_id")
-    this, following = np.hstack([in_blocks, laps[:, waits <= _LONGEST_WAIT_ON_A_LOOP]])
+    this, following = np.hstack([in_blocks, laps[:, waits <= LONGEST_WAIT_ON_A_LOOP]])
     next_trip = np.full(len(runs), -1)
     next_trip[this] = np.where(meet(last[this], first[following]), following, -1)
     if len(given):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tnda_core.arrays import Ints
 from tnda_core.errors import Fault, InputError, gathering, refuse
+from tnda_core.gtfs.feed import clock
 from tnda_core.importers.demand.filters import Span
 from tnda_core.importers.demand.records import open_trips
 from tnda_core.importers.demand.step import StopsAndTrips
@@ -30,6 +31,7 @@ from tnda_core.importers.today import (
     with_todays_fare,
     with_todays_links,
 )
+from tnda_core.importers.week import with_the_week
 from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.scenario.geography import boundaries_of
 from tnda_core.scenario.guard import PART_NAMES, InputGuard, is_scenario, same_file
@@ -49,6 +51,9 @@ def scenario_settings(recipe: Recipe, changes: Mapping[str, Any]) -> Settings:
     implied: dict[str, Any] = {"name": recipe.name, "credits": recipe.credits}
     if period := recipe.window if recipe.today else recipe.trips_window:
         implied["service.hours"] = Window.parse(period).seconds / 3600
+    if recipe.whole_day:
+        start = clock(Window.parse(recipe.window).start / 60)
+        implied |= {"week.whole_day": True, "today.start": start}
     if recipe.congestion:
         implied["travel.congestion"] = recipe.congestion
     if recipe.preset == "planning":
@@ -56,7 +61,13 @@ def scenario_settings(recipe: Recipe, changes: Mapping[str, Any]) -> Settings:
         if change_settings(Settings(), {"system": changes.get("system", "odmts")}).system == "scts":
             # A scooter is neither waited for nor shared.
             del implied["feeders.wait_minutes"], implied["feeders.ride_factor"]
-    return change_settings(change_settings(Settings(), implied), changes)
+    settings = change_settings(
+        Settings(), implied | {k.strip().lower(): v for k, v in dotted(changes).items()}
+    )
+    if settings.week.whole_day != recipe.whole_day:
+        problem = "The setting week.whole_day differs from the import's."
+        raise InputError(Fault(problem, "Choose it with --whole-day instead."))
+    return settings
 
 
 def assemble(
@@ -101,6 +112,7 @@ def assemble(
         timed = len(scenario.links) > 0 or "service.bus_time_factor" in given
         scenario = _with_neighbour_links(scenario, roads, report, add_calls=not timed)
     if today:
+        scenario = with_the_week(scenario, given, report)
         scenario = fitted_to_today(scenario, today, recipe.today_riders, given, report, watch)
         report_assumptions(recipe, scenario.settings, given, report)
     report.warnings += scenario.warnings
@@ -162,7 +174,9 @@ def _for_one_period(
     settings = scenario_settings(recipe, changes)
     given = _keys(changes)
     hours = f"{settings.service.hours:g} {'hour' if settings.service.hours == 1 else 'hours'}"
-    if recipe.trips_window or "service.hours" in given:
+    if settings.week.whole_day:
+        report.notes.append(f"Travellers set out from {recipe.window.replace('-', ' to ')}.")
+    elif recipe.trips_window or "service.hours" in given:
         report.notes.append(f"The planning period is {hours}.")
     elif recipe.today and "window" in recipe.model_fields_set:
         report.caveats.append(f"All trips are assumed to fall in {recipe.window}.")

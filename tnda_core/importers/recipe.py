@@ -31,6 +31,7 @@ from tnda_core.importers.options import (
     takes_several,
 )
 from tnda_core.limits import MAX_HUBS
+from tnda_core.scenario.periods import WHOLE_DAY
 
 _CRS = "system, where a file declares none and is not in degrees."
 _AREA = "A box in degrees as WEST,SOUTH,EAST,NORTH, or a file of polygons."
@@ -50,9 +51,12 @@ class Recipe(BaseModel):
     today: Files = option((), "Today's timetable", "FILE",
         "A GTFS feed of what runs today, to compare designs with. It gives the stops, the links, "
         "the rail and the budget.")
+    whole_day: bool = option(False, "Plan the whole week", "",
+        "A weekday from dawn to midnight, a Saturday and a Sunday, paid for by their blocks. "
+        "Otherwise only the timetable window of one day is planned.")
     agency: Texts = option((), "Your agencies", "NAME",
         "An agency of today's feed that is yours, by its id or name. The others' buses are ridden, "
-        "and never changed or paid for. Default: all are yours.")
+        "and are not yours to change or to pay for. Default: all are yours.")
     stops: Files = option((), "Stops", "FILE",
         "A GTFS feed, or a CSV, Excel, GeoJSON, GeoPackage or zipped shapefile of stops.")
     stops_crs: str | None = option(None, "Coordinate system of the stops", "EPSG:N",
@@ -68,7 +72,7 @@ class Recipe(BaseModel):
         "The day whose timetable is read. Default: a usual weekday.")
     window: WindowText = option("06:00-10:00", "Timetable window", "HH:MM-HH:MM",
         "Departures in this window give the ride times and waits. With today's timetable, it is "
-        "the planning period.")
+        f"the planning period. For a whole day it is when people travel, by default {WHOLE_DAY}.")
 
     trips: Files = option((), "Trips", "FILE",
         "Stop-to-stop trips, records with coordinates, or zone flows (a table, a matrix or OMX).")
@@ -156,7 +160,7 @@ class Recipe(BaseModel):
     sheet: SheetChoices = option((), "Sheet or layer", "[FILE:]OPTION=NAME",
         "The Excel sheet or map layer to read for an option, as in trips=AM.")
     today_riders: float | None = option(None, "Riders today, if counted", "N",
-        "Journeys on today's network in the planning period; a journey with a transfer is one. It "
+        "Journeys on today's network in the period or the weekday; one with a transfer is one. It "
         "calibrates how many drivers switch. Without it, 4% of them are taken to ride.", gt=0)
     name: str = option("Imported scenario", "Scenario name", "TEXT", "Shown on runs and maps.")
     credits: str = option("", "Data credits", "TEXT", "Printed on every exported map.")
@@ -166,6 +170,8 @@ class Recipe(BaseModel):
     @classmethod
     def _today_implies_planning(cls, options: dict[str, Any]) -> dict[str, Any]:
         implied = options.get("today") and not options.get("preset")
+        if options.get("whole_day") is True:
+            options = {"window": WHOLE_DAY} | options
         return options | {"preset": "planning"} if implied else options
 
     @field_validator("*", mode="before")
@@ -185,6 +191,10 @@ class Recipe(BaseModel):
             )
         if self.today_riders is not None and not self.today:
             raise ValueError("A count of riders (--today-riders) needs today's timetable (--today)")
+        if self.whole_day and not self.today:
+            raise ValueError("A whole day (--whole-day) needs today's timetable (--today)")
+        if self.whole_day and self.trips_window:
+            raise ValueError("A whole day (--whole-day) keeps all hours' trips (--trips-window)")
         if self.agency and not self.today:
             raise ValueError("An agency (--agency) needs today's timetable (--today)")
         for rivals in (("roads", "roads_place", "roads_area"), ("congestion", "congestion_points")):

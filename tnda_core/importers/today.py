@@ -46,6 +46,7 @@ ASSUMED_SHARE = 0.04
 """Of latent travellers, those who are taken to ride today where nobody has counted."""
 # Scoring by frequency strands more riders than the timetable does, and designs are made by it.
 _MORE_STRANDED = 0.02
+_MOST_LOSING = 0.2
 # Beyond these, the bias makes up for demand that does not fit the count, and not for taste.
 _USUAL_BIAS = -1.0, 5.0
 # The default costs are in dollars, so a peso's $ is no match for them.
@@ -283,11 +284,13 @@ def fitted_to_today(
     `count` is the observed number of journeys in the period, if any. `chosen` are the keys of
     the user's own settings, which stand.
     """
-    today, fitted = evaluate_by_timetable(Model(scenario), TODAY, watch), {}
+    today, fitted = evaluate_by_timetable(Model(scenario), TODAY, watch), dict[str, float]()
     if today.bus_hours:
         _report_service(today, timetable, report)
         # Both limits are rounded up, so that today itself keeps them.
-        if not set(chosen).intersection(BUDGETS):
+        if scenario.settings.week.whole_day:
+            fitted |= _limits_of_a_day(today, chosen, report)
+        elif not set(chosen).intersection(BUDGETS):
             fitted["limits.budget"] = float(np.ceil(round(100 * today.operating_cost, 4))) / 100
             report.notes[-1] += " That is the budget, as a fixed sum."
         elif share := scenario.settings.limits.budget_share:
@@ -307,15 +310,36 @@ def fitted_to_today(
     return scenario.with_settings({k: v for k, v in fitted.items() if k not in chosen})
 
 
+def _limits_of_a_day(
+    today: Evaluation, chosen: Collection[str], report: StepReport
+) -> dict[str, float]:
+    """Today's cost and buses, and for the methods' estimates today's share of layover."""
+    layover = (today.block_hours or 0) / today.bus_hours - 1
+    fitted = {
+        "limits.max_buses": today.peak_buses or 0,
+        "limits.max_losing_share": _MOST_LOSING,
+        "service.layover_share": round(max(layover, 0), 3),
+    }
+    if not set(chosen).intersection(BUDGETS):
+        fitted["limits.budget_share"] = 1
+        report.notes[-1] += " That is the budget, and it follows those prices."
+    report.notes += [today.blocks.summary(is_published=True)] if today.blocks else []
+    return fitted
+
+
 def _report_service(today: Evaluation, timetable: TodaysFeed, report: StepReport) -> None:
     settings, buses = today.scenario.settings, timetable.buses
     money, (per_km, per_hour) = settings.costs.currency, settings.costs.bus_rates
     rates = [f"{money}{per_hour:g} a bus hour"]
     rates += [f"{settings.service.layover_share:.0%} more for layover"]
+    when = timetable.when
+    if settings.week.whole_day and today.blocks:
+        rates, buses = [f"{money}{per_hour:g} a block hour"], today.blocks.trips
+        when = f"on {timetable.service.date:%A} {timetable.service.date}"
     rates += [f"{money}{per_km:g} a km"] if per_km else []
     beside = ", beside the backbone" if timetable.kept_routes else ""
     report.notes += [
-        f"Today, {timetable.when}: {counted(buses['route_id'].nunique(), 'route')}, "
+        f"Today, {when}: {counted(buses['route_id'].nunique(), 'route')}, "
         f"{counted(len(buses), 'trip')} and {today.bus_hours:,.1f} bus hours{beside}.",
         f"They cost {money}{amount(today.operating_cost)}, at {', '.join(rates)}.",
     ]

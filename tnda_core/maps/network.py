@@ -33,7 +33,7 @@ from tnda_core.maps.shapes import (
 )
 from tnda_core.maps.sheet import MANY_HUBS, Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import Pair, hop_loads
+from tnda_core.model.routes import Pair, hop_loads, load_columns
 from tnda_core.units import count_text, number_text
 
 _WIDEST_ARC = 7.0
@@ -86,7 +86,7 @@ def arc_layers(drawings: Sequence[Drawing]) -> list[list[Layer]]:
     """For each design: its arcs and hops by their riders each way, and those that are overfull."""
     flows = [
         each.hops.groupby(["from", "to"], as_index=False).agg(
-            {"riders": "sum", "buses_per_hour": "sum", "km": "mean", "minutes": "mean"}
+            dict.fromkeys(load_columns(each.hops), "sum") | {"km": "mean", "minutes": "mean"}
         )
         for _, each in drawings
     ]

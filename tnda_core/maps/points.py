@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from tnda_core.analysis.places import stop_flows
+from tnda_core.analysis.riders import stranded_among
 from tnda_core.maps.options import LAYERS, Theme
 from tnda_core.maps.palette import blend, palette, translucent
 from tnda_core.maps.shapes import (
@@ -149,9 +150,7 @@ def demand_layers(demands: Sequence[tuple[Sheet, pd.DataFrame]], kind: str) -> l
 def stranded_layers(drawings: Sequence[Drawing]) -> list[Layer]:
     """The core riders who have no usable path, at one end of their trips."""
     end = drawings[0].sheet.options.end
-    tables = (
-        each.trips.query("stranded and kind == 'core' and riders > 0") for _, each in drawings
-    )
+    tables = (stranded_among(each.trips.query("kind == 'core'")) for _, each in drawings)
     sums = [trips.groupby(end)["riders"].sum() for trips in tables]
     radius, title = SizeScale("dot", largest(sums), 1.8, 11.0), f"Stranded riders by {end}"
     layers = []

@@ -31,7 +31,7 @@ from tnda_core.maps.shapes import (
 from tnda_core.maps.sheet import Drawing, Sheet
 from tnda_core.model.courses import zone_outline
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import Route, hop_loads
+from tnda_core.model.routes import Route, hop_loads, load_columns
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import project, unproject, unwrapped
 from tnda_core.units import by_number, count_text, number_text
@@ -157,7 +157,7 @@ def _hops_to_draw(evaluation: Evaluation) -> pd.DataFrame:
     """
     hops, routes = evaluation.hops.reset_index(drop=True), evaluation.routes
     one_way = hops.groupby(["route", "from", "to"])
-    pooled = one_way[["riders", "buses_per_hour"]].transform("sum")
+    pooled = one_way[load_columns(hops)].transform("sum")
     ends = np.sort(pd.factorize(pd.concat([hops["from"], hops["to"]]))[0].reshape(2, -1), axis=0)
     street = [hops["route"], *ends]
     load = hop_loads(evaluation.scenario.settings, pooled)

@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from tnda_core.errors import Fault, InputError
-from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.evaluation import Evaluation, by_period
 from tnda_core.units import count_text
 
 
@@ -12,18 +12,19 @@ class Drivers:
     """Today's latent travellers. The bias changes how many of them ride, and nobody's path."""
 
     def __init__(self, today: Evaluation) -> None:
-        trips, self._settings = today.trips, today.scenario.settings
-        latent = trips[(trips["kind"] == "latent") & ~trips["walks"]]
-        self._served = latent[~latent["stranded"]]
-        self.count, self.served = float(latent["riders"].sum()), float(self._served["riders"].sum())
+        trips, cells, self._settings = today.trips, by_period(today), today.scenario.settings
+        is_latent = ((trips["kind"] == "latent") & ~trips["walks"]).to_numpy()
+        is_served = is_latent[:, None] & ~cells.stranded
+        self._riders = cells.riders[is_served]
+        self._slower = (cells.felt_minutes - trips[["current_minutes"]].to_numpy())[is_served]
+        self.count, self.served = float(cells.riders[is_latent].sum()), float(self._riders.sum())
 
     def bias_at_which(self, riding: float) -> float:
         """`riding` must be above none of those who are `served`, and below all."""
-        choice, trips = self._settings.choice, self._served
-        slower = (trips["felt_minutes"] - trips["current_minutes"]).to_numpy()
+        choice, slower = self._settings.choice, self._slower
         utility = -choice.per_minute * slower - choice.per_money * self._settings.costs.fare
         # Were every trip as good as the best, or as bad as the worst, this would give the answer.
-        odds, riders = logit(riding / self.served), trips["riders"].to_numpy()
+        odds, riders = logit(riding / self.served), self._riders
         bounds = utility.min() - odds - 1, utility.max() - odds + 1
         return round(brentq(lambda bias: riders @ expit(utility - bias) - riding, *bounds), 8)
 

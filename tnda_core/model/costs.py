@@ -16,10 +16,16 @@ def bus_wait(buses_per_hour: Number) -> Number:
     return 30 / buses_per_hour
 
 
-def bus_money(settings: Settings, bus_km: Number, bus_hours: Number) -> Number:
-    """What running buses so far and for so long costs. The hours leave out layover."""
+def bus_money(
+    settings: Settings, bus_km: Number, bus_hours: Number, layover: float | None = None
+) -> Number:
+    """What running buses so far and for so long costs.
+
+    `layover` is the share of those hours that is paid for besides. By default it is the setting.
+    """
     per_km, per_hour = settings.costs.bus_rates
-    return per_km * bus_km + per_hour * bus_hours * (1 + settings.service.layover_share)
+    layover = settings.service.layover_share if layover is None else layover
+    return per_km * bus_km + per_hour * bus_hours * (1 + layover)
 
 
 def hop_money(settings: Settings, buses_per_hour: Number, km: Number, minutes: Number) -> Number:

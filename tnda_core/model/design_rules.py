@@ -11,7 +11,7 @@ from tnda_core.errors import Fault, refuse
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.notices import Notice
-from tnda_core.model.routes import Route, hop_loads
+from tnda_core.model.routes import Route, hop_loads, load_columns
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Arc, Design
 from tnda_core.scenario.design_file import unknown_stop_faults
@@ -145,6 +145,9 @@ def broken_limits(scored: Evaluation) -> list[Notice]:
         share = scored.stranded_riders / scored.core_riders
         text = f"{share:.2%} of riders with no car are stranded, and the limit is {most:.2%}."
         found.append(Notice(text, "stranded", "limits.max_stranded_share"))
+    if limits.max_buses is not None and (scored.peak_buses or 0) > limits.max_buses:
+        text = f"It needs {scored.peak_buses:,} buses, and the limit is {limits.max_buses:,}."
+        found.append(Notice(text, "limit", "limits.max_buses"))
     return found + (overfull(scored) if limits.riders_per_bus else [])
 
 
@@ -210,7 +213,7 @@ def overfull(scored: Evaluation, seats: float = SEATS) -> list[Notice]:
         return []
     route = max(full, key=lambda route: route.peak_load)
     hops = scored.hops[scored.hops["route"] == route.number]
-    pooled = hops.groupby(["from", "to"])[["riders", "buses_per_hour"]].sum()
+    pooled = hops.groupby(["from", "to"])[load_columns(hops)].sum()
     ends = pooled.index[hop_loads(scored.scenario.settings, pooled).argmax()]
     where = " to ".join(names_by_id(scored.scenario.stops)[list(ends)])
     where += "" if route.kind in ("cycle", "arc") else f" on {_line_words(route)}"

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from tnda_core.arrays import Bools, Floats
+from tnda_core.model.blocks import Blocks
 from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route
 from tnda_core.scenario.design import TODAY, Design
@@ -17,7 +19,7 @@ FIGURES = (
 )
 TIMETABLE_FIGURES = (
     *(key for key in FIGURES if key not in ("adopting_trips", "transit_riders")),
-    *("boardings", "shuttle_riders"),
+    *("boardings", "shuttle_riders", "block_hours", "peak_buses"),
 )
 
 
@@ -45,6 +47,17 @@ class Money:
         return self.buses + self.zones + self.feeders
 
 
+class ByPeriod(NamedTuple):
+    """Columns of `Evaluation.trips`, each as an array by trip and period."""
+
+    riders: Floats
+    riding: Floats
+    minutes: Floats
+    felt_minutes: Floats
+    feeder_money: Floats
+    stranded: Bools
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
     """A scored design. Riders include the demand multiplier. Times are minutes.
@@ -68,6 +81,8 @@ class Evaluation:
             `uses_bus` and `uses_backbone`; `value`, what one traveller adds to the objective;
             `direct_km` and `direct_minutes`, by road; and `current_minutes`, `limit_minutes`,
             `transfer_tolerance` and `scooter_km_limit`, with the settings filled in.
+            On a whole day a trip is `stranded` if it is so in every period, `stranded_share` has
+            those of its travellers who are, and its path's figures are means over those who ride.
         legs: Every trip's path, whether it rides or not, in order: `trip` (its row in `trips`),
             `mode` (walk, feeder, bus or backbone), `from`, `to`, `minutes` (moving),
             `wait_minutes`, `km` and `line` (its name). A ride on a line also has its `route`
@@ -79,13 +94,16 @@ class Evaluation:
         routes: Every bus is on one of these.
         hops: Each route's way from stop to stop, in order: `route`, `pattern`, `from`, `to`,
             `buses_per_hour`, `km`, `minutes`, `bus_hours`, `money`, `riders` (aboard),
-            `boardings` (at `from`) and `alightings` (at `to`).
+            `boardings` (at `from`) and `alightings` (at `to`). A whole day's also have the
+            `riders`, `boardings` and `buses` of each period, as in `riders_am`.
         zones: The hubs whose zones are open. There are none where zones are ignored.
         money: What it costs and earns.
         cautions: Where the figures are right by the model but may mislead.
         scoring: "frequency" or "timetable". Compare two evaluations only if this is the same. By
             timetable a trip's figures are means over the minutes of the period, and `legs`,
             `uses_bus` and `uses_backbone` are of its commonest path.
+        blocks: What `peak_buses` and `block_hours` come from. Its contents are private.
+        periods: A whole day's trips, period by period. Its contents are private.
     """
 
     scenario: Scenario
@@ -107,6 +125,8 @@ class Evaluation:
     money: Money
     cautions: tuple[Notice, ...] = ()
     scoring: Literal["frequency", "timetable"] = "frequency"
+    blocks: Blocks | None = None
+    periods: ByPeriod | None = None
 
     def __repr__(self) -> str:
         sizes = f"{len(self.routes):,} routes, {self.riders:,.0f} riders"
@@ -152,8 +172,7 @@ class Evaluation:
     @property
     def stranded_riders(self) -> float:
         """The core riders who have no usable path."""
-        core = self._core
-        return float(core["riders"][core["stranded"]].sum())
+        return float((self._core["riders"] * self._core["stranded_share"]).sum())
 
     @property
     def walkers(self) -> float:
@@ -164,7 +183,9 @@ class Evaluation:
     def core_felt_minutes(self) -> float | None:
         """The core riders' mean, the stranded included. None if there are no core riders."""
         core, riders = self._core, self.core_riders
-        return float((core["riders"] * core["felt_minutes"]).sum()) / riders if riders else None
+        lost = self.scenario.settings.riders.stranded_minutes - core["felt_minutes"]
+        felt = core["felt_minutes"] + core["stranded_share"] * lost * ~core["stranded"]
+        return float((core["riders"] * felt).sum()) / riders if riders else None
 
     @property
     def operating_cost(self) -> float:
@@ -175,6 +196,16 @@ class Evaluation:
     def bus_hours(self) -> float:
         """The running time of all buses in the period, without layover."""
         return float(self.hops["bus_hours"].sum())
+
+    @property
+    def peak_buses(self) -> int | None:
+        """By timetable: the fewest buses that can run all your trips, across routes. Else None."""
+        return self.blocks.buses if self.blocks else None
+
+    @property
+    def block_hours(self) -> float | None:
+        """By timetable: the least running, empty runs and layover with so many buses. Else None."""
+        return self.blocks.hours if self.blocks else None
 
     def figures(self) -> dict[str, Any]:
         """The main figures, under their keys in the JSON of the command line."""
@@ -188,4 +219,10 @@ class Evaluation:
     def _core(self) -> pd.DataFrame:
         trips = self.trips
         counts = (trips["kind"] == "core") & ~trips["walks"]
-        return trips.loc[counts, ["riders", "stranded", "felt_minutes"]]
+        return trips.loc[counts, ["riders", "stranded", "stranded_share", "felt_minutes"]]
+
+
+def by_period(evaluation: Evaluation) -> ByPeriod:
+    """The trips of a whole day's periods, or of any other scenario's one."""
+    columns = (evaluation.trips[name].to_numpy()[:, None] for name in ByPeriod._fields)
+    return evaluation.periods or ByPeriod._make(columns)

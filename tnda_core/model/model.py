@@ -27,6 +27,7 @@ from tnda_core.model.labels import BACKBONE_LEG, BUS_LEG, VEHICLES
 from tnda_core.model.systems import System, system_of
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.geography import names_by_id
+from tnda_core.scenario.periods import when_they_set_out
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import great_circle_km
 
@@ -114,6 +115,11 @@ class Model:
         else:
             dear.candidates = self.candidates._replace(money=factor * self.candidates.money)
         return dear
+
+    @cached_property
+    def when(self) -> Floats:
+        """By trip and period: the share of its travellers who set out then."""
+        return when_they_set_out(self.scenario)[~self.walks]
 
     @property
     def is_custom(self) -> bool:

@@ -8,6 +8,7 @@ Topic = Literal[
     "budget",
     "stranded",
     "overfull",
+    "limit",
     "calibration",
     "no-buses",
     "comparison",

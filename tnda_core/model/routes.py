@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from itertools import count, pairwise
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Floats
 from tnda_core.changes.trips import unlike
 from tnda_core.model.itineraries import line_name
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
+from tnda_core.scenario.periods import PERIODS
 from tnda_core.scenario.settings import Settings
 
 RouteKind = Literal["line", "loop", "cycle", "arc", "today"]
@@ -20,6 +22,8 @@ Pair = tuple[str, str]
 """Two stops, in the order of travel."""
 Stops = tuple[str, ...]
 _SHARED = ["bus_hours", "money", "riders", "boardings", "alightings"]
+BY_PERIOD = {x: [f"{x}_{period}" for period in PERIODS] for x in ("riders", "boardings", "buses")}
+"""The columns that the hops of a whole day have besides."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,13 @@ class Route:
         buses_per_hour: The frequency in each direction.
         km: The length of one round trip.
         minutes: The running time of one round trip, without layover.
-        buses: The whole vehicles that keep the frequency, layover included.
+        buses: The whole vehicles that keep the frequency, layover included. By timetable, the
+            fewest that could run its trips if they ran no other route.
         bus_hours: The running time of all its buses.
         money: What it costs to run.
         boardings: Riders who get on. Cycles that share an arc share its riders by their buses.
-        peak_load: Riders a bus on the busiest hop, as a mean over the period.
+        peak_load: Riders a bus on the busiest hop, as a mean over the period, or over the busiest
+            period of a whole day.
         color: As "#1f77b4", or blank.
         departures: For each pattern of one of today's routes, the minutes of the period at which
             its runs set out. Other routes have no entries.
@@ -52,6 +58,7 @@ class Route:
         place_in_feed: Its row among the routes of the feed that it comes from, from 1; else 0.
         agency: The name of the other agency that runs it, or blank if it is yours. Such a route
             has no hours, cost or buses here.
+        headways: On a whole day, the headway in each period, or NaN where its buses keep none.
     """
 
     number: int
@@ -74,6 +81,7 @@ class Route:
     usual_gap: float = field(default=math.nan, compare=False, repr=False)
     place_in_feed: int = field(default=0, compare=False, repr=False)
     agency: str = field(default="", repr=False)
+    headways: tuple[float, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def stops(self) -> Stops:
@@ -104,8 +112,21 @@ def hop_bus_trips(settings: Settings, hops: pd.DataFrame) -> pd.Series:
 
 
 def hop_loads(settings: Settings, hops: pd.DataFrame) -> pd.Series:
-    """Riders a bus on each hop or arc, as a mean over the period."""
-    return hops["riders"] / (hops["buses_per_hour"] * settings.service.hours)
+    """Riders a bus on each hop or arc, as a mean over the period, or over its busiest one."""
+    if not settings.week.whole_day or BY_PERIOD["riders"][0] not in hops:
+        return hops["riders"] / (hops["buses_per_hour"] * settings.service.hours)
+    riders, buses = (hops[BY_PERIOD[name]].to_numpy(float) for name in ("riders", "buses"))
+    return pd.Series((riders / np.where(buses > 0, buses, np.inf)).max(axis=1), hops.index)
+
+
+def load_columns(hops: pd.DataFrame) -> list[str]:
+    """What `hop_loads` reads. Where hops share their buses, add these up first."""
+    return ["riders", "buses_per_hour", *period_columns(hops)]
+
+
+def period_columns(hops: pd.DataFrame) -> list[str]:
+    """Those of `BY_PERIOD`, if the hops have them."""
+    return [name for names in BY_PERIOD.values() for name in names if name in hops]
 
 
 def routes_of(
@@ -140,7 +161,8 @@ def routes_of(
     if rows:
         row, route, frequency = map(list, zip(*rows, strict=True))
         shared = arcs.iloc[row]
-        parts = shared[_SHARED].mul(frequency / shared["buses_per_hour"].to_numpy(), axis="index")
+        parts = shared[_SHARED + period_columns(hops)]
+        parts = parts.mul(frequency / shared["buses_per_hour"].to_numpy(), axis="index")
         shared = shared.assign(route=route, buses_per_hour=frequency, **parts)
         hops = pd.concat([hops[hops["route"] > 0], shared], ignore_index=True)
     sums = hops.groupby("route")[["km", "minutes", "bus_hours", "money", "boardings"]].sum()

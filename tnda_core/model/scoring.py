@@ -1,9 +1,11 @@
 """From a design to its `Evaluation`."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tnda_core.arrays import Floats
 from tnda_core.model.choice import Paths
@@ -14,13 +16,14 @@ from tnda_core.model.design_rules import (
     lost_riders_caution,
     require_scorable,
 )
-from tnda_core.model.evaluation import Evaluation, Money
+from tnda_core.model.evaluation import ByPeriod, Evaluation, Money
 from tnda_core.model.itineraries import Itineraries
-from tnda_core.model.labels import FIELDS
+from tnda_core.model.labels import FELT, FIELDS, MINUTES, MODES, VEHICLES
 from tnda_core.model.model import BusArcs, Model
-from tnda_core.model.routes import Route, routes_of
+from tnda_core.model.routes import Route, period_columns, routes_of
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.periods import when_they_set_out
 
 _TRIP_COLUMNS = [
     *("origin", "destination", "kind", "group", "riders", "direct_km", "direct_minutes"),
@@ -50,14 +53,16 @@ def evaluate_design(model: Model, design: Design) -> Evaluation:
 
 def arcs_among(hops: pd.DataFrame) -> pd.DataFrame:
     """The table `Evaluation.arcs`, from hops in which the arcs still have route 0."""
-    return hops.loc[hops["route"] == 0, _ARC_COLUMNS].reset_index(drop=True)
+    return hops.loc[hops["route"] == 0, _ARC_COLUMNS + period_columns(hops)].reset_index(drop=True)
 
 
-def trip_results(model: Model, labels: Floats) -> pd.DataFrame:
-    """The table `Evaluation.trips`, given a label for each of the model's trips."""
+def trip_results(
+    model: Model, labels: Floats, response: tuple[Floats, Floats] | None = None
+) -> pd.DataFrame:
+    """The table `Evaluation.trips`, given a label, and any known `response`, for the model's."""
     walks, every = model.walks, model.all_trips
     share, value = np.zeros((2, len(every)))
-    share[~walks], value[~walks] = model.travellers().respond(labels)
+    share[~walks], value[~walks] = response or model.travellers().respond(labels)
     whole = np.empty((len(every), FIELDS))
     whole[~walks] = labels
     ends = (end[walks] for end in model.scenario.trip_ends)
@@ -81,6 +86,39 @@ def trip_results(model: Model, labels: Floats) -> pd.DataFrame:
         feeder_money=model.weights.feeder_money(whole),
         fare=pays * model.settings.costs.fare,
         value=value,
+        stranded_share=1.0 * (paths.stranded & ~walks),
+    )
+
+
+def day_results(model: Model, labels: Floats) -> tuple[pd.DataFrame, ByPeriod]:
+    """`Evaluation.trips` and `periods`, given a label for each of the model's trips and periods."""
+    when, (count, periods, _) = model.when, labels.shape
+    travellers = model.travellers(np.repeat(np.arange(count), periods))
+    cells = labels.reshape(-1, FIELDS)
+    share, value = (each.reshape(count, periods) for each in travellers.respond(cells))
+    stranded = labels[:, :, VEHICLES] == 0
+    # The path is that of those who ride, or else of those who could, or else of all.
+    weights = when * share
+    for others in (when * ~stranded, when):
+        weights = np.where(weights.any(axis=1, keepdims=True), weights, others)
+    mean = np.einsum("tp,tpf->tf", weights / weights.sum(axis=1, keepdims=True), labels)
+    mean[:, MODES] = labels[np.arange(count), weights.argmax(axis=1), MODES]
+    trips = trip_results(model, mean, ((when * share).sum(axis=1), (when * value).sum(axis=1)))
+    trips.loc[~model.walks, "stranded_share"] = (when * stranded).sum(axis=1)
+
+    def with_walks(name: str, values: NDArray[Any]) -> NDArray[Any]:
+        whole = np.repeat(trips[name].to_numpy()[:, None], periods, axis=1)
+        whole[~model.walks] = values.reshape(count, periods)
+        return whole
+
+    riders = trips["riders"].to_numpy()[:, None] * when_they_set_out(model.scenario)
+    return trips, ByPeriod(
+        riders=riders,
+        riding=with_walks("riding", riders[~model.walks] * share),
+        minutes=with_walks("minutes", labels[:, :, MINUTES]),
+        felt_minutes=with_walks("felt_minutes", labels[:, :, FELT]),
+        feeder_money=with_walks("feeder_money", model.weights.feeder_money(cells)),
+        stranded=with_walks("stranded", stranded),
     )
 
 
@@ -93,8 +131,12 @@ def assemble(
     arcs: pd.DataFrame,
     routes: tuple[Route, ...],
     hops: pd.DataFrame,
+    **more: Any,
 ) -> Evaluation:
-    """Add up the tables of a scored design, and check it against the rules and the limits."""
+    """Add up the tables of a scored design, and check it against the rules and the limits.
+
+    `more` are other fields of the evaluation.
+    """
     riding, is_latent = trips["riding"].to_numpy(), (trips["kind"] == "latent").to_numpy(bool)
     money = Money(
         buses=float(hops["money"].sum()) + model.kept.money,
@@ -124,6 +166,7 @@ def assemble(
         hops=hops,
         zones=zones,
         money=money,
+        **more,
     )
     return replace(scored, warnings=broken_rules(model, scored), cautions=cautions(model, scored))
 

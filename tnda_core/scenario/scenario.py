@@ -31,6 +31,8 @@ _BESIDE_THE_OBJECTIVE = {
     *("format", "name", "description", "credits", "lines", "limits", "today"),
     *("costs.backbone_cost", "costs.currency", "costs.periods_per_year"),
     "feeders.vehicle_per_hour",
+    *("week.saturday", "week.sunday", "week.saturday_demand", "week.sunday_demand"),
+    *("week.weekdays_a_year", "week.saturdays_a_year", "week.sundays_a_year"),
 }
 
 
@@ -40,10 +42,12 @@ def effective_settings(settings: Settings) -> dict[str, object]:
     values["costs.bus_per_km"], values["costs.bus_per_hour"] = settings.costs.bus_rates
     values["service.buses_per_hour"] = sorted(settings.service.buses_per_hour)
     left_out = _BESIDE_THE_OBJECTIVE | unused_additions(settings)
+    # Only a whole day's travellers go by the clock.
+    kept = {"today.start"} if settings.week.whole_day else set()
     return {
         key: value
         for key, value in values.items()
-        if key not in left_out and key.partition(".")[0] not in left_out
+        if key in kept or (key not in left_out and key.partition(".")[0] not in left_out)
     }
 
 

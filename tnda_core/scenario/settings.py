@@ -1,7 +1,9 @@
 """The settings of `scenario.toml`, each with its label, unit, help and allowed range."""
 
 import datetime
+import math
 import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -140,7 +142,12 @@ class Service(_Section):
         1.0, "Bus time", "times the drive", "How much longer a bus takes where no link says.", gt=0
     )
     layover_share: float = _added(
-        0.0, "Layover", "share of running time", "Paid time at the ends of a route.", ge=0
+        0.0,
+        "Layover",
+        "share of running time",
+        "Paid time at the ends of a route. A whole day is paid for by its blocks, and only the "
+        "methods' estimates use this.",
+        ge=0,
     )
 
     @field_validator("buses_per_hour")
@@ -297,6 +304,30 @@ class Vehicles(_Section):
         since=3,
         ge=0,
     )
+    min_layover_minutes: float = _added(
+        5.0,
+        "Shortest layover",
+        "minutes",
+        "Between two trips of one bus, unless today's blocks have less there.",
+        since=3,
+        ge=0,
+    )
+    max_layover_minutes: float = _added(
+        60.0,
+        "Longest paid layover",
+        "minutes",
+        "In a longer gap the bus goes home, and only the shortest layover is paid for.",
+        since=3,
+        ge=0,
+    )
+    deadhead_kmh: float = _added(
+        30.0,
+        "Speed of an empty bus",
+        "km/h",
+        "From the end of one trip to the start of the next. 0: buses never run empty.",
+        since=3,
+        ge=0,
+    )
 
 
 class LineBounds(_Section):
@@ -352,11 +383,49 @@ class Limits(_Section):
         gt=0,
     )
 
+    max_buses: int | None = _added(
+        None,
+        "Most buses",
+        "buses",
+        "The most that the timetable may need at its peak. Blank: no limit.",
+        since=3,
+        ge=0,
+    )
+    max_losing_share: float | None = _added(
+        None,
+        "Most riders who lose",
+        "between 0 and 1",
+        "The share of today's riders whose trip may feel over 10 minutes longer. Blank: no limit.",
+        since=3,
+        ge=0,
+        le=1,
+    )
+
     @model_validator(mode="after")
     def _one_budget(self) -> Self:
         if self.budget is not None and self.budget_share is not None:
             refuse([Fault("limits.budget and limits.budget_share are both given.", "Keep one.")])
         return self
+
+
+def _as_date(date: Any) -> str:
+    try:
+        text = str(date).strip()
+        return text and datetime.date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise ValueError("It should be a date such as 2026-02-04") from None
+
+
+def _as_time(given: Any) -> str:
+    if not (time := re.fullmatch(r"([0-3]?\d|4[0-7]):([0-5]\d)(:00)?", str(given).strip())):
+        raise ValueError("It should be a time of day such as 06:00")
+    return f"{int(time[1]):02}:{time[2]}"
+
+
+def minute_of(time: str) -> int:
+    """A checked time such as 06:30, in minutes after midnight."""
+    hours, minutes = time.split(":")
+    return 60 * int(hours) + int(minutes)
 
 
 class Today(_Section):
@@ -369,7 +438,7 @@ class Today(_Section):
         (),
         "Your agencies",
         "",
-        "Their ids in today's feed. Others' buses are ridden, and never changed or paid for. "
+        "Their ids in today's feed. Others' buses are ridden, and are not yours to pay for. "
         "Blank: all are yours.",
         since=3,
     )
@@ -382,21 +451,8 @@ class Today(_Section):
         gt=0,
     )
 
-    @field_validator("date", mode="before")
-    @classmethod
-    def _is_a_date(cls, date: Any) -> str:
-        try:
-            text = str(date).strip()
-            return text and datetime.date.fromisoformat(text).isoformat()
-        except ValueError:
-            raise ValueError("It should be a date such as 2026-02-04") from None
-
-    @field_validator("start", mode="before")
-    @classmethod
-    def _is_a_time(cls, start: Any) -> str:
-        if not (time := re.fullmatch(r"([0-3]?\d|4[0-7]):([0-5]\d)(:00)?", str(start).strip())):
-            raise ValueError("It should be a time of day such as 06:00")
-        return f"{int(time[1]):02}:{time[2]}"
+    _is_a_date = field_validator("date", mode="before")(_as_date)
+    _is_a_time = field_validator("start", mode="before")(_as_time)
 
     @field_validator("kept_routes", "agencies", mode="before")
     @classmethod
@@ -406,8 +462,54 @@ class Today(_Section):
     @property
     def start_minute(self) -> int:
         """The period's start, in minutes after midnight."""
-        hours, minutes = self.start.split(":")
-        return 60 * int(hours) + int(minutes)
+        return minute_of(self.start)
+
+
+def _start_of(default: str, period: str) -> Any:
+    return _added(default, f"Start of {period}", "", f"The time of day, as {default}.", since=3)
+
+
+def _date_of(day: str) -> Any:
+    why = f"The day of the feed that stands for all {day}s. Blank: a usual one."
+    return _added("", f"Date of the {day}", "", why, since=3)
+
+
+def _days_a_year(default: float, days: str) -> Any:
+    why = "A holiday counts as the kind of day whose timetable it has."
+    return _added(default, f"{days} a year", "days", why, since=3, ge=0, le=366)
+
+
+def _demand_on(default: float, day: str) -> Any:
+    why = f"The travellers of a {day}, who are taken to go where and when a weekday's do."
+    return _added(default, f"Demand on a {day}", "times a weekday's", why, since=3, gt=0)
+
+
+_PERIOD_STARTS = ("am_start", "midday_start", "pm_start", "evening_start")
+
+
+class Week(_Section):
+    whole_day: bool = _added(
+        False,
+        "Whole day",
+        "",
+        "Whether the trips are those of a whole weekday, which is scored period by period and "
+        "paid for by its blocks.",
+        since=3,
+    )
+    am_start: str = _start_of("06:00", "the morning peak")
+    midday_start: str = _start_of("09:00", "midday")
+    pm_start: str = _start_of("15:00", "the afternoon peak")
+    evening_start: str = _start_of("18:00", "the evening")
+    saturday: str = _date_of("Saturday")
+    sunday: str = _date_of("Sunday")
+    weekdays_a_year: float = _days_a_year(255.0, "Weekdays")
+    saturdays_a_year: float = _days_a_year(52.0, "Saturdays")
+    sundays_a_year: float = _days_a_year(58.0, "Sundays")
+    saturday_demand: float = _demand_on(0.6, "Saturday")
+    sunday_demand: float = _demand_on(0.45, "Sunday")
+
+    _are_times = field_validator(*_PERIOD_STARTS, mode="before")(_as_time)
+    _are_dates = field_validator("saturday", "sunday", mode="before")(_as_date)
 
 
 class Settings(_Section):
@@ -432,3 +534,26 @@ class Settings(_Section):
     lines: LineBounds = LineBounds()
     limits: Limits = Limits()
     today: Today = Today()
+    week: Week = Week()
+
+    @property
+    def period_edges(self) -> tuple[int, ...]:
+        """The minutes after midnight at which each period starts, and at which the last ends."""
+        start, week = self.today.start_minute, self.week
+        within = (minute_of(getattr(week, name)) for name in _PERIOD_STARTS * week.whole_day)
+        return start, *within, start + max(1, math.ceil(60 * self.service.hours - 1e-9))
+
+    @model_validator(mode="after")
+    def _periods_in_order(self) -> Self:
+        if any(start >= end for start, end in pairwise(self.period_edges)):
+            times = ", ".join(f"{x // 60:02}:{x % 60:02}" for x in self.period_edges)
+            remedy = "The day begins at today.start, and lasts for service.hours."
+            refuse(
+                [
+                    Fault(
+                        f"The day's start, periods and end are out of order: {times}.",
+                        remedy,
+                    )
+                ]
+            )
+        return self

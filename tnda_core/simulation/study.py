@@ -18,6 +18,7 @@ from tnda_core.model.model import Model
 from tnda_core.model.timetable.scoring import score
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import is_same_design, read_design
+from tnda_core.scenario.periods import busiest_period, one_period
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.fleet import MAX_FLEET, SERVED_SHARE, Promise, Shift, Zone, share_out
 from tnda_core.simulation.requests import EVERYWHERE, Requests, draw_requests, read_requests
@@ -411,7 +412,8 @@ def simulate(
     """Run a fleet of shuttles through the period, one request at a time.
 
     Args:
-        scenario: Gives the roads, the period and the cost of a vehicle.
+        scenario: Gives the roads, the period and the cost of a vehicle. Of a whole day, a
+            design's busiest period is simulated.
         design: A `Design` or the path of one, whose shuttle riders make the requests. Under your
             own choice model or system, give its `Evaluation`.
         requests: In place of a design, a table or the path of one, with the columns origin,
@@ -449,7 +451,11 @@ def simulate(
         curve=curve,
     )
     if requests is None:
-        demand = draw_requests(_scored(scenario, design), options.all_seeds)
+        scored = _scored(scenario, design)
+        if scenario.settings.week.whole_day:
+            scenario = one_period(scenario, busiest_period(scenario))
+            scored = score(Model(scenario), scored.design, timetable=True)
+        demand = draw_requests(scored, options.all_seeds)
     else:
         demand = read_requests(requests, scenario, options.seed)
     return run_simulation(

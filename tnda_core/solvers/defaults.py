@@ -7,6 +7,7 @@ from tnda_core.model.design_rules import arc_notice, imbalances, non_candidates,
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.periods import busiest_period, one_period
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Options
 from tnda_core.solvers.paper.heuristics import rules_of
@@ -20,6 +21,14 @@ SECONDS_TO_CHOOSE_HUBS = 60.0
 def with_defaults(model: Model, options: Options) -> Options:
     """The options with each blank filled in. All that is wrong with them is raised at once."""
     budget_of(model.scenario)  # A share of no feed is refused now, and not after the run.
+    if model.settings.week.whole_day:
+        period = options.period or busiest_period(model.scenario)
+        model = model.on(one_period(model.scenario, period))
+        filled = with_defaults(model, options.model_copy(update={"period": None}))
+        return filled.model_copy(update={"period": period})
+    if options.period:
+        remedy = "Leave the period out, or import the whole day (--whole-day)."
+        raise InputError(Fault("The scenario has only the one period.", remedy))
     hubs = first_hubs(model.scenario, options)
     for design in filter(None, (options.start, options.lock_open)):
         require_scorable(design.changed(hubs=hubs), model.scenario)

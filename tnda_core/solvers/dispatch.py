@@ -7,6 +7,7 @@ from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.scoring import score
+from tnda_core.scenario.design import Design
 from tnda_core.solvers.arcs import design_arcs
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.defaults import idle_locks
@@ -14,30 +15,37 @@ from tnda_core.solvers.hubs.rounds import design_hub_network
 from tnda_core.solvers.kept import KeptRoutes
 from tnda_core.solvers.lines.search import design_lines
 from tnda_core.solvers.no_buses import held_back_by, why_no_buses
+from tnda_core.solvers.one_period import OnePeriod, for_the_day
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
+
+Charge = Callable[[Evaluation], Evaluation]
+"""Gives a period's evaluation its share of the whole day's cost."""
 
 
 def run(
     model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
 ) -> Result:
     """Solve, and add to the result what only the design's whole evaluation shows."""
+    day = OnePeriod(model, options.period, options) if options.period else None
+    searched, charged = (day.model, day.charged) if day else (model, None)
     if options.kept.is_timetable:
-        result = _around_kept_routes(model, options, clock, on_progress)
+        result = _around_kept_routes(searched, options, clock, on_progress, charged)
     else:
-        result = _designed(model, options, clock, on_progress)
-    scored = score(model, result.design)
+        result = _designed(searched, options, clock, on_progress, charged=charged)
+    result, scored = for_the_day(result) if day else result, score(model, result.design)
     known = {"method_warnings": (*idle_locks(model, options), *result.method_warnings)}
     if not (scored.routes or clock.cut_short):
-        known["held_back_by"] = held_back_by(model, options, partial(_designed, on_progress=None))
+        again = partial(_designed, on_progress=None)
+        known["held_back_by"] = held_back_by(searched, options, again)
     result = result.model_copy(update=known)
     # A run that keeps the limits has told of those that it misses, in the figures that are shown.
-    told = broken_limits(scored) if options.keep_limits else []
+    told = broken_limits(scored) if options.keep_limits and not day else []
     broken = (notice for notice in scored.warnings if notice not in told)
     found = *result.method_warnings, *result.warnings, *broken, *scored.cautions
     warnings = tuple(map(str, (*found, *why_no_buses(result, scored))))
     figures = scored.figures()
-    if not result.design.is_timetable:
+    if scored.scoring != "timetable":
         figures = {key: n for key, n in figures.items() if getattr(result, key) is None}
     return result.model_copy(update={**figures, "warnings": warnings})
 
@@ -48,11 +56,17 @@ def _designed(
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
     kept: KeptRoutes | None = None,
+    charged: Charge | None = None,
 ) -> Result:
     has_feed = model.scenario.today is not None
-    as_shown = kept.scored if kept else partial(score, model, timetable=has_feed)
+
+    def as_shown(design: Design) -> Evaluation:
+        scored = kept.scored(design) if kept else score(model, design, timetable=has_feed)
+        return charged(scored) if charged else scored
 
     def as_charged(scored: Evaluation) -> Evaluation:
+        if charged and not kept:
+            return charged(scored)
         # With no base, only feeders and parts of a run can cost more by timetable.
         has_parts = any(x.buses_per_hour * model.settings.service.hours % 1 for x in scored.routes)
         may_differ = kept or (has_feed and (scored.money.feeders or has_parts))
@@ -67,7 +81,11 @@ def _designed(
 
 
 def _around_kept_routes(
-    model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
+    model: Model,
+    options: Options,
+    clock: Clock,
+    on_progress: Callable[[Progress], None] | None,
+    charged: Charge | None,
 ) -> Result:
     """The steps keep the search's own estimates, and have the real designs."""
     kept = KeptRoutes(model, options)
@@ -76,6 +94,6 @@ def _around_kept_routes(
         return step.model_copy(update={"design": kept.real(step.design)})
 
     report = on_progress and (lambda step: on_progress(real(step)))
-    result = _designed(kept.model, kept.options, clock, report, kept)
+    result = _designed(kept.model, kept.options, clock, report, kept, charged)
     found = {"design": kept.real(result.design), "history": tuple(map(real, result.history))}
     return result.model_copy(update={**found, "options": options})

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.periods import Period
 
 Algorithm = Literal[
     "search",
@@ -47,6 +48,7 @@ class Options(BaseModel):
     start: Design | None = None
     lock_open: Design = Design()
     lock_closed: tuple[tuple[str, str], ...] = ()
+    period: Period | None = None
     keep_limits: bool = False
     choose_hubs: bool = False
 
@@ -58,7 +60,7 @@ class Options(BaseModel):
     @model_serializer(mode="wrap")
     def _as_in_format_1(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Later options are not stored while unset, since the ids of sweeps rest on the text."""
-        later = ("max_steps", "keep_limits", "choose_hubs")
+        later = ("max_steps", "period", "keep_limits", "choose_hubs")
         return {key: value for key, value in dump(self).items() if value or key not in later}
 
     @property

@@ -62,7 +62,7 @@ class Progress(BaseModel):
 class Result(BaseModel):
     """What `solve` returns, whichever algorithm ran. Its figures are by frequency.
 
-    Those of a design with a `base` are by timetable.
+    Those of a design with a `base`, and those of a whole day, are by timetable.
 
     Attributes:
         options: The algorithm and its parameters, with the defaults filled in.

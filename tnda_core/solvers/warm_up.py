@@ -42,7 +42,7 @@ def warm_up(algorithm: str = "search", *, timetable: bool = False) -> None:
 def warm_up_for(scenario: Scenario, options: Options) -> None:
     """Get ready for this very run."""
     keeps_budget = options.keep_limits or options.algorithm == "lines"
-    warm_up(options.algorithm, timetable=keeps_budget and scenario.today is not None)
+    warm_up(options.algorithm, timetable=bool(options.period or (keeps_budget and scenario.today)))
 
 
 def _toy() -> Model:

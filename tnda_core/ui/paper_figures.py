@@ -77,7 +77,7 @@ def _chart(designs: Mapping[str, Figures], keys: Sequence[str], question: str) -
         columns=["category", "series", "value", "text"],
     )
     unit, currency = first[keys[0]].unit, first[keys[0]].currency
-    axis = f"{currency} for the period" if unit == "money" else _AXIS_TITLES.get(unit, unit)
+    axis = currency if unit == "money" else _AXIS_TITLES.get(unit, unit)
     grouped_bars(bars, axis, alt=question)
 
 

@@ -13,6 +13,7 @@ from tnda_core.errors import InputError
 from tnda_core.model.model import Model
 from tnda_core.runs import store
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.periods import PERIOD_NAMES, PERIODS, Period, period_times, span_words
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.solvers.defaults import with_defaults
@@ -110,6 +111,8 @@ def parameters_form(
     """The algorithm's parameters, with a blank field standing for the default that it shows."""
     fields = flags_form(scenario, key, move_hubs=move_hubs) if algorithm in WRAPPABLE else {}
     defaults = api.default_options(scenario, Options(algorithm=algorithm, **fields))
+    if defaults.period:
+        fields["period"] = _period(scenario, defaults.period, key)
     if "rules" in defaults.parameters:
         fields["rules"] = _rules(scenario, defaults, f"{key}-{algorithm}")
     with st.container(horizontal=True):
@@ -129,6 +132,22 @@ def parameters_form(
     if options.rules:
         api.default_options(scenario, options)
     return options
+
+
+def _period(scenario: Scenario, busiest: Period, key: str) -> Period:
+    def title(period: Period) -> str:
+        times = period_times(scenario.settings, period)
+        return joined(f"{PERIOD_NAMES[period]}, {times}", "busiest" * (period == busiest))
+
+    return st.selectbox(
+        "Design for the travellers of",
+        PERIODS,
+        PERIODS.index(busiest),
+        format_func=title,
+        help="The method sees this one period. Its design then runs from today’s first departure "
+        "to its last, and is scored and paid for through the day.",
+        key=state.kept_key(f"{key}-period-{busiest}"),
+    )
 
 
 def time_limit_input(
@@ -223,8 +242,8 @@ def limits_form(scenario: Scenario) -> dict[str, Any]:
         budget = _limit(
             money_label(f"Budget ({currency})", currency),
             own_budget,
-            "The most that buses, zones and shuttle rides may cost in the period of "
-            f"{scenario.settings.service.hours:g} hours. It begins as the scenario’s budget.",
+            f"The most that buses, zones and shuttle rides may cost for {span_words(scenario)}. "
+            "It begins as the scenario’s budget.",
         )
         percent = _limit(
             "Most stranded (%)",

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tnda_core.arrays import Bools, Ints
+from tnda_core.changes.times import time_text
 from tnda_core.errors import Fault, refuse
 from tnda_core.importers.demand import matrices
 from tnda_core.importers.demand.filters import (
@@ -29,11 +31,12 @@ from tnda_core.importers.demand.kinds import (
 from tnda_core.importers.demand.zones import Spreader
 from tnda_core.importers.inputs import Input
 from tnda_core.importers.network.step import StopsAndBackbone
-from tnda_core.importers.options import Filter, Group, Window
+from tnda_core.importers.options import DAY, Filter, Group, Window
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account
 from tnda_core.importers.roles import END_IDS, END_POINTS, TRAITS, counts_riders, plain
+from tnda_core.scenario.periods import TIMING
 from tnda_core.scenario.schema import read_back
 from tnda_core.tables.coordinates import Points
 from tnda_core.tables.gis import is_layer
@@ -112,6 +115,19 @@ def _names_periods(header: str, *, dated: bool, timed: bool) -> bool:
     )
 
 
+def _timings(source: Input, starts: Starts) -> NDArray[np.object_]:
+    """The file's own, or else the half hour in which each record starts, or else a blank."""
+    seconds = starts.seconds + DAY * (starts.seconds < _DAY_START)
+    halves = (
+        pd.Series(seconds // 1800 * 1800)
+        .map(time_text, na_action="ignore")
+        .astype("str")
+        .fillna("")
+    )
+    own = source.table.text(TIMING).to_numpy(object)
+    return np.where(own == "", halves.to_numpy(object), own)
+
+
 @dataclass(frozen=True)
 class TripReader:
     """Reads the files of trips one by one, and keeps the account of their riders."""
@@ -151,9 +167,11 @@ class TripReader:
         trips = self._with_traits(trips, source, kind, faults)
         riders = report.account("riders")
         riders.read += float(trips["riders"].sum())
-        # With no window, a time matters only for its date.
-        window = self.options.trips_window
-        starts = read_starts(source, self.options.trips_timezone, faults if window else [])
+        # For a period with no window, a time matters only for its date.
+        is_timed = self.options.trips_window or self.options.whole_day
+        starts = read_starts(source, self.options.trips_timezone, faults if is_timed else [])
+        if self.options.whole_day:
+            trips[TIMING] = _timings(source, starts)[trips.index]
         for rows, reason in unwanted_rows(source, self.options, starts):
             trips = drop(trips, rows[trips.index], reason, riders)
         trips = drop(
@@ -172,7 +190,9 @@ class TripReader:
         if self.spreader or by_point or not source.has("riders"):
             return trips.assign(as_given=False)
         used = {name for role in source.columns if role != "date" for name in source.headers(role)}
-        used |= {found for found in map(source.table.find, [*DRAFT_COLUMNS, "as_given"]) if found}
+        used |= {
+            found for found in map(source.table.find, [*DRAFT_COLUMNS, *trips, "as_given"]) if found
+        }
         extras = source.table.cells.drop(columns=list(used)).reset_index(drop=True)
         return trips.join(extras).assign(as_given=True)
 
@@ -180,6 +200,11 @@ class TripReader:
         """Tell of what may make the riders other than those of one planning period."""
         name, window = source.table.name, self.options.trips_window
         warnings = self.reader.report.warnings
+        if self.options.whole_day and starts.in_utc.any():
+            warnings.append(
+                f"{name}: {starts.in_utc.sum():,} times are marked as UTC, and were put in the "
+                "day's periods as they stand. Name the time zone (--trips-timezone)."
+            )
         if window and starts.in_utc.any():
             warnings.append(
                 f"{name}: {starts.in_utc.sum():,} times are marked as UTC, so the window {window} "
@@ -201,7 +226,8 @@ class TripReader:
             )
         rows, riders = trips.index.to_numpy(), np.nan_to_num(trips["riders"].to_numpy())
         hours = np.unique(starts.seconds[rows] // 3600)
-        if not window and (busy := np.isfinite(hours).sum()) > _LONG_PERIOD_HOURS:
+        is_one_period = not (window or self.options.whole_day)
+        if is_one_period and (busy := np.isfinite(hours).sum()) > _LONG_PERIOD_HOURS:
             warnings.append(
                 f"{name}: the records fall in {busy} different hours of the day, and all were "
                 "kept. To keep those of one period, give it (--trips-window)."
@@ -213,9 +239,10 @@ class TripReader:
             self.spans.append(Span(name, max(len(np.unique(days[rows])), 1), are_alike=False))
         else:
             self.spans.append(span_of(name, dates, riders, weighted=weighted))
+        is_timed = bool(window) or (self.options.whole_day and source.has("time"))
         filtered = {plain(Filter.parse(text).column) for text in self.options.where}
         for column in unused:
-            if _names_periods(column, dated=self.spans[-1].days > 1, timed=bool(window)):
+            if _names_periods(column, dated=self.spans[-1].days > 1, timed=is_timed):
                 values = [value for value in source.table.text(column).iloc[rows].unique() if value]
                 if len(values) > 1 and plain(column) not in filtered:
                     warnings.append(

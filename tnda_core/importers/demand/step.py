@@ -34,6 +34,7 @@ from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account, StepReport, amount
 from tnda_core.importers.roles import END_IDS, END_POINTS
+from tnda_core.importers.week import out_and_back
 from tnda_core.scenario.geography import ADDED_STOP, place_names
 from tnda_core.tables.coordinates import Points
 from tnda_core.tables.table import header_key, quoted
@@ -96,6 +97,7 @@ def read_demand(recipe: Recipe, network: StopsAndBackbone, report: StepReport) -
     if not (trips["kind"] == "core").any():
         report.warnings.append("There are no core trips: nobody is taken to ride transit today.")
     report.caveats += _losses(riders)
+    trips = out_and_back(trips, report) if recipe.whole_day else trips
     stops = with_people(stops, places, zones, reach, report)
     return StopsAndTrips(stops, trips, zones, spans, report.caveats)
 

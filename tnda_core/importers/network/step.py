@@ -105,7 +105,7 @@ def read_network(recipe: Recipe, report: StepReport) -> StopsAndBackbone:
             service = backbone.service_in_window(feed, date, span, route_ids)
             backbone.report_lines(feed, service, route_ids, span, report)
             lines.append(_read_lines(feed, service, span, sets, reader))
-    timetable = read_timetable(today, chosen, recipe.agency, span, report) if today else None
+    timetable = read_timetable(today, chosen, recipe, span, report) if today else None
 
     merging = _Merging(sets, report)
     legs = backbone.legs(_rides(lines, merging, span), span)

@@ -17,6 +17,7 @@ from tnda_core.gtfs.merging import merge_feeds
 from tnda_core.gtfs.routes import of_other_agencies, read_agencies
 from tnda_core.gtfs.service import DAY_MINUTES, FeedService, Span, read_service
 from tnda_core.importers.network.backbone import service_in_window, when
+from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.tables.table import quoted
 
@@ -79,14 +80,11 @@ def services_today(
 def read_timetable(
     services: Mapping[Feed, FeedService],
     kept: Mapping[Feed, list[str]],
-    agencies: Sequence[str],
+    recipe: Recipe,
     span: Span,
     report: StepReport,
 ) -> TodaysFeed:
-    """Merge the feeds of `services`. `kept` has the ids of each one's backbone routes.
-
-    `agencies` are the planner's own, by id or name. With none given, all are.
-    """
+    """Merge the feeds of `services`. `kept` has the ids of each one's backbone routes."""
     feeds, date = list(services), next(iter(services.values())).date
     for feed, service in services.items():
         _require_buses_or_rail(feed, service, span)
@@ -95,7 +93,8 @@ def read_timetable(
             *service.warnings,
             *(f"{feed.name}: {x}" for some in found for x in some),
         ]
-    merged = merge_feeds(feeds, date, max(DAY_MINUTES, span[1] + _MINUTES_KEPT_AFTER))
+    until = None if recipe.whole_day else max(DAY_MINUTES, span[1] + _MINUTES_KEPT_AFTER)
+    merged = merge_feeds(feeds, date, until)
     feed = open_feed(merged.data, " and ".join(f.name for f in feeds))
     service = read_service(feed, date, *span)
     if len(feeds) > 1:
@@ -106,7 +105,7 @@ def read_timetable(
     )  # fmt: skip
     buses = service.bus_trips(kept_routes)
     _report_reading(service, buses, report)
-    own = _own_agencies(read_agencies(feed), agencies, service, buses, span, report)
+    own = _own_agencies(read_agencies(feed), recipe.agency, service, buses, span, report)
     names = set(read_agencies(feed)[list(own)])
     fare = usual_fare({each: _paying(service, names) for each, service in services.items()})
     served = {each.name: _served(service, span) for each, service in services.items()}
@@ -156,8 +155,8 @@ def _own_agencies(
         raise InputError(Fault(problem, remedy))
     if others := [label for name, label in labels.items() if asked and name not in set(own)]:
         report.notes.append(
-            f"Other agencies' buses are ridden beside every design, and are neither changed nor "
-            f"paid for: {', '.join(others)}."
+            f"Other agencies' buses are ridden beside every design, and are not yours to change or "
+            f"to pay for: {', '.join(others)}."
         )
     elif len(labels) > 1 and not asked:
         report.warnings.append(

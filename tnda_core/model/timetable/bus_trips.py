@@ -1,5 +1,6 @@
 """When buses run. Times are minutes from the start of the period."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 
 from tnda_core import limits
 from tnda_core.arrays import Floats
+from tnda_core.gtfs.blocks import as_pairs
 from tnda_core.gtfs.calendar import numbered
 from tnda_core.gtfs.transfers import NO_TRANSFERS
+from tnda_core.model.blocks import Blocks, blocks_of
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.scenario.settings import Settings
 
@@ -74,6 +77,31 @@ def design_timetable(service: DesignPatterns) -> Timetable:
             departure=time, pickup=True, drop_off=True, from_group=0, to_group=0
         ),
     )
+
+
+def trip_ends_of(timetable: Timetable) -> pd.DataFrame:
+    """Its bus trips, with their `start` and `end`, and their `first` and `last` stop."""
+    ends = {"start": ("departure", "first"), "end": ("arrival", "last")}
+    ends |= {"first": ("stop", "first"), "last": ("stop", "last")}
+    return timetable.bus_trips.join(timetable.calls.groupby("bus_trip").agg(**ends))
+
+
+def design_blocks(
+    service: DesignPatterns, timetable: Timetable, line_ids: Sequence[str]
+) -> Blocks | None:
+    """Of the trips of a `design_timetable` that are under way in the period. Arcs have no id."""
+    settings, period = service.model.settings, 60 * service.model.settings.service.hours
+    trips = trip_ends_of(timetable)
+    trips = trips[(trips["start"] < period) & ((trips["end"] > 0) | (trips["start"] >= 0))]
+    trips = trips.sort_values("start", kind="stable")
+    aboard = trips.index.get_indexer(trips["next_bus_trip"])
+    trips = trips.assign(
+        route_id=pd.array(["", *line_ids], "str")[service.line[trips["pattern"]]],
+        block_id="",
+        running=trips["end"].clip(0, period) - trips["start"].clip(0, period),
+        **trips[["start", "end"]] + settings.today.start_minute,
+    )
+    return blocks_of(settings, trips, service.model.scenario.points, as_pairs(aboard))
 
 
 def at_any_minute(timetable: Timetable, headway: Floats) -> Timetable:

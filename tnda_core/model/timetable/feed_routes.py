@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from statistics import mode
 from typing import Any, NamedTuple
 
@@ -10,9 +11,12 @@ import pandas as pd
 
 from tnda_core.arrays import Bools, Floats
 from tnda_core.changes.times import usual_gap
-from tnda_core.model.routes import Route, buses_needed, hop_loads
+from tnda_core.model.routes import BY_PERIOD, Route, buses_needed, hop_loads, load_columns
 from tnda_core.model.timetable.feed_buses import FeedBuses
-from tnda_core.model.timetable.new_routes import cycle_name, new_route_id
+from tnda_core.model.timetable.new_routes import cycle_name, new_route_id, numbered_cycles
+
+_NEAR_THE_HEADWAY, _LONGEST_HEADWAY = 0.2, 120
+"""Buses keep a headway if most of their gaps are within this share of it, and it is no longer."""
 
 
 class _Pattern(NamedTuple):
@@ -42,18 +46,14 @@ class _Ways(NamedTuple):
 class FeedRoutes:
     """Describes the design's own lines and cycles as they run, and then the feed's routes."""
 
-    def __init__(self, buses: FeedBuses) -> None:
-        self._buses, self._settings = buses, buses.model.settings
+    def __init__(self, buses: FeedBuses, by_period: pd.DataFrame) -> None:
+        """`by_period` has, by the place at which each hop ends, more columns for it."""
+        self._buses, self._settings, self._by_period = buses, buses.model.settings, by_period
         calls = buses.calls.drop_duplicates(["bus_trip", "stop"])
         pattern = buses.bus_trips["pattern"].to_numpy()[calls["bus_trip"]]
         rows = calls[["stop", "departure"]].to_numpy(float)
         self._calls = {key: rows[at] for key, at in calls.groupby(pattern).indices.items()}
         """By pattern: the stop and the minute of each trip's first call at each stop."""
-        times, routes = (
-            buses.bus_trips[["start", "end"]].to_numpy(),
-            buses.bus_trips.groupby("route_id"),
-        )
-        self._times = {route_id: times[at] for route_id, at in routes.indices.items()}
 
     def own_hops(self, hops: pd.DataFrame) -> pd.DataFrame:
         """The hops of the design's own patterns, with the hours and the money of their trips."""
@@ -63,22 +63,37 @@ class FeedRoutes:
         uneven = [number for number, line in enumerate(own.design.lines, 1) if line.service]
         mean = run["bus_trips"].clip(lower=1) / self._settings.service.hours
         frequency = hops["buses_per_hour"].mask(hops["route"].isin(uneven), mean)
-        return hops.assign(buses_per_hour=frequency, bus_hours=run["busy"] / 60, money=run["money"])
+        hops = hops.assign(buses_per_hour=frequency, bus_hours=run["busy"] / 60, money=run["money"])
+        return hops.join(self._by_period.iloc[own.hop_ends[: len(hops)]].set_axis(hops.index))
 
     def own_route(self, route: Route) -> Route:
         """One of the design's lines or cycles, with its id and its trips in the feed."""
         buses, settings = self._buses, self._settings
         route = replace(route, route_id=new_route_id(route.number, buses.published))
-        if route.kind not in ("line", "loop"):
-            return replace(route, name=cycle_name(route.number))
         trips = buses.bus_trips[buses.bus_trips["route_id"] == route.route_id]
-        route = replace(route, trips=float(trips["start"].between(0, buses.period, "left").sum()))
+        is_line = route.kind in ("line", "loop")
+        if is_line or settings.week.whole_day:
+            route = replace(route, trips=float(trips["sets_out"].sum()))
+        gap, headways = self._usual_gaps([pattern] for pattern in trips["pattern"].unique())
+        if not is_line:
+            even = tuple(x if np.isnan(x) else route.headway for x in headways)
+            return replace(route, name=cycle_name(route.number), headways=even)
         if not buses.own.design.lines[route.number - 1].service:
-            return route
+            return replace(route, headways=headways)
         frequency = max(trips["counted"].sum() / len(route.patterns), 1) / settings.service.hours
-        gap = self._usual_gap([pattern] for pattern in trips["pattern"].unique())
-        needed = buses_needed(settings, route.minutes, frequency) * bool(route.bus_hours)
-        return replace(route, buses_per_hour=float(frequency), usual_gap=gap, buses=needed)
+        route = replace(route, buses_per_hour=float(frequency), usual_gap=gap, headways=headways)
+        return replace(route, buses=route.buses * bool(route.bus_hours))
+
+    def renumber(self, routes: Sequence[Route]) -> dict[str, str]:
+        """Give the trips of cycles the ids that their riders have earned them, and return those."""
+        buses, design = self._buses, self._buses.own.design
+        now = {x.stops: x.number for x in routes if x.kind in ("cycle", "arc")}
+        ids = {
+            new_route_id(x.number, buses.published): new_route_id(now[x.stops], buses.published)
+            for x in numbered_cycles(design)
+        }
+        buses.bus_trips["route_id"] = buses.bus_trips["route_id"].replace(ids)
+        return ids
 
     def of_the_feed(
         self, people: Sequence[Floats], after: int
@@ -116,7 +131,12 @@ class FeedRoutes:
                 "boardings": on[place - 1],
                 "alightings": off[place],
             }
-        ).sort_values(["route", "pattern"], kind="stable", ignore_index=True)
+        ).join(self._by_period.iloc[place].reset_index(drop=True))
+        if self._settings.week.whole_day:
+            # A mean would take in the hours with no service.
+            rates = 60 * hops[BY_PERIOD["buses"]] / np.diff(self._settings.period_edges)
+            hops["buses_per_hour"] = rates.max(axis="columns").clip(lower=hops["buses_per_hour"])
+        hops = hops.sort_values(["route", "pattern"], kind="stable", ignore_index=True)
         sums = self._sums(hops, {number: 1 + bool(ways.back) for number, ways in shown.items()})
         return tuple(self._route(n, ways, sums[n]) for n, ways in shown.items()), hops, places
 
@@ -136,7 +156,7 @@ class FeedRoutes:
     def _sums(self, hops: pd.DataFrame, directions: dict[int, int]) -> dict[Any, dict[Any, Any]]:
         """By route. A round trip is the main pattern of each of its `directions`."""
         main = hops[hops["pattern"] < hops["route"].map(directions)].groupby("route")
-        shared = hops.groupby(["route", "from", "to"])[["riders", "buses_per_hour"]].sum()
+        shared = hops.groupby(["route", "from", "to"])[load_columns(hops)].sum()
         sums = hops.groupby("route")[["bus_hours", "money", "boardings"]].sum()
         sums["peak_load"] = hop_loads(self._settings, shared).groupby("route").max()
         return sums.join(main[["km", "minutes"]].sum()).to_dict("index")
@@ -147,42 +167,51 @@ class FeedRoutes:
         each_way = sum(each.bus_trips for each in patterns) / (1 + bool(ways.back))
         on_average = buses_needed(self._settings, 60 * sums["bus_hours"] / hours, 1)
         listed = buses.service.routes.loc[route_id]
+        gap, headways = self._usual_gaps([each.number for each in way] for way in ways if way)
         return Route(
             number=number,
             name=str(listed["name"]),
             kind="today",
             patterns=tuple(tuple(ids[list(each.stops)]) for each in patterns),
             buses_per_hour=float(max(each_way, 1) / hours),
-            buses=max(on_average, self._most_at_once(route_id)) * patterns[0].paid,
+            buses=on_average * patterns[0].paid,
             color=str(listed["colour"]),
             departures=tuple(each.departures for each in patterns),
             shapes=tuple(buses.shapes.get(each.shape_id) for each in patterns),
             route_id=route_id,
             trips=float(sum(len(each.departures) for each in patterns)),
-            usual_gap=self._usual_gap([each.number for each in way] for way in ways if way),
+            usual_gap=gap,
+            headways=headways,
             place_in_feed=buses.published.get_indexer(pd.Index(listed["ids"]))[0].item() + 1,
             agency="" if patterns[0].paid else str(listed["agency"]),
             **sums,
         )
 
-    def _most_at_once(self, route_id: str) -> int:
-        """The most trips of a route that are under way at one moment of the period."""
-        start, end = np.sort(self._times[route_id], axis=0).T
-        moments = np.r_[0, start[(start > 0) & (start < self._buses.period)]]
-        under_way = np.searchsorted(start, moments, "right") - np.searchsorted(
-            end, moments, "right"
-        )
-        return int(under_way.max())
+    def _usual_gaps(self, directions: Iterable[Iterable[int]]) -> tuple[float, tuple[float, ...]]:
+        """The usual gap, and the headway in each period of a day, given each direction's patterns.
 
-    def _usual_gap(self, directions: Iterable[Iterable[int]]) -> float:
-        """The shorter of the usual gaps in each direction, whose patterns are given.
-
-        Branches start in different places, so it is taken at the first stop that most trips share.
+        Of two directions' the shorter counts. Branches start in different places, so it is taken
+        at the first stop that most trips share.
         """
-        gaps = []
+        edges = np.subtract(self._settings.period_edges, self._settings.today.start_minute)
+        periods = list(pairwise(edges)) if self._settings.week.whole_day else []
+        gap, headways = np.nan, np.full(len(periods), np.nan)
         for patterns in directions:
             stop, minute = np.concatenate([self._calls[pattern] for pattern in patterns]).T
-            times = np.sort(minute[(stop == mode(stop.tolist())) & (minute >= 0)])
+            times = np.sort(minute[stop == mode(stop.tolist())])
             # The last bus of the period is followed by the first after it.
-            gaps.append(usual_gap(times[: np.searchsorted(times, self._buses.period) + 1]))
-        return min((gap for gap in gaps if not np.isnan(gap)), default=np.nan)
+            first, end = np.searchsorted(times, (0, self._buses.period))
+            gap = np.fmin(gap, usual_gap(times[first : end + 1]))
+            headways = np.fmin(headways, [_headway(times, *period) for period in periods])
+        return float(gap), tuple(headways.tolist())
+
+
+def _headway(times: Floats, start: float, end: float) -> float:
+    """That which the buses of a period keep, or NaN. Fewer than three need their neighbours."""
+    first, last = np.searchsorted(times, (start, end))
+    more = int(0 < last - first < 3)
+    own = times[max(first - more, 0) : last + more]
+    gaps, usual = np.diff(own), usual_gap(own)
+    kept = np.abs(gaps - usual) <= _NEAR_THE_HEADWAY * usual
+    is_kept = kept.sum() > max(len(gaps) / 2, 1) and usual <= _LONGEST_HEADWAY
+    return float(round(usual, 1 if usual < 10 else 0)) if is_kept else np.nan

@@ -24,12 +24,12 @@ from tnda_core.changes.trips import (
     new_calls,
     unlike,
 )
-from tnda_core.gtfs.calendar import DAY_KINDS, Dates, day_patterns
+from tnda_core.gtfs.calendar import DAY_KINDS, Dates
 from tnda_core.gtfs.feed import DAY_SECONDS
 from tnda_core.gtfs.service import PASSES_METRES
 from tnda_core.model.itineraries import DesignPatterns, line_name
 from tnda_core.model.routes import Route, Stops, split_into_cycles
-from tnda_core.scenario.design import Line
+from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
 
@@ -110,6 +110,13 @@ class _Cycle(NamedTuple):
     buses_per_hour: float
 
 
+def numbered_cycles(design: Design) -> list[_Cycle]:
+    """A design's cycles and the arcs that lie on none, numbered before their riders are known."""
+    cycles, left = split_into_cycles(design)
+    cycles += [(arc.pair, arc.buses_per_hour) for arc in left.arcs]
+    return [_Cycle(number, *cycle) for number, cycle in enumerate(cycles, len(design.lines) + 1)]
+
+
 class NewRoutes:
     """Adds a design's lines and arcs to a changed feed.
 
@@ -126,15 +133,9 @@ class NewRoutes:
         self.pattern_of: dict[str, int] = {}
         for number, line in enumerate(design.lines, 1):
             self._add_line(number, line)
-        cycles, left = split_into_cycles(design)
-        found = enumerate(
-            cycles + [(arc.pair, arc.buses_per_hour) for arc in left.arcs], len(design.lines) + 1
-        )
         own = [x for x in named if x.kind in ("cycle", "arc")]
-        self._add_arcs(
-            [_Cycle(x.number, x.stops, x.buses_per_hour) for x in own]
-            or [_Cycle(number, *cycle) for number, cycle in found]
-        )
+        cycles = [_Cycle(x.number, x.stops, x.buses_per_hour) for x in own]
+        self._add_arcs(cycles or numbered_cycles(design))
         if self._rows:
             feed.routes = pd.concat([pd.DataFrame.from_dict(self._rows, "index"), feed.routes])
 
@@ -159,7 +160,8 @@ class NewRoutes:
             trips += self._runs(model, pattern, departures)
             self._check_side(name, model)
         if line.is_loop:
-            trips = self._in_blocks(trips, stay_aboard=True)
+            onward = next_trips(self._feed, trips, trips, DAY_SECONDS)
+            trips = [replace(trip, onward=onward.get(trip, ())) for trip in trips]
         self._feed.changed[route_id] = trips
 
     def _check_side(self, name: str, trip: BusTrip) -> None:
@@ -188,7 +190,7 @@ class NewRoutes:
                 own = replace(model, route_id=ids[cycle])
                 trips[cycle] += self._runs(own, pattern, {start: departures[start]})
         for cycle in cycles:
-            self._feed.changed[ids[cycle]] = self._in_blocks(trips[cycle], stay_aboard=False)
+            self._feed.changed[ids[cycle]] = trips[cycle]
 
     def _by_windows(self, line: Line, offset: float) -> dict[int, Dates]:
         departures: dict[int, Dates] = defaultdict(int)
@@ -242,8 +244,10 @@ class NewRoutes:
         runs = []
         for start, dates in departures.items():
             is_scored = start + model.end > scored[0] and start < scored[1]
-            trip = model if is_scored else timed(period_at(start))
-            runs += [replace(trip, key=key_at(name, start), shift=start, dates=dates)] * bool(dates)
+            trip = model if is_scored and not settings.week.whole_day else timed(period_at(start))
+            # Until blocks are drawn each trip is its own, lest it pass for a loop's lap.
+            key = key_at(name, start)
+            runs += [replace(trip, key=key, block_id=key, shift=start, dates=dates)] * bool(dates)
         self.pattern_of |= dict.fromkeys((run.key for run in runs), pattern)
         return runs
 
@@ -254,27 +258,6 @@ class NewRoutes:
         then, now = map(self._feed.published.seconds_during, (scored, period))
         more = [now[x] - then[x] if x in now and x in then else 0 for x in pairwise(trip.stops)]
         return trip.with_calls(delayed(trip.calls, np.r_[0, np.cumsum(more)]))
-
-    def _in_blocks(self, trips: list[BusTrip], *, stay_aboard: bool) -> list[BusTrip]:
-        """Each bus goes on with the first trip that no other takes, on each kind of day."""
-        blocked, buses = [], 0
-        for day in day_patterns(trip.dates for trip in trips):
-            own = sorted((x for x in trips if x.dates & day), key=lambda trip: trip.start)
-            last: dict[int, BusTrip] = {}
-            for trip in own:
-                place = self._place(trip, 0)
-                ready = (n for n, x in last.items() if x.end <= trip.start)
-                ready = (n for n in ready if self._place(last[n], -1) == place)
-                bus = min(ready, key=lambda n: last[n].end, default=buses + 1)
-                last[bus], buses = trip, max(buses, bus)
-                blocked.append(replace(trip, dates=day, block_id=f"{trip.route_id}-bus-{bus}"))
-        onward = next_trips(self._feed, blocked, blocked, DAY_SECONDS) if stay_aboard else {}
-        return [replace(trip, onward=onward.get(trip, ())) for trip in blocked]
-
-    def _place(self, trip: BusTrip, end: int) -> int:
-        """The scenario's stop at which a trip starts (0) or ends (-1)."""
-        service, pattern = self._service, self.pattern_of[trip.key]
-        return int(service.stop[service.start[pattern : pattern + 2][end] + end])
 
 
 def _whole(seconds: Floats) -> Iterator[int]:

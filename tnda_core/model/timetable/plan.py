@@ -14,18 +14,26 @@ from tnda_core.changes.kinds import make_changes
 from tnda_core.changes.revision import Revision
 from tnda_core.changes.trips import ChangedFeed, PublishedFeed
 from tnda_core.errors import Fault, InputError
-from tnda_core.gtfs.calendar import as_dates, departures_on, usual_weekday
+from tnda_core.gtfs.calendar import (
+    DAY_KINDS,
+    DayKind,
+    as_dates,
+    departures_on,
+    usual_day_near,
+    usual_weekday,
+)
 from tnda_core.gtfs.clocks import seconds_ahead
 from tnda_core.gtfs.feed import Feed, blank_feed, open_feed
 from tnda_core.gtfs.routes import by_listed_id, of_other_agencies, read_agencies
 from tnda_core.gtfs.service import FeedService, Span, read_service, service_on
 from tnda_core.gtfs.tables import read_shapes
+from tnda_core.model.blocks import layovers_of
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.routes import Route
 from tnda_core.model.timetable.bus_trips import horizon
 from tnda_core.model.timetable.new_routes import NewRoutes
-from tnda_core.scenario.design import Design
+from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.scenario import Scenario
 
 TODAY_FILE, PROPOSAL = "today.zip", "The proposed feed"
@@ -51,8 +59,20 @@ class Base(NamedTuple):
 
 
 def runs_in_a_feed(scenario: Scenario, design: Design) -> bool:
-    """Whether a design's timetable is a feed: it is one, or other agencies' buses run beside it."""
-    return design.is_timetable or bool(scenario.today and scenario.settings.today.agencies)
+    """Whether a design is a feed, runs for a whole day, or has other agencies' buses beside it."""
+    has_others = scenario.today and scenario.settings.today.agencies
+    return design.is_timetable or scenario.settings.week.whole_day or bool(has_others)
+
+
+def date_of(scenario: Scenario, design: Design, kind: DayKind) -> datetime.date:
+    """The date on which a design is scored for a kind of day."""
+    base, given = base_of(scenario, design), getattr(scenario.settings.week, kind, "")
+    if given and not base.warnings:
+        return datetime.date.fromisoformat(given)
+    return _usual_day_near(base.feed, base.date, kind)
+
+
+_usual_day_near = lru_cache(maxsize=8)(usual_day_near)
 
 
 def base_of(scenario: Scenario, design: Design) -> Base:
@@ -99,6 +119,14 @@ def _published(feed: Feed, ahead: int) -> PublishedFeed:
     return PublishedFeed(feed, ahead)
 
 
+def shuttle_days(scenario: Scenario) -> list[DayKind]:
+    """Zones are open on weekdays, and in a whole week on each kind of day that today has buses."""
+    if not (scenario.settings.week.whole_day and scenario.today):
+        return ["weekday"]
+    feed = base_of(scenario, TODAY).feed
+    return [x for x in DAY_KINDS if departures_on(feed, date_of(scenario, TODAY, x))]
+
+
 def changed_feed(scenario: Scenario, design: Design) -> ChangedFeed:
     """The design's base with its changes made, as a copy that may be changed further."""
     return _changed(scenario.original, design.base, design.feed, design.changes)[0].copy()
@@ -127,20 +155,23 @@ def _changed(
 
 
 def revision_of(
-    model: Model, design: Design, named: Sequence[Route] = ()
+    model: Model, design: Design, named: Sequence[Route] = (), *, with_blocks: bool = False
 ) -> tuple[Revision, dict[str, int]]:
-    """The design as a feed, and the `pattern_of` its `NewRoutes`, which take the `named` routes."""
+    """The design as a feed, and the `pattern_of` its `NewRoutes`, which take the `named` routes.
+
+    Only an export needs its new trips `with_blocks`, which change nothing for riders.
+    """
     feed, patterns = changed_feed(model.scenario, design), {}
     if design.lines or design.arcs:
         patterns = NewRoutes(feed, DesignPatterns(model, design), named).pattern_of
-    return Revision(feed), patterns
+    return Revision(feed, layovers_of(model.settings) if with_blocks else None), patterns
 
 
-def as_published(scenario: Scenario, design: Design) -> Planned:
+def as_published(scenario: Scenario, design: Design, kind: DayKind = "weekday") -> Planned:
     """The design's base, with nothing changed or added."""
     base = base_of(scenario, design)
-    service, shapes = _read(base.feed, base.date, *_span(scenario))
-    return Planned(service, shapes, np.full(len(service.trips), -1), base.warnings)
+    service = _read(base.feed, date_of(scenario, design, kind), *_span(scenario))
+    return Planned(service, _shapes(base.feed), np.full(len(service.trips), -1), base.warnings)
 
 
 def require_service(scenario: Scenario, design: Design) -> None:
@@ -181,25 +212,35 @@ def _off_the_backbone(scenario: Scenario, service: FeedService, period: Span) ->
     return shares.index[shares <= 0.5]
 
 
-def planned(model: Model, design: Design) -> Planned:
-    """What the design runs."""
+def planned(model: Model, design: Design, kind: DayKind = "weekday") -> Planned:
+    """What the design runs on a kind of day."""
+    scenario = model.scenario
     if design.base and not (design.changes or design.lines or design.arcs):
-        return as_published(model.scenario, design)
-    base, (revision, patterns) = base_of(model.scenario, design), revision_of(model, design)
-    service, feed = service_on(revision.schedule, base.date, *_span(model.scenario)), revision.feed
-    by_id = {x.trip_id: patterns[x.trip.key] for x in revision.listed if not x.trip.source}
+        return as_published(scenario, design, kind)
+    base, (revision, patterns) = base_of(scenario, design), _revision(scenario, design)
+    service = service_on(revision.schedule, date_of(scenario, design, kind), *_span(scenario))
+    feed, listed = revision.feed, revision.listed
+    by_id = {x.trip_id: patterns[x.trip.key] for x in listed if not x.trip.source}
     pattern = service.trips["trip_id"].map(pd.Series(by_id, dtype=float)).fillna(-1)
     shapes, warnings = feed.published.shapes | feed.shapes, (*base.warnings, *feed.warnings)
     return Planned(service, shapes, pattern.to_numpy(np.int64), tuple(dict.fromkeys(warnings)))
 
 
-def _span(scenario: Scenario) -> Span:
-    start = scenario.settings.today.start_minute
-    return start, start + horizon(scenario.settings)
-
-
 @lru_cache(maxsize=2)
-def _read(
-    feed: Feed, date: datetime.date, start: float, end: float
-) -> tuple[FeedService, dict[str, Floats]]:
-    return read_service(feed, date, start, end), read_shapes(feed)
+def _revision(scenario: Scenario, design: Design) -> tuple[Revision, dict[str, int]]:
+    """One serves every kind of day."""
+    return revision_of(Model(scenario), design)
+
+
+def _span(scenario: Scenario) -> tuple[float, float, bool]:
+    """From when until when riders travel, and whether all the day's trips are paid for."""
+    settings, start = scenario.settings, scenario.settings.today.start_minute
+    return start, start + horizon(settings), settings.week.whole_day
+
+
+@lru_cache(maxsize=8)
+def _read(feed: Feed, date: datetime.date, start: float, end: float, whole: bool) -> FeedService:
+    return read_service(feed, date, start, end, whole_day=whole)
+
+
+_shapes = lru_cache(maxsize=2)(read_shapes)

@@ -1,24 +1,27 @@
-"""Every trip's journeys over a timetable, one destination at a time on all cores."""
+"""Every trip's journeys over a timetable, a block of destinations at a time on all cores."""
 
-import math
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.cache import Arrays
 from tnda_core.compiled import Workers
 from tnda_core.errors import TndaError
 from tnda_core.gtfs.calendar import numbered
-from tnda_core.limits import check_memory
+from tnda_core.limits import MEGABYTE, check_memory
 from tnda_core.model.itineraries import BUS, walk_or_feeder
 from tnda_core.model.labels import COST, FIELDS, MINUTES, TOLERANCE, VEHICLES
-from tnda_core.model.timetable import scan
+from tnda_core.model.timetable import journeys, rides, scan
 from tnda_core.model.timetable.bus_trips import Timetable
-from tnda_core.model.timetable.scan import Connections, Journeys, Rules, Scan, Slack, WayTable
+from tnda_core.model.timetable.journeys import Journeys, Pairs
+from tnda_core.model.timetable.rides import Rides
+from tnda_core.model.timetable.scan import Connections, Rules, Scan, Slack, WayTable
 from tnda_core.model.timetable.ways import RANK_OF_A_MINUTE, Untimed, Ways, ranks, together
 from tnda_core.model.zones import Access
 
@@ -26,8 +29,12 @@ Output = TypeVar("Output")
 
 MOST_TRANSFERS = 15
 """A higher limit counts as none, since each transfer allowed costs another scan."""
-_DESTINATIONS_A_TASK = 8
-_TRIPS_A_CALL = 2000
+_MOST_LANES, _FEWEST_LANES = 16, 4
+_BYTES_A_CELL = 32
+"""For one connection in one layer and lane."""
+_BYTES_A_THREAD = 200 * MEGABYTE
+_BLOCKS_A_TURN = 4
+_PAIRS_A_CALL = 2000
 
 
 class Cancelled(TndaError):
@@ -57,6 +64,14 @@ class Watch:
 UNWATCHED = Watch()
 
 
+class Block(NamedTuple):
+    """Some destinations, in the order of their lanes, with the best journeys to them."""
+
+    destinations: Ints
+    scan: Scan
+    rides: Rides
+
+
 class Router:
     """A timetable, with the walks, feeders and backbone around it. Stops go by their positions."""
 
@@ -66,7 +81,6 @@ class Router:
         self._stops = len(self.model.scenario.stops)
         transfers = settings.service.max_transfers
         layers = 0 if transfers is None or transfers > MOST_TRANSFERS else transfers + 1
-        minutes = max(1, math.ceil(60 * settings.service.hours - TOLERANCE))
         first_wait = settings.riders.first_wait_weight
         at_home = first_wait is not None and first_wait <= 1
         first_wait = float(weights.wait if first_wait is None else first_wait)
@@ -78,7 +92,8 @@ class Router:
             first_wait_rank=first_wait + RANK_OF_A_MINUTE * (0.9 if at_home else 1),
             transfer_minutes=float(weights.transfer_minutes),
             goes_straight=at_home,
-            minutes=minutes,
+            has_delays=bool(timetable.bus_trips["delay"].any()),
+            edges=np.array(settings.period_edges) - settings.today.start_minute,
             layers=max(layers, 1),
             layers_a_bus=min(layers, 1),
         )
@@ -179,93 +194,124 @@ class Router:
         return call, buses
 
     def scanned(
-        self, destinations: Ints, task: Callable[[Iterator[tuple[int, Scan]]], Output], watch: Watch
+        self, destinations: Ints, task: Callable[[Block], Output], watch: Watch
     ) -> Iterator[Output]:
-        """Hand `task` a few destinations at a time, each with its scan, and yield its answers.
+        """Hand `task` one block of the destinations after another, and yield its answers.
 
-        The tasks are the same whatever the number of threads, and so is any sum over them.
+        The blocks are the same whatever the number of threads, and so is any sum over them.
         """
+        workers, layers, rooms = Workers(None), self._rules.layers, threading.local()
+        a_lane = _BYTES_A_CELL * layers * (len(self.call) + self._stops)
+        lanes = int(np.clip(_BYTES_A_THREAD // a_lane // 4 * 4, _FEWEST_LANES, _MOST_LANES))
+        cause, remedy = f"Routing over {len(self.call):,} calls of buses", "Use fewer routes."
+        check_memory(2 * workers.count * lanes * a_lane, cause, remedy)
 
-        def scans(some: Ints) -> Iterator[tuple[int, Scan]]:
-            room = scan.new_scan(
-                len(self.call), self._stops, len(self._platforms), self._rules.layers
-            )
-            for destination in some.tolist():
-                scan.scan_to(destination, self._buses, self._ways, self._rules, room)
-                yield destination, room
+        def answer(some: Ints) -> Output:
+            if not vars(rooms):
+                sizes = len(self.call), self._stops, len(self._platforms)
+                rooms.scan = scan.new_scan(layers, *sizes, lanes)
+                rooms.rides = rides.new_rides(rooms.scan)
+            scan.scan_to(some, self._buses, self._ways, self._rules, rooms.scan)
+            rides.forget(rooms.rides)
+            return task(Block(some, rooms.scan, rooms.rides))
 
-        workers, size = Workers(None), _DESTINATIONS_A_TASK
-        tasks = [destinations[at : at + size] for at in range(0, len(destinations), size)]
-        for done in range(0, len(tasks), 2 * workers.count):
-            watch.reached(done / len(tasks))
-            some = tasks[done : done + 2 * workers.count]
-            yield from workers.map(lambda part: task(scans(part)), some)
+        blocks = [destinations[at : at + lanes] for at in range(0, len(destinations), lanes)]
+        at_once = _BLOCKS_A_TURN * workers.count
+        for done in range(0, len(blocks), at_once):
+            watch.reached(done / len(blocks))
+            yield from workers.map(answer, blocks[done : done + at_once])
         watch.reached(1.0)
 
-    def set_out(self, origins: Ints, fallback: Floats, found: Scan, *, trace: bool) -> Journeys:
-        """The journeys to a scan's destination. `fallback` is each trip's without transit."""
-        weights = self.model.weights
+    def set_out(
+        self, origin: Ints, lane: Ints, fallback: Floats, block: Block, people: Floats | None = None
+    ) -> Journeys:
+        """The journeys of some pairs, in the order of their origins, to a block's destinations.
+
+        `fallback` is each pair's label without transit. Paths are traced only if the `people` of
+        each pair and period are given.
+        """
+        weights, periods = self.model.weights, len(self._rules.edges) - 1
         stranded = weights.stranded(self.model.settings.riders.stranded_minutes)
         usable = fallback[:, COST] < stranded[COST] - TOLERANCE
         fallback = np.where(usable[:, None], fallback, stranded)
         rank = np.where(usable, ranks(fallback, weights.minute), stranded[MINUTES])
+        sizes = np.zeros((len(origin), periods)) if people is None else people
+        pairs = Pairs(origin, lane, fallback, rank, np.argsort(-sizes, axis=1, kind="stable"))
         network = self._buses, self._ways, self._rules
-        return scan.set_out(origins, fallback, rank, *network, found, trace)
+        return journeys.set_out(pairs, *network, block.scan, block.rides, people is not None)
 
     def route(self, watch: Watch) -> Arrays:
-        """Route the model's trips.
+        """Route the model's trips. Those between the same two stops are one pair.
 
-        Returns their mean `labels`; the `people` who board at, alight at and arrive aboard at each
-        call; and, under the other keys, the columns of the legs of their commonest paths.
+        Returns each trip's `pair`; the mean `labels` by pair and period; the `people` who board at,
+        alight at and arrive aboard at each call; and, under the other keys, the columns of the legs
+        of the pairs' commonest paths.
         """
-        model, fallback = self.model, self.access.trips.fallback
-        order = np.argsort(model.destination, kind="stable")
-        start = np.searchsorted(model.destination[order], np.arange(self._stops + 1))
-        labels, network = np.empty((len(order), FIELDS)), (self._buses, self._ways, self._rules)
+        model, periods = self.model, len(self._rules.edges) - 1
+        keys = model.destination * self._stops + model.origin
+        keys, example, pair = np.unique(keys, return_index=True, return_inverse=True)
+        (destination, origin), fallback = np.divmod(keys, self._stops), self.access.trips.fallback
+        travellers = model.riders[:, None] * model.when
+        members = np.ones(len(pair)), (pair, np.arange(len(pair)))
+        by_pair = csr_array(members, (len(keys), len(pair)))
+        people, labels = by_pair @ travellers, np.empty((len(keys), periods, FIELDS))
 
-        def task(scans: Iterator[tuple[int, Scan]]) -> tuple[Floats, list[Floats]]:
-            people, steps = np.zeros((2, len(self.call))), []
-            for stop, found in scans:
-                for at in range(start[stop], start[stop + 1], _TRIPS_A_CALL):
-                    trips = order[at : min(at + _TRIPS_A_CALL, start[stop + 1])]
-                    made = self.set_out(model.origin[trips], fallback[trips], found, trace=True)
-                    labels[trips] = made.label
-                    riding = model.riders[trips] * model.travellers(trips).respond(made.label)[0]
-                    scan.load(made.shares, riding, *network, found, people)
-                    steps.append(made.steps.copy())
-                    steps[-1][:, 0] = trips[made.steps[:, 0].astype(np.int64)]
-            return people, steps
+        def riding(pairs: Ints) -> Floats:
+            rows = by_pair[pairs]
+            trips = rows.indices.astype(np.int64)
+            cells = labels[pair[trips]].reshape(-1, FIELDS)
+            shares = model.travellers(np.repeat(trips, periods)).respond(cells)[0]
+            riders = travellers[trips] * shares.reshape(-1, periods)
+            return np.add.reduceat(riders, rows.indptr[:-1])
+
+        def task(block: Block) -> tuple[Floats, list[Floats]]:
+            ends = np.searchsorted(destination, block.destinations[[0, -1]] + (0, 1))
+            order = ends[0] + np.argsort(origin[slice(*ends)], kind="stable")
+            on_and_off, steps = np.zeros((2, len(self.call))), []
+            for pairs in np.split(order, range(_PAIRS_A_CALL, len(order), _PAIRS_A_CALL)):
+                lane = np.searchsorted(block.destinations, destination[pairs])
+                own = fallback[example[pairs]]
+                made = self.set_out(origin[pairs], lane, own, block, people[pairs])
+                labels[pairs] = made.label
+                rides.load(made.shares, riding(pairs), block.rides.legs, on_and_off)
+                steps.append(made.steps.copy())
+                steps[-1][:, 0] = pairs[made.steps[:, 0].astype(np.int64)]
+            return on_and_off, steps
 
         total, steps = np.zeros((2, len(self.call))), [np.zeros((0, 5))]
-        for people, some in self.scanned(np.unique(model.destination), task, watch):
-            total += people
+        for on_and_off, some in self.scanned(np.unique(destination), task, watch):
+            total += on_and_off
             steps += some
         by_call = np.zeros((3, len(self.timetable.calls)))
         by_call[0, self.call], by_call[1, self.call + 1] = total
-        by_call[2, self.call + 1] = np.maximum(0, scan.aboard(self._buses.onward, *total)).round(9)
-        return {"labels": labels, "people": by_call, **self._legs(np.concatenate(steps))}
+        by_call[2, self.call + 1] = np.maximum(0, rides.aboard(self._buses.onward, *total)).round(9)
+        legs = self._legs(np.concatenate(steps), example)
+        return {"pair": pair, "labels": labels, "people": by_call, **legs}
 
-    def _legs(self, steps: Floats) -> Arrays:
-        """Spell out steps as legs. A ride has the calls at which it begins and ends; others -1."""
+    def _legs(self, steps: Floats, example: Ints) -> Arrays:
+        """Spell out steps as legs, given an `example` of each pair among the model's trips.
+
+        A ride has the calls at which it begins and ends, and other legs have -1.
+        """
         steps = steps.take(np.argsort(steps[:, 0].astype(np.int64), kind="stable"), axis=0)
-        trip, kind, one, other = steps[:, :4].astype(np.int64).T
-        model, calls = self.model, self.timetable.calls
-        ways, rides, direct = (
-            np.flatnonzero(kind == k) for k in (scan.WAY, scan.RIDE, scan.DIRECT)
+        pair, kind, one, other = steps[:, :4].astype(np.int64).T
+        model, calls, trip = self.model, self.timetable.calls, example[pair]
+        ways, ridden, direct = (
+            np.flatnonzero(kind == k) for k in (journeys.UNTIMED, journeys.RIDE, journeys.DIRECT)
         )
         listed = self._legs_of_ways[one[ways]]
-        board, alight = self.call[one[rides]], self.call[other[rides]] + 1
+        board, alight = self.call[one[ridden]], self.call[other[ridden]] + 1
         untimed = self._untimed_legs.iloc[listed[listed >= 0]]
         parts: list[dict[str, Any]] = [
             {"step": np.repeat(ways, (listed >= 0).sum(axis=1))}
             | {str(name): column.to_numpy() for name, column in untimed.items()},
             {
-                "step": rides,
+                "step": ridden,
                 "mode": BUS,
                 "from": calls["stop"].to_numpy()[board],
                 "to": calls["stop"].to_numpy()[alight],
-                "minutes": self._buses.arrival[other[rides]] - self._buses.departure[one[rides]],
-                "wait_minutes": steps[rides, 4],
+                "minutes": self._buses.arrival[other[ridden]] - self._buses.departure[one[ridden]],
+                "wait_minutes": steps[ridden, 4],
                 "board": board,
                 "alight": alight,
             },
@@ -276,5 +322,5 @@ class Router:
         blank = {"km": 0.0, "backbone": -1, "board": -1, "alight": -1}
         legs = pd.concat([pd.DataFrame(blank | part) for part in parts])
         legs = legs.sort_values("step", kind="stable")
-        legs["trip"] = trip[legs.pop("step")]
+        legs["trip"] = pair[legs.pop("step")]
         return {str(name): column.to_numpy() for name, column in legs.items()}

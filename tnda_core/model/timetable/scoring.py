@@ -2,25 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Bools, Floats
 from tnda_core.cache import cached_arrays, digest, table_digest
+from tnda_core.gtfs.calendar import DayKind, numbered
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.itineraries import MODES, DesignPatterns, with_whole_walks
 from tnda_core.model.model import Model
-from tnda_core.model.routes import routes_of
-from tnda_core.model.scoring import arcs_among, assemble, evaluate_design, trip_results
-from tnda_core.model.timetable.bus_trips import Timetable, design_timetable, runs_in_the_period
+from tnda_core.model.routes import BY_PERIOD, routes_of
+from tnda_core.model.scoring import arcs_among, assemble, day_results, evaluate_design, trip_results
+from tnda_core.model.timetable.bus_trips import (
+    Timetable,
+    design_blocks,
+    design_timetable,
+    runs_in_the_period,
+)
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.feed_routes import FeedRoutes
 from tnda_core.model.timetable.plan import runs_in_a_feed
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
+from tnda_core.scenario.periods import PERIODS
 
 _WORTH_A_FILE = 1.0
 """Seconds of routing, for changes to a feed. Each click on Edit would otherwise write megabytes."""
@@ -31,8 +39,8 @@ _LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 def score(
     model: Model, design: Design, *, timetable: bool = False, watch: Watch = UNWATCHED
 ) -> Evaluation:
-    """Score a design by frequency, unless its `timetable` is asked for, or it is one."""
-    if timetable or design.is_timetable:
+    """Score a design by frequency, unless its `timetable` is asked for, or it has to be."""
+    if timetable or design.is_timetable or model.settings.week.whole_day:
         return evaluate_by_timetable(model, design, watch)
     return evaluate_design(model, design)
 
@@ -51,21 +59,22 @@ def timetable_of(model: Model, design: Design) -> Timetable:
     return design_timetable(DesignPatterns(model, design))
 
 
-def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED) -> Evaluation:
+def evaluate_by_timetable(
+    model: Model, design: Design, watch: Watch = UNWATCHED, kind: DayKind = "weekday"
+) -> Evaluation:
     """Score a design by its timetable. Today is what it is, so it breaks no rule or limit."""
     require_scorable(design, model.scenario)
     model = model.with_hubs(design.hubs)
-    access, feed = (
-        access_of(model, design),
-        FeedBuses(model, design) if runs_in_a_feed(model.scenario, design) else None,
-    )
+    access = access_of(model, design)
+    feed = FeedBuses(model, design, kind) if runs_in_a_feed(model.scenario, design) else None
+    blocks = feed.blocks if feed else None
     own = feed.own if feed else DesignPatterns(model, design)
     pattern = own.pattern[own.pattern < own.bus_patterns]
     km = feed.km if feed else own.km[: len(pattern)]
     timetable = feed.timetable if feed else design_timetable(own)
     routed = _Routed(access, timetable, len(km), watch, _WORTH_A_FILE * bool(design.changes))
     hops = own.hops(*routed.people)
-    described = FeedRoutes(feed) if feed else None
+    described = FeedRoutes(feed, routed.by_period(feed)) if feed else None
     hops = described.own_hops(hops) if described else _with_every_run_paid(hops, own, timetable)
     arcs = arcs_among(hops)
     routes, hops = routes_of(model.settings, design, hops)
@@ -77,12 +86,22 @@ def evaluate_by_timetable(model: Model, design: Design, watch: Watch = UNWATCHED
     is_loop = np.zeros(len(km), bool) if feed else own.is_loop
     if described:
         others, their_hops, theirs = described.of_the_feed(routed.people, after=len(routes))
+        ids = described.renumber(routes)
+        blocks = blocks.with_route_ids(ids) if blocks else None
         routes = (*map(described.own_route, routes), *others)
         hops = pd.concat([hops, their_hops], ignore_index=True) if len(hops) else their_hops
         places = pd.concat([places, theirs.iloc[len(places) :]])
+    else:
+        blocks = design_blocks(own, timetable, [x.route_id for x in routes[: len(design.lines)]])
+    alone = blocks.by_route if blocks else {}
+    routes = tuple(replace(x, buses=alone.get(x.route_id, x.buses)) for x in routes)
     legs = routed.legs(places, km, ["", *(route.name for route in routes)], is_loop)
-    trips = trip_results(model, routed.labels)
-    scored = assemble(model, design, access.zones, trips, legs, arcs, routes, hops)
+    if model.settings.week.whole_day:
+        trips, periods = day_results(model, routed.labels)
+    else:
+        trips, periods = trip_results(model, routed.labels[:, 0]), None
+    tables = trips, legs, arcs, routes, hops
+    scored = assemble(model, design, access.zones, *tables, blocks=blocks, periods=periods)
     if design == TODAY:
         scored = replace(scored, warnings=(), cautions=())
     cautions = (*scored.cautions, *(feed.cautions if feed else ()))
@@ -116,12 +135,15 @@ class _Routed:
         if model.is_custom:
             arrays = Router(access, timetable).route(watch)
         else:
-            key = digest(model.scenario.fingerprint, *map(table_digest, timetable), *access.zones)
+            tables = map(table_digest, timetable)
+            key = digest(model.scenario.fingerprint, *tables, *access.zones)
             arrays = cached_arrays(
                 f"timetable-{key}", lambda: Router(access, timetable).route(watch), least_seconds
             )
         arrays = dict(arrays)
-        self.labels: Floats = arrays.pop("labels")
+        self._pair = arrays.pop("pair")
+        self.labels: Floats = arrays.pop("labels")[self._pair]
+        """By trip and period."""
         place = timetable.calls["place"].to_numpy()
         on, off, aboard = arrays.pop("people")
         # Today's buses may call twice at one of our stops. Riding between the two is no hop.
@@ -130,7 +152,28 @@ class _Routed:
             np.bincount(place, some, places).astype(float) for some in (on, off, aboard * moved)
         ]
         """By place: those who board, those who alight, and those who arrive aboard."""
-        self._legs = pd.DataFrame(arrays)
+        self._by_call, self._legs = (aboard * moved, on), pd.DataFrame(arrays)
+
+    def by_period(self, feed: FeedBuses) -> pd.DataFrame:
+        """By the place at which each hop ends: the columns of `BY_PERIOD`, if it is a whole day."""
+        settings, places = self._model.settings, len(self.people[0])
+        if not settings.week.whole_day:
+            return pd.DataFrame(index=range(places))
+        starts = np.subtract(settings.period_edges[1:-1], settings.today.start_minute)
+
+        def summed(calls: pd.DataFrame, time: str, weights: Floats) -> Floats:
+            period = np.searchsorted(starts, calls[time], "right")
+            cells = calls["place"].to_numpy() * len(PERIODS) + period
+            sums = np.bincount(cells, weights, places * len(PERIODS)).astype(float)
+            return sums.reshape(places, len(PERIODS))
+
+        calls, run = self._timetable.calls, feed.calls[feed.calls["near"]]
+        columns = (
+            summed(calls, "arrival", self._by_call[0]),
+            np.roll(summed(calls, "departure", self._by_call[1]), 1, axis=0),
+            summed(run, "arrival", 1.0 * (np.diff(run["place"], prepend=-1) != 0)),
+        )
+        return pd.DataFrame(np.hstack(columns), columns=[*chain(*BY_PERIOD.values())])
 
     def legs(
         self, places: pd.DataFrame, km: Floats, names: Sequence[str], is_loop: Bools
@@ -149,7 +192,12 @@ class _Routed:
         )
         legs.loc[ride, "km"] = along[alight] - along[board] + lap[board] * goes_round
         legs.loc[ride, "board"], legs.loc[ride, "alight"] = board, alight
-        legs["trip"] = np.flatnonzero(~model.walks)[legs["trip"]]
+        # So far each pair of stops has had its legs once.
+        first = np.searchsorted(legs["trip"], np.arange(self._pair.max(initial=0) + 2))
+        trip, turn = numbered(np.diff(first)[self._pair])
+        legs = legs.take(first[self._pair[trip]] + turn).assign(
+            trip=np.flatnonzero(~model.walks)[trip]
+        )
         legs = with_whole_walks(model, legs)
         # A leg that is no ride has the place -1, which picks the zeros at the end.
         route, pattern, position = np.vstack((places.to_numpy(np.int64), [0, 0, 0])).T

@@ -100,6 +100,9 @@ class _Rounds:
             self._screen()
         elif judge.best.breaks_a_limit:
             method.fit_price(found.design, 1.0)
+            # Dearer money may take away all the buses at once, where fewer of them would fit.
+            if found.design.arcs and not judge.best.design.arcs:
+                self._screen()
         # A budget that pays for no zone may still pay for a bus, which a screening can miss.
         if judge.best.overspent and judge.best.design.zones:
             method.fit_price(judge.best.design.changed(zones=()), 1.0)

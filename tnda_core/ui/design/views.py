@@ -18,7 +18,17 @@ from tnda_core.ui.navigation import go_to, link_to
 from tnda_core.ui.scenario.settings import scenario_line
 from tnda_core.ui.scorecard import show_scorecard
 
-_SHARED = {"time_limit", "step", "eta", "gap", "solver", "seed", "keep_limits", "choose_hubs"}
+_SHARED = {
+    "time_limit",
+    "step",
+    "eta",
+    "gap",
+    "solver",
+    "seed",
+    "period",
+    "keep_limits",
+    "choose_hubs",
+}
 
 
 def progress_panel(runs: Sequence[Run]) -> None:

@@ -10,6 +10,7 @@ from tnda_core.analysis.routes import (
 from tnda_core.editing.draft import DesignDraft, Editor
 from tnda_core.editing.edits import switch_zone
 from tnda_core.maps.options import MapOptions
+from tnda_core.scenario.periods import span_words
 from tnda_core.ui.designs import stop_labels
 from tnda_core.ui.display import text_table
 from tnda_core.ui.edit.tools import shown_draft, with_lock_mark
@@ -92,7 +93,7 @@ def _zones(editor: Editor) -> None:
     )
     st.markdown(
         f"**{len(draft.zones)} of {len(editor.scenario.hubs)} zones open.** Each costs "
-        f"{plain(each)} for the period, and its rides cost more."
+        f"{plain(each)} for {span_words(editor.scenario)}, and its rides cost more."
     )
     rows = [
         (with_lock_mark(name, hub in draft.locked_zones), stops, count_text(rides))

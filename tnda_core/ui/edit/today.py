@@ -1,5 +1,6 @@
 """The Edit page's tools for today's routes: the forms, the timetable, and the list of changes."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -8,13 +9,14 @@ import streamlit as st
 
 from tnda_core.analysis.routes import additions
 from tnda_core.changes.change import Change
-from tnda_core.changes.times import time_text
+from tnda_core.changes.times import seconds_of, time_text
 from tnda_core.editing.draft import Action, DesignDraft, Editor
 from tnda_core.editing.todays_route import LONGER, TodaysRoute
 from tnda_core.errors import InputError
 from tnda_core.model.routes import Route
 from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.periods import PERIOD_NAMES, span_words
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import data_table
@@ -106,11 +108,11 @@ def route_tools(editor: Editor, shown: Route) -> None:
     """All that can be done to one of today's routes, but to its single trips."""
     route = editor.todays_route()
     st.markdown(
-        f"**{plain(shown.name)}** runs from {' to '.join(route.span)}. In the scored period, "
-        f"its usual headway is {shown.headway:.3g} min."
+        f"**{plain(shown.name)}** runs from {' to '.join(route.span)}. "
+        f"{_headway_words(shown, editor.scenario)}"
     )
     if shown.agency:
-        st.caption(f"It is run by {plain(shown.agency)}, so it is neither changed nor paid for.")
+        st.caption(f"It is run by {plain(shown.agency)}, so it is not yours to change or pay for.")
     if editor.action or shown.agency:
         return
     chosen = one_of("What to change", {x: x for x in _FORMS}, "edit-change", width="stretch")
@@ -130,16 +132,29 @@ def route_tools(editor: Editor, shown: Route) -> None:
     )
 
 
+def _headway_words(route: Route, scenario: Scenario) -> str:
+    if scenario.settings.week.whole_day:
+        known = zip(PERIOD_NAMES.values(), route.headways, strict=True)
+        gaps = [f"{name.lower()} {gap:.3g}" for name, gap in known if not math.isnan(gap)]
+        kept = f"Its weekday headways, in minutes: {', '.join(gaps)}."
+        return kept if gaps else "Its weekday trips keep no headway."
+    if math.isnan(route.usual_gap):
+        return "In the scored period it has too few buses for a headway."
+    return f"In the scored period, its usual headway is {route.headway:.3g} min."
+
+
 def _headway(form: _Form, route: TodaysRoute, scenario: Scenario, shown: Route) -> None:
     def changes() -> list[Change]:
         window = {"start": form["From"] or "", "end": form["Until"] or ""}
         return [route.change("headway", form.days, minutes=form.minutes("Every (min)"), **window)]
 
-    start = 60 * scenario.settings.today.start_minute
+    start, *_, end = (60 * minute for minute in scenario.settings.period_edges)
+    if scenario.settings.week.whole_day:
+        start, end = seconds_of(route.span[0]), seconds_of(route.span[1]) + 60
     with st.container(horizontal=True, gap="xsmall"):
         form.text("Every (min)", f"{shown.headway:.3g}", width=_THIRD)
         form.text("From", time_text(start), help=_TIME_HELP, width=_THIRD)
-        form.text("Until", time_text(start + 3600 * scenario.settings.service.hours), width=_THIRD)
+        form.text("Until", time_text(end), width=_THIRD)
     form.ask_for_days()
     form.submit("Set the headway", changes)
 
@@ -243,8 +258,8 @@ def change_list(editor: Editor) -> None:
         return
     st.markdown(
         "**Changes**",
-        help="Each figure is what that change adds to those above it, in the period that is "
-        "scored. One that is switched off is not saved.",
+        help="Each figure is what that change adds to those above it, for "
+        f"{span_words(draft.scenario)}. One that is switched off is not saved.",
     )
     sentences = sentences_of(draft.scenario, draft.design)
     switches = [
@@ -308,14 +323,15 @@ def _up_to(design: Design, made: int) -> Design:
 
 
 def _effect(scenario: Scenario, design: Design, made: int) -> str:
-    is_shift = design.changes[made - 1].type == "shift"
+    is_shift = design.changes[made - 1].type == "shift" and not scenario.settings.week.whole_day
     return _difference(scenario, _up_to(design, made - 1), _up_to(design, made), is_shift)
 
 
 def _difference(scenario: Scenario, one: Design, other: Design, is_shift: bool = False) -> str:
     before, after = (_riders_and_cost(scenario.original, each) for each in (one, other))
     if before == after:
-        return "No effect in the period that is scored"
+        is_day = scenario.settings.week.whole_day
+        return f"No effect {'on a weekday' if is_day else 'in the period that is scored'}"
     riders, cost = (round(new - old) for new, old in zip(after, before, strict=True))
     money = money_text(abs(cost), scenario.settings.costs.currency)
     won = f"{'Wins' if riders > 0 else 'Loses'} {counted(abs(riders), 'rider')}"

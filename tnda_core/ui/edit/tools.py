@@ -235,16 +235,14 @@ def _with_own_colours(draft: DesignDraft, after: int) -> DesignDraft:
 
 
 def card_figures(evaluation: Evaluation, route: Route) -> list[Figure]:
-    """The figures that a planner watches while drawing, with the cycle time among them."""
+    """The figures that a planner watches while drawing."""
     listed = route_figures(evaluation, route, state.distance_unit(), state.seats())
     figures = {figure.label: figure for figure in listed if figure.label in _ON_THE_CARD}
     layover = evaluation.scenario.settings.service.layover_share
-    figures["Round trip"] = Figure(
-        "Cycle time",
-        route.minutes * (1 + layover),
-        "min",
-        f"A round trip of {route.minutes:.1f} minutes, plus {layover:.0%} for layover.",
-    )
+    # A timetable's layover is whatever its blocks leave, and no share of the running time.
+    if not evaluation.blocks:
+        why = f"A round trip of {route.minutes:.1f} minutes, plus {layover:.0%} for layover."
+        figures["Round trip"] = Figure("Cycle time", route.minutes * (1 + layover), "min", why)
     full = next(figure.flag for figure in listed if figure.label == "Seats filled")
     peak = figures["Peak load"]
     figures["Peak load"] = replace(peak, help=f"Riders a bus. {peak.help} {full}", flag=full)

@@ -136,7 +136,8 @@ def budget_bar(evaluation: Evaluation) -> str:
         partial(money_text, currency=settings.costs.currency),
     )
     if budget is None:
-        return '<small style="opacity: .7">No budget is set in the scenario’s settings.</small>'
+        none = '<small style="opacity: .7">No budget is set in the scenario’s settings.</small>'
+        return f"{none} {_buses_left(evaluation)}"
     is_over = round(cost - budget, 2) > 0
     gap = money(abs(cost - budget), digits=2 if is_over and cost - budget < 1 else 0)
     verdict = f"{gap} over the budget" if is_over else f"{gap} left of the budget"
@@ -147,8 +148,17 @@ def budget_bar(evaluation: Evaluation) -> str:
         f"{escape(money(budget))}</span>"
         '<div style="flex: 1; height: 8px; border-radius: 4px; background: #8883">'
         f'<div style="width: {filled:.1f}%; height: 100%; border-radius: inherit; background: '
-        f'{"#e0531f" if is_over else "#0f9d6a"}"></div></div></div>'
+        f'{"#e0531f" if is_over else "#0f9d6a"}"></div></div>{_buses_left(evaluation)}</div>'
     )
+
+
+def _buses_left(evaluation: Evaluation) -> str:
+    buses, most = evaluation.peak_buses, evaluation.scenario.settings.limits.max_buses
+    if not buses:
+        return ""
+    look, limit = ("", "") if most is None else ("worse" * (buses > most), f" of {most:,}")
+    count = counted(buses, "bus", "buses")
+    return f'<span><strong class="change {look}">{count}</strong>{limit}</span>'
 
 
 def _chosen_tool(editor: Editor) -> str:

@@ -16,6 +16,7 @@ from tnda_core.analysis.routes import (
     as_listed,
     cycles_of,
     itinerary,
+    load_basis,
     load_table,
     network_summary,
     route_by_number,
@@ -29,7 +30,7 @@ from tnda_core.api import evaluate
 from tnda_core.maps.options import WIDTHS, MapOptions, bus_layer
 from tnda_core.maps.routes import badged_name
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.routes import Route, as_loops
+from tnda_core.model.routes import Route, as_loops, hop_loads
 from tnda_core.runs import store
 from tnda_core.runs.run import Run
 from tnda_core.ui import display, state
@@ -133,9 +134,9 @@ def _hop_figures(evaluation: Evaluation, start: str, end: str) -> list[Figure]:
     """An arc's own figures; or, where lines run too, those of all the buses together."""
     if bus_layer(evaluation) == "arcs":
         return places.arc_figures(evaluation, start, end, state.distance_unit())
-    flows = places.link_flows(evaluation).set_index(["from", "to"]).to_dict("index")[start, end]
-    buses, riders = flows["buses_per_hour"], flows["riders"]
-    load = riders / buses / evaluation.scenario.settings.service.hours
+    flows = places.link_flows(evaluation).set_index(["from", "to"]).loc[[(start, end)]]
+    buses, riders = flows[["buses_per_hour", "riders"]].iloc[0]
+    load = hop_loads(evaluation.scenario.settings, flows).iloc[0]
     return [
         Figure("Buses an hour", buses, "buses"),
         Figure("Riders", riders, "riders"),
@@ -248,7 +249,7 @@ def route_card(evaluation: Evaluation, number: int) -> None:
     st.subheader(plain(route_title(route)), anchor=False)
     st.caption(plain(itinerary(route, places.stop_names(evaluation.scenario))))
     if route.agency:
-        st.caption("Another agency runs it, so it is neither changed nor paid for.")
+        st.caption("Another agency runs it, so it is not yours to change or to pay for.")
     show_warnings(figure.flag for figure in figures if figure.flag)
     display.figure_list(figures)
 
@@ -315,7 +316,7 @@ def load_along_the_way(evaluation: Evaluation, number: int, name: str) -> None:
     table = load_table(evaluation, number, state.distance_unit())
     st.subheader(f"Load along the way: {plain(route_title(route))}", anchor=False)
     st.caption(
-        "Riders on a bus as it leaves each stop, as a mean over the period. "
+        f"Riders on a bus as it leaves each stop, {load_basis(evaluation)}. "
         f"The dashed line is the {seats:g} that a bus holds."
     )
     top = 1.12 * max(seats, table["Riders a bus"].max())

@@ -67,7 +67,7 @@ STEPS = {
         "give stops, as a feed, a table or a map layer, and any rail that will stay as it is.",
         {
             "Redesign today’s buses": {
-                "": "today date window agency",
+                "": "today whole_day date window agency",
                 "Other stops, and rail that stays": "stops backbone route cluster_metres",
                 "Projected coordinates": "stops_crs",
             },
@@ -156,7 +156,9 @@ class ImportDraft:
     """It lives outside widget state, so that no failure or change of step or page loses it."""
 
     step: str = "network"
-    values: dict[str, Any] = field(default_factory=lambda: {"preset": "planning"})
+    values: dict[str, Any] = field(
+        default_factory=lambda: {"preset": "planning", "whole_day": True}
+    )
     ways: dict[str, str] = field(default_factory=dict)
     columns: dict[tuple[str, str, str], list[str]] = field(default_factory=dict)
     """By step, file and role, the columns that the user chose over the guesses."""
@@ -193,6 +195,9 @@ class ImportDraft:
         # Only the way that starts from stops asks for the model.
         if step == "network" and self.way(step) == GOALS["routes"]:
             given["preset"] = "planning"
+        # The page has no window for a whole day, and no whole day until it has a feed.
+        if given.pop("whole_day", False) and "today" in given:
+            given = {name: given[name] for name in given if name != "window"} | {"whole_day": True}
         # The map shows the suggested hubs, so one that is picked from the list joins them.
         if "hub" in given and "hubs" not in given:
             given.setdefault("suggest_hubs", SUGGESTED_BY_DEFAULT)

@@ -106,7 +106,7 @@ _INVITATIONS = {
 _NEEDS: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("route", "date", "window"), ("today", "backbone")
 )
-_NEEDS["today_riders"] = ("today",)
+_NEEDS["today_riders"] = _NEEDS["whole_day"] = ("today",)
 
 
 _DRAFT = "import-draft"
@@ -191,7 +191,9 @@ def _form(draft: ImportDraft, outcome: StepResult) -> None:
     for title, options in step.ways[draft.way(draft.step)].items():
         with st.expander(title, expanded=title == PRICES_AND_COUNT) if title else st.container():
             for option in options.split():
-                if option not in _NEEDS or given.keys() & {*_NEEDS[option], option}:
+                is_of_use = option not in _NEEDS or given.keys() & {*_NEEDS[option], option}
+                is_of_a_period = option in ("window", "trips_window") and option not in given
+                if is_of_use and not (is_of_a_period and "whole_day" in given):
                     control(draft, option, choices)
         if not title:
             with st.container():

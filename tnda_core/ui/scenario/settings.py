@@ -11,11 +11,16 @@ from uuid import uuid4
 import streamlit as st
 
 from tnda_core.analysis.flags import SAME_COST
-from tnda_core.analysis.settings import Setting, override_note, setting_text, shown_settings
+from tnda_core.analysis.settings import (
+    Setting,
+    agencies_named,
+    agency_names,
+    override_note,
+    setting_text,
+    shown_settings,
+)
 from tnda_core.errors import TndaError
-from tnda_core.gtfs.routes import read_agencies
 from tnda_core.model.calibration import bias_for_count
-from tnda_core.model.timetable.plan import base_of
 from tnda_core.model.timetable.today import budget_of, todays_cost
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario, upgraded
@@ -51,7 +56,9 @@ _SECTIONS = {
     "Who switches": ("choice", "demand"),
     "Routes to design": ("lines",),
     "Roads": ("travel",),
-    "Today’s timetable": ("today", "vehicles"),
+    "Today’s timetable": ("today",),
+    "Buses and blocks": ("vehicles",),
+    "The week": ("week",),
     "The paper’s weight on time": ("costs.theta", "costs.time_unit"),
     "About": ("name", "description", "credits"),
 }
@@ -71,7 +78,7 @@ _PLAIN_HELP = {
     HOUR: "What an hour of a rider's time is worth to the agency. It sets theta. The planning "
     "preset's 19.40 is in US dollars of 2023, and its vehicle costs in those of 2018.",
     "system": "What takes riders to and from the buses.",
-    _AGENCIES: "Other agencies' buses are ridden, and never changed or paid for.",
+    _AGENCIES: "Other agencies' buses are ridden, and are not yours to change or to pay for.",
 }
 _BLANK_MEANS = {
     "feeders.zone_km": "No zones: anywhere",
@@ -79,6 +86,7 @@ _BLANK_MEANS = {
     _COUNT: "No count",
     BUDGETS[1]: "Not used",
 }
+_COUNTED_UNITS = ("lines", "stops", "transfers", "periods", "buses", "days")
 _BUS_COSTS = ("costs.bus_per_km", "costs.bus_per_hour")
 _LOGIT = ("choice.per_minute", "choice.per_money", "choice.bias", _COUNT)
 _OF_THE_FEED = (
@@ -88,6 +96,7 @@ _OF_THE_FEED = (
     _AGENCIES,
     _COUNT,
     "limits.budget_share",
+    "limits.max_losing_share",
 )
 
 
@@ -140,6 +149,9 @@ def preset_changes(scenario: Scenario) -> Changes:
     if scenario.settings.service.bus_time_factor != 1:
         # It was fitted to a timetable, or chosen.
         del changes["service.bus_time_factor"]
+    if scenario.settings.week.whole_day:
+        # It is today's, by its blocks.
+        del changes["service.layover_share"]
     if scenario.settings.system == "scts":
         # A scooter is neither waited for nor shared.
         del changes["feeders.wait_minutes"], changes["feeders.ride_factor"]
@@ -165,6 +177,7 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
         (scooters, ("feeders.vehicle_per_hour",), "There are no shuttles."),
         (radius is None and not scenario.today, ("riders.stranded_minutes",), "A shuttle or "
          "scooter goes anywhere, so nobody is stranded."),
+        (now["week.whole_day"], ("costs.periods_per_year",), "The year is counted by its days."),
         (not scenario.today, _OF_THE_FEED, "There is no feed of today."),
     ]  # fmt: skip
     return {key: reason for holds, keys, reason in rules if holds for key in keys}
@@ -265,21 +278,13 @@ def form_settings(scenario: Scenario, changes: Mapping[str, Any]) -> list[Settin
         if setting.key in changes and isinstance(value, float):
             value = float(f"{value * setting.factor:.10g}")
         elif setting.key == _AGENCIES:
-            value = list(dict.fromkeys(_agency_names(scenario).get(x, x) for x in value))
+            value = agencies_named(scenario, value)
         elif isinstance(value, tuple):
             value = setting_text(value)
         title = _PLAIN_TITLES.get(setting.key, setting.title)
-        unit = "" if setting.unit in ("lines", "stops", "transfers", "periods") else setting.unit
+        unit = "" if setting.unit in _COUNTED_UNITS else setting.unit
         shown.append(replace(setting, value=value, title=title, unit=unit))
     return shown
-
-
-@lru_cache(maxsize=2)
-def _agency_names(scenario: Scenario) -> dict[str, str]:
-    """By id. Merged feeds may give one agency several."""
-    with suppress(TndaError):
-        return dict(read_agencies(base_of(scenario, TODAY).feed))
-    return {}
 
 
 def record(scenario: Scenario, changes: Changes, key: str, typed: Any) -> None:
@@ -294,7 +299,7 @@ def record(scenario: Scenario, changes: Changes, key: str, typed: Any) -> None:
         units = _UNITS_AN_HOUR[_as_typed(scenario, changes).settings.costs.time_unit]
         changes["costs.theta"] = max(typed, 0) / (units + max(typed, 0))
     elif key == _AGENCIES:
-        changes[key] = [x for x, name in _agency_names(scenario).items() if name in typed]
+        changes[key] = [x for x, name in agency_names(scenario).items() if name in typed]
     else:
         changes[key] = typed / before.factor if isinstance(typed, float) else typed
 
@@ -358,7 +363,7 @@ def _field(scenario: Scenario, setting: Setting) -> None:
     if get_origin(kind) is Literal:
         st.selectbox(label, get_args(kind), get_args(kind).index(value), setting_text, **common)
     elif setting.key == _AGENCIES:
-        names = list(dict.fromkeys([*_agency_names(scenario).values(), *value]))
+        names = list(dict.fromkeys([*agency_names(scenario).values(), *value]))
         st.multiselect(label, names, value, placeholder="All", select_all=False, **common)
     elif kind is bool:
         st.toggle(label, value, **common)

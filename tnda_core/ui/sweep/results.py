@@ -116,7 +116,7 @@ def _trade_off_chart(rows: pd.DataFrame, is_budget: bool, currency: str) -> None
         x=rows["operating_cost"] if is_budget else 100 * rows["stranded_share"],
         kind=kind.mask(rows["is_today"], "Today"),
     )
-    title = f"Cost for the period ({currency})" if is_budget else "Riders with no car stranded (%)"
+    title = f"Operating cost ({currency})" if is_budget else "Riders with no car stranded (%)"
     base = alt.Chart(table).encode(
         x=alt.X("x:Q", title=title, scale=_scale(table["x"]), axis=alt.Axis(tickCount=6)),
         y=alt.Y("riders:Q", title="Riders", scale=_scale(table["riders"])),

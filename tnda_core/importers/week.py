@@ -1,0 +1,83 @@
+"""What a whole-day import adds: the journeys home, the weekend and the days of the year."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.changes.times import DAY_WORDS
+from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.calendar import DAY_KINDS, daily_departures, departures_on
+from tnda_core.importers.report import StepReport, amount
+from tnda_core.model.timetable.plan import base_of, date_of
+from tnda_core.scenario.design import TODAY
+from tnda_core.scenario.periods import FROM_WORK, TIMING, TO_WORK, days_a_year
+from tnda_core.scenario.scenario import Scenario
+
+_A_YEAR, _NEARLY_A_YEAR = 365, 350
+_SAME_TIMETABLE = 0.02
+"""A weekday whose departures differ by more than this share has another timetable."""
+
+
+def out_and_back(trips: pd.DataFrame, report: StepReport) -> pd.DataFrame:
+    """Trips that do not say when they start are commutes, and each gets its journey home."""
+    timing = trips[TIMING].fillna("") if TIMING in trips else pd.Series("", trips.index)
+    trips = trips.assign(**{TIMING: timing.mask(timing == "", TO_WORK).astype("str")})
+    if (out := trips[timing == ""]).empty:
+        return trips
+    back = out.assign(origin=out["destination"], destination=out["origin"], **{TIMING: FROM_WORK})
+    report.notes.append(
+        f"{amount(out['riders'].sum())} riders have no time of day, so each is taken to go to work "
+        f"and to come back. If they are a whole day's journeys already, give them a column "
+        f"{TIMING} that says all day."
+    )
+    report.caveats.append("Journeys with no time are taken as commutes, at assumed times of day.")
+    return pd.concat([trips, back], ignore_index=True)
+
+
+def with_the_week(scenario: Scenario, chosen: Collection[str], report: StepReport) -> Scenario:
+    """The scenario with the days of its feed's year. `chosen` are the user's own settings."""
+    if not scenario.settings.week.whole_day:
+        return scenario
+    feed, weekday, _ = base_of(scenario, TODAY)
+    if weekday.weekday() > 4:
+        problem = f"A whole day begins from a weekday, and {weekday} is a {weekday:%A}."
+        raise InputError(Fault(problem, "Choose another (--date), or plan one period of this one."))
+    dates = [date_of(scenario, TODAY, kind) for kind in DAY_KINDS]
+    usual = np.array([departures_on(feed, date) for date in dates])
+    for date, count in zip(dates[1:], usual[1:], strict=True):
+        found = (
+            f"{count:,.0f} trips" if count else "no service, so nobody rides and nothing is paid"
+        )
+        report.notes.append(f"{date:%A}s are like {date}, with {found}.")
+    counts = daily_departures(feed, weekday)
+    week_day = pd.DatetimeIndex(counts.index).day_of_week.to_numpy()
+    own = np.maximum(week_day - 4, 0)
+    # A holiday stands out from the weeks around, and counts as the kind of day it is most like.
+    around = counts.groupby(week_day).transform(lambda x: x.rolling(5, 1, center=True).median())
+    apart = np.abs(counts.to_numpy()[:, None] - usual)
+    is_usual = (counts == around).to_numpy() | (
+        apart[np.arange(len(own)), own] == apart.min(axis=1)
+    )
+    kind = np.where(is_usual, own, apart.argmin(axis=1))
+    kind[(counts == 0).to_numpy() & (usual[kind] > 0)] = -1
+    if len(counts) >= _NEARLY_A_YEAR:
+        days = np.bincount(kind[kind >= 0], minlength=3) * _A_YEAR / len(counts)
+        found_days = {f"week.{x}s_a_year": round(n) for x, n in zip(DAY_KINDS, days, strict=True)}
+        scenario = scenario.with_settings({k: n for k, n in found_days.items() if k not in chosen})
+    year = ", ".join(f"{n:g} {DAY_WORDS[x]}" for x, n in days_a_year(scenario.settings).items())
+    report.notes.append(
+        f"By the feed's calendar, the year has {year}."
+        if len(counts) >= _NEARLY_A_YEAR
+        else f"The feed's calendar covers only {len(counts):,} days, so the year is taken to "
+        f"have {year}."
+    )
+    weekdays = counts[kind == 0]
+    if len(other := weekdays[(weekdays - usual[0]).abs() > _SAME_TIMETABLE * usual[0]]):
+        sizes = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (other.min(), other.max())))
+        report.notes.append(
+            f"{len(other):,} of the feed's {len(weekdays):,} weekdays have another timetable, such "
+            f"as that of school holidays, with {sizes} trips. The year counts them like {weekday}, "
+            f"which has {usual[0]:,.0f}."
+        )
+    return scenario

@@ -1,0 +1,98 @@
+"""The periods of a whole day, when its travellers set out, and one period or day as a scenario."""
+
+import re
+from dataclasses import replace
+from functools import lru_cache
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.arrays import Floats
+from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.settings import Settings, Week, minute_of
+from tnda_core.tables.table import quoted
+
+Period = Literal["early", "am", "midday", "pm", "evening"]
+PERIODS: tuple[Period, ...] = get_args(Period)
+PERIOD_NAMES = dict(
+    zip(PERIODS, ("Early", "Morning peak", "Midday", "Afternoon peak", "Evening"), strict=True)
+)
+WHOLE_DAY = "05:00-24:00"
+"""When the travellers of an imported day set out. Buses are paid for at any hour."""
+TIMING, TO_WORK, FROM_WORK = "timing", "to work", "from work"
+"""The column of the trips that says when their travellers set out, and two of its values."""
+# The percentage who leave for work in each hour from midnight on. It is assumed, in round figures.
+_TO_WORK = np.repeat([0.25, 4, 9, 19, 26, 16, 6, 3, 1.5, 1.8, 1.5, 0.5], [4, *[1] * 8, 4, 3, 5])
+_HOURS_AWAY = 9
+_ALL_DAY = "all day"
+
+
+def when_they_set_out(scenario: Scenario) -> Floats:
+    """By trip and period: the share of its travellers. Most scenarios have the one period."""
+    settings, trips = scenario.settings, scenario.trips
+    if not settings.week.whole_day:
+        return np.ones((len(trips), 1))
+    given = trips[TIMING] if TIMING in trips else pd.Series("", trips.index)
+    codes, timings = given.factorize(use_na_sentinel=False)
+    return np.array([_shares(str(x).strip().lower(), settings) for x in timings])[codes]
+
+
+def _shares(timing: str, settings: Settings) -> Floats:
+    edges, one = settings.period_edges, np.eye(len(PERIODS))
+    if timing in PERIODS:
+        return one[PERIODS.index(timing)]
+    if re.fullmatch(r"[0-4]?\d:[0-5]\d", timing):
+        return one[np.searchsorted(edges[1:-1], minute_of(timing), "right")]
+    back = np.roll(_TO_WORK, _HOURS_AWAY)
+    known = {TO_WORK: _TO_WORK, FROM_WORK: back, _ALL_DAY: _TO_WORK + back}
+    if (hours := known.get(timing or _ALL_DAY)) is None:
+        remedy = f"Write a time such as 07:30, or one of: {', '.join([*known, *PERIODS])}."
+        raise InputError(Fault(f"The {TIMING} {quoted(timing)} is unknown.", remedy, "trips.csv"))
+    by_minute = hours[np.arange(edges[0], edges[-1]) // 60 % len(hours)]
+    return np.add.reduceat(by_minute, np.subtract(edges[:-1], edges[0])) / by_minute.sum()
+
+
+def busiest_period(scenario: Scenario) -> Period:
+    """The one in which most travellers an hour set out."""
+    travellers = scenario.trips["riders"].to_numpy(float) @ when_they_set_out(scenario)
+    return PERIODS[np.argmax(travellers / np.diff(scenario.settings.period_edges))]
+
+
+def span_words(scenario: Scenario) -> str:
+    """What a scenario's figures are for."""
+    return "a weekday" if scenario.settings.week.whole_day else "the period"
+
+
+def period_times(settings: Settings, period: Period) -> str:
+    """As 06:00–09:00."""
+    edges = settings.period_edges[PERIODS.index(period) :][:2]
+    return "–".join(f"{minute // 60:02}:{minute % 60:02}" for minute in edges)
+
+
+@lru_cache(maxsize=4)
+def one_period(scenario: Scenario, period: Period) -> Scenario:
+    """The travellers of one period of a day. It has its hours' share of a fixed budget."""
+    settings, at = scenario.settings, PERIODS.index(period)
+    shares, (start, end) = when_they_set_out(scenario)[:, at], settings.period_edges[at:][:2]
+    trips = scenario.trips.assign(riders=scenario.trips["riders"] * shares)[shares > 0]
+    if trips.empty:
+        raise InputError(Fault(f"Nobody sets out in the period {period}.", "Choose another."))
+    part = (end - start) / 60 / settings.service.hours
+    changes = {
+        "week": Week().model_dump(),
+        "today": {"start": period_times(settings, period)[:5], "counted_riders": None},
+        "service.hours": (end - start) / 60,
+        "costs.backbone_cost": part * settings.costs.backbone_cost,
+    }
+    if settings.limits.budget is not None:
+        changes["limits.budget"] = part * settings.limits.budget
+    trips = trips.drop(columns=TIMING, errors="ignore").reset_index(drop=True)
+    return replace(scenario, trips=trips).with_settings(changes)
+
+
+def days_a_year(settings: Settings) -> dict[DayKind, float]:
+    """How often each kind of day comes."""
+    return {kind: getattr(settings.week, f"{kind}s_a_year") for kind in DAY_KINDS}
