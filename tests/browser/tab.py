@@ -15,6 +15,7 @@ expect.set_options(timeout=PATIENCE_SECONDS * 1000)
 _IDLE = """() => document.querySelector('[data-test-script-state=notRunning]')
     && document.querySelector('h1')
     && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')"""
+# What a page that never settles is waiting for.
 _UNSETTLED = """() => [document.querySelector('[data-test-script-state]')?.dataset.testScriptState,
     ...[...document.querySelectorAll('h1, [data-stale=true], [data-testid=stSkeleton]')]
         .map((each) => `${each.dataset.testid}: ${each.innerText.slice(0, 40)}`)]"""

@@ -101,6 +101,8 @@ def test_todays_feed_and_the_demand_are_all_that_is_needed(tab, tmp_path):
     fares = "fare_id,price,currency_type\nadult,1.75,USD\n"
     tab.add_to_import("today", town.feed(fare_attributes=fares))
     tab.see("between 3 stations on Red")
+    tab.page.get_by_text("Plan the whole week").click()
+    tab.settle()
     tab.fill("Timetable window", "7-8")
     tab.see("Dropped: no departure in the window")
     tab.advance("Next: Demand", "Add your trips")

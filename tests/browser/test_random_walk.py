@@ -19,7 +19,6 @@ SEED = int(os.environ.get("TNDA_WALK_SEED", "0"))
 SECONDS = float(os.environ.get("TNDA_WALK_SECONDS", "60"))
 TAB = "0123456789abcdef"
 SECONDS_A_RUN = 5
-# What a page that never settles is waiting for.
 
 
 class Walk:

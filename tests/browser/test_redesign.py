@@ -59,6 +59,7 @@ def test_whatcom_is_imported_redesigned_edited_compared_and_reported(
     tab.click("Import your GTFS feed")
     tab.see("Next: Demand")
     tab.add_to_import("today", raw / "wta_gtfs.zip")
+    tab.page.get_by_text("Plan the whole week").click()
     look("feed")
     tab.advance("Next: Demand", "Add your trips")
     tab.add_to_import("zones", raw / "zones.geojson")
@@ -137,4 +138,21 @@ def test_whatcom_is_imported_redesigned_edited_compared_and_reported(
     for words in ("Whatcom County", f"{riders:,.0f}", f"{today.riders:,.0f}", "straight lines"):
         assert words in report
     assert tab.export("Board report (PDF)").startswith(b"%PDF")
+    assert tab.script_errors == []
+
+
+def test_whatcom_is_imported_as_a_whole_week_unless_told_otherwise(reference_data, tab, look):
+    raw = reference_data / "raw" / "whatcom"
+    tab.open("import_city")
+    tab.add_to_import("today", raw / "wta_gtfs.zip")
+    tab.advance("Next: Demand", "Add your trips")
+    tab.add_to_import("zones", raw / "zones.geojson")
+    tab.add_to_import("trips", raw / "od.csv")
+    tab.advance("Skip to Finish", "45 buses and 542.1 hours")
+    tab.advance("Open this scenario", "Apply settings")
+    tab.go("Explore")
+    assert number(tab, "riders") > 0
+    tab.advance("Buses and hours", "Each route’s service")
+    tab.expect_row("Weekday", "542.1")
+    look("week")
     assert tab.script_errors == []
