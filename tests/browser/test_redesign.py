@@ -150,9 +150,13 @@ def test_whatcom_is_imported_as_a_whole_week_unless_told_otherwise(reference_dat
     tab.add_to_import("trips", raw / "od.csv")
     tab.advance("Skip to Finish", "45 buses and 542.1 hours")
     tab.advance("Open this scenario", "Apply settings")
+    tab.fill("Start of the evening", "14:00")
+    tab.advance("Apply settings", "out of order")
+    expect(tab.page.get_by_test_id("stToast").filter(has_text="out of order")).to_be_in_viewport()
+    tab.click("Discard")
+    tab.settle()
     tab.go("Explore")
-    assert number(tab, "riders") > 0
     tab.advance("Buses and hours", "Each route’s service")
-    tab.expect_row("Weekday", "542.1")
+    expect(tab.page.get_by_role("row").filter(has_text="Weekday").first).to_contain_text("542.1")
     look("week")
     assert tab.script_errors == []

@@ -139,7 +139,8 @@ def test_when_travellers_set_out():
     assert shares("to work", week__midday_start="10:00")[1] > shares("to work")[1]
     assert [shares(x).argmax() for x in ("4:30", "09:00", "25:00", "pm")] == [0, 2, 4, 3]
     assert "The timing 'noon' is unknown" in refusal(shares, "noon")
-    assert "out of order" in refusal(day, week__pm_start="08:00")
+    wrong = "out of order: the start of the afternoon peak, 08:00, is not after the start of midday"
+    assert wrong in refusal(day, week__pm_start="08:00")
 
 
 def test_a_method_designs_on_one_period_and_is_scored_through_the_day():

@@ -26,6 +26,10 @@ from tnda_core.units import (
     ratio,
 )
 
+SHARED_COST = (
+    "Routes share buses, so they share the cost of the blocks by running time. Removing a route "
+    "can save more or less than its share."
+)
 ZONE_NOTE = "A ride that two zones hold counts in both. The simulation gives it to one."
 _KINDS = {"line": "Line", "loop": "Loop", "cycle": "Cycle", "arc": "One way", "today": "Today"}
 
@@ -92,7 +96,7 @@ def route_figures(
     if route.agency:
         # What another agency spends is not known, and a zero would read as free.
         route = replace(route, bus_hours=math.nan, money=math.nan)
-    each = ratio(route.money, route.boardings)
+    each, is_day = ratio(route.money, route.boardings), evaluation.scenario.settings.week.whole_day
     return [
         Figure("Headway", route.headway, "min", "The usual time between two buses.", 1),
         Figure("Stops", len({stop for stops in route.patterns for stop in stops})),
@@ -104,7 +108,7 @@ def route_figures(
             "Cost",
             route.money,
             "money",
-            f"For {span_words(evaluation.scenario)}.",
+            f"For {span_words(evaluation.scenario)}." + f" {SHARED_COST}" * is_day,
             currency=currency,
         ),
         Figure("Boardings", route.boardings, "riders"),

@@ -13,7 +13,7 @@ import pandas as pd
 
 from tnda_core import api
 from tnda_core.analysis.equity import losing_share
-from tnda_core.analysis.routes import as_listed
+from tnda_core.analysis.routes import SHARED_COST, as_listed
 from tnda_core.arrays import Floats
 from tnda_core.changes.times import DAY_WORDS, time_text
 from tnda_core.gtfs.blocks import most_at_once
@@ -35,7 +35,7 @@ YEAR = "Year"
 SERVICE_NOTE = (
     "From is the first departure, and Until the last arrival. Under each period is the headway "
     "in minutes or, where the buses keep none, their trips in all directions. Boardings are "
-    "modelled."
+    f"modelled. {SHARED_COST}"
 )
 _ROUTE_SUMS = ("trips", "bus_hours", "operating_cost", "boardings")
 _SUMS = (
@@ -255,16 +255,23 @@ def week_rows(evaluation: Evaluation, today: Evaluation | None = None) -> list[t
     return rows
 
 
-def week_note(evaluation: Evaluation) -> str:
+def week_note(evaluation: Evaluation, today: Evaluation | None = None) -> str:
     """What to say under those figures."""
     scenario, week = evaluation.scenario, evaluation.scenario.settings.week
     days = ", ".join(
         f"{count:g} {DAY_WORDS[kind]} like {date_of(scenario, evaluation.design, kind)}"
         for kind, count in days_a_year(scenario.settings).items()
     )
-    return (
+    shuttles = evaluation.money.zones + evaluation.money.feeders
+    of_shuttles = (
+        f" Shuttles are {money_text(shuttles, scenario.settings.costs.currency)} of a weekday’s "
+        "cost, and are not among the buses or the hours."
+    )
+    return "In brackets is the change from today. " * bool(today) + (
         "Riders count in the period in which they set out, and boardings in that in which they "
-        f"get on. The year has {days}. Weekend demand is assumed: {week.saturday_demand:.0%} of a "
+        "get on. Periods share the day’s block hours by running time."
+        f"{of_shuttles * bool(shuttles)} "
+        f"The year has {days}. Weekend demand is assumed: {week.saturday_demand:.0%} of a "
         f"weekday’s on Saturdays, and {week.sunday_demand:.0%} on Sundays."
     )
 

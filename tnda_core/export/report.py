@@ -408,14 +408,15 @@ def _route_table(appraisal: Appraisal, evaluation: Evaluation) -> Iterator[Block
 
 def _week(appraisal: Appraisal) -> Iterator[Block]:
     shown = appraisal.evaluation
-    tables = {"": week.week_rows(shown)}
+    today = None if shown.is_today else appraisal.today
+    tables, note = {"": week.week_rows(shown, today)}, week.week_note(shown, today)
     tables |= {kind.title(): week.service_rows(shown, kind.title()) for kind in DAY_KINDS}
     for day, (headings, *rows) in tables.items():
         if day and rows:
             yield Paragraph(f"{day} service", "heading")
         if rows:
             yield TextTable(headings, rows[:MOST_ROUTES], [at > 0 for at in range(len(headings))])
-            yield Paragraph(week.SERVICE_NOTE if day else week.week_note(shown), "note")
+            yield Paragraph(week.SERVICE_NOTE if day else note, "note")
 
 
 def _fleet(appraisal: Appraisal) -> Iterator[Block]:

@@ -334,7 +334,10 @@ def _report_service(today: Evaluation, timetable: TodaysFeed, report: StepReport
     rates += [f"{settings.service.layover_share:.0%} more for layover"]
     when = timetable.when
     if settings.week.whole_day and today.blocks:
-        rates, buses = [f"{money}{per_hour:g} a block hour"], today.blocks.trips
+        rates, buses = (
+            [f"{money}{per_hour:g} for each of {today.blocks.hours:,.1f} block hours"],
+            today.blocks.trips,
+        )
         when = f"on {timetable.service.date:%A} {timetable.service.date}"
     rates += [f"{money}{per_km:g} a km"] if per_km else []
     beside = ", beside the backbone" if timetable.kept_routes else ""

@@ -146,15 +146,14 @@ def change_map(evaluations: Mapping[str, Evaluation], options: MapOptions) -> Ma
         winners = outcomes.winner_layers(sheet, before, after)
     else:
         winners = [Layer("outcome", legend=Legend("Riders who gain or lose", (), _OTHER_TRIPS))]
-    layers = [
-        outcomes.plain_bus_layer(sheet, after, before),
-        *winners,
-        outcomes.cut_off_layer(sheet, before, after),
-    ]
+    cut_off = outcomes.cut_off_layer(sheet, before, after)
+    layers = [outcomes.plain_bus_layer(sheet, after, before), *winners, cut_off]
     title = f"Who gains and who loses, from {first} to {second}"
     drawn = _of_designs(title, sheet, layers + _setting(sheet, after), before, after)
-    # Only riders gain or lose, so the rest of the city has nothing to show.
-    return replace(drawn, bounds=drawn.focus)
+    # Beyond the riders and the stops that are cut off, the city has nothing to show.
+    shown = np.array([drawn.focus[:2], drawn.focus[2:], *(dot.position for dot in cut_off.dots)])
+    frame = bounds_of(shown, margin=0.02) if cut_off.dots else drawn.focus
+    return replace(drawn, bounds=frame, focus=frame)
 
 
 def access_maps(

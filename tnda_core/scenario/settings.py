@@ -466,7 +466,11 @@ class Today(_Section):
 
 
 def _start_of(default: str, period: str) -> Any:
-    return _added(default, f"Start of {period}", "", f"The time of day, as {default}.", since=3)
+    why = (
+        f"The time of day, as {default}. A period's travellers are spread evenly over it, so "
+        "moving this moves the riders and loads too."
+    )
+    return _added(default, f"Start of {period}", "", why, since=3)
 
 
 def _date_of(day: str) -> Any:
@@ -545,15 +549,11 @@ class Settings(_Section):
 
     @model_validator(mode="after")
     def _periods_in_order(self) -> Self:
-        if any(start >= end for start, end in pairwise(self.period_edges)):
-            times = ", ".join(f"{x // 60:02}:{x % 60:02}" for x in self.period_edges)
-            remedy = "The day begins at today.start, and lasts for service.hours."
-            refuse(
-                [
-                    Fault(
-                        f"The day's start, periods and end are out of order: {times}.",
-                        remedy,
-                    )
-                ]
-            )
+        starts = (Week.model_fields[name].title or "" for name in _PERIOD_STARTS)
+        names = ("start of the day", *map(str.lower, starts), "end of the day")
+        for pair in pairwise(zip(self.period_edges, names, strict=False)):
+            if pair[0][0] >= pair[1][0]:
+                first, then = (f"the {name}, {x // 60:02}:{x % 60:02}" for x, name in pair)
+                what = f"The periods are out of order: {then}, is not after {first}."
+                refuse([Fault(what, "Move one of the two.")])
         return self

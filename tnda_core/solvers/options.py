@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from tnda_core.scenario.design import Design
-from tnda_core.scenario.periods import Period
+from tnda_core.scenario.periods import PERIOD_NAMES, Period
 
 Algorithm = Literal[
     "search",
@@ -211,6 +211,7 @@ def default_name(options: Options) -> str:
     """The method in a planner's words, then as the paper and the command line name it."""
     title = CATALOGUE[options.algorithm].title
     name = title if options.label in title.lower().split() else f"{title} ({options.label})"
+    name += f", {PERIOD_NAMES[options.period].lower()}" if options.period else ""
     return name + ", with limits" * options.keep_limits + ", new hubs" * options.choose_hubs
 
 

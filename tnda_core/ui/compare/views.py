@@ -149,7 +149,10 @@ def lead_with_scorecards(designs: Mapping[str, Subject], bar: DeltaGenerator) ->
         base_first = sorted(designs, key=lambda name: designs[name].id != picked)
         appraisals = {name: replace(designs[name].appraisal, name=name) for name in base_first}
         comparison = Comparison(designs, appraisals)
-        designs_table(comparison.figures, LEADING)
+        keys: tuple[str, ...] = LEADING
+        if all(each.scenario.settings.week.whole_day for each in appraisals.values()):
+            keys = (*(key for key in keys if key != "cost_per_rider"), "yearly_cost", "buses")
+        designs_table(comparison.figures, keys)
         _comparability(designs)
         show_notices(*appraisals.values())
     return comparison

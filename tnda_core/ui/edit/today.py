@@ -108,7 +108,7 @@ def route_tools(editor: Editor, shown: Route) -> None:
     """All that can be done to one of today's routes, but to its single trips."""
     route = editor.todays_route()
     st.markdown(
-        f"**{plain(shown.name)}** runs from {' to '.join(route.span)}. "
+        f"**{plain(shown.name)}** has departures from {' to '.join(route.span)}. "
         f"{_headway_words(shown, editor.scenario)}"
     )
     if shown.agency:

@@ -45,10 +45,10 @@ def _week(appraisal: Appraisal, name: str) -> None:
         for done, each in enumerate(filter(None, (evaluation, today))):
             week.days_of(each, Watch(report).part(done, 2))
     st.subheader("The day, the week and the year", anchor=False)
-    is_compared = today is not None and today is not evaluation
-    headings, *rows = week.week_rows(evaluation, today if is_compared else None)
+    today = None if evaluation.is_today else today
+    headings, *rows = week.week_rows(evaluation, today)
     display.text_table(rows, header=headings, numbers=range(1, len(headings)))
-    st.caption("In brackets is the change from today. " * is_compared + week.week_note(evaluation))
+    st.caption(week.week_note(evaluation, today))
     table_download("The week as CSV", week.week_table(evaluation), f"{name} week")
 
 

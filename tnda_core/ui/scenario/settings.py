@@ -29,7 +29,7 @@ from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
 from tnda_core.ui import state
 from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import text_table
-from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
+from tnda_core.ui.messages import describe, guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import go_to, link_to
 from tnda_core.ui.widgets import box_text, typed_number
 from tnda_core.units import count_text, counted
@@ -203,7 +203,12 @@ def settings_form(opened: Scenario) -> None:
         if opened.settings.limits.budget and scenario.settings.limits.budget_share:
             st.caption("The budget is still a fixed sum. Once applied, it follows today’s cost.")
         if pressed := pressed or _offer_to_calibrate(scenario):
-            _apply(opened, changes, pressed)
+            try:
+                _apply(opened, changes, pressed)
+            except TndaError as error:
+                # The buttons follow the reader down the form, and the message stays at its top.
+                st.toast(describe(error), icon=":material/error:", duration="long")
+                raise
 
 
 def _buttons(changes: Changes) -> str | None:
