@@ -131,8 +131,7 @@ def test_with_one_route_removed_from_a_whole_day_every_other_row_comes_back(name
             old, new = (feed.table(file.removesuffix(".txt")).cells for feed in (before, after))
             names_one = old.filter(like="trip_id").isin(gone).any(axis="columns")
             added = new.iloc[len(old) - names_one.sum() :]
-            assert new.drop(added.index)[old.columns].to_numpy().tolist() == (
-                old[~names_one].to_numpy().tolist()
-            )
+            kept = new.drop(added.index)[old.columns]
+            np.testing.assert_array_equal(kept, old[~names_one], err_msg=file)
             # A block that has lost a trip must not let riders stay aboard across the hole.
             assert added.empty or set(added["transfer_type"]) == {"5"}

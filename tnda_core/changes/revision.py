@@ -19,7 +19,7 @@ from tnda_core.changes.blocks import (
     in_seat_links,
     without_overlaps,
 )
-from tnda_core.changes.trips import CALL, BusTrip, ChangedFeed, delayed
+from tnda_core.changes.trips import CALL, BusTrip, ChangedFeed, all_dates, delayed
 from tnda_core.gtfs.blocks import Layovers
 from tnda_core.gtfs.calendar import DAY_KINDS, Dates, runs_of_spans
 from tnda_core.gtfs.schedule import TRIP_IDS, Schedule
@@ -66,8 +66,9 @@ class Revision:
         linked = {trip for link in links for trip in link}
         for route, trips in feed.changed.items():
             self._list(feed.published.trips_of(route), trips, linked)
-        # A route that is gone has no runs to the garage either.
-        gone = [route for route, trips in feed.changed.items() if not trips]
+        # A route that is gone has no runs to the garage either, and no trips that run on no date.
+        gone = [route for route, trips in feed.changed.items() if not all_dates(trips)]
+        self.dropped |= {trip.source for route in gone for trip in feed.changed[route]}
         timed = self._published.trips.iloc[self._published.calls["trip"].unique()]
         self.dropped |= set(
             timed["trip_id"][timed["route_id"].isin(gone) & (timed["kind"] == "empty")]
