@@ -131,11 +131,12 @@ class FeedBuses:
                 aboard[pairs[0, aboard[pairs[0]] == pairs[1]]] = -1
             was_in = ids.map(today.drop_duplicates("key").set_index("key")["block_id"])
         if design.feed:
-            # Its own blocks count too, but for what is left of today's.
+            # Its own blocks count too, but for what is left of today's, under whatever id.
             blocks = trips["block_id"].where(trips["day"] == 0, "")
             pairs = as_pairs(next_in_block(trips.assign(block_id=blocks)))
             is_in_time = trips["end"].to_numpy()[pairs[0]] <= trips["start"].to_numpy()[pairs[1]]
-            is_todays = (was_in == trips["block_id"]).to_numpy()[pairs].all(axis=0)
+            one, other = was_in.fillna("").to_numpy()[pairs]
+            is_todays = (one == other) & (one != "")
             found.append(pairs[:, is_in_time & ~is_todays])
         return np.hstack([as_pairs(aboard), *found])
 
