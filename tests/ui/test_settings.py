@@ -76,10 +76,13 @@ def applied(app, typed):
 def test_every_setting_is_shown_and_none_in_kilometres_when_miles_are_chosen(form):
     app = form({"walking.max_km": 0.8, "costs.currency": "€"}, units="mi")
     shown = fields(app)
-    assert shown.keys() == FIELDS.keys() - {"format"} | {"hour"}
+    every = FIELDS.keys() - {"format", "week.whole_day"} | {"hour"}
+    assert shown.keys() == {key for key in every if not key.startswith("week.")}
     assert [f.label for f in shown.values() if "km" in f.label or "money" in f.label] == []
     assert shown["walking.max_km"].value == 0.4971
     assert applied(app, {}).walking.max_km == 0.8
+    day = {"week.whole_day": True, "today.start": "05:00", "service.hours": 19}
+    assert fields(form(day, units="mi")).keys() == every
 
 
 def test_miles_are_stored_as_kilometres(form):
