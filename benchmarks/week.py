@@ -27,7 +27,8 @@ from tnda_core.gtfs.feed import open_feed
 from tnda_core.gtfs.tables import read_stops
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.bus_trips import Timetable
-from tnda_core.model.timetable.router import UNWATCHED, Router
+from tnda_core.model.timetable.router import Router
+from tnda_core.model.timetable.routing import Routing
 from tnda_core.model.timetable.scoring import access_of, timetable_of
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.storage import build_scenario
@@ -106,7 +107,7 @@ def growth(_: Path) -> None:
 
     def routed(times: int) -> list[object]:
         timetable = more_often(today, times)
-        took = min(seconds(lambda: Router(access, timetable).route(UNWATCHED)) for _ in range(3))
+        took = min(seconds(lambda: Routing(Router(access, timetable)).arrays()) for _ in range(3))
         return ["routing alone", f"{len(timetable.calls):,}", f"{took:.2f}"]
 
     def scored(minutes: float) -> list[object]:

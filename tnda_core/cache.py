@@ -56,9 +56,9 @@ def table_digest(frame: pd.DataFrame) -> str:
 
 Arrays = dict[str, NDArray[Any]]
 
-_VERSION = 4  # Raise it with any change to what is cached, or to how it is worked out.
+_VERSION = 5  # Raise it with any change to what is cached, or to how it is worked out.
 _MAX_DISK_BYTES = 2048 * MEGABYTE
-_MAX_MEMORY_BYTES = 64 * MEGABYTE
+_MAX_MEMORY_BYTES = 160 * MEGABYTE
 _recent: dict[str, Arrays] = {}
 _recent_lock = threading.Lock()
 
@@ -68,19 +68,24 @@ def cached_arrays(key: str, work_out: Callable[[], Arrays], least_seconds: float
 
     A cache that is damaged or cannot be written costs time, and nothing else.
     """
-    if (arrays := _recent.get(key)) is not None:
-        return arrays
     path = home() / "cache" / f"{key}-{_VERSION}.npz"
-    if (arrays := _load(path)) is None:
+    if (arrays := _recent.get(key) or _load(path)) is None:
         began, arrays = time.perf_counter(), work_out()
         if time.perf_counter() - began >= least_seconds:
             with suppress(OSError, TndaError):
                 _store(path, arrays)
     with _recent_lock:
+        _recent.pop(key, None)
         _recent[key] = arrays
         while sum(a.nbytes for kept in _recent.values() for a in kept.values()) > _MAX_MEMORY_BYTES:
             del _recent[next(iter(_recent))]
     return arrays
+
+
+def in_memory(prefix: str) -> list[Arrays]:
+    """What was lately worked out or asked for, under keys that start so."""
+    with _recent_lock:
+        return [arrays for key, arrays in _recent.items() if key.startswith(prefix)]
 
 
 def _load(path: Path) -> Arrays | None:

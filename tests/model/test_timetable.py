@@ -236,7 +236,7 @@ def test_routing_is_kept_on_disk_but_never_for_a_users_own_choice(monkeypatch):
     first = evaluate(scenario, design, timetable=True, on_progress=shares.append)
     assert (shares[0], shares[-1]) == (0, 1)
     cache._recent.clear()
-    monkeypatch.setattr(router.Router, "route", None)
+    monkeypatch.setattr(router.Router, "scanned", None)
     pd.testing.assert_frame_equal(evaluate(scenario, design, timetable=True).legs, first.legs)
     with pytest.raises(TypeError, match="not callable"):
         evaluate(scenario, design, timetable=True, choice=erratic_shares)

@@ -173,10 +173,10 @@ def _travel_minutes(scored: Evaluation, watch: Watch) -> Floats:
 def _route_all(model: Model, scored: Evaluation, watch: Watch) -> Floats:
     timetable = timetable_of(model, scored.design)
     access, settings = access_of(model, scored.design), model.settings
-    router, every = Router(access, timetable), np.arange(len(model.scenario.stops))
+    period, every = period_shown(scored.scenario), np.arange(len(model.scenario.stops))
+    router = Router(access, timetable).during(slice(period, period + 1))
     direct, stranded = _by_feeder(access), settings.riders.stranded_minutes
     minutes = np.empty((len(every), len(every)), np.float32)
-    period = period_shown(scored.scenario)
 
     def task(block: Block) -> None:
         count = len(block.destinations)
@@ -186,7 +186,7 @@ def _route_all(model: Model, scored: Evaluation, watch: Watch) -> Floats:
                 fallback[direct[stop][0], lane] = direct[stop][1]
         origin, lanes = np.divmod(np.arange(len(every) * count), count)
         found = router.set_out(origin, lanes, fallback.reshape(len(origin), -1), block)
-        mean = found.label[:, period, MINUTES].reshape(-1, count)
+        mean = found.label[:, 0, MINUTES].reshape(-1, count)
         minutes[:, block.destinations] = np.where(mean < stranded - TOLERANCE, mean, np.nan)
 
     list(router.scanned(every, task, watch))

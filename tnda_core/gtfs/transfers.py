@@ -35,26 +35,34 @@ def read_transfers(feed: Feed) -> pd.DataFrame:
     return pd.DataFrame(ids).assign(minutes=minutes)[~(kind > _FORBIDDEN)]
 
 
-def transfer_groups(rules: pd.DataFrame, calls: pd.DataFrame) -> tuple[list[Ints], pd.DataFrame]:
+def transfer_groups(
+    rules: pd.DataFrame, stops: pd.DataFrame, trips: pd.DataFrame, stop: Ints, trip: Ints
+) -> tuple[list[Ints], pd.DataFrame]:
     """Sort calls into groups that the `rules` treat alike, as arrivals and as departures.
 
-    `calls` has each one's stop_id, station, route_id and trip_id. Returns their two groups, which
-    are 0 where no rule holds, and the `minutes` from each `from_group` to each `to_group`.
+    A call's `stop` is a row of the `stops` (stop_id and station), and its `trip` one of the `trips`
+    (route_id and trip_id). Returns the calls' two groups, which are 0 where no rule holds, and the
+    `minutes` from each `from_group` to each `to_group`.
     """
     groups, matches = [], []
     for side in _SIDES:
         own = rules[[f"{side}_{name}" for name in _NAMES]].set_axis(_NAMES, axis="columns")
         # Calls differ only by the routes and the trips that some rule names.
-        named = calls.assign(**{x: calls[x].where(calls[x].isin(own[x]), "") for x in _NAMES[1:]})
-        groups.append(named.groupby(list(named), sort=False).ngroup().to_numpy() + 1)
-        kinds = named.assign(group=groups[-1]).drop_duplicates()
-        kinds = pd.concat([kinds, kinds.assign(stop_id=kinds["station"])]).drop_duplicates()
+        named = trips.assign(**{x: trips[x].where(trips[x].isin(own[x]), "") for x in _NAMES[1:]})
+        keys = named.groupby(list(named)).ngroup().to_numpy()[trip] * len(stops) + stop
+        _, example, group = np.unique(keys, return_index=True, return_inverse=True)
+        groups.append(group + 1)
+        kinds = stops[["stop_id", "station"]].iloc[stop[example]].reset_index(drop=True)
+        kinds = kinds.join(named.iloc[trip[example]].reset_index(drop=True))
+        kinds["group"] = kinds.index + 1
+        within = kinds[kinds["station"] != kinds["stop_id"]]
+        kinds = pd.concat([kinds, within.assign(stop_id=within["station"])])
         found = own.reset_index(names="rule").merge(kinds, on="stop_id", suffixes=("", "_called"))
         for name in _NAMES[1:]:
             found = found[(found[name] == "") | (found[name] == found[f"{name}_called"])]
         # Of several rules for one change the most particular holds: by trips, routes, then stops.
-        trip, route = (found[name] != "" for name in ("trip_id", "route_id"))
-        rank = 9 * trip + 3 * (route & ~trip) + (found["stop_id"] != found["station"])
+        by_trip, by_route = (found[name] != "" for name in ("trip_id", "route_id"))
+        rank = 9 * by_trip + 3 * (by_route & ~by_trip) + (found["stop_id"] != found["station"])
         matches.append(found[["rule"]].assign(**{f"{side}_group": found["group"], side: rank}))
     pairs = matches[0].merge(matches[1], on="rule").join(rules["minutes"], on="rule")
     pairs = pairs.assign(rank=pairs["from"] + pairs["to"]).sort_values(["rank", "minutes"])

@@ -50,7 +50,7 @@ class RoadTravel:
 
     def rows_of(self, stops: Ints) -> Ints:
         """The rows of some of `stops`."""
-        return np.searchsorted(self.stops, stops).astype(np.int64)
+        return np.searchsorted(self.stops, np.arange(stops.max(initial=0) + 1))[stops]
 
 
 class PairTravel(NamedTuple):

@@ -9,7 +9,8 @@ from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
 from tnda_core.model.scoring import evaluate_design
 from tnda_core.model.timetable.bus_trips import design_timetable
-from tnda_core.model.timetable.router import UNWATCHED, Router
+from tnda_core.model.timetable.router import Router
+from tnda_core.model.timetable.routing import Routing
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.scenario import Scenario
@@ -83,7 +84,7 @@ def _solve_a_toy() -> None:
 def _time_a_toy() -> None:
     model = _toy()
     buses = design_timetable(DesignPatterns(model, Design.of([("a", "b", 4)])))
-    Router(Access(model, None), buses).route(UNWATCHED)
+    Routing(Router(Access(model, None), buses)).arrays()
 
 
 @cache

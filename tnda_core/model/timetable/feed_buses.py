@@ -154,10 +154,11 @@ class FeedBuses:
         own = calls[_CALL_COLUMNS].reset_index(drop=True)
         if not feed.transfers["minutes"].any():
             return Timetable(runs, own.assign(from_group=0, to_group=0))
-        stops, trips = feed.stops.iloc[calls["real_stop"]], feed.trips.iloc[calls["trip"]]
-        ids = stops[["stop_id", "station"]].reset_index(drop=True)
-        ids = ids.assign(route_id=trips["listed_route"].array, trip_id=trips["trip_id"].array)
-        (arrivals, departures), transfers = transfer_groups(feed.transfers, ids)
+        trips = feed.trips[["listed_route", "trip_id"]].rename(columns={"listed_route": "route_id"})
+        rows = calls["real_stop"].to_numpy(), calls["trip"].to_numpy()
+        (arrivals, departures), transfers = transfer_groups(
+            feed.transfers, feed.stops, trips, *rows
+        )
         return Timetable(runs, own.assign(from_group=arrivals, to_group=departures), transfers)
 
     def departures(self, span: Span) -> pd.Series:

@@ -105,7 +105,10 @@ def set_out(
     first = _FirstBuses(tables[0], tables[1], np.empty(count, np.bool_), whole[0])
     paths = _Paths(whole[1], whole[2], np.empty(count), whole[3], whole[4])
     # The pages of these that are never written take no memory.
-    shares, steps = np.empty((room * count, 4)), np.empty((room * (2 * MOST_RIDES + 1), 5))
+    shares, steps = (
+        np.empty((room * (count - rules.edges[0]), 4)),
+        np.empty((room * (2 * MOST_RIDES + 1), 5)),
+    )
     labels = np.empty((len(pairs.origin), len(rules.edges) - 1, FIELDS))
     used = np.zeros(2, np.int64)
     found = Journeys(labels, shares, steps)
@@ -143,8 +146,8 @@ def _send_all(
 def _choose_buses(
     origin: int, ways: WayTable, rules: Rules, scan: Scan, first: _FirstBuses
 ) -> None:
-    count = len(first.is_used)
-    for minute in range(count):
+    start, count = rules.edges[0], len(first.is_used)
+    for minute in range(start, count):
         first.is_used[minute] = False
     for way in range(ways.first[origin], ways.first[origin + 1]):
         layer, platform = rules.layers - 1 - ways.layers[way], ways.platform[way]
@@ -153,7 +156,7 @@ def _choose_buses(
             continue
         for row in range(scan.first_start[layer, platform], scan.first_start[layer, platform + 1]):
             bus, leaves = scan.first_bus[layer, row], scan.first_departure[layer, row]
-            if leaves < lead:
+            if leaves - lead < start:
                 break
             minute = min(int(leaves - lead), count - 1)
             key, choice, keys = first.key[minute], first.choice[minute], scan.key[layer, row]
@@ -167,7 +170,7 @@ def _choose_buses(
                 new, old, rival = more + keys[lane], key[lane], choice[lane]
                 key[lane], choice[lane] = new if new < old else old, own if new < old else rival
     later = first.next_used[count] = count
-    for minute in range(count - 1, -1, -1):
+    for minute in range(count - 1, start - 1, -1):
         if first.is_used[minute]:
             if later < count:
                 _or_later(first, minute, later)

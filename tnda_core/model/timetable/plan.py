@@ -229,6 +229,8 @@ def planned(model: Model, design: Design, kind: DayKind = "weekday") -> Planned:
 @lru_cache(maxsize=2)
 def _revision(scenario: Scenario, design: Design) -> tuple[Revision, dict[str, int]]:
     """One serves every kind of day."""
+    if not (design.lines or design.arcs):
+        return Revision(changed_feed(scenario, design)), {}
     return revision_of(Model(scenario), design)
 
 

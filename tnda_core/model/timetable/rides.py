@@ -31,22 +31,31 @@ class Rides(NamedTuple):
     label: Floats
     """Of the rest of the journey, but for the wait before this ride."""
     counts: Ints
-    """The rows in use, and the journeys that have been straightened."""
+    """The rows in use, the journeys that have been marked, and the `cuts` in use."""
     passed: Ints
     """By platform: the last journey to pick up there, and the connection and layer at which."""
+    cut: Smalls
+    """Like `known`: the row among the `cuts` for whoever is aboard there, or 0."""
+    cuts: Smalls
+    """How a ride ends once it is straightened, as `_as_scanned` gives it."""
+    ahead: Smalls
+    """Room for the connections of one ride."""
 
 
 def new_rides(scan: Scan) -> Rides:
     """Room for one thread's. The pages that are never written take no memory."""
     rows, platforms = scan.rank.size + 1, scan.first_start.shape[1]
     tables = np.empty((rows, MARK + 1), np.int64), np.empty((rows, READY + 1))
-    known, passed = np.empty(scan.rank.shape, np.int32), np.zeros((platforms, 3), np.int64)
-    return Rides(known, *tables, np.zeros(2, np.int64), passed)
+    known, cut = np.empty((2, *scan.rank.shape), np.int32)
+    cuts, ahead = np.empty((2 * rows, 4), np.int32), np.empty(known.shape[1], np.int32)
+    counts, passed = np.zeros(3, np.int64), np.zeros((platforms, 3), np.int64)
+    return Rides(known, *tables, counts, passed, cut, cuts, ahead)
 
 
 def forget(rides: Rides) -> None:
     """Make room for another scan's. Row 0 stands for having arrived."""
-    rides.known[:], rides.legs[0], rides.counts[0] = 0, 0, 1
+    rides.known[:] = rides.cut[:] = rides.legs[0] = 0
+    rides.counts[0] = rides.counts[2] = 1
 
 
 @inlined
@@ -71,10 +80,12 @@ def ride_from(
     count, first = 0, rides.counts[0]
     while board != NONE and not rides.known[layer, board, lane] and count < MOST_RIDES:
         row = rides.known[layer, board, lane] = first + count
-        alight, way, layer, onto = _as_scanned(layer, board, lane, buses, ways, rules, scan)
-        if rules.goes_straight and onto != NONE:
-            ride = board, alight, way, layer, onto
-            alight, way, layer, onto = _go_straight(ride, lane, buses, ways, rules, scan, rides)
+        if rules.goes_straight:
+            if not rides.cut[layer, board, lane]:
+                _go_straight(layer, board, lane, buses, ways, rules, scan, rides)
+            alight, way, layer, onto = _cut(rides, rides.cut[layer, board, lane])
+        else:
+            alight, way, layer, onto = _as_scanned(layer, board, lane, buses, ways, rules, scan)
         rides.legs[row, BOARD], rides.legs[row, ALIGHT], rides.legs[row, WAY] = board, alight, way
         board, count = onto, count + 1
     following = rides.known[layer, board, lane] if board != NONE else 0
@@ -101,24 +112,35 @@ def _as_scanned(
 
 @inlined
 def _go_straight(
-    ride: tuple[int, int, int, int, int],
+    layer: int,
+    bus: int,
     lane: int,
     buses: Connections,
     ways: WayTable,
     rules: Rules,
     scan: Scan,
     rides: Rides,
-) -> tuple[int, int, int, int]:
+) -> None:
     """Cut out what only leads from this ride to a later bus that could be waited for instead.
 
     A wait feels worse than a ride, so the path of least rank may go round a loop, or up the line,
-    and arrive no sooner. `ride` is its first connection and then what `_as_scanned` gives.
+    and arrive no sooner. All who board further on share the work, so it goes from the end back.
     """
-    bus, alight, way, layer, onto = ride
-    passed, end, farthest = rides.passed, alight, ways.rank[way]
-    journey = _mark_passed(layer, onto, lane, buses, ways, rules, scan, rides)
-    longest = buses.departure[onto] - buses.arrival[alight] - farthest
-    while bus <= end:
+    end, way, below, onto = _as_scanned(layer, bus, lane, buses, ways, rules, scan)
+    if onto == NONE:
+        rides.cut[layer, bus, lane] = _new_cut(rides, (end, way, below, onto))
+        return
+    count, passed, farthest = 0, rides.passed, ways.rank[way]
+    while bus <= end and not rides.cut[layer, bus, lane]:
+        rides.ahead[count], bus, count = bus, buses.onward[bus], count + 1
+    row = rides.cut[layer, bus, lane] if bus <= end else _new_cut(rides, (end, way, below, onto))
+    journey = _mark_passed(below, onto, lane, buses, ways, rules, scan, rides)
+    as_scanned = buses.departure[onto] - buses.arrival[end] - farthest
+    alight, way, below, onto = _cut(rides, row)
+    longest = buses.departure[onto] - buses.arrival[alight] - ways.rank[way]
+    for turn in range(count - 1, -1, -1):
+        # Of two cuts that spare as much, the earlier is taken.
+        bus, to_beat, best = rides.ahead[turn], max(as_scanned + TOLERANCE, longest - TOLERANCE), -1
         first, entry = ways.changes[buses.to[bus]], buses.first_change[bus]
         for other in range(first, first + buses.first_change[bus + 1] - entry):
             if ways.rank[other] > farthest:
@@ -127,11 +149,24 @@ def _go_straight(
             later = passed[platform, 1]
             if passed[platform, 0] == journey and later >= buses.caught[entry + other - first]:
                 spared = buses.departure[later] - buses.arrival[bus] - ways.rank[other]
-                if spared > longest + TOLERANCE:
-                    alight, way, layer, onto = bus, other, passed[platform, 2], later
-                    longest = spared
-        bus = buses.onward[bus]
-    return alight, way, layer, onto
+                if spared > to_beat:
+                    best, longest, to_beat = other, spared, spared + TOLERANCE
+        if best >= 0:
+            there = passed[ways.platform[best]]
+            row = _new_cut(rides, (bus, best, there[2], there[1]))
+        rides.cut[layer, bus, lane] = row
+
+
+@inlined
+def _new_cut(rides: Rides, cut: tuple[int, int, int, int]) -> int:
+    row, own = rides.counts[2], rides.cuts[rides.counts[2]]
+    (own[0], own[1], own[2], own[3]), rides.counts[2] = cut, row + 1
+    return row
+
+
+@inlined
+def _cut(rides: Rides, row: int) -> tuple[int, int, int, int]:
+    return rides.cuts[row, 0], rides.cuts[row, 1], rides.cuts[row, 2], rides.cuts[row, 3]
 
 
 @inlined
@@ -181,17 +216,18 @@ def _complete(
 
 
 @kernel
-def load(shares: Floats, riding: Floats, legs: Ints, people: Floats) -> None:
+def load(shares: Floats, riding: Floats, legs: Ints, offset: Ints, people: Floats) -> None:
     """Add those who get on before each connection to `people[0]`, and off after it to the next.
 
-    `shares` are as in `Journeys`, and `riding` is by pair and period.
+    `shares` are as in `Journeys`, and `riding` is by pair and period. A period's people are counted
+    so many columns further on as its `offset`.
     """
     for each in range(len(shares)):
-        riders = riding[int(shares[each, 0]), int(shares[each, 1])] * shares[each, 3]
-        row = int(shares[each, 2])
+        period, row = int(shares[each, 1]), int(shares[each, 2])
+        riders = riding[int(shares[each, 0]), period] * shares[each, 3]
         while row:
-            people[0, legs[row, BOARD]] += riders
-            people[1, legs[row, ALIGHT]] += riders
+            people[0, offset[period] + legs[row, BOARD]] += riders
+            people[1, offset[period] + legs[row, ALIGHT]] += riders
             row = legs[row, NEXT]
 
 

@@ -1,22 +1,23 @@
-"""Every trip's journeys over a timetable, a block of destinations at a time on all cores."""
+"""The best journeys over a timetable, to a block of destinations at a time on all cores."""
 
+import copy
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property
+from itertools import starmap
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from tnda_core.arrays import Floats, Ints
-from tnda_core.cache import Arrays
+from tnda_core.cache import Arrays, digest
 from tnda_core.compiled import Workers
 from tnda_core.errors import TndaError
 from tnda_core.gtfs.calendar import numbered
 from tnda_core.limits import MEGABYTE, check_memory
-from tnda_core.model.itineraries import BUS, walk_or_feeder
-from tnda_core.model.labels import COST, FIELDS, MINUTES, TOLERANCE, VEHICLES
+from tnda_core.model.labels import COST, MINUTES, TOLERANCE, VEHICLES
 from tnda_core.model.timetable import journeys, rides, scan
 from tnda_core.model.timetable.bus_trips import Timetable
 from tnda_core.model.timetable.journeys import Journeys, Pairs
@@ -30,11 +31,10 @@ Output = TypeVar("Output")
 MOST_TRANSFERS = 15
 """A higher limit counts as none, since each transfer allowed costs another scan."""
 _MOST_LANES, _FEWEST_LANES = 16, 4
-_BYTES_A_CELL = 32
+_BYTES_A_CELL = 36
 """For one connection in one layer and lane."""
 _BYTES_A_THREAD = 200 * MEGABYTE
 _BLOCKS_A_TURN = 4
-_PAIRS_A_CALL = 2000
 
 
 class Cancelled(TndaError):
@@ -103,10 +103,38 @@ class Router:
         every = np.r_[stop * self._groups + group, np.arange(self._stops) * self._groups]
         self._platforms, platform = np.unique(every, return_inverse=True)
         untimed = Untimed(access, stop, counts_vehicles=layers > 0)
-        self._untimed_legs = untimed.legs
-        self._ways, self._legs_of_ways = self._way_table(untimed)
-        self.call, self._buses = self._connections(platform)
+        self.untimed_legs = untimed.legs
+        self._ways, self.legs_of_ways = self._way_table(untimed)
+        self.call, self._columns = self._connections(platform)
         """`call` is the row of the timetable's calls at which each connection begins."""
+        self._window = slice(0, len(self.call))
+        # No minute feels shorter than this, so nobody is still waiting for a bus after the reach.
+        lightest = min(1.0, first_wait, weights.wait, weights.walk)
+        reach = settings.riders.stranded_minutes / lightest + 1 if lightest else np.inf
+        edges = np.column_stack((self._rules.edges[:-1] - 1, self._rules.edges[1:] + reach))
+        self.windows: Ints = np.searchsorted(self._columns["departure"], edges)
+        """By period: from which connection, and up to which, its travellers may take a bus."""
+
+    def during(self, periods: slice) -> Self:
+        """For some periods alone. Its connections are numbered from the first of their windows."""
+        part, edges = copy.copy(self), self._rules.edges[periods.start : periods.stop + 1]
+        part._rules = self._rules._replace(edges=edges)
+        part._window = slice(self.windows[periods.start, 0], self.windows[periods.stop - 1, 1])
+        vars(part).pop("_buses", None)
+        return part
+
+    def hashes(self) -> list[str]:
+        """By period: of all in the timetable that its travellers' journeys can depend on."""
+        served = np.unique(self.timetable.calls["stop"])
+        around = [x.tobytes() for x in (served, self._platforms, *self._slack(self.call[:0]))]
+        hashes = []
+        for window in starmap(slice, self.windows):
+            columns = self._within(window)
+            # Patterns are numbered through the whole day, and only their likeness counts.
+            columns["place"] = pd.factorize(columns["place"])[0]
+            columns["group"] = self._slack(self.call[window]).of_arrival
+            hashes.append(digest(*around, *(x.tobytes() for x in columns.values())))
+        return hashes
 
     def _way_table(self, untimed: Untimed) -> tuple[WayTable, Ints]:
         rules, changes = self._rules, untimed.changes
@@ -140,48 +168,55 @@ class Router:
         minutes = np.r_[rules["minutes"].to_numpy(float)[order], 0]
         return Slack(arrivals, self._platforms % self._groups, np.r_[keys[order], never], minutes)
 
-    def _connections(self, platform: Ints) -> tuple[Ints, Connections]:
-        calls, next_bus_trip = (
-            self.timetable.calls,
-            self.timetable.bus_trips["next_bus_trip"].to_numpy(),
-        )
-        bus_trip, stop, leaves, arrives = (
-            calls[name].to_numpy() for name in ("bus_trip", "stop", "departure", "arrival")
+    def _connections(self, platform: Ints) -> tuple[Ints, Arrays]:
+        """Each one's first call, and the columns of `Connections` that the timetable gives."""
+        bus_trips, calls, _ = self.timetable
+        bus_trip, leaves, arrives = (
+            calls[name].to_numpy() for name in ("bus_trip", "departure", "arrival")
         )
         call = np.flatnonzero((bus_trip[:-1] == bus_trip[1:]) & (leaves[:-1] >= 0))
         call = call[np.lexsort((arrives[call + 1], leaves[call]))]
-        count, departure, arrival = len(call), leaves[call], arrives[call + 1]
-        numbers = np.arange(count)
+        count, numbers = len(call), np.arange(len(call))
         # The last entry, which -1 picks, says that there is no connection.
         number_of = np.full(len(calls) + 1, count)
         number_of[call] = numbers
-        first_call = np.full(len(next_bus_trip) + 1, -1)
+        first_call = np.full(len(bus_trips) + 1, -1)
         first_call[bus_trip[::-1]] = np.arange(len(bus_trip))[::-1]
-        onward = number_of[call + 1]
-        onward = np.where(
-            onward < count, onward, number_of[first_call[next_bus_trip[bus_trip[call]]]]
-        )
-        onward[onward <= numbers] = count
-        platform = platform[call]
+        next_call = first_call[bus_trips["next_bus_trip"].to_numpy()[bus_trip[call]]]
+        onward = np.where(number_of[call + 1] < count, number_of[call + 1], number_of[next_call])
+        return call, {
+            "departure": leaves[call].astype(float),
+            "arrival": arrives[call + 1].astype(float),
+            "delay": bus_trips["delay"].to_numpy(float)[bus_trip[call]],
+            "platform": platform[call].astype(np.int32),
+            "to": calls["stop"].to_numpy(np.int32)[call + 1],
+            "boards": calls["pickup"].to_numpy(bool)[call],
+            "alights": calls["drop_off"].to_numpy(bool)[call + 1],
+            "onward": np.where(onward > numbers, onward, count).astype(np.int32),
+            "place": calls["place"].to_numpy(np.int32)[call],
+        }
+
+    def _within(self, window: slice) -> Arrays:
+        columns = {name: column[window] for name, column in self._columns.items()}
+        onward = columns["onward"].clip(max=window.stop) - window.start
+        return columns | {"onward": onward.astype(np.int32)}
+
+    @cached_property
+    def _buses(self) -> Connections:
+        columns = self._within(self._window)
+        platform, departure, count = columns["platform"], columns["departure"], len(columns["to"])
         by_platform = np.argsort(platform, kind="stable")
         later, same = np.full(count, count), np.diff(platform[by_platform]) == 0
         later[by_platform[:-1][same]] = by_platform[1:][same]
-        tied_from = np.where(arrival > departure, numbers, np.searchsorted(departure, departure))
-        alights = calls["drop_off"].to_numpy(bool)[call + 1]
-        changes = np.r_[0, np.cumsum(np.diff(self._ways.changes)[stop[call + 1]] * alights)]
+        takes_time = columns["arrival"] > departure
+        tied_from = np.where(takes_time, np.arange(count), np.searchsorted(departure, departure))
+        changes = np.diff(self._ways.changes)[columns["to"]] * columns["alights"]
+        changes = np.r_[0, np.cumsum(changes)]
         cause = f"The {changes[-1]:,} changes between buses"
         check_memory(4 * changes[-1], cause, "Shorten the walk, or cluster the stops.")
         buses = Connections(
-            departure=departure.astype(float),
-            arrival=arrival.astype(float),
-            delay=self.timetable.bus_trips["delay"].to_numpy(float)[bus_trip[call]],
-            platform=platform.astype(np.int32),
-            to=stop[call + 1].astype(np.int32),
-            boards=calls["pickup"].to_numpy(bool)[call],
-            alights=alights,
-            onward=onward.astype(np.int32),
+            **columns,
             later=later.astype(np.int32),
-            place=calls["place"].to_numpy(np.int32)[call],
             tied_from=tied_from.astype(np.int32),
             first_change=changes,
             caught=np.empty(changes[-1], np.int32),
@@ -190,8 +225,12 @@ class Router:
             ),
             by_platform=by_platform.astype(np.int32),
         )
-        scan.catch(buses, self._ways, self._slack(call))
-        return call, buses
+        scan.catch(buses, self._ways, self._slack(self.call[self._window]))
+        return buses
+
+    def aboard(self, on: Floats, off: Floats) -> Floats:
+        """The riders on each connection, given those who get on before it and off after it."""
+        return np.maximum(0, rides.aboard(self._columns["onward"], on, off)).round(9)
 
     def scanned(
         self, destinations: Ints, task: Callable[[Block], Output], watch: Watch
@@ -205,13 +244,14 @@ class Router:
         lanes = int(np.clip(_BYTES_A_THREAD // a_lane // 4 * 4, _FEWEST_LANES, _MOST_LANES))
         cause, remedy = f"Routing over {len(self.call):,} calls of buses", "Use fewer routes."
         check_memory(2 * workers.count * lanes * a_lane, cause, remedy)
+        buses = self._buses
 
         def answer(some: Ints) -> Output:
             if not vars(rooms):
-                sizes = len(self.call), self._stops, len(self._platforms)
+                sizes = len(buses.to), self._stops, len(self._platforms)
                 rooms.scan = scan.new_scan(layers, *sizes, lanes)
                 rooms.rides = rides.new_rides(rooms.scan)
-            scan.scan_to(some, self._buses, self._ways, self._rules, rooms.scan)
+            scan.scan_to(some, buses, self._ways, self._rules, rooms.scan)
             rides.forget(rooms.rides)
             return task(Block(some, rooms.scan, rooms.rides))
 
@@ -239,88 +279,3 @@ class Router:
         pairs = Pairs(origin, lane, fallback, rank, np.argsort(-sizes, axis=1, kind="stable"))
         network = self._buses, self._ways, self._rules
         return journeys.set_out(pairs, *network, block.scan, block.rides, people is not None)
-
-    def route(self, watch: Watch) -> Arrays:
-        """Route the model's trips. Those between the same two stops are one pair.
-
-        Returns each trip's `pair`; the mean `labels` by pair and period; the `people` who board at,
-        alight at and arrive aboard at each call; and, under the other keys, the columns of the legs
-        of the pairs' commonest paths.
-        """
-        model, periods = self.model, len(self._rules.edges) - 1
-        keys = model.destination * self._stops + model.origin
-        keys, example, pair = np.unique(keys, return_index=True, return_inverse=True)
-        (destination, origin), fallback = np.divmod(keys, self._stops), self.access.trips.fallback
-        travellers = model.riders[:, None] * model.when
-        members = np.ones(len(pair)), (pair, np.arange(len(pair)))
-        by_pair = csr_array(members, (len(keys), len(pair)))
-        people, labels = by_pair @ travellers, np.empty((len(keys), periods, FIELDS))
-
-        def riding(pairs: Ints) -> Floats:
-            rows = by_pair[pairs]
-            trips = rows.indices.astype(np.int64)
-            cells = labels[pair[trips]].reshape(-1, FIELDS)
-            shares = model.travellers(np.repeat(trips, periods)).respond(cells)[0]
-            riders = travellers[trips] * shares.reshape(-1, periods)
-            return np.add.reduceat(riders, rows.indptr[:-1])
-
-        def task(block: Block) -> tuple[Floats, list[Floats]]:
-            ends = np.searchsorted(destination, block.destinations[[0, -1]] + (0, 1))
-            order = ends[0] + np.argsort(origin[slice(*ends)], kind="stable")
-            on_and_off, steps = np.zeros((2, len(self.call))), []
-            for pairs in np.split(order, range(_PAIRS_A_CALL, len(order), _PAIRS_A_CALL)):
-                lane = np.searchsorted(block.destinations, destination[pairs])
-                own = fallback[example[pairs]]
-                made = self.set_out(origin[pairs], lane, own, block, people[pairs])
-                labels[pairs] = made.label
-                rides.load(made.shares, riding(pairs), block.rides.legs, on_and_off)
-                steps.append(made.steps.copy())
-                steps[-1][:, 0] = pairs[made.steps[:, 0].astype(np.int64)]
-            return on_and_off, steps
-
-        total, steps = np.zeros((2, len(self.call))), [np.zeros((0, 5))]
-        for on_and_off, some in self.scanned(np.unique(destination), task, watch):
-            total += on_and_off
-            steps += some
-        by_call = np.zeros((3, len(self.timetable.calls)))
-        by_call[0, self.call], by_call[1, self.call + 1] = total
-        by_call[2, self.call + 1] = np.maximum(0, rides.aboard(self._buses.onward, *total)).round(9)
-        legs = self._legs(np.concatenate(steps), example)
-        return {"pair": pair, "labels": labels, "people": by_call, **legs}
-
-    def _legs(self, steps: Floats, example: Ints) -> Arrays:
-        """Spell out steps as legs, given an `example` of each pair among the model's trips.
-
-        A ride has the calls at which it begins and ends, and other legs have -1.
-        """
-        steps = steps.take(np.argsort(steps[:, 0].astype(np.int64), kind="stable"), axis=0)
-        pair, kind, one, other = steps[:, :4].astype(np.int64).T
-        model, calls, trip = self.model, self.timetable.calls, example[pair]
-        ways, ridden, direct = (
-            np.flatnonzero(kind == k) for k in (journeys.UNTIMED, journeys.RIDE, journeys.DIRECT)
-        )
-        listed = self._legs_of_ways[one[ways]]
-        board, alight = self.call[one[ridden]], self.call[other[ridden]] + 1
-        untimed = self._untimed_legs.iloc[listed[listed >= 0]]
-        parts: list[dict[str, Any]] = [
-            {"step": np.repeat(ways, (listed >= 0).sum(axis=1))}
-            | {str(name): column.to_numpy() for name, column in untimed.items()},
-            {
-                "step": ridden,
-                "mode": BUS,
-                "from": calls["stop"].to_numpy()[board],
-                "to": calls["stop"].to_numpy()[alight],
-                "minutes": self._buses.arrival[other[ridden]] - self._buses.departure[one[ridden]],
-                "wait_minutes": steps[ridden, 4],
-                "board": board,
-                "alight": alight,
-            },
-            {"step": direct, "from": model.origin[trip[direct]]}
-            | {"to": model.destination[trip[direct]]}
-            | walk_or_feeder(model, self.access.trips.fallback[trip[direct]]),
-        ]
-        blank = {"km": 0.0, "backbone": -1, "board": -1, "alight": -1}
-        legs = pd.concat([pd.DataFrame(blank | part) for part in parts])
-        legs = legs.sort_values("step", kind="stable")
-        legs["trip"] = pair[legs.pop("step")]
-        return {str(name): column.to_numpy() for name, column in legs.items()}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Bools, Floats
-from tnda_core.cache import cached_arrays, digest, table_digest
+from tnda_core.cache import Arrays, cached_arrays, digest, in_memory, table_digest
 from tnda_core.gtfs.calendar import DayKind, numbered
 from tnda_core.model.design_rules import require_scorable
 from tnda_core.model.evaluation import Evaluation
@@ -26,6 +26,7 @@ from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.feed_routes import FeedRoutes
 from tnda_core.model.timetable.plan import runs_in_a_feed
 from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
+from tnda_core.model.timetable.routing import LEG_COLUMNS, Routing
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.periods import PERIODS
@@ -33,7 +34,7 @@ from tnda_core.scenario.periods import PERIODS
 _WORTH_A_FILE = 1.0
 """Seconds of routing, for changes to a feed. Each click on Edit would otherwise write megabytes."""
 _ROUNDING = 1e-6
-_LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
+_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 
 
 def score(
@@ -132,27 +133,29 @@ class _Routed:
         self, access: Access, timetable: Timetable, places: int, watch: Watch, least_seconds: float
     ) -> None:
         self._model, self._timetable = model, _ = access.model, timetable
+
+        def routed(earlier: Sequence[Arrays] = ()) -> Arrays:
+            return Routing(Router(access, timetable)).arrays(watch, earlier)
+
         if model.is_custom:
-            arrays = Router(access, timetable).route(watch)
+            arrays = routed()
         else:
-            tables = map(table_digest, timetable)
-            key = digest(model.scenario.fingerprint, *tables, *access.zones)
-            arrays = cached_arrays(
-                f"timetable-{key}", lambda: Router(access, timetable).route(watch), least_seconds
-            )
-        arrays = dict(arrays)
-        self._pair = arrays.pop("pair")
-        self.labels: Floats = arrays.pop("labels")[self._pair]
+            alike = f"timetable-{digest(model.scenario.fingerprint, *access.zones)}-"
+            key = alike + digest(*map(table_digest, timetable))
+            arrays = cached_arrays(key, lambda: routed(in_memory(alike)), least_seconds)
+        self._pair = arrays["pair of trip"]
+        self.labels: Floats = arrays["labels"].take(self._pair, axis=0)
         """By trip and period."""
         place = timetable.calls["place"].to_numpy()
-        on, off, aboard = arrays.pop("people")
+        on, off, aboard = arrays["people"]
         # Today's buses may call twice at one of our stops. Riding between the two is no hop.
         moved = np.diff(place, prepend=-1) != 0
         self.people: list[Floats] = [
             np.bincount(place, some, places).astype(float) for some in (on, off, aboard * moved)
         ]
         """By place: those who board, those who alight, and those who arrive aboard."""
-        self._by_call, self._legs = (aboard * moved, on), pd.DataFrame(arrays)
+        self._by_call = aboard * moved, on
+        self._legs = pd.DataFrame({name: arrays[name] for name in LEG_COLUMNS})
 
     def by_period(self, feed: FeedBuses) -> pd.DataFrame:
         """By the place at which each hop ends: the columns of `BY_PERIOD`, if it is a whole day."""
@@ -193,7 +196,7 @@ class _Routed:
         legs.loc[ride, "km"] = along[alight] - along[board] + lap[board] * goes_round
         legs.loc[ride, "board"], legs.loc[ride, "alight"] = board, alight
         # So far each pair of stops has had its legs once.
-        first = np.searchsorted(legs["trip"], np.arange(self._pair.max(initial=0) + 2))
+        first = np.searchsorted(legs["pair"], np.arange(self._pair.max(initial=0) + 2))
         trip, turn = numbered(np.diff(first)[self._pair])
         legs = legs.take(first[self._pair[trip]] + turn).assign(
             trip=np.flatnonzero(~model.walks)[trip]
@@ -204,7 +207,7 @@ class _Routed:
         board, alight, rail = (legs[name].to_numpy() for name in ("board", "alight", "backbone"))
         lines = pd.array([*names, *scenario.backbone["line"]], "str")
         ids = scenario.stops["stop_id"].array
-        return legs[_LEG_COLUMNS].assign(
+        return legs[_COLUMNS].assign(
             mode=pd.array(MODES, "str").take(legs["mode"].to_numpy()),
             **{end: ids.take(legs[end].to_numpy()) for end in ("from", "to")},
             line=lines.take(np.where(rail >= 0, len(names) + rail, route[board])),
