@@ -16,6 +16,7 @@ from tnda_core.importers.demand.records import open_trips
 from tnda_core.importers.demand.step import StopsAndTrips
 from tnda_core.importers.demand.zones import read_places, read_zones
 from tnda_core.importers.hubs import candidate_arcs, choose_hubs, open_hubs
+from tnda_core.importers.links import with_todays_links
 from tnda_core.importers.network.step import StopsAndBackbone, read_network
 from tnda_core.importers.options import ColumnChoice, Window
 from tnda_core.importers.reading import Reader
@@ -29,7 +30,6 @@ from tnda_core.importers.today import (
     read_demand_around,
     report_assumptions,
     with_todays_fare,
-    with_todays_links,
 )
 from tnda_core.importers.week import with_the_week
 from tnda_core.model.timetable.router import UNWATCHED, Watch

@@ -29,7 +29,7 @@ from tnda_core.solvers.options import (
 from tnda_core.ui import state
 from tnda_core.ui.designs import run_titles
 from tnda_core.ui.messages import joined, money_label, plain
-from tnda_core.ui.scenario.settings import shown_budget
+from tnda_core.ui.scenario.setting_rules import shown_budget
 from tnda_core.ui.widgets import kept_choice, number_box, one_of
 from tnda_core.units import KM_PER_UNIT, distance, money_text
 

@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, Literal, get_args, get_origin
 from uuid import uuid4
 
 import streamlit as st
 
-from tnda_core.analysis.flags import SAME_COST
 from tnda_core.analysis.settings import (
     Setting,
     agencies_named,
@@ -21,30 +18,37 @@ from tnda_core.analysis.settings import (
 )
 from tnda_core.errors import TndaError
 from tnda_core.model.calibration import bias_for_count
-from tnda_core.model.timetable.today import budget_of, todays_cost
+from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import TODAY
-from tnda_core.scenario.scenario import Scenario, upgraded
-from tnda_core.scenario.settings import PLANNING_PRESET
-from tnda_core.scenario.settings_file import BUDGETS, FIELDS, dotted
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.settings_file import BUDGETS, FIELDS
 from tnda_core.ui import state
 from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import describe, guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import go_to, link_to
+from tnda_core.ui.scenario.setting_rules import (
+    AGENCIES,
+    BUS_COSTS,
+    COUNT,
+    Changes,
+    as_typed,
+    idle_settings,
+    preset_changes,
+    shown_budget,
+    up_to_date,
+    with_changes,
+)
 from tnda_core.ui.widgets import box_text, typed_number
 from tnda_core.units import count_text, counted
-
-Changes = dict[str, Any]
-"""What is typed and not yet applied: values as the scenario would hold them, by dotted key."""
 
 HOUR = "hour"
 """The key of the value of an hour, which is another way to write `costs.theta`."""
 _UNITS_AN_HOUR = {"minute": 60, "second": 3600}
-_COUNT, _AGENCIES = "today.counted_riders", "today.agencies"
 
 # Each heading has single settings and whole sections. A single setting comes before its section.
 _SECTIONS = {
-    "Your own figures": ("costs.fare", "costs.bus_per_hour", "costs.bus_per_km", _COUNT),
+    "Your own figures": ("costs.fare", "costs.bus_per_hour", "costs.bus_per_km", COUNT),
     "Money": (HOUR, "costs"),
     "Limits": ("limits",),
     "Service": ("service",),
@@ -78,26 +82,15 @@ _PLAIN_HELP = {
     HOUR: "What an hour of a rider's time is worth to the agency. It sets theta. The planning "
     "preset's 19.40 is in US dollars of 2023, and its vehicle costs in those of 2018.",
     "system": "What takes riders to and from the buses.",
-    _AGENCIES: "Other agencies' buses are ridden, and are not yours to change or to pay for.",
+    AGENCIES: "Other agencies' buses are ridden, and are not yours to change or to pay for.",
 }
 _BLANK_MEANS = {
     "feeders.zone_km": "No zones: anywhere",
     "riders.first_wait_weight": "As any other wait",
-    _COUNT: "No count",
+    COUNT: "No count",
     BUDGETS[1]: "Not used",
 }
 _COUNTED_UNITS = ("lines", "stops", "transfers", "periods", "buses", "days")
-_BUS_COSTS = ("costs.bus_per_km", "costs.bus_per_hour")
-_LOGIT = ("choice.per_minute", "choice.per_money", "choice.bias", _COUNT)
-_OF_THE_FEED = (
-    "vehicles.stop_seconds",
-    "today.date",
-    "today.kept_routes",
-    _AGENCIES,
-    _COUNT,
-    "limits.budget_share",
-    "limits.max_losing_share",
-)
 
 
 def typed_changes() -> Changes:
@@ -105,93 +98,15 @@ def typed_changes() -> Changes:
     return state.kept(f"settings-{state.scenario_key()}", dict)
 
 
-def with_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """The scenario with the form's changes. Raises `InputError` with all that is wrong in them."""
-    # Giving one bus cost sets the other's default to 0, so they are always given together.
-    rates = dict(zip(_BUS_COSTS, scenario.settings.costs.bus_rates, strict=True))
-    return scenario.with_settings((rates if rates.keys() & changes else {}) | dict(changes))
-
-
-def _as_typed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """The scenario with the changes that it accepts. The rest are reported when applied."""
-    for key, value in changes.items():
-        with suppress(TndaError):
-            scenario = with_changes(scenario, {key: value})
-    return scenario
-
-
-def shown_budget(scenario: Scenario) -> float | None:
-    """The budget in force, to the cent. A share of a feed that cannot be read shows as none."""
-    with suppress(TndaError):
-        budget = budget_of(scenario)
-        return budget and round(budget, 2)
-    return None
-
-
-@lru_cache(maxsize=2)
-def _up_to_date(scenario: Scenario) -> Scenario:
-    """Older imports hold the count as a sentence, and today's cost as a sum that prices outdate."""
-    scenario = scenario.with_settings(upgraded(scenario.settings))
-    budget = scenario.settings.limits.budget
-    with suppress(TndaError):
-        if (
-            budget
-            and scenario.today
-            and math.isclose(budget, todays_cost(scenario), rel_tol=SAME_COST)
-        ):
-            return scenario.with_settings({"limits.budget_share": 1})
-    return scenario
-
-
-def preset_changes(scenario: Scenario) -> Changes:
-    """The planning preset, less what would be wrong for this scenario."""
-    changes = PLANNING_PRESET | {"costs.time_unit": "minute", "costs.bus_per_km": None}
-    if scenario.settings.service.bus_time_factor != 1:
-        # It was fitted to a timetable, or chosen.
-        del changes["service.bus_time_factor"]
-    if scenario.settings.week.whole_day:
-        # It is today's, by its blocks.
-        del changes["service.layover_share"]
-    if scenario.settings.system == "scts":
-        # A scooter is neither waited for nor shared.
-        del changes["feeders.wait_minutes"], changes["feeders.ride_factor"]
-    return changes
-
-
-def idle_settings(scenario: Scenario) -> dict[str, str]:
-    """The settings that do nothing as the others stand, each with the reason."""
-    now = dotted(scenario.settings)
-    model, radius, scooters = now["choice.model"], now["feeders.zone_km"], now["system"] == "scts"
-    other_model = "The choice model does not use it."
-    no_feeders = ("feeders.wait_minutes", "feeders.ride_factor", "service.feeders_between_hubs")
-    shuttles = ("costs.shuttle_per_km", "feeders.vehicle_per_hour")
-    rules = [
-        (model != "logit", _LOGIT, other_model),
-        (model == "logit", ("choice.alpha",), other_model),
-        (model != "time-transfers", ("choice.transfer_tolerance",), other_model),
-        (model != "time-scooter", ("choice.scooter_km_limit",), other_model),
-        (not now["walking.max_km"], ("walking.kmh", "riders.walk_weight"), "Nobody walks."),
-        (not radius, ("feeders.zone_per_hour",), "There are no zones."),
-        (radius == 0, no_feeders + shuttles, "With a zone radius of 0 there are no shuttles."),
-        (not scooters, ("travel.scooter_kmh",), "There are no scooters."),
-        (scooters, ("feeders.vehicle_per_hour",), "There are no shuttles."),
-        (radius is None and not scenario.today, ("riders.stranded_minutes",), "A shuttle or "
-         "scooter goes anywhere, so nobody is stranded."),
-        (now["week.whole_day"], ("costs.periods_per_year",), "The year is counted by its days."),
-        (not scenario.today, _OF_THE_FEED, "There is no feed of today."),
-    ]  # fmt: skip
-    return {key: reason for holds, keys, reason in rules if holds for key in keys}
-
-
 def settings_form(opened: Scenario) -> None:
     """Every setting, by section, under the buttons that apply what is typed."""
-    scenario, changes = _up_to_date(opened), typed_changes()
+    scenario, changes = up_to_date(opened), typed_changes()
     _take_typed(scenario)
     bar = st.container(horizontal=True, vertical_alignment="center", key="settings-bar")
     notes = st.container()
     with bar:
         pressed = _buttons(changes)
-    idle, shown = idle_settings(_as_typed(scenario, changes)), form_settings(scenario, changes)
+    idle, shown = idle_settings(as_typed(scenario, changes)), form_settings(scenario, changes)
     for heading in _SECTIONS:
         if own := [s for s in shown if _heading(s.key) == heading and s.key not in idle]:
             with st.container(border=True, gap="xsmall"):
@@ -243,7 +158,7 @@ def _offer_to_calibrate(scenario: Scenario) -> str | None:
 
 
 def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
-    scenario, news = _up_to_date(opened), "The settings are applied."
+    scenario, news = up_to_date(opened), "The settings are applied."
     if pressed == "preset":
         scenario, news = scenario.with_settings(preset_changes(scenario)), "The preset is applied."
     scenario = with_changes(scenario, changes)
@@ -252,7 +167,7 @@ def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
     if opened.settings.limits.budget and scenario.settings.limits.budget_share:
         news += " The budget now follows today’s cost, and is no longer a fixed sum."
     count = scenario.today and scenario.settings.today.counted_riders
-    is_asked = _COUNT in changes or pressed == "calibrate"
+    is_asked = COUNT in changes or pressed == "calibrate"
     if count and is_asked and scenario.settings.choice.model == "logit":
         scenario = scenario.with_settings(
             {"choice.bias": bias_for_count(appraised(scenario, TODAY).evaluation, count)}
@@ -273,7 +188,7 @@ def _heading(key: str) -> str:
 
 def form_settings(scenario: Scenario, changes: Mapping[str, Any]) -> list[Setting]:
     """The form's fields, in plain words, with the values that would hold if it were applied."""
-    typed = _as_typed(scenario, changes)
+    typed = as_typed(scenario, changes)
     costs = typed.settings.costs
     hour = round(_UNITS_AN_HOUR[costs.time_unit] * costs.theta / (1 - costs.theta), 2)
     shown = [Setting(HOUR, "Value of an hour", costs.currency or "money", hour, 1, None)]
@@ -282,7 +197,7 @@ def form_settings(scenario: Scenario, changes: Mapping[str, Any]) -> list[Settin
         value = changes.get(setting.key, value)
         if setting.key in changes and isinstance(value, float):
             value = float(f"{value * setting.factor:.10g}")
-        elif setting.key == _AGENCIES:
+        elif setting.key == AGENCIES:
             value = agencies_named(scenario, value)
         elif isinstance(value, tuple):
             value = setting_text(value)
@@ -301,9 +216,9 @@ def record(scenario: Scenario, changes: Changes, key: str, typed: Any) -> None:
     if typed == before.value or (typed is None and not _blank_means(key)):
         return
     if key == HOUR:
-        units = _UNITS_AN_HOUR[_as_typed(scenario, changes).settings.costs.time_unit]
+        units = _UNITS_AN_HOUR[as_typed(scenario, changes).settings.costs.time_unit]
         changes["costs.theta"] = max(typed, 0) / (units + max(typed, 0))
-    elif key == _AGENCIES:
+    elif key == AGENCIES:
         changes[key] = [x for x, name in agency_names(scenario).items() if name in typed]
     else:
         changes[key] = typed / before.factor if isinstance(typed, float) else typed
@@ -316,7 +231,7 @@ def meaning(key: str) -> str:
 
 def _blank_means(key: str) -> str | None:
     """What an empty box stands for, or None if the setting needs a value."""
-    if key in (HOUR, *_BUS_COSTS) or FIELDS[key].default is not None:
+    if key in (HOUR, *BUS_COSTS) or FIELDS[key].default is not None:
         return None
     return _BLANK_MEANS.get(key, "No limit")
 
@@ -367,7 +282,7 @@ def _field(scenario: Scenario, setting: Setting) -> None:
     # Each box has the value as its default. One that is sent apart from that can get lost.
     if get_origin(kind) is Literal:
         st.selectbox(label, get_args(kind), get_args(kind).index(value), setting_text, **common)
-    elif setting.key == _AGENCIES:
+    elif setting.key == AGENCIES:
         names = list(dict.fromkeys([*agency_names(scenario).values(), *value]))
         st.multiselect(label, names, value, placeholder="All", select_all=False, **common)
     elif kind is bool:
@@ -389,7 +304,7 @@ def settings_summary(scenario: Scenario) -> None:
     idle = idle_settings(scenario)
     shown = [s for s in form_settings(scenario, {}) if not s.is_prose and s.key not in idle]
     hints = {s.label: meaning(s.key) for s in shown}
-    blanks = {s.key: _blank_means(s.key) for s in shown if s.value is None} | {_AGENCIES: "All"}
+    blanks = {s.key: _blank_means(s.key) for s in shown if s.value is None} | {AGENCIES: "All"}
     rows = [(s.label, s.text if s.value else blanks.get(s.key) or s.text) for s in shown]
     text_table(rows, numbers=[1], hints=hints)
     for setting in shown:

@@ -13,7 +13,8 @@ from tnda_core.ui.downloads import Picture, download, picture_downloads
 from tnda_core.ui.map_view import layer_switches, map_options, show_maps
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import go_to, map_and_panel
-from tnda_core.ui.scenario.settings import shown_budget, typed_changes
+from tnda_core.ui.scenario.setting_rules import shown_budget
+from tnda_core.ui.scenario.settings import typed_changes
 from tnda_core.ui.widgets import one_of
 from tnda_core.units import Figure
 

@@ -43,7 +43,8 @@ from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import link_to, recall, remember
 from tnda_core.ui.run_form import flags_form, recommended, time_limit_input, usable_methods
 from tnda_core.ui.run_views import state_badge
-from tnda_core.ui.scenario.settings import idle_settings, meaning, scenario_line, shown_budget
+from tnda_core.ui.scenario.setting_rules import idle_settings, shown_budget
+from tnda_core.ui.scenario.settings import meaning, scenario_line
 from tnda_core.ui.widgets import button, one_of, picker
 
 _NEW = "new"
