@@ -157,7 +157,7 @@ def test_one_of_todays_routes_is_clicked_changed_and_handed_back(tab):
     tab.advance("Way", "Cut back")
     tab.advance("Cut back", "where it is to end")
     click_stop("C")
-    tab.see("Route 1 to East ends at Central (now East)").click()
+    tab.see("Route 1 to East ends at Central (was East)").click()
     tab.see("Switched off")
     feed = tab.export("GTFS")
     assert town.departures(feed, "r1", "W").startswith("06:00 06:15 06:30")

@@ -56,10 +56,10 @@ def files(feed):
         ),
         (change("remove", start="08:01"), "Route 1 removed after 08:00"),
         (change("remove", trips=["back1"]), "Route 1, the 06:50 trip: removed"),
-        (every(10, "7:00", "08:00"), "Route 1 every 10 minutes from 07:00 to 08:00 (now 30)"),
+        (every(10, "7:00", "08:00"), "Route 1 every 10 minutes from 07:00 to 08:00 (was 30)"),
         (
             every(60, "09:00", "12:00", direction=1),
-            "Route 1 to West every 60 minutes from 09:00 to 12:00 (now no service)",
+            "Route 1 to West every 60 minutes from 09:00 to 12:00 (was no service)",
         ),
         (change("shift", minutes=-1, end="07:00"), "Route 1 before 07:00: 1 minute earlier"),
         (
@@ -67,10 +67,10 @@ def files(feed):
             "Route 1 takes 20% less time between Mill and Central",
         ),
         (change("skip", stops=["M", "m"]), "Route 1 no longer calls at Mill"),
-        (change("reroute", from_stop="C"), "Route 1 ends at Central (now East)"),
+        (change("reroute", from_stop="C"), "Route 1 ends at Central (was East)"),
         (
             change("reroute", from_stop="E", via=[HOSPITAL]),
-            "Route 1 is extended, and ends at Hospital (now East)",
+            "Route 1 is extended, and ends at Hospital (was East)",
         ),
         (
             change("reroute", from_stop="M", to_stop="C", via=["N"]),

@@ -53,7 +53,7 @@ def test_edit_starts_from_the_real_today(route_1):
 
 def test_a_change_is_listed_with_what_it_wins_and_can_be_tried_without(route_1):
     press(fill(route_1, Every="15 min"), "Set the headway")
-    assert listed(route_1) == ["Route 1 every 15 minutes from 06:00 to 08:00 on weekdays (now 30)"]
+    assert listed(route_1) == ["Route 1 every 15 minutes from 06:00 to 08:00 on weekdays (was 30)"]
     change = {"type": "headway", "route": "r1", "days": ["weekday"], "minutes": 15}
     design = plan(change | {"start": "06:00", "end": "08:00"})
     after, today = evaluate(town(), design), evaluate_today(town())
@@ -152,6 +152,24 @@ def test_a_drawn_route_is_listed_and_goes_round_a_street_that_buses_run_one_way(
         "New 1 is added, every 30 minutes" in x.value.replace("\\", "") for x in app.markdown
     )
     assert saved(app).lines[0].directions == (tuple("MCS"), tuple("SECM"))
+
+
+def test_a_drawn_route_starts_back_when_its_bus_is_there(show):
+    scenario = town()
+    app = press(show("edit", scenario=store.keep_scenario(scenario)), "Draw a route")
+    design = saved(press(pick(app, "Stop", "N", "M"), "Done"))
+    untimed = design.changed(lines=(design.lines[0].model_copy(update={"offsets": ()}),))
+    timed, idle = evaluate(scenario, design), evaluate(scenario, untimed)
+    assert design.lines[0].offsets == (0, 10)
+    assert (timed.routes[0].buses, idle.routes[0].buses) == (1, 2)
+    told = [any("leave both ends" in text for text in each.cautions) for each in (timed, idle)]
+    assert told == [False, True]
+
+
+def test_the_headway_form_keeps_the_hours_that_were_just_set(route_1):
+    press(fill(route_1, Every="15", From="06:30", Until="07:30"), "Set the headway")
+    boxes = (labelled(route_1.text_input, x) for x in ("Every (min)", "From", "Until"))
+    assert [box.value for box in boxes] == ["15", "06:30", "07:30"]
 
 
 def test_what_a_change_breaks_is_told_beside_it(route_1):

@@ -155,14 +155,14 @@ class NewHeadway(Change):
             yield trip, time
 
     def sentence(self, found: Found) -> str:
-        """As "Route 331 every 10 minutes from 07:00 to 09:00 (now 15)"."""
+        """As "Route 331 every 10 minutes from 07:00 to 09:00 (was 15)"."""
         shown = found.shown
         gaps = [usual_gap(x.start / 60 for x in shown if x.direction == way) for way in (0, 1)]
-        now = "one trip" if shown else "no service"
-        now = f"{np.nanmin(gaps):.3g}" if np.isfinite(gaps).any() else now
+        before = "one trip" if shown else "no service"
+        before = f"{np.nanmin(gaps):.3g}" if np.isfinite(gaps).any() else before
         first = f", first at {self.first}" if self.first else ""
         when = f"{self._window_words}{days_text(self.days)}{first}"
-        return f"{self._who(found)} every {self.minutes:g} minutes{when} (now {now})"
+        return f"{self._who(found)} every {self.minutes:g} minutes{when} (was {before})"
 
 
 def _copy(trip: BusTrip, start: int, dates: Dates) -> BusTrip:

@@ -16,6 +16,7 @@ from tnda_core.gtfs.feed import clock
 
 _TIME = re.compile(r"([0-3]?\d|4[0-8]):([0-5]\d)(?::([0-5]\d))?")
 _PERIODS = [*pairwise((0, *(3600 * hour for hour in (6, 9, 15, 18)), math.inf))]
+"""Of traffic, by which new trips are timed. Moving a scenario's own periods moves no bus."""
 DAY_WORDS = {"weekday": "weekdays", "saturday": "Saturdays", "sunday": "Sundays"}
 
 

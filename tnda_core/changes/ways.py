@@ -237,12 +237,12 @@ class Reroute(_OnAStretch):
             calls = f"calling at {_listed(new)}" if new else "with no stop"
             return f"{who} takes a new way from {ends[0]} to {ends[1]}, {calls}"
         trips, at = found.selected, -1 if self.from_stop else 0
-        verb, now = "ends" if self.from_stop else "starts", feed.stop_name(trips[0].stops[at])
+        verb, before = "ends" if self.from_stop else "starts", feed.stop_name(trips[0].stops[at])
         if not via:
-            return f"{who} {verb} at {ends[0]} (now {now})"
-        if now == ends[0]:
-            return f"{who} is extended, and {verb} at {via[at]} (now {now})"
-        return f"{who} changes its way{self._where(feed)}, and {verb} at {via[at]} (now {now})"
+            return f"{who} {verb} at {ends[0]} (was {before})"
+        if before == ends[0]:
+            return f"{who} is extended, and {verb} at {via[at]} (was {before})"
+        return f"{who} changes its way{self._where(feed)}, and {verb} at {via[at]} (was {before})"
 
 
 def _stop_on_the_way(feed: ChangedFeed, stop: str | NewStop) -> int:

@@ -377,7 +377,7 @@ class Editor:
                 if changed := self._reshaped(number, self.line, stop):
                     split_off = range(len(design.lines) + 1, len(changed.lines) + 1)
                     for each in (number, *split_off):
-                        changed = edits.keep_to_streets(scenario, changed, each)
+                        changed = self._fit_to_run(changed, each)
                     self.apply(self.draft.with_design(changed))
                     self.route = number
                     if self.line and self.line.is_loop:
@@ -411,9 +411,14 @@ class Editor:
         offered = self.scenario.settings.service.buses_per_hour
         headway = min((60 / buses for buses in offered), key=lambda h: abs(h - _USUAL_HEADWAY))
         design = edits.add_line(self.scenario, self.draft.design, [*self.clicked, stop], headway)
-        design = edits.keep_to_streets(self.scenario, design, len(design.lines))
+        design = self._fit_to_run(design, len(design.lines))
         self.apply(self.draft.with_design(design))
         self.route = len(design.lines)
+
+    def _fit_to_run(self, design: Design, number: int) -> Design:
+        """A line whose way has changed."""
+        design = edits.keep_to_streets(self.scenario, design, number)
+        return edits.time_the_return(self.scenario, design, number)
 
     def _changes_by_click(self, stop: str) -> list[Change]:
         """What a click does to the selected route of the base. Nothing while more are needed."""

@@ -14,6 +14,7 @@ from typing import Any
 from tnda_core.analysis.places import stop_names
 from tnda_core.errors import Fault, InputError
 from tnda_core.model.design_rules import SHORTEST_HEADWAY
+from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.links import (
     along_links,
     one_sided,
@@ -21,6 +22,7 @@ from tnda_core.model.links import (
     require_stops,
     with_the_traffic,
 )
+from tnda_core.model.model import Model
 from tnda_core.model.routes import Pair, Route, Stops, new_name
 from tnda_core.scenario.design import BALANCE_TOLERANCE, Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones
@@ -228,6 +230,20 @@ def keep_to_streets(scenario: Scenario, design: Design, number: int) -> Design:
     one_way = (one_sided if design.is_timetable else one_way_streets)(scenario.original)
     line = with_the_traffic(_line(design, number), scenario.original, one_way)
     return _with_line(design, number, stops=line.stops, back=line.back)
+
+
+def time_the_return(scenario: Scenario, design: Design, number: int) -> Design:
+    """Let a line's bus start back after its least layover, which takes the fewest buses.
+
+    Without a feed a design is scored by frequency, and its times do not matter.
+    """
+    line = _line(design, number)
+    if not (scenario.today and line.both_ways):
+        return design
+    service = DesignPatterns(Model(scenario), Design(lines=(line,)))
+    out, minutes = (*line.offsets, 0.0)[0], service.minutes[: service.start[1]].sum()
+    back = math.ceil(out + minutes + scenario.settings.vehicles.min_layover_minutes)
+    return _with_line(design, number, offsets=(out, back))
 
 
 def _line(design: Design, number: int) -> Line:

@@ -1,5 +1,6 @@
 """What the model asks of a design, and where a result that it allows may still mislead."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -168,6 +169,8 @@ def cautions(model: Model, scored: Evaluation) -> tuple[Notice, ...]:
         found.append(f"Riders cannot tell apart the lines that share a name: {_some_of(shared)}.")
     if (headway := min((x.headway for x in scored.routes), default=np.inf)) < SHORTEST_HEADWAY:
         found.append(f"A route has a bus every {headway:.2g} minutes, which no street can carry.")
+    if scored.blocks:
+        found += _untimed_returns(model, scored)
     free = float(trips["riding"][trips["adopts"] & (trips["fare"] == 0)].sum())
     if free and (fare := model.settings.costs.fare):
         found.append(
@@ -177,6 +180,20 @@ def cautions(model: Model, scored: Evaluation) -> tuple[Notice, ...]:
         )
     full = [] if model.settings.limits.riders_per_bus else overfull(scored)
     return (*full, *(Notice(text, "caution") for text in found))
+
+
+def _untimed_returns(model: Model, scored: Evaluation) -> list[str]:
+    """Tells of lines with no offsets whose buses stand idle for want of one."""
+    layovers = 2 * model.settings.vehicles.min_layover_minutes
+    idle = [
+        _line_words(route)
+        for line, route in zip(scored.design.lines, scored.routes, strict=False)
+        if line.both_ways and not line.offsets
+        if route.buses > math.ceil((route.minutes + layovers) / route.headway)
+    ]
+    remedy = "An offset that sends each bus back soon after it arrives would save one."
+    text = f"Buses leave both ends of {_some_of(idle)} at once, so it takes an extra bus. {remedy}"
+    return [text] * bool(idle)
 
 
 def lost_riders_caution(

@@ -9,6 +9,7 @@ import streamlit as st
 
 from tnda_core.analysis.routes import additions
 from tnda_core.changes.change import Change
+from tnda_core.changes.service import NewHeadway
 from tnda_core.changes.times import seconds_of, time_text
 from tnda_core.editing.draft import Action, DesignDraft, Editor
 from tnda_core.editing.todays_route import LONGER, TodaysRoute
@@ -39,6 +40,14 @@ class _Form:
         # One route's values must never reach another's fields.
         self._key = f"edit-{name}-{editor.route_id}-{editor.selection}-{editor.position}"
         self.frame = st.form(self._key, border=False)
+
+    @property
+    def last_change(self) -> Change | None:
+        """The draft's last, if it is of this route."""
+        changes = self._editor.draft.design.changes
+        return next(
+            (x for x in changes[-1:] if x.route == self._route.change("remove").route), None
+        )
 
     def key(self, field: str) -> str:
         return f"{self._key}-{field}"
@@ -151,8 +160,12 @@ def _headway(form: _Form, route: TodaysRoute, scenario: Scenario, shown: Route) 
     start, *_, end = (60 * minute for minute in scenario.settings.period_edges)
     if scenario.settings.week.whole_day:
         start, end = seconds_of(route.span[0]), seconds_of(route.span[1]) + 60
+    every = shown.headway
+    # Whoever has just set a headway is likely to try another for the same hours.
+    if (last := form.last_change) and isinstance(last, NewHeadway):
+        every, start, end = last.minutes, seconds_of(last.start), seconds_of(last.end)
     with st.container(horizontal=True, gap="xsmall"):
-        form.text("Every (min)", f"{shown.headway:.3g}", width=_THIRD)
+        form.text("Every (min)", f"{every:.3g}", width=_THIRD)
         form.text("From", time_text(start), help=_TIME_HELP, width=_THIRD)
         form.text("Until", time_text(end), width=_THIRD)
     form.ask_for_days()
