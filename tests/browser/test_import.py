@@ -63,7 +63,7 @@ def test_a_guess_is_corrected_a_failure_loses_nothing_and_hubs_are_clicked(tab, 
     tab.add_to_import("trips", trips)
     tab.see("No column was recognised as origin id")
     tab.choose("Origin id", "von")
-    tab.see("Dropped: starts and ends at one stop")
+    tab.see("Less: starts and ends at one stop")
 
     tab.settle()
     tab.page.locator(".st-key-import-files-trips input[type=file]").set_input_files(broken)
@@ -104,7 +104,7 @@ def test_todays_feed_and_the_demand_are_all_that_is_needed(tab, tmp_path):
     tab.page.get_by_text("Plan the whole week").click()
     tab.settle()
     tab.fill("Timetable window", "7-8")
-    tab.see("Dropped: no departure in the window")
+    tab.see("Less: no departure in the window")
     tab.advance("Next: Demand", "Add your trips")
     trips = "origin,destination,riders,kind\nA,D,10,core\nA,D,9000,latent\n"
     tab.add_to_import("trips", town.file("od.csv", trips))

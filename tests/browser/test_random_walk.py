@@ -3,6 +3,7 @@
 import os
 import shutil
 import time
+from itertools import cycle
 from random import Random
 
 import pytest
@@ -11,6 +12,8 @@ from tests.browser.test_navigation import MILLBROOK
 from tests.browser.walker import Walker
 from tests.browser.witness import Witness
 from tests.runs.test_format_2 import DRAWN, GRAD, LINES, SAVED
+from tests.week.test_blocks import DAY
+from tnda_core import evaluate
 from tnda_core.runs import queue, store
 from tnda_core.runs.sweeps.sweep import cancel_sweep, list_sweeps
 from tnda_core.ui.navigation import PAGES
@@ -29,28 +32,34 @@ class Walk:
         self.walker, self.witness = Walker(tab, self.random), Witness(tab)
         self._checked, self._first_seen = [0, 0], {}
 
-    def lap(self, most_bursts):
+    def lap(self, most_bursts, whole_day=False):
         """Begin at the small scenario, with any saved work that was deleted put back."""
         for saved in SAVED.glob("home/*/*"):
             if not (own := self.server.home / saved.relative_to(SAVED / "home")).exists():
                 own.parent.mkdir(exist_ok=True)
                 (shutil.copytree if saved.is_dir() else shutil.copy)(saved, own)
         run = self.random.choice((LINES, LINES, DRAWN, GRAD))
+        key, run = self.for_a_whole_day(run) if whole_day else (MILLBROOK, run)
         # Today's routes have tools of their own, which no saved design shows.
         self.walker.note("address")
-        self.tab.open("edit", today=MILLBROOK, scenario=MILLBROOK, tab=TAB)
+        self.tab.open("edit", today=key, scenario=key, tab=TAB)
         self.check()
         if (picker := self.tab.page.get_by_role("combobox", name="Route")).count():
             picker.first.click()
             self.tab.page.get_by_role("option").last.click()
         yield from self.bursts(most_bursts)
         self.walker.note("address")
-        self.tab.open(scenario=MILLBROOK, run=run, tab=TAB)
+        self.tab.open(scenario=key, run=run, tab=TAB)
         # Start comes last, since its buttons open a sample that is far larger.
         titles = [title for title, _ in PAGES.values()]
         for title in [*self.random.sample(titles[1:], len(titles) - 1), titles[0]]:
             self.visit(title)
             yield from self.bursts(most_bursts)
+
+    def for_a_whole_day(self, run):
+        scenario = store.open_scenario(MILLBROOK).with_settings(DAY)
+        scored = evaluate(scenario, store.get_run(run).design)
+        return store.keep_scenario(scenario), store.save_design(scored, "A whole day")
 
     def bursts(self, most):
         self.check()
@@ -103,8 +112,9 @@ def test_a_random_walk_meets_no_crash_and_changes_nothing_unasked(walk):
     try:
         # The first lap is brisk and whole, so that even a slow machine sees every page.
         list(walk.lap(most_bursts=3))
+        is_whole_day = cycle((True, False))
         while time.monotonic() < end:
-            for _ in walk.lap(most_bursts=15):
+            for _ in walk.lap(most_bursts=15, whole_day=next(is_whole_day)):
                 if time.monotonic() > end:
                     break
     finally:

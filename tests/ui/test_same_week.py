@@ -4,6 +4,7 @@ import io
 import json
 import re
 
+import geopandas as gpd
 import pandas as pd
 import pytest
 
@@ -43,7 +44,7 @@ def test_the_page_the_report_the_workbook_and_the_commands_agree(scored, show, t
 
     app = show("explore", run=store.save_design(scored, "Plan"), view="Buses and hours")
     assert read(rows_of(markup(app))) == wanted
-    files = [tmp_path / name for name in ("report.html", "book.xlsx")]
+    files = [tmp_path / name for name in ("report.html", "book.xlsx", "map.gpkg", "map.geojson")]
     printed = tnda("evaluate", city, "--design", design, *(f"--export={x}" for x in files))[1]
     assert read(line.split() for line in printed.splitlines()) == wanted
     report = re.sub("<script.*?</script>", "", files[0].read_text("utf-8"), flags=re.S)
@@ -56,6 +57,15 @@ def test_the_page_the_report_the_workbook_and_the_commands_agree(scored, show, t
     assert sheets["Blocks"]["Bus"].max() == scored.peak_buses
     service = sheets["Service"].groupby("Day")["Cost ($)"].sum()
     assert service["Weekday"] == pytest.approx(scored.money.buses)
+    own = {"riders": scored.riders, "buses": scored.peak_buses, "cost": scored.operating_cost}
+    for records in (
+        gpd.read_file(files[2], layer="figures").to_dict("records"),
+        json.loads(files[3].read_bytes())["figures"],
+    ):
+        listed = {x["key"]: x["value"] for x in records}
+        assert {name: listed[name] for name in own} == pytest.approx(own)
+    routes = gpd.read_file(files[2], layer="routes")
+    assert routes["boardings"].sum() == pytest.approx(weekday["boardings"])
 
 
 def test_every_page_takes_a_whole_day(scored, show):

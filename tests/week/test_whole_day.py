@@ -1,7 +1,10 @@
 """A whole day in the town of `tests/changes/town.py`: its periods, its week, and its methods."""
 
 import json
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +18,11 @@ from tnda_core.analysis import week
 from tnda_core.analysis.appraisal import appraise
 from tnda_core.analysis.equity import losing_share, trip_changes
 from tnda_core.analysis.places import stop_table
+from tnda_core.runs import store
 from tnda_core.scenario.periods import PERIODS, busiest_period, one_period, when_they_set_out
+from tnda_core.scenario.storage import save_scenario
+from tnda_core.solvers.options import Options
+from tnda_core.ui.designs import as_searched
 
 LAST_HOURS = {"type": "remove", "route": "1", "start": "17:00"}
 
@@ -138,6 +145,10 @@ def test_when_travellers_set_out():
     assert shares("to work").sum() == pytest.approx(1)
     assert shares("to work", week__midday_start="10:00")[1] > shares("to work")[1]
     assert [shares(x).argmax() for x in ("4:30", "09:00", "25:00", "pm")] == [0, 2, 4, 3]
+    saved = "7:30 AM", "12:10 pm", "5:05 p.m.", "17:05:00", "12:10 AM"
+    assert [shares(x).argmax() for x in saved] == [1, 2, 3, 3, 0]
+    shouted = day().trips.drop(columns="timing").assign(TIMING="pm")
+    assert when_they_set_out(replace(day(), trips=shouted))[0].argmax() == 3
     assert "The timing 'noon' is unknown" in refusal(shares, "noon")
     wrong = "out of order: the start of the afternoon peak, 08:00, is not after the start of midday"
     assert wrong in refusal(day, week__pm_start="08:00")
@@ -154,6 +165,19 @@ def test_a_method_designs_on_one_period_and_is_scored_through_the_day():
     assert {key: getattr(result, key) for key in scored.figures()} == scored.figures()
     assert "only the one period" in refusal(solve, town(), "grad", period="am")
     assert "'early', 'am'" in refusal(solve, scenario, "grad", period="dawn")
+
+
+def test_a_step_is_drawn_for_the_travellers_of_its_runs_period():
+    scenario = day()
+    drawn = as_searched(scenario, Design(), Options(period="evening"))
+    assert drawn.trips["riders"].sum() == one_period(scenario, "evening").trips["riders"].sum()
+
+
+def test_a_sweep_designs_on_the_period_that_is_asked_for(tmp_path):
+    save_scenario(day(), city := tmp_path / "city.zip")
+    options = "--algorithm=grad", "--period=midday", "--workers=1"
+    subprocess.run([Path(sys.executable).with_stem("tnda"), "sweep", city, *options], check=True)
+    assert [run.options.period for run in store.list_runs()] == ["midday"]
 
 
 def test_a_proof_on_one_period_is_no_proof_of_the_day():

@@ -47,6 +47,10 @@ Exports = Annotated[
         ".html or .report.pdf for the report, or .zip for GTFS. Repeatable.",
     ),
 ]
+DesignPeriod = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Of a whole day, to design on. [default: the busiest]"),
+]
 KeepLimits = Annotated[
     bool, typer.Option("--keep-limits", help="Make a method for arcs keep the budget and limits.")
 ]

@@ -73,10 +73,7 @@ def solve(
     lock_closed: Annotated[
         Path | None, typer.Option(metavar="DESIGN", help="Arcs or links that must stay closed.")
     ] = None,
-    period: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Of a whole day, to design on. [default: the busiest]"),
-    ] = None,
+    period: shared.DesignPeriod = None,
     keep_limits: shared.KeepLimits = False,
     choose_hubs: shared.ChooseHubs = False,
     timetable: ByTimetable = False,

@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from tnda_core.cli.shared import Assignments, ChooseHubs, KeepLimits, Layers, map_options
+from tnda_core.cli.shared import (
+    Assignments,
+    ChooseHubs,
+    DesignPeriod,
+    KeepLimits,
+    Layers,
+    map_options,
+)
 from tnda_core.errors import InputError
 from tnda_core.scenario.guard import InputGuard
 
@@ -49,6 +56,7 @@ def sweep(
     ] = None,
     max_steps: Annotated[int | None, typer.Option(metavar="N", help="As for solve.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="As for solve.")] = 0,
+    period: DesignPeriod = None,
     keep_limits: KeepLimits = False,
     choose_hubs: ChooseHubs = False,
     name: Annotated[
@@ -89,7 +97,7 @@ def sweep(
     guard = InputGuard(scenario=scenario)
     sweep_steps.check_exports(export or [], guard)
     shared = {"step": step, "eta": eta, "solver": solver, "gap": gap, "time_limit": time_limit}
-    shared["max_steps"] = max_steps
+    shared |= {"max_steps": max_steps, "period": period}
     flags = {"keep_limits": keep_limits, "choose_hubs": choose_hubs}
     drawn = None if layers is None else map_options(layers, export)
     if resume is not None:

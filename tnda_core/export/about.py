@@ -6,7 +6,6 @@ import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.settings import agencies_named, override_note, shown_settings, without_keys
-from tnda_core.scenario.periods import PERIOD_NAMES
 from tnda_core.scenario.scenario import upgraded
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.options import Options, default_name
@@ -84,7 +83,6 @@ def about(appraisal: Appraisal) -> list[tuple[str, str]]:
 def method_facts(options: Options, result: Result | None) -> list[tuple[str, str]]:
     """How a run was asked to solve and, once it has a `result`, how that went."""
     facts = [("Method", default_name(options))]
-    facts += [("Designed on", PERIOD_NAMES[options.period])] if options.period else []
     unread = _OPTIONS.keys() - {*options.parameters, "time_limit"}
     for source, fields in ((options, _OPTIONS), (result, _OUTCOMES)):
         for name, (label, form) in fields.items():

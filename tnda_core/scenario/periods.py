@@ -12,8 +12,8 @@ from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.scenario.settings import Settings, Week, minute_of
-from tnda_core.tables.table import quoted
+from tnda_core.scenario.settings import Settings, Week, clock_time, minute_of
+from tnda_core.tables.table import header_key, quoted
 
 Period = Literal["early", "am", "midday", "pm", "evening"]
 PERIODS: tuple[Period, ...] = get_args(Period)
@@ -28,6 +28,9 @@ TIMING, TO_WORK, FROM_WORK = "timing", "to work", "from work"
 _TO_WORK = np.repeat([0.25, 4, 9, 19, 26, 16, 6, 3, 1.5, 1.8, 1.5, 0.5], [4, *[1] * 8, 4, 3, 5])
 _HOURS_AWAY = 9
 _ALL_DAY = "all day"
+# A spreadsheet adds the seconds to a time, and may give it by the twelve-hour clock.
+_TIME = re.compile(r"(?P<time>[0-4]?\d:[0-5]\d)(:[0-5]\d)?\s*((?P<half>[ap])\.?m\.?)?")
+_NOON = 12 * 60
 
 
 def when_they_set_out(scenario: Scenario) -> Floats:
@@ -35,17 +38,25 @@ def when_they_set_out(scenario: Scenario) -> Floats:
     settings, trips = scenario.settings, scenario.trips
     if not settings.week.whole_day:
         return np.ones((len(trips), 1))
-    given = trips[TIMING] if TIMING in trips else pd.Series("", trips.index)
+    given = next((trips[x] for x in _timing_columns(trips)), pd.Series("", trips.index))
     codes, timings = given.factorize(use_na_sentinel=False)
     return np.array([_shares(str(x).strip().lower(), settings) for x in timings])[codes]
+
+
+def _timing_columns(trips: pd.DataFrame) -> list[str]:
+    """It is not in the schema, so it has the header that its file gave it."""
+    return [name for name in trips.columns if header_key(name) == TIMING]
 
 
 def _shares(timing: str, settings: Settings) -> Floats:
     edges, one = settings.period_edges, np.eye(len(PERIODS))
     if timing in PERIODS:
         return one[PERIODS.index(timing)]
-    if re.fullmatch(r"[0-4]?\d:[0-5]\d", timing):
-        return one[np.searchsorted(edges[1:-1], minute_of(timing), "right")]
+    if found := _TIME.fullmatch(timing):
+        minute = minute_of(found["time"])
+        if found["half"]:
+            minute = minute % _NOON + _NOON * (found["half"] == "p")
+        return one[np.searchsorted(edges[1:-1], minute, "right")]
     back = np.roll(_TO_WORK, _HOURS_AWAY)
     known = {TO_WORK: _TO_WORK, FROM_WORK: back, _ALL_DAY: _TO_WORK + back}
     if (hours := known.get(timing or _ALL_DAY)) is None:
@@ -69,12 +80,13 @@ def span_words(scenario: Scenario) -> str:
 def period_times(settings: Settings, period: Period) -> str:
     """As 06:00–09:00."""
     edges = settings.period_edges[PERIODS.index(period) :][:2]
-    return "–".join(f"{minute // 60:02}:{minute % 60:02}" for minute in edges)
+    return "–".join(map(clock_time, edges))
 
 
 @lru_cache(maxsize=4)
-def one_period(scenario: Scenario, period: Period) -> Scenario:
-    """The travellers of one period of a day. It has its hours' share of a fixed budget."""
+def one_period(scenario: Scenario, period: Period | None = None) -> Scenario:
+    """The travellers of one period, or of the busiest. It has its hours' share of a budget."""
+    period = period or busiest_period(scenario)
     settings, at = scenario.settings, PERIODS.index(period)
     shares, (start, end) = when_they_set_out(scenario)[:, at], settings.period_edges[at:][:2]
     trips = scenario.trips.assign(riders=scenario.trips["riders"] * shares)[shares > 0]
@@ -89,7 +101,7 @@ def one_period(scenario: Scenario, period: Period) -> Scenario:
     }
     if settings.limits.budget is not None:
         changes["limits.budget"] = part * settings.limits.budget
-    trips = trips.drop(columns=TIMING, errors="ignore").reset_index(drop=True)
+    trips = trips.drop(columns=_timing_columns(trips)).reset_index(drop=True)
     return replace(scenario, trips=trips).with_settings(changes)
 
 

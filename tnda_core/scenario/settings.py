@@ -428,6 +428,11 @@ def minute_of(time: str) -> int:
     return 60 * int(hours) + int(minutes)
 
 
+def clock_time(minute: int) -> str:
+    """Undo `minute_of`."""
+    return f"{minute // 60:02}:{minute % 60:02}"
+
+
 class Today(_Section):
     date: str = _added("", "Date of today's timetable", "", "The day of the feed, as 2026-02-04.")
     start: str = _added("06:00", "Start of the period", "", "The time of day, as 06:00.")
@@ -553,7 +558,7 @@ class Settings(_Section):
         names = ("start of the day", *map(str.lower, starts), "end of the day")
         for pair in pairwise(zip(self.period_edges, names, strict=False)):
             if pair[0][0] >= pair[1][0]:
-                first, then = (f"the {name}, {x // 60:02}:{x % 60:02}" for x, name in pair)
+                first, then = (f"the {name}, {clock_time(x)}" for x, name in pair)
                 what = f"The periods are out of order: {then}, is not after {first}."
                 refuse([Fault(what, "Move one of the two.")])
         return self

@@ -18,7 +18,7 @@ from tnda_core.model.model import Model
 from tnda_core.model.timetable.scoring import score
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.design_file import is_same_design, read_design
-from tnda_core.scenario.periods import busiest_period, one_period
+from tnda_core.scenario.periods import one_period
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.simulation.fleet import MAX_FLEET, SERVED_SHARE, Promise, Shift, Zone, share_out
 from tnda_core.simulation.requests import EVERYWHERE, Requests, draw_requests, read_requests
@@ -453,7 +453,7 @@ def simulate(
     if requests is None:
         scored = _scored(scenario, design)
         if scenario.settings.week.whole_day:
-            scenario = one_period(scenario, busiest_period(scenario))
+            scenario = one_period(scenario)
             scored = score(Model(scenario), scored.design, timetable=True)
         demand = draw_requests(scored, options.all_seeds)
     else:

@@ -24,8 +24,9 @@ from tnda_core.runs import store
 from tnda_core.runs.run import Run
 from tnda_core.scenario.design import TODAY as TODAYS_NETWORK
 from tnda_core.scenario.design import Design
-from tnda_core.scenario.periods import busiest_period, one_period
+from tnda_core.scenario.periods import one_period
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.options import Options
 from tnda_core.ui import state
 from tnda_core.ui.messages import joined, show_warnings
 
@@ -107,10 +108,10 @@ def _appraised(scenario: Scenario, design: Design) -> Appraisal:
 
 
 @lru_cache(maxsize=8)
-def as_searched(scenario: Scenario, design: Design) -> Evaluation:
+def as_searched(scenario: Scenario, design: Design, options: Options | None) -> Evaluation:
     """As a search has it: for the map of one of its steps, and never for a figure."""
     if scenario.settings.week.whole_day:
-        scenario = one_period(scenario, busiest_period(scenario))
+        scenario = one_period(scenario, options.period if options else None)
     return evaluate(scenario, design)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import streamlit as st
 
 from tnda_core.analysis.appraisal import NO_BUSES, TODAY
-from tnda_core.maps.palette import Palette, blend, palette
+from tnda_core.maps.palette import Palette, palette
 from tnda_core.ui import state
 from tnda_core.ui.frame import asset_text
 from tnda_core.units import Figure, change_text, decimals, number_text
@@ -175,12 +175,7 @@ def colours() -> Palette:
 def design_colours(names: Iterable[str]) -> dict[str, str]:
     """A colour for each design, and grey for today's network and for no buses."""
     series = cycle(colours().series)
-    return {
-        name: blend(colours().muted, colours().paper, 0.3)
-        if name in (NO_BUSES, TODAY)
-        else next(series)
-        for name in names
-    }
+    return {name: colours().muted if name in (NO_BUSES, TODAY) else next(series) for name in names}
 
 
 def grouped_bars(

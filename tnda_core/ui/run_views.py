@@ -192,7 +192,7 @@ def _working(run: Run, proof: ProofStatus, *, in_full: bool, with_map: bool) -> 
         st.caption("Looking for a first design.")
     elif in_full:
         if with_map:
-            evaluation = as_searched(scenario := store.load_scenario(run), run.design)
+            evaluation = as_searched(scenario := store.load_scenario(run), run.design, run.options)
             if not scenario.today:  # Scoring each step by timetable would slow the search.
                 tiles(appraised(scenario, run.design))
             st.caption(f"The best design so far: {network_summary(evaluation).lower()}.")

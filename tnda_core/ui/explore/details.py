@@ -104,7 +104,7 @@ def _player(run: Run, evaluation: Evaluation, steps: Sequence[Progress]) -> None
             offered=(buses, "zones", "backbone", "hubs", "adoption"),
         )
         show_maps(
-            [drawn(as_searched(evaluation.scenario.original, step.design), options)],
+            [drawn(as_searched(evaluation.scenario.original, step.design, run.options), options)],
             "replay-map",
             height=520,
         )

@@ -38,7 +38,7 @@ def _show_report(report: StepReport) -> None:
 def _show_account(account: Account) -> None:
     rows = {
         "Read": account.read,
-        **{f"Dropped: {reason}": count for reason, count in account.dropped.items()},
+        **{f"Less: {reason}": count for reason, count in account.dropped.items()},
         "Kept": account.kept,
     }
     cells = [(row, amount(count), f"{count / account.read:.1%}") for row, count in rows.items()]
