@@ -10,6 +10,7 @@ from tests.changes import town
 from tests.changes.town import exported, plan, runs, table
 from tests.seeds import seeds
 from tnda_core import Design, InputError, evaluate, evaluate_today
+from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.runs import store
 from tnda_core.scenario.design_file import design_json, read_design
 
@@ -79,7 +80,7 @@ def random_plan(scenario, draw, changes, **parts):
     while len(design.changes) < changes:
         try:
             longer = plan(*design.changes, random_change(draw), **parts)
-            evaluate(scenario, longer)
+            sentences_of(scenario, longer)
         except InputError as error:
             assert str(error).startswith("Change")
         else:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -28,7 +29,11 @@ def resolve(platform, python, *options):
     return ended.stdout.split()
 
 
-@pytest.mark.parametrize(("platform", "python"), [(p, v) for p in PYTHONS for v in PYTHONS[p]])
-def test_the_newest_versions_allowed_have_wheels(platform, python):
+def test_the_newest_versions_allowed_have_wheels():
+    targets = [(platform, python) for platform in PYTHONS for python in PYTHONS[platform]]
+    # Nearly all the time goes on waiting for the registry.
+    with ThreadPoolExecutor(len(targets)) as pool:
+        wheels = pool.map(lambda target: resolve(*target, "--only-binary", ":all:"), targets)
+        newest = pool.map(lambda target: resolve(*target), targets)
     # pip takes the newest version even if it has no wheel, so an older one with a wheel is no help.
-    assert resolve(platform, python, "--only-binary", ":all:") == resolve(platform, python)
+    assert dict(zip(targets, wheels, strict=True)) == dict(zip(targets, newest, strict=True))
