@@ -20,7 +20,7 @@ from tnda_core.gtfs.routes import by_listed_id
 from tnda_core.gtfs.schedule import read_schedule
 from tnda_core.gtfs.service import SAME_TERMINUS_KM
 from tnda_core.gtfs.shapes import cut_at_stops
-from tnda_core.gtfs.tables import read_shapes, trip_ends
+from tnda_core.gtfs.tables import all_shapes, trip_ends
 from tnda_core.tables.coordinates import Points, great_circle_km
 
 CALL = np.dtype(
@@ -178,7 +178,7 @@ class PublishedFeed:
     @cached_property
     def shapes(self) -> dict[str, Floats]:
         """As `read_shapes` gives them."""
-        return read_shapes(self.feed)
+        return all_shapes(self.feed)
 
     @cached_property
     def _hops_run(self) -> pd.DataFrame:

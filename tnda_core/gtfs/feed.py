@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from tnda_core import limits
 from tnda_core.arrays import Floats
@@ -21,6 +22,7 @@ from tnda_core.tables.table import Table, unknown_id_faults
 DAY_SECONDS = 24 * 3600
 LOCATIONS = "locations.geojson"
 PLACEHOLDER_URL = "https://example.com"
+_TIME = r"^(?P<h>[0-9]{1,3}):(?P<m>[0-5][0-9])(?::(?P<s>[0-5][0-9]))?$"
 _LATEST = 10 * DAY_SECONDS
 _STOPS = "stops.txt"
 _FOLDER_DEPTHS = ("", "*/", "*/*/", "*/*/*/", "*/*/*/*/")
@@ -135,8 +137,10 @@ def dangling(table: Table, column: str, known: Iterable[str], where: str, effect
 def seconds(table: Table, column: str, faults: list[Fault], *, required: bool = False) -> Floats:
     """A column of H:MM:SS, where the hours may pass 24; NaN where blank."""
     codes, texts = table.text(column).factorize()
-    parts = pd.Series(texts).str.extract(r"^([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9]))?$")
-    values = (parts.fillna({2: "0"}).astype(float).to_numpy() @ (3600.0, 60.0, 1.0))[codes]
+    # With Arrow's own type the pattern is matched in one call, and not cell by cell.
+    parts = pd.Series(texts, dtype=pd.ArrowDtype(pa.string())).str.extract(_TIME)
+    numbers = parts.replace("", "0").astype("double[pyarrow]").to_numpy(float, na_value=np.nan)
+    values = (numbers @ (3600.0, 60.0, 1.0))[codes]
     bad = ~(values < _LATEST) & ((table.text(column) != "") | required)
     faults += table.cell_faults(bad, column, "is not a time", "Write it as HH:MM:SS.")
     return values

@@ -1,5 +1,7 @@
 """A feed's stops, shapes and stop times, checked and turned from text into values."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -53,6 +55,12 @@ def read_shapes(feed: Feed, only: pd.Series | None = None) -> dict[str, Floats]:
         str(shape): points[rows[np.argsort(sequence[rows], kind="stable")]]
         for shape, rows in ids.groupby(ids).indices.items()
     }
+
+
+@lru_cache(maxsize=2)
+def all_shapes(feed: Feed) -> dict[str, Floats]:
+    """Read once for today and for all changes to it."""
+    return read_shapes(feed)
 
 
 def read_stop_times(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from tnda_core.gtfs.clocks import seconds_ahead
 from tnda_core.gtfs.feed import Feed, blank_feed, open_feed
 from tnda_core.gtfs.routes import by_listed_id, of_other_agencies, read_agencies
 from tnda_core.gtfs.service import FeedService, Span, read_service, service_on
-from tnda_core.gtfs.tables import read_shapes
+from tnda_core.gtfs.tables import all_shapes
 from tnda_core.model.blocks import layovers_of
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
@@ -171,7 +171,7 @@ def as_published(scenario: Scenario, design: Design, kind: DayKind = "weekday") 
     """The design's base, with nothing changed or added."""
     base = base_of(scenario, design)
     service = _read(base.feed, date_of(scenario, design, kind), *_span(scenario))
-    return Planned(service, _shapes(base.feed), np.full(len(service.trips), -1), base.warnings)
+    return Planned(service, all_shapes(base.feed), np.full(len(service.trips), -1), base.warnings)
 
 
 def require_service(scenario: Scenario, design: Design) -> None:
@@ -243,6 +243,3 @@ def _span(scenario: Scenario) -> tuple[float, float, bool]:
 @lru_cache(maxsize=8)
 def _read(feed: Feed, date: datetime.date, start: float, end: float, whole: bool) -> FeedService:
     return read_service(feed, date, start, end, whole_day=whole)
-
-
-_shapes = lru_cache(maxsize=2)(read_shapes)
