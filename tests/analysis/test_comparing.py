@@ -148,6 +148,16 @@ def test_settings_that_differ_are_given_in_words_and_in_the_unit_asked_for():
     }
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_whole_day_differs_from_a_period_and_its_week_only_from_another_week(order):
+    day = {"week.whole_day": True, "today.start": "05:00", "service.hours": 19}
+    three = {"period": town(), "day": town(day), "late": town(day | {"week.pm_start": "16:00"})}
+    found = rows(scenario_differences(dict(list(three.items())[::order])))
+    assert found["Time planned for"][:3][::order] == ["the period", "a weekday", "a weekday"]
+    assert found["Start of the afternoon peak"][:3][::order] == ["–", "15:00", "16:00"]
+    assert "Start of midday" not in found
+
+
 def test_names_do_not_make_objectives_incomparable():
     renamed = town({"name": "Other"}, names={"A": "Other"})
     assert scenario_differences({"one": town(), "two": renamed}).empty

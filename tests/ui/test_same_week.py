@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import tnda_core
-from tests.changes.town import plan
+from tests.changes.town import plan, town
 from tests.ui.test_same_figures import markup, rows_of
 from tests.week.test_whole_day import LAST_HOURS, day
 from tnda_core.runs import store
@@ -77,3 +77,11 @@ def test_every_page_takes_a_whole_day(scored, show):
     assert "Design for the travellers of" in labels
     settings = show("scenario", scenario=key, part="Settings")
     assert "Start of midday" in [box.label for box in settings.text_input]
+
+
+def test_a_whole_day_beside_one_period_is_said_to_be_no_comparison(scored, show):
+    period = tnda_core.evaluate(town(), plan())
+    runs = [store.save_design(period, "Morning"), store.save_design(scored, "Day")]
+    for view in ("Side by side", "Difference", "Trade-off"):
+        told = [each.value for each in show("compare", runs=runs, show=view).warning]
+        assert any("Those of Day are for a whole weekday" in text for text in told)

@@ -11,6 +11,7 @@ from tnda_core.analysis.routes import itinerary
 from tnda_core.analysis.settings import shown_settings
 from tnda_core.errors import InputError
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.periods import span_words
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.units import DistanceUnit, counted
 
@@ -82,6 +83,8 @@ def zone_differences(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
 
 def same_trips(first: Scenario, second: Scenario) -> bool:
     """Whether each row of trips is the same people in both, so that their outcomes compare."""
+    if first.settings.week.whole_day != second.settings.week.whole_day:
+        return False
     return first.trips is second.trips or (
         len(first.trips) == len(second.trips)
         and all(np.array_equal(first.trips[key], second.trips[key]) for key in _TRIP_IDENTITY)
@@ -106,9 +109,14 @@ def scenario_differences(
         versions = list(dict.fromkeys(own.get(key) for own in prints))
         if len(versions) == 1:
             continue
-        if setting := settings[0].get(key):
-            rows.append([setting.title, *(own[key].text for own in settings), setting.unit])
-        else:
+        if key == "week.whole_day":
+            rows.append(["Time planned for", *map(span_words, scenarios.values()), ""])
+        elif shown := [own[key] for own in settings if key in own]:
+            # One period has no week, and the row above has said so.
+            if len({each.text for each in shown}) > 1 or len(shown) == len(settings):
+                texts = (own[key].text if key in own else "–" for own in settings)
+                rows.append([shown[0].title, *texts, shown[0].unit])
+        elif key in _DATA:
             sizes = [_size_text(each, key) for each in scenarios.values()]
             if len(set(sizes)) < len(versions):
                 numbers = [versions.index(own.get(key)) + 1 for own in prints]

@@ -16,7 +16,6 @@ from tnda_core.analysis.riders import (
     stranded_among,
     traffic,
 )
-from tnda_core.errors import InputError
 from tnda_core.model.evaluation import Evaluation, by_period
 from tnda_core.model.zones import zone_members
 from tnda_core.scenario.periods import span_words
@@ -80,8 +79,6 @@ def trip_changes(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     """
     require_same_trips(before.scenario, after.scenario)
     old, new, trips = by_period(before), by_period(after), after.trips
-    if old.riders.shape != new.riders.shape:
-        raise InputError("One is of a whole day and the other is not, so their riders differ.")
     more, is_core = new.riding - old.riding, (trips[["kind"]] == "core").to_numpy()
     goes_far = ~(before.trips["walks"] | trips["walks"]).to_numpy()[:, None]
     relied, both = (

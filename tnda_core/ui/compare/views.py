@@ -167,9 +167,18 @@ def _comparability(chosen: Mapping[str, Subject]) -> None:
     scenarios = {name: each.scenario for name, each in chosen.items()}
     differences = scenario_differences(scenarios, state.distance_unit())
     if len(differences):
-        st.warning(
+        text = (
             "**The objectives are not comparable**, because these designs differ in "
-            f"{plain(', '.join(differences['What']).lower())}. That changes the other figures too.",
+            f"{plain(', '.join(differences['What']).lower())}. That changes the other figures too."
+        )
+        days = [name for name, each in scenarios.items() if each.settings.week.whole_day]
+        if 0 < len(days) < len(scenarios):
+            text = (
+                f"**These figures cannot be compared.** Those of {plain(', '.join(days))} are for "
+                "a whole weekday, and the others for one period."
+            )
+        st.warning(
+            text,
             icon=":material/difference:",
         )
         with st.expander("What differs"):
