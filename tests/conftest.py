@@ -15,6 +15,12 @@ def home(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def main_module(monkeypatch):
+    """Streamlit leaves a page as the main module, which a later test's workers would then run."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """Other people's public data, which is not part of the project."""

@@ -33,7 +33,8 @@ def run(
         result = _around_kept_routes(searched, options, clock, on_progress, charged)
     else:
         result = _designed(searched, options, clock, on_progress, charged=charged)
-    result, scored = for_the_day(result) if day else result, score(model, result.design)
+    scored = score(model, result.design)
+    result = for_the_day(result, scored) if day else result
     known = {"method_warnings": (*idle_locks(model, options), *result.method_warnings)}
     if not (scored.routes or clock.cut_short):
         again = partial(_designed, on_progress=None)

@@ -7,6 +7,7 @@ network with them gets the period's share of the travellers, if that is more.
 
 from dataclasses import replace
 
+from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation, Money
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.feed_buses import FeedBuses
@@ -56,9 +57,10 @@ class OnePeriod:
         return replace(scored, money=Money(buses=self._in_the_period(cost)))
 
 
-def for_the_day(result: Result) -> Result:
-    """The result without what holds only for the period."""
-    changes = {"warnings": tuple(x for x in result.warnings if x == NEAREST), "lower_bound": None}
+def for_the_day(result: Result, scored: Evaluation) -> Result:
+    """The result without what holds only for the period, given its design's whole day."""
+    is_missed = NEAREST in result.warnings and bool(broken_limits(scored))
+    changes = {"warnings": (NEAREST,) * is_missed, "lower_bound": None}
     if result.lower_bound is not None:
         changes["method_warnings"] = (*result.method_warnings, NOTHING_PROVEN)
     status = "finished" if result.status == "optimal" else result.status

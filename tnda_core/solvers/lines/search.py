@@ -258,7 +258,8 @@ class _LineSearch:
             timed = with_offsets(self.model, scored, locked, self.options.seed, clock.expired)
             scored = replace(scored, design=timed)
             # Better connections bring more shuttle rides, which the budget may not have room for.
-            if self._best.excess or not self._overspent_as_shown(scored):
+            is_over = self._best.excess and self._best.amounts[0] > self._most[0]
+            if is_over or not self._overspent_as_shown(scored):
                 self._best = self._best._replace(scored=scored)
         self._report(chains.steps)
 
@@ -313,7 +314,9 @@ class _LineSearch:
                 self._best = found
             self._learn_thresholds(found.scored)
             # Where the chains took a broken limit for kept, they must keep further within it.
-            is_misled = (found.amounts > self._most) & (not rank_of(leader)[0])
+            seems_kept = np.full(3, not rank_of(leader)[0])
+            seems_kept[0] |= found.scored.operating_cost <= self._most[0]
+            is_misled = (found.amounts > self._most) & seems_kept
             unseen = np.where(is_misled, found.amounts - self._most, 0)
             self._margin = np.minimum(0.8 * self._margin + 1.5 * unseen, self._most / 2)
             chains.set_limits(self._most - self._margin + _ROUNDING * self._scale, self._scale)
@@ -334,12 +337,13 @@ class _LineSearch:
         loads = peaks.to_numpy(float) / (settings.limits.riders_per_bus or np.inf)
         load = min(1.0, loads.max(initial=0)) + np.maximum(0, loads - 1).sum()
         amounts = np.array([scored.operating_cost, scored.stranded_riders, load])
-        is_broken = bool(broken_limits(scored))
-        if not is_broken and (over := self._overspent_as_shown(scored)):
-            amounts[0], is_broken = self._most[0] + over, True
+        broken = {notice.topic for notice in broken_limits(scored)}
+        # The budget gives way last, so it is checked as shown whatever else is missed.
+        if "budget" not in broken and (over := self._overspent_as_shown(scored)):
+            amounts[0], broken = self._most[0] + over, {"budget"}
         excess = float((np.maximum(0, amounts - self._most) / self._scale).sum())
         self._check_seconds = self.clock.elapsed - began
-        return _Found(scored, amounts, excess if is_broken else 0.0)
+        return _Found(scored, amounts, excess if broken else 0.0)
 
     def _overspent_as_shown(self, scored: Evaluation) -> float:
         if self._most[0] < np.inf:
