@@ -160,16 +160,18 @@ def test_a_drawn_route_starts_back_when_its_bus_is_there(show):
     design = saved(press(pick(app, "Stop", "N", "M"), "Done"))
     untimed = design.changed(lines=(design.lines[0].model_copy(update={"offsets": ()}),))
     timed, idle = evaluate(scenario, design), evaluate(scenario, untimed)
-    assert design.lines[0].offsets == (0, 10)
+    assert design.lines[0].offsets == (0, 15)
     assert (timed.routes[0].buses, idle.routes[0].buses) == (1, 2)
     told = [any("leave both ends" in text for text in each.cautions) for each in (timed, idle)]
     assert told == [False, True]
 
 
-def test_the_headway_form_keeps_the_hours_that_were_just_set(route_1):
+def test_the_headway_form_keeps_its_hours_and_a_second_try_replaces_the_first(route_1):
     press(fill(route_1, Every="15", From="06:30", Until="07:30"), "Set the headway")
     boxes = (labelled(route_1.text_input, x) for x in ("Every (min)", "From", "Until"))
     assert [box.value for box in boxes] == ["15", "06:30", "07:30"]
+    press(fill(route_1, Every="20"), "Set the headway")
+    assert listed(route_1) == ["Route 1 every 20 minutes from 06:30 to 07:30 on weekdays (was 30)"]
 
 
 def test_what_a_change_breaks_is_told_beside_it(route_1):

@@ -1,27 +1,30 @@
 """A whole day in the town of `tests/changes/town.py`: its periods, its week, and its methods."""
 
 import json
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.changes.town import add_trip, packed, plan, tables, town
+from tests.changes.town import add_trip, packed, plan, table, tables, town
 from tests.importers.town import refusal
+from tests.maps.test_layers import layer
 from tests.week.test_blocks import DAY
 from tnda_core import Design, evaluate, evaluate_today, simulate, solve
 from tnda_core.analysis import week
 from tnda_core.analysis.appraisal import appraise
 from tnda_core.analysis.equity import losing_share, trip_changes
 from tnda_core.analysis.places import stop_table
+from tnda_core.export.gtfs import gtfs_bytes
+from tnda_core.maps.options import MapOptions
+from tnda_core.maps.routes import badged_name
+from tnda_core.maps.views import design_maps
 from tnda_core.runs import store
 from tnda_core.scenario.periods import PERIODS, busiest_period, one_period, when_they_set_out
 from tnda_core.scenario.storage import save_scenario
 from tnda_core.solvers.options import Options
+from tnda_core.solvers.result import NEAREST
 from tnda_core.ui.designs import as_searched
 
 LAST_HOURS = {"type": "remove", "route": "1", "start": "17:00"}
@@ -173,10 +176,9 @@ def test_a_step_is_drawn_for_the_travellers_of_its_runs_period():
     assert drawn.trips["riders"].sum() == one_period(scenario, "evening").trips["riders"].sum()
 
 
-def test_a_sweep_designs_on_the_period_that_is_asked_for(tmp_path):
+def test_a_sweep_designs_on_the_period_that_is_asked_for(tnda, tmp_path):
     save_scenario(day(), city := tmp_path / "city.zip")
-    options = "--algorithm=grad", "--period=midday", "--workers=1"
-    subprocess.run([Path(sys.executable).with_stem("tnda"), "sweep", city, *options], check=True)
+    assert tnda("sweep", city, "--algorithm=grad", "--period=midday", "--workers=1")[0] == 0
     assert [run.options.period for run in store.list_runs()] == ["midday"]
 
 
@@ -209,3 +211,33 @@ def test_shuttles_are_simulated_in_the_busiest_period():
     alone = evaluate(one_period(day(demand__multiplier=5), "am"), design, timetable=True)
     assert simulation.scenario.settings.service.hours == 3
     assert simulation.requests == pytest.approx(alone.shuttle_riders, rel=0.25)
+
+
+def test_a_long_named_line_keeps_its_number_in_the_feed_and_the_legend():
+    line = {"name": "Hwy 1 to the far north", "stops": list("NMC"), "buses_per_hour": 1.5}
+    other = {"stops": list("CS"), "buses_per_hour": 1}
+    scored = evaluate(day(), Design(lines=[line, other]))
+    names = {x["route_id"]: x["route_short_name"] for x in table(gtfs_bytes(scored), "routes")}
+    assert names["new-1"] == "1"
+    assert badged_name(scored.routes[0]) == "1 · Hwy 1 to the far north"
+    (drawn,) = design_maps({"": scored}, MapOptions(layers=("routes",), width="headway"))
+    assert [key.label for key in layer(drawn, "widths").legend.keys] == ["40–60 min"]
+
+
+def test_arcs_that_take_more_buses_than_their_cycles_say_why():
+    arcs = Design.of([("M", "C", 2), ("C", "M", 2)])
+    scored = evaluate(town(), arcs, timetable=True)
+    assert (scored.peak_buses, scored.routes[0].buses) == (2, 1)
+    assert any(
+        "takes 2 buses, and the routes' own figures add up to 1" in x for x in scored.cautions
+    )
+
+
+@pytest.mark.parametrize("budget", [3000, 5000])
+def test_lines_keeps_a_days_budget_where_it_must_miss_another_limit(budget):
+    limits = {"limits__budget": budget, "limits__max_stranded_share": 0, "feeders__zone_km": 0}
+    scenario = day(demand__multiplier=30, **limits)
+    result = solve(scenario, "lines", max_steps=4000)
+    scored = evaluate(scenario, result.design)
+    assert (NEAREST in result.warnings) == bool(scored.stranded_riders) == (budget == 3000)
+    assert scored.operating_cost <= budget

@@ -85,7 +85,7 @@ class Change(Part):
         usual = {key: field.default for key, field in type(self).model_fields.items()}
         given = (key for key in usual if key == "type" or getattr(self, key) != usual[key])
         values = dump(self)
-        return {key: values[key] for key in given}
+        return {key: values[key] for key in given if key in values}
 
     @property
     def stop_ids(self) -> Sequence[str]:

@@ -108,10 +108,12 @@ class DesignDraft:
         return listed
 
     def with_changes(self, more: Sequence[Change]) -> Self:
-        """Make these changes after all others. Setting a headway again would change nothing."""
-        if tuple(more) == self.design.changes[-1:] and more[0].type == "headway":
-            return self
-        return self._listing([*self.listed_changes, *((change, "") for change in more)])
+        """Make these changes after all others. A headway replaces one just set for its hours."""
+        listed = self.listed_changes
+        if listed and len(more) == 1 and more[0].type == "headway":
+            last, new = (x.model_dump(exclude={"minutes"}) for x in (listed[-1][0], more[0]))
+            listed = listed[:-1] if last == new else listed
+        return self._listing([*listed, *((change, "") for change in more)])
 
     def switched(self, at: int, is_on: bool) -> Self:
         """Switch one of the `listed_changes` on or off."""

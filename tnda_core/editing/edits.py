@@ -233,17 +233,20 @@ def keep_to_streets(scenario: Scenario, design: Design, number: int) -> Design:
 
 
 def time_the_return(scenario: Scenario, design: Design, number: int) -> Design:
-    """Let a line's bus start back after its least layover, which takes the fewest buses.
+    """Let a line's bus start back so that it takes the fewest buses.
 
-    Without a feed a design is scored by frequency, and its times do not matter.
+    Running times change through the day, so each end gets half of the time to spare. Without a feed
+    a design is scored by frequency, and its times do not matter.
     """
-    line = _line(design, number)
+    line, layover = _line(design, number), scenario.settings.vehicles.min_layover_minutes
     if not (scenario.today and line.both_ways):
         return design
     service = DesignPatterns(Model(scenario), Design(lines=(line,)))
-    out, minutes = (*line.offsets, 0.0)[0], service.minutes[: service.start[1]].sum()
-    back = math.ceil(out + minutes + scenario.settings.vehicles.min_layover_minutes)
-    return _with_line(design, number, offsets=(out, back))
+    out, back = (service.minutes[a:b].sum() + layover for a, b in pairwise(service.start[:3]))
+    spare, first = round(-(out + back), 6) % (60 / line.buses_per_hour), (*line.offsets, 0.0)[0]
+    # A timetable has whole minutes wherever there is room for them.
+    later = round(out + spare / 2, 0 if spare >= 1 else 2)
+    return _with_line(design, number, offsets=(first, float(first + later)))
 
 
 def _line(design: Design, number: int) -> Line:

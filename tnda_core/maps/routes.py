@@ -41,6 +41,7 @@ _HEADWAYS = {10: 6.0, 15: 4.9, 20: 4.0, 30: 3.1, 60: 2.2, np.inf: 1.4}
 _HEADWAY_SLACK = 1.15
 """A feed's hourly route may have a run less in the period, and is hourly still."""
 _USUAL_WIDTH = 3.0
+_KINDS_OF_ROUTE = ("line", "loop", "cycle", "arc", "route")
 _MANY_ROUTES = 50
 _ALL_BADGED = 25
 """With more routes, a badge that would cover another waits for the reader to zoom in."""
@@ -77,7 +78,7 @@ def badge_text(route: Route) -> str:
     """
     name = " ".join(route.name.split())
     word, _, rest = name.partition(" ")
-    if word.lower() in ("line", "loop", "cycle", "arc", "route") and rest:
+    if word.lower() in _KINDS_OF_ROUTE and rest:
         name = rest
     if len(name) <= _LONGEST_BADGE:
         return name
@@ -89,7 +90,9 @@ def badge_text(route: Route) -> str:
 def badged_name(route: Route) -> str:
     """A route's name for a legend or a list, after its badge where the name does not show it."""
     badge = badge_text(route)
-    is_shown = badge != str(route.number) or re.match(rf"(\w+ )?{badge}\b", route.name)
+    is_shown = badge != str(route.number) or re.match(
+        rf"(?i)(({'|'.join(_KINDS_OF_ROUTE)}) )?{badge}\b", route.name
+    )
     return (route.name if is_shown else f"{badge} · {route.name}") + agency_suffix(route)
 
 
@@ -138,16 +141,21 @@ def route_layers(drawings: Sequence[Drawing]) -> list[list[Layer]]:
         usual = sizes[np.concatenate(ranks)].mean() if any(map(len, ranks)) else _USUAL_WIDTH
         sizes = (sizes * fine * min(1.0, _USUAL_WIDTH / usual)).clip(min=1.1).round(1)
         widths = [sizes[each] for each in ranks]
-        names = [*(f"{most:g} min" for most in longest[:-1]), "Less often"]
-        names[0] += " or less"
-        used = np.unique(np.concatenate(ranks))
-        legend = Legend(
-            "A bus about every", tuple(Key("line", names[n], ink, sizes[n]) for n in used)
-        )
+        headways = pd.concat([hops["headway"] for hops in tables]).groupby(np.concatenate(ranks))
+        keys = (Key("line", _headway_words(x), ink, sizes[n]) for n, x in headways)
+        legend = Legend("A bus about every", tuple(keys))
     return [
         [Layer("widths", legend=legend), *_route_layers(drawing, hops.assign(width=width))]
         for drawing, hops, width in zip(drawings, tables, widths, strict=True)
     ]
+
+
+def _headway_words(headways: pd.Series) -> str:
+    """For the hops of one width, as "40–60 min"."""
+    if headways.min() > [*_HEADWAYS][-2] * _HEADWAY_SLACK:
+        return "Less often"
+    ends = (f"{x:.0f}" if x >= 10 else f"{x:.2g}" for x in (headways.min(), headways.max()))
+    return f"{'–'.join(dict.fromkeys(ends))} min"
 
 
 def _hops_to_draw(evaluation: Evaluation) -> pd.DataFrame:

@@ -119,8 +119,10 @@ def line_breaches(model: Model, scored: Evaluation) -> dict[tuple[str, str], Ite
         (f"More than {bounds.max_stops} stops", "lines.max_stops"): (
             stops > (bounds.max_stops or np.inf)
         ),
-        (f"Under {shortest:g} minutes", "lines.min_minutes"): minutes.min() * _SLACK < shortest,
-        (f"Over {longest:g} minutes", "lines.max_minutes"): minutes.max() > longest * _SLACK,
+        (f"Shorter than {shortest:g} minutes one way", "lines.min_minutes"): minutes.min() * _SLACK
+        < shortest,
+        (f"Longer than {longest:g} minutes one way", "lines.max_minutes"): minutes.max()
+        > longest * _SLACK,
     }
 
 
@@ -170,7 +172,7 @@ def cautions(model: Model, scored: Evaluation) -> tuple[Notice, ...]:
     if (headway := min((x.headway for x in scored.routes), default=np.inf)) < SHORTEST_HEADWAY:
         found.append(f"A route has a bus every {headway:.2g} minutes, which no street can carry.")
     if scored.blocks:
-        found += _untimed_returns(model, scored)
+        found += _untimed_returns(model, scored) + _untimed_arcs(scored)
     free = float(trips["riding"][trips["adopts"] & (trips["fare"] == 0)].sum())
     if free and (fare := model.settings.costs.fare):
         found.append(
@@ -194,6 +196,17 @@ def _untimed_returns(model: Model, scored: Evaluation) -> list[str]:
     remedy = "An offset that sends each bus back soon after it arrives would save one."
     text = f"Buses leave both ends of {_some_of(idle)} at once, so it takes an extra bus. {remedy}"
     return [text] * bool(idle)
+
+
+def _untimed_arcs(scored: Evaluation) -> list[str]:
+    """Says why a hub design's blocks have more buses than its cycles' own figures."""
+    own = sum(route.buses for route in scored.routes)
+    text = (
+        f"The timetable takes {scored.peak_buses} buses, and the routes' own figures add up to "
+        f"{own}. Each arc is a trip with a layover of its own, and all leave at the same minute. "
+        "Run the cycles as loops to need fewer."
+    )
+    return [text] * bool(scored.design.arcs and (scored.peak_buses or 0) > own)
 
 
 def lost_riders_caution(

@@ -77,7 +77,7 @@ class FeedRoutes:
         gap, headways = self._usual_gaps([pattern] for pattern in trips["pattern"].unique())
         if not is_line:
             even = tuple(x if np.isnan(x) else route.headway for x in headways)
-            return replace(route, name=cycle_name(route.number), headways=even)
+            return replace(route, name=cycle_name(buses.own, route.number), headways=even)
         if not buses.own.design.lines[route.number - 1].service:
             return replace(route, headways=headways)
         frequency = max(trips["counted"].sum() / len(route.patterns), 1) / settings.service.hours

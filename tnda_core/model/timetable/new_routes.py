@@ -99,9 +99,15 @@ def new_route_id(number: int, taken: pd.Index) -> str:
     return unlike(f"new-{number}", taken)
 
 
-def cycle_name(number: int) -> str:
-    """A map would show "Cycle 3" as 3, which one of today's routes may be called."""
-    return f"Hub {number}"
+def has_own_numbers(service: DesignPatterns) -> bool:
+    """Whether new routes can go by their numbers, which none of today's may then have."""
+    today = service.model.settings.today
+    return not (service.design.base or today.agencies)
+
+
+def cycle_name(service: DesignPatterns, number: int) -> str:
+    """A map shows "Cycle 3" as 3."""
+    return f"{'Cycle' if has_own_numbers(service) else 'Hub'} {number}"
 
 
 class _Cycle(NamedTuple):
@@ -143,7 +149,8 @@ class NewRoutes:
         route_id = new_route_id(number, self._feed.routes.index)
         ends = stops[0], stops[len(stops) // 2 if stops[0] == stops[-1] else -1]
         runs = " – ".join(self._names[list(ends)])
-        short, long = (name, runs) if len(name) <= LONGEST_SHORT_NAME else ("", name)
+        badge = str(number) * has_own_numbers(self._service)
+        short, long = (name, runs) if len(name) <= LONGEST_SHORT_NAME else (badge, name)
         names = {"short_name": short, "long_name": long, "name": name}
         ids = {"ids": (route_id,), "agency_id": "", "agency": ""}
         self._rows[route_id] = names | ids | {"type": _BUS, "mode": "bus", "colour": colour}
@@ -176,7 +183,9 @@ class NewRoutes:
     def _add_arcs(self, cycles: list[_Cycle]) -> None:
         """Each arc is timed by itself, and the cycles that share it take its trips in turn."""
         design, service = self._service.design, self._service
-        ids = {x: self._add_route(x.number, cycle_name(x.number), x.stops, "") for x in cycles}
+        ids = {
+            x: self._add_route(x.number, cycle_name(service, x.number), x.stops, "") for x in cycles
+        }
         trips: dict[_Cycle, list[BusTrip]] = defaultdict(list)
         for pattern, arc in enumerate(design.arcs, service.bus_patterns - len(design.arcs)):
             model, departures = self._trip("", pattern, 0), self._through_the_span(pattern, 0.0)

@@ -28,6 +28,7 @@ from tnda_core.maps.routes import badged_name, route_colours
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Route
 from tnda_core.scenario.design import Design
+from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
 from tnda_core.ui.designs import appraised, stop_labels
 from tnda_core.ui.display import colours, data_table, show_chart
@@ -285,18 +286,18 @@ def _line_fields(editor: Editor, route: Route, colour: str) -> None:
             format_func=lambda value: value if isinstance(value, str) else f"{value:.4g} min",
             accept_new_options=True,
             width=112,
-            **field("headway", route.headway, _with_headway),
+            **field("headway", route.headway, partial(_with_headway, editor.scenario)),
         )
         st.color_picker("Colour", **field("colour", colour.lower(), edits.recolour_line))
 
 
-def _with_headway(design: Design, number: int, typed: float | str) -> Design:
+def _with_headway(scenario: Scenario, design: Design, number: int, typed: float | str) -> Design:
     """It was picked from the list, or typed as "25" or "25 min"."""
     try:
         minutes = float(str(typed).strip().removesuffix("minutes").removesuffix("min"))
     except ValueError:
         raise InputError(f"The headway {typed!r} is not a number of minutes.") from None
-    return edits.set_headway(design, number, minutes)
+    return edits.time_the_return(scenario, edits.set_headway(design, number, minutes), number)
 
 
 def _load_chart(evaluation: Evaluation, route: Route) -> None:
