@@ -36,6 +36,7 @@ from tnda_core.scenario.storage import build_scenario
 WHATCOM = ("raw", "whatcom", "wta_gtfs.zip"), "2026-02-04"
 MADISON = ("counted", "madison", "feed.zip"), "2014-10-15"
 FIRST_HOUR, HOURS = 6, 16
+EVENING = {"start": "19:00", "end": "22:00"}
 
 
 def commutes(feed: tuple[str, ...], date: str) -> dict[str, Any]:
@@ -58,7 +59,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def one_city(options: dict[str, Any]) -> list[str]:
-    """From its files to a scored today, and then five changes, none of them scored before."""
+    """From its files to a scored today, and then changes, none of them scored before."""
     tnda_core.evaluate_today(tnda_core.load("coquimbo-plan"))
     started = time.perf_counter()
     scenario = tnda_core.import_scenario(whole_day=True, **options).scenario
@@ -68,8 +69,13 @@ def one_city(options: dict[str, Any]) -> list[str]:
     change = {"type": "headway", "route": route, "start": "07:00", "end": "19:00"}
     plans = (Design(base="today", changes=[change | {"minutes": n}]) for n in range(10, 16))
     first, *later = (seconds(partial(tnda_core.evaluate, scenario, plan)) for plan in plans)
+    plans = (
+        Design(base="today", changes=[change | EVENING | {"minutes": n}]) for n in (10, 11, 12)
+    )
+    evening = [seconds(partial(tnda_core.evaluate, scenario, plan)) for plan in plans]
+    times = whole, first, np.median(later), np.median(evening)
     sizes = len(scenario.stops), len(scenario.trips), round(sum(x.trips for x in today.routes))
-    return [*(f"{n:,}" for n in sizes), *(f"{n:.2f}" for n in (whole, first, np.median(later)))]
+    return [*(f"{n:,}" for n in sizes), *(f"{n:.2f}" for n in times)]
 
 
 def days(_: Path) -> None:
@@ -79,7 +85,8 @@ def days(_: Path) -> None:
             yield [name, *figures, f"{memory:.2f}"]
 
     sizes = ["city", "stops", "rows of demand", "bus trips"]
-    print_table([*sizes, "files to today, s", "first change, s", "later ones, s", "GB"], rows())
+    changes = ["first change, s", "later ones, s", "in the evening alone, s"]
+    print_table([*sizes, "files to today, s", *changes, "GB"], rows())
 
 
 def more_often(timetable: Timetable, times: int) -> Timetable:

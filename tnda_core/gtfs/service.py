@@ -125,20 +125,18 @@ def read_service(
     start: float = 0,
     end: float = DAY_MINUTES,
     route_ids: Collection[str] | None = None,
-    whole_day: bool = False,
 ) -> FeedService:
     """Every trip that is under way from minute `start` of `date` until before minute `end`.
 
     Trips come whole, from whichever service day they belong to, so times may be negative or pass
     24 hours. frequencies.txt is expanded, blank times are filled in, and a trip that is listed
     twice counts once. `route_ids` keeps only those routes. With no service the tables are empty.
-    `whole_day` adds the date's own trips that lie outside the span.
     """
     calendar, ahead = Calendar(feed), seconds_ahead(feed, date)
     services = {
         x for day in _days_around(start, end, ahead) for x in calendar.services_on(date, day)
     }
-    return service_on(read_schedule(feed, ahead, route_ids, services), date, start, end, whole_day)
+    return service_on(read_schedule(feed, ahead, route_ids, services), date, start, end)
 
 
 def _days_around(start: float, end: float, ahead: int) -> range:
@@ -150,7 +148,10 @@ def _days_around(start: float, end: float, ahead: int) -> range:
 def service_on(
     schedule: Schedule, date: datetime.date, start: float, end: float, whole_day: bool = False
 ) -> FeedService:
-    """As `read_service`, for trips that have been read already, and perhaps changed."""
+    """As `read_service`, for trips that have been read already, and perhaps changed.
+
+    `whole_day` adds the date's own trips that lie outside the span.
+    """
     routes, stops, listed, times = schedule.routes, schedule.stops, schedule.trips, schedule.calls
     days = np.array(_days_around(start, end, schedule.ahead))
     on_each = (schedule.calendar.services_on(date, day) for day in days.tolist())
@@ -291,6 +292,8 @@ def _next_trips(runs: pd.DataFrame, calls: pd.DataFrame, schedule: Schedule) -> 
 
 def _following(ending: pd.DataFrame, starting: pd.DataFrame, key: str) -> Ints:
     """Two rows: runs that end, and the first of the same key and service day to start after."""
+    if ending.empty:
+        return np.zeros((2, 0), np.int64)
     # A run of no length would otherwise follow itself.
     ending = ending.assign(free=np.maximum(ending["end"], ending["start"] + 0.5))
     alike = [key, "day"]

@@ -1,5 +1,7 @@
 """The buses and the paid hours of a timetable."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,11 +75,22 @@ def layovers_of(settings: Settings) -> Layovers:
     return Layovers(vehicles.min_layover_minutes, vehicles.max_layover_minutes, pace)
 
 
-def blocks_of(settings: Settings, trips: pd.DataFrame, stops: Points, known: Ints) -> Blocks | None:
-    """Chain trips, given as `Turns` takes them and with the first columns of `Blocks.trips`."""
+def start_chaining(
+    settings: Settings, trips: pd.DataFrame, stops: Points, known: Ints
+) -> Callable[[], Blocks | None]:
+    """Chain trips, given as `Turns` takes them and with the first columns of `Blocks.trips`.
+
+    The matching takes one core, so the caller can work on. What is returned waits for the blocks.
+    """
     if len(trips) > MOST_TRIPS_IN_A_PERIOD and not settings.week.whole_day:
-        return None
-    turns = Turns(trips, stops, layovers_of(settings), known)
+        return lambda: None
+    turns, thread = Turns(trips, stops, layovers_of(settings), known), ThreadPoolExecutor(1)
+    chaining = thread.submit(_chained, turns, trips)
+    thread.shutdown(wait=False)
+    return chaining.result
+
+
+def _chained(turns: Turns, trips: pd.DataFrame) -> Blocks:
     following, between = turns.matched(), np.zeros(len(trips))
     one = np.flatnonzero(following >= 0)
     between[one] = turns.paid(one, following[one])

@@ -11,7 +11,7 @@ from tnda_core.arrays import Floats
 from tnda_core.gtfs.blocks import as_pairs
 from tnda_core.gtfs.calendar import numbered
 from tnda_core.gtfs.transfers import NO_TRANSFERS
-from tnda_core.model.blocks import Blocks, blocks_of
+from tnda_core.model.blocks import Blocks, start_chaining
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.scenario.settings import Settings
 
@@ -101,7 +101,7 @@ def design_blocks(
         running=trips["end"].clip(0, period) - trips["start"].clip(0, period),
         **trips[["start", "end"]] + settings.today.start_minute,
     )
-    return blocks_of(settings, trips, service.model.scenario.points, as_pairs(aboard))
+    return start_chaining(settings, trips, service.model.scenario.points, as_pairs(aboard))()
 
 
 def at_any_minute(timetable: Timetable, headway: Floats) -> Timetable:

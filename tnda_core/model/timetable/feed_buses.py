@@ -1,6 +1,7 @@
 """Today's feed, or a plan that changes it, as a timetable on the scenario's stops."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 from statistics import multimode
@@ -17,7 +18,7 @@ from tnda_core.gtfs.routes import of_other_agencies
 from tnda_core.gtfs.service import PASSES_METRES, FeedService, Span
 from tnda_core.gtfs.tables import trip_ends
 from tnda_core.gtfs.transfers import transfer_groups
-from tnda_core.model.blocks import Blocks, blocks_of
+from tnda_core.model.blocks import Blocks, start_chaining
 from tnda_core.model.costs import bus_money
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
@@ -52,7 +53,6 @@ class FeedBuses:
         calls: Theirs, each at the scenario's nearest stop.
         patterns: The feed's, by their numbers.
         start: By pattern, its first place.
-        hops: By the place at which each ends. Its `bus_trips` are those in the period.
     """
 
     def __init__(self, model: Model, design: Design, kind: DayKind = "weekday") -> None:
@@ -85,8 +85,7 @@ class FeedBuses:
         )
         calls = self._with_minutes(calls)
         self._find_patterns(calls)
-        self.calls, self.hops = calls, self._scheduled_hops(calls)
-        self.cost = float(self.hops["money"].sum())
+        self.calls = calls
         doubts = *warnings, *feed.warnings, *self._beyond_the_stops(calls)
         doubts += tuple(on_demand(feed, (start, start + self.period)))
         if design.feed and settings.feeders.zone_km is None:
@@ -102,9 +101,14 @@ class FeedBuses:
         counted = (inside / (trips["end"] - trips["start"])).fillna(sets_out * 1.0)
         return trips.assign(counted=counted, sets_out=sets_out)
 
+    @property
+    def cost(self) -> float:
+        """Of running the buses that are paid for."""
+        return float(self.hops["money"].sum())
+
     @cached_property
-    def blocks(self) -> Blocks | None:
-        """Of the trips that are paid for."""
+    def chaining(self) -> Callable[[], Blocks | None]:
+        """Starts on the blocks of the trips that are paid for, as `start_chaining` does."""
         settings, trips = self.model.settings, self.bus_trips
         trips = trips[trips["paid"] & (trips["counted"] > 0)]
         trips = trips.assign(
@@ -113,7 +117,7 @@ class FeedBuses:
             block_id=trips["block_id"].mask(trips["pattern"] < self.own.bus_patterns, ""),
         )
         known = self._tight_turns(_with_ids(trips, self.service))
-        return blocks_of(settings, trips, Points.of(self.service.stops), known)
+        return start_chaining(settings, trips, Points.of(self.service.stops), known)
 
     def _tight_turns(self, trips: pd.DataFrame) -> Ints:
         """Those that need no layover: today's that hold, and new ones with riders aboard."""
@@ -123,8 +127,11 @@ class FeedBuses:
             feed = as_published(scenario, TODAY, self._kind).service
             today = _with_ids(feed.ends.query("day == 0 and kind == 'fixed'"), feed)
             # The parts of a trip that a change splits by its dates are numbered.
-            ids = trips["key"]
-            ids = ids.where(ids.isin(today["key"]), ids.str.replace(r"-\d\d?$", "", regex=True))
+            ids, is_new = (
+                trips["key"],
+                pd.Index(today["key"].unique()).get_indexer(trips["key"]) < 0,
+            )
+            ids = ids.mask(is_new, ids.str.replace(r"-\d\d?$", "", regex=True))
             for following in (next_in_block(today), today.index.get_indexer(today["next_trip"])):
                 pairs, hold = turns_of_today(today, following, trips.assign(key=ids))
                 found.append(pairs[:, hold])
@@ -224,7 +231,10 @@ class FeedBuses:
         hop = np.clip(local + 1 - moved, 1, np.diff(self.start)[pattern] - 1)
         calls["hop"] = self.start[pattern] + hop
 
-    def _scheduled_hops(self, calls: pd.DataFrame) -> pd.DataFrame:
+    @cached_property
+    def hops(self) -> pd.DataFrame:
+        """By the place at which each ends. Its `bus_trips` are those in the period."""
+        calls = self.calls
         by_bus_trip = calls.groupby(["hop", "bus_trip"])[["km", "minutes", "busy"]].sum()
         counted = self.bus_trips["counted"].to_numpy()[
             by_bus_trip.index.get_level_values("bus_trip")
@@ -248,8 +258,12 @@ class FeedBuses:
         hops.loc[ours, "km"] = self.model.hop_travel(start[ours], end[ours])[0]
         km = hops["km"] * hops["bus_trips"] * hops["paid"]
         settings, layover = self.model.settings, None
-        if settings.week.whole_day and self.blocks and (running := hops["busy"].sum() / 60):
-            layover = self.blocks.hours / running - 1
+        if (
+            settings.week.whole_day
+            and (blocks := self.chaining())
+            and (running := hops["busy"].sum() / 60)
+        ):
+            layover = blocks.hours / running - 1
         return hops.assign(money=bus_money(settings, km, hops["busy"] / 60, layover))
 
     def _beyond_the_stops(self, calls: pd.DataFrame) -> list[str]:

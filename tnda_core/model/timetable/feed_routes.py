@@ -49,6 +49,9 @@ class FeedRoutes:
     def __init__(self, buses: FeedBuses, by_period: pd.DataFrame) -> None:
         """`by_period` has, by the place at which each hop ends, more columns for it."""
         self._buses, self._settings, self._by_period = buses, buses.model.settings, by_period
+        self._listed = buses.service.routes.to_dict("index")
+        self._place_in_feed = {x: place for place, x in enumerate(buses.published.tolist(), 1)}
+        self._stop_ids = buses.model.scenario.stops["stop_id"].to_numpy()
         calls = buses.calls.drop_duplicates(["bus_trip", "stop"])
         pattern = buses.bus_trips["pattern"].to_numpy()[calls["bus_trip"]]
         rows = calls[["stop", "departure"]].to_numpy(float)
@@ -163,10 +166,10 @@ class FeedRoutes:
 
     def _route(self, number: int, ways: _Ways, sums: dict[str, Any]) -> Route:
         buses, hours, patterns = self._buses, self._settings.service.hours, ways.in_order
-        route_id, ids = patterns[0].route_id, buses.model.scenario.stops["stop_id"].to_numpy()
+        route_id, ids = patterns[0].route_id, self._stop_ids
         each_way = sum(each.bus_trips for each in patterns) / (1 + bool(ways.back))
         on_average = buses_needed(self._settings, 60 * sums["bus_hours"] / hours, 1)
-        listed = buses.service.routes.loc[route_id]
+        listed = self._listed[route_id]
         gap, headways = self._usual_gaps([each.number for each in way] for way in ways if way)
         return Route(
             number=number,
@@ -182,7 +185,7 @@ class FeedRoutes:
             trips=float(sum(len(each.departures) for each in patterns)),
             usual_gap=gap,
             headways=headways,
-            place_in_feed=buses.published.get_indexer(pd.Index(listed["ids"]))[0].item() + 1,
+            place_in_feed=self._place_in_feed.get(listed["ids"][0], 0),
             agency="" if patterns[0].paid else str(listed["agency"]),
             **sums,
         )
@@ -209,7 +212,9 @@ class FeedRoutes:
 def _headway(times: Floats, start: float, end: float) -> float:
     """That which the buses of a period keep, or NaN. Fewer than three need their neighbours."""
     first, last = np.searchsorted(times, (start, end))
-    more = int(0 < last - first < 3)
+    if first == last:
+        return np.nan
+    more = int(last - first < 3)
     own = times[max(first - more, 0) : last + more]
     gaps, usual = np.diff(own), usual_gap(own)
     kept = np.abs(gaps - usual) <= _NEAR_THE_HEADWAY * usual

@@ -115,7 +115,7 @@ def _usual_day(feed: Feed) -> datetime.date:
 
 @lru_cache(maxsize=2)
 def _published(feed: Feed, ahead: int) -> PublishedFeed:
-    """All of a feed's trips, which are read only once a change needs them."""
+    """All of a feed's trips, which are read only once a change or a whole day needs them."""
     return PublishedFeed(feed, ahead)
 
 
@@ -242,4 +242,8 @@ def _span(scenario: Scenario) -> tuple[float, float, bool]:
 
 @lru_cache(maxsize=8)
 def _read(feed: Feed, date: datetime.date, start: float, end: float, whole: bool) -> FeedService:
-    return read_service(feed, date, start, end, whole_day=whole)
+    if not whole:
+        return read_service(feed, date, start, end)
+    # The weekend and any change need all of the feed's trips, so they are read once.
+    schedule = _published(feed, seconds_ahead(feed, date)).schedule
+    return service_on(schedule, date, start, end, whole_day=True)

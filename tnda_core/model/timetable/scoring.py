@@ -31,7 +31,7 @@ from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.periods import PERIODS
 
-_WORTH_A_FILE = 1.0
+_WORTH_A_FILE = 4.0
 """Seconds of routing, for changes to a feed. Each click on Edit would otherwise write megabytes."""
 _ROUNDING = 1e-6
 _COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
@@ -68,12 +68,13 @@ def evaluate_by_timetable(
     model = model.with_hubs(design.hubs)
     access = access_of(model, design)
     feed = FeedBuses(model, design, kind) if runs_in_a_feed(model.scenario, design) else None
-    blocks = feed.blocks if feed else None
+    chained = feed.chaining if feed else lambda: None
     own = feed.own if feed else DesignPatterns(model, design)
     pattern = own.pattern[own.pattern < own.bus_patterns]
-    km = feed.km if feed else own.km[: len(pattern)]
     timetable = feed.timetable if feed else design_timetable(own)
-    routed = _Routed(access, timetable, len(km), watch, _WORTH_A_FILE * bool(design.changes))
+    size = len(feed.stop if feed else pattern)
+    routed = _Routed(access, timetable, size, watch, _WORTH_A_FILE * bool(design.changes))
+    blocks, km = chained(), feed.km if feed else own.km[: len(pattern)]
     hops = own.hops(*routed.people)
     described = FeedRoutes(feed, routed.by_period(feed)) if feed else None
     hops = described.own_hops(hops) if described else _with_every_run_paid(hops, own, timetable)
