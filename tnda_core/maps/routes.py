@@ -90,9 +90,8 @@ def badge_text(route: Route) -> str:
 def badged_name(route: Route) -> str:
     """A route's name for a legend or a list, after its badge where the name does not show it."""
     badge = badge_text(route)
-    is_shown = badge != str(route.number) or re.match(
-        rf"(?i)(({'|'.join(_KINDS_OF_ROUTE)}) )?{badge}\b", route.name
-    )
+    named = rf"(?i)(({'|'.join(_KINDS_OF_ROUTE)}) )?{badge}\b"
+    is_shown = badge != str(route.number) or re.match(named, route.name)
     return (route.name if is_shown else f"{badge} · {route.name}") + agency_suffix(route)
 
 

@@ -119,10 +119,12 @@ def line_breaches(model: Model, scored: Evaluation) -> dict[tuple[str, str], Ite
         (f"More than {bounds.max_stops} stops", "lines.max_stops"): (
             stops > (bounds.max_stops or np.inf)
         ),
-        (f"Shorter than {shortest:g} minutes one way", "lines.min_minutes"): minutes.min() * _SLACK
-        < shortest,
-        (f"Longer than {longest:g} minutes one way", "lines.max_minutes"): minutes.max()
-        > longest * _SLACK,
+        (f"Shorter than {shortest:g} minutes one way", "lines.min_minutes"): (
+            minutes.min() * _SLACK < shortest
+        ),
+        (f"Longer than {longest:g} minutes one way", "lines.max_minutes"): (
+            minutes.max() > longest * _SLACK
+        ),
     }
 
 

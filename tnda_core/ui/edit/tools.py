@@ -244,6 +244,9 @@ def card_figures(evaluation: Evaluation, route: Route) -> list[Figure]:
     if not evaluation.blocks:
         why = f"A round trip of {route.minutes:.1f} minutes, plus {layover:.0%} for layover."
         figures["Round trip"] = Figure("Cycle time", route.minutes * (1 + layover), "min", why)
+    # The list of changes has what a route adds to the cost, which is another figure.
+    if evaluation.scenario.settings.week.whole_day:
+        figures["Cost"] = replace(figures["Cost"], label="Share of cost")
     full = next(figure.flag for figure in listed if figure.label == "Seats filled")
     peak = figures["Peak load"]
     figures["Peak load"] = replace(peak, help=f"Riders a bus. {peak.help} {full}", flag=full)
