@@ -4,6 +4,7 @@ import pickle
 import re
 from urllib.parse import parse_qsl, urlsplit
 
+from tnda_core.analysis.settings import _OF_A_DAY
 from tnda_core.editing.draft import Editor
 from tnda_core.home import home
 from tnda_core.runs import store
@@ -48,8 +49,8 @@ def changed(before, after):
 def touched(steps, key):
     """Whether a box of the settings form that gives this setting was used."""
     title = re.escape(_PLAIN_TITLES.get(key, FIELDS[key].title))
-    others = {"costs.theta": "|Value of an hour", "limits.budget_share": "|Budget"}
-    return did(steps, title + others.get(key, ""), "scenario", FIELD_ROLES)
+    others = {"costs.theta": "Value of an hour", "limits.budget_share": "Budget"} | _OF_A_DAY
+    return did(steps, f"{title}|{others.get(key, title)}", "scenario", FIELD_ROLES)
 
 
 class Witness:
