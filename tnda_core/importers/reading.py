@@ -79,7 +79,7 @@ class Reader:
     def _guess_last_id(self, source: Input, needed: Sequence[str]) -> None:
         """The only code or other column with no role is the id, or else the name is, if unique."""
         role = next((role for role in needed if role.endswith("_id")), None)
-        if role is None or source.has(role) or self._choices(self.report.files[-1].name, [role]):
+        if role is None or source.has(role) or self.choices(self.report.files[-1].name, [role]):
             return
         left = [name for name in source.table.columns if name not in source.columns.values()]
         left = left or source.headers(role.replace("_id", "_name"))
@@ -100,7 +100,7 @@ class Reader:
             sheet = self._sheet(path, option, fits)
             name = f"{name}, sheet {sheet}"
         expected = {ROLES[role].headers[0] for role in roles}
-        expected |= {choice.header for choice in self._choices(path.name, roles) if choice.header}
+        expected |= {choice.header for choice in self.choices(path.name, roles) if choice.header}
         aliases = [header for role in roles for header in ROLES[role].headers]
         return read_table(
             data, name, expected=expected, aliases=aliases, max_rows=max_rows, sheet=sheet
@@ -184,7 +184,7 @@ class Reader:
     ) -> dict[str, list[str]]:
         """The columns that the user chose for each role. A choice for this file alone prevails."""
         by_key = {plain(name): name for name in list(headers)[::-1]} | {h: h for h in headers}
-        choices, chosen = self._choices(file, roles), dict[str, list[str]]()
+        choices, chosen = self.choices(file, roles), dict[str, list[str]]()
         own = {choice.role for choice in choices if choice.file}
         for choice in (each for each in choices if each.file or each.role not in own):
             found = by_key.get(choice.header) or by_key.get(plain(choice.header))
@@ -218,7 +218,8 @@ class Reader:
         refuse(faults)
         self.report.warnings = list(dict.fromkeys(self.report.warnings + source.table.warnings))
 
-    def _choices(self, file: str, roles: Sequence[str]) -> list[ColumnChoice]:
+    def choices(self, file: str, roles: Sequence[str]) -> list[ColumnChoice]:
+        """What the user said of these roles in this file."""
         parsed = map(ColumnChoice.parse, self.recipe.column)
         return [choice for choice in parsed if choice.role in roles and choice.file in ("", file)]
 

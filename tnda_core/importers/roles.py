@@ -45,6 +45,7 @@ _LEAVING = "start started departure depart pickup boarding -"
 _N, _E = "lat latitude", "lon lng long longitude"
 _LAT, _LON = f"{_N} y", f"{_E} x"
 _COUNTED = "trips riders passengers persons journeys commuters workers flow count"
+_A_DAYS = "avg average mean - total", "weekday wkdy daily -"
 
 ROLES = {
     "stop_id": _role("Stop id", "stop station hub - node geo", "id code no number -"),
@@ -96,9 +97,20 @@ ROLES = {
     "duration": _role("Travel time", "- time travel_time duration", "minutes mins min seconds -"),
     "congested_minutes": _role("Congested minutes", "congested peak -", "minutes time -"),
     "free_minutes": _role("Free-flow minutes", "free free_flow", "minutes time -"),
+    "boardings": _role(
+        "Boardings", *_A_DAYS, "boardings boarding ons on ridership riders passengers upt count -"
+    ),
+    "alightings": _role("Alightings", *_A_DAYS, "alightings alighting offs off"),
+    "route": _role("Route", "route rte rt line", "id short_name number num no - name long_name"),
+    "stop": _role("Stop", "stop bus_stop station", "id code number num no - name"),
+    "trip": _role("Bus trip", "trip", "id number no -"),
+    "direction": _role("Direction", "direction dir", "id - name"),
+    "period": _role("Hour or period", "hour hour_of_day hr period time_period time_of_day"),
+    "day": _role("Kind of day", "day_type service_day day_of_week day dow weekday"),
+    "month": _role("Month or year", "month year_month year fiscal_year"),
 }
 
-ADDED_UP = ("riders", "core_riders", "latent_riders", "population", "jobs", "weight")
+ADDED_UP = ("riders", "core_riders", "latent_riders", "population", "jobs", "weight", "boardings")
 """The roles that several columns may share, as buses and trains make up the core riders."""
 SIZES = ("population", "jobs")
 POINT = ("lat", "lon")
@@ -110,6 +122,7 @@ _LOOSE_NAMES = (
     ("distance", "^length|(km|kilomet(er|re)s|miles)$"),
     ("duration", "time"),
     ("duration", "duration|(minutes|seconds|hours)$"),
+    ("boardings", "^(?!.*(per(?!(week)?day)|pct|share|rank)).*(boardings|ridership)"),
 )
 
 
@@ -185,6 +198,7 @@ TOPICS = {
     "travel": "travel",
     "congestion_points": "congest",
     "hubs": "hub",
+    "counts": "count",
 }
 """For each option that reads a table, the word that its sheet is likely to be named by."""
 
