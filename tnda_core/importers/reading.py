@@ -73,6 +73,8 @@ class Reader:
                 source = replace(source, shapes=shapes)
         needed = [role for role in _NEEDED.get(option, ()) if role in roles]
         self._guess_last_id(source, needed)
+        if option == "zones" and source.has("zone_id") and not any(map(source.has, POINT)):
+            return source  # It may be joined to a file that has the positions.
         source.require(*needed)
         return source
 

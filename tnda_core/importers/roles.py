@@ -37,6 +37,15 @@ def _role(label: str, *choices: str) -> Role:
     return Role(label, tuple(plain("".join(header)) for header in parts))
 
 
+def _kind_of_people(label: str, stems: str) -> Role:
+    """A percentage, a fraction or a count, as in no_car_pct, pct_no_car or no_car_households."""
+    parts, counted = "pct percent share fraction prop rate", "people persons pop households hh hhs"
+    counted += " population residents workers count -"
+    forms = [(stems, parts), (parts, stems), (stems, counted, parts), (parts, stems, counted)]
+    forms += [(parts, counted, stems), (stems, counted), (counted, stems)]
+    return Role(label, tuple(chain.from_iterable(_role(label, *form).headers for form in forms)))
+
+
 _FROM = "origin orig o from start pickup pu board boarding on entry home h source residence"
 _TO = "destination dest d to end dropoff do alight alighting off exit work w target workplace"
 _PLACE = "- stop station zone taz tract geocode geoid block location node"
@@ -86,13 +95,25 @@ ROLES = {
     "transfer_tolerance": _role("Transfers accepted", "transfer_tolerance"),
     "scooter_km_limit": _role("Scooter km accepted", "scooter_km_limit"),
     "zone_id": _role(
-        "Zone id", "zone taz geoid geoid20 geoid10 tract tractce geocode geography -", "id code -"
+        "Zone id",
+        "zone taz geoid geoid20 geoid10 tract tractce geocode geography - w_geocode h_geocode",
+        "id code -",
     ),
     "zone_name": _role("Name", "zone taz area place -", "name label"),
     "population": _role(
         "Population", "- total", "population pop residents pop20 pop10 totpop inhabitants"
     ),
     "jobs": _role("Jobs", "- total", "jobs employment emp totemp employees C000"),
+    "no_car": _kind_of_people(
+        "With no car", "no_car zero_car no_vehicle no_vehicles zero_vehicle no_veh zero_veh carless"
+    ),
+    "low_income": _kind_of_people("On low incomes", "low_income poverty below_poverty in_poverty"),
+    "minority": _kind_of_people("Minority", "minority minorities people_of_color non_white"),
+    "college_students": _role("College students", "college university", "students enrollment -"),
+    "workers": _role("Workers living there", "- total resident", "workers employed_residents"),
+    "households": _role("Households", "- total tot", "households hh hhs"),
+    "visits": _role("Trips drawn a day", "- daily weekday", "trips visits"),
+    "purpose": _role("Purpose of the trips", "- trip", "purpose"),
     "distance": _role("Distance", "- distance dist length", "km miles metres meters -"),
     "duration": _role("Travel time", "- time travel_time duration", "minutes mins min seconds -"),
     "congested_minutes": _role("Congested minutes", "congested peak -", "minutes time -"),

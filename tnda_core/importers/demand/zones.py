@@ -1,7 +1,7 @@
 """Zones and places: spreading flows within them, modelling trips on them, and their people."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import shapely
 from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import numbered
+from tnda_core.importers.demand.people import PEOPLE_ROLES, read_people, tells_of_people
 from tnda_core.importers.inputs import Input
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.report import StepReport
@@ -30,6 +31,9 @@ class Places:
 
     sources: list[Input]
     sites: pd.DataFrame
+    """The `SITE_COLUMNS`. Those of `read_places` have `visits` and `purpose` too."""
+    joined: tuple[str, ...] = ()
+    """The `SIZES` that came from census columns, or from tables with no positions."""
 
     @property
     def name(self) -> str:
@@ -38,7 +42,13 @@ class Places:
 
     def has(self, role: str) -> bool:
         """Whether any of the files has a column for the role."""
-        return any(source.has(role) for source in self.sources)
+        return role in self.joined or any(source.has(role) for source in self.sources)
+
+    @property
+    def peopled(self) -> "Places | None":
+        """Without the files that give only `visits`, which say nothing of homes and jobs."""
+        sources = [x for x in self.sources if any(map(x.has, SIZES))]
+        return replace(self, sources=sources, sites=_peopled(self.sites)) if sources else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +59,9 @@ class Zones:
     centres: Places
     """A point inside each zone; NaN for a zone with no position."""
     polygons: Shapes | None
+    people: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """In the order of the `ids`, those that were given of the shares no_car, low_income and
+    minority, and of the counts college_students and workers. A blank is NaN."""
 
     def holding(self, points: Points, reach_metres: float) -> tuple[Ints, Ints]:
         """Points and their zones: the polygon around each, or the nearest centroid in reach."""
@@ -65,10 +78,16 @@ class Zones:
 
 
 def read_zones(paths: Sequence[Path], stops: Points, reader: Reader) -> Zones:
-    """The zones of all the files, among which each id must be given once."""
+    """The zones of the files with positions, each id once, and what any other tells of them."""
     sources, parts, ids, shapes = list[Input](), [], pd.Index([], dtype="str"), []
+    tables = list[Input]()
     for path in paths:
-        source = reader.read(path, "zones", ("zone_id", *_SITE_ROLES))
+        source = reader.read(path, "zones", ("zone_id", *_SITE_ROLES, *PEOPLE_ROLES))
+        if source.shapes is None and not source.has(*POINT):
+            if len(reader.recipe.zones) < 2 or not tells_of_people(source):
+                source.require(*POINT)
+            tables.append(source)
+            continue
         if reader.repeats(source, sources):
             continue
         table, column, own = source.table, source.columns["zone_id"], source.text("zone_id")
@@ -83,24 +102,42 @@ def read_zones(paths: Sequence[Path], stops: Points, reader: Reader) -> Zones:
         sources.append(source)
         ids = ids.append(pd.Index(own))
         shapes.append(np.full(len(source), None) if source.shapes is None else source.shapes)
+    if not sources:
+        if len(paths) < len(reader.recipe.zones):  # A table is being checked on its own.
+            return Zones(ids, Places([], pd.DataFrame(columns=SITE_COLUMNS)), None)
+        tables[0].require(*POINT)
+    people = read_people(sources, tables, ids, reader)
+    sizes = people.filter(SIZES)
+    sites = pd.concat(parts, ignore_index=True).assign(**sizes.fillna(0))
     joined = np.concatenate(shapes)
     polygons = shapely.make_valid(joined) if (shapely.get_dimensions(joined) == 2).any() else None
-    return Zones(ids, Places(sources, pd.concat(parts, ignore_index=True)), polygons)
+    return Zones(
+        ids, Places(sources, sites, tuple(sizes)), polygons, people.drop(columns=list(sizes))
+    )
 
 
 def read_places(paths: Sequence[Path], stops: Points, reader: Reader) -> Places:
     """The places of all the files. One file may hold the population and another the jobs."""
     sources, parts = list[Input](), []
     for path in paths:
-        source = reader.read(path, "places", _SITE_ROLES)
+        source = reader.read(path, "places", (*_SITE_ROLES, "visits", "purpose"))
         if reader.repeats(source, sources):
             continue
         sources.append(source)
-        if not source.has("jobs"):
+        if not (source.has("jobs") or source.has("visits")):
             source.require("population")
-        parts.append(_sites(source, stops, [], reader))
+        faults: list[Fault] = []
+        visits = np.nan_to_num(source.amounts("visits", faults))
+        purpose = source.text("purpose").str.lower().array
+        parts.append(_sites(source, stops, faults, reader).assign(visits=visits, purpose=purpose))
     sites = pd.concat(parts)
     return Places(sources, sites[Points.of(sites).placed].reset_index(drop=True))
+
+
+def _peopled(sites: pd.DataFrame) -> pd.DataFrame:
+    """Without those that only draw trips, so that nobody is taken to live or work there."""
+    only_draws = (sites.get("visits", 0) > 0) & ~sites[list(SIZES)].any(axis="columns")
+    return sites[~only_draws].reset_index(drop=True)
 
 
 def _sites(source: Input, stops: Points, faults: list[Fault], reader: Reader) -> pd.DataFrame:
@@ -147,7 +184,7 @@ class Spreader:
     def __init__(
         self, zones: Zones, sites: pd.DataFrame, reach_metres: float, random: np.random.Generator
     ) -> None:
-        self.zones, self._random = zones, random
+        self.zones, self._random, sites = zones, random, _peopled(sites)
         site, zone = zones.holding(Points.of(sites, "site"), reach_metres)
         empty = np.setdiff1d(np.arange(len(zones.ids)), zone)
         zone = np.concatenate([zone, empty])
