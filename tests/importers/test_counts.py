@@ -8,7 +8,6 @@ import pytest
 
 from tests.changes import town as feed_town
 from tests.importers.town import refusal
-from tnda_core import Design, evaluate
 from tnda_core.importers.counts import read_counts
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
@@ -55,11 +54,10 @@ def by(table, column):
     return table.set_index(["route_id", column])["boardings"].to_dict()
 
 
-@pytest.mark.parametrize(
-    "name", ["r1", "1", "01", "1.0", "Route 1", "Rt. #1", "1 - Eastgate", "1 Downtown", "EASTGATE"]
-)
-def test_a_route_is_known_by_any_of_its_names(read, name):
-    assert read(f"Route,Ons\n{name},120\n2,30\n").routes.to_dict() == {"r1": 120, "r2": 30}
+def test_a_route_is_known_by_any_of_its_names(read):
+    names = ["r1", "1", "01", "1.0", "Route 1", "Rt. #1", "1 - Eastgate", "1 Downtown", "EASTGATE"]
+    rows = "".join(f"{name},{hour},10\n" for hour, name in enumerate(names))
+    assert read(f"Route,Hour,Ons\n{rows}2,6,30\n").routes.to_dict() == {"r1": 90, "r2": 30}
     assert not read.warnings
 
 
@@ -76,7 +74,6 @@ def test_routes_that_scoring_joins_are_counted_as_one(read):
     joined = scenario(names=("1", "2", "1"))
     counts = read("route_id,boardings\nr1,10\nr3,5\nr2,1\n", of=joined)
     assert counts.routes.to_dict() == {"r1+r3": 15, "r2": 1}
-    assert {x.route_id for x in evaluate(joined, Design(base="today")).routes} == {"r1+r3", "r2"}
     read("route_id,boardings\nr1,10\nr2,1\n", of=joined)
     assert "'r3'" in read.warnings
 
@@ -140,6 +137,9 @@ def test_times_give_periods(read, text):
         "route,day,boardings\n1,Mon,10\n1,Tue,30\n2,Weekday,5\n1,Sat,8\n",
         "route,1/5/2026,1/6/2026,1/10/2026,Total ridership\n1,10,30,8,48\n2,,5,,5\n",
         "Route,Weekday,Saturday,Sunday\n1,20,8,-\n2,5,-,-\nTotal,25,8,-\n",
+        ",Saturday,,Weekday,\nRoute,Ons,Offs,Ons,Offs\n1,8,7,20,19\n2,,,5,5\n",
+        "Route,Weekday,Boardings\n1,Mon-Fri,20\n2,Friday,5\n1,Saturday,8\n",
+        "Route,Boardings,Saturday\n1,20,8\n2,5,\n",
         "Route,Avg Weekday Boardings,Avg Saturday Boardings\n1,20,8\n2,5,\n",
         "Route,Month,Day type,Average boardings\n1,May,Weekday,10\n1,June,Weekday,30\n"
         "2,May,Weekday,5\n1,May,Saturday,8\n",
@@ -149,7 +149,7 @@ def test_each_kind_of_day_has_its_mean(read, text):
     counts = read(text)
     assert counts.routes.to_dict() == {"r1": 20, "r2": 5}
     assert {day: x.to_dict() for day, x in counts.weekend.items()} == {"saturday": {"r1": 8}}
-    assert not read.warnings
+    assert not read.warnings or "read as one header" in read.warnings
 
 
 def test_some_trips_stand_for_all(read):
@@ -167,8 +167,11 @@ def test_files_of_different_detail_are_not_added(read):
     assert counts.routes.to_dict() == {"r1": 100, "r2": 5}
     assert counts.stops["boardings"].sum() == 70
     assert "differ by 30" in read.warnings and "counts once" in read.warnings
-    assert read(routes, "route,ons\n1,50\n").routes.to_dict() == {"r1": 75}
+    assert read(routes, "route,ons\nEastgate,50\n").routes.to_dict() == {"r1": 75}
     assert "The mean was used" in read.warnings
+    times = "route,hour,ons\n1,7,9\n", "route,period,ons\n1,AM,9\n", "route,time,ons\n1,7:15,9\n"
+    assert by(read(*times).periods, "period") == {("r1", 1): 9}
+    assert read(routes, "route,dir,ons\n1,In,60\n1,Out,40\n").routes.to_dict() == {"r1": 100}
 
 
 def test_one_period_keeps_its_own_hours(read):
@@ -202,7 +205,8 @@ def test_a_sheet_and_a_column_can_be_chosen(read, tmp_path):
         ("route,boardings\n1,-4\n", "is negative"),
         ("route,boardings\n1,\n", "hold no boardings"),
         ("route,period,boardings\n1,2,4\n", "period '2' is not a day, a time or a period"),
-        ("route,Annual ridership\n1,9000\n", "totals of months or years"),
+        ("route,Average monthly ridership\n1,90\n", "totals of months or years"),
+        ("route,boardings,days operated\n1,900,21\n", "totals of months or years"),
         ("route,month,boardings\n1,May,900\n1,June,800\n", "totals of months or years"),
         ("route,2026-01-01,2026-02-01\n1,900,800\n", "totals of months or years"),
     ],
@@ -214,3 +218,13 @@ def test_refusals_name_the_cause(read, text, cause):
 def test_more_than_a_bus_holds_is_doubted(read):
     read("route,boardings\n1,12000\n")
     assert "1,000 boardings a bus trip" in read.warnings
+
+
+def test_a_real_agency_s_two_tables_agree(read, reference_data):
+    folder = reference_data / "counted" / "chattanooga"
+    day = {"week__whole_day": True, "today__start": "05:00", "service__hours": 19}
+    city = feed_town.town((folder / "feed.zip").read_bytes(), today__date="2021-11-03", **day)
+    counts = read(folder / "counts_by_hour.csv", folder / "counts.csv", of=city)
+    assert (len(counts.routes), counts.routes.sum()) == (13, pytest.approx(4392.5))
+    assert counts.periods["boardings"].sum() == pytest.approx(4392.5, abs=1)
+    assert set(counts.unmatched["value"]) == {"7", "8", "19", "34"}

@@ -64,7 +64,9 @@ def test_blanks_stay_blank_and_a_doubt_is_told(read):
         "low_income": [0.12, -1],
         "minority": [0.3, 0.5],
     }
-    assert "'Minority %' is never over 1" in read.warnings
+    assert "1 in 'Minority %' is taken for 100%" in read.warnings
+    assert read(own("low_income", 12.5, 40)).people["low_income"].tolist() == [0.125, 0.4]
+    assert "100 in 'low_income' is taken for 100%" in read.warnings
     assert read(TRACTS).people.shape == (2, 0)
     assert values(read(own("x", 5, 50), column="minority=").people) == {"workers": [500, 800]}
 
@@ -128,6 +130,13 @@ def test_census_tables_are_joined_to_the_zones(read):
     assert values(sizes) == {"population": [1000, 2000], "jobs": [11, 7]}
     assert zones.centres.has("population") and zones.centres.has("jobs")
     assert "1 of 2 ids are of no zone, such as '05000US06055'" in read.warnings
+
+
+def test_a_row_of_labels_is_passed_over_in_any_order_of_columns(read):
+    text = (
+        "B01003_001E,NAME,GEO_ID\nEstimate!!Total,Area name,Geography\n8,A,1400000US06055000100\n"
+    )
+    assert read(TRACTS, text).centres.sites["population"].tolist() == [8, 0]
 
 
 def test_block_groups_from_the_api_add_up_to_tracts(read):

@@ -110,7 +110,7 @@ ROLES = {
     "low_income": _kind_of_people("On low incomes", "low_income poverty below_poverty in_poverty"),
     "minority": _kind_of_people("Minority", "minority minorities people_of_color non_white"),
     "college_students": _role("College students", "college university", "students enrollment -"),
-    "workers": _role("Workers living there", "- total resident", "workers employed_residents"),
+    "workers": _role("Workers living there", "- total resident", "workers"),
     "households": _role("Households", "- total tot", "households hh hhs"),
     "visits": _role("Trips drawn a day", "- daily weekday", "trips visits"),
     "purpose": _role("Purpose of the trips", "- trip", "purpose"),
@@ -118,8 +118,11 @@ ROLES = {
     "duration": _role("Travel time", "- time travel_time duration", "minutes mins min seconds -"),
     "congested_minutes": _role("Congested minutes", "congested peak -", "minutes time -"),
     "free_minutes": _role("Free-flow minutes", "free free_flow", "minutes time -"),
-    "boardings": _role(
-        "Boardings", *_A_DAYS, "boardings boarding ons on ridership riders passengers upt count -"
+    "boardings": Role(
+        "Boardings",
+        _role("", *_A_DAYS, "boardings boarding ons on ridership riders passengers upt").headers
+        + _role("", *_A_DAYS, "count -").headers
+        + _role("", "saturday sunday", "boardings ons ridership").headers,
     ),
     "alightings": _role("Alightings", *_A_DAYS, "alightings alighting offs off"),
     "route": _role("Route", "route rte rt line", "id short_name number num no - name long_name"),

@@ -70,13 +70,17 @@ class Matcher:
         self.buses = buses[buses["day"] == 0 if settings.week.whole_day else is_under_way]
         own = service.bus_trips(settings.today.kept_routes, settings.today.agencies)
         self._own = own[own.index.isin(self.buses.index)]
+        self._parts = [x for ids in service.routes["ids"] if len(ids) > 1 for x in ids]
         self._runs: dict[DayKind, pd.DataFrame] = {}
 
     def runs(self, day: DayKind) -> pd.DataFrame:
         """All the trips of a kind of day, each with the `period` of its first departure."""
         if day not in self._runs:
-            date = date_of(self.scenario, TODAY, day)
-            trips = read_service(self._feed, date, 0, 2 * DAY_MINUTES).trips
+            if self.scenario.settings.week.whole_day:
+                trips = as_published(self.scenario, TODAY, day).service.trips
+            else:
+                date = date_of(self.scenario, TODAY, day)
+                trips = read_service(self._feed, date, 0, 2 * DAY_MINUTES).trips
             trips = trips[(trips["day"] == 0) & (trips["kind"] == "fixed")]
             self._runs[day] = trips.assign(period=self._periods(trips["start"]))
         return self._runs[day]
@@ -96,13 +100,14 @@ class Matcher:
         """
         routes = self._routes(rows["route"], source)
         rows = self._with_trips(rows.assign(route_id=routes, trip_id="", start=np.nan))
+        settings = self.scenario.settings
         stops, route = self._stops(rows["stop"], source), rows["route_id"]
         has = {role: (rows[role] != "").any() for role in ("route", "stop")}
         is_idle = route.notna() & ~route.isin(self.buses["route_id"]) & (rows["day"] == "weekday")
         is_fixed = route.isin(self._service.trips["route_id"]) & ~route.isin(
-            self._service.bus_trips(self.scenario.settings.today.kept_routes)["route_id"]
+            self._service.bus_trips(settings.today.kept_routes)["route_id"]
         )
-        span = "today's weekday" if self.scenario.settings.week.whole_day else "today's period"
+        span = "today's weekday" if settings.week.whole_day else "today's period"
         doubts = (
             (rows["day"] == "other", "date", "not a weekday, a Saturday or a Sunday"),
             (route == _SEVERAL, "route", "the name of several routes"),
@@ -116,22 +121,18 @@ class Matcher:
         )
         tests, roles, reasons = zip(*doubts, strict=True)
         role = np.select(tests, roles, "")
-        minutes = rows["minute"].fillna(self._minutes(rows))
+        within = settings.period_edges if settings.week.whole_day else _MIDDLES
+        minutes = rows["minute"].fillna(rows["period"].map(dict(enumerate(within))))
         return rows.assign(
             route_id=route.fillna(""),
             at=pd.to_numeric(stops, errors="coerce"),
             period=self._periods(minutes.fillna(rows["start"])),
-            minute=minutes,
+            # Only the parts of a joined route need telling apart, however a route is spelt.
+            route=rows["route"].where(rows["route"].isin(self._parts), ""),
             value=np.select(tests, [rows[x] for x in roles], ""),
             reason=np.select(tests, reasons, ""),
             counts=(role == "") | (role == "stop") & route.notna(),
         )
-
-    def _minutes(self, rows: pd.DataFrame) -> pd.Series:
-        """A minute within each row's named period."""
-        settings = self.scenario.settings
-        minutes = settings.period_edges if settings.week.whole_day else _MIDDLES
-        return rows["period"].map(dict(enumerate(minutes)))
 
     def _periods(self, minutes: pd.Series) -> pd.Series:
         """The period of each time: -1 outside a scenario's only one, and NaN for no time."""

@@ -70,8 +70,9 @@ def read_counts(paths: Sequence[Path], scenario: Scenario, reader: Reader) -> Co
 
 def _detail(rows: pd.DataFrame) -> tuple[bool, ...]:
     """It sorts first the tables that are likeliest to hold a route's whole count."""
-    has_trips, has_stops = ((rows[x].fillna("") != "").any() for x in ("trip_id", "stop"))
-    return (rows["route_id"] == "").all(), has_trips, has_stops, rows["period"].notna().any()
+    trips, stops, directions = ((rows[x] != "").any() for x in ("trip", "stop", "direction"))
+    times = (rows["minute"] % 60 > 0).any(), *rows[["minute", "period"]].notna().any()
+    return (rows["route_id"] == "").all(), trips, stops, *times, directions
 
 
 def _unmatched(rows: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
+from tnda_core.gtfs.calendar import DAY_KINDS
 from tnda_core.importers.demand.filters import read_starts
 from tnda_core.importers.inputs import Input
 from tnda_core.importers.reading import Reader
@@ -23,7 +25,7 @@ DAY_STARTS = 4 * 60
 """The hours before this minute belong to the end of the day before."""
 
 _DAYS = {
-    "weekday": "weekdays?|wkd?y?|wd|mf|mon.*|tue.*|wed.*|thu.*|fri.*",
+    "weekday": "weekdays?|wkd?y?|wd|mf|((mon|tues?|wed(nes)?|thu(rs?)?|fri)(days?)?(to)?){1,2}",
     "saturday": "sa|sat|saturdays?",
     "sunday": "su|sun(days?)?((and)?hol.*)?",
     "other": "holidays?|weekends?|special",
@@ -41,11 +43,10 @@ _TOTAL = (
     r"|(sub)?totals? (boardings|ridership)|system\W?(wide)?|all( routes| stops| day)?|sum"
 )
 _RANGE = r"(?i)^(\d\d?)(:\d\d)?\s*([ap]m?)?\s*(?:-|–|to)\s*(\d\d?)(?::\d\d)?\s*([ap]m?)?$"
-_A_DAYS = {"avg", "average", "mean", "daily", "day"}
 LONGER = {"month", "monthly", "year", "yearly", "annual", "ytd", "weekly", "quarterly"}
 """The words of a count that is of more than a day."""
 _TYPES = {"day": "str", "date": "str", "minute": float, "period": float}
-_TOTALS_CHECKED = 200
+_about = partial(np.isclose, rtol=0.005, atol=0.5)
 
 
 def count_rows(source: Input, reader: Reader) -> list[pd.DataFrame]:
@@ -106,7 +107,8 @@ def _wide_columns(source: Input, reader: Reader) -> pd.DataFrame:
     elif list(wide.index) != [whole]:
         reader.report.notes.append(f"{table.name}: boardings from {', '.join(wide.index)}.")
     # Beside a column for each day, a total is of no use. Beside hours, it is the day's.
-    if whole in wide.index or (len(wide) and not is_timed.any()):
+    is_sum = (wide["day"] == "weekday").any() or "total" in words(whole or "")
+    if whole in wide.index or (len(wide) and is_sum and not is_timed.any()):
         source.columns.pop("boardings", None)
     if source.columns.get("day") in wide.index:
         del source.columns["day"]
@@ -217,10 +219,14 @@ def _refuse_longer_totals(source: Input, headers: list[str], dates: pd.Series) -
     """A month's boardings cannot be made a weekday's without knowing its days and weekends."""
     days = pd.to_datetime(dates.drop_duplicates(), format="%Y-%m-%d", errors="coerce").dropna()
     by_month = len(days) > 1 and (days.dt.is_month_start.all() or days.dt.is_month_end.all())
-    is_monthly = by_month or (days.empty and source.text("month").nunique() > 1)
+    has_days = any("days" in words(header) for header in source.table.columns)
+    is_monthly = by_month or (days.empty and (source.has("month") or has_days))
     for header in headers:
         said = set(words(header))
-        if (is_monthly or said & LONGER) and not said & _A_DAYS:
+        is_mean, names_day = said & {"avg", "average", "mean"}, said & {*DAY_KINDS}
+        is_longer = is_monthly and not (is_mean or names_day)
+        is_longer |= bool(said & LONGER) and not (is_mean and names_day)
+        if is_longer and not said & {"daily", "day"}:
             problem = f"The boardings in {quoted(header)} seem to be totals of months or years."
             remedy = "Give those of a day, or their mean under 'average weekday boardings'."
             raise InputError(Fault(problem, remedy, source.table.name))
@@ -231,36 +237,39 @@ def _without_totals(
 ) -> pd.DataFrame:
     """The rows that hold a count of their own. Each total is checked against them."""
     name, counts = rows["file"].iloc[0], rows["boardings"]
-    labels = labels.loc[:, (labels != "").any()]
-    is_whole = (labels != "").all(axis="columns") & ~is_total
-    own = counts.where(is_whole, 0).fillna(0)
-    so_far = own.cumsum()
-    marks = np.r_[0, so_far[~is_whole], own.sum()]
-
-    def adds_up(row: int) -> bool:
-        """Whether it is the sum of the rows that share its labels, or of those up to a total."""
-        said = labels.loc[row][lambda cells: cells != ""]
-        alike = own[(labels[said.index] == said).all(axis="columns")].sum()
-        sums = np.r_[alike, abs(marks - so_far[row])] if is_total[row] else alike
-        return bool(np.isclose(sums, counts[row], rtol=0.005, atol=0.5).any())
-
-    doubtful = rows.index[~is_whole & (counts > 0)]
-    agrees = pd.Series({x: adds_up(x) for x in doubtful[-_TOTALS_CHECKED:]}, dtype=bool)
-    if len(wrong := agrees.index[~agrees & is_total[agrees.index]]):
-        report.warnings.append(
-            f"{name}, row {wrong[0]}: the total of {amount(counts[wrong[0]])} under "
-            f"{quoted(header)} is not the sum of its rows. The rows were used."
-        )
-    if (is_total := is_total | rows.index.isin(agrees.index[agrees])).any():
-        note = f"{name}: left out {is_total.sum():,} rows of totals."
-        report.notes = list(dict.fromkeys([*report.notes, note]))
+    is_total = is_total | (agrees := _sums_its_like(counts, labels, is_total))
+    so_far = counts.where(~is_total).fillna(0).cumsum()
+    # Any other total is of the rows between it and another, or an end of the table.
+    marks = np.r_[0, so_far[is_total], so_far.iloc[-1]]
+    for row, total in counts[is_total & ~agrees].dropna().items():
+        if not _about(abs(marks - so_far[row]), total).any():
+            report.warnings.append(
+                f"{name}, row {row}: the total of {amount(total)} under {quoted(header)} is not "
+                "the sum of its rows. The rows were used."
+            )
+            break
+    for left_out, what in ((is_total, "of totals"), (counts.isna() & ~is_total, "with no count")):
+        if left_out.any():
+            report.notes.append(f"{name}, {header}: left out {left_out.sum():,} rows {what}.")
     return rows[~is_total & counts.notna()]
+
+
+def _sums_its_like(counts: pd.Series, labels: pd.DataFrame, is_total: pd.Series) -> pd.Series:
+    """The rows that lack a label, and hold the sum of the full rows that share their others."""
+    filled = (labels != "").loc[:, lambda x: x.any()]
+    is_full = filled.all(axis="columns") & ~is_total
+    sums, parts = pd.Series(np.nan, counts.index), counts.where(is_full)
+    for _, pattern in filled[~is_full].drop_duplicates().iterrows():
+        groups = [labels[role] for role in filled.columns[pattern]] or np.zeros(len(counts))
+        is_like = (filled == pattern).all(axis="columns") & ~is_full
+        sums[is_like] = parts.groupby(groups).transform("sum")
+    return (sums > 0) & _about(sums, counts)
 
 
 def _with_days(rows: pd.DataFrame, report: StepReport) -> pd.DataFrame:
     """Rows that name no day are of a weekday, unless the file or sheet is named for another."""
     name = next(iter(rows["file"]), "")
-    named = set(words(name)) & {"weekday", "saturday", "sunday"}
+    named = set(words(name)) & {*DAY_KINDS}
     day = named.pop() if len(named) == 1 else "weekday"
     if day != "weekday" and rows["day"].isna().any():
         report.notes.append(f"{name} was read as a {day.title()}'s counts, by its name.")

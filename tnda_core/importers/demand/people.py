@@ -64,10 +64,10 @@ def read_people(
     """
     found: list[tuple[Input, _Column, pd.Series]] = []
     faults: list[Fault] = []
-    for source in (*placed, *tables):
+    for source in (*placed, *map(_without_labels, tables)):
         zone = (
             _zones_of(source, ids, reader)
-            if source in tables
+            if source not in placed
             else ids.get_indexer(source.text("zone_id"))
         )
         found += [(source, x, pd.Series(zone)) for x in _columns(source, reader, faults)]
@@ -89,6 +89,11 @@ def read_people(
         return people[[]]
     refuse(faults)
     return people.drop(columns="households", errors="ignore")
+
+
+def _without_labels(source: Input) -> Input:
+    """A download from data.census.gov describes each column in words, under its code."""
+    return replace(source, table=source.table.where(source.text("zone_id") != "Geography"))
 
 
 def _zones_of(source: Input, ids: pd.Index, reader: Reader) -> Floats:
@@ -166,25 +171,22 @@ def _share(column: _Column, signs: str, source: Input, faults: list[Fault]) -> _
     """The header says whether it is a percentage, a fraction or a count, and of what."""
     said, most = plain(column.header), np.nan_to_num(column.counts).max()
     name, header = source.table.name, quoted(column.header)
-    if re.search("pct|perc|%", said + signs + "%" * ("%" in column.header)):
+    if signs or re.search("pct|perc", said) or "%" in column.header:
         # A spreadsheet shows 0.12 as 12%.
-        whole = 1 if 0 < most <= 1 and not signs else 100
-        if whole == 1:
-            source.table.warnings.append(
-                f"{name}: {header} is never over 1, so 1 was read as 100%."
-            )
+        whole, is_guess = (1, True) if 0 < most <= 1 and not signs else (100, False)
     elif re.search("share|frac|prop|rate", said):
-        whole = 100 if most > 1 and "rate" in said else 1
+        whole, is_guess = 100 if most > 1 and "rate" in said else 1, False
     elif of := re.search("(?P<households>household|hh)|(?P<workers>worker)", said):
         return column._replace(of=of.lastgroup)
     elif re.search("pop|people|person|resident|count", said) or most > 100:
         return column._replace(of="population")
     else:
-        whole = 1
-        if most > 1:
-            remedy = f"End its name with _pct, _people or _households, as in {column.name}_pct."
-            faults.append(Fault(f"{header} may be a percentage or a count.", remedy, name))
-            return column._replace(counts=column.counts * np.nan, of=column.counts)
+        whole, is_guess = (100, True) if most > 1 else (1, False)
+    remedy = f"End its name with _pct, _share, _people or _households, as in {column.name}_pct."
+    if is_guess and whole == 100 and not (column.counts % 1 > 0).any():
+        faults.append(Fault(f"{header} may be a percentage or a count.", remedy, name))
+    elif is_guess:
+        source.table.warnings.append(f"{name}: {whole} in {header} is taken for 100%. {remedy}")
     # Rows that make up one zone weigh by their people.
     weight = np.fmax(source.amounts("population", []), 1e-9)
     return column._replace(counts=column.counts / whole * weight, of=weight)
