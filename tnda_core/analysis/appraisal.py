@@ -13,6 +13,7 @@ from tnda_core.analysis.access import AccessChange, access_change
 from tnda_core.analysis.differences import same_trips
 from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
 from tnda_core.analysis.flags import change_notices, scenario_notices
+from tnda_core.analysis.forecast import Forecast, forecast
 from tnda_core.analysis.riders import ridden_legs, riders
 from tnda_core.analysis.routes import additions, islands_note, remainder_note, seats_of
 from tnda_core.analysis.settings import without_keys
@@ -105,6 +106,13 @@ class Appraisal:
     def against_today(self) -> bool:
         """Whether its baseline is today's network."""
         return bool(self.baseline and self.baseline.evaluation.is_today)
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """The change in riders from today, with its range. Today has none, nor has no feed."""
+        if self.today is None or self.evaluation.is_today:
+            return None
+        return forecast(self.today, self.evaluation)
 
     @cached_property
     def figures(self) -> Figures:

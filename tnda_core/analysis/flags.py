@@ -3,6 +3,7 @@
 import math
 
 from tnda_core.analysis.equity import LOSING_MINUTES, losing_share
+from tnda_core.analysis.forecast import fit_of, forecast
 from tnda_core.analysis.riders import driver_share, feeder_name, ridden_legs, riders, traffic
 from tnda_core.analysis.routes import zone_table
 from tnda_core.analysis.settings import without_keys
@@ -10,6 +11,7 @@ from tnda_core.analysis.week import yearly_cost
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.links import HIGHWAY_KMH
 from tnda_core.model.notices import Notice
+from tnda_core.scenario.fit import Fit, fit_sentences, uncounted_sentence
 from tnda_core.scenario.scenario import split_caveats, upgraded
 from tnda_core.scenario.settings import Settings
 from tnda_core.simulation.study import MOST_RIDES_A_SHUTTLE_HOUR, Simulation, serves_enough
@@ -24,8 +26,9 @@ MOST_DOLLARS_A_RIDER = 35
 _DOLLARS = ("$", "US$", "USD")
 _SAME_COUNT, SAME_COST = 0.005, 0.001
 """The shares by which today may miss its count of riders, and a budget its cost, unremarked."""
+_SAME_COUNTS = 0.02
 _GAIN_IS_MODELLED = (
-    "Any gain over today is modelled, and is no forecast. A design is fitted to the scenario's "
+    "Any gain over today is modelled, and unchecked. A design is fitted to the scenario's "
     "demand, while today's routes also serve the journeys that this demand leaves out."
 )
 _USING_UP_A_WAIT = (
@@ -128,12 +131,16 @@ def scenario_notices(evaluation: Evaluation, today: Evaluation | None) -> list[N
     assumed = [" ".join(own_words.split()), *map(without_keys, from_the_import)]
     found = [Notice(without_keys(text), "input") for text in scenario.warnings]
     if today and today is not evaluation:
-        assumed.insert(0, _GAIN_IS_MODELLED)
+        assumed.insert(0, "" if scenario.fit else _GAIN_IS_MODELLED)
         found += _budget_notices(today)
     assumed += [_OTHERS_RIDERS] * (len(evaluation.own_routes) < len(evaluation.routes))
     found += [Notice(text, "assumption") for text in assumed if text]
-    if (evaluation.trips["kind"] == "latent").any():
+    if fit := fit_of(scenario):
+        found += _fit_notices(fit, today)
+    elif (evaluation.trips["kind"] == "latent").any():
         found.append(_calibration(settings, today))
+    if today and not fit:
+        found.append(Notice(uncounted_sentence(scenario.trips), "assumption"))
     if traffic(evaluation).shuttles and not settings.feeders.wait_minutes:
         at_once = "Shuttles are taken to come at once, with no wait."
         found.append(Notice(at_once, "assumption", "feeders.wait_minutes"))
@@ -161,6 +168,20 @@ def _budget_notices(today: Evaluation) -> list[Notice]:
     sums = (money_text(amount, settings.costs.currency) for amount in (budget, cost))
     text = "The budget is a fixed {}, and today’s buses cost {} at these prices.".format(*sums)
     return [Notice(text, "caution", "limits.budget_share follows today's cost")]
+
+
+def _fit_notices(fit: Fit, today: Evaluation | None) -> list[Notice]:
+    """What the calibration found, and whether today still shows its counts."""
+    found = [Notice(" ".join(fit_sentences(fit)), "assumption")]
+    shown = {route.route_id: route.boardings for route in today.routes} if today else {}
+    pairs = [(shown.get(x.route_id, 0), x.counted or 0) for x in fit.counted_routes]
+    if today and sum(abs(one - other) for one, other in pairs) > _SAME_COUNTS * fit.counted:
+        text = (
+            "Under these settings today no longer shows the counts: the counted routes have "
+            f"{sum(x for x, _ in pairs):,.0f} boardings, and {fit.counted:,.0f} were counted."
+        )
+        found.append(Notice(text, "calibration"))
+    return found
 
 
 def _calibration(settings: Settings, today: Evaluation | None) -> Notice:
@@ -193,6 +214,12 @@ def change_notices(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
             f"longer, and the limit is {most:.1%}."
         )
         found.append(Notice(text, "limit", "limits.max_losing_share"))
+    if (expected := forecast(today, plan)).spans_zero:
+        text = (
+            f"The range of the change in riders, {expected.range_text}, spans zero. The model "
+            "cannot tell whether this wins riders or loses them."
+        )
+        found.append(Notice(text, "comparison"))
     more = yearly_cost(plan) - yearly_cost(today)
     if more > SAME_COST * yearly_cost(today) and plan.operating_cost <= today.operating_cost:
         text = (
@@ -214,6 +241,8 @@ def _unseen_riders(plan: Evaluation, today: Evaluation) -> list[Notice]:
     """A route that the demand hardly uses looks free to cut, though real people may fill it."""
     hours = {route.route_id: route.bus_hours for route in plan.routes}
     cut = (x for x in today.routes if hours.get(x.route_id, 0) < _MOST_OF_ITS_HOURS * x.bus_hours)
+    counted = {x.route_id for x in fit.counted_routes} if (fit := fit_of(plan.scenario)) else set()
+    cut = (route for route in cut if route.route_id not in counted)
     if not (names := [x.name for x in cut if x.boardings < _HARDLY_RIDDEN * x.bus_hours]):
         return []
     text = (

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
+from tnda_core.analysis.forecast import forecast_sentences
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.model.notices import Notice
 from tnda_core.units import Figures, change_text
@@ -81,7 +82,7 @@ def _side_by_side(designs: Mapping[str, Figures], labels: Mapping[str, str]) -> 
 
 
 def summary(appraisal: Appraisal) -> str:
-    """The scorecard in two or three plain sentences."""
+    """The scorecard in a few plain sentences."""
     figures, feeder = appraisal.figures, feeder_name(appraisal.scenario).lower()
     text = {key: figure.text for key, figure in (appraisal.paper_figures | figures).items()}
     how = f"{text['transit_riders']} by bus or rail and {text['feeder_riders']} by door-to-door"
@@ -99,4 +100,6 @@ def summary(appraisal: Appraisal) -> str:
             f"Of the {text['adopters']} drivers among them, {text['adopters_transit']} go by bus "
             f"or rail and {text['adopters_direct']} by {feeder} only."
         )
+    if expected := appraisal.forecast:
+        sentences += forecast_sentences(expected, appraisal.scenario)
     return " ".join(sentences)

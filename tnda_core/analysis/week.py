@@ -13,6 +13,7 @@ import pandas as pd
 
 from tnda_core import api
 from tnda_core.analysis.equity import losing_share
+from tnda_core.analysis.forecast import forecast
 from tnda_core.analysis.routes import SHARED_COST, as_listed
 from tnda_core.arrays import Floats
 from tnda_core.changes.times import DAY_WORDS, time_text
@@ -25,7 +26,14 @@ from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.plan import date_of, shuttle_days
 from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
-from tnda_core.scenario.periods import PERIOD_NAMES, PERIODS, days_a_year, period_times
+from tnda_core.scenario.periods import (
+    PERIOD_NAMES,
+    PERIODS,
+    days_a_year,
+    on_a_weekend,
+    period_times,
+    weekend_demand,
+)
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.units import Figure, change_text, count_text, counted, money_text, number_text
 
@@ -59,10 +67,8 @@ def yearly_cost(evaluation: Evaluation) -> float:
 
 @lru_cache(maxsize=4)
 def _on_a_weekend(scenario: Scenario, kind: DayKind) -> Scenario:
-    share = getattr(scenario.settings.week, f"{kind}_demand")
-    changes = {"demand.multiplier": share * scenario.settings.demand.multiplier}
-    changes |= {} if kind in shuttle_days(scenario) else {"feeders.zone_km": 0.0}
-    return scenario.with_settings({**changes, "limits.budget": None})
+    changes = {} if kind in shuttle_days(scenario) else {"feeders.zone_km": 0.0}
+    return on_a_weekend(scenario, kind).with_settings(changes)
 
 
 def days_of(evaluation: Evaluation, watch: Watch = UNWATCHED) -> dict[DayKind, Evaluation]:
@@ -87,8 +93,14 @@ def timetable_record(evaluation: Evaluation, today: Evaluation | None) -> Record
         | {"boardings": x.boardings, "operating_cost": x.money}
         for x in evaluation.routes
     ]
-    losing = losing_share(today, evaluation) if today else None
-    return evaluation.timetable_figures() | {"losing_share": losing, "routes": routes}
+    return evaluation.timetable_figures() | _from_today(evaluation, today) | {"routes": routes}
+
+
+def _from_today(evaluation: Evaluation, today: Evaluation | None, at: int | None = None) -> Record:
+    if today is None:
+        return {"losing_share": None, "riders_range": None}
+    _, low, high = forecast(today, evaluation, at)
+    return {"losing_share": losing_share(today, evaluation, at), "riders_range": [low, high]}
 
 
 def week_records(evaluation: Evaluation, today: Evaluation | None) -> dict[str, Record]:
@@ -133,6 +145,9 @@ def year_record(scenario: Scenario, days: Mapping[str, Record]) -> Record:
             own = routes.setdefault(entry["route_id"], blank)
             own |= {key: own[key] + count * entry[key] for key in _ROUTE_SUMS}
     buses = max(day["peak_buses"] for day in days.values())
+    if days["weekday"]["riders_range"]:
+        ranges = [count * np.array(days[kind]["riders_range"]) for kind, count in counts.items()]
+        record["riders_range"] = np.sum(ranges, axis=0).tolist()
     return record | {"peak_buses": buses, "routes": list(routes.values())}
 
 
@@ -179,7 +194,7 @@ def period_records(evaluation: Evaluation, today: Evaluation | None) -> Record:
             "peak_buses": most_at_once(
                 *out[(out[:, 0] < edges[at + 1]) & (out[:, 1] > edges[at])].T
             ),
-            "losing_share": losing_share(today, evaluation, at) if today else None,
+            **_from_today(evaluation, today, at),
             "routes": [
                 {"route_id": x.route_id, "name": x.name}
                 | {key: float(values[row, at]) for key, values in routes.items()}
@@ -257,7 +272,11 @@ def week_rows(evaluation: Evaluation, today: Evaluation | None = None) -> list[t
 
 def week_note(evaluation: Evaluation, today: Evaluation | None = None) -> str:
     """What to say under those figures."""
-    scenario, week = evaluation.scenario, evaluation.scenario.settings.week
+    scenario = evaluation.scenario
+    saturday, sunday = (
+        np.average(weekend_demand(scenario, x), weights=scenario.trips["riders"] + 1e-12)
+        for x in DAY_KINDS[1:]
+    )
     days = ", ".join(
         f"{count:g} {DAY_WORDS[kind]} like {date_of(scenario, evaluation.design, kind)}"
         for kind, count in days_a_year(scenario.settings).items()
@@ -271,8 +290,8 @@ def week_note(evaluation: Evaluation, today: Evaluation | None = None) -> str:
         "Riders count in the period in which they set out, and boardings in that in which they "
         "get on. Periods share the day’s block hours by running time."
         f"{of_shuttles * bool(shuttles)} "
-        f"The year has {days}. Weekend demand is assumed: {week.saturday_demand:.0%} of a "
-        f"weekday’s on Saturdays, and {week.sunday_demand:.0%} on Sundays."
+        f"The year has {days}. Saturdays are taken to have {saturday:.0%} of a weekday’s "
+        f"travellers, and Sundays {sunday:.0%}."
     )
 
 

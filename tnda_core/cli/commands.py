@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperOption
 
+from tnda_core.cli.calibrate import calibrate
 from tnda_core.cli.import_city import import_city
 from tnda_core.cli.runs import runs
 from tnda_core.cli.shared import one_line, warn, warned
@@ -137,6 +138,7 @@ app.command(cls=_Command)(solve)
 app.command(cls=_Command)(evaluate)
 app.command(cls=_Command)(simulate)
 app.command("import", cls=_Command)(import_city)
+app.command(cls=_Command)(calibrate)
 app.command(cls=_Command)(runs)
 app.command(cls=_Command)(sweep)
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from pydantic.fields import FieldInfo
 
+from tnda_core.analysis.forecast import fit_of
 from tnda_core.cli.shared import AsJson, Assignments, print_json, progress_bar, warn
 from tnda_core.errors import InputError
 from tnda_core.importers.options import flag, form_of, last_value, only_value, takes_several
@@ -55,6 +56,7 @@ def import_city(
     if as_json:
         summary = {"output": str(output), "riders": report.riders.model_dump()}
         counts = {part: len(table) for part, table in imported.scenario.tables.items()}
+        summary |= fit.record() if (fit := fit_of(imported.scenario)) else {}
         print_json(summary | {"rows": counts, "steps": report.model_dump()})
     else:
         typer.echo(f"{report}\nSaved as {output}")

@@ -95,7 +95,7 @@ def print_result(appraisal: Appraisal, facts: Facts) -> None:
     """The scorecard, what runs, and then `facts`. Warnings go to standard error."""
     warn((*appraisal.scenario.warnings, *_warnings(appraisal)))
     typer.echo(f"{one_line(summary(appraisal))}\n")
-    _print_numbers(scorecard_rows(appraisal))
+    print_numbers(scorecard_rows(appraisal))
     typer.echo(f"\n{appraisal.basis}")
     for each in appraisal.notices:
         if each.kind != "warning":
@@ -111,7 +111,7 @@ def print_result(appraisal: Appraisal, facts: Facts) -> None:
         with prints_set_aside(), notice(WEEKEND):
             rows = week_rows(appraisal.evaluation)
         typer.echo()
-        _print_numbers(rows)
+        print_numbers(rows)
         typer.echo(week_note(appraisal.evaluation))
     typer.echo("\nThe model's statistics")
     print_facts(facts)
@@ -122,7 +122,7 @@ def print_facts(facts: Facts) -> None:
     print_table([(label, text) for label, text in facts.items() if text])
 
 
-def _print_numbers(rows: Sequence[Sequence[str]]) -> None:
+def print_numbers(rows: Sequence[Sequence[str]]) -> None:
     """A table whose columns after the first are aligned right."""
     _, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     print_table([(label, *map(str.rjust, cells, widths)) for label, *cells in rows])
@@ -142,7 +142,7 @@ def _print_service(evaluation: Evaluation) -> None:
                 (route.name + agency_suffix(route), *(card[label] for label in _ROUTE_COLUMNS))
             )
         typer.echo(f"\n{network_summary(evaluation)}. The peak load is in riders a bus.")
-        _print_numbers(rows)
+        print_numbers(rows)
     if evaluation.design.hubs:
         typer.echo(f"\nIts own hubs: {'; '.join(map(hub, evaluation.design.hubs))}")
     if evaluation.zones:

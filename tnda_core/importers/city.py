@@ -11,7 +11,9 @@ import pandas as pd
 from tnda_core.arrays import Ints
 from tnda_core.errors import Fault, InputError, gathering, refuse
 from tnda_core.gtfs.feed import clock
+from tnda_core.importers.counts.rows import ROLES as COUNT_ROLES
 from tnda_core.importers.demand.filters import Span
+from tnda_core.importers.demand.market_trips import MARKET_SETTINGS
 from tnda_core.importers.demand.records import open_trips
 from tnda_core.importers.demand.step import StopsAndTrips
 from tnda_core.importers.demand.zones import read_places, read_zones
@@ -21,7 +23,7 @@ from tnda_core.importers.network.step import StopsAndBackbone, read_network
 from tnda_core.importers.options import ColumnChoice, Window
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
-from tnda_core.importers.report import Report, StepReport
+from tnda_core.importers.report import FileReport, Report, StepReport
 from tnda_core.importers.roads.step import RoadData, link_table, read_roads
 from tnda_core.importers.roads.travel_tables import open_congestion, open_travel
 from tnda_core.importers.roles import plain
@@ -84,6 +86,7 @@ def assemble(
 
     `watch` follows the scoring of today's timetable.
     """
+    changes = (MARKET_SETTINGS if demand.has_markets else {}) | dotted(changes)
     settings = _for_one_period(recipe, changes, demand.spans, report)
     if roads.streets is None and roads.table is None:
         report.caveats.append("Road travel is estimated from straight lines, not from streets.")
@@ -113,8 +116,9 @@ def assemble(
         scenario = _with_neighbour_links(scenario, roads, report, add_calls=not timed)
     if today:
         scenario = with_the_week(scenario, given, report)
-        scenario = fitted_to_today(scenario, today, recipe.today_riders, given, report, watch)
-        report_assumptions(recipe, scenario.settings, given, report)
+        reader = Reader(recipe, report)
+        scenario = fitted_to_today(scenario, today, demand.has_markets, given, reader, watch)
+        report_assumptions(recipe, scenario.settings, demand.has_markets, given, report)
     report.warnings += scenario.warnings
     if scenario.road_travel.warnings:
         report.caveats.append("Some road travel is estimated from straight lines.")
@@ -122,7 +126,7 @@ def assemble(
     credits = [settings.credits.rstrip(". ")]
     if roads.streets is not None and "OpenStreetMap" not in settings.credits:
         credits.append(OSM_CREDIT)
-    if not demand.spans:
+    if demand.has_markets or not demand.spans:
         credits.append("Demand is modelled")
     description = join_caveats(settings.description, [*demand.caveats, *report.caveats])
     scenario = scenario.with_settings(
@@ -286,9 +290,12 @@ def import_scenario(
     except InputError as error:
         raise InputError([*error.faults, *_file_faults(recipe, stop_ids)]) from None
     hubs = choose_hubs(recipe, chosen.feeders.zone_km, network, demand, report.hubs)
-    _refuse_unused_choices(recipe, report)
+    # The counts are read last, and so are the choices of their columns checked.
+    read_so_far = [file for _, step in report for file in step.files]
+    refuse_unused_choices(recipe, read_so_far, but=COUNT_ROLES if recipe.counts else ())
     parts = network, demand, roads, hubs
     scenario = assemble(recipe, settings or {}, *parts, report.scenario, Watch(on_progress))
+    refuse_unused_choices(recipe, [*read_so_far, *report.scenario.files])
     return Imported(scenario, report)
 
 
@@ -314,13 +321,18 @@ def _file_faults(recipe: Recipe, stop_ids: pd.Index) -> list[Fault]:
     return faults
 
 
-def _refuse_unused_choices(recipe: Recipe, report: Report) -> None:
+def refuse_unused_choices(
+    recipe: Recipe, files: Sequence[FileReport], but: Sequence[str] = ()
+) -> None:
     """A misspelt column would otherwise leave the guess in force without a word."""
-    files = [file for _, step in report for file in step.files]
     faults = []
     for file, role, header in map(ColumnChoice.parse, recipe.column):
         meant = (each for each in files if file in ("", each.name) and role in each.roles)
-        if header and not any(plain(header) in map(plain, each.headers) for each in meant):
+        if (
+            header
+            and role not in but
+            and not any(plain(header) in map(plain, each.headers) for each in meant)
+        ):
             lacking = f"{file} does not have" if file else "No file has"
             problem = f"{lacking} a column {quoted(header)} that can be the {role}."
             faults.append(Fault(problem, "Check the spelling (--column)."))

@@ -83,9 +83,13 @@ class Recipe(BaseModel):
     latent_traits: File | None = option(None, "Traits of the latent trips", "FILE",
         "A table or JSON file with the alpha or group of each latent row, in the same order.")
     zones: Files = option((), "Zones", "FILE",
-        "Only for flows between zones: the zones' polygons or centroids.")
+        "Polygons or centroids, for flows between zones. For a whole day, their census tables too.")
     places: Files = option((), "Population and jobs", "FILE",
         "Blocks or grid cells. They spread zone flows; with no trips, trips are modelled on them.")
+    markets: File | None = option(None, "Your own table of markets", "FILE",
+        "Coefficients for a whole day's work, college and other trips, in place of the defaults.")
+    no_markets: bool = option(False, "Take the trips as they are, with no markets", "",
+        "A whole day then has the trips that you give, and no others.")
     trips_crs: str | None = option(None, "Coordinate system of the trips", "EPSG:N",
         f"The trips' coordinate {_CRS}")
     zones_crs: str | None = option(None, "Coordinate system of zones and places", "EPSG:N",
@@ -159,6 +163,8 @@ class Recipe(BaseModel):
         "Columns of riders, people or jobs that are given the same role are added up.")
     sheet: SheetChoices = option((), "Sheet or layer", "[FILE:]OPTION=NAME",
         "The Excel sheet or map layer to read for an option, as in trips=AM.")
+    counts: Files = option((), "Counted boardings", "FILE",
+        "Boardings by route, stop, trip or hour, to calibrate a whole day's demand to.")
     today_riders: float | None = option(None, "Riders today, if counted", "N",
         "Journeys on today's network in the period or the weekday; one with a transfer is one. It "
         "calibrates how many drivers switch. Without it, 4% of them are taken to ride.", gt=0)
@@ -170,6 +176,8 @@ class Recipe(BaseModel):
     @classmethod
     def _today_implies_planning(cls, options: dict[str, Any]) -> dict[str, Any]:
         implied = options.get("today") and not options.get("preset")
+        if options.get("counts") and options.get("today"):
+            options = options | {"whole_day": True}
         if options.get("whole_day") is True:
             options = {"window": WHOLE_DAY} | options
         return options | {"preset": "planning"} if implied else options
@@ -191,6 +199,10 @@ class Recipe(BaseModel):
             )
         if self.today_riders is not None and not self.today:
             raise ValueError("A count of riders (--today-riders) needs today's timetable (--today)")
+        if self.counts and not self.today:
+            raise ValueError("Counts (--counts) need today's timetable (--today)")
+        if self.counts and self.today_riders is not None:
+            raise ValueError("Give the counts (--counts) or the riders (--today-riders), not both")
         if self.whole_day and not self.today:
             raise ValueError("A whole day (--whole-day) needs today's timetable (--today)")
         if self.whole_day and self.trips_window:

@@ -7,26 +7,29 @@ import pandas as pd
 
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.gtfs.fares import Fare
+from tnda_core.importers.calibration.bias import Drivers, bias_for_count
+from tnda_core.importers.calibration.step import calibrated, without_counts
+from tnda_core.importers.demand.land import BEYOND_A_WALK_METRES
 from tnda_core.importers.demand.step import StopsAndTrips, read_demand
 from tnda_core.importers.network.step import StopsAndBackbone
 from tnda_core.importers.network.todays_feed import TodaysFeed
 from tnda_core.importers.options import Window
+from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport, amount
 from tnda_core.importers.roles import END_IDS
-from tnda_core.model.calibration import Drivers, bias_for_count
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.router import Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario.design import TODAY
+from tnda_core.scenario.fit import uncounted_sentence
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import BUDGETS
 from tnda_core.tables.coordinates import Points
 from tnda_core.units import counted
 
-BEYOND_A_WALK_METRES = 800.0
 # A feed belongs to another place if hardly any rider starts or ends this near to its stops.
 _SAME_PLACE_KM, _HARDLY_ANY = 10, 0.001
 _MANY_FAR = 0.25
@@ -73,6 +76,8 @@ def _check_reach(timetable: TodaysFeed, demand: StopsAndTrips, report: StepRepor
             remedy = "Check that both are of one place, and their coordinates."
             faults.append(Fault(problem, f"{remedy} Or cut the demand down (--area).", name))
     refuse(faults)
+    if demand.has_markets:
+        return
     far = riders[np.min(list(metres.values()), axis=0).max(axis=0) > BEYOND_A_WALK_METRES].sum()
     (report.warnings if far > _MANY_FAR * riders.sum() else report.notes).append(
         f"{amount(far)} riders ({far / riders.sum():.0%}) have an end over "
@@ -106,16 +111,22 @@ def with_todays_fare(
 def fitted_to_today(
     scenario: Scenario,
     timetable: TodaysFeed,
-    count: float | None,
+    has_markets: bool,
     chosen: Collection[str],
-    report: StepReport,
+    reader: Reader,
     watch: Watch,
 ) -> Scenario:
-    """Score today, and set the budget, the limit on stranding and the bias by it.
+    """Fit the demand to today, score it, and set the budget and the limit on stranding by that.
 
-    `count` is the observed number of journeys in the period, if any. `chosen` are the keys of
-    the user's own settings, which stand.
+    `chosen` are the keys of the user's own settings, which stand.
     """
+    report, count = reader.report, reader.recipe.today_riders
+    steps = 1 + has_markets + bool(reader.recipe.counts)
+    if has_markets:
+        scenario = without_counts(scenario, count, report, watch.part(0, steps))
+    if reader.recipe.counts:
+        scenario = calibrated(scenario, reader.recipe.counts, reader, watch.part(steps - 2, steps))
+    watch = watch.part(steps - 1, steps)
     today, fitted = evaluate_by_timetable(Model(scenario), TODAY, watch), dict[str, float]()
     if today.bus_hours:
         _report_service(today, timetable, report)
@@ -134,12 +145,24 @@ def fitted_to_today(
         report.notes.append(f"Today leaves {stranded:.1%} of core riders stranded.")
         if "limits.max_stranded_share" not in chosen:
             report.notes[-1] += f" A design may strand {most:.1%}."
-    if count is not None:
+    if steps > 1:
+        report.notes += _riders_today(today)
+    elif count is not None:
         fitted["choice.bias"] = _bias_for_count(today, count, chosen, report)
         fitted["today.counted_riders"] = count
     elif "choice.bias" not in chosen and scenario.settings.choice.model == "logit":
         fitted["choice.bias"] = _bias_for_assumed_share(today, report)
     return scenario.with_settings({k: v for k, v in fitted.items() if k not in chosen})
+
+
+def _riders_today(today: Evaluation) -> list[str]:
+    notes = [
+        f"Today has {today.riders:,.0f} riders and {today.boardings:,.0f} boardings. Of the "
+        f"riders, {today.core_riders:,.0f} have no car, and are the core riders."
+    ]
+    if today.scenario.fit is None:
+        notes.append(f"{uncounted_sentence(today.scenario.trips)} Give your counts (--counts).")
+    return notes
 
 
 def _limits_of_a_day(
@@ -230,7 +253,11 @@ def _check_bias(bias: float, report: StepReport) -> None:
 
 
 def report_assumptions(
-    recipe: Recipe, settings: Settings, chosen: Collection[str], report: StepReport
+    recipe: Recipe,
+    settings: Settings,
+    has_markets: bool,
+    chosen: Collection[str],
+    report: StepReport,
 ) -> None:
     """List what the planner did not give. `chosen` are the keys of their own settings."""
     money, costs = settings.costs.currency, settings.costs
@@ -238,7 +265,7 @@ def report_assumptions(
         "a usual weekday (--date)": recipe.date is None,
         "the period (--window)": "window" not in recipe.model_fields_set,
         "that a zone's riders start and end at its stops, which overstates how many live near "
-        "one (--places)": bool(recipe.zones) and not recipe.places,
+        "one (--places)": bool(recipe.zones) and not (recipe.places or has_markets),
         "the cost of a bus hour (costs.bus_per_hour)": "costs.bus_per_hour" not in chosen,
         f"a fare of {money}{costs.fare:.2f} (costs.fare)": "costs.fare" not in chosen,
     }

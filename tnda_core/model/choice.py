@@ -25,6 +25,7 @@ from tnda_core.model.labels import (
     is_stranded,
     read,
 )
+from tnda_core.scenario import markets
 from tnda_core.scenario.settings import Settings
 
 
@@ -112,6 +113,7 @@ class ChoiceRules(NamedTuple):
     most_transfers: Floats
     most_feeder_km: Floats
     current_minutes: Floats
+    """Less the minutes that the trip's own bias is worth."""
     terms: ChoiceTerms
 
     def of(self, trips: Ints, chooses: Bools) -> "ChoiceRules":
@@ -141,9 +143,15 @@ def choice_rules(settings: Settings, trips: pd.DataFrame, model: str | None) -> 
         most_minutes=most("limit_minutes", model not in (None, "logit")),
         most_transfers=most("transfer_tolerance", model == "time-transfers"),
         most_feeder_km=most("scooter_km_limit", model == "time-scooter"),
-        current_minutes=trips["current_minutes"].to_numpy(float, copy=True),
+        current_minutes=minutes_to_beat(settings, trips),
         terms=terms,
     )
+
+
+def minutes_to_beat(settings: Settings, trips: pd.DataFrame) -> Floats:
+    """Each trip's minutes by car. A trip's own bias puts people off as a quicker drive would."""
+    bias = markets.numbers(trips, markets.OWN_BIAS)
+    return trips["current_minutes"].to_numpy(float) - bias / settings.choice.per_minute
 
 
 @inlined
@@ -182,29 +190,41 @@ def response(label: Label, rules: ChoiceRules, trip: int) -> tuple[float, float]
 
 
 @kernel
-def _respond(labels: Floats, rules: ChoiceRules, share: Floats, value: Floats) -> None:
-    _fill(labels, rules, share, value)
+def _respond(
+    labels: Floats, rules: ChoiceRules, today: Floats, share: Floats, value: Floats
+) -> None:
+    _fill(labels, rules, today, share, value)
 
 
 @inlined
-def _fill(labels: Floats, rules: ChoiceRules, share: Floats, value: Floats) -> None:
+def _fill(labels: Floats, rules: ChoiceRules, today: Floats, share: Floats, value: Floats) -> None:
     for trip in range(len(labels)):
         share[trip], value[trip] = response(read(labels, trip), rules, trip)
+        if today[trip] > 0 and rules.terms.is_logit and not rules.chooses[trip]:
+            felt, minutes = labels[trip, FELT], rules.current_minutes[trip]
+            share[trip] *= logit_response(0.0, felt, minutes, rules.terms)[0] / today[trip]
 
 
 class Travellers:
     """The people of some trips, who respond to paths by the rules and by a user's own function."""
 
     def __init__(
-        self, rules: ChoiceRules, function: ChoiceFunction | None, table: pd.DataFrame | None
+        self,
+        rules: ChoiceRules,
+        function: ChoiceFunction | None,
+        table: pd.DataFrame | None,
+        today: Floats,
     ) -> None:
-        """`table` has what the function is told of each trip that chooses."""
-        self.rules, self._function, self._table = rules, function, table
+        """`table` has what the function is told of each trip that chooses.
+
+        `today` is each trip's `RIDING_TODAY`, or 0. With it, a core trip's share may pass 1.
+        """
+        self.rules, self._function, self._table, self._today = rules, function, table, today
 
     def respond(self, labels: Floats) -> tuple[Floats, Floats]:
         """For each trip on its path: the share who ride, and what one traveller adds."""
         share, value = np.empty((2, len(labels)))
-        _respond(np.ascontiguousarray(labels), self.rules, share, value)
+        _respond(np.ascontiguousarray(labels), self.rules, self._today, share, value)
         if self._function is not None and self._table is not None:
             chooses = self.rules.chooses
             answer = ask(self._function, Paths(labels[chooses]), self._table, shares=True)

@@ -25,6 +25,7 @@ from tnda_core.model.choice import (
 from tnda_core.model.costs import Weights, bus_wait, hop_money
 from tnda_core.model.labels import BACKBONE_LEG, BUS_LEG, VEHICLES
 from tnda_core.model.systems import System, system_of
+from tnda_core.scenario import markets
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.periods import when_they_set_out
@@ -90,6 +91,8 @@ class Model:
         )
         self.is_latent = self.rules.chooses
         self.revenue = self.rules.terms.revenue
+        self.is_unexplained = markets.is_unexplained(self.trips) & self.settings.week.whole_day
+        self._riding_today = markets.numbers(self.trips, markets.RIDING_TODAY)
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Model":
         """The same model with some settings changed, by dotted key."""
@@ -131,7 +134,8 @@ class Model:
         trips = np.arange(len(self.trips)) if trips is None else trips
         chooses = self.is_latent[trips] if chooses is None else chooses
         table = self.trips.iloc[trips[chooses]] if self._choice else None
-        return Travellers(self.rules.of(trips, chooses), self._choice, table)
+        rules = self.rules.of(trips, chooses)
+        return Travellers(rules, self._choice, table, self._riding_today[trips])
 
     @cached_property
     def has_shares(self) -> bool:
@@ -157,7 +161,7 @@ class Model:
             return travellers.respond(labels)[0]
 
         accepted = np.zeros(len(latent))
-        refused = 60 + 5 * self.rules.current_minutes[latent]
+        refused = 60 + 5 * self.trips["current_minutes"].to_numpy(float)[latent]
         half = share_at(accepted) / 2
         for _ in range(12):
             minutes = (accepted + refused) / 2

@@ -90,12 +90,16 @@ def trip_results(
     )
 
 
-def day_results(model: Model, labels: Floats) -> tuple[pd.DataFrame, ByPeriod]:
-    """`Evaluation.trips` and `periods`, given a label for each of the model's trips and periods."""
+def day_results(model: Model, labels: Floats, unexplained: Floats) -> tuple[pd.DataFrame, ByPeriod]:
+    """`Evaluation.trips` and `periods`, given a label for each of the model's trips and periods.
+
+    `unexplained` has the share who ride of each such trip, which does not go by its label.
+    """
     when, (count, periods, _) = model.when, labels.shape
     travellers = model.travellers(np.repeat(np.arange(count), periods))
     cells = labels.reshape(-1, FIELDS)
     share, value = (each.reshape(count, periods) for each in travellers.respond(cells))
+    share[model.is_unexplained] = unexplained[:, None]
     stranded = labels[:, :, VEHICLES] == 0
     # The path is that of those who ride, or else of those who could, or else of all.
     weights = when * share

@@ -72,6 +72,7 @@ class Scenario:
         links: The pieces of street that a line may use: `from`, `to`, `minutes` and `km`.
         today: Today's GTFS feed, as the bytes of a zip, or None.
         boundaries: Lines that maps draw for their geography, as the bytes of GeoJSON, or None.
+        fit: What a calibration to counts found, as the bytes of `fit.json`, or None.
     """
 
     settings: Settings
@@ -86,6 +87,7 @@ class Scenario:
     links: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=TABLES["links"].names))
     today: bytes | None = None
     boundaries: bytes | None = None
+    fit: bytes | None = None
 
     def __repr__(self) -> str:
         sizes = f"{len(self.stops):,} stops, {len(self.hubs):,} hubs, {len(self.trips):,} trips"
@@ -210,6 +212,16 @@ class Scenario:
         vars(changed).update({key: vars(self)[key] for key in still_valid if key in vars(self)})
         return changed
 
+    def with_trips(self, trips: pd.DataFrame) -> Self:
+        """A copy with other figures for the same trips, which shares the road travel.
+
+        Args:
+            trips: The same origins and destinations, in the same order.
+        """
+        changed, still_valid = replace(self, trips=trips), ["trip_ends", "road_travel", "_roads"]
+        vars(changed).update({key: vars(self)[key] for key in still_valid if key in vars(self)})
+        return changed
+
     @property
     def stations(self) -> list[str]:
         """The hubs at which the backbone calls. Rails cannot move, so these stay hubs."""
@@ -253,7 +265,7 @@ class Scenario:
         """A hash of the streets and of all that is in the tables, names included."""
         tables = map(table_digest, self._hashed_tables.values())
         streets = self.streets.fingerprint if self.streets else ""
-        return digest(*tables, streets, *filter(None, [self.today, self.boundaries]))
+        return digest(*tables, streets, *filter(None, [self.today, self.boundaries, self.fit]))
 
     @property
     def _hashed_tables(self) -> dict[str, pd.DataFrame]:
@@ -275,20 +287,20 @@ def _with_hubs(scenario: Scenario, wanted: frozenset[str]) -> Scenario:
     """It is remembered, since what is worked out of a scenario is kept with that very object."""
     kept, arcs = scenario.hubs[scenario.hubs["stop_id"].isin(wanted)], scenario.arcs
     new = sorted(wanted - set(kept["stop_id"]))
-    hubs = _appended(kept, pd.DataFrame({"stop_id": new}, dtype="str"))
+    hubs = appended(kept, pd.DataFrame({"stop_id": new}, dtype="str"))
     if len(arcs):
         pairs = [(a, b) for a, b in permutations(hubs["stop_id"], 2) if a in new or b in new]
         arcs = arcs[arcs["from"].isin(wanted) & arcs["to"].isin(wanted)]
-        arcs = _appended(arcs, pd.DataFrame(pairs, columns=["from", "to"], dtype="str"))
+        arcs = appended(arcs, pd.DataFrame(pairs, columns=["from", "to"], dtype="str"))
     changed = replace(scenario, hubs=hubs, arcs=arcs)
     vars(changed).update(_original=scenario, _roads=scenario._roads, link_roads=scenario.link_roads)
     return changed
 
 
-def _appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """The new rows are blank in the table's extra columns."""
-    blanks = dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), "")
-    return pd.concat([table, rows], ignore_index=True).fillna(blanks)
+def appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """The table with more rows. Each is blank in the columns that only the other has."""
+    both = pd.concat([table, rows], ignore_index=True)
+    return both.fillna(dict.fromkeys(both.select_dtypes(exclude=["number", "bool"]), ""))
 
 
 def _columns_in_force(part: str) -> list[str]:

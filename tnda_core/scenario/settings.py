@@ -489,7 +489,10 @@ def _days_a_year(default: float, days: str) -> Any:
 
 
 def _demand_on(default: float, day: str) -> Any:
-    why = f"The travellers of a {day}, who are taken to go where and when a weekday's do."
+    why = (
+        f"The travellers of a {day}, who are taken to go where and when a weekday's do. A market "
+        "has a share of its own instead."
+    )
     return _added(default, f"Demand on a {day}", "times a weekday's", why, since=3, gt=0)
 
 

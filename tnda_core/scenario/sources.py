@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.home import shipped
 from tnda_core.roads.streets import STREETS_FILE
+from tnda_core.scenario.fit import FIT_FILE
 from tnda_core.scenario.geography import BOUNDARIES_FILE
 from tnda_core.scenario.schema import TABLES
 from tnda_core.scenario.settings_file import SETTINGS_FILE, read_settings
@@ -52,7 +53,7 @@ def template_zip() -> bytes:
 ScenarioSource = Source | Mapping[str, bytes]
 
 TODAY_FILE = "today.zip"
-FIRST_FORMAT = {"links": 2, "today": 2, "boundaries": 3}
+FIRST_FORMAT = {"links": 2, "today": 2, "boundaries": 3, "fit": 3}
 """Of the later parts. An older folder may hold files of their names that mean something else."""
 _TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".txt", ".xlsx")
 FILE_NAMES = {
@@ -61,6 +62,7 @@ FILE_NAMES = {
     "streets": ("roads.graphml", STREETS_FILE),
     "today": (TODAY_FILE,),
     "boundaries": (BOUNDARIES_FILE,),
+    "fit": (FIT_FILE,),
 }
 """The names that each part of a scenario may have. Of several, the first is read."""
 

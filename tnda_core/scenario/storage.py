@@ -14,6 +14,7 @@ from tnda_core.cache import digest
 from tnda_core.errors import Fault, InputError, TndaError, gathering
 from tnda_core.roads.streets import STREETS_FILE, Streets
 from tnda_core.scenario import sources
+from tnda_core.scenario.fit import FIT_FILE, read_fit
 from tnda_core.scenario.geography import BOUNDARIES_FILE, boundary_lines
 from tnda_core.scenario.guard import PART_NAMES
 from tnda_core.scenario.scenario import Scenario
@@ -47,7 +48,7 @@ def load_scenario(
     """
     files = source if isinstance(source, sources.ScenarioFiles) else sources.find_files(source)
     faults, notes = _missing_files(files), list[str]()
-    chosen, tables, streets, today, boundaries = Settings(), {}, None, None, None
+    chosen, tables, streets, today, boundaries, fit = Settings(), {}, None, None, None, None
     if "settings" in files.paths:
         try:
             chosen, notes = read_settings(*files.read("settings"))
@@ -81,8 +82,12 @@ def load_scenario(
         with gathering(faults):
             boundaries, name = files.read("boundaries")
             boundary_lines(boundaries, name)
+    if "fit" in files.paths:
+        with gathering(faults):
+            fit, name = files.read("fit")
+            read_fit(fit, name)
     scenario = _assemble(chosen, _share_decimal_mark(tables), streets, today, notes, faults)
-    return replace(scenario, boundaries=boundaries)
+    return replace(scenario, boundaries=boundaries, fit=fit)
 
 
 def build_scenario(
@@ -170,6 +175,8 @@ def scenario_files(scenario: Scenario) -> dict[str, bytes]:
         files[sources.TODAY_FILE] = scenario.today
     if scenario.boundaries:
         files[BOUNDARIES_FILE] = scenario.boundaries
+    if scenario.fit:
+        files[FIT_FILE] = scenario.fit
     return files
 
 
@@ -178,6 +185,7 @@ def _format_of_files(scenario: Scenario) -> int:
         "links": len(scenario.links),
         "today": scenario.today,
         "boundaries": scenario.boundaries,
+        "fit": scenario.fit,
     }
     return max((sources.FIRST_FORMAT[part] for part in parts if parts[part]), default=1)
 

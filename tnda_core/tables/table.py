@@ -225,11 +225,11 @@ def unknown_id_faults(
     if not any(map(len, lost.values())):
         return []
     unknown = pd.concat(lost, names=["column", "row"]).reset_index(name="id").drop_duplicates()
-    lookalikes = {_loosely(known_id): known_id for known_id in ids}
+    lookalikes = {loosely(known_id): known_id for known_id in ids}
 
     def each(rows: pd.DataFrame) -> Iterator[Fault]:
         for column, row, given in rows.itertuples(index=False):
-            cause = _cause(given, lookalikes.get(_loosely(given)))
+            cause = _cause(given, lookalikes.get(loosely(given)))
             yield Fault(f"{column} {quoted(given)} is not {what}.{cause}", remedy, table.name, row)
 
     def summed_up(rows: pd.DataFrame, more: str) -> Fault:
@@ -268,7 +268,7 @@ def _without_decimals(text: str) -> str:
     return re.sub(r"[.,]0+$", "", text)
 
 
-def _loosely(text: str) -> str:
+def loosely(text: str) -> str:
     return _without_decimals(text).lstrip("0").casefold()
 
 

@@ -18,8 +18,7 @@ from tnda_core.model.timetable.plan import as_published, base_of, date_of
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import Points
-from tnda_core.tables.table import _loosely as loosely
-from tnda_core.tables.table import quoted
+from tnda_core.tables.table import loosely, quoted
 
 _SEVERAL, _TOO_FAR = "\0several", "\0far"
 _KIND_OF_THING = re.compile(r"(?i)^(route|rte|rt|line|stop)(?![a-z])\W*(no\b\W*)?(?=\w)|^#\s*")

@@ -13,8 +13,7 @@ from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.importers.inputs import Input
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.roles import SIZES, plain
-from tnda_core.tables.table import _loosely as loosely
-from tnda_core.tables.table import quoted
+from tnda_core.tables.table import loosely, quoted
 
 SHARES = ("no_car", "low_income", "minority")
 PEOPLE = (*SHARES, "college_students", "workers")

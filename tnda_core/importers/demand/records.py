@@ -36,7 +36,8 @@ from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import Account
 from tnda_core.importers.roles import END_IDS, END_POINTS, TRAITS, counts_riders, plain
-from tnda_core.scenario.periods import TIMING
+from tnda_core.scenario.markets import MARKET
+from tnda_core.scenario.periods import PERIODS, TIMING
 from tnda_core.scenario.schema import read_back
 from tnda_core.tables.coordinates import Points
 from tnda_core.tables.gis import is_layer
@@ -115,6 +116,14 @@ def _names_periods(header: str, *, dated: bool, timed: bool) -> bool:
     )
 
 
+def _timing_column(source: Input) -> str:
+    """A column of periods serves too, if it names the day's own."""
+    table, periods = source.table, source.table.find("period")
+    if periods and not table.find(TIMING) and table.text(periods).str.lower().isin(PERIODS).all():
+        return periods
+    return TIMING
+
+
 def _timings(source: Input, starts: Starts) -> NDArray[np.object_]:
     """The file's own, or else the half hour in which each record starts, or else a blank."""
     seconds = starts.seconds + DAY * (starts.seconds < _DAY_START)
@@ -124,7 +133,7 @@ def _timings(source: Input, starts: Starts) -> NDArray[np.object_]:
         .astype("str")
         .fillna("")
     )
-    own = source.table.text(TIMING).to_numpy(object)
+    own = source.table.text(_timing_column(source)).to_numpy(object)
     return np.where(own == "", halves.to_numpy(object), own)
 
 
@@ -138,6 +147,8 @@ class TripReader:
     reader: Reader
     spans: list[Span] = field(default_factory=list)
     """The dates of each file that was read."""
+    keeps_zones: bool = False
+    """Whether flows are left unspread, with their `origin_zone` and `destination_zone`."""
 
     def read(self) -> Iterator[pd.DataFrame]:
         """The draft trips of each of the recipe's files, but for copies."""
@@ -172,6 +183,9 @@ class TripReader:
         starts = read_starts(source, self.options.trips_timezone, faults if is_timed else [])
         if self.options.whole_day:
             trips[TIMING] = _timings(source, starts)[trips.index]
+        if self.keeps_zones:
+            purposes = source.table.text(source.table.find("purpose", "trip_purpose") or MARKET)
+            trips[MARKET] = purposes.array.take(trips.index.to_numpy())
         for rows, reason in unwanted_rows(source, self.options, starts):
             trips = drop(trips, rows[trips.index], reason, riders)
         trips = drop(
@@ -239,7 +253,8 @@ class TripReader:
             self.spans.append(Span(name, max(len(np.unique(days[rows])), 1), are_alike=False))
         else:
             self.spans.append(span_of(name, dates, riders, weighted=weighted))
-        is_timed = bool(window) or (self.options.whole_day and source.has("time"))
+        has_times = source.has("time") or _timing_column(source) != TIMING
+        is_timed = bool(window) or (self.options.whole_day and has_times)
         filtered = {plain(Filter.parse(text).column) for text in self.options.where}
         for column in unused:
             if _names_periods(column, dated=self.spans[-1].days > 1, timed=is_timed):
@@ -297,6 +312,8 @@ class TripReader:
         remedy = f"Check the id column of {spreader.zones.centres.name}."
         trips, origin, destination = self._known(trips, source, ids, "zone", remedy, faults)
         refuse(faults)
+        if self.keeps_zones:
+            return trips.assign(origin_zone=origin, destination_zone=destination)
         return spreader.spread(trips, origin, destination)
 
     def _respelt(self, source: Input, ids: pd.Index, by_name: dict[str, str]) -> Input:

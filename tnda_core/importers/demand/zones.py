@@ -338,15 +338,16 @@ def _spread(zones: Zones, stops: Points, reach_metres: float) -> tuple[Points, I
         stop, zone = zones.holding(stops, reach_metres)
         lat, lon = stops.lat[stop], stops.lon[stop]
     else:
-        lat, lon, zone = _grid_within(zones.polygons)
+        lat, lon, zone = grid_within(zones.polygons, _GRID)
     bare = np.setdiff1d(np.arange(len(zones.ids)), zone)
     centres = Points.of(zones.centres.sites)[bare]
     return Points(np.r_[lat, centres.lat], np.r_[lon, centres.lon]), np.r_[zone, bare]
 
 
-def _grid_within(polygons: Shapes) -> tuple[Floats, Floats, Ints]:
+def grid_within(polygons: Shapes, size: int) -> tuple[Floats, Floats, Ints]:
+    """Of a grid so many points across each polygon: those inside it, and their polygons."""
     west, south, east, north = shapely.bounds(polygons).T[:, :, None]
-    up, across = (np.indices((_GRID, _GRID)).reshape(2, -1) + 0.5) / _GRID
+    up, across = (np.indices((size, size)).reshape(2, -1) + 0.5) / size
     lat, lon = south + up * (north - south), west + across * (east - west)
     shapely.prepare(polygons)
     inside = shapely.contains_xy(polygons[:, None], lon, lat)

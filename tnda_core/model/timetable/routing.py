@@ -4,12 +4,13 @@ A change reaches only the periods whose travellers could meet a bus that it alte
 for the others on an earlier timetable is kept, and is just what routing them again would give.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.cache import Arrays
@@ -50,6 +51,7 @@ class Routing:
         members = np.ones(len(self._pair)), (self._pair, np.arange(len(self._pair)))
         self._by_pair = csr_array(members, (len(keys), len(self._pair)))
         self._people = self._by_pair @ self._travellers
+        self._travellers[model.is_unexplained] = 0
 
     def arrays(self, watch: Watch = UNWATCHED, earlier: Iterable[Arrays] = ()) -> Arrays:
         """Route all, or what differs from the nearest of these `earlier` results for the model.
@@ -85,6 +87,34 @@ class Routing:
             "call": router.call,
         }
 
+    def boardings(self, column: Ints, columns: int, watch: Watch) -> tuple[Floats, csr_array]:
+        """By trip and then by period: the label, and how often one rider gets on in each column.
+
+        Each call of the timetable counts in its `column`.
+        """
+        router, periods = self._router, self._people.shape[1]
+        labels = np.empty((len(self._origin), periods, FIELDS))
+        shape = len(self._origin) * periods, columns
+
+        def task(block: Block) -> list[coo_array]:
+            parts = []
+            for pairs, made in self._set_out(router, np.arange(len(self._origin)), block):
+                labels[pairs] = made.label
+                pair, period, row = made.shares[:, :3].astype(np.int64).T
+                cell, share = pairs[pair] * periods + period, made.shares[:, 3]
+                while len(row):
+                    call, row = block.rides.legs[row][:, [rides.BOARD, rides.NEXT]].T
+                    parts.append(coo_array((share, (cell, column[router.call[call]])), shape))
+                    parts[-1].sum_duplicates()
+                    cell, share, row = cell[row > 0], share[row > 0], row[row > 0]
+            return parts
+
+        parts = [*chain(*router.scanned(np.unique(self._destination), task, watch))]
+        share, cell, at = np.hstack([np.zeros((3, 0)), *((x.data, *x.coords) for x in parts)])
+        by_pair = csr_array((share, (cell.astype(np.int64), at.astype(np.int64))), shape)
+        cells = (self._pair[:, None] * periods + np.arange(periods)).ravel()
+        return labels.reshape(-1, FIELDS)[cells], by_pair[cells]
+
     def _completed(self, found: _Found, periods: slice, earlier: Arrays) -> _Found:
         """With the other periods of an earlier result."""
         router, labels = self._router, earlier["labels"].copy()
@@ -116,19 +146,13 @@ class Routing:
     def _routed(self, chosen: Ints, periods: slice, watch: Watch) -> _Found:
         """The labels are only filled in for the `chosen` pairs."""
         router, windows = self._router.during(periods), self._router.windows[periods]
-        destination, origin = self._destination[chosen], self._origin[chosen]
         labels = np.empty((len(self._origin), len(windows), FIELDS))
         columns = np.r_[0, np.cumsum(np.diff(windows))]
         offset = columns[:-1] - (windows[:, 0] - windows[0, 0])
 
         def task(block: Block) -> tuple[Floats, list[Floats]]:
-            ends = np.searchsorted(destination, block.destinations[[0, -1]] + (0, 1))
-            order = chosen[ends[0] + np.argsort(origin[slice(*ends)], kind="stable")]
             on_and_off, steps = np.zeros((2, columns[-1])), []
-            for pairs in np.split(order, range(_PAIRS_A_CALL, len(order), _PAIRS_A_CALL)):
-                lane = np.searchsorted(block.destinations, self._destination[pairs])
-                own, people = self._fallback[pairs], self._people[pairs, periods]
-                made = router.set_out(self._origin[pairs], lane, own, block, people)
+            for pairs, made in self._set_out(router, chosen, block, periods):
                 labels[pairs], riding = made.label, self._riding(pairs, periods, made.label)
                 rides.load(made.shares, riding, block.rides.legs, offset, on_and_off)
                 steps.append(made.steps.copy())
@@ -136,10 +160,22 @@ class Routing:
             return on_and_off, steps
 
         total, steps = np.zeros((2, columns[-1])), [np.zeros((0, 5))]
-        for on_and_off, some in router.scanned(np.unique(destination), task, watch):
+        for on_and_off, some in router.scanned(np.unique(self._destination[chosen]), task, watch):
             total += on_and_off
             steps += some
         return _Found(labels, total, self._legs(np.concatenate(steps), windows[0, 0]))
+
+    def _set_out(
+        self, router: Router, chosen: Ints, block: Block, periods: slice = slice(None)
+    ) -> Iterator[tuple[Ints, journeys.Journeys]]:
+        """Some at a time, the `chosen` pairs that go to the block, with their journeys."""
+        ends = np.searchsorted(self._destination[chosen], block.destinations[[0, -1]] + (0, 1))
+        order = chosen[slice(*ends)]
+        order = order[np.argsort(self._origin[order], kind="stable")]
+        for pairs in np.split(order, range(_PAIRS_A_CALL, len(order), _PAIRS_A_CALL)):
+            lane = np.searchsorted(block.destinations, self._destination[pairs])
+            own, people = self._fallback[pairs], self._people[pairs, periods]
+            yield pairs, router.set_out(self._origin[pairs], lane, own, block, people)
 
     def _riding(self, pairs: Ints, periods: slice, labels: Floats) -> Floats:
         """By pair and period, given the labels."""

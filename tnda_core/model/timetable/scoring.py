@@ -16,6 +16,7 @@ from tnda_core.model.itineraries import MODES, DesignPatterns, with_whole_walks
 from tnda_core.model.model import Model
 from tnda_core.model.routes import BY_PERIOD, routes_of
 from tnda_core.model.scoring import arcs_among, assemble, day_results, evaluate_design, trip_results
+from tnda_core.model.timetable import unexplained
 from tnda_core.model.timetable.bus_trips import (
     Timetable,
     design_blocks,
@@ -34,7 +35,7 @@ from tnda_core.scenario.periods import PERIODS
 _WORTH_A_FILE = 4.0
 """Seconds of routing, for changes to a feed. Each click on Edit would otherwise write megabytes."""
 _ROUNDING = 1e-6
-_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
+_RIDERS_LEG_COLUMNS = ["trip", "mode", "from", "to", "minutes", "wait_minutes", "km"]
 
 
 def score(
@@ -74,6 +75,7 @@ def evaluate_by_timetable(
     timetable = feed.timetable if feed else design_timetable(own)
     size = len(feed.stop if feed else pattern)
     routed = _Routed(access, timetable, size, watch, _WORTH_A_FILE * bool(design.changes))
+    direct = routed.carry_unexplained(feed) if feed and model.is_unexplained.any() else np.empty(0)
     blocks, km = chained(), feed.km if feed else own.km[: len(pattern)]
     hops = own.hops(*routed.people)
     described = FeedRoutes(feed, routed.by_period(feed)) if feed else None
@@ -99,7 +101,7 @@ def evaluate_by_timetable(
     routes = tuple(replace(x, buses=alone.get(x.route_id, x.buses)) for x in routes)
     legs = routed.legs(places, km, ["", *(route.name for route in routes)], is_loop)
     if model.settings.week.whole_day:
-        trips, periods = day_results(model, routed.labels)
+        trips, periods = day_results(model, routed.labels, direct)
     else:
         trips, periods = trip_results(model, routed.labels[:, 0]), None
     tables = trips, legs, arcs, routes, hops
@@ -151,16 +153,25 @@ class _Routed:
         on, off, aboard = arrays["people"]
         # Today's buses may call twice at one of our stops. Riding between the two is no hop.
         moved = np.diff(place, prepend=-1) != 0
-        self.people: list[Floats] = [
-            np.bincount(place, some, places).astype(float) for some in (on, off, aboard * moved)
-        ]
-        """By place: those who board, those who alight, and those who arrive aboard."""
-        self._by_call = aboard * moved, on
+        calls = timetable.calls[["place", "arrival", "departure"]]
+        self._loaded, self._places = calls.assign(on=on, off=off, aboard=aboard * moved), places
         self._legs = pd.DataFrame({name: arrays[name] for name in LEG_COLUMNS})
+
+    def carry_unexplained(self, feed: FeedBuses) -> Floats:
+        """Put those riders on the buses too. Returns the share who ride of each such trip."""
+        share, visits = unexplained.carried(feed)
+        self._loaded = pd.concat([self._loaded, visits[self._loaded.columns]])
+        return share
+
+    @property
+    def people(self) -> list[Floats]:
+        """By place: those who board, those who alight, and those who arrive aboard."""
+        calls, names = self._loaded, ("on", "off", "aboard")
+        return [np.bincount(calls["place"], calls[x], self._places).astype(float) for x in names]
 
     def by_period(self, feed: FeedBuses) -> pd.DataFrame:
         """By the place at which each hop ends: the columns of `BY_PERIOD`, if it is a whole day."""
-        settings, places = self._model.settings, len(self.people[0])
+        settings, places = self._model.settings, self._places
         if not settings.week.whole_day:
             return pd.DataFrame(index=range(places))
         starts = np.subtract(settings.period_edges[1:-1], settings.today.start_minute)
@@ -171,10 +182,10 @@ class _Routed:
             sums = np.bincount(cells, weights, places * len(PERIODS)).astype(float)
             return sums.reshape(places, len(PERIODS))
 
-        calls, run = self._timetable.calls, feed.calls[feed.calls["near"]]
+        calls, run = self._loaded, feed.calls[feed.calls["near"]]
         columns = (
-            summed(calls, "arrival", self._by_call[0]),
-            np.roll(summed(calls, "departure", self._by_call[1]), 1, axis=0),
+            summed(calls, "arrival", calls["aboard"].to_numpy()),
+            np.roll(summed(calls, "departure", calls["on"].to_numpy()), 1, axis=0),
             summed(run, "arrival", 1.0 * (np.diff(run["place"], prepend=-1) != 0)),
         )
         return pd.DataFrame(np.hstack(columns), columns=[*chain(*BY_PERIOD.values())])
@@ -208,7 +219,7 @@ class _Routed:
         board, alight, rail = (legs[name].to_numpy() for name in ("board", "alight", "backbone"))
         lines = pd.array([*names, *scenario.backbone["line"]], "str")
         ids = scenario.stops["stop_id"].array
-        return legs[_COLUMNS].assign(
+        return legs[_RIDERS_LEG_COLUMNS].assign(
             mode=pd.array(MODES, "str").take(legs["mode"].to_numpy()),
             **{end: ids.take(legs[end].to_numpy()) for end in ("from", "to")},
             line=lines.take(np.where(rail >= 0, len(names) + rail, route[board])),

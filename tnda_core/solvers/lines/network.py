@@ -196,6 +196,7 @@ class Network:
             for times, labels in ((feeders, first.label), (feeders, last.label), (1, fallback))
         )
         drive = model.rules.current_minutes.max(initial=0)
+        drives = drive - model.rules.current_minutes.min(initial=0)
         counted = transfers is not None and transfers < _MOST_VEHICLES_COUNTED
         unit = float(dearest / (UNREACHED >> MONEY_BITS))
         # A path that ties with being stranded is not taken, however it was rounded.
@@ -211,7 +212,7 @@ class Network:
             is_logit=model.rules.terms.is_logit,
             revenue=float(model.revenue),
             curve_start=float(-drive),
-            curve_step=float((drive + dearest / weights.minute) / (_CURVE_POINTS - 2)),
+            curve_step=float((drives + dearest / weights.minute) / (_CURVE_POINTS - 2)),
             rider_unit=float(max(model.riders.sum(), 1e-9) / 2**30),
             max_vehicles=(transfers or 0) + 1 if counted else 0,
             zone_money=float(zone_money(settings, 1)),

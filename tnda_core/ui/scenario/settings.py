@@ -17,7 +17,7 @@ from tnda_core.analysis.settings import (
     shown_settings,
 )
 from tnda_core.errors import TndaError
-from tnda_core.model.calibration import bias_for_count
+from tnda_core.importers.calibration.bias import bias_for_count
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario

@@ -1,0 +1,171 @@
+"""How far a change in riders can be trusted: its range, and the demand beside the counts."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from tnda_core.arrays import Floats, Ints
+from tnda_core.model.evaluation import Evaluation, by_period
+from tnda_core.scenario import markets
+from tnda_core.scenario.alternatives import alternatives_of
+from tnda_core.scenario.fit import Fit, read_fit, uncounted_sentence
+from tnda_core.scenario.scenario import Scenario, upgraded
+from tnda_core.units import by_number
+
+_ENDS = 0.1, 0.9
+# Each is the standard deviation of a logarithm. docs/forecasts.md gives the reasons.
+_RESPONSE_SPREAD, _NEW_RIDERS_SPREAD, _SIZE_SPREAD = 0.3, 0.45, 0.4
+_NOBODY = 1e-9
+RANGE_NOTE = (
+    "The range holds four in five of the forecasts from other demands, and other responses to "
+    "service, that fit what is known about as well."
+)
+
+FIT_NOTE = (
+    "Boardings are a weekday’s. Modelled is the demand once it has moved toward the counts. When "
+    "left out is what the other routes’ counts foretell, which is the fair test. Today then shows "
+    "the counts: too many riders are scaled down, and the unexplained are added between the "
+    "route’s own stops."
+)
+_ERROR_NAMES = {
+    "before": "The demand alone",
+    "fitted": "Moved toward the counts",
+    "held_out": "Each route left out of the fit",
+    "by_bus_hours": "Shared out by bus hours",
+}
+
+
+class Forecast(NamedTuple):
+    """The change in riders from today, and the low and the high end of its range."""
+
+    change: float
+    low: float
+    high: float
+
+    @property
+    def spans_zero(self) -> bool:
+        """Whether it may as well be a loss as a gain."""
+        return round(self.low) < 0 < round(self.high)
+
+    @property
+    def range_text(self) -> str:
+        """As +40 to +120."""
+        ends = (f"{round(x):+,}".replace("-", "−") if round(x) else "0" for x in self[1:])
+        return " to ".join(ends)
+
+
+def fit_of(scenario: Scenario) -> Fit | None:
+    """What its calibration to counts found, if it has had one."""
+    return read_fit(scenario.fit) if scenario.fit else None
+
+
+@lru_cache(maxsize=8)
+def forecast(today: Evaluation, after: Evaluation, period: int | None = None) -> Forecast:
+    """Of a design on today's scenario. `period` is the place of one of a whole day's.
+
+    Paths do not depend on demand, so other demands only weigh each trip's change anew.
+    """
+    scenario, when = today.scenario, slice(None) if period is None else slice(period, period + 1)
+    old, new = (by_period(each).riding[:, when] for each in (today, after))
+    trip, turn = np.nonzero(np.abs(new - old) > _NOBODY)
+    was, now, change = old[trip, turn], new[trip, turn], float(new.sum() - old.sum())
+    if not len(trip):
+        return Forecast(change, change, change)
+    # Those who ride in both answer more or less keenly. Those who lose their path are lost anyway.
+    is_new, stays = was <= _NOBODY, (was > _NOBODY) & (now > _NOBODY)
+    keenness = np.exp(_RESPONSE_SPREAD * np.array([-2.0, 0.0, 2.0]))
+    ratio = np.divide(now, was, out=np.ones(len(was)), where=stays)
+    parts = [np.minimum(was * ratio**power, 2 * np.maximum(was, now)) - was for power in keenness]
+    parts += [(now - was) * is_new, (now - was) * ~(is_new | stays)]
+    *answers, won, lost = _under_other_demands(today, trip, np.column_stack(parts)).T
+    response, newcomers, size = _spreads(len(won))
+    answered = [np.interp(x, (-2, 0, 2), own) for x, *own in zip(response, *answers, strict=True)]
+    changes = answered + won * np.exp(_NEW_RIDERS_SPREAD * newcomers) + lost
+    if not (scenario.fit or upgraded(scenario.settings).today.counted_riders):
+        changes *= np.exp(_SIZE_SPREAD * size)
+    low, high = np.quantile(changes, _ENDS).tolist()
+    return Forecast(change, min(low, change), max(high, change))
+
+
+def _spreads(count: int) -> Floats:
+    """Three rows of the normal distribution's quantiles, each in an order of its own."""
+    quantiles = np.tile(ndtri((np.arange(count) + 0.5) / count), (3, 1))
+    return np.random.default_rng(0).permuted(quantiles, axis=1)
+
+
+def _under_other_demands(today: Evaluation, trip: Ints, values: Floats) -> Floats:
+    """By demand, the sums of some columns of riders, which have a row for each `trip` given."""
+    classes, weights = _weights(today)
+    sums = [np.bincount(classes[trip], column, len(weights)) for column in values.T]
+    return weights.T @ np.column_stack(sums)
+
+
+@lru_cache(maxsize=4)
+def _weights(today: Evaluation) -> tuple[Ints, Floats]:
+    """Each trip's class, and by class and demand its riders against today's own demand."""
+    scenario = today.scenario
+    by_stop, by_market = (each.to_numpy(np.float32) for each in alternatives_of(scenario))
+    market = markets.markets_of(scenario.trips).factorize()[0]
+    one, other = np.sort(scenario.trip_ends, axis=0)
+    keys = (market * len(by_stop) + one) * len(by_stop) + other
+    _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
+    logs = by_stop[one[first]] + by_stop[other[first]] + by_market[market[first]]
+    # The unexplained were counted, so every demand has them.
+    is_modelled = ~markets.is_unexplained(scenario.trips)[first, None]
+    weights = np.exp(np.hstack([logs, -logs]))
+    riding = np.bincount(classes, today.trips["riding"]) * is_modelled[:, 0]
+    if riding.any():
+        weights *= riding.sum() / (riding @ weights)
+    return classes, np.where(is_modelled, weights, 1)
+
+
+def forecast_sentences(expected: Forecast, scenario: Scenario) -> list[str]:
+    """The range, and then what it rests on."""
+    told = [f"The change in riders from today is likely to be {expected.range_text}."]
+    if expected.spans_zero:
+        told.append("That spans zero, so the model cannot tell a gain from a loss.")
+    if (fit := fit_of(scenario)) is None:
+        return [*told, uncounted_sentence(scenario.trips)]
+    if fit.error_pct.held_out is not None and not fit.beats_bus_hours:
+        told.append("On your counts, the model is no better than bus hours.")
+    return told
+
+
+def fit_table(fit: Fit) -> pd.DataFrame:
+    """A row a route, by its number, with boardings on a weekday. Its index is the route's id."""
+    routes = sorted(fit.routes, key=lambda route: by_number(route.name))
+    table = pd.DataFrame([route.model_dump() for route in routes]).set_index("route_id")
+    table = table.astype(dict.fromkeys(["counted", "held_out", "by_bus_hours"], float))
+    counted = table["counted"].where(table["counted"] > 0)
+    columns = {
+        "Route": table["name"],
+        "Counted": table["counted"],
+        "Modelled": table["fitted"],
+        "Difference (%)": 100 * (table["fitted"] / counted - 1),
+        "When left out": table["held_out"],
+        "By bus hours": table["by_bus_hours"],
+        "Unexplained (%)": 100 * table["unexplained"] / counted,
+    }
+    return pd.DataFrame(columns)
+
+
+def fit_rows(fit: Fit) -> list[tuple[str, ...]]:
+    """The same as rounded text, under a first row of headings. An uncounted route has dashes."""
+    table = fit_table(fit)
+
+    def text(column: str, value: float) -> str:
+        sign = "+" if column.startswith("Difference") and round(value, 0) else ""
+        return "–" if np.isnan(value) else f"{round(value):{sign},}".replace("-", "−")
+
+    rows = ((name, *map(text, table.columns[1:], rest)) for name, *rest in table.to_numpy())
+    return [tuple(table.columns), *rows]
+
+
+def error_rows(fit: Fit) -> list[tuple[str, ...]]:
+    """Each of its errors as text, under a first row of headings."""
+    errors = ((_ERROR_NAMES[key], value) for key, value in fit.error_pct)
+    rows = ((name, "–" if value is None else f"{value:.0f}%") for name, value in errors)
+    return [("Boardings by route", "Error"), *rows]
