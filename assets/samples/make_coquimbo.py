@@ -4,13 +4,16 @@
     python assets/samples/make_coquimbo.py aequilibrae-1.7.2-*.whl
 
 Streets and zone populations are real. Stops, hubs, speeds, trips, the rail line and today's buses
-are modelled. Without the wheel, only today's buses are made again.
+are modelled. Without the wheel, only the whole week is made again.
 """
 
 import argparse
+import calendar
+import gzip
 import itertools
 import tempfile
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -22,17 +25,22 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from tnda_core import Design, Line, Scenario, evaluate, load
+from tnda_core import Design, Line, Scenario, evaluate, evaluate_today, import_scenario, load
 from tnda_core.arrays import Floats
 from tnda_core.export.gtfs import gtfs_bytes
-from tnda_core.gtfs.feed import feed_bytes
+from tnda_core.gtfs.feed import clock, feed_bytes
+from tnda_core.importers.calibration.step import calibrated
+from tnda_core.importers.reading import Reader
+from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roads.step import RoadData, link_table
 from tnda_core.roads.streets import STREETS_FILE, Streets
+from tnda_core.scenario.fit import FIT_FILE
 from tnda_core.scenario.settings import PLANNING_PRESET, Settings
-from tnda_core.scenario.settings_file import change_settings
+from tnda_core.scenario.settings_file import SETTINGS_FILE, change_settings, read_settings
+from tnda_core.scenario.storage import scenario_files
 from tnda_core.tables.cells import csv_bytes
-from tnda_core.tables.coordinates import Points
+from tnda_core.tables.coordinates import Points, great_circle_km
 from tnda_core.tables.files import Archive, write_files, zip_bytes
 
 SEED = 1
@@ -86,6 +94,15 @@ ROUTES = {
     "16": ((290, 268, 32, 23, 38, 180, 236, 8), 1),
     "17": ((366, 439, 361, 389, 2), 1),
 }
+# By kind of day: from which hour and until which, and how many times the peak's headway.
+WEEK = {
+    "weekday": ((5, 6, 2), (6, 9, 1), (9, 15, 1.5), (15, 19, 1), (19, 22, 2)),
+    "saturday": ((7, 21, 2),),
+    "sunday": ((8, 20, 3),),
+}
+DAY_NAMES = [name.lower() for name in calendar.day_name]
+JOBS_A_RESIDENT, COUNTS_SPREAD, COUNTS_FILE = 0.42, 0.2, "modelled-counts.csv"
+POORER, CAMPUS = ("Las Compañías", "Tierras Blancas", "San Juan"), ("La Serena Centro",)
 
 
 def read_model(wheel: Path) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
@@ -170,14 +187,18 @@ def place_stops(
     )
 
 
+def job_shares(km: Floats, people: Floats) -> Floats:
+    """By stop, given the km between stops, of which the hubs are the first."""
+    around_centre = np.exp(-((km[:, : len(HUBS)] / 0.6) ** 2))
+    jobs = (around_centre / around_centre.sum(axis=0)) @ [pull for _, _, pull in HUBS.values()]
+    return 0.8 * jobs / jobs.sum() + 0.2 * people / people.sum()
+
+
 def model_trips(stops: gpd.GeoDataFrame, random: np.random.Generator) -> pd.DataFrame:
     """A gravity model of the morning peak: from homes, mostly to the districts' centres."""
     place, people = in_km(stops.geometry), stops["population"].to_numpy()
     km = np.linalg.norm(place[:, None] - place[None, :], axis=2)
-    around_centre = np.exp(-((km[:, : len(HUBS)] / 0.6) ** 2))
-    jobs = (around_centre / around_centre.sum(axis=0)) @ [pull for _, _, pull in HUBS.values()]
-    attraction = 0.8 * jobs / jobs.sum() + 0.2 * people / people.sum()
-    flow = people[:, None] * attraction[None, :] * np.exp(-km / 12) * (km > 1.5)
+    flow = people[:, None] * job_shares(km, people) * np.exp(-km / 12) * (km > 1.5)
     pairs = np.sort(random.choice(flow.size, TRIPS, p=flow.ravel() / flow.sum()))
     origin, destination = np.divmod(pairs, len(stops))
     share, core_share, alpha = np.array(list(INCOMES.values())).T
@@ -252,6 +273,92 @@ def todays_feed(scenario: Scenario) -> bytes:
     return zip_bytes(tables | dict(Archive(feed_bytes({"calendar_dates": days}))))
 
 
+def weeks_feed(morning: bytes) -> bytes:
+    """The morning's routes through the `WEEK`, each trip a copy of its direction's first."""
+    feed = Archive(morning)
+    trips, calls = (
+        pd.read_csv(BytesIO(feed[f"{x}.txt"]), dtype=str) for x in ("trips", "stop_times")
+    )
+    new_trips, new_calls = [], []
+    for trip in trips.drop_duplicates(["route_id", "direction_id"]).to_dict("records"):
+        own = calls[calls["trip_id"] == trip["trip_id"]]
+        seconds = pd.to_timedelta(own["departure_time"]).dt.total_seconds().astype(int)
+        peak = 3600 // ROUTES[trip["route_id"]][1]
+        for day, windows in WEEK.items():
+            leaves = 3600 * windows[0][0] + seconds.iloc[0] % peak
+            for _, until, times in windows:
+                while leaves < 3600 * until:
+                    trip_id = f"{trip['route_id']}-{len(new_trips)}"
+                    times_of_day = ((seconds - seconds.iloc[0] + leaves) / 60).map(clock)
+                    new_trips.append(trip | {"trip_id": trip_id, "service_id": day})
+                    new_calls.append(
+                        own.assign(
+                            trip_id=trip_id, arrival_time=times_of_day, departure_time=times_of_day
+                        )
+                    )
+                    leaves += min(round(peak * times), 3600)
+    days = pd.DataFrame(np.repeat(np.eye(3, dtype=int), [5, 1, 1], axis=1), columns=DAY_NAMES)
+    services = days.assign(service_id=list(WEEK), start_date=20260101, end_date=20261231)
+    tables = {
+        "trips": pd.DataFrame(new_trips).assign(block_id=""),
+        "stop_times": pd.concat(new_calls),
+    }
+    kept = {name: feed[name] for name in feed if name != "calendar_dates.txt"}
+    return zip_bytes(kept | dict(Archive(feed_bytes(tables | {"calendar": services}))))
+
+
+def people_by_stop(stops: pd.DataFrame) -> pd.DataFrame:
+    """Zones of one stop each. Only their population is real."""
+    lat, lon, people = stops[["stop_lat", "stop_lon", "population"]].to_numpy(float).T
+    km = great_circle_km(lat[:, None], lon[:, None], lat, lon)
+
+    def near(districts: tuple[str, ...]) -> Floats:
+        hubs = [list(HUBS).index(name) for name in districts]
+        return np.exp(-((km[:, hubs].min(axis=1) / 1.5) ** 2))
+
+    return pd.DataFrame({"zone_id": stops["stop_id"], "lat": lat, "lon": lon}).assign(
+        population=people,
+        jobs=(JOBS_A_RESIDENT * people.sum() * job_shares(km, people)).round(),
+        no_car_pct=(6 + 14 * near(POORER)).round(1),
+        low_income_pct=(12 + 25 * near(POORER)).round(1),
+        college_students=(people * (0.04 + 0.2 * near(CAMPUS))).round(),
+    )
+
+
+def week_files(plan: Scenario, own: Path, scratch: Path) -> dict[str, bytes]:
+    """The import of a whole week, calibrated to counts that are its own boardings with noise."""
+    assert plan.today is not None
+    assert plan.streets is not None
+    inputs = {
+        "today.zip": weeks_feed(plan.today),
+        "zones.csv": csv_bytes(people_by_stop(plan.stops)),
+    }
+    inputs |= {"stops.csv": csv_bytes(plan.stops), STREETS_FILE: plan.streets.packed}
+    write_files({scratch / name: data for name, data in inputs.items()})
+    options = dict(
+        zip(("today", "zones", "stops", "roads"), map(scratch.joinpath, inputs), strict=True)
+    )
+    settings = read_settings((own / SETTINGS_FILE).read_bytes())[0]
+    imported = import_scenario(
+        **options,
+        date=settings.today.date,
+        whole_day=True,
+        settings={"costs.fare": settings.costs.fare},
+    ).scenario
+    scenario = replace(imported, settings=settings, hubs=plan.hubs, links=plan.links)
+    routes = evaluate_today(scenario).routes
+    noise = np.random.default_rng(SEED).lognormal(0, COUNTS_SPREAD, len(routes))
+    counts = pd.DataFrame([(x.name, x.boardings) for x in routes], columns=["route", "boardings"])
+    counted = csv_bytes(counts.assign(boardings=(counts["boardings"] * noise).round()))
+    write_files({scratch / COUNTS_FILE: counted})
+    scenario = calibrated(scenario, [scratch / COUNTS_FILE], Reader(Recipe(), StepReport(title="")))
+    files = scenario_files(scenario)
+    return {name: files[name] for name in ("stops.csv", "today.zip", FIT_FILE)} | {
+        "trips.csv.gz": gzip.compress(files["trips.csv"], mtime=0),
+        COUNTS_FILE: counted,
+    }
+
+
 def city_files(wheel: Path) -> dict[str, bytes]:
     random = np.random.default_rng(SEED)
     links, zones = read_model(wheel)
@@ -277,7 +384,10 @@ def main() -> None:
     wheel, folder = parser.parse_args().wheel, Path(__file__).parent
     if wheel:
         write_files({folder / name: data for name, data in city_files(wheel).items()})
-    write_files({folder / "coquimbo-plan/today.zip": todays_feed(load("coquimbo-plan"))})
+        write_files({folder / "coquimbo-plan/today.zip": todays_feed(load("coquimbo-plan"))})
+    with tempfile.TemporaryDirectory() as scratch:
+        files = week_files(load("coquimbo-plan"), folder / "coquimbo-week", Path(scratch))
+    write_files({folder / "coquimbo-week" / name: data for name, data in files.items()})
 
 
 if __name__ == "__main__":

@@ -28,6 +28,10 @@ from tnda_core.model.labels import (
 from tnda_core.scenario import markets
 from tnda_core.scenario.settings import Settings
 
+_USUAL_TRIP, _LESS_IF_LONG = 48.0, 0.3
+"""Of a market's trips: the felt minutes of one on which a minute counts as one, and the power by
+which longer ones answer less to a like share of change. docs/forecasts.md has what they give."""
+
 
 class Paths:
     """One path for each of some trips. Every attribute is an array with an entry a path.
@@ -205,6 +209,26 @@ def _fill(labels: Floats, rules: ChoiceRules, today: Floats, share: Floats, valu
             share[trip] *= logit_response(0.0, felt, minutes, rules.terms)[0] / today[trip]
 
 
+class Today(NamedTuple):
+    """What the trips of markets know of today. Other trips have 0."""
+
+    riding: Floats
+    """The share who ride. A core trip holds those alone, so its own share may then pass 1."""
+    felt_minutes: Floats
+
+    @classmethod
+    def of(cls, trips: pd.DataFrame) -> "Today":
+        """From their columns."""
+        return cls(*(markets.numbers(trips, x) for x in (markets.RIDING_TODAY, markets.FELT_TODAY)))
+
+
+def _damped(felt: Floats, today: Floats) -> Floats:
+    """People answer to the share by which a trip changes, and not to its minutes."""
+    was = today.clip(min=1)
+    worth = _USUAL_TRIP * (_USUAL_TRIP / was) ** _LESS_IF_LONG
+    return np.where(today > 0, today + worth * np.log(felt.clip(min=1) / was), felt)
+
+
 class Travellers:
     """The people of some trips, who respond to paths by the rules and by a user's own function."""
 
@@ -213,18 +237,19 @@ class Travellers:
         rules: ChoiceRules,
         function: ChoiceFunction | None,
         table: pd.DataFrame | None,
-        today: Floats,
+        today: Today,
     ) -> None:
-        """`table` has what the function is told of each trip that chooses.
-
-        `today` is each trip's `RIDING_TODAY`, or 0. With it, a core trip's share may pass 1.
-        """
+        """`table` has what the function is told of each trip that chooses."""
         self.rules, self._function, self._table, self._today = rules, function, table, today
 
     def respond(self, labels: Floats) -> tuple[Floats, Floats]:
         """For each trip on its path: the share who ride, and what one traveller adds."""
         share, value = np.empty((2, len(labels)))
-        _respond(np.ascontiguousarray(labels), self.rules, self._today, share, value)
+        rules, today = self.rules, self._today
+        if today.felt_minutes.any():
+            spared = labels[:, FELT] - _damped(labels[:, FELT], today.felt_minutes)
+            rules = rules._replace(current_minutes=rules.current_minutes + spared)
+        _respond(np.ascontiguousarray(labels), rules, today.riding, share, value)
         if self._function is not None and self._table is not None:
             chooses = self.rules.chooses
             answer = ask(self._function, Paths(labels[chooses]), self._table, shares=True)

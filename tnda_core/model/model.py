@@ -17,6 +17,7 @@ from tnda_core.model.choice import (
     ChoiceFunction,
     ChoiceRules,
     Paths,
+    Today,
     Travellers,
     ask,
     choice_rules,
@@ -92,7 +93,7 @@ class Model:
         self.is_latent = self.rules.chooses
         self.revenue = self.rules.terms.revenue
         self.is_unexplained = markets.is_unexplained(self.trips) & self.settings.week.whole_day
-        self._riding_today = markets.numbers(self.trips, markets.RIDING_TODAY)
+        self._today = Today.of(self.trips)
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Model":
         """The same model with some settings changed, by dotted key."""
@@ -135,7 +136,7 @@ class Model:
         chooses = self.is_latent[trips] if chooses is None else chooses
         table = self.trips.iloc[trips[chooses]] if self._choice else None
         rules = self.rules.of(trips, chooses)
-        return Travellers(rules, self._choice, table, self._riding_today[trips])
+        return Travellers(rules, self._choice, table, Today._make(x[trips] for x in self._today))
 
     @cached_property
     def has_shares(self) -> bool:

@@ -17,6 +17,8 @@ OWN_BIAS = "own_bias"
 RIDING_TODAY = "riding_today"
 """The share of its people who ride today. A core trip that has one holds those riders alone, and
 they grow and shrink with the share that the logit model gives."""
+FELT_TODAY = "felt_today"
+"""How long it feels today. A minute more or less then matters the less, the longer that is."""
 SCALED_BY = "scaled_by"
 """How many times its riders the counts made of it, so that other counts can start afresh."""
 UNEXPLAINED = "unexplained"

@@ -131,8 +131,8 @@ def one_period(scenario: Scenario, period: Period | None = None) -> Scenario:
     }
     if settings.limits.budget is not None:
         changes["limits.budget"] = part * settings.limits.budget
-    # The methods take core riders as fixed, and find a path for the unexplained as for any driver.
-    of_the_day = [*_timing_columns(trips), markets.RIDING_TODAY, markets.DEPARTURES]
+    # The methods know fixed core riders and one plain logit, which serves the unexplained too.
+    of_the_day = [*_timing_columns(trips), markets.RIDING_TODAY, markets.FELT_TODAY]
     trips = trips.drop(columns=of_the_day, errors="ignore").reset_index(drop=True)
     return replace(scenario, trips=trips, fit=None).with_settings(changes)
 

@@ -22,6 +22,7 @@ _LAYERS = {
     "coquimbo-rail": ("coquimbo", "coquimbo-rail"),
     "coquimbo-scooter": ("coquimbo", "coquimbo-rail", "coquimbo-scooter"),
     "coquimbo-plan": ("coquimbo", "coquimbo-plan"),
+    "coquimbo-week": ("coquimbo", "coquimbo-plan", "coquimbo-week"),
 }
 
 
@@ -38,7 +39,8 @@ def sample_titles() -> dict[str, str]:
 def sample_files(name: str) -> Mapping[str, bytes]:
     files: dict[str, bytes] = {}
     for layer in _LAYERS[name]:
-        files.update(Folder(shipped("assets", "samples", layer)))
+        own = Folder(shipped("assets", "samples", layer))
+        files = {name: data for name, data in files.items() if f"{name}.gz" not in own} | dict(own)
     return files
 
 

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.importers.demand.thinning import gathered, least_whole, rounded
-from tnda_core.model.labels import FELT, VEHICLES
+from tnda_core.model.labels import FELT
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.router import Router, Watch
@@ -24,7 +24,7 @@ from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.periods import PERIODS, TIMING, timings_of, with_timing
 from tnda_core.scenario.scenario import Scenario
 
-_MOST_WHO_RIDE = 0.8
+_MOST_WHO_RIDE = 0.3
 """Of a trip's travellers. For more riders than that, there must be more travellers."""
 _CORE_ROWS_A_TRIP, _FEWEST_CORE_ROWS = 1.5, 5000
 
@@ -70,7 +70,8 @@ class TodaysRiders:
         """With this demand."""
         return self.model.scenario
 
-    def _with(self, trips: pd.DataFrame) -> "TodaysRiders":
+    def with_trips(self, trips: pd.DataFrame) -> "TodaysRiders":
+        """With other figures for the same trips."""
         return replace(self, model=Model(self.scenario.with_trips(trips)))
 
     @cached_property
@@ -128,15 +129,20 @@ class TodaysRiders:
         whole[~self.model.walks] = values
         return whole
 
+    def with_felt_minutes(self) -> "TodaysRiders":
+        """Each trip with the mean felt minutes of its riders, or a blank if it has none."""
+        felt, riding = self.labels[:, FELT].reshape(self.riding.shape), self.riding.sum(axis=1)
+        mean = (felt * self.riding).sum(axis=1) / np.where(riding > 0, riding, np.nan)
+        column = {markets.FELT_TODAY: self.everywhere(mean.round(1), np.nan)}
+        return self.with_trips(self.scenario.trips.assign(**column))
+
     def scaled(self, factor: Floats) -> "TodaysRiders":
         """With so many times each trip's riders. The drivers stay as many, and their odds move."""
-        model, rules, trips = self.model, self.model.rules, self.scenario.trips
-        felt, vehicles = (self.labels[:, x].reshape(model.when.shape) for x in (FELT, VEHICLES))
-        utility = rules.terms.per_minute * (rules.current_minutes[:, None] - felt)
-        served, shift = model.when * (vehicles > 0), np.log(factor)
+        model, trips, shift = self.model, self.scenario.trips, np.log(factor)
+        served = model.when * (self._shares > 0)
         now = (served * self._shares).sum(axis=1)
         rows = np.flatnonzero(model.is_latent & (now > 0))
-        utility, served, now = utility[rows] - rules.terms.reluctance, served[rows], now[rows]
+        utility, served, now = logit(self._shares[rows].clip(max=1 - 1e-9)), served[rows], now[rows]
         wanted = np.minimum(factor[rows] * now, np.maximum(_MOST_WHO_RIDE * served.sum(1), now))
         for _ in range(6):  # Newton's method, on the logarithm of the share.
             shares = expit(utility + shift[rows, None])
@@ -148,7 +154,7 @@ class TodaysRiders:
             shift * model.is_latent, 0
         )
         riders = trips["riders"].to_numpy(float) * self.everywhere(more, 1)
-        return self._with(
+        return self.with_trips(
             trips.assign(riders=rounded(riders, 6), **{markets.OWN_BIAS: bias.round(4)})
         )
 
@@ -159,7 +165,7 @@ class TodaysRiders:
         rows = np.flatnonzero(~self.model.walks)[several]
         trips = with_timing(trips, rows, timings_of(when[several]))
         riders = trips["riders"].to_numpy(float) * self.everywhere(when.sum(axis=1), 1)
-        return self._with(trips.assign(riders=rounded(riders, 6)))
+        return self.with_trips(trips.assign(riders=rounded(riders, 6)))
 
     def with_core_riders(self) -> Scenario:
         """The people with no car who ride today become core trips, a row a period.

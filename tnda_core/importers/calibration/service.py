@@ -17,7 +17,7 @@ _MOST_A_ROUND, _ROUNDS = np.log(3), 2
 class Evidence(NamedTuple):
     """How service is read. `benchmarks/forecasts.py` fits both to counts."""
 
-    weight: float = 0.5
+    weight: float = 0.6
     """Against the markets, in a geometric mean of the boardings that each gives a route."""
     frequency_power: float = 1.0
     """Service gives a route its bus hours × its departures to this power."""

@@ -39,7 +39,7 @@ def without_counts(
 ) -> Scenario:
     """Markets, moved toward today's service and to any `total` of journeys, with core riders."""
     _require_a_day(scenario)
-    riders = TodaysRiders.of(scenario, watch)
+    riders = TodaysRiders.of(scenario, watch).with_felt_minutes()
     factor = toward_service(riders)
     riding = factor @ riders.riding.sum(axis=1)
     if total is not None:
@@ -124,11 +124,9 @@ def _by_route_and_call(
         departures = riders.departures()
         share = departures / np.bincount(calls["stop"], departures)[calls["stop"]].clip(min=1)
         at_calls = calls.merge(whole, "left", on="stop")[amounts].mul(share, axis=0)
-        known, every = (
-            x @ riders.to_routes for x in (departures * at_calls[amounts[0]].notna(), departures)
-        )
+        known = (departures * at_calls["boardings"].notna().to_numpy()) @ riders.to_routes
         sums = at_calls["boardings"].fillna(0).to_numpy() @ riders.to_routes
-        is_told = np.isnan(counted) & (known > _MOSTLY_COUNTED * every)
+        is_told = np.isnan(counted) & (known > _MOSTLY_COUNTED * departures @ riders.to_routes)
         counted = np.where(is_told, sums, counted)
         if is_told.any():
             report.warnings.append(

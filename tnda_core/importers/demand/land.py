@@ -15,7 +15,7 @@ from tnda_core.importers.roles import SIZES
 from tnda_core.tables.coordinates import EARTH_RADIUS_KM, Points
 
 BEYOND_A_WALK_METRES = 800.0
-BUILT_UP = 1500.0
+BUILT_UP = 1000.0
 """People a square km. A zone's land near stops is taken to be filled to this before the rest."""
 _MOST_NEAR_STOPS = 0.9
 _FINEST_GRID, _POINTS_IN_ALL = 50, 400_000

@@ -14,7 +14,7 @@ from tnda_core import limits
 from tnda_core.arrays import Floats, Ints
 from tnda_core.importers.demand.land import Land, stop_for
 from tnda_core.importers.demand.markets import OTHER, WORK, Market, market_name
-from tnda_core.importers.demand.thinning import gathered, least_whole, rounded
+from tnda_core.importers.demand.thinning import least_whole, rounded, thinned
 from tnda_core.importers.demand.zones import Places, Zones
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS, SIZES
@@ -23,8 +23,7 @@ from tnda_core.scenario.periods import TIMING
 from tnda_core.tables.coordinates import Points, great_circle_km
 
 MARKET_SETTINGS = {
-    "riders.transfer_minutes": 15.0,
-    "riders.first_wait_weight": 0.7,
+    "riders.transfer_minutes": 20.0,
     "choice.bias": 0.0,
 }
 """What goes with the markets' coefficients. Their odds take the place of the bias."""
@@ -249,7 +248,7 @@ def market_trips(town: Town, markets: Mapping[str, Market], found: list[Flows]) 
     worth = np.concatenate([x.worth.ravel()[sample] for x in _layers(town, markets, found)])
     least, parts = least_whole(worth, rows * len(sample) / pairs), []
     for layer in _layers(town, markets, found):
-        trips = layer.trips * gathered(layer.worth, least, order[:, None], order)
+        trips = layer.trips * thinned(layer.worth, least, order)
         ends, market = np.nonzero(trips), layer.market
         out = pd.DataFrame(dict(zip(END_IDS, ends, strict=True))).assign(
             riders=rounded(trips[ends] * layer.trips.sum() / (trips.sum() or 1)),

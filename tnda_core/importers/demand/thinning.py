@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from tnda_core.arrays import Floats, Ints
 
-# Multiples of these two never fall into step, so they cover a plane evenly.
-_STEPS = 0.7548776662466927, 0.5698402909980532
+# No fraction is close to either, so their multiples fall evenly between 0 and 1.
+_STEPS = (5**0.5 - 1) / 2, 2**0.5 - 1
 
 
 def least_whole(worth: Floats, rows: float) -> float:
@@ -30,6 +30,17 @@ def gathered(worth: Floats, least: float, one: Ints, other: Ints) -> Floats:
     mark = (0.5 + _STEPS[0] * np.minimum(one, other) + _STEPS[1] * np.maximum(one, other)) % 1
     is_kept = worth > least * mark
     return np.divide(np.maximum(worth, least), worth, out=np.zeros(worth.shape), where=is_kept)
+
+
+def thinned(worth: Floats, least: float, order: Ints) -> Floats:
+    """`gathered` for a matrix, in which each row and each column keeps about its worth."""
+    times, is_sliver = gathered(worth, least, order[:, None], order), worth < least
+    slivers, kept = worth * is_sliver, worth * is_sliver * times
+    for axis in (0, 1, 0, 1):
+        wanted, got = (each.sum(axis, keepdims=True) for each in (slivers, kept))
+        # A stop that has less than a few rows' worth is left to the pattern.
+        kept *= (wanted + least + 1e-300) / (got + least + 1e-300)
+    return np.divide(kept, worth, out=times, where=kept > 0)
 
 
 def rounded(values: Floats, digits: int = 4) -> Floats:
