@@ -1,6 +1,7 @@
 """The text and numbers of cells as people write them, on their way into a table and out to CSV."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,13 @@ class Readings:
     def __init__(self, cells: pd.Series) -> None:
         codes, distinct = cells.factorize()
         texts = pa.array(distinct, pa.large_string())
+        filled = texts.filter(pc.cast(pc.binary_length(texts), pa.bool_()))
+        if pc.all(pc.ascii_is_decimal(filled), min_count=0).as_py():
+            # Digits and blanks read the same both ways, and need no pattern compiled.
+            digits = pc.if_else(pc.ascii_is_decimal(texts), texts, pa.nulls(len(texts), texts.type))
+            whole = pc.cast(digits, pa.float64())
+            self.by_mark = {mark: np.asarray(whole)[codes] for mark in _OTHER_MARK}
+            return
         if pc.any(pc.invert(pc.string_is_ascii(texts))).as_py():
             texts = pa.array(distinct.str.translate(_LOOKALIKES))
         self.by_mark = {mark: _read(texts, mark)[codes] for mark in _OTHER_MARK}
@@ -79,6 +87,7 @@ def marks_shown(columns: Iterable[pd.Series]) -> set[str]:
     return marks
 
 
+_TEXT: Any = pd.api.types.pandas_dtype("str")
 _FORMULA = r"'*[=+\-@]"
 _INVISIBLE = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
@@ -86,14 +95,14 @@ _INVISIBLE = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 def as_text(column: pd.Series) -> pd.Series:
     """Numbers in the shortest form that reads back exactly, and "" for a blank."""
     if pd.api.types.is_float_dtype(column) or pd.api.types.is_integer_dtype(column):
-        numbers = pa.array(column, from_pandas=True)
-        text = pd.Series(pc.cast(numbers, pa.string()), dtype="str").set_axis(column.index)
+        written = pc.cast(pa.array(column, from_pandas=True), pa.large_string()).fill_null("")
+        text = pd.Series(_TEXT.__from_arrow__(written), column.index)
         # Arrow gives long whole numbers an exponent, which would spoil an id.
-        if (long := text.str.contains("e+", regex=False)).any():
+        if (long := np.asarray(pc.match_substring(written, "e+"))).any():
             text[long] = [
                 f"{value:.0f}" if abs(value) < 1e18 else repr(value) for value in column[long]
             ]
-        return text.fillna("")
+        return text
     if column.dtype == object:
         # JSON holds the id 1 of a field of reals as 1.0.
         column = pd.Series(map(_whole_as_int, column), column.index, dtype=object)
@@ -103,6 +112,19 @@ def as_text(column: pd.Series) -> pd.Series:
 def _whole_as_int(value: object) -> object:
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e18
     return f"{value:z.0f}" if is_whole else value
+
+
+def is_plain(grid: pd.DataFrame) -> bool:
+    """Whether every cell is one line of ASCII that `tidy` and `unguard` would leave as it is.
+
+    Most files are, and one look at all their cells costs far less than a pass for each column.
+    """
+    columns = pa.table({str(at): column.array for at, column in grid.items()}).columns
+    cells = pa.chunked_array([x for column in columns for x in column.chunks], pa.large_string())
+    return bool(pc.all(pc.ascii_is_printable(cells), min_count=0).as_py()) and not (
+        any(pc.any(pc.starts_with(cells, mark)).as_py() for mark in " '=")
+        or pc.any(pc.ends_with(cells, " ")).as_py()
+    )
 
 
 def tidy(cells: pd.Series) -> pd.Series:

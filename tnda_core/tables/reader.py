@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from tnda_core import limits
 from tnda_core.errors import Fault, InputError, refuse
-from tnda_core.tables.cells import BLANKS, tidy, unguard
+from tnda_core.tables.cells import BLANKS, is_plain, tidy, unguard
 from tnda_core.tables.files import Archive, Source, decode, decompress, read_bytes, source_name
 from tnda_core.tables.table import Table, header_key, quoted
 
@@ -285,7 +285,8 @@ def read_table(
     if header_at is None:
         return Table(name, pd.DataFrame())
     grid = grid.set_axis(pd.RangeIndex(1, len(grid) + 1))
-    grid = pd.DataFrame({at: unguard(tidy(column)) for at, column in grid.items()})
+    if not (plain := is_plain(grid)):
+        grid = pd.DataFrame({at: unguard(tidy(column)) for at, column in grid.items()})
     head = grid.head(ROWS_SAMPLED + 1).to_numpy().tolist()
     header = head[header_at]
     if joined := two_row_header(head, header_at, keys):
@@ -296,7 +297,7 @@ def read_table(
         header, width = ["", *header], width + 1
     cells = _below_header(grid.iloc[header_at + 1 :], header[:width], header_at + 1, name, expected)
     limits.check_count(len(cells), max_rows, "rows", name)
-    warnings += _swallowed_rows(cells, delimiter, name)
+    warnings += [] if plain else _swallowed_rows(cells, delimiter, name)
     return Table(name, cells, header_at + 1, delimiter=delimiter, warnings=warnings)
 
 

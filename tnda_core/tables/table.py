@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -63,7 +63,7 @@ class Table:
     def from_frame(cls, frame: pd.DataFrame, name: str) -> Self:
         """Rows are numbered as they would be in a file with a header."""
         cells = pd.DataFrame(
-            {str(label).strip(): tidy(as_text(column)).array for label, column in frame.items()},
+            {str(label).strip(): _tidy_text(column).array for label, column in frame.items()},
             index=pd.RangeIndex(2, len(frame) + 2),
         )
         return cls(name, cells, decimal=".")
@@ -73,21 +73,30 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
-        return list(self.cells.columns)
+        return self.cells.columns.tolist()
 
     def find(self, *names: str) -> str | None:
         """The file's own name for the first of `names` that it has, in any case or spacing."""
-        by_key = {header_key(column): column for column in reversed(self.columns)}
         for name in names:
-            if found := name if name in self.cells else by_key.get(header_key(name)):
+            if found := name if name in self._names else self._by_key.get(header_key(name)):
                 return found
         return None
 
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset(self.columns)
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        return {header_key(column): column for column in reversed(self.columns)}
+
     def missing(self, names: Iterable[str]) -> list[Fault]:
         """A fault for each of these columns that the table lacks."""
+        if not (absent := [name for name in names if not self.find(name)]):
+            return []
         present = ", ".join(map(quoted, self.columns[:12]))
         remedy = f"Add it, or rename one of the columns found: {present}."
-        problems = (f"The column {name} is missing." for name in names if not self.find(name))
+        problems = (f"The column {name} is missing." for name in absent)
         return [Fault(problem, remedy, self.name, self.header_row) for problem in problems]
 
     def where(self, keep: Bools | pd.Series) -> Self:
@@ -105,6 +114,8 @@ class Table:
 
         `degrees` never reach 1,000, which settles a cell such as 42.125.
         """
+        if not required and not self.find(column):
+            return np.full(len(self), np.nan)
         cells = self.text(column)
         readings = Readings(cells)
         if degrees:
@@ -185,14 +196,21 @@ class Table:
         self, bad: Bools | pd.Series, column: str, complaint: str, remedy: str
     ) -> list[Fault]:
         """Faults of the form "riders '-3' is negative."."""
+        if not np.asarray(bad).any():
+            return []
         cells = self.text(column).array
         return self.faults(bad, lambda at: f"{column} {quoted(cells[at])} {complaint}.", remedy)
+
+
+def _tidy_text(column: pd.Series) -> pd.Series:
+    return as_text(column) if pd.api.types.is_numeric_dtype(column) else tidy(as_text(column))
 
 
 def duplicate_faults(table: Table, columns: Sequence[str], remedy: str) -> list[Fault]:
     """A fault for each row that has the same cells in `columns` as an earlier one."""
     keys = pd.DataFrame({column: table.text(column) for column in columns})
-    if not (repeats := keys.duplicated() & (keys != "").all(axis="columns")).any():
+    repeats = keys.duplicated()
+    if not repeats.any() or not (repeats := repeats & (keys != "").all(axis="columns")).any():
         return []
     firsts = (
         pd.Series(keys.index).groupby(keys.groupby(list(keys)).ngroup().values).transform("min")
@@ -218,12 +236,11 @@ def unknown_id_faults(
     }
     ids = pd.Index(known, dtype="str")
     # Arrow's test is many times faster than that of pandas.
-    lost = {
-        name: cells[~np.asarray(pc.is_in(pa.array(cells), pa.array(ids))) & (cells != "")]
-        for name, cells in texts.items()
-    }
-    if not any(map(len, lost.values())):
+    allowed = pa.array(ids.insert(0, ""))
+    is_lost = {name: ~np.asarray(pc.is_in(pa.array(x), allowed)) for name, x in texts.items()}
+    if not any(map(np.any, is_lost.values())):
         return []
+    lost = {name: cells[is_lost[name]] for name, cells in texts.items()}
     unknown = pd.concat(lost, names=["column", "row"]).reset_index(name="id").drop_duplicates()
     lookalikes = {_loosely(known_id): known_id for known_id in ids}
 
