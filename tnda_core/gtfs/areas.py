@@ -8,7 +8,7 @@ import pandas as pd
 from tnda_core.arrays import Bools
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.clocks import WINDOW
-from tnda_core.gtfs.feed import LOCATIONS, Feed, seconds
+from tnda_core.gtfs.feed import LOCATIONS, Feed, read_once, seconds
 from tnda_core.tables.files import decode
 
 HUB_ID, OWN_HUBS = "tnda_hub", "tnda_hubs"
@@ -32,6 +32,7 @@ def hub_of(area: dict[str, Any]) -> str:
     return str((area.get("properties") or {}).get(HUB_ID, ""))
 
 
+@read_once
 def is_on_demand(feed: Feed) -> Bools:
     """Which rows of stop_times.txt are of GTFS-Flex: they have an area, a group or a window.
 
@@ -47,6 +48,7 @@ def is_on_demand(feed: Feed) -> Bools:
     return found.to_numpy(bool)
 
 
+@read_once
 def read_windows(feed: Feed) -> pd.DataFrame:
     """By trip_id: the `start` and `end` of its service on demand, in seconds, or NaN if not given.
 

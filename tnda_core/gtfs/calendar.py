@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from tnda_core import limits
 from tnda_core.arrays import Bools, Ints
 from tnda_core.errors import Fault, InputError, refuse
-from tnda_core.gtfs.feed import DAY_SECONDS, Feed, seconds
+from tnda_core.gtfs.feed import DAY_SECONDS, Feed, read_once, seconds
 from tnda_core.tables.table import Table
 
 Days = NDArray[np.datetime64]
@@ -129,6 +129,11 @@ class Calendar:
         return days[days <= np.datetime64(datetime.date.max)][-_MOST_DAYS:]
 
 
+@read_once
+def read_calendar(feed: Feed) -> Calendar:
+    return Calendar(feed)
+
+
 def _packed(days: Bools) -> Dates:
     return int.from_bytes(np.packbits(days, bitorder="little").tobytes(), "little")
 
@@ -227,7 +232,7 @@ def usual_weekday(
     timetables count. Days on which more of the feeds run come first. A weekend is taken only for
     want of a weekday, and the answer is None if nothing ever runs.
     """
-    counted = [(Calendar(feed), _departures(feed, route_ids)) for feed in feeds]
+    counted = [(read_calendar(feed), _departures(feed, route_ids)) for feed in feeds]
     days = np.unique(np.concatenate([calendar.days(runs) for calendar, runs in counted]))
     found: dict[tuple[int, bool], dict[datetime.date, float]] = defaultdict(dict)
     for day in days.tolist():
@@ -247,7 +252,7 @@ def usual_day_near(feed: Feed, weekday: datetime.date, kind: DayKind) -> datetim
     """The nearest Saturday or Sunday that has the departures most usual in the weeks around."""
     if kind == "weekday":
         return weekday
-    calendar, runs = Calendar(feed), _departures(feed, None)
+    calendar, runs = read_calendar(feed), _departures(feed, None)
 
     def departures(later: int) -> float:
         return sum(runs.get(service, 0) for service in calendar.services_on(weekday, later))
@@ -266,7 +271,7 @@ def usual_day_near(feed: Feed, weekday: datetime.date, kind: DayKind) -> datetim
 
 def daily_departures(feed: Feed, around: datetime.date) -> pd.Series:
     """By date, from the feed's first day of service to its last, for a year at most."""
-    calendar, runs, year = Calendar(feed), _departures(feed, None), 365
+    calendar, runs, year = read_calendar(feed), _departures(feed, None), 365
     later = np.arange(1 - year, year)
     counts = [sum(runs.get(x, 0) for x in calendar.services_on(around, n)) for n in later.tolist()]
     first, last = np.flatnonzero(np.r_[counts] + (later == 0))[[0, -1]]
@@ -278,11 +283,20 @@ def daily_departures(feed: Feed, around: datetime.date) -> pd.Series:
 def departures_on(feed: Feed, day: datetime.date) -> float:
     """How many runs the feed lists for a day."""
     runs = _departures(feed, None)
-    return sum(runs.get(service, 0) for service in Calendar(feed).services_on(day))
+    return sum(runs.get(service, 0) for service in read_calendar(feed).services_on(day))
 
 
 def _departures(feed: Feed, route_ids: Collection[str] | None) -> dict[str, float]:
     """How many runs each service makes in a day."""
+    return _all_departures(feed) if route_ids is None else _count_departures(feed, route_ids)
+
+
+@read_once
+def _all_departures(feed: Feed) -> dict[str, float]:
+    return _count_departures(feed, None)
+
+
+def _count_departures(feed: Feed, route_ids: Collection[str] | None) -> dict[str, float]:
     trips = trips_table(feed, route_ids)
     ids = trips.text("trip_id")
     runs = ids.map(frequency_starts(feed, ids)["trip_id"].value_counts()).fillna(1)

@@ -8,18 +8,20 @@ import pandas as pd
 
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
-from tnda_core.gtfs.feed import Feed, clock, seconds
+from tnda_core.gtfs.feed import Feed, clock, read_once, seconds
 from tnda_core.tables.table import Table, quoted
 
 WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
 _TIMES = ("arrival_time", "departure_time", "start_time", "end_time", *WINDOW)
 
 
+@read_once
 def agency_zone(feed: Feed) -> str:
     """The time zone of the feed's times, or nothing if it names none."""
     return next(filter(None, feed.table("agency", optional=True).text("agency_timezone")), "")
 
 
+@read_once
 def local_zone(feed: Feed) -> str:
     """The town's time zone: the one that the feed was given, or else that of most of its stops."""
     stops = feed.table("stops")

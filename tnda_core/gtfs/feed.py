@@ -3,14 +3,17 @@
 import csv
 import datetime
 import io
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, wraps
 from pathlib import Path, PurePosixPath
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tnda_core import limits
 from tnda_core.arrays import Floats
@@ -28,6 +31,8 @@ _STOPS = "stops.txt"
 _FOLDER_DEPTHS = ("", "*/", "*/*/", "*/*/*/", "*/*/*/*/")
 _ZIPS_DEEP = 2
 
+Part = TypeVar("Part")
+
 
 @dataclass(frozen=True, eq=False)
 class Feed:
@@ -40,6 +45,7 @@ class Feed:
     zone: str = ""
     """The time zone in which it is read, where it is used with other feeds."""
     _parsed: dict[str, Table] = field(default_factory=dict, repr=False)
+    _parts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def has(self, table: str) -> bool:
         """Whether there is a file for the table, which is named without its `.txt`."""
@@ -71,9 +77,27 @@ class Feed:
             self._parsed[table] = read_table(data, name, expected=required, max_rows=max_rows)
         read = self._parsed[table]
         if optional and not len(read):
-            return Table.from_frame(pd.DataFrame(columns=list(required)), name)
+            return Table(name, _no_rows(required).copy(deep=False), decimal=".")
         refuse(read.missing(required))
         return read
+
+
+@lru_cache
+def _no_rows(columns: tuple[str, ...]) -> pd.DataFrame:
+    return Table.from_frame(pd.DataFrame(columns=list(columns)), "").cells
+
+
+def read_once(read: Callable[[Feed], Part]) -> Callable[[Feed], Part]:
+    """Keep a small part of a feed with it. Each caller gets a shallow copy of its own."""
+    key = f"{read.__module__}.{read.__qualname__}"
+
+    @wraps(read)
+    def kept(feed: Feed) -> Part:
+        if key not in feed._parts:
+            feed._parts[key] = read(feed)
+        return copy(feed._parts[key])
+
+    return kept
 
 
 def find_feeds(source: Source, name: str = "") -> list[Feed]:
@@ -136,12 +160,14 @@ def dangling(table: Table, column: str, known: Iterable[str], where: str, effect
 
 def seconds(table: Table, column: str, faults: list[Fault], *, required: bool = False) -> Floats:
     """A column of H:MM:SS, where the hours may pass 24; NaN where blank."""
+    if not len(table):
+        return np.zeros(0)
     codes, texts = table.text(column).factorize()
-    # With Arrow's own type the pattern is matched in one call, and not cell by cell.
-    parts = pd.Series(texts, dtype=pd.ArrowDtype(pa.string())).str.extract(_TIME)
-    numbers = parts.replace("", "0").astype("double[pyarrow]").to_numpy(float, na_value=np.nan)
+    # Arrow matches the pattern in one call, and not cell by cell.
+    parts = pc.extract_regex(pa.array(texts), _TIME).flatten()
+    numbers = np.column_stack([pc.cast(pc.ascii_lpad(x, 1, "0"), "float64") for x in parts])
     values = (numbers @ (3600.0, 60.0, 1.0))[codes]
-    bad = ~(values < _LATEST) & ((table.text(column) != "") | required)
+    bad = ~(values < _LATEST) & ((texts != "")[codes] | required)
     faults += table.cell_faults(bad, column, "is not a time", "Write it as HH:MM:SS.")
     return values
 
@@ -182,12 +208,15 @@ def blank_feed(name: str, longitude: float, day: datetime.date) -> Feed:
     return Feed("The design", files, {file: file for file in files})
 
 
+def _on_one_line(cells: pd.Series) -> pd.Series:
+    if not pc.all(pc.ascii_is_printable(pa.array(cells)), min_count=0).as_py():
+        cells = cells.str.replace(r"\s*[\t\r\n]\s*", " ", regex=True)
+    return cells.str.strip()
+
+
 def table_bytes(table: pd.DataFrame) -> bytes:
     """One of a feed's files. GTFS allows no tab or line break in a value."""
-    columns = (
-        column.astype("str").fillna("").str.replace(r"\s*[\t\r\n]\s*", " ", regex=True).str.strip()
-        for _, column in table.items()
-    )
+    columns = (_on_one_line(column.astype("str").fillna("")) for _, column in table.items())
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(table.columns)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from tnda_core.gtfs.areas import read_areas
-from tnda_core.gtfs.calendar import Calendar, trips_table
+from tnda_core.gtfs.calendar import read_calendar, trips_table
 from tnda_core.gtfs.clocks import WINDOW, agency_zone, later, local_zone, seconds_ahead
 from tnda_core.gtfs.feed import LOCATIONS, Feed, table_bytes
 from tnda_core.gtfs.routes import by_listed_id
@@ -124,7 +124,7 @@ def _on_the_latest_clock(parts: list[_Tables], feeds: Sequence[Feed], date: date
 
 
 def _trimmed(feed: Feed, date: datetime.date, until: float | None) -> _Tables:
-    service, calendar = read_service(feed, date, 0, until or DAY_MINUTES), Calendar(feed)
+    service, calendar = read_service(feed, date, 0, until or DAY_MINUTES), read_calendar(feed)
     listed = trips_table(feed, by_listed_id(service.routes))
     dates = pd.DataFrame(
         [

@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from tnda_core.arrays import Ints
 from tnda_core.errors import Fault, refuse
 from tnda_core.gtfs.calendar import trips_table
-from tnda_core.gtfs.feed import Feed
+from tnda_core.gtfs.feed import Feed, read_once
 from tnda_core.gtfs.tables import pattern_hashes
 from tnda_core.tables.coordinates import Points, great_circle_km
 
@@ -30,6 +30,7 @@ def read_agencies(feed: Feed) -> pd.Series:
     return names.mask(names == "", ids).groupby(ids, sort=False).first()
 
 
+@read_once
 def read_routes(feed: Feed) -> pd.DataFrame:
     """By route_id: short_name, long_name, name, type, mode, colour, agency_id, agency and ids.
 

@@ -1,6 +1,6 @@
 """A feed's trips as it lists them, checked and turned from text into values."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,14 @@ from numpy.typing import NDArray
 from tnda_core.arrays import Bools, Ints
 from tnda_core.errors import refuse
 from tnda_core.gtfs.areas import read_windows
-from tnda_core.gtfs.calendar import FREQUENCY_COLUMNS, Calendar, frequency_starts, trips_table
-from tnda_core.gtfs.feed import Feed, dangling
+from tnda_core.gtfs.calendar import (
+    FREQUENCY_COLUMNS,
+    Calendar,
+    frequency_starts,
+    read_calendar,
+    trips_table,
+)
+from tnda_core.gtfs.feed import Feed, dangling, read_once
 from tnda_core.gtfs.routes import by_listed_id, directions, joined, read_routes
 from tnda_core.gtfs.tables import read_stop_times, read_stops, trip_ends
 from tnda_core.gtfs.transfers import read_in_seat, read_transfers
@@ -65,9 +71,9 @@ def read_schedule(
     services: Collection[str] | None = None,
 ) -> Schedule:
     """All of a feed's trips, or only those of some routes and services."""
-    routes, stops, calendar = read_routes(feed), read_stops(feed), Calendar(feed)
+    routes, stops, calendar = read_routes(feed), read_stops(feed), read_calendar(feed)
     table = trips_table(feed, routes.index if route_ids is None else route_ids)
-    warnings = (*_check_ids(feed, table, routes, calendar), *_not_understood(feed))
+    warnings = (*_check_ids(feed, table, calendar), *_not_understood(feed))
     if services is not None:
         table = table.where(table.text("service_id").isin(services))
     routes = joined(routes, feed, stops) if route_ids is None else routes
@@ -132,22 +138,24 @@ def _in_service(
     return kinds, kept.reset_index(drop=True)
 
 
-def _check_ids(
-    feed: Feed, trips: Table, routes: pd.DataFrame, calendar: Calendar
-) -> tuple[str, ...]:
+def _check_ids(feed: Feed, trips: Table, calendar: Calendar) -> tuple[str, ...]:
     """Refuse ids that leave nothing to read, and warn of those that lead nowhere."""
     refuse(duplicate_faults(trips, ["trip_id"], "Give each trip its own id."))
     known = calendar.service_ids
     if len(trips) and not trips.text("service_id").isin(known).any():
         refuse(unknown_id_faults(trips, "service_id", known, "in the calendar", "Add it."))
-    every = trips_table(feed)
+    idle = dangling(trips, "service_id", known, "the calendar", "never run")
+    return *feed.table("routes").warnings, *idle, *_leading_nowhere(feed)
+
+
+@read_once
+def _leading_nowhere(feed: Feed) -> tuple[str, ...]:
+    every, routes = trips_table(feed), read_routes(feed)
     stop_ids, trip_ids = [*feed.table("stops").text("stop_id"), ""], every.text("trip_id")
     calls = feed.table("stop_times", "trip_id", "stop_sequence")
     headways = feed.table("frequencies", *FREQUENCY_COLUMNS, optional=True)
     transfers, fate = feed.table("transfers", optional=True), "were passed over"
     return (
-        *feed.table("routes").warnings,
-        *dangling(trips, "service_id", known, "the calendar", "never run"),
         *dangling(every, "route_id", routes.index, "routes.txt", fate),
         *dangling(calls, "trip_id", trip_ids, "trips.txt", fate),
         *dangling(headways, "trip_id", trip_ids, "trips.txt", fate),
@@ -156,15 +164,17 @@ def _check_ids(
     )
 
 
-def _not_understood(feed: Feed) -> Iterator[str]:
+@read_once
+def _not_understood(feed: Feed) -> list[str]:
     """A warning for the first cell of each column that GTFS would not allow."""
+    faults = []
     for name, columns in _WHOLE_NUMBERS.items():
         table = feed.table(name, optional=True)
         for column in filter(table.find, columns):
             bad = ~table.text(column).str.fullmatch(rf"({columns[column]}([.,]0?)?)?")
-            faults = table.cell_faults(bad, column, "is not allowed", "Such cells count as blank.")
-            yield from map(str, faults[:1])
+            found = table.cell_faults(bad, column, "is not allowed", "Such cells count as blank.")
+            faults += found[:1]
     table = feed.table("transfers", optional=True)
     untimed = (table.text("transfer_type") == "2") & (table.text("min_transfer_time") == "")
-    faults = table.faults(untimed, "min_transfer_time is missing.", "Such changes take no time.")
-    yield from map(str, faults[:1])
+    found = table.faults(untimed, "min_transfer_time is missing.", "Such changes take no time.")
+    return list(map(str, faults + found[:1]))

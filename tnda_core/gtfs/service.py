@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tnda_core import limits
 from tnda_core.arrays import Bools, Floats, Ints
-from tnda_core.gtfs.calendar import Calendar, numbered
+from tnda_core.gtfs.calendar import numbered, read_calendar
 from tnda_core.gtfs.clocks import seconds_ahead
 from tnda_core.gtfs.feed import DAY_SECONDS, Feed
 from tnda_core.gtfs.routes import of_other_agencies, riders_names
@@ -132,7 +132,7 @@ def read_service(
     24 hours. frequencies.txt is expanded, blank times are filled in, and a trip that is listed
     twice counts once. `route_ids` keeps only those routes. With no service the tables are empty.
     """
-    calendar, ahead = Calendar(feed), seconds_ahead(feed, date)
+    calendar, ahead = read_calendar(feed), seconds_ahead(feed, date)
     services = {
         x for day in _days_around(start, end, ahead) for x in calendar.services_on(date, day)
     }

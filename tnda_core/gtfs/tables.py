@@ -8,11 +8,12 @@ import pandas as pd
 from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.errors import Fault, refuse
 from tnda_core.gtfs.areas import is_on_demand
-from tnda_core.gtfs.feed import DAY_SECONDS, Feed, seconds
+from tnda_core.gtfs.feed import DAY_SECONDS, Feed, read_once, seconds
 from tnda_core.tables.coordinates import great_circle_km
 from tnda_core.tables.table import duplicate_faults, unknown_id_faults
 
 
+@read_once
 def read_stops(feed: Feed) -> pd.DataFrame:
     """stop_id, stop_name, stop_lat, stop_lon and station, which is the stop's parent or itself.
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Ints
-from tnda_core.gtfs.feed import Feed
+from tnda_core.gtfs.feed import Feed, read_once
 
 IN_SEAT, NOT_IN_SEAT = "4", "5"
 """The kinds of row that say whether riders may stay aboard."""
@@ -14,6 +14,7 @@ _NAMES = ("stop_id", "route_id", "trip_id")
 NO_TRANSFERS = pd.DataFrame({"from_group": [], "to_group": [], "minutes": []})
 
 
+@read_once
 def read_in_seat(feed: Feed) -> pd.DataFrame:
     """`from_trip_id`, `to_trip_id`, and whether staying aboard is `allowed`."""
     table = feed.table("transfers", optional=True)
@@ -22,6 +23,7 @@ def read_in_seat(feed: Feed) -> pd.DataFrame:
     return pd.DataFrame(ends).assign(allowed=(table.text("transfer_type") == IN_SEAT).to_numpy())
 
 
+@read_once
 def read_transfers(feed: Feed) -> pd.DataFrame:
     """The other rows: their stop, route and trip ids on each side, and the least `minutes`.
 
