@@ -5,7 +5,7 @@ import threading
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import matplotlib
@@ -98,6 +98,7 @@ def pdf_of(pages: Sequence[Page], width: float, height: float, title: str) -> by
     return file.getvalue()
 
 
+@lru_cache(maxsize=4096)
 def text_width(text: str, size: float, *, bold: bool = False) -> float:
     text = _printable(text)
     with warnings.catch_warnings():
