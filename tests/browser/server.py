@@ -42,6 +42,8 @@ class Server:
         options = [f"--server.address={HOST}", f"--server.port={self.port}"]
         options += ["--server.headless=true", "--server.fileWatcherType=none"]
         options += ["--browser.gatherUsageStats=false"]
+        # A full collection after every script run would take a fifth of the server's time.
+        options += ["--runner.postScriptGC=false"]
         with self.log.open("ab") as log:
             self.process = psutil.Popen(
                 command + options,
