@@ -114,7 +114,7 @@ def test_whatcom_is_imported_redesigned_edited_compared_and_reported(
     tab.choose("Method", "(grad)")
     tab.see("Adoption step")
     # Choosing hubs goes on for as long as it is given.
-    hubs = run(tab, "Hubs by grad", 20, ending="(Finished|Time is up)")
+    hubs = run(tab, "Hubs by grad", 8, ending="(Finished|Time is up)")
     assert hubs.options.algorithm == "grad"
     look("grad")
     for each in (edited, hubs):
