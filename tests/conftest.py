@@ -31,6 +31,15 @@ def reference_data():
 
 
 @pytest.fixture
+def threaded_cluster(monkeypatch):
+    """A sweep's worker is a thread on loopback, for tests of its results and not of its cluster."""
+    from tnda_core.runs.sweeps import cluster
+
+    start, own = cluster.LocalCluster, {"processes": False, "protocol": "tcp://", "preload": []}
+    monkeypatch.setattr(cluster, "LocalCluster", lambda **usual: start(**usual | own))
+
+
+@pytest.fixture
 def tnda(monkeypatch, capsys):
     """Runs the command in this process. Returns its exit code, output and errors."""
 

@@ -35,6 +35,7 @@ def test_the_papers_table_skips_by_name_and_has_today_gaps_limits_and_ties(tnda,
     assert any(text.startswith("Over the budget") for text in words)
 
 
+@pytest.mark.usefixtures("threaded_cluster")
 def test_ten_designs_within_the_budget_make_two_pages(tnda, tmp_path):
     asked = "sweep", MILLBROOK, "--algorithm", "grad", "--keep-limits", "--vary", "seed=0:9:1"
     files = "--export", tmp_path / "maps.svg", "--export", tmp_path / "maps.pdf"
@@ -63,6 +64,7 @@ def test_what_cannot_be_done_is_refused_before_any_run(tnda, tmp_path, monkeypat
     assert code == 2 and why in errors
 
 
+@pytest.mark.usefixtures("threaded_cluster")
 def test_today_has_a_row_at_each_fare_from_which_that_fares_drivers_are_won(tnda):
     asked = "sweep", MILLBROOK, "--algorithm", "grad", "--vary", "costs.fare=1,3", "--json"
     rows = json.loads(tnda(*asked)[1])["table"]

@@ -348,6 +348,7 @@ def test_lines_with_the_same_ends_get_different_names():
     ]
 
 
+@pytest.mark.usefixtures("threaded_cluster")
 def test_more_money_wins_more_riders():
     options = Options(max_steps=STEPS)
     sweep = create_trade_off(town(), "budget", [4000, 1000], options)
