@@ -1,6 +1,7 @@
 """Seeded scenarios that cross every option of the model."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -12,6 +13,17 @@ from tnda_core.scenario.storage import build_scenario
 
 def tiny_scenario(seed, **changes):
     """Travel is asymmetric, not metric, and in so few distinct values that paths often tie."""
+    # Many tests draw the same seeds. Each gets a copy with nothing worked out on it yet.
+    drawn = _draw(seed, **changes) if changes else _drawn_once(seed)
+    return replace(drawn, **{name: table.copy() for name, table in drawn.tables.items()})
+
+
+@cache
+def _drawn_once(seed):
+    return _draw(seed)
+
+
+def _draw(seed, **changes):
     random = np.random.default_rng(seed)
 
     def pick(*values):
