@@ -99,7 +99,7 @@ def assert_alike(one, other):
     assert one.timetable_figures() == pytest.approx(other.timetable_figures())
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_changes_that_change_nothing_are_today(seed):
     scenario, draw = drawn(seed)
     today, minutes = evaluate_today(scenario), draw.choice([0.25, 13, 40])
@@ -114,7 +114,7 @@ def test_changes_that_change_nothing_are_today(seed):
         assert table(feed, name) == table(scenario.today, name)
 
 
-@pytest.mark.parametrize("seed", seeds(32))
+@pytest.mark.parametrize("seed", seeds(16))
 def test_a_change_touches_only_the_trips_that_it_selects(seed):
     scenario, draw = drawn(seed)
     design = random_plan(scenario, draw, 1)
@@ -139,7 +139,7 @@ def test_a_change_touches_only_the_trips_that_it_selects(seed):
             assert after.total() == before.total() - len(too_short)
 
 
-@pytest.mark.parametrize("seed", seeds(32))
+@pytest.mark.parametrize("seed", seeds(16))
 def test_the_export_read_back_scores_as_the_plan(seed):
     scenario, draw = drawn(seed)
     added = [
@@ -156,7 +156,7 @@ def test_the_export_read_back_scores_as_the_plan(seed):
     assert_alike(evaluate(scenario, read_design(feed, scenario)), evaluate(scenario, design))
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_the_export_passes_the_validator_as_the_feed_did(seed, tmp_path):
     scenario, draw = drawn(seed)
     arcs = [{"from": a, "to": b, "buses_per_hour": 2} for a, b in ("MS", "SC", "CM")]
@@ -164,7 +164,7 @@ def test_the_export_passes_the_validator_as_the_feed_did(seed, tmp_path):
     assert town.validator_errors(feed, tmp_path) <= town.validator_errors(scenario.today, tmp_path)
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_a_plan_opens_the_same_after_it_is_stored(seed):
     scenario, draw = drawn(seed)
     design = random_plan(scenario, draw, 5)

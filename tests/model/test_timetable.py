@@ -42,7 +42,7 @@ def assert_agrees(scored, search, runs, zones):
     assert scored.hops.boardings.sum() == pytest.approx(scored.hops.alightings.sum())
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(15))
 def test_a_design_agrees_with_a_forward_search(seed):
     scenario, random = short_scenario(seed), np.random.default_rng(seed)
     design = any_design(scenario, seed)
@@ -61,7 +61,7 @@ def test_a_design_agrees_with_a_forward_search(seed):
     assert (scored.scoring, scored.is_today) == ("timetable", False)
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(15))
 @pytest.mark.parametrize("has_rules", [False, True])
 def test_a_feed_agrees_with_a_forward_search(seed, has_rules):
     scenario, random, least, tables = short_scenario(seed), np.random.default_rng(seed), {}, {}

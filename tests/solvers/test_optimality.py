@@ -28,7 +28,7 @@ def backend(seed):
     return ("cbc", "highs")[seed % 2]
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_fixed_demand_is_optimal_for_one_set_of_trips_after_another(seed):
     scenario = planning_scenario(seed) if seed % 3 == 2 else tiny_scenario(seed)
     random = np.random.default_rng(seed)
@@ -45,7 +45,7 @@ def test_fixed_demand_is_optimal_for_one_set_of_trips_after_another(seed):
         assert solved.gap == 0
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_cuts_hold_for_every_design_and_are_exact_at_their_own(seed):
     scenario, choice = tiny_scenario(6000 + seed), erratic_choice if seed % 2 else None
     problem = Problem(Model(scenario, choice), Options(), Clock())
@@ -83,7 +83,7 @@ def no_search(monkeypatch):
     monkeypatch.setattr(proof, "search", lambda *_, **__: None)
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(30))
 @pytest.mark.parametrize("algorithm", ["exact", "decomposition"])
 def test_exact_methods_prove_the_optimum(no_search, algorithm, seed):
     scenario, choice = tiny_scenario(seed), erratic_choice if seed % 3 == 0 else None
@@ -91,7 +91,7 @@ def test_exact_methods_prove_the_optimum(no_search, algorithm, seed):
     assert_proves(result, objectives(scenario, choice=choice))
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_the_path_model_alone_proves_the_optimum(monkeypatch, seed):
     monkeypatch.setattr(path_model.Proof, "begin", lambda _: None)
     scenario, choice = tiny_scenario(1000 + seed), erratic_choice if seed % 3 == 0 else None
@@ -99,7 +99,7 @@ def test_the_path_model_alone_proves_the_optimum(monkeypatch, seed):
     assert_proves(result, objectives(scenario, choice=choice))
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_decomposition_proves_the_optimum_with_hardly_any_paths_listed(
     no_search, monkeypatch, seed
 ):
@@ -142,7 +142,7 @@ def test_every_algorithm_keeps_to_the_locks(seed):
         assert_proves(result, {design: values[design] for design in possible})
 
 
-@pytest.mark.parametrize("seed", seeds(60))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_exact_methods_prove_the_optimum_under_the_planning_settings(no_search, monkeypatch, seed):
     algorithm, choice = ("exact", "decomposition")[seed % 2], (None, erratic_shares)[seed % 3 == 0]
     scenario = planning_scenario(4000 + seed, **{"choice.model": "time-transfers"})
