@@ -131,6 +131,7 @@ def plot(
         evaluation: The scored design.
         layers: The names of what to draw, such as "hubs", "stops", "cycles" and "adoption". By
             default it is the network. A name that is refused gets the list of all of them.
+            "market=college" draws the adoption of that market alone.
         title: By default, what the design is and what it does.
         unit: "km" or "mi".
 

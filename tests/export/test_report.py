@@ -64,9 +64,9 @@ def redesign():
 
 def test_a_redesign_stands_against_today_and_its_gain_is_called_modelled():
     found = sections(redesign())
-    assert list(found)[:7] == [
+    assert list(found)[:8] == [
         *("Summary", "Scorecard", "Before and after", "Who gains and who loses"),
-        *("The routes", "The fleet", "Assumptions and limits"),
+        *("The routes", "The fleet", "The fit to counts", "Assumptions and limits"),
     ]
     summary = prose(found["Summary"])
     assert summary.startswith("In the model, ") and "Any gain over today is modelled" in summary
@@ -79,7 +79,7 @@ def test_a_redesign_stands_against_today_and_its_gain_is_called_modelled():
 
 def test_today_has_a_report_of_its_own():
     found = sections(evaluate_today(redesign().scenario))
-    assert "The network" in found and "gain" not in prose(found["Summary"])
+    assert "The network" in found and " gain" not in prose(found["Summary"])
     assert rows(found["The routes"])["7"][1] == "30"
 
 

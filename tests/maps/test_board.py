@@ -86,8 +86,8 @@ def test_demand_heatmaps_peak_at_each_end_of_the_trips_on_one_scale():
 
 
 def test_every_named_layer_draws_something_else(planned):
-    # "cycles" is another word for "routes", and this town has no backbone to draw.
-    alike = {"routes", "backbone"}
+    # "cycles" is another word for "routes", and this town has no backbone or markets to draw.
+    alike = {"routes", "backbone", "market=NAME"}
     names = [name for name in LAYER_NAMES if name not in alike]
     drawn = {
         export_bytes(planned, ".svg", named_layers([name])).split(b"</metadata>")[1]

@@ -11,9 +11,11 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from matplotlib.patches import Rectangle
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Rectangle
 
 from tnda_core.export.print_map import draw_legend, legend_places, paper_extent
+from tnda_core.maps.fit import AXES, FitPoints
 from tnda_core.maps.palette import palette
 from tnda_core.maps.plot import DRAWING, Frame, Page, pdf_of, text_width, wrapped
 from tnda_core.maps.shapes import Legend, Map, shared_bounds
@@ -35,6 +37,7 @@ _MAP_HEIGHTS, _INSET_HEIGHT = {1: 470.0, 2: 800.0}, 320.0
 _FULL_PAGE = _BOTTOM - _MARGIN - 60
 """The room beneath a section's title."""
 _KEPT_WITH_A_HEADING = 110.0
+_PLOT_SIDE, _PLOT_HEIGHT = 340.0, 390.0
 
 _Row = list[list[str]]
 """The lines of each cell."""
@@ -51,11 +54,12 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Tile:
-    """A leading figure in large type, with a line beneath it."""
+    """A leading figure in large type, with a line beneath it, and maybe more."""
 
     label: str
     value: str
     note: str = ""
+    more: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,15 @@ class Maps:
     is_inset: bool = False
 
 
-Block = Paragraph | Tiles | TextTable | Maps
+@dataclass(frozen=True)
+class Plot:
+    """Modelled against counted boardings, and what that shows in a few words."""
+
+    points: FitPoints
+    description: str
+
+
+Block = Paragraph | Tiles | TextTable | Maps | Plot
 
 
 @dataclass(frozen=True)
@@ -219,6 +231,10 @@ class _Flow:
                 self.keep(layout.height)
                 _draw_maps(self.page, _MARGIN, self.y, block, layout)
                 self.y += layout.height
+            case Plot():
+                self.keep(_PLOT_HEIGHT + note_height)
+                _draw_plot(self.page, _MARGIN, self.y, block.points)
+                self.y += _PLOT_HEIGHT
 
     def _text(self, text: Paragraph) -> None:
         size = _SIZES[text.style]
@@ -235,9 +251,10 @@ class _Flow:
         self.y += 0.55 * size
 
     def _tiles(self, tiles: Tiles) -> None:
-        width, height = (_ROOM + 8) / 3, 68
+        width = (_ROOM + 8) / 3
         for at, tile in enumerate(tiles.tiles):
             if not at % 3:
+                height = 68 + 13 * max(len(each.more) for each in tiles.tiles[at : at + 3])
                 self.keep(height)
                 self.y += height + 8
             x, y = _MARGIN + at % 3 * width, self.y - height - 6
@@ -246,6 +263,7 @@ class _Flow:
                 (tile.label, 14, 10.5),
                 (tile.value, 34, 20),
                 (tile.note, 55, 10),
+                *((line, 68 + 13 * n, 10) for n, line in enumerate(tile.more)),
             ):
                 bold = down == 34
                 size *= min(1, (width - 28) / max(_width(text, size, bold=bold), 1))
@@ -391,9 +409,37 @@ def _draw_maps(page: Page, left: float, top: float, block: Maps, layout: _MapLay
         draw_legend(page, left + column * (_ROOM + _GAP) / 3, top + down, legend)
 
 
-def maps_svg(block: Maps) -> bytes:
-    """The maps and their legends as one picture, just as they stand on the page."""
+def _draw_plot(page: Page, left: float, top: float, points: FitPoints) -> None:
+    side, colours = _PLOT_SIDE, page.colours
+    left, bottom = left + (_ROOM - side) / 2, top + side + 6
+
+    def line(xs: Sequence[float], ys: Sequence[float], colour: str) -> None:
+        x, y = left + side * np.array(xs), bottom - side * np.array(ys)
+        page.add(Line2D(x, y, linewidth=0.6, color=colour))
+
+    line((0, 1, 1, 0, 0), (0, 0, 1, 1, 0), colours.main_street)
+    for tick in points.ticks:
+        at, text = points.share(tick), f"{tick:,.0f}"
+        line((at, at), (0, 1), colours.street)
+        line((0, 1), (at, at), colours.street)
+        page.text(left + side * at, bottom + 11, text, 9, color=colours.muted, ha="center")
+        page.text(left - 7, bottom - side * at, text, 9, color=colours.muted, ha="right")
+    line((0, 1), (0, 1), colours.muted)
+    page.text(left + side / 2, bottom + 28, AXES[0], 10, ha="center")
+    page.text(left - 50, bottom - side / 2, AXES[1], 10, rotation=90, verticalalignment="center")
+    for route in points.table.itertuples():
+        x, y = left + side * points.share(route.x), bottom - side * points.share(route.y)
+        page.add(Circle((x, y), 3.6, facecolor=route.colour, linewidth=0))
+        page.text(x + 6, y, route.right, 9)
+        page.text(x - 6, y, route.left, 9, ha="right")
+
+
+def picture_svg(block: Maps | Plot) -> bytes:
+    """A plot, or maps and their legends, as one picture, just as they stand on the page."""
     with DRAWING:
-        page, layout = Page(palette("light")), _map_layout(block)
-        _draw_maps(page, 1, 1, block, layout)
+        page = Page(palette("light"))
+        if isinstance(block, Plot):
+            _draw_plot(page, 1, 1, block.points)
+            return page.save(".svg", _ROOM + 2, _PLOT_HEIGHT)
+        _draw_maps(page, 1, 1, block, layout := _map_layout(block))
         return page.save(".svg", _ROOM + 2, layout.height)

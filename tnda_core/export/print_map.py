@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 
 from tnda_core.analysis.appraisal import Appraisal, appraise, notices_of_all
+from tnda_core.analysis.ranges import doubt, range_words
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import network_summary
 from tnda_core.analysis.settings import without_keys
@@ -156,6 +158,8 @@ def who_rides(appraisal: Appraisal) -> str:
     elif figures["latent_riders"].value:
         how = split("adopters_transit", "adopters_direct")
         parts.append(f"{text['adopters']} of {text['latent_riders']} drivers ride: {how}")
+    if words := range_words(replace(appraisal, baseline=None)):
+        parts.append(", ".join(filter(None, [f"Riders: {words.lower()}", doubt(appraisal)[0]])))
     if evaluation.stranded_riders:
         parts.append(f"Stranded with no car: {text['stranded']}")
     return sentences(parts)
@@ -172,7 +176,9 @@ def _caveat(maps: Sequence[Map], shown: Sequence[Appraisal]) -> tuple[str, str]:
     rest = f"The report has {counted(len(every) - 1, 'more warning')}." if every[1:] else ""
     if grave:
         return grave[0].plain, f"Modelled. {rest or 'The report has the assumptions.'}"
-    return "", sentences([shown[0].basis, "It is no forecast: the report has the assumptions"])
+    return "", sentences(
+        [shown[0].basis, "It is no forecast for a given year: the report has the assumptions"]
+    )
 
 
 class _Sheet:

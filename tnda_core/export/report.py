@@ -19,7 +19,9 @@ from tnda_core.analysis import equity, fleet, week
 from tnda_core.analysis.access import access_note, access_rows, opportunities
 from tnda_core.analysis.appraisal import THIS_DESIGN, TODAY, Appraisal
 from tnda_core.analysis.figures import LEADING
+from tnda_core.analysis.forecast import FIT_NOTE, RANGE_NOTE, error_rows, fit_of, fit_rows
 from tnda_core.analysis.places import hub_table, stop_names
+from tnda_core.analysis.ranges import doubt, range_words
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.routes import (
     ZONE_NOTE,
@@ -39,22 +41,31 @@ from tnda_core.export.document import (
     Maps,
     Paper,
     Paragraph,
+    Plot,
     Section,
     TextTable,
     Tile,
     Tiles,
-    maps_svg,
+    picture_svg,
 )
 from tnda_core.gtfs.calendar import DAY_KINDS
 from tnda_core.home import shipped
 from tnda_core.maps.browser import BUNDLE, VIEWER_CSS, VIEWER_SCRIPTS, payload
+from tnda_core.maps.fit import ERROR_NOTE, PLOT_NOTE, fit_points
 from tnda_core.maps.options import MapOptions, bus_layer
 from tnda_core.maps.palette import palette
 from tnda_core.maps.routes import badged_name
 from tnda_core.maps.shapes import Bounds, Map, bounds_of
 from tnda_core.maps.sheet import Sheet
-from tnda_core.maps.views import change_map, design_map, design_maps, has_changes_from_today
+from tnda_core.maps.views import (
+    change_map,
+    design_map,
+    design_maps,
+    fit_map,
+    has_changes_from_today,
+)
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.fit import fit_sentences, uncounted_sentence
 from tnda_core.scenario.periods import span_words
 from tnda_core.simulation.study import serves_enough
 from tnda_core.tables.coordinates import project
@@ -91,6 +102,7 @@ def board_paper(appraisal: Appraisal) -> Paper:
             else {}
         ),
         "The fleet": _fleet(appraisal),
+        **({"The fit to counts": _fit(appraisal)} if appraisal.today else {}),
         "Assumptions and limits": _limits(appraisal),
     }
     sections = [Section(title, list(blocks)) for title, blocks in parts.items()]
@@ -114,7 +126,7 @@ def _subtitle(appraisal: Appraisal) -> str:
 
 
 def _summary(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
-    yield Paragraph(f"{summary(appraisal)} {_cost_sentence(appraisal)}")
+    yield Paragraph(lead := f"{summary(appraisal)} {_cost_sentence(appraisal)}")
     yield from (Paragraph(f"{sentence}.", "item") for sentence in appraisal.changes)
     if changes:
         yield Paragraph(_change_sentences(changes, appraisal))
@@ -122,11 +134,11 @@ def _summary(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
         yield Paragraph(sentences)
     yield from (Paragraph(line) for line in appraisal.notes.splitlines() if line.strip())
     yield Tiles([_tile(appraisal, key) for key in LEADING])
-    yield Paragraph(appraisal.basis, "note")
+    yield Paragraph(appraisal.basis + f" {RANGE_NOTE}" * bool(appraisal.forecast), "note")
     warnings = _told(appraisal, "warning", "flag")
     if appraisal.notices:
         yield Paragraph("Before you rely on these figures", "heading")
-    yield from (Paragraph(text, "item") for text in _told(appraisal, "assumption"))
+    yield from (Paragraph(x, "item") for x in _told(appraisal, "assumption") if x not in lead)
     yield from (Paragraph(text, "warning") for text in warnings[:_MOST_WARNINGS_UP_FRONT])
     if (more := len(warnings) - _MOST_WARNINGS_UP_FRONT) > 0:
         yield Paragraph(
@@ -217,7 +229,8 @@ def _tile(appraisal: Appraisal, key: str) -> Tile:
         return Tile(figure.label, figure.text, "net, against today")
     change = change_text(figure, appraisal.before[key])
     against = "today" if appraisal.against_today else appraisal.baseline.name
-    return Tile(figure.label, figure.text, f"{change} against {against}")
+    more = [range_words(appraisal), doubt(appraisal)[0]] if key == "riders" else []
+    return Tile(figure.label, figure.text, f"{change} against {against}", [*filter(None, more)])
 
 
 def _scorecard(appraisal: Appraisal) -> Iterator[Block]:
@@ -451,6 +464,25 @@ def _fleet(appraisal: Appraisal) -> Iterator[Block]:
     )
 
 
+def _fit(appraisal: Appraisal) -> Iterator[Block]:
+    scenario = appraisal.scenario.original
+    if (fit := fit_of(scenario)) is None:
+        yield Paragraph(uncounted_sentence(scenario.trips))
+        return
+    yield Paragraph(" ".join(fit_sentences(fit)))
+    headings, *rows = error_rows(fit)
+    yield TextTable(headings, rows, [False, True])
+    yield Paragraph(ERROR_NOTE, "note")
+    yield Plot(fit_points(fit, palette("light")), "Modelled against counted boardings, by route")
+    yield Paragraph(PLOT_NOTE, "note")
+    yield Paragraph("Route by route", "heading")
+    yield Maps([fit_map(scenario, _options(appraisal))], "Today’s routes, by their fit")
+    headings, *rows = fit_rows(fit)
+    yield from _table(pd.DataFrame(rows, columns=headings), MOST_ROUTES, figures=True)
+    left_out = f" Rows of the counts that were left out: {len(fit.unmatched):,}."
+    yield Paragraph(FIT_NOTE + left_out * bool(fit.unmatched), "note")
+
+
 def _limits(appraisal: Appraisal) -> Iterator[Block]:
     shown, settings = appraisal.evaluation, appraisal.scenario.settings
     later = _told(appraisal, "warning", "flag")[_MOST_WARNINGS_UP_FRONT:]
@@ -465,7 +497,9 @@ def _limits(appraisal: Appraisal) -> Iterator[Block]:
         else "A rider waits half the headway for each bus. Timed transfers are not seen."
     )
     items = [
-        "Every figure is modelled. None is a count or a forecast for a given year.",
+        "Every figure but the counts is modelled. None is a forecast for a given year."
+        if shown.scenario.fit
+        else "Every figure is modelled. None is a count or a forecast for a given year.",
         *_told(appraisal, "assumption"),
         f"An hour of a rider’s time is valued at {hour}, and the fare is {fare}.",
         scoring,
@@ -533,8 +567,8 @@ def report_bytes(appraisal: Appraisal, options: MapOptions) -> bytes:
     return html.encode("utf-8")
 
 
-def _picture(block: Maps) -> str:
-    return "data:image/svg+xml;base64," + b64encode(maps_svg(block)).decode()
+def _picture(block: Maps | Plot) -> str:
+    return "data:image/svg+xml;base64," + b64encode(picture_svg(block)).decode()
 
 
 def _views(appraisal: Appraisal, chosen: MapOptions) -> dict[str, Map]:

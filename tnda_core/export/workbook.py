@@ -16,7 +16,9 @@ from openpyxl.utils import get_column_letter
 from tnda_core.analysis import fleet, week
 from tnda_core.analysis.appraisal import THIS_DESIGN, Appraisal
 from tnda_core.analysis.equity import change_tables, equity_table
+from tnda_core.analysis.forecast import fit_of, fit_table
 from tnda_core.analysis.places import arc_table, hub_table, stop_names, stop_table
+from tnda_core.analysis.ranges import range_sheet
 from tnda_core.analysis.routes import cycle_table, route_table, zone_table
 from tnda_core.analysis.scorecard import paper_table, scorecard_table, with_differences
 from tnda_core.analysis.settings import without_keys
@@ -25,6 +27,7 @@ from tnda_core.export.about import about, settings_table
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import hop_loads
 from tnda_core.scenario.design_file import MORE_THAN_ARCS, beyond_arcs
+from tnda_core.scenario.markets import markets_of
 from tnda_core.units import DistanceUnit, distance
 
 ROWS_A_SHEET = 1_000_000
@@ -51,6 +54,9 @@ def design_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
         first["Changes"] = pd.DataFrame({"Change": appraisal.changes})
     if shown.scenario.settings.week.whole_day:
         first |= {"Week": week.week_table(shown), "Service": week.service_table(shown)}
+    first |= range_sheet([appraisal])
+    if fit := fit_of(shown.scenario):
+        first["Fit"] = fit_table(fit)
     if shown.peak_buses:
         first["Blocks"] = week.block_table(shown).drop(columns=["route_id", "start", "end"])
     if shown.zones:
@@ -63,9 +69,12 @@ def design_sheets(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
     facts = about(appraisal) + [("Warning", x.plain) for x in notices if x.kind == "warning"]
     if isinstance(appraisal.access, str) and appraisal.access:
         facts.append(("Left out", appraisal.access))
+    trips = trip_table(shown, unit)
+    if (markets := markets_of(shown.scenario.trips)).any():
+        trips["Market"] = markets
     sheets |= {
         "Figures": _figure_table(appraisal),
-        "Trips": trip_table(shown, unit),
+        "Trips": trips,
         "Cycles": cycle_table(shown, unit, appraisal.seats),
         "Bus arcs": arc_table(shown, unit),
         "Hubs": hub_table(shown),

@@ -11,7 +11,8 @@ import shapely
 from scipy.ndimage import gaussian_filter
 
 from tnda_core.analysis import equity
-from tnda_core.arrays import Floats
+from tnda_core.arrays import Bools, Floats
+from tnda_core.errors import Fault, InputError
 from tnda_core.maps.options import LAYERS, MEASURES
 from tnda_core.maps.palette import blend, translucent
 from tnda_core.maps.shapes import (
@@ -30,7 +31,9 @@ from tnda_core.maps.shapes import (
 )
 from tnda_core.maps.sheet import Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.markets import market_names, markets_of
 from tnda_core.tables.coordinates import project, unproject
+from tnda_core.tables.table import quoted
 from tnda_core.units import KM_PER_UNIT, DistanceUnit, count_text, number_text, ratio
 
 _HEXAGONS_ACROSS = 18
@@ -126,6 +129,7 @@ _FIELDS = tuple(MEASURES[measure] for measure in ("adopters", "rejecters", "rate
 _RATE_STARTS = (0.0, 20.0, 35.0, 50.0, 65.0, 80.0)
 _HEAT_STEPS = (0.5, 1, 2, 4, 6, 8)
 _DEMAND_STEPS = (0.2, 0.5, 1, 2, 5, 10)
+_SMALLEST_STEP = 0.1
 _SPARSE = 0.02
 """A smoothed rate is drawn only where demand is at least this share of its peak."""
 
@@ -141,12 +145,21 @@ class _Classes:
         return translucent(self.colours[place], _OPACITY)
 
     def legend(self, title: str, note: str) -> Legend:
-        labels = [brief_text(start) + self.suffix for start in self.starts]
-        return Legend(title, ramp_keys(labels, list(map(self.colour, self.starts))), note)
+        steps, unit = _steps(self.starts)
+        labels = [step + self.suffix for step in steps]
+        return Legend(title, ramp_keys(labels, list(map(self.colour, self.starts))), note + unit)
 
     def range_text(self, place: int) -> str:
         start, *later = map(round_text, self.starts[place:])
         return f"{start} to {later[0]}{self.suffix}" if later else f"{start}{self.suffix} or more"
+
+
+def _steps(starts: Sequence[float]) -> tuple[list[str], str]:
+    """A ramp's labels. Those of a small market would run together, so a note gives their unit."""
+    least = min(filter(None, starts), default=1)
+    unit = 10.0 ** np.floor(np.log10(least)) if least < _SMALLEST_STEP else 1
+    note = f" Multiply by {np.format_float_positional(unit, 12)}." if unit < 1 else ""
+    return [brief_text(start / unit) for start in starts], note
 
 
 def _at_stops(sheet: Sheet, trips: pd.DataFrame, *people: pd.Series) -> tuple[Floats, Floats]:
@@ -161,6 +174,23 @@ def _drivers(trips: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """By trip: the drivers who switch, and those who keep driving."""
     drives = (trips["kind"] == "latent") & ~trips["walks"]
     return trips["riding"] * drives, (trips["riders"] - trips["riding"]) * drives
+
+
+def _in_market(drawings: Sequence[Drawing]) -> list[Bools]:
+    """For each design, which of its trips count: those of the chosen market, or else all."""
+    market, demands = drawings[0].sheet.options.market, [e.scenario.trips for _, e in drawings]
+    if not market:
+        return [np.ones(len(trips), bool) for trips in demands]
+    found = [(markets_of(trips).str.lower() == market.lower()).to_numpy() for trips in demands]
+    if not any(each.any() for each in found):
+        names = ", ".join(market_names(demands[0]))
+        remedy = f"Pick from {names}." if names else "These trips have none."
+        raise InputError(Fault(f"There is no market {quoted(market)}.", remedy))
+    return found
+
+
+def _of_market(sheet: Sheet) -> str:
+    return f": {sheet.options.market} market" if sheet.options.market else ""
 
 
 def _classes(sheet: Sheet, top: float) -> _Classes:
@@ -181,7 +211,7 @@ def _classes(sheet: Sheet, top: float) -> _Classes:
 
 
 def _title(sheet: Sheet) -> str:
-    return f"{MEASURES[sheet.options.measure]} by {sheet.options.end}"
+    return f"{MEASURES[sheet.options.measure]} by {sheet.options.end}{_of_market(sheet)}"
 
 
 def _hexagon_size(sheet: Sheet) -> tuple[float, str]:
@@ -193,7 +223,8 @@ def _hexagon_size(sheet: Sheet) -> tuple[float, str]:
 def adoption_layers(drawings: Sequence[Drawing]) -> list[Layer]:
     """The drivers who switch or do not, counted by each trip's share, or the rate."""
     sheets = [sheet for sheet, _ in drawings]
-    demands = [_at_stops(s, e.trips, *_drivers(e.trips)) for s, e in drawings]
+    trips = [e.trips[kept] for (_, e), kept in zip(drawings, _in_market(drawings), strict=True)]
+    demands = [_at_stops(s, own, *_drivers(own)) for s, own in zip(sheets, trips, strict=True)]
     draw = _hexagon_layers if sheets[0].options.style == "hexagons" else _heatmap_layers
     layers = draw(sheets, demands)
     if any(layer.areas for layer in layers):
@@ -265,10 +296,10 @@ def adoption_change_layers(
     """
     first, options = drawings[0].sheet, drawings[0].sheet.options
     changes = []
-    for (sheet, after), before in zip(drawings, earlier, strict=True):
-        trips = equity.trip_changes(before, after)
+    for (sheet, after), before, kept in zip(drawings, earlier, _in_market(drawings), strict=True):
+        trips = equity.trip_changes(before, after)[kept]
         changes.append(_at_stops(sheet, trips, trips["won"], trips["driven_off"]))
-    title = f"Drivers won or lost, by {options.end}"
+    title = f"Drivers won or lost, by {options.end}{_of_market(first)}"
     if not any(len(positions) for positions, _ in changes):
         return [
             Layer("adoption", legend=Legend(title, (), "The same drivers switch in both."))
@@ -276,7 +307,7 @@ def adoption_change_layers(
     draw = _changed_hexagons if options.style == "hexagons" else _changed_heat
     starts, note, fields, areas = draw(first, changes)
     won, lost = _won_and_lost(first, starts)
-    steps = [brief_text(start) for start in starts if start]
+    steps, unit = _steps([start for start in starts if start])
     middle = [] if starts[0] == 0 else ["#00000000"]
     labels = [
         "",
@@ -287,7 +318,7 @@ def adoption_change_layers(
     keys = ramp_keys(
         labels, [*map(lost.colour, reversed(starts)), *middle, *map(won.colour, starts)]
     )
-    legend = Legend(title, keys, f"From {since}. {note}")
+    legend = Legend(title, keys, f"From {since}. {note}{unit}")
     return [Layer("adoption", areas=own, fields=fields, legend=legend) for own in areas]
 
 

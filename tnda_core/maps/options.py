@@ -56,7 +56,8 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "by-destination": ("", {"end": "destination"}),
 }
 """Names for what the dashboard has switches for: a layer, and the options that go with it."""
-LAYER_NAMES = (*LAYERS, DEMAND, *_VARIANTS)
+_MARKET = "market="
+LAYER_NAMES = (*LAYERS, DEMAND, *_VARIANTS, f"{_MARKET}NAME")
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class MapOptions:
     """What a route's width shows."""
     seats: float | None = None
     """Hops with more riders a bus are highlighted. None takes the scenario's limit."""
+    market: str = ""
+    """The one market whose adoption is drawn, or blank for all."""
 
 
 def bus_layer(*evaluations: Evaluation) -> str:
@@ -99,11 +102,14 @@ def named_layers(names: Iterable[object]) -> MapOptions:
     """The options that draw these `LAYER_NAMES`, for the command line and the library."""
     layers, fields = [], dict[str, Any]()
     for name in names:
-        if not isinstance(name, str) or name not in LAYER_NAMES:
+        if isinstance(name, str) and name.startswith(_MARKET) and name != _MARKET:
+            layer, more = "adoption", {"market": name.removeprefix(_MARKET).strip()}
+        elif isinstance(name, str) and name in LAYER_NAMES:
+            layer, more = _VARIANTS.get(name, (name, {}))
+        else:
             raise InputError(
                 Fault(f"{name!r} is no layer.", f"Pick from {', '.join(LAYER_NAMES)}.")
             )
-        layer, more = _VARIANTS.get(name, (name, {}))
         if any(fields.setdefault(key, value) != value for key, value in more.items()):
             raise InputError(Fault(f"{name!r} would hide another layer.", "Draw a map for each."))
         layers.append(layer)

@@ -83,8 +83,13 @@ def badge_text(route: Route) -> str:
     if len(name) <= _LONGEST_BADGE:
         return name
     if route.kind == "today":
-        return name[: _LONGEST_BADGE - 1].rstrip() + "…"
+        return cut_short(name)
     return word.rstrip(".:") if re.fullmatch(r"\d{1,3}[A-Z]?[.:]?", word) else str(route.number)
+
+
+def cut_short(name: str) -> str:
+    """As much of a name as a badge has room for."""
+    return name if len(name) <= _LONGEST_BADGE else name[: _LONGEST_BADGE - 1].rstrip() + "…"
 
 
 def badged_name(route: Route) -> str:
@@ -124,8 +129,11 @@ class _Stretch(NamedTuple):
     """Riders a bus where it is a single hop, and otherwise 0."""
 
 
-def route_layers(drawings: Sequence[Drawing]) -> list[list[Layer]]:
-    """For each design: its routes, the key to their widths, and its overfull hops."""
+def route_layers(drawings: Sequence[Drawing], colours: Sequence[str] = ()) -> list[list[Layer]]:
+    """For each design: the key to its widths, its routes, and its overfull hops.
+
+    `colours` take the place of the routes' own.
+    """
     tables = [_hops_to_draw(evaluation) for _, evaluation in drawings]
     fine = 0.7 if max(len(each.routes) for _, each in drawings) > _MANY_ROUTES else 1.0
     ink = drawings[0].sheet.colours.muted
@@ -144,7 +152,7 @@ def route_layers(drawings: Sequence[Drawing]) -> list[list[Layer]]:
         keys = (Key("line", _headway_words(x), ink, sizes[n]) for n, x in headways)
         legend = Legend("A bus about every", tuple(keys))
     return [
-        [Layer("widths", legend=legend), *_route_layers(drawing, hops.assign(width=width))]
+        [Layer("widths", legend=legend), *_route_layers(drawing, hops.assign(width=width), colours)]
         for drawing, hops, width in zip(drawings, tables, widths, strict=True)
     ]
 
@@ -179,12 +187,12 @@ def _hops_to_draw(evaluation: Evaluation) -> pd.DataFrame:
     return hops[hops["pattern"] == first]
 
 
-def _route_layers(drawing: Drawing, hops: pd.DataFrame) -> list[Layer]:
+def _route_layers(drawing: Drawing, hops: pd.DataFrame, colours: Sequence[str]) -> list[Layer]:
     sheet, evaluation = drawing
     options, routes = sheet.options, evaluation.routes
     if not routes:
         return [Layer("routes", legend=Legend("Buses", (), "No buses run."))]
-    colours = route_colours(routes, sheet.colours)
+    colours = colours or route_colours(routes, sheet.colours)
     shown = [r for r in routes if "routes" in options.layers or r.number == options.route]
     stretches = list(
         _stretches(drawing, hops[hops["route"].isin([r.number for r in shown])], colours)

@@ -10,12 +10,14 @@ import pandas as pd
 from tnda_core import api
 from tnda_core.analysis.differences import same_trips
 from tnda_core.maps import heatmaps, network, outcomes, points
+from tnda_core.maps.fit import fit_layers
 from tnda_core.maps.options import ENDS, LAYERS, MapOptions, bus_layer
 from tnda_core.maps.routes import link_layer, route_layers, zone_layer
 from tnda_core.maps.shapes import BACKDROP, Layer, Legend, Map, bounds_of, sentences
 from tnda_core.maps.sheet import Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.roads.streets import Streets
+from tnda_core.scenario.fit import read_fit
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 
@@ -230,6 +232,16 @@ def scenario_map(scenario: Scenario, options: MapOptions, title: str = "") -> Ma
     if "hubs" in options.layers:
         layers.append(points.plain_hub_layer(sheet, scenario.hubs["stop_id"]))
     return _on_scenario(title, sheet, scenario, layers)
+
+
+def fit_map(scenario: Scenario, options: MapOptions) -> Map:
+    """A calibrated scenario's routes, by how far the model is over or under their counts."""
+    # Only the routes are drawn, and routing the whole demand for them would take seconds.
+    today = api.evaluate_today(replace(scenario, trips=scenario.trips.head(1)))
+    sheet = Sheet.of(scenario, replace(options, layers=("routes", "backbone")))
+    sheet.focus = bounds_of(sheet.positions_of({*today.hops["from"], *today.hops["to"]}), 0.01)
+    layers = fit_layers(Drawing(sheet, today), read_fit(scenario.fit))
+    return _on_scenario("", sheet, scenario, layers)
 
 
 def stops_map(

@@ -1,0 +1,39 @@
+"""A forecast's range in a few words and as a table, the same on every page and in every file."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from tnda_core.analysis.appraisal import Appraisal
+from tnda_core.analysis.forecast import RANGE_NOTE, fit_of, forecast_sentences
+from tnda_core.scenario.fit import fit_sentences, uncounted_sentence
+
+
+def range_words(appraisal: Appraisal) -> str:
+    """As "Likely +40 to +120". It says "from today" where the baseline is another design."""
+    if (expected := appraisal.forecast) is None:
+        return ""
+    ends = expected.range_text if round(expected.low) or round(expected.high) else "no change"
+    return f"Likely {ends}{'' if appraisal.against_today else ' from today'}"
+
+
+def doubt(appraisal: Appraisal) -> tuple[str, str]:
+    """Why to trust that range less, in a few words and in full. Both are blank with no reason."""
+    if appraisal.forecast is None:
+        return "", ""
+    if (fit := fit_of(appraisal.scenario)) is None:
+        return "not checked against counts", uncounted_sentence(appraisal.scenario.trips)
+    if fit.error_pct.held_out is not None and not fit.beats_bus_hours:
+        return "no better than bus hours", " ".join(fit_sentences(fit))
+    return "", ""
+
+
+def range_sheet(appraisals: Iterable[Appraisal]) -> dict[str, pd.DataFrame]:
+    """A workbook's sheet by its name, with a row for each design that has a forecast, if any."""
+    rows = [
+        (x.name, *x.forecast, " ".join([*forecast_sentences(x.forecast, x.scenario), RANGE_NOTE]))
+        for x in appraisals
+        if x.forecast
+    ]
+    columns = ["Design", "Change in riders from today", "Low end", "High end", "Meaning"]
+    return {"Forecast": pd.DataFrame(rows, columns=columns)} if rows else {}
