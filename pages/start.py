@@ -16,7 +16,10 @@ with page(PRODUCT, "Transit network design, counting who would leave the car."):
             "The sample is Coquimbo and La Serena, in Chile. Its streets are real, and its stops, "
             "its demand and its buses of today are modelled."
         )
-        link_to("scenario", "Open your own scenario", part="Open another")
+        with st.container(horizontal=True):
+            link_to("scenario", "Open your own scenario", part="Open another")
+            week = "See a whole week, fitted to modelled counts"
+            link_to("scenario", week, scenario="coquimbo-week", part="Counts")
         recent_designs()
     with picture:
         sample_map()

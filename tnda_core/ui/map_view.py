@@ -23,11 +23,12 @@ from tnda_core.maps.options import (
 from tnda_core.maps.shapes import Map
 from tnda_core.maps.views import has_changes_from_today
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.markets import market_names
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
 from tnda_core.ui.frame import asset_text
 from tnda_core.ui.messages import guarded
-from tnda_core.ui.widgets import one_of
+from tnda_core.ui.widgets import kept_choice, one_of
 
 Pick = dict[str, Any]
 """What was clicked, by its `kind`, and on which `map`, from 0.
@@ -149,7 +150,16 @@ def layer_switches(
             choices["end"] = one_of("Count riders", ENDS, f"{key}-end")
         if "adoption" in layers:
             choices["style"] = one_of("Draw as", STYLES, f"{key}-style")
+            choices["market"] = market_switch(key, scenario)
     return map_options(layers=tuple(layers), **choices)
+
+
+def market_switch(key: str, scenario: Scenario) -> str:
+    """The market whose adoption to draw, or a blank for all. With no markets, no switch shows."""
+    names = {name: name[0].upper() + name[1:] for name in market_names(scenario.trips)}
+    if not names:
+        return ""
+    return kept_choice("Market", {"": "All markets"} | names, f"{key}-market", width=170) or ""
 
 
 def design_layers(page: str, *shown: Evaluation) -> MapOptions:

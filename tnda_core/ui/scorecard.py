@@ -7,6 +7,8 @@ import streamlit as st
 
 from tnda_core.analysis.appraisal import Appraisal, notices_of_all
 from tnda_core.analysis.figures import LEADING
+from tnda_core.analysis.forecast import RANGE_NOTE
+from tnda_core.analysis.ranges import doubt, range_words
 from tnda_core.model.notices import NEVER_FOLDED
 from tnda_core.ui.messages import bullets, plain, show_warnings
 from tnda_core.units import Figure, Figures, change_text, counted
@@ -35,30 +37,48 @@ def tiles(appraisal: Appraisal) -> None:
             was = escape(f"{appraisal.baseline.name}: {appraisal.before[key].text}")
             change = _change(appraisal.figures, appraisal.before, key)
             parts += f'<div class="before">{change} <span>{was}</span></div>'
+        if key == "riders":
+            parts += range_lines(appraisal)
         cells.append(f'<div class="tile" data-figure="{key}" {_hint(figure)}>{parts}</div>')
     st.html(f'<div class="scorecard-room"><div class="scorecard">{"".join(cells)}</div></div>')
 
 
+def range_lines(appraisal: Appraisal) -> str:
+    """As HTML: the range of the change in riders from today, and any doubt about it."""
+    lines = ("range", range_words(appraisal), RANGE_NOTE), ("doubt", *doubt(appraisal))
+    return "".join(
+        f'<div class="{kind}" title="{escape(hint)}">{escape(text)}</div>'
+        for kind, text, hint in lines
+        if text
+    )
+
+
 def designs_table(
-    designs: Mapping[str, Figures], keys: Sequence[str], *, row_a_design: bool = True
+    designs: Mapping[str, Figures],
+    keys: Sequence[str],
+    *,
+    row_a_design: bool = True,
+    ranges: Mapping[str, str] | None = None,
 ) -> None:
     """The figures that `keys` name, each with its change from the first design's.
 
     With `row_a_design` off, it is turned on its side, for more figures than fit across a page.
+    `ranges` has the `range_lines` of each design.
     """
     first = next(iter(designs.values()))
 
-    def cell(figures: Figures, key: str) -> str:
-        figure = figures[key]
+    def cell(name: str, key: str) -> str:
+        figure = (figures := designs[name])[key]
         # Against today, drivers won are a change already.
         is_change = key == "drivers_won" and not first[key].value
         change = "" if figures is first or is_change else _change(figures, first, key)
+        change += ranges[name] if ranges and key == "riders" else ""
         text = f"{_flag(figure)} {escape(figure.text)}".strip()
         return f'<td class="number">{text}</td><td>{change}</td>'
 
     names = [(name, "") for name in designs]
     labels = [(first[key].label, first[key].help) for key in keys]
-    grid = [[cell(figures, key) for key in keys] for figures in designs.values()]
+    grid = [[cell(name, key) for key in keys] for name in designs]
     across, down = (labels, names) if row_a_design else (names, labels)
     head = "".join(
         f'<th class="number" title="{escape(w)}">{escape(x)}</th><th></th>' for x, w in across

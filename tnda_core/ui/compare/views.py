@@ -18,6 +18,7 @@ from tnda_core.analysis.differences import (
     zone_differences,
 )
 from tnda_core.analysis.figures import LEADING
+from tnda_core.analysis.ranges import range_sheet
 from tnda_core.analysis.scorecard import comparison_table, paper_table, with_differences
 from tnda_core.maps.options import ENDS, MapOptions, bus_layer
 from tnda_core.maps.shapes import Map
@@ -34,10 +35,10 @@ from tnda_core.ui.designs import (
     without_buses,
 )
 from tnda_core.ui.downloads import Picture, download, picture_downloads, table_download
-from tnda_core.ui.map_view import design_layers, map_options, show_maps
+from tnda_core.ui.map_view import design_layers, map_options, market_switch, show_maps
 from tnda_core.ui.messages import empty_state, plain, show_warnings
 from tnda_core.ui.paper_figures import figure_report, results_frame, results_table
-from tnda_core.ui.scorecard import designs_table, show_notices
+from tnda_core.ui.scorecard import designs_table, range_lines, show_notices
 from tnda_core.ui.widgets import bound, fold, kept_choice, one_of, picker
 from tnda_core.units import Figures
 
@@ -152,7 +153,9 @@ def lead_with_scorecards(designs: Mapping[str, Subject], bar: DeltaGenerator) ->
         keys: tuple[str, ...] = LEADING
         if all(each.scenario.settings.week.whole_day for each in appraisals.values()):
             keys = (*(key for key in keys if key != "cost_per_rider"), "yearly_cost", "buses")
-        designs_table(comparison.figures, keys)
+        base = appraisals[base_first[0]]
+        ranges = {name: range_lines(replace(x, baseline=base)) for name, x in appraisals.items()}
+        designs_table(comparison.figures, keys, ranges=ranges)
         _comparability(designs)
         show_notices(*appraisals.values())
     return comparison
@@ -256,7 +259,9 @@ def difference(comparison: Comparison) -> Picture:
             st.info("These designs serve different demand, so the map shows their service only.")
         elif st.toggle("Show where drivers are won or lost", key=key):
             end = one_of("Count drivers", ENDS, "difference-end")
-            options = map_options(layers=(*options.layers, "adoption"), end=end, style="hexagons")
+            market = market_switch("difference", [*pair.values()][-1].scenario)
+            layers = (*options.layers, "adoption")
+            options = map_options(layers=layers, end=end, style="hexagons", market=market)
     show_maps([_difference(tuple(pair.items()), options)], "difference-map", height=580)
     is_hubs = bus_layer(*pair.values()) == "arcs"
     tables = {
@@ -332,6 +337,7 @@ def comparison_downloads(comparison: Comparison, picture: Picture | None) -> Non
         scenarios = {name: each.scenario for name, each in comparison.chosen.items()}
         sheets = {
             "Scorecard": with_differences(comparison_table(appraisals)),
+            **range_sheet(appraisals),
             "Runs": results_frame(comparison.runs, comparison.appraisals),
             "Figures": with_differences(paper_table(appraisals)),
         }

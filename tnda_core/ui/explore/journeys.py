@@ -11,6 +11,7 @@ from tnda_core.analysis.riders import feeder_name
 from tnda_core.analysis.trips import explain_trip, trip_table
 from tnda_core.maps.options import MapOptions
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.scenario.markets import is_unexplained, markets_of
 from tnda_core.ui import display, state
 from tnda_core.ui.designs import distinct, drawn, stop_labels
 from tnda_core.ui.explore.bar import Explored
@@ -38,8 +39,9 @@ _WHOSE = {
     "Walkers": ("Walks",),
 }
 _COLUMNS = [
-    *("Origin", "Destination", "Group", "Riders", "Riding", "Outcome", "Drivers who switch (%)"),
-    *("Path", "Trip time (min)", "Time by car (min)", "Longest time accepted (min)", "Transfers"),
+    *("Origin", "Destination", "Market", "Group", "Riders", "Riding", "Outcome"),
+    *("Drivers who switch (%)", "Path", "Trip time (min)", "Time by car (min)"),
+    *("Longest time accepted (min)", "Transfers"),
 ]
 
 
@@ -53,7 +55,9 @@ def journeys_view(shown: Explored) -> MapOptions:
             st.session_state[f"{key}-Origin"] = clicked["id"]
 
     pairs = _filtered(evaluation, key)
-    listed = pairs.nlargest(_MOST_LISTED, "Riders")
+    # The largest rows of a market lie far from any bus.
+    has_markets = pairs["Market"].any()
+    listed = pairs.nlargest(_MOST_LISTED, ["Riding", "Riders"] if has_markets else "Riders")
     left, panel = map_and_panel()
     with panel:
         row = _pair_picker(listed, key)
@@ -73,8 +77,9 @@ def journeys_view(shown: Explored) -> MapOptions:
             st.caption(story.legs_note)
             display.short_table(story.legs.rename(columns={"Ride (min)": "Moving (min)"}))
     if row is not None:
-        part = f"The {_MOST_LISTED} with most people, of " if len(pairs) > _MOST_LISTED else ""
-        total = counted(len(pairs), "origin–destination pair")
+        most, noun = ("who ride", "row") if has_markets else ("people", "origin–destination pair")
+        part = f"The {_MOST_LISTED} with most {most}, of " if len(pairs) > _MOST_LISTED else ""
+        total = counted(len(pairs), noun)
         st.caption(f"{part}{total}. Click a row to see its path.")
         display.pick_table(
             _for_reading(listed), key, alt="Origins and destinations, with their outcomes"
@@ -84,7 +89,9 @@ def journeys_view(shown: Explored) -> MapOptions:
 
 @lru_cache(maxsize=2)
 def _pairs(evaluation: Evaluation, unit: DistanceUnit) -> pd.DataFrame:
-    return trip_table(evaluation, unit)
+    trips = evaluation.scenario.trips
+    # The unexplained have no travellers or choice of their own, and so no story to tell.
+    return trip_table(evaluation, unit).assign(Market=markets_of(trips))[~is_unexplained(trips)]
 
 
 def _filtered(evaluation: Evaluation, key: str) -> pd.DataFrame:

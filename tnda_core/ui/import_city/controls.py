@@ -8,12 +8,14 @@ from typing import get_args
 
 import streamlit as st
 
+from tnda_core.importers.demand.markets import DEFAULT_MARKETS
 from tnda_core.importers.hubs import SUGGESTED_BY_DEFAULT
 from tnda_core.importers.options import Day, alternatives, form_of, takes_several
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import FileReport, SheetReport
 from tnda_core.importers.roles import ADDED_UP, ROLES
 from tnda_core.ui import state
+from tnda_core.ui.downloads import download
 from tnda_core.ui.import_city.draft import AskedCosts, ImportDraft, StepResult
 from tnda_core.ui.messages import guarded, plain
 from tnda_core.ui.widgets import bound, box_text, on_new_value, typed_number
@@ -37,6 +39,10 @@ _BLANK_MEANS = {
     "trips_window": "06:00-10:00",
     "trips_timezone": "Only for times in UTC",
 }
+_BLANK_WITH_MARKETS = _BLANK_MEANS | {
+    "core_share": "From 0 to 1. Only if the zones do not say",
+    "today_riders": "Else the markets' own odds decide",
+}
 _TYPED_LISTS = ("where", "group")
 _CENTURY = datetime.date(1990, 1, 1), datetime.date(2099, 12, 31)
 
@@ -47,6 +53,8 @@ def control(draft: ImportDraft, name: str, choices: Mapping[str, Mapping[str, st
     label, value = str(field.title), draft.values.get(name, field.default)
     if form_of(field) == "FILE" or isinstance(value, Path):
         _files(draft, name, label)
+        if name == "markets":
+            download("The default table, to change", DEFAULT_MARKETS.read_bytes, "markets", ".csv")
         return
     kinds, key = (field.annotation, *get_args(field.annotation)), f"import-{name}"
     store, why = partial(draft.values.__setitem__, name), plain(field.description)
@@ -79,9 +87,8 @@ def control(draft: ImportDraft, name: str, choices: Mapping[str, Mapping[str, st
             store(box_text(typed_number(text)) if is_number else text)
 
         common = on_new_value(key, box_text(value), take)
-        st.text_input(
-            label, box_text(value), help=why, placeholder=_BLANK_MEANS.get(name), **common
-        )
+        blanks = _BLANK_WITH_MARKETS if draft.wants_markets() else _BLANK_MEANS
+        st.text_input(label, box_text(value), help=why, placeholder=blanks.get(name), **common)
     if form_of(field) == "AREA":
         _files(draft, name, "Or a file of polygons")
 

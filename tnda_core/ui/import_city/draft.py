@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,7 +49,14 @@ class ImportStep(NamedTuple):
 
 
 PRICES_AND_COUNT = "Fare, cost and riders today"
-_ZONES = {"Spreading flows within zones": "places seed"}
+WHOLE_DAY_ONLY = ("counts", "markets", "no_markets")
+MARKETS = "Markets: work, college and other trips"
+MARKETS_ADVICE = (
+    "Give zones with their population and jobs, and any commutes between them. Zones alone will "
+    "do. Add census tables of cars, incomes and students to the zones, as further files. From "
+    "these, and any places that draw trips, come a day’s work, college and other trips."
+)
+_ZONES = {"Blocks, and places that draw trips": "places seed"}
 _REACH = {"Demand far from the stops": "add_stops_metres reach_metres"}
 _OBSERVED = {
     "Filters": "where trips_window trips_timezone area area_ends drop_unknown",
@@ -84,6 +92,7 @@ STEPS = {
         {
             "Trips or flows": {
                 "": "trips zones core_share",
+                MARKETS: "no_markets markets",
                 "A column says who rides today": "core_value latent_value",
                 **_ZONES,
                 "Income groups": "group",
@@ -125,12 +134,12 @@ STEPS = {
     ),
     "scenario": ImportStep(
         "Finish",
-        "Name the scenario. Give the fare, the cost of a bus hour and any count of today’s riders "
-        "together, since the model is fitted to today by all three.",
+        "Name the scenario. Give the fare, the cost of a bus hour and any counts of today’s "
+        "riders together, since the model is fitted to today by all three.",
         {
             "": {
                 "": "name credits",
-                PRICES_AND_COUNT: "fare bus_per_hour today_riders currency",
+                PRICES_AND_COUNT: "fare bus_per_hour currency counts today_riders",
                 "Limit which hubs buses may join": "nearest_stations nearest_hubs",
             }
         },
@@ -198,16 +207,29 @@ class ImportDraft:
         # The page has no window for a whole day, and no whole day until it has a feed.
         if given.pop("whole_day", False) and "today" in given:
             given = {name: given[name] for name in given if name != "window"} | {"whole_day": True}
+        given = {name: given[name] for name in given if self.is_of_use(name)}
         # The map shows the suggested hubs, so one that is picked from the list joins them.
         if "hub" in given and "hubs" not in given:
             given.setdefault("suggest_hubs", SUGGESTED_BY_DEFAULT)
         return given
 
+    def is_of_use(self, name: str) -> bool:
+        """Whether the other options leave room for this one. If not, it is hidden and ignored."""
+        if name in WHOLE_DAY_ONLY and "whole_day" not in self.given("network"):
+            return False
+        rival = {"today_riders": "counts", "markets": "no_markets"}.get(name)
+        return not (rival and self.values.get(rival) and self.is_of_use(rival))
+
+    def wants_markets(self) -> bool:
+        """Whether markets are asked for and, once there is demand, were built."""
+        is_asked = self.is_of_use("markets") and MARKETS in STEPS["demand"].ways[self.way("demand")]
+        known = self.outcomes.get("demand")
+        return is_asked and not (known and known.result and not known.result.has_markets)
+
     def options(self, step: str) -> dict[str, Any]:
         """All that the step's result depends on, by the flags of `tnda import`."""
         steps = (*STEPS[step].after, step)
         options = {name: value for each in steps for name, value in self.given(each).items()}
-        files = {path.name for path in _paths(options)}
         options["set"] = [
             f"costs.{n}={options.pop(n)}" for n in AskedCosts.model_fields if n in options
         ]
@@ -215,7 +237,12 @@ class ImportDraft:
         if network and network.timetable and network.timetable.has_buses:
             # Prices are easily changed on the dashboard, and a fixed sum would not follow them.
             options["set"].append("limits.budget_share=1")
-        return options | {
+        return options | self.corrections(steps, _paths(options))
+
+    def corrections(self, steps: Collection[str], paths: list[Path]) -> dict[str, Any]:
+        """The columns and sheets that were chosen in these files, as options."""
+        files = {path.name for path in paths}
+        return {
             kind: [
                 f"{file}:{purpose}={name}"
                 for (each, file, purpose), names in choices.items()
@@ -236,9 +263,14 @@ class ImportDraft:
             outcome.error = TndaError(f"The step “{failed.report.title}” is not complete yet.")
             return outcome
         try:
-            outcome.result = _work(
-                step, options, *(each.result for each in earlier), outcome.report
-            )
+            if known and known.result and _differ_only_in_name(known.options, options):
+                # Calibrating a city again would take many seconds.
+                name = Recipe.checked(name=options["name"]).name
+                outcome.report = known.report
+                outcome.result = known.result.with_settings({"name": name})
+            else:
+                results = (each.result for each in earlier)
+                outcome.result = _work(step, options, *results, outcome.report)
         except Exception as error:  # The form must still show, so that the cause can be removed.
             outcome.error = error
         self.outcomes[step] = outcome
@@ -257,6 +289,10 @@ class ImportDraft:
                 if item is not False:
                     lines.append(flag(name) if item is True else f"{flag(name)}={text}")
         return " ".join([*lines, "--output=scenario.zip"])
+
+
+def _differ_only_in_name(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    return "name" in new and old | {"name": new["name"]} == new
 
 
 def _for_shell(text: str) -> str:

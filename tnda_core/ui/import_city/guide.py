@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from tnda_core.analysis.forecast import fit_of
 from tnda_core.analysis.settings import without_keys
 from tnda_core.importers.report import Account, StepReport, amount
 from tnda_core.importers.roles import END_IDS
@@ -14,12 +15,21 @@ from tnda_core.maps.shapes import bounds_of
 from tnda_core.maps.sheet import Sheet
 from tnda_core.maps.views import stops_map
 from tnda_core.scenario.geography import names_by_id
+from tnda_core.scenario.markets import NO_CAR
 from tnda_core.scenario.storage import scenario_zip
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table
 from tnda_core.ui.downloads import download
+from tnda_core.ui.fit import show_fit
 from tnda_core.ui.import_city.controls import column_pickers, control
-from tnda_core.ui.import_city.draft import GOALS, PRICES_AND_COUNT, STEPS, ImportDraft, StepResult
+from tnda_core.ui.import_city.draft import (
+    GOALS,
+    MARKETS_ADVICE,
+    PRICES_AND_COUNT,
+    STEPS,
+    ImportDraft,
+    StepResult,
+)
 from tnda_core.ui.map_view import Pick, map_options, show_maps
 from tnda_core.ui.messages import bullets, show_error, show_warnings
 from tnda_core.ui.navigation import go_to
@@ -60,12 +70,16 @@ def _show_preview(draft: ImportDraft) -> None:
     picked = [hub for hub in draft.values.get("hub", []) if picking and hub in ids]
     shows_demand = draft.step == "demand" or (picking and st.toggle("Show the demand"))
     layers = ("backbone", "hubs", *(("core", "latent") if shows_demand else ()))
+    trips = demand.trips if demand and shows_demand else None
+    if trips is not None and demand and demand.has_markets:
+        # Which of those with no car ride today is found only at the last step.
+        trips = trips.assign(kind=trips["kind"].mask(trips["group"] == NO_CAR, "core"))
     preview = stops_map(
         stops,
         map_options(layers=layers),
         hubs=made.get("hubs") or list(dict.fromkeys([*network.stations, *picked])),
         backbone=network.backbone,
-        trips=demand.trips if demand and shows_demand else None,
+        trips=trips,
         streets=roads.streets if roads else None,
     )
     if demand:
@@ -120,7 +134,8 @@ def import_guide() -> None:
         draft.ways["network"], draft.step = goal, "network"
     bar = st.container(horizontal=True, vertical_alignment="center")
     left, right = st.columns([2, 3], gap="large")
-    with right, st.spinner("Reading your files", show_time=True):
+    task = "Calibrating to the counts" if "counts" in draft.given(draft.step) else ""
+    with right, st.spinner(task or "Reading your files", show_time=True):
         outcome = draft.outcome(draft.step)
     with bar:
         _step_bar(draft, outcome)
@@ -128,6 +143,9 @@ def import_guide() -> None:
         _form(draft, outcome)
     with right:
         _results(draft, outcome)
+    if draft.step == "scenario" and outcome.result and (fit := fit_of(outcome.result)):
+        st.subheader("The fit to the counts", anchor="fit")
+        show_fit(outcome.result, fit)
 
 
 def _start_over(draft: ImportDraft) -> None:
@@ -169,7 +187,7 @@ def _step_bar(draft: ImportDraft, outcome: StepResult) -> None:
 
 def _form(draft: ImportDraft, outcome: StepResult) -> None:
     step, choices = STEPS[draft.step], dict(outcome.report.choices)
-    st.markdown(step.advice)
+    st.markdown(MARKETS_ADVICE if draft.step == "demand" and draft.wants_markets() else step.advice)
     if len(step.ways) > 1:
         name = draft.step
         st.segmented_control(
@@ -189,13 +207,15 @@ def _form(draft: ImportDraft, outcome: StepResult) -> None:
         }
     given = draft.options(draft.step)
     for title, options in step.ways[draft.way(draft.step)].items():
+        if not (names := list(filter(draft.is_of_use, options.split()))):
+            continue
         with st.expander(title, expanded=title == PRICES_AND_COUNT) if title else st.container():
-            for option in options.split():
+            for option in names:
                 is_of_use = option not in _NEEDS or given.keys() & {*_NEEDS[option], option}
                 is_of_a_period = option in ("window", "trips_window") and option not in given
                 if is_of_use and not (is_of_a_period and "whole_day" in given):
                     control(draft, option, choices)
-        if not title:
+        if title == (PRICES_AND_COUNT if draft.step == "scenario" else ""):
             with st.container():
                 column_pickers(draft, outcome)
     if draft.step == "scenario" and outcome.result:
@@ -205,6 +225,8 @@ def _form(draft: ImportDraft, outcome: StepResult) -> None:
 
 def _results(draft: ImportDraft, outcome: StepResult) -> None:
     needed = _FIRST_FILES.get(draft.step)
+    if needed and draft.step == "demand" and draft.is_of_use("markets"):
+        needed = (*needed, "zones")
     waiting = needed is not None and not draft.given(draft.step).keys() & set(needed)
     with st.container():
         if waiting:
@@ -214,10 +236,15 @@ def _results(draft: ImportDraft, outcome: StepResult) -> None:
             if draft.given(draft.step).keys() & {"roads_place", "roads_area"}:
                 st.button("Try again", on_click=draft.forget_failures)
     with st.container():
-        _show_preview(draft)
+        if outcome.result and "counts" in draft.given(draft.step):
+            st.success("The demand is calibrated. [See how well it fits](#fit), below.")
+        else:
+            _show_preview(draft)
     if not waiting and not outcome.error:
         _show_report(outcome.report)
     if draft.step == "scenario" and outcome.result:
         for step in STEPS[draft.step].after:
-            with st.expander(STEPS[step].title, expanded=step == "demand"):
+            with st.expander(
+                STEPS[step].title, expanded=step == "demand" and not outcome.result.fit
+            ):
                 _show_report(draft.outcome(step).report)

@@ -84,8 +84,8 @@ def _open(scenario: Scenario) -> None:
 def _sample_choice() -> str | None:
     st.subheader("A sample", anchor=False)
     st.markdown(
-        "The real streets of Coquimbo and La Serena, in Chile. The stops and the demand are "
-        "modelled, not observed."
+        "The real streets of Coquimbo and La Serena, in Chile. The stops, the demand and any "
+        "counts are modelled, not observed."
     )
     titles = sample_titles()
     name = st.radio(

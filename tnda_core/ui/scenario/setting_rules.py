@@ -8,7 +8,9 @@ from typing import Any
 
 from tnda_core.analysis.flags import SAME_COST
 from tnda_core.errors import TndaError
+from tnda_core.importers.demand.market_trips import MARKET_SETTINGS
 from tnda_core.model.timetable.today import budget_of, todays_cost
+from tnda_core.scenario.markets import market_names
 from tnda_core.scenario.scenario import Scenario, upgraded
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.scenario.settings_file import dotted
@@ -80,6 +82,9 @@ def preset_changes(scenario: Scenario) -> Changes:
     if scenario.settings.system == "scts":
         # A scooter is neither waited for nor shared.
         del changes["feeders.wait_minutes"], changes["feeders.ride_factor"]
+    if scenario.fit or market_names(scenario.trips):
+        # The trips' own odds were found under these, as they now stand.
+        changes = {key: value for key, value in changes.items() if key not in MARKET_SETTINGS}
     return changes
 
 
@@ -103,6 +108,7 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
         (radius is None and not scenario.today, ("riders.stranded_minutes",), "A shuttle or "
          "scooter goes anywhere, so nobody is stranded."),
         (now["week.whole_day"], ("costs.periods_per_year",), "The year is counted by its days."),
+        (scenario.fit, (COUNT,), "The demand is calibrated to boardings by route. See Counts."),
         (not scenario.today, _OF_THE_FEED, "There is no feed of today."),
     ]  # fmt: skip
     return {key: reason for holds, keys, reason in rules if holds for key in keys}

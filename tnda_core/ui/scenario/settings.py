@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal, get_args, get_origin
 from uuid import uuid4
 
+import numpy as np
 import streamlit as st
 
 from tnda_core.analysis.settings import (
@@ -18,12 +19,15 @@ from tnda_core.analysis.settings import (
 )
 from tnda_core.errors import TndaError
 from tnda_core.importers.calibration.bias import bias_for_count
+from tnda_core.importers.calibration.riders import TodaysRiders
+from tnda_core.model.timetable.router import Watch
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import TODAY
+from tnda_core.scenario.markets import market_names
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings_file import BUDGETS, FIELDS
 from tnda_core.ui import state
-from tnda_core.ui.designs import appraised
+from tnda_core.ui.designs import appraised, progress_bar
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import describe, guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import go_to, link_to
@@ -148,8 +152,7 @@ def _buttons(changes: Changes) -> str | None:
 
 def _offer_to_calibrate(scenario: Scenario) -> str | None:
     """Calibrating unasked would hide what a change does, such as a lower fare winning riders."""
-    is_counted = scenario.today and scenario.settings.today.counted_riders
-    notices = appraised(scenario, TODAY).notices if is_counted else []
+    notices = appraised(scenario, TODAY).notices if _count_of(scenario) else []
     if not (stale := [notice.plain for notice in notices if notice.topic == "calibration"]):
         return None
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -166,12 +169,10 @@ def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
     budget_of(scenario)
     if opened.settings.limits.budget and scenario.settings.limits.budget_share:
         news += " The budget now follows today’s cost, and is no longer a fixed sum."
-    count = scenario.today and scenario.settings.today.counted_riders
+    count = _count_of(scenario)
     is_asked = COUNT in changes or pressed == "calibrate"
     if count and is_asked and scenario.settings.choice.model == "logit":
-        scenario = scenario.with_settings(
-            {"choice.bias": bias_for_count(appraised(scenario, TODAY).evaluation, count)}
-        )
+        scenario = _with_riders_today(scenario, count)
         news += f" Today is calibrated to {count_text(count)} riders."
     state.set_scenario(scenario)
     changes.clear()
@@ -179,6 +180,23 @@ def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
     if pressed == "design":
         go_to("design")
     st.rerun()
+
+
+def _count_of(scenario: Scenario) -> float | None:
+    """The riders to calibrate today to. Counts by route take their place."""
+    return scenario.settings.today.counted_riders if scenario.today and not scenario.fit else None
+
+
+def _with_riders_today(scenario: Scenario, count: float) -> Scenario:
+    """Markets have odds of their own, and all are scaled. Other demands have one bias."""
+    if not market_names(scenario.trips):
+        bias = bias_for_count(appraised(scenario, TODAY).evaluation, count)
+        return scenario.with_settings({"choice.bias": bias})
+    with progress_bar("Routing today") as report:
+        riders = TodaysRiders.of(scenario, Watch(report))
+    if not riders.riding.any():
+        raise TndaError("Nobody rides today under these settings, so no count can be met.")
+    return riders.scaled(np.full(len(riders.riding), count / riders.riding.sum())).scenario
 
 
 def _heading(key: str) -> str:

@@ -4,8 +4,10 @@ from functools import partial
 
 import streamlit as st
 
+from tnda_core.analysis.forecast import fit_of
 from tnda_core.api import candidate_arcs
 from tnda_core.maps.views import demand_maps, demand_title, scenario_map
+from tnda_core.scenario.markets import UNEXPLAINED, is_unexplained, market_names
 from tnda_core.scenario.scenario import Scenario, split_caveats, upgraded
 from tnda_core.scenario.storage import scenario_zip
 from tnda_core.ui.display import figure_list
@@ -66,8 +68,7 @@ def map_view(scenario: Scenario) -> None:
 
 def counts(scenario: Scenario) -> list[Figure]:
     """How much the scenario holds. Parts that it lacks are left out."""
-    trips, settings = scenario.trips, scenario.settings
-    people = trips.groupby("kind")["riders"].sum() * settings.demand.multiplier
+    settings = scenario.settings
     figures = [
         Figure("Stops", len(scenario.stops)),
         Figure("Hubs", len(scenario.hubs), help="Where shuttles meet buses."),
@@ -78,12 +79,35 @@ def counts(scenario: Scenario) -> list[Figure]:
         ),
         Figure("Street links", len(scenario.links), help="Pieces of street that a route may use."),
         Figure("Rail rides", len(scenario.backbone), help="Legs of the backbone, always there."),
-        Figure("Riders with no car", people.get("core", 0), "riders", "Core riders, who all ride."),
-        Figure("Drivers", people.get("latent", 0), "riders", "Latent riders, who might switch."),
-        Figure("Origin–destination pairs", len(trips), help="The rows of the trips table."),
+        *_demand_counts(scenario),
         Figure("Budget", shown_budget(scenario) or 0, "money", currency=settings.costs.currency),
     ]
     return [figure for figure in figures if figure.value]
+
+
+def _demand_counts(scenario: Scenario) -> list[Figure]:
+    trips, fit = scenario.trips, fit_of(scenario)
+    people = trips[~is_unexplained(trips)].groupby("kind")["riders"].sum()
+    core, latent = (
+        people.get(kind, 0) * scenario.settings.demand.multiplier for kind in ("core", "latent")
+    )
+    if markets := [name for name in market_names(trips) if name != UNEXPLAINED]:
+        others = "Latent riders: all who drive, and those with no car who do not ride today."
+        figures = [
+            Figure("Riders with no car", core, "riders", "Core riders: those who ride today."),
+            Figure("Other journeys", latent, "riders", others),
+            Figure("Markets", len(markets), help=f"What trips are for: {', '.join(markets)}."),
+            Figure("Rows of demand", len(trips), help="By pair of stops, market, group and time."),
+        ]
+    else:
+        figures = [
+            Figure("Riders with no car", core, "riders", "Core riders, who all ride."),
+            Figure("Drivers", latent, "riders", "Latent riders, who might switch."),
+            Figure("Origin–destination pairs", len(trips), help="The rows of the trips table."),
+        ]
+    lacking = fit.unexplained_share * fit.counted if fit else 0
+    why = "Counted on a route, and not in the modelled demand. See Counts."
+    return [*figures, Figure("Unexplained riders", lacking, "riders", why)]
 
 
 def _travel_source(scenario: Scenario) -> str:

@@ -1,0 +1,171 @@
+"""Counts, markets and ranges, as the pages, the maps and the files show them."""
+
+import re
+from dataclasses import replace
+from functools import cache
+from html import unescape
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.changes.town import plan
+from tests.ui.test_same_figures import markup, rows_of
+from tests.week.test_whole_day import LAST_HOURS, day
+from tnda_core import api
+from tnda_core.analysis.appraisal import appraise
+from tnda_core.analysis.forecast import fit_of, fit_rows
+from tnda_core.analysis.ranges import doubt, range_words
+from tnda_core.errors import InputError
+from tnda_core.export.document import Maps, Paragraph, Plot, TextTable, Tiles, picture_svg
+from tnda_core.export.print_map import who_rides
+from tnda_core.export.report import board_paper
+from tnda_core.export.workbook import design_sheets
+from tnda_core.importers.calibration.step import calibrated
+from tnda_core.importers.demand.market_trips import MARKET_SETTINGS
+from tnda_core.importers.reading import Reader
+from tnda_core.importers.recipe import Recipe
+from tnda_core.importers.report import StepReport
+from tnda_core.maps.fit import fit_points
+from tnda_core.maps.options import MapOptions, named_layers
+from tnda_core.maps.palette import palette
+from tnda_core.maps.views import design_map, fit_map
+from tnda_core.runs import store
+from tnda_core.scenario.fit import uncounted_sentence
+from tnda_core.ui.import_city import draft as drafts
+from tnda_core.ui.scenario.setting_rules import COUNT, idle_settings, preset_changes
+from tnda_core.ui.scenario.settings import _with_riders_today
+from tnda_core.ui.scenario.views import counts
+
+COUNTS = "route_id,boardings\nr1,900\nr2,1\n*Ghost*,7\n"
+ODD = "=<b>College</b>"
+
+
+@cache
+def in_markets():
+    """Trips from W are of one market, and all others of another."""
+    trips = (scenario := day(choice__model="logit")).trips
+    market = pd.array(np.where(trips["origin"] == "W", ODD, "work"), "str")
+    return replace(scenario, trips=trips.assign(market=market, own_bias=0.5))
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("counts") / "counts.csv").write_text(COUNTS)
+    return calibrated(in_markets(), [path], Reader(Recipe(), StepReport(title="")))
+
+
+def changed(scenario):
+    return appraise(api.evaluate(scenario, plan(LAST_HOURS)))
+
+
+def layer(drawn, name):
+    return next(each for each in drawn.layers if each.name == name)
+
+
+def test_the_page_the_report_and_the_workbook_have_one_fit(fitted, show):
+    rows, appraisal = fit_rows(fit_of(fitted)), changed(fitted)
+    app = show("scenario", scenario=store.keep_scenario(fitted), part="Counts")
+    shown = [tuple(row) for row in rows_of(markup(app))]
+    assert set(rows[1:]) <= set(shown)
+    assert ("counts.csv", "4", "*Ghost*") in [row[:3] for row in shown]
+    sections = {each.title: each.blocks for each in board_paper(appraisal).sections}
+    blocks = {type(block): block for block in sections["The fit to counts"]}
+    assert [tuple(blocks[TextTable].headings), *blocks[TextTable].rows] == rows
+    assert Maps in blocks
+    assert b"Counted boardings" in picture_svg(blocks[Plot])
+    sheets = design_sheets(appraisal)
+    assert sheets["Fit"]["Counted"].dropna().tolist() == [900, 1]
+    assert sheets["Trips"]["Market"].tolist() == fitted.trips["market"].tolist()
+    figures = {figure.label: figure.value for figure in counts(fitted)}
+    assert figures["Markets"] == 2
+    modelled = fitted.trips.query("kind == 'latent' and market != 'unexplained'")
+    assert figures["Other journeys"] == pytest.approx(modelled["riders"].sum())
+    assert figures["Unexplained riders"] == pytest.approx(fit_of(fitted).routes[0].unexplained)
+
+
+def test_routes_and_points_are_coloured_by_their_miss(fitted):
+    routes = layer(fit_map(fitted, MapOptions()), "routes")
+    meaning = {key.colour: key.label for key in routes.legend.keys}
+    on_the_map = {line.tip[1]: meaning[line.colour] for line in routes.lines if line.tip[1:]}
+    points = fit_points(fit_of(fitted), palette())
+    plotted = dict(zip(points.table["Counted"], points.table["colour"].map(meaning), strict=True))
+    assert plotted == {"900": "Within 20%", "1": "Over double"}
+    assert on_the_map.items() >= plotted.items()
+    assert on_the_map.get("–", "Not counted") == "Not counted"
+    assert all(0 <= points.share(x) < 1 for x in points.table[["x", "y"]].to_numpy().ravel())
+    assert points.table["right"].tolist() == points.table["Route"].tolist()
+
+
+def test_one_range_is_on_the_pages_and_in_the_files(show):
+    appraisal = changed(in_markets())
+    expected, sentence = appraisal.forecast, uncounted_sentence(in_markets().trips)
+    words, unchecked = f"Likely {expected.range_text}", "not checked against counts"
+    run = store.save_design(appraisal.evaluation, "Plan")
+    for app in (show("explore", run=run), show("compare", runs=["today", run])):
+        html = unescape(markup(app))
+        assert re.findall('class="range"[^>]*>([^<]*)', html) == [words]
+        assert f'title="{sentence}">{unchecked}<' in html
+    sections = {each.title: each.blocks for each in board_paper(appraisal).sections}
+    (tiles,) = (block for block in sections["Summary"] if isinstance(block, Tiles))
+    assert tiles.tiles[0].more == [words, unchecked]
+    assert sections["The fit to counts"] == [Paragraph(sentence)]
+    assert tuple(design_sheets(appraisal)["Forecast"].iloc[0, 1:4]) == expected
+    assert f"{expected.range_text} from today, {unchecked}" in who_rides(appraisal)
+    assert range_words(appraisal.against(appraisal)) == f"{words} from today"
+    assert (range_words(appraisal.baseline), doubt(appraisal.baseline)) == ("", ("", ""))
+
+
+@pytest.mark.parametrize("measure", ["adoption", "adopters", "rejecters", "adoption-rate"])
+def test_adoption_is_of_one_market(measure):
+    scored = changed(in_markets()).evaluation
+
+    def hexagons(*more):
+        return layer(design_map(scored, named_layers([measure, "hexagons", *more])), "adoption")
+
+    every, one, other = hexagons(), hexagons(f"market={ODD.lower()}"), hexagons("market=work")
+    # Each hexagon has one stop, and so one market.
+    assert len(one.areas) == 1
+    assert sorted(x.tip for x in (*one.areas, *other.areas)) == sorted(x.tip for x in every.areas)
+    assert other.legend.title == f"{every.legend.title}: work market"
+    with pytest.raises(InputError, match=r"no market 'school'.*work"):
+        hexagons("market=school")
+
+
+def test_a_count_of_riders_scales_markets_and_gives_way_to_a_fit(fitted):
+    scaled = _with_riders_today(in_markets(), 50)
+    assert api.evaluate_today(scaled).riders == pytest.approx(50, rel=1e-3)
+    assert scaled.settings == in_markets().settings
+    assert COUNT in idle_settings(fitted).keys() - idle_settings(in_markets()).keys()
+    assert not preset_changes(in_markets()).keys() & MARKET_SETTINGS
+    assert preset_changes(day()).keys() & MARKET_SETTINGS
+
+
+def test_an_import_uses_counts_and_markets_for_a_whole_day_alone(tmp_path):
+    draft, file = drafts.ImportDraft(), tmp_path / "file"
+    draft.values |= {"today": [file], "counts": [file], "today_riders": 9, "markets": file}
+
+    def used():
+        return draft.given("demand").keys() | draft.given("scenario").keys()
+
+    assert used() == {"counts", "markets"}
+    draft.values["no_markets"] = True
+    assert used() == {"counts", "no_markets"}
+    draft.values["whole_day"] = False
+    assert used() == {"today_riders"}
+
+
+def test_naming_an_import_does_not_calibrate_it_again(monkeypatch):
+    steps = []
+
+    def work(step, *_):
+        steps.append(step)
+        return in_markets() if step == "scenario" else None
+
+    monkeypatch.setattr(drafts, "_work", work)
+    (draft := drafts.ImportDraft()).outcome("scenario")
+    draft.values["name"] = "Mine"
+    assert (draft.outcome("scenario").result.settings.name, steps.count("scenario")) == ("Mine", 1)
+    draft.values["fare"] = 3
+    draft.outcome("scenario")
+    assert steps.count("scenario") == 2
