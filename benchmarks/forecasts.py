@@ -2,7 +2,8 @@
 
 `errors` imports and calibrates five counted cities. `coefficients` fits the defaults, and tells
 each city's error with that city left out. `columns` does without the zones' optional columns.
-`halves` gives every other count, `response` halves the service, and `cost` times Madison.
+`halves` gives every other count, `stops` tells the error by stop, `response` halves the service,
+and `cost` times Madison.
 """
 
 import os
@@ -28,6 +29,7 @@ from tnda_core.importers import today as importing
 from tnda_core.importers.calibration.riders import TodaysRiders
 from tnda_core.importers.calibration.service import Evidence, toward_service
 from tnda_core.importers.calibration.step import calibrated
+from tnda_core.importers.counts import read_counts
 from tnda_core.importers.demand import land
 from tnda_core.importers.demand.markets import COLLEGE, WORK, read_markets
 from tnda_core.importers.reading import Reader
@@ -230,6 +232,25 @@ def halves(folder: Path) -> None:
     print_table(header, (row(city, turn) for city in ("madison", "chattanooga") for turn in (0, 1)))
 
 
+def stops(_: Path) -> None:
+    table = reference("counted", "madison", "counts_by_stop.csv")
+    reader = Reader(Recipe(), StepReport(title=""))
+    counted = (
+        read_counts([table], uncounted("madison"), reader).stops.groupby("stop")["boardings"].sum()
+    )
+
+    def row(name: str, scenario: Scenario) -> list[object]:
+        hops = tnda_core.evaluate_today(scenario).hops
+        modelled = hops.groupby(scenario.stop_numbers(hops["from"]))["boardings"].sum()
+        return [name, f"{error(modelled.reindex(counted.index, fill_value=0), counted):.0f}"]
+
+    rows = [row("none", uncounted("madison")), row("by route", with_counts("madison"))]
+    print_table(
+        ["Madison's counts", "error by stop"],
+        [*rows, row("by stop", with_counts("madison", table))],
+    )
+
+
 def halved(scenario: Scenario, route: str = "") -> Design:
     """Without every other trip of each route and direction, or of one route's."""
     trips = FeedBuses(Model(scenario), TODAY).bus_trips.query("counted > 0").sort_values("start")
@@ -295,7 +316,7 @@ def cost(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (cost, errors, coefficients, columns, halves, response):
+    for part in (cost, errors, coefficients, columns, halves, stops, response):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             with tempfile.TemporaryDirectory() as scratch:
                 os.environ["TNDA_HOME"] = scratch

@@ -109,6 +109,11 @@ def test_a_table_of_markets_changes_one_and_adds_another(made, tmp_path):
     assert read_markets(DEFAULT_MARKETS, []) == read_markets(None, [])
 
 
+def test_a_new_market_starts_from_the_users_other_in_any_order(tmp_path):
+    (tmp_path / "markets.csv").write_text("coefficient,shop,other,remarks\ndecay_km,,2,short\n")
+    assert read_markets(tmp_path / "markets.csv", [])["shop"].decay_km == 2
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
@@ -118,6 +123,7 @@ def test_a_table_of_markets_changes_one_and_adds_another(made, tmp_path):
         ("coefficient,work\ntiming_out,soon", "should be one of: to work"),
         ("coefficient,work\nodds,1\nodds,2", "is given twice"),
         ("coefficient,work,HBW\nodds,1,2", "that there is already"),
+        ("coefficient,work\n", "has no rows"),
         ("name,work\nodds,1", "coefficient is missing"),
     ],
 )
@@ -185,3 +191,25 @@ def test_slivers_are_gathered_evenly_and_large_flows_stay():
     assert np.array_equal(times > 0, times.T > 0)
     sums = pd.Series((worth * times).sum(axis=1) / worth.sum(axis=1))
     assert sums.between(0.98, 1.02).all()
+
+
+def test_the_manual_prints_the_default_coefficients():
+    manual = (DEFAULT_MARKETS.parents[1] / "docs" / "forecasts.md").read_text(encoding="utf-8")
+    for name, *cells in pd.read_csv(DEFAULT_MARKETS, dtype=str).fillna("").to_numpy():
+        assert f"| `{name}` | {' | '.join(cells)} |" in manual
+
+
+def test_groups_and_dates_that_markets_pass_over_are_warned_of(tmp_path):
+    table = tmp_path / "days.csv"
+    rows = "z01,z11,40,low,2026-03-02\nz01,z11,40,low,2026-03-03\n"
+    table.write_text(f"origin,destination,riders,group,date\n{rows}")
+    found = town.imported(tmp_path, trips=table)
+    assert found.scenario.settings.demand.multiplier == 1
+    assert all(x in " ".join(found.report.warnings) for x in ("2 dates", "groups in your files"))
+
+
+@pytest.mark.parametrize(("column", "value"), [("own_bias", "high"), ("felt_today", -3)])
+def test_a_column_of_markets_that_was_edited_badly_is_refused(made, column, value):
+    scenario = made.scenario.with_trips(made.scenario.trips.assign(**{column: value}))
+    with pytest.raises(InputError, match=f"The {column} "):
+        evaluate_today(scenario)

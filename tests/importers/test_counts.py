@@ -17,7 +17,7 @@ WEST, MILL, CENTRAL = 0, 1, 2
 
 
 @cache
-def scenario(ids=("r1", "r2", "r3"), names=("1", "2", "3"), whole_day=True):
+def scenario(ids=("r1", "r2", "r3"), names=("1", "2", "3")):
     """Route 9 runs on Sundays alone, and the stop W has the code 701."""
     tables = feed_town.tables()
     renamed = dict(zip(("r1", "r2", "r3"), ids, strict=True))
@@ -32,7 +32,7 @@ def scenario(ids=("r1", "r2", "r3"), names=("1", "2", "3"), whole_day=True):
     feed_town.add_trip(tables, "spur", ids[2], "mt", "WMN", 400)
     tables["stops"][0]["stop_code"] = "701"
     day = {"week__whole_day": True, "today__start": "05:00", "service__hours": 19}
-    return feed_town.town(feed_town.packed(tables), **day if whole_day else {})
+    return feed_town.town(feed_town.packed(tables), **day)
 
 
 @pytest.fixture
@@ -172,16 +172,6 @@ def test_files_of_different_detail_are_not_added(read):
     times = "route,hour,ons\n1,7,9\n", "route,period,ons\n1,AM,9\n", "route,time,ons\n1,7:15,9\n"
     assert by(read(*times).periods, "period") == {("r1", 1): 9}
     assert read(routes, "route,dir,ons\n1,In,60\n1,Out,40\n").routes.to_dict() == {"r1": 100}
-
-
-def test_one_period_keeps_its_own_hours(read):
-    morning = scenario(whole_day=False)
-    counts = read("route,hour,ons\n1,5,1\n1,6,2\n1,7,4\n1,8,8\n", of=morning)
-    assert by(counts.periods, "period") == {("r1", 0): 6}
-    assert "2 counts outside the period" in read.notes
-    assert read("trip_id,ons\nmt6,3\nlate,50\n", of=morning).routes.to_dict() == {"r2": 6}
-    assert read("route,ons\n1,9\n", of=morning).routes.to_dict() == {"r1": 9}
-    assert "no time" in read.warnings
 
 
 def test_a_sheet_and_a_column_can_be_chosen(read, tmp_path):

@@ -1,8 +1,10 @@
 import networkx as nx
+import pandas as pd
 import pytest
 
 from tnda_core import evaluate_today
 from tnda_core.home import shipped
+from tnda_core.scenario.markets import market_names
 from tnda_core.scenario.settings import PLANNING_PRESET
 from tnda_core.scenario.sources import sample_names, sample_titles
 from tnda_core.scenario.storage import load_scenario
@@ -13,14 +15,15 @@ from tnda_core.tables.coordinates import great_circle_km
 def test_a_sample_loads_cleanly_and_says_what_it_is(name):
     scenario = load_scenario(name)
     settings = scenario.settings
-    assert (len(scenario.hubs), len(scenario.trips)) == (12, 2000)
-    assert name == "coquimbo-plan" or len(scenario.stops) == 600
+    assert len(scenario.hubs) == 12
+    assert name == "coquimbo-week" or len(scenario.trips) == 2000
+    assert name in ("coquimbo-plan", "coquimbo-week") or len(scenario.stops) == 600
     assert scenario.streets and scenario.warnings == ()
     assert sample_titles()[name] == settings.name
     assert "modelled" in settings.description
     assert "OpenStreetMap" in settings.credits and "AequilibraE" in settings.credits
     assert scenario.backbone["line"].str.contains("hypothetical").all()
-    assert scenario.backbone.empty == (name in ("coquimbo", "coquimbo-plan"))
+    assert scenario.backbone.empty == (name in ("coquimbo", "coquimbo-plan", "coquimbo-week"))
     assert (settings.system == "scts") == (name == "coquimbo-scooter")
 
 
@@ -50,6 +53,16 @@ def test_the_planning_sample_takes_its_limits_from_its_modelled_today():
     assert limits.max_stranded_share == pytest.approx(stranded + 0.02, abs=1e-4)
     assert max(route.peak_load for route in today.routes) < limits.riders_per_bus
     assert "proves nothing" in scenario.settings.description
+
+
+def test_the_weeks_sample_shows_its_modelled_counts_and_keeps_its_limits():
+    today = evaluate_today(scenario := load_scenario("coquimbo-week"))
+    counts = pd.read_csv(shipped("assets", "samples", "coquimbo-week", "modelled-counts.csv"))
+    assert [x.boardings for x in today.routes] == pytest.approx(list(counts["boardings"]), rel=0.01)
+    assert market_names(scenario.trips) == ["work", "college", "other", "unexplained"]
+    assert today.peak_buses == scenario.settings.limits.max_buses
+    assert max(route.peak_load for route in today.routes) < scenario.settings.limits.riders_per_bus
+    assert "nobody counted" in scenario.settings.description
 
 
 def test_the_samples_are_under_five_megabytes():

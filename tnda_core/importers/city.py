@@ -126,7 +126,7 @@ def assemble(
     credits = [settings.credits.rstrip(". ")]
     if roads.streets is not None and "OpenStreetMap" not in settings.credits:
         credits.append(OSM_CREDIT)
-    if demand.has_markets or not demand.spans:
+    if not demand.spans:
         credits.append("Demand is modelled")
     description = join_caveats(settings.description, [*demand.caveats, *report.caveats])
     scenario = scenario.with_settings(

@@ -83,6 +83,7 @@ class Evaluation:
             `transfer_tolerance` and `scooter_km_limit`, with the settings filled in.
             On a whole day a trip is `stranded` if it is so in every period, `stranded_share` has
             those of its travellers who are, and its path's figures are means over those who ride.
+            A market's core trip holds today's riders, so more may be `riding` with better service.
         legs: Every trip's path, whether it rides or not, in order: `trip` (its row in `trips`),
             `mode` (walk, feeder, bus or backbone), `from`, `to`, `minutes` (moving),
             `wait_minutes`, `km` and `line` (its name). A ride on a line also has its `route`

@@ -14,7 +14,7 @@ from tnda_core.tables.coordinates import Points, great_circle_km
 
 DRAWS = 20
 """Each stands for two demands: itself, and its opposite."""
-AREA_SPREAD, MARKET_SPREAD = 0.35, 0.4
+AREA_SPREAD, MARKET_SPREAD = 0.6, 0.5
 """How far off the riders of an area or a market are with no counts, as the standard deviation of a
 logarithm. These give routes about the errors that were seen in the counted cities."""
 _AREA_METRES, _MOST_AREAS = 1500.0, 120

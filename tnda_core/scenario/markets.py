@@ -40,6 +40,9 @@ def numbers(trips: pd.DataFrame, column: str, otherwise: float = 0.0) -> Floats:
             problem = f"The {column} {quoted(wrong.iloc[0])} is not a number."
             raise InputError(Fault(problem, "Correct it, or leave it blank.", "trips.csv"))
         cells = values
+    if column != OWN_BIAS and (cells < 0).any():
+        problem = f"The {column} {cells.min():g} is negative."
+        raise InputError(Fault(problem, "Correct it, or leave it blank.", "trips.csv"))
     return np.nan_to_num(cells.to_numpy(float), nan=otherwise)
 
 
@@ -56,4 +59,4 @@ def market_names(trips: pd.DataFrame) -> list[str]:
 
 def is_unexplained(trips: pd.DataFrame) -> Bools:
     """Which trips follow the departures between their stops, and not the logit model."""
-    return numbers(trips, DEPARTURES) > 0
+    return (numbers(trips, DEPARTURES) > 0) & (ROUTE in trips)

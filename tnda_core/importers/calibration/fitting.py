@@ -23,12 +23,16 @@ from tnda_core.scenario.alternatives import (
 )
 from tnda_core.scenario.markets import markets_of
 
-STRENGTHS = (0.0, 0.25, 0.5, 1.0, 2.0)
+STRENGTHS = (0.0, 0.2, 0.4, 0.8, 1.6)
 """At 1, a factor is expected to be as far from 1 as in a demand that nobody has counted."""
+_USUAL = 0.8
+"""It did best in the counted cities. A few routes' errors are too noisy to choose by alone."""
+_POWERS, _ROUNDS, _FEW_AT_A_STOP = (0.0, 0.25, 0.5, 0.75, 1.0), 3, 5.0
 _FOLDS, _FEWEST_ROUTES = 10, 4
 _SERVICE_SPREAD, _FREE = 0.25, 100.0
-# The variance of a logarithm of boardings that no factor explains, and more for few boardings.
-_OF_A_ROUTE, _OF_FEW, _OF_A_STOP, _OF_A_FIT = 0.06, 40.0, 2.0, 0.01
+# Variances of a route's logarithm: what no factor explains, more where it has few boardings, and
+# what is left once today shows its count.
+_OF_A_ROUTE, _OF_FEW, _OF_A_FIT = 0.06, 40.0, 0.01
 _FAR_OUT, _MOST = 1.0, 3.0
 """Logarithms: of a miss that other riders must explain, and of the largest factor."""
 
@@ -40,9 +44,6 @@ class _Routes(NamedTuple):
     modelled: Floats
     slopes: Floats
     """Of the logarithm of its boardings, by factor. The first factor is the size of it all."""
-    stops_left: Floats
-    stops_right: Floats
-    """What its counts by stop add to the two sides of the normal equations."""
 
     def of(self, which: Bools) -> "_Routes":
         return _Routes._make(column[which] for column in self)
@@ -59,8 +60,7 @@ class _Routes(NamedTuple):
     def equations(self) -> tuple[Floats, Floats]:
         few = _OF_FEW / np.sqrt((self.counted + 1) * (self.modelled + 1))
         weighted = self.slopes.T * self.trust / (_OF_A_ROUTE + few)
-        left = weighted @ self.slopes + self.stops_left.sum(axis=0)
-        return left, weighted @ self.misses + self.stops_right.sum(axis=0)
+        return weighted @ self.slopes, weighted @ self.misses
 
     def level(self, modelled: Floats) -> float:
         """What brings these boardings to the total of the routes that are trusted."""
@@ -70,11 +70,11 @@ class _Routes(NamedTuple):
 class Regression:
     """The factors that some counts ask of a demand."""
 
-    def __init__(self, riders: TodaysRiders, counted: Floats, at_calls: Floats) -> None:
-        """`counted` is by route and `at_calls` by call, with NaN for what was not counted."""
-        model, self._riders = riders.model, riders
+    def __init__(self, riders: TodaysRiders, counted: Floats) -> None:
+        """`counted` is by route, with NaN for one that was not."""
+        model, self._scenario = riders.model, riders.scenario
         self._is_counted, self._areas = ~np.isnan(counted), area_weights(model.scenario)
-        stops = len(self._areas)
+        self._on_routes, stops = riders.on_routes[:, self._is_counted], len(self._areas)
         self._ends = one_each(model.origin, stops) + one_each(model.destination, stops)
         market, self._markets = markets_of(model.trips).factorize()
         group, groups = model.trips["group"].factorize()
@@ -88,29 +88,14 @@ class Regression:
         self._traits = hstack([part for part, _ in parts.values()], "csr")
         spreads = [np.full(part.shape[1], spread) for part, spread in parts.values()]
         self._spreads = np.concatenate([*spreads, np.full(self._areas.shape[1], AREA_SPREAD)])
-        self._routes = self._told(counted, at_calls)
+        self._routes = self._told(counted[self._is_counted])
 
-    def _told(self, counted: Floats, at_calls: Floats) -> _Routes:
-        riders, by_call = self._riders, self._riders.at_calls.T
-        sums = np.hstack([(by_call @ self._traits).toarray(), by_call @ self._ends @ self._areas])
-        modelled, on_routes = sums[:, 0], riders.to_routes.T @ sums
-        slopes = on_routes / on_routes[:, :1].clip(min=1e-9)
+    def _told(self, counted: Floats) -> _Routes:
+        by_route = self._on_routes.T
+        sums = np.hstack([(by_route @ self._traits).toarray(), by_route @ self._ends @ self._areas])
         # The total is given from the start, so that small numbers weigh alike on both sides.
-        scale = np.nansum(counted) / max(on_routes[self._is_counted, 0].sum(), 1e-9)
-        routes, size = np.flatnonzero(self._is_counted), len(self._spreads)
-        left, right = np.zeros((len(routes), size, size)), np.zeros((len(routes), size))
-        for turn, route in enumerate(routes):
-            own = (riders.calls["route"] == route).to_numpy() & ~np.isnan(at_calls) & (modelled > 0)
-            if not at_calls[own].any():
-                continue
-            # Only how a route's boardings are spread counts here. Their sum has its own row.
-            expected = modelled[own] * at_calls[own].sum() / modelled[own].sum()
-            weight = 1 / (_OF_A_STOP + _OF_FEW / expected.clip(min=1e-9))
-            slope = sums[own] / modelled[own, None]
-            slope = slope - np.average(slope, axis=0, weights=weight)
-            left[turn] = slope.T * weight @ slope
-            right[turn] = slope.T * weight @ np.log((at_calls[own] + 1) / (expected + 1))
-        return _Routes(counted[routes], scale * on_routes[routes, 0], slopes[routes], left, right)
+        modelled = sums[:, 0] * counted.sum() / max(sums[:, 0].sum(), 1e-9)
+        return _Routes(counted, modelled, sums / sums[:, :1].clip(min=1e-9))
 
     def _solved(self, routes: _Routes, strengths: tuple[float, ...]) -> list[Floats]:
         left, right = routes.equations()
@@ -122,7 +107,7 @@ class Regression:
         return found
 
     def _strength(self, routes: _Routes) -> float:
-        """The least that is within one standard error of the best, on routes that are left out."""
+        """The usual one, unless routes that are left out show that another does better."""
         count = len(routes.counted)
         errors = np.zeros((len(STRENGTHS), count))
         if count < _FEWEST_ROUTES:
@@ -135,16 +120,20 @@ class Regression:
                 misses = known.level(modelled[fold != each]) * modelled - routes.counted
                 errors[turn, fold == each] = np.abs(misses[fold == each])
         worse = errors - errors[errors.sum(axis=1).argmin()]
-        return STRENGTHS[np.argmax(worse.sum(axis=1) <= np.sqrt(count) * worse.std(axis=1))]
+        is_as_good = worse.sum(axis=1) <= np.sqrt(count) * worse.std(axis=1)
+        helps = errors.sum(axis=1) <= errors[0].sum()
+        return min(
+            np.compress(is_as_good & helps, STRENGTHS).tolist(), key=lambda x: abs(x - _USUAL)
+        )
 
     def factors(self, used: Bools | None = None) -> tuple[Floats, float]:
-        """One for each trip's riders, and their strength, by all counted routes or those `used`."""
+        """One for each trip, and their strength, by all counted routes or those `used`."""
         used = np.ones(len(self._routes.counted), bool) if used is None else used
         routes, traits = self._routes.of(used), self._traits.shape[1]
         (logs,) = self._solved(routes, (strength := self._strength(routes),))
         by_trip = self._traits @ logs[:traits] + self._ends @ (self._areas @ logs[traits:])
         factor = np.exp(by_trip.clip(-_MOST, _MOST))
-        modelled = (factor @ self._riders.on_routes)[self._is_counted][used]
+        modelled = (factor @ self._on_routes)[used]
         return factor * (routes.level(modelled) if modelled.any() else 1), strength
 
     def held_out(self) -> Floats:
@@ -152,10 +141,9 @@ class Regression:
 
         The total is given, as it is to the demand alone and to bus hours.
         """
-        on_routes, counted = self._riders.on_routes[:, self._is_counted], self._routes.counted
-        found = np.empty(len(counted))
+        counted, found = self._routes.counted, np.empty(len(self._routes.counted))
         for route, is_out in enumerate(np.eye(len(counted), dtype=bool)):
-            boardings = self.factors(~is_out)[0] @ on_routes
+            boardings = self.factors(~is_out)[0] @ self._on_routes
             found[route] = boardings[route] * counted.sum() / (boardings.sum() or np.inf)
         return found
 
@@ -164,8 +152,39 @@ class Regression:
         routes, markets, areas = self._routes, len(self._markets), self._areas.shape[1]
         free = np.r_[: 1 + markets, len(self._spreads) - areas : len(self._spreads)]
         left = routes.slopes.T * routes.trust @ routes.slopes / _OF_A_FIT
-        left = (left + routes.stops_left.sum(axis=0) + np.diag(self._spreads**-2))[free][:, free]
+        left = (left + np.diag(self._spreads**-2))[free][:, free]
         draws = np.linalg.solve(np.linalg.cholesky(left).T, normal_draws(len(free)))
-        stops = self._riders.scenario.stops["stop_id"]
+        stops = self._scenario.stops["stop_id"]
         by_market = pd.DataFrame(draws[1 : 1 + markets], self._markets)
         return Alternatives(pd.DataFrame(self._areas @ draws[1 + markets :], stops), by_market)
+
+
+def toward_stops(riders: TodaysRiders, counted: Floats) -> Floats:
+    """A factor for each trip's riders, which spreads each route's boardings as its stops' counts.
+
+    `counted` is by call, or NaN. The factors go as far as helps to foretell a route's count at a
+    stop from the other routes' counts there.
+    """
+    route, stop = riders.calls.to_numpy().T
+    is_counted, counted = ~np.isnan(counted), np.nan_to_num(counted)
+
+    def expected(factor: Floats) -> Floats:
+        modelled = factor @ riders.at_calls * is_counted
+        return (
+            modelled * (np.bincount(route, counted) / (np.bincount(route, modelled) + 1e-9))[route]
+        )
+
+    def summed(values: Floats) -> Floats:
+        return np.bincount(stop, values)[stop] + _FEW_AT_A_STOP
+
+    factor = np.ones(len(riders.riding))
+    first = expected(factor)
+    by_others = (summed(counted) - counted) / (summed(first) - first)
+    power = min(_POWERS, key=lambda each: np.abs(first * by_others**each - counted).sum())
+    wanted = first * (summed(counted) / summed(first)) ** power
+    for _ in range(_ROUNDS if power else 0):
+        step = np.log(summed(wanted) / summed(expected(factor))).clip(-1, 1) * is_counted
+        factor *= np.exp(riders.at_calls @ step / riders.at_calls.sum(axis=1).clip(min=1e-300))
+    # The routes' own totals are the regression's affair.
+    before, after = riders.boardings, factor @ riders.on_routes
+    return factor * np.exp(riders.mean_over_routes(np.log((before + 1e-9) / (after + 1e-9))))

@@ -10,7 +10,7 @@ import pandas as pd
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS
-from tnda_core.importers.calibration.fitting import Regression
+from tnda_core.importers.calibration.fitting import Regression, toward_stops
 from tnda_core.importers.calibration.riders import TodaysRiders
 from tnda_core.importers.calibration.service import toward_service
 from tnda_core.importers.calibration.unexplained import scaled_down, unexplained_trips
@@ -88,8 +88,10 @@ def with_counts(
     before, by_period = riders.boardings, _by_period(riders, counts)
     if len(counts.periods):
         riders = riders.retimed(_period_factors(riders, counts, by_period))
-    regression = Regression(riders, counted, at_calls["boardings"].to_numpy())
+    regression = Regression(riders, counted)
     factor, strength = regression.factors()
+    if len(counts.stops):
+        factor = factor * toward_stops(riders.scaled(factor), at_calls["boardings"].to_numpy())
     fitted = riders.scaled(factor)
     factor = factor * scaled_down(fitted, counted)
     final = riders.scaled(factor)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from tnda_core.gtfs.calendar import DayKind
 from tnda_core.gtfs.routes import by_listed_id
-from tnda_core.gtfs.service import DAY_MINUTES, PASSES_METRES, read_service
+from tnda_core.gtfs.service import DAY_MINUTES, PASSES_METRES
 from tnda_core.importers.counts.rows import DAY_STARTS
 from tnda_core.importers.inputs import Input
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import plain, words
-from tnda_core.model.timetable.plan import as_published, base_of, date_of
+from tnda_core.model.timetable.plan import as_published, base_of
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.coordinates import Points
@@ -22,8 +22,6 @@ from tnda_core.tables.table import loosely, quoted
 
 _SEVERAL, _TOO_FAR = "\0several", "\0far"
 _KIND_OF_THING = re.compile(r"(?i)^(route|rte|rt|line|stop)(?![a-z])\W*(no\b\W*)?(?=\w)|^#\s*")
-# The middle of each named period, for a scenario that has no periods of its own.
-_MIDDLES = (330, 450, 720, 990, 1200)
 
 _Way = tuple[pd.Series, Callable[[str], str]]
 """Labels, indexed by what they stand for, and the spelling in which they are compared."""
@@ -64,22 +62,17 @@ class Matcher:
         self.scenario, self.report = scenario, report
         settings, self._feed = scenario.settings, base_of(scenario, TODAY).feed
         self._service = service = as_published(scenario, TODAY).service
-        buses, edges = service.bus_trips(settings.today.kept_routes), settings.period_edges
-        is_under_way = (buses["start"] < edges[-1]) & (buses["end"] > edges[0])
-        self.buses = buses[buses["day"] == 0 if settings.week.whole_day else is_under_way]
+        self.buses = service.bus_trips(settings.today.kept_routes).query("day == 0")
         own = service.bus_trips(settings.today.kept_routes, settings.today.agencies)
         self._own = own[own.index.isin(self.buses.index)]
+        self._others = set(self.buses["route_id"]) - set(self._own["route_id"])
         self._parts = [x for ids in service.routes["ids"] if len(ids) > 1 for x in ids]
         self._runs: dict[DayKind, pd.DataFrame] = {}
 
     def runs(self, day: DayKind) -> pd.DataFrame:
         """All the trips of a kind of day, each with the `period` of its first departure."""
         if day not in self._runs:
-            if self.scenario.settings.week.whole_day:
-                trips = as_published(self.scenario, TODAY, day).service.trips
-            else:
-                date = date_of(self.scenario, TODAY, day)
-                trips = read_service(self._feed, date, 0, 2 * DAY_MINUTES).trips
+            trips = as_published(self.scenario, TODAY, day).service.trips
             trips = trips[(trips["day"] == 0) & (trips["kind"] == "fixed")]
             self._runs[day] = trips.assign(period=self._periods(trips["start"]))
         return self._runs[day]
@@ -106,13 +99,13 @@ class Matcher:
         is_fixed = route.isin(self._service.trips["route_id"]) & ~route.isin(
             self._service.bus_trips(settings.today.kept_routes)["route_id"]
         )
-        span = "today's weekday" if settings.week.whole_day else "today's period"
         doubts = (
             (rows["day"] == "other", "date", "not a weekday, a Saturday or a Sunday"),
             (route == _SEVERAL, "route", "the name of several routes"),
             (route.isna() & has["route"], "route", "no route of the feed"),
             (is_fixed, "route", "rail or another line that is not planned"),
-            (is_idle, "route", f"a route with no trips in {span}"),
+            (route.isin(self._others), "route", "another agency's route"),
+            (is_idle, "route", "a route with no trips on a weekday"),
             (rows["trip_id"].isna(), "trip", "no trip of that route and kind of day"),
             (stops == _SEVERAL, "stop", "the name of several stops"),
             (stops == _TOO_FAR, "stop", "far from every stop of the scenario"),
@@ -120,8 +113,7 @@ class Matcher:
         )
         tests, roles, reasons = zip(*doubts, strict=True)
         role = np.select(tests, roles, "")
-        within = settings.period_edges if settings.week.whole_day else _MIDDLES
-        minutes = rows["minute"].fillna(rows["period"].map(dict(enumerate(within))))
+        minutes = rows["minute"].fillna(rows["period"].map(dict(enumerate(settings.period_edges))))
         return rows.assign(
             route_id=route.fillna(""),
             at=pd.to_numeric(stops, errors="coerce"),
@@ -134,10 +126,8 @@ class Matcher:
         )
 
     def _periods(self, minutes: pd.Series) -> pd.Series:
-        """The period of each time: -1 outside a scenario's only one, and NaN for no time."""
-        start, *within, end = self.scenario.settings.period_edges
-        if not within:
-            return ((minutes - start) % DAY_MINUTES < end - start).where(minutes.notna()) - 1.0
+        """The period of each time, or NaN for no time."""
+        start, *within, _ = self.scenario.settings.period_edges
         late = minutes + DAY_MINUTES * (minutes < min(start, DAY_STARTS))
         return (0 * minutes) + np.searchsorted(within, late, "right")
 

@@ -41,9 +41,7 @@ class Counts:
 
 
 def read_counts(paths: Sequence[Path], scenario: Scenario, reader: Reader) -> Counts:
-    """Tables of different detail describe the same boardings, so only those alike are joined."""
-    if not scenario.today:
-        raise InputError(Fault("Counts need today's timetable.", "Import one (--today FEED)."))
+    """For a whole day with a feed. Tables of different detail describe the same boardings."""
     report, sources, tables = reader.report, list[Input](), []
     matcher = Matcher(scenario, report)
     for path in paths:
@@ -54,10 +52,8 @@ def read_counts(paths: Sequence[Path], scenario: Scenario, reader: Reader) -> Co
     unmatched = _unmatched(pd.concat(tables, ignore_index=True), matcher)
     alike: dict[tuple[bool, ...], list[pd.DataFrame]] = {}
     for rows in tables:
-        alike.setdefault(_detail(rows), []).append(_in_period(rows[rows["counts"]], matcher))
+        alike.setdefault(_detail(rows), []).append(rows[rows["counts"]])
     forms = [_mean_day(pd.concat(alike[detail]), matcher) for detail in sorted(alike)]
-    if not any(map(len, forms)):
-        raise InputError(Fault("No count lies in the scenario's period.", "Import a whole day."))
     routes = _sums(forms, "weekday").set_index("route_id")["boardings"].drop("", errors="ignore")
     _check(routes, forms, matcher)
     stops = _sums(forms, "weekday", "at").astype({"at": int}).rename(columns={"at": "stop"})
@@ -77,7 +73,7 @@ def _detail(rows: pd.DataFrame) -> tuple[bool, ...]:
 
 def _unmatched(rows: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
     """The rows that match nothing, of which a warning tells. If all are such, they are refused."""
-    lost, told = rows[(rows["reason"] != "") & (rows["period"] != -1)], []
+    lost, told = rows[rows["reason"] != ""], []
     for (file, reason), own in lost.groupby(["file", "reason"], sort=False):
         values = ", ".join(map(quoted, own["value"].unique()[:5]))
         kept = " They count for their routes." if own["counts"].all() else ""
@@ -92,20 +88,6 @@ def _unmatched(rows: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
     return lost[["file", "row", "value", "boardings", "reason"]].reset_index(drop=True)
 
 
-def _in_period(rows: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
-    if matcher.scenario.settings.week.whole_day or rows.empty:
-        return rows
-    file, report = rows["file"].iloc[0], matcher.report
-    if (is_outside := rows["period"] == -1).any():
-        report.notes.append(f"{file}: set aside {is_outside.sum():,} counts outside the period.")
-    if rows["period"].isna().any():
-        report.warnings.append(
-            f"{file}: counts with no time were taken for those of the scenario's one period. "
-            "If they are a day's, import a whole day (--whole-day)."
-        )
-    return rows[~is_outside]
-
-
 def _mean_day(rows: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
     """Rows of one detail, weighed so that they add up to a day of each kind."""
     files = " and ".join(rows["file"].unique())
@@ -115,7 +97,7 @@ def _mean_day(rows: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
     rows[_AMOUNTS] = rows[_AMOUNTS].div(dates, axis="index")
     rows = rows.assign(file=files, in_period=rows["boardings"])
     for day, own in rows[rows["trip_id"] != ""].groupby("day"):
-        runs = matcher.runs(day).query("period >= 0")
+        runs = matcher.runs(day)
         runs = runs.assign(counted=runs["trip_id"].isin(own["trip_id"]))
         share = (
             own["route_id"]

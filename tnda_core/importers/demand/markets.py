@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from tnda_core.errors import Fault, refuse
+from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.home import shipped
 from tnda_core.importers.roles import plain
 from tnda_core.scenario.markets import UNEXPLAINED
@@ -15,7 +15,10 @@ from tnda_core.tables.table import Table, did_you_mean, header_key, quoted
 
 WORK, COLLEGE, OTHER = "work", "college", "other"
 DEFAULT_MARKETS = shipped("assets", "markets.csv")
-_KEY, _NOTES = "coefficient", ("meaning", "source", "note", "notes")
+_KEY, _NOTES = (
+    "coefficient",
+    ("meaning", "source", "note", "notes", "remarks", "comment", "comments"),
+)
 _ALIASES = {
     WORK: "work commute commutes hbw homebasedwork",
     COLLEGE: "college campus university hbu homebaseduniversity",
@@ -65,8 +68,9 @@ def read_markets(path: Path | None, warnings: list[str]) -> dict[str, Market]:
     values, faults = _values(read_table(DEFAULT_MARKETS, expected=[_KEY]), []), list[Fault]()
     if path:
         table = read_table(path, expected=[_KEY])
-        for name, own in _values(table, faults).items():
-            values[name] = values.get(name, values[OTHER]) | own
+        given = _values(table, faults)
+        for name in sorted(given, key=lambda name: name != OTHER):
+            values[name] = values.get(name, values[OTHER]) | given[name]
         warnings += table.warnings
     markets = {}
     for name, own in values.items():
@@ -84,6 +88,8 @@ def read_markets(path: Path | None, warnings: list[str]) -> dict[str, Market]:
 def _values(table: Table, faults: list[Fault]) -> dict[str, dict[str, object]]:
     """By market and coefficient: the cells that are not blank."""
     refuse(table.missing([_KEY]))
+    if not len(table):
+        raise InputError(Fault("The table has no rows.", "Give a row a coefficient.", table.name))
     key = table.find(_KEY) or _KEY
     known = {header_key(name): name for name in Market.model_fields}
     names = table.text(key).map(lambda name: known.get(header_key(name), ""))
@@ -99,7 +105,7 @@ def _values(table: Table, faults: list[Fault]) -> dict[str, dict[str, object]]:
         if (market := market_name(column)) in (*values, UNEXPLAINED):
             problem = f"The column {quoted(column)} names a market that there is already."
             faults.append(Fault(problem, "Rename it, or remove it.", table.name))
-        cells = table.text(column).str.lower().to_numpy(object)
+        cells = table.text(column).str.lower().str.split().str.join(" ").to_numpy(object)
         is_given = cells != ""
         cells[~is_text] = table.where(~is_text).numbers(column, faults)
         values[market] = dict(zip(names[is_given], cells[is_given], strict=True))

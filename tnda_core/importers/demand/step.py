@@ -136,6 +136,17 @@ def _in_markets(
         is_lost |= given[end].isin(np.flatnonzero(~Points.of(zones.centres.sites).placed))
     given = drop(given, is_lost, NO_POSITION, riders)
     riders.kept = float(given["riders"].sum())
+    report.warnings += [
+        f"{span.file}: the records span {span.days} dates, and were all taken for one day's. Keep "
+        "one date (--where)."
+        for span in spans
+        if span.days > 1
+    ]
+    if any((x["group"] != "").any() for x in (given, zones.centres.sites) if "group" in x):
+        report.warnings.append(
+            "The groups in your files were not used, since markets have their own. To keep them, "
+            "do without markets (--no-markets)."
+        )
     land = Land.of(zones, places, real, recipe.reach_metres)
     far = land.far_places(zones, real)
     added = pd.DataFrame({"stop_lat": land.points.lat[far], "stop_lon": land.points.lon[far]})
@@ -159,7 +170,7 @@ def _in_markets(
     report.caveats += [_MARKETS_ARE_MODELLED, *_losses(riders)]
     sizes = {x: town.at_stops(town.size(x), x).round(2) for x in SIZES if x not in network.stops}
     trips = trips.reindex(columns=columns).reset_index(drop=True)
-    return StopsAndTrips(stops.assign(**sizes), trips, zones, spans, report.caveats, True)
+    return StopsAndTrips(stops.assign(**sizes), trips, zones, [], report.caveats, True)
 
 
 def _new_stops(trips: pd.DataFrame, stops: pd.DataFrame, metres: float) -> pd.DataFrame:
