@@ -61,9 +61,14 @@ def test_a_route_that_is_left_out_is_not_told_its_own_count(calibrate, counts, f
     assert share_held_out(tripled) == pytest.approx(share_held_out(fitted.scenario), rel=0.1)
 
 
-def test_counts_that_are_mere_noise_do_not_move_the_demand(calibrate, today):
-    fit = fit_of(calibrate((boardings(today) * [1.2, 0.8, 1.2, 0.8, 1.2, 0.8]).round())[0])
-    assert fit.strength == 0
+def test_counts_that_tell_nothing_of_each_other_move_only_the_total(calibrate, today):
+    # Routes that are alike get opposite counts. And three routes are too few to tell by.
+    for times in ([1, 1.6, 0.6, 1, 1.6, 0.6], [3, 1, 2, np.nan, np.nan, np.nan]):
+        fit = fit_of(calibrate((boardings(today) * times).dropna().round())[0])
+        assert fit.strength == 0
+        assert fit.routes[0].fitted / fit.routes[0].before == pytest.approx(
+            fit.routes[1].fitted / fit.routes[1].before, rel=0.01
+        )
 
 
 def test_counts_that_share_a_cause_move_the_demand_and_help_an_uncounted_route(calibrate):
@@ -171,6 +176,11 @@ def test_a_demand_without_markets_is_calibrated_too(calibrate, counts, tmp_path)
     plain = town.imported(tmp_path, no_markets=True).scenario
     today = evaluate_today(calibrate(counts, scenario=plain)[0])
     assert boardings(today).to_dict() == pytest.approx(counts.to_dict(), rel=0.01)
+    margin = (
+        today.scenario.settings.limits.max_stranded_share
+        - today.stranded_riders / today.core_riders
+    )
+    assert margin == pytest.approx(0.02, abs=2e-4)
     assert "demands of commutes alone were" in notices(evaluate_today(plain))
 
 

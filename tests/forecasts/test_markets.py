@@ -38,7 +38,8 @@ def test_markets_come_from_the_commutes_the_students_and_the_residents(made):
 def test_students_go_to_the_campus(made):
     trips = made.scenario.trips.query("timing == 'to college'")
     east = made.scenario.stops.set_index("stop_id")["stop_lon"][trips["destination"]].to_numpy()
-    assert trips["riders"][east > town.LON + 2 * town.KM].sum() > 0.9 * trips["riders"].sum()
+    # The campus lies from 2 to 6 km east of the centre.
+    assert 3 < (np.average(east, weights=trips["riders"]) - town.LON) / town.KM < 5
 
 
 def test_nothing_is_drawn_at_random_and_a_saved_scenario_scores_the_same(made, today, tmp_path):
@@ -172,7 +173,7 @@ def test_a_total_of_riders_gives_the_markets_their_size(tmp_path):
 
 @pytest.mark.parametrize("algorithm", ["grad", "search", "lines"])
 def test_the_methods_design_for_markets(fitted, algorithm):
-    scenario = fitted.scenario.with_settings({"feeders.zone_km": 1})
+    scenario = fitted.scenario.with_settings({"feeders.zone_km": 1, "costs.bus_per_hour": 10})
     period = one_period(scenario)
     assert (period.trips["kind"] == "core").any()
     more = {"max_steps": 200} if algorithm == "lines" else {}

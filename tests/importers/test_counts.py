@@ -86,7 +86,7 @@ def test_rows_that_match_nothing_are_listed(read):
         [4, "77", 30],
         [5, "9", 40],
     ]
-    for reason in ("several routes", "no route of the feed", "no trips in today's weekday"):
+    for reason in ("several routes", "no route of the feed", "no trips on a weekday"):
         assert reason in read.warnings
 
 

@@ -11,6 +11,7 @@ from tnda_core.api import own_model
 from tnda_core.model.choice import ChoiceRules, choice_rules
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.labels import TOLERANCE
+from tnda_core.scenario.markets import OWN_BIAS
 from tnda_core.scenario.periods import span_words
 from tnda_core.units import DistanceUnit, Figure, count_text, counted, distance
 
@@ -65,7 +66,8 @@ def explain_trip(evaluation: Evaluation, row: int, unit: DistanceUnit = "km") ->
     ]
     title = in_order(names[[trip["origin"], trip["destination"]]])
     figures = [figure for applies, figure in shown if applies]
-    verdict, legs = _verdict(trip, rules, unit), _leg_table(evaluation, row, unit)
+    verdict = _verdict(trip, rules, unit, in_market=OWN_BIAS in evaluation.scenario.trips)
+    legs = _leg_table(evaluation, row, unit)
     if not (is_mean and has_path):
         return TripStory(title, verdict, legs, figures, "The path, leg by leg.")
     minutes = legs[["Wait (min)", "Ride (min)"]].to_numpy().sum()
@@ -95,17 +97,25 @@ def _leg_table(evaluation: Evaluation, row: int, unit: DistanceUnit) -> pd.DataF
     )
 
 
-def _verdict(trip: pd.Series, rules: ChoiceRules | None, unit: DistanceUnit) -> str:
+def _verdict(
+    trip: pd.Series, rules: ChoiceRules | None, unit: DistanceUnit, *, in_market: bool
+) -> str:
     """There are no `rules` to explain by where the user's own function chose."""
     times = f"takes {trip['minutes']:.1f} min, against {trip['direct_minutes']:.1f} min by car"
     if trip["walks"]:
         return f"This is a walk of {trip['minutes']:.1f} min, so nobody rides or drives."
-    if trip["stranded"]:
-        if trip["kind"] == "core":
-            return "These riders are stranded: they have no usable path, and no car."
-        return "These drivers keep driving: they have no usable path."
     if trip["kind"] == "core":
+        if trip["stranded"]:
+            return "These riders are stranded: they have no usable path, and no car."
         return f"These are core riders, who have no other way to travel. Their trip {times}."
+    if trip["stranded"]:
+        who = "people do not ride" if in_market else "drivers keep driving"
+        return f"These {who}: they have no usable path."
+    if in_market:
+        return (
+            f"{trip['share']:.1%} of these people ride: the trip {times}. What it is for, who "
+            "they are and their walk to the stop count too."
+        )
     outcome = {0: "These drivers keep driving", 1: "These drivers switch"}.get(
         trip["share"],
         f"{trip['share']:.1%} of these drivers switch, {count_text(trip['riding'])} of "

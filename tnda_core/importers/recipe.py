@@ -85,7 +85,8 @@ class Recipe(BaseModel):
     zones: Files = option((), "Zones", "FILE",
         "Polygons or centroids, for flows between zones. For a whole day, their census tables too.")
     places: Files = option((), "Population and jobs", "FILE",
-        "Blocks or grid cells. They spread zone flows; with no trips, trips are modelled on them.")
+        "Blocks or grid cells. They spread zone flows; with no trips, trips are modelled on them. "
+        "For a whole day, also places that draw trips, such as a campus.")
     markets: File | None = option(None, "Your own table of markets", "FILE",
         "Coefficients for a whole day's work, college and other trips, in place of the defaults.")
     no_markets: bool = option(False, "Take the trips as they are, with no markets", "",

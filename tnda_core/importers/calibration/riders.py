@@ -106,6 +106,12 @@ class TodaysRiders:
         """By route."""
         return self.on_routes.sum(axis=0)
 
+    @property
+    def stranded_share(self) -> float:
+        """Of the core riders."""
+        core = self.model.riders[:, None] * self.model.when * ~self.model.is_latent[:, None]
+        return float(core[self._shares == 0].sum() / (core.sum() or 1))
+
     def by_period(self) -> Floats:
         """The boardings by route, and by the period in which their riders set out."""
         each = (self.riding * is_then for is_then in np.eye(len(PERIODS)))

@@ -82,6 +82,7 @@ def with_counts(
     """What `calibrated` does once the counts are read. An earlier calibration is undone first."""
     trips = scenario.trips[~markets.is_unexplained(scenario.trips)].reset_index(drop=True)
     riders = TodaysRiders.of(replace(scenario, trips=trips, fit=None), watch)
+    stranded = riders.stranded_share
     if markets.SCALED_BY in trips:
         riders = riders.scaled(1 / markets.numbers(riders.model.trips, markets.SCALED_BY, 1))
     counted, at_calls = _by_route_and_call(riders, counts, report)
@@ -110,7 +111,13 @@ def with_counts(
     )
     fit = _fit(routes, regression, strength, counts)
     scenario = replace(scenario, trips=trips, fit=fit.model_dump_json().encode())
-    return _with_weekends(scenario.with_settings({"today.counted_riders": None}), counts, report)
+    changes: dict[str, float | None] = {"today.counted_riders": None}
+    if (most := scenario.settings.limits.max_stranded_share) is not None:
+        # Other core riders make today strand another share, and the limit keeps its margin.
+        changes["limits.max_stranded_share"] = round(
+            float(np.clip(most + final.stranded_share - stranded, 0, 1)), 4
+        )
+    return _with_weekends(scenario.with_settings(changes), counts, report)
 
 
 def _by_route_and_call(

@@ -119,6 +119,7 @@ def _as_trips(riders: TodaysRiders, rides: pd.DataFrame) -> pd.DataFrame:
         "destination": ids.take(destination),
         "riders": rounded(rides["riding"].to_numpy() / _RIDING / settings.demand.multiplier, 6),
         "kind": "latent",
+        "group": markets.UNEXPLAINED.title(),
         TIMING: pd.array(PERIODS, "str").take(period),
         markets.MARKET: markets.UNEXPLAINED,
         markets.OWN_BIAS: bias.round(4),

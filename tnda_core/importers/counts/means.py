@@ -15,6 +15,7 @@ from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import words
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.table import quoted
+from tnda_core.units import counted
 
 _AMOUNTS = ["boardings", "alightings"]
 _UNIT = ["day", "route_id", "route", "direction", "trip_id"]
@@ -60,8 +61,8 @@ def read_counts(paths: Sequence[Path], scenario: Scenario, reader: Reader) -> Co
     by_period = [x.assign(boardings=x["in_period"]) for x in forms]
     periods = _sums(by_period, "weekday", "period").astype({"period": int})
     weekend = {day: _sums(forms, day).set_index("route_id") for day in ("saturday", "sunday")}
-    counted = {day: own["boardings"] for day, own in weekend.items() if len(own)}
-    return Counts(routes, stops, periods.drop(columns="alightings"), counted, unmatched)
+    days = {day: own["boardings"] for day, own in weekend.items() if len(own)}
+    return Counts(routes, stops, periods.drop(columns="alightings"), days, unmatched)
 
 
 def _detail(rows: pd.DataFrame) -> tuple[bool, ...]:
@@ -78,8 +79,9 @@ def _unmatched(rows: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
         values = ", ".join(map(quoted, own["value"].unique()[:5]))
         kept = " They count for their routes." if own["counts"].all() else ""
         told.append(
-            f"{file}: {own['row'].nunique():,} rows with {own['boardings'].sum():,.0f} boardings "
-            f"match nothing, such as {values} ({reason}).{kept}"
+            f"{file}: {counted(own['row'].nunique(), 'row')} with "
+            f"{own['boardings'].sum():,.0f} boardings matched nothing, "
+            f"such as {values} ({reason}).{kept}"
         )
     if not rows["counts"].any():
         problem = " ".join(told) or "The tables of counts hold no boardings."

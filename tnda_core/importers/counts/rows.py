@@ -17,6 +17,7 @@ from tnda_core.importers.reading import Reader
 from tnda_core.importers.report import StepReport, amount
 from tnda_core.importers.roles import plain, words
 from tnda_core.tables.table import Table, quoted
+from tnda_core.units import counted
 
 WHERE = ("route", "stop", "trip", "direction")
 _WHEN = ("time", "period", "day", "date", "month")
@@ -250,7 +251,8 @@ def _without_totals(
             break
     for left_out, what in ((is_total, "of totals"), (counts.isna() & ~is_total, "with no count")):
         if left_out.any():
-            report.notes.append(f"{name}, {header}: left out {left_out.sum():,} rows {what}.")
+            some = counted(int(left_out.sum()), "row")
+            report.notes.append(f"{name}, {header}: left out {some} {what}.")
     return rows[~is_total & counts.notna()]
 
 

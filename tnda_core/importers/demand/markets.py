@@ -105,7 +105,7 @@ def _values(table: Table, faults: list[Fault]) -> dict[str, dict[str, object]]:
         if (market := market_name(column)) in (*values, UNEXPLAINED):
             problem = f"The column {quoted(column)} names a market that there is already."
             faults.append(Fault(problem, "Rename it, or remove it.", table.name))
-        cells = table.text(column).str.lower().str.split().str.join(" ").to_numpy(object)
+        cells = table.text(column).str.lower().str.split().str.join(" ").to_numpy(object, copy=True)
         is_given = cells != ""
         cells[~is_text] = table.where(~is_text).numbers(column, faults)
         values[market] = dict(zip(names[is_given], cells[is_given], strict=True))
