@@ -13,7 +13,11 @@ from tests.browser.walker import Walker
 from tests.browser.witness import Witness
 from tests.runs.test_format_2 import DRAWN, GRAD, LINES, SAVED
 from tests.week.test_blocks import DAY
-from tnda_core import evaluate
+from tnda_core import evaluate, evaluate_today
+from tnda_core.importers.calibration.step import calibrated
+from tnda_core.importers.reading import Reader
+from tnda_core.importers.recipe import Recipe
+from tnda_core.importers.report import StepReport
 from tnda_core.runs import queue, store
 from tnda_core.runs.sweeps.sweep import cancel_sweep, list_sweeps
 from tnda_core.ui.navigation import PAGES
@@ -58,6 +62,10 @@ class Walk:
 
     def for_a_whole_day(self, run):
         scenario = store.open_scenario(MILLBROOK).with_settings(DAY)
+        counts = self.server.home.parent / "counts.csv"
+        rows = (f"{x.route_id},{1.5 * x.boardings + 5}" for x in evaluate_today(scenario).routes)
+        counts.write_text("\n".join(["route_id,boardings", *rows]))
+        scenario = calibrated(scenario, [counts], Reader(Recipe(), StepReport(title="")))
         scored = evaluate(scenario, store.get_run(run).design)
         return store.keep_scenario(scenario), store.save_design(scored, "A whole day")
 

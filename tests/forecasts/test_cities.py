@@ -1,10 +1,10 @@
-"""Against real counts, in the two smallest cities. `benchmarks/forecasts.py` has them all."""
+"""Against real counts, in three small cities. `benchmarks/forecasts.py` has them all."""
 
 import pandas as pd
 import pytest
 
 from tests.forecasts.town import boardings
-from tnda_core import Design, evaluate, evaluate_today, import_scenario
+from tnda_core import Design, evaluate, evaluate_today, import_scenario, solve
 from tnda_core.analysis.forecast import fit_of
 
 
@@ -36,3 +36,12 @@ def test_fairfields_route_90_is_not_free_to_cut(city):
     design = Design(base="today", changes=[{"type": "remove", "route": "90"}])
     assert today.riders - evaluate(today.scenario, design).riders > 900
     assert not fit_of(today.scenario).beats_bus_hours
+
+
+def test_a_hub_network_within_chattanoogas_budget_spends_most_of_it(city):
+    # The method's first design is one rare bus, whose block costs eight times its running.
+    today = city("chattanooga", "2021-11-03")
+    result = solve(today.scenario, "grad", keep_limits=True)
+    assert 0.6 * today.operating_cost < result.operating_cost <= today.operating_cost
+    assert result.design.arcs
+    assert result.design.zones

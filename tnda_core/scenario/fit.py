@@ -11,7 +11,7 @@ from tnda_core.scenario.markets import market_names
 
 FIT_FILE = "fit.json"
 # `benchmarks/forecasts.py` measures these, with each city left out of the coefficients' fit.
-_ERRORS_WITH_MARKETS, _ERRORS_OF_COMMUTES = "22 to 32%", "25 to 55%"
+_ERRORS_WITH_MARKETS, _ERRORS_OF_COMMUTES = "22 to 31%", "24 to 63%"
 
 
 class _Stored(BaseModel):
@@ -116,7 +116,7 @@ def uncounted_sentence(trips: pd.DataFrame) -> str:
         what, errors = "such demands", _ERRORS_WITH_MARKETS
     return (
         f"The demand is not checked against counts by route. In five cities, {what} were {errors} "
-        "off in their boardings by route."
+        "off in their boardings by route, given the total."
     )
 
 

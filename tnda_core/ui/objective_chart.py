@@ -85,7 +85,9 @@ def _series(run: Run, bound: float | None) -> pd.DataFrame:
         ]
     if moments:
         end = max(run.seconds or 0, moments[-1].seconds)
-        rows += [(end, _BEST, run.objective), (end, own, run.lower_bound)]
+        # A whole day's steps are those of one period, and its own objective is on another scale.
+        best = moments[-1].best_objective if run.options and run.options.period else run.objective
+        rows += [(end, _BEST, best), (end, own, run.lower_bound)]
         if bound != run.lower_bound:
             rows += [(0.0, _KNOWN, bound), (end, _KNOWN, bound)]
     return pd.DataFrame(rows, columns=["seconds", "series", "value"]).dropna()

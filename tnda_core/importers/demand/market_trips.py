@@ -35,10 +35,10 @@ _OWN_TRIPS, _VISITS = "own trips", "visits"
 _LACKS = {
     "no_car": "who has no car, so {:.0%} are taken to have none everywhere. Core riders, and who "
     "is stranded, are then a guess",
-    "low_income": "who has a low income, so {:.0%} are taken to everywhere. Poor areas then get "
-    "too few riders",
-    "college_students": "where students live, so nobody travels to college. Routes to a campus "
-    "then look far emptier than they are",
+    "low_income": "who has a low income, so {:.0%} are taken to everywhere. In five cities that "
+    "changed the error by route little, but no figure by income means anything",
+    "college_students": "where students live, so nobody travels to college. In Madison that "
+    "took the error in boardings by route from 24% to 34%",
 }
 _ROWS_A_PAIR, _FEWEST_ROWS, _MOST_ROWS = 0.35, 12_000, 150_000
 """Of trips from home. Scoring takes time by the row."""

@@ -20,6 +20,8 @@ FIRST_MARGIN = 1.01
 OUT_OF_REACH = 0.1
 """Of the core riders: a limit on stranding that is missed by so much is set aside."""
 MOST_OF_THE_BUDGET = 0.9
+LITTLE_OF_THE_BUDGET = 0.25
+"""One rare bus may cost many times its running by its block, which says nothing of a network."""
 
 
 class Source(NamedTuple):
@@ -153,10 +155,13 @@ class Judge:
         # A better design that only its timetable put over the budget is the one to learn from.
         better = (x for x in self.judged if x.objective < best.objective)
         pairs = [(scored, shown), *((x.by_frequency, x.shown) for x in better)]
-        dearer = max(
-            FIRST_MARGIN if is_first_round and shown.scoring != scored.scoring else 1.0,
-            *((b.operating_cost - kept) / max(a.operating_cost - kept, 1) for a, b in pairs),
-        )
+        ratios = [
+            (b.operating_cost - kept) / max(a.operating_cost - kept, 1)
+            for a, b in pairs
+            if self.spent(b.operating_cost) > LITTLE_OF_THE_BUDGET
+        ]
+        is_untried = is_first_round and shown.scoring != scored.scoring
+        dearer = max([FIRST_MARGIN if is_untried else 1.0, *ratios])
         # A timetable strands fewer, but how many fewer is a matter of which buses happen to meet.
         spared = (scored.stranded_riders - shown.stranded_riders) / 4
         if best.missed and not best.overspent:
