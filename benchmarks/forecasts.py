@@ -56,7 +56,8 @@ OUT_OF_THE_COUNTY = {"fairfield": ["190", "196", "259"]}
 def imported(city: str, **options: Any) -> Scenario:
     files = {"today": "feed.zip", "trips": "od.csv", "zones": "zones.geojson"}
     given = {option: reference("counted", city, name) for option, name in files.items()}
-    return tnda_core.import_scenario(**given, date=DATES[city], whole_day=True, **options).scenario
+    options |= given | {"date": DATES[city], "whole_day": True}
+    return tnda_core.import_scenario(**options).scenario
 
 
 @cache

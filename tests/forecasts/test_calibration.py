@@ -226,7 +226,9 @@ def test_a_range_that_spans_zero_is_warned_of(today):
         for route, minutes in (("2", 20), ("3", 45))
     )
     after = plan(today, more, fewer)
-    assert forecast(today, after).spans_zero
+    expected, alone = forecast(today, after), forecast(today, plan(today, fewer))
+    assert expected.spans_zero
+    assert expected.high - expected.low > alone.high - alone.low
     assert "cannot tell whether this wins riders or loses them" in notices(after)
 
 

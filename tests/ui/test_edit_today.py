@@ -46,7 +46,7 @@ def saved(app):
 
 def test_edit_starts_from_the_real_today(route_1):
     today = evaluate_today(town())
-    assert f"Riders {today.riders:.0f} Buses" in text(route_1)
+    assert f"Riders {today.riders:.0f} not checked against counts Buses" in text(route_1)
     assert route_1.dataframe[0].value["Central"].tolist()[:2] == ["06:10", "06:40"]
     assert store.list_runs() == []
 

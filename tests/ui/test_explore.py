@@ -112,7 +112,7 @@ def test_today_is_a_design_that_leaves_as_anything_but_a_table_of_arcs(show):
     app = show("explore", run=(run := save_short()))
     assert refused(app) == {"CSV"}
     app.selectbox("run-picker").set_value("today").run()
-    assert text(app, 'class="tile"').startswith("Riders 60 Buses needed")
+    assert text(app, 'class="tile"').startswith("Riders 60 not checked against counts Buses needed")
     assert refused(app) == {"CSV"}
     for view in EXPLORE:
         app = show("explore", today=store.get_run(run).scenario_key, view=view)

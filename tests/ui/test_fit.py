@@ -18,7 +18,7 @@ from tnda_core.analysis.forecast import fit_of, fit_rows
 from tnda_core.analysis.ranges import doubt, range_words
 from tnda_core.errors import InputError
 from tnda_core.export.document import Maps, Paragraph, Plot, TextTable, Tiles, picture_svg
-from tnda_core.export.print_map import who_rides
+from tnda_core.export.print_map import _result, who_rides
 from tnda_core.export.report import board_paper
 from tnda_core.export.workbook import design_sheets
 from tnda_core.importers.calibration.step import calibrated
@@ -113,7 +113,11 @@ def test_one_range_is_on_the_pages_and_in_the_files(show):
     assert tuple(design_sheets(appraisal)["Forecast"].iloc[0, 1:4]) == expected
     assert f"{expected.range_text} from today, {unchecked}" in who_rides(appraisal)
     assert range_words(appraisal.against(appraisal)) == f"{words} from today"
-    assert (range_words(appraisal.baseline), doubt(appraisal.baseline)) == ("", ("", ""))
+    assert (range_words(appraisal.baseline), doubt(appraisal.baseline)) == (
+        "",
+        (unchecked, sentence),
+    )
+    assert _result(appraisal).endswith(f"{words} from today, {unchecked}")
 
 
 @pytest.mark.parametrize("measure", ["adoption", "adopters", "rejecters", "adoption-rate"])
@@ -169,3 +173,14 @@ def test_naming_an_import_does_not_calibrate_it_again(monkeypatch):
     draft.values["fare"] = 3
     draft.outcome("scenario")
     assert steps.count("scenario") == 2
+
+
+@pytest.mark.parametrize("part", ["Counts", "Settings"])
+def test_the_scenario_page_says_when_today_has_left_the_counts(fitted, show, part):
+    def told(scenario):
+        app = show("scenario", scenario=store.keep_scenario(scenario), part=part)
+        assert "Calibrate again" not in [each.label for each in app.button]
+        return any("no longer shows the counts" in each.value for each in app.warning)
+
+    assert not told(fitted)
+    assert told(fitted.with_settings({"demand.multiplier": 2}))

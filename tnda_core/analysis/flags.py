@@ -178,7 +178,8 @@ def _fit_notices(fit: Fit, today: Evaluation | None) -> list[Notice]:
     if today and sum(abs(one - other) for one, other in pairs) > _SAME_COUNTS * fit.counted:
         text = (
             "Under these settings today no longer shows the counts: the counted routes have "
-            f"{sum(x for x, _ in pairs):,.0f} boardings, and {fit.counted:,.0f} were counted."
+            f"{sum(x for x, _ in pairs):,.0f} boardings, and {fit.counted:,.0f} were counted. That "
+            "is the settings’ effect. If they are today’s true ones, calibrate afresh."
         )
         found.append(Notice(text, "calibration"))
     return found

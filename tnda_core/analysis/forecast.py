@@ -28,7 +28,8 @@ FIT_NOTE = (
     "Boardings are a weekday’s. Modelled is the demand once it has moved toward the counts. When "
     "left out is what the other routes’ counts foretell, which is the fair test. Today then shows "
     "the counts: too many riders are scaled down, and the unexplained are added between the "
-    "route’s own stops."
+    "route’s own stops. Scaling one route down takes its riders off those that they change to, "
+    "which is why a route can lack more than its difference."
 )
 _ERROR_NAMES = {
     "before": "The demand alone",
@@ -79,11 +80,14 @@ def forecast(today: Evaluation, after: Evaluation, period: int | None = None) ->
     keenness = np.exp(_RESPONSE_SPREAD * np.array([-2.0, 0.0, 2.0]))
     ratio = np.divide(now, was, out=np.ones(len(was)), where=stays)
     parts = [np.minimum(was * ratio**power, 2 * np.maximum(was, now)) - was for power in keenness]
+    parts = [part * side for side in (now > was, now < was) for part in parts]
     parts += [(now - was) * is_new, (now - was) * ~(is_new | stays)]
     *answers, won, lost = _under_other_demands(today, trip, np.column_stack(parts)).T
-    response, newcomers, size = _spreads(len(won))
-    answered = [np.interp(x, (-2, 0, 2), own) for x, *own in zip(response, *answers, strict=True)]
-    changes = answered + won * np.exp(_NEW_RIDERS_SPREAD * newcomers) + lost
+    *responses, newcomers, size = _spreads(len(won))
+    changes = won * np.exp(_NEW_RIDERS_SPREAD * newcomers) + lost
+    # Gains and losses are of different people, so their errors must not cancel.
+    for response, own in zip(responses, np.split(np.array(answers), 2), strict=True):
+        changes += [np.interp(x, (-2, 0, 2), each) for x, each in zip(response, own.T, strict=True)]
     if not (scenario.fit or upgraded(scenario.settings).today.counted_riders):
         changes *= np.exp(_SIZE_SPREAD * size)
     low, high = np.quantile(changes, _ENDS).tolist()
@@ -91,8 +95,8 @@ def forecast(today: Evaluation, after: Evaluation, period: int | None = None) ->
 
 
 def _spreads(count: int) -> Floats:
-    """Three rows of the normal distribution's quantiles, each in an order of its own."""
-    quantiles = np.tile(ndtri((np.arange(count) + 0.5) / count), (3, 1))
+    """Four rows of the normal distribution's quantiles, each in an order of its own."""
+    quantiles = np.tile(ndtri((np.arange(count) + 0.5) / count), (4, 1))
     return np.random.default_rng(0).permuted(quantiles, axis=1)
 
 
@@ -116,6 +120,7 @@ def _weights(today: Evaluation) -> tuple[Ints, Floats]:
     # The unexplained were counted, so every demand has them.
     is_modelled = ~markets.is_unexplained(scenario.trips)[first, None]
     weights = np.exp(np.hstack([logs, -logs]))
+    weights /= weights.mean(axis=1, keepdims=True)
     riding = np.bincount(classes, today.trips["riding"]) * is_modelled[:, 0]
     if riding.any():
         weights *= riding.sum() / (riding @ weights)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.forecast import RANGE_NOTE, fit_of, forecast_sentences
+from tnda_core.analysis.riders import feeder_name
 from tnda_core.scenario.fit import fit_sentences, uncounted_sentence
 
 
@@ -18,14 +19,17 @@ def range_words(appraisal: Appraisal) -> str:
 
 
 def doubt(appraisal: Appraisal) -> tuple[str, str]:
-    """Why to trust that range less, in a few words and in full. Both are blank with no reason."""
-    if appraisal.forecast is None:
+    """Why to trust its riders less, in a few words and in full. Both are blank with no reason."""
+    scenario, found = appraisal.scenario, {}
+    if appraisal.today is None:
         return "", ""
-    if (fit := fit_of(appraisal.scenario)) is None:
-        return "not checked against counts", uncounted_sentence(appraisal.scenario.trips)
-    if fit.error_pct.held_out is not None and not fit.beats_bus_hours:
-        return "no better than bus hours", " ".join(fit_sentences(fit))
-    return "", ""
+    if flag := appraisal.figures["feeder_riders"].flag:
+        found[f"most by {feeder_name(scenario).lower()} only"] = flag
+    if (fit := fit_of(scenario)) is None:
+        found["not checked against counts"] = uncounted_sentence(scenario.trips)
+    elif appraisal.forecast and fit.error_pct.held_out is not None and not fit.beats_bus_hours:
+        found["no better than bus hours"] = " ".join(fit_sentences(fit))
+    return ", ".join(found), " ".join(found.values())
 
 
 def range_sheet(appraisals: Iterable[Appraisal]) -> dict[str, pd.DataFrame]:

@@ -40,7 +40,12 @@ _SMALL, _CAPTION = 10.0, 13.0
 _HEADING = 50
 """The usual height of the words over one of several maps."""
 _WHOLE_CITY_LAYERS = {"stops", "outcome"}
-_BROKEN = {"budget": "over the budget", "stranded": "strands too many", "overfull": "overfull"}
+_BROKEN = {
+    "budget": "over the budget",
+    "stranded": "strands too many",
+    "overfull": "overfull",
+    "limit": "beyond today’s limits",
+}
 
 
 def print_design(appraisal: Appraisal, suffix: str, options: MapOptions) -> bytes:
@@ -136,7 +141,11 @@ def _result(appraisal: Appraisal) -> str:
     if appraisal.today is not None and not appraisal.evaluation.is_today:
         won = round(appraisal.evaluation.riders - appraisal.today.riders)
         change = f" ({won:+,} on today)" if won else " (as today)"
-    return f"{figures['riders'].text} riders{change} for {figures['cost'].text}"
+    likely = ", ".join(
+        filter(None, [range_words(replace(appraisal, baseline=None)), doubt(appraisal)[0]])
+    )
+    result = f"{figures['riders'].text} riders{change} for {figures['cost'].text}"
+    return f"{result}. {likely}" if change else result
 
 
 def who_rides(appraisal: Appraisal) -> str:

@@ -146,7 +146,7 @@ def fitted_to_today(
         if "limits.max_stranded_share" not in chosen:
             report.notes[-1] += f" A design may strand {most:.1%}."
     if steps > 1:
-        report.notes += _riders_today(today)
+        _report_riders(today, report)
     elif count is not None:
         fitted["choice.bias"] = _bias_for_count(today, count, chosen, report)
         fitted["today.counted_riders"] = count
@@ -155,14 +155,14 @@ def fitted_to_today(
     return scenario.with_settings({k: v for k, v in fitted.items() if k not in chosen})
 
 
-def _riders_today(today: Evaluation) -> list[str]:
-    notes = [
+def _report_riders(today: Evaluation, report: StepReport) -> None:
+    report.notes.append(
         f"Today has {today.riders:,.0f} riders and {today.boardings:,.0f} boardings. Of the "
         f"riders, {today.core_riders:,.0f} have no car, and are the core riders."
-    ]
+    )
     if today.scenario.fit is None:
-        notes.append(f"{uncounted_sentence(today.scenario.trips)} Give your counts (--counts).")
-    return notes
+        unchecked = uncounted_sentence(today.scenario.trips)
+        report.warnings.insert(0, f"{unchecked} Give your counts (--counts).")
 
 
 def _limits_of_a_day(

@@ -116,7 +116,7 @@ def uncounted_sentence(trips: pd.DataFrame) -> str:
         what, errors = "such demands", _ERRORS_WITH_MARKETS
     return (
         f"The demand is not checked against counts by route. In five cities, {what} were {errors} "
-        "off in their boardings by route, given the total."
+        "off in their boardings by route, given the total. The total may be off too."
     )
 
 
@@ -132,13 +132,13 @@ def fit_sentences(fit: Fit) -> list[str]:
     else:
         verdict = "" if fit.beats_bus_hours else " The model is no better than bus hours here."
         told.append(
-            f"On routes left out of the fit, its boardings are {errors.held_out:.0f}% off, and "
-            f"sharing the total out by bus hours is {errors.by_bus_hours:.0f}% off.{verdict}"
+            f"Foretelling each of those from the others’ counts, it is {errors.held_out:.0f}% off, "
+            f"and sharing the total out by bus hours is {errors.by_bus_hours:.0f}% off.{verdict}"
         )
     lacks = f"The demand does not explain {fit.unexplained_share:.0%} of the boardings."
     return [
         *told,
-        f"{lacks} Those riders are added, and follow the departures between their stops.",
+        f"{lacks} Those riders are added, and rise and fall with the buses at their stops.",
     ]
 
 

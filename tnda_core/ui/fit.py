@@ -75,8 +75,8 @@ def _unmatched(fit: Fit, name: str) -> None:
     table = pd.DataFrame([row.model_dump() for row in fit.unmatched]).rename(columns=str.title)
     table["Reason"] = table["Reason"].map(without_keys)
     rows, boardings = counted(len(table), "row"), table["Boardings"].sum()
-    with st.expander(f"Left out: {rows} of the counts, with {boardings:,.0f} boardings"):
+    with st.expander(f"Not used: {rows} of the counts, with {boardings:,.0f} boardings"):
         display.short_table(table.nlargest(_MOST_UNMATCHED, "Boardings").astype({"Row": str}))
         if len(table) > _MOST_UNMATCHED:
             st.caption(f"These are the {_MOST_UNMATCHED} with most boardings.")
-        table_download("Every row left out, as CSV", table, f"{name} unmatched counts")
+        table_download("Every row not used, as CSV", table, f"{name} unmatched counts")

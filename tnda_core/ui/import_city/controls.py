@@ -41,7 +41,7 @@ _BLANK_MEANS = {
 }
 _BLANK_WITH_MARKETS = _BLANK_MEANS | {
     "core_share": "From 0 to 1. Only if the zones do not say",
-    "today_riders": "Else the markets' own odds decide",
+    "today_riders": "Else the total is modelled",
 }
 _TYPED_LISTS = ("where", "group")
 _CENTURY = datetime.date(1990, 1, 1), datetime.date(2099, 12, 31)

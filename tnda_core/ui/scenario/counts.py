@@ -19,6 +19,7 @@ from tnda_core.ui.fit import show_fit
 from tnda_core.ui.import_city.controls import column_pickers, control
 from tnda_core.ui.import_city.draft import ImportDraft, StepResult
 from tnda_core.ui.messages import plain, show_error, show_warnings
+from tnda_core.ui.scenario.settings import stale_notices
 from tnda_core.ui.widgets import button
 
 _STEP = "counts"
@@ -38,7 +39,9 @@ def counts_view(scenario: Scenario) -> None:
         st.info(plain(uncounted_sentence(scenario.trips)), icon=":material/info:")
     elif last and last.result == scenario.fit:
         show_warnings(last.report.warnings)
-    with st.expander("Calibrate afresh") if fit else st.container():
+    show_warnings(stale_notices(scenario) if fit else [])
+    # With a key, the fold stays open while a file is replaced.
+    with st.expander("Calibrate afresh", key="counts-fold") if fit else st.container():
         left, right = st.columns(2, gap="large")
         with left:
             st.markdown(_ADVICE)

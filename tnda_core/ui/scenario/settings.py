@@ -150,14 +150,19 @@ def _buttons(changes: Changes) -> str | None:
     return next((name for name, is_pressed in pressed.items() if is_pressed), None)
 
 
+def stale_notices(scenario: Scenario) -> list[str]:
+    """That today no longer has what was counted, if that is so."""
+    notices = appraised(scenario, TODAY).notices if scenario.fit or _count_of(scenario) else []
+    return [notice.plain for notice in notices if notice.topic == "calibration"]
+
+
 def _offer_to_calibrate(scenario: Scenario) -> str | None:
     """Calibrating unasked would hide what a change does, such as a lower fare winning riders."""
-    notices = appraised(scenario, TODAY).notices if _count_of(scenario) else []
-    if not (stale := [notice.plain for notice in notices if notice.topic == "calibration"]):
+    if not (stale := stale_notices(scenario)):
         return None
     with st.container(horizontal=True, vertical_alignment="center"):
         show_warnings(stale)
-        return "calibrate" if st.button("Calibrate again") else None
+        return "calibrate" if not scenario.fit and st.button("Calibrate again") else None
 
 
 def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
