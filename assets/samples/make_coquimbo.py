@@ -279,7 +279,7 @@ def weeks_feed(morning: bytes) -> bytes:
     trips, calls = (
         pd.read_csv(BytesIO(feed[f"{x}.txt"]), dtype=str) for x in ("trips", "stop_times")
     )
-    new_trips, new_calls = [], []
+    new_trips, new_calls = list[dict[Any, Any]](), []
     for trip in trips.drop_duplicates(["route_id", "direction_id"]).to_dict("records"):
         own = calls[calls["trip_id"] == trip["trip_id"]]
         seconds = pd.to_timedelta(own["departure_time"]).dt.total_seconds().astype(int)
@@ -335,7 +335,7 @@ def week_files(plan: Scenario, own: Path, scratch: Path) -> dict[str, bytes]:
     }
     inputs |= {"stops.csv": csv_bytes(plan.stops), STREETS_FILE: plan.streets.packed}
     write_files({scratch / name: data for name, data in inputs.items()})
-    options = dict(
+    options: dict[str, Any] = dict(
         zip(("today", "zones", "stops", "roads"), map(scratch.joinpath, inputs), strict=True)
     )
     settings = read_settings((own / SETTINGS_FILE).read_bytes())[0]
