@@ -134,7 +134,7 @@ def forecast_sentences(expected: Forecast, scenario: Scenario) -> list[str]:
         told.append("That spans zero, so the model cannot tell a gain from a loss.")
     if (fit := fit_of(scenario)) is None:
         return [*told, uncounted_sentence(scenario.trips)]
-    if fit.error_pct.held_out is not None and not fit.beats_bus_hours:
+    if fit.fails_its_test:
         told.append("On your counts, the model is no better than bus hours.")
     return told
 

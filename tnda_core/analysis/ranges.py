@@ -27,7 +27,7 @@ def doubt(appraisal: Appraisal) -> tuple[str, str]:
         found[f"most by {feeder_name(scenario).lower()} only"] = flag
     if (fit := fit_of(scenario)) is None:
         found["not checked against counts"] = uncounted_sentence(scenario.trips)
-    elif appraisal.forecast and fit.error_pct.held_out is not None and not fit.beats_bus_hours:
+    elif appraisal.forecast and fit.fails_its_test:
         found["no better than bus hours"] = " ".join(fit_sentences(fit))
     return ", ".join(found), " ".join(found.values())
 

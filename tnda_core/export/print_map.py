@@ -135,17 +135,20 @@ def headline(appraisal: Appraisal) -> str:
     return f"{what} in {appraisal.scenario.settings.name}: {result}"
 
 
+def _likely(appraisal: Appraisal) -> str:
+    """The range of its change in riders from today, and any doubt about that."""
+    words = range_words(replace(appraisal, baseline=None)), doubt(appraisal)[0]
+    return ", ".join(filter(None, words))
+
+
 def _result(appraisal: Appraisal) -> str:
     """A design's riders and cost in a few words, for the caption of its map."""
     figures, change = appraisal.figures, ""
     if appraisal.today is not None and not appraisal.evaluation.is_today:
         won = round(appraisal.evaluation.riders - appraisal.today.riders)
         change = f" ({won:+,} on today)" if won else " (as today)"
-    likely = ", ".join(
-        filter(None, [range_words(replace(appraisal, baseline=None)), doubt(appraisal)[0]])
-    )
     result = f"{figures['riders'].text} riders{change} for {figures['cost'].text}"
-    return f"{result}. {likely}" if change else result
+    return f"{result}. {_likely(appraisal)}" if change else result
 
 
 def who_rides(appraisal: Appraisal) -> str:
@@ -167,8 +170,8 @@ def who_rides(appraisal: Appraisal) -> str:
     elif figures["latent_riders"].value:
         how = split("adopters_transit", "adopters_direct")
         parts.append(f"{text['adopters']} of {text['latent_riders']} drivers ride: {how}")
-    if words := range_words(replace(appraisal, baseline=None)):
-        parts.append(", ".join(filter(None, [f"Riders: {words.lower()}", doubt(appraisal)[0]])))
+    if appraisal.forecast:
+        parts.append(f"Riders: {_likely(appraisal).lower()}")
     if evaluation.stranded_riders:
         parts.append(f"Stranded with no car: {text['stranded']}")
     return sentences(parts)

@@ -13,7 +13,7 @@ from tnda_core.errors import Fault, refuse
 from tnda_core.gtfs.calendar import trips_table
 from tnda_core.gtfs.feed import Feed, read_once
 from tnda_core.gtfs.tables import pattern_hashes
-from tnda_core.tables.coordinates import Points, great_circle_km
+from tnda_core.tables.coordinates import Points
 
 # GTFS's own route types, and then the extended ones by their hundreds.
 _MODES = dict.fromkeys((0, 1, 2, 4, 5, 6, 7, 12), "rail") | dict.fromkeys((3, 11), "bus")
@@ -139,7 +139,7 @@ def directions(trips: pd.DataFrame, calls: pd.DataFrame, stops: Points) -> Ints:
 def run_against(stops: Points, one: Sequence[int] | Ints, other: Sequence[int] | Ints) -> bool:
     """Whether the `other` pattern passes the stops of the `one` mostly in reverse order."""
     a, b = stops[np.asarray(one)], stops[np.asarray(other)]
-    km = np.nan_to_num(great_circle_km(b.lat[:, None], b.lon[:, None], a.lat, a.lon), nan=np.inf)
+    km = np.nan_to_num(b.km_to(a), nan=np.inf)
     steps, lap = np.diff(km.argmin(axis=1)), len(one) - 1
     if one[0] == one[-1] and lap > 2:
         steps = (steps + lap // 2) % lap - lap // 2

@@ -41,7 +41,7 @@ from tnda_core.scenario.scenario import Scenario, join_caveats
 from tnda_core.scenario.settings import PLANNING_PRESET, Settings
 from tnda_core.scenario.settings_file import change_settings, dotted
 from tnda_core.scenario.storage import build_scenario
-from tnda_core.tables.coordinates import Points
+from tnda_core.tables.coordinates import NOWHERE
 from tnda_core.tables.omx import is_omx
 from tnda_core.tables.table import quoted
 
@@ -302,14 +302,13 @@ def import_scenario(
 def _file_faults(recipe: Recipe, stop_ids: pd.Index) -> list[Fault]:
     """What each file lacks, found without the steps before it, so that one refusal names all."""
     reader, faults, ids = Reader(recipe, StepReport(title="")), list[Fault](), stop_ids
-    nowhere = Points(np.empty(0), np.empty(0))
     # Zones come first, since a matrix of trips is known by their ids.
     for option, path in sorted(_inputs(recipe), key=lambda given: given[0] != "zones"):
         with gathering(faults):
             if option == "zones":
-                ids = ids.union(read_zones([path], nowhere, reader).ids)
+                ids = ids.union(read_zones([path], NOWHERE, reader).ids)
             elif option == "places":
-                read_places([path], nowhere, reader)
+                read_places([path], NOWHERE, reader)
             elif option in ("trips", "core", "latent"):
                 open_trips(path, option, ids, reader)
             elif option == "travel" and not is_omx(path):

@@ -21,7 +21,7 @@ from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS
 from tnda_core.scenario.geography import names_by_id
-from tnda_core.tables.coordinates import Points, great_circle_km
+from tnda_core.tables.coordinates import Points
 from tnda_core.tables.table import Table, respellings, unknown_id_faults
 
 SUGGESTED_BY_DEFAULT = 10
@@ -174,7 +174,7 @@ def covering_hubs(
         return []
     at = points[sites]
     weight = np.bincount(at.nearest(points)[0], riders, len(sites))
-    km = great_circle_km(at.lat[:, None], at.lon[:, None], at.lat, at.lon)
+    km = at.km_to(at)
     fixed_km = points[ids.isin(hubs).to_numpy()].nearest(at)[1] / 1000
 
     def worth(km: Floats) -> Floats:

@@ -10,7 +10,7 @@ from tnda_core.arrays import Floats
 from tnda_core.scenario.fit import read_fit
 from tnda_core.scenario.markets import markets_of
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.tables.coordinates import Points, great_circle_km
+from tnda_core.tables.coordinates import NOWHERE
 
 DRAWS = 20
 """Each stands for two demands: itself, and its opposite."""
@@ -29,11 +29,11 @@ class Alternatives(NamedTuple):
 
 def area_weights(scenario: Scenario) -> Floats:
     """By stop and area: how much it is part of it. Areas overlap, so near stops move together."""
-    stops, metres, nowhere = scenario.points, _AREA_METRES, Points(np.empty(0), np.empty(0))
+    stops, metres = scenario.points, _AREA_METRES
     busy = np.bincount(scenario.trip_ends[0], minlength=len(stops)).astype(float)
-    while len(centres := stops[stops.spaced(busy, metres, nowhere)]) > _MOST_AREAS:
+    while len(centres := stops[stops.spaced(busy, metres, NOWHERE)]) > _MOST_AREAS:
         metres *= 1.1
-    km = great_circle_km(stops.lat[:, None], stops.lon[:, None], centres.lat, centres.lon)
+    km = stops.km_to(centres)
     weights = np.exp(-((1000 * km / metres) ** 2))
     return weights / np.linalg.norm(weights, axis=1, keepdims=True)
 

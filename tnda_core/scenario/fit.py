@@ -108,6 +108,11 @@ class Fit(_Stored):
         errors = self.error_pct
         return errors.held_out is not None and errors.held_out < errors.by_bus_hours
 
+    @property
+    def fails_its_test(self) -> bool:
+        """Whether it was tried on routes that it had not seen, and did not beat bus hours."""
+        return self.error_pct.held_out is not None and not self.beats_bus_hours
+
 
 def uncounted_sentence(trips: pd.DataFrame) -> str:
     """What to say of a demand that has no fit."""

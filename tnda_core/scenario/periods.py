@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tnda_core.arrays import Floats
+from tnda_core.arrays import Floats, Ints
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.scenario import markets
@@ -79,6 +79,12 @@ def _shares(timing: str, settings: Settings) -> Floats:
     # A window may hold none of a purpose's usual hours.
     by_minute = hours[np.arange(edges[0], edges[-1]) // 60 % len(hours)].clip(min=1e-9)
     return np.add.reduceat(by_minute, np.subtract(edges[:-1], edges[0])) / by_minute.sum()
+
+
+def periods_at(settings: Settings, minutes: ArrayLike) -> Ints:
+    """The period of each time since the day's start. The first and the last are open-ended."""
+    starts = np.subtract(settings.period_edges[1:-1], settings.today.start_minute)
+    return np.searchsorted(starts, np.asarray(minutes), "right")
 
 
 def timings_of(shares: Floats) -> pd.Series:

@@ -146,6 +146,10 @@ class Points:
             metres[to.placed] = 2 * _EARTH_METRES * np.arcsin(np.minimum(chords[:, 0] / 2, 1))
         return found, metres
 
+    def km_to(self, others: "Points") -> Floats:
+        """The great circle from each of these, by row, to each of the others."""
+        return great_circle_km(self.lat[:, None], self.lon[:, None], others.lat, others.lon)
+
     def around(self, at: int, metres: float) -> list[int]:
         return self.tree.query_ball_point(self._in_space[at], _chord(metres))
 
@@ -162,6 +166,10 @@ class Points:
                 chosen.append(at)
                 covered[self.around(at, metres)] = True
         return np.array(chosen, np.int64)
+
+
+NOWHERE = Points(np.empty(0), np.empty(0))
+"""No points at all."""
 
 
 def _chord(metres: float) -> float:

@@ -36,7 +36,8 @@ def toward_service(riders: TodaysRiders, evidence: Evidence | None = None) -> Fl
     factor = np.ones(len(riders.riding))
     if not boardings.any():
         return factor
-    wanted = boardings * np.exp(evidence.weight * shortfalls(riders, boardings, evidence[1]))
+    short = shortfalls(riders, boardings, evidence.frequency_power)
+    wanted = boardings * np.exp(evidence.weight * short)
     wanted *= boardings.sum() / wanted.sum()
     for _ in range(_ROUNDS):
         step = np.log((wanted + 1e-9) / (factor @ riders.on_routes + 1e-9))

@@ -23,7 +23,7 @@ from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario import markets
 from tnda_core.scenario.design import TODAY
-from tnda_core.scenario.fit import Errors, Fit, RouteFit, Unmatched, fit_sentences
+from tnda_core.scenario.fit import Errors, Fit, RouteFit, Unmatched, fit_sentences, read_fit
 from tnda_core.scenario.periods import PERIODS, on_a_weekend, weekend_demand, with_timing
 from tnda_core.scenario.scenario import Scenario, appended
 
@@ -58,9 +58,9 @@ def calibrated(
     """The scenario with a demand under which today shows the counts in these files."""
     _require_a_day(scenario)
     counts = read_counts(paths, scenario, reader)
-    scenario = with_counts(scenario, counts, reader.report, watch)
+    scenario = _with_counts(scenario, counts, reader.report, watch)
     assert scenario.fit is not None
-    reader.report.notes += fit_sentences(Fit.model_validate_json(scenario.fit))
+    reader.report.notes += fit_sentences(read_fit(scenario.fit))
     return scenario
 
 
@@ -76,9 +76,7 @@ def _require_a_day(scenario: Scenario) -> None:
         raise InputError(Fault(problem, "Make it logit, or do without them (--no-markets)."))
 
 
-def with_counts(
-    scenario: Scenario, counts: Counts, report: StepReport, watch: Watch = UNWATCHED
-) -> Scenario:
+def _with_counts(scenario: Scenario, counts: Counts, report: StepReport, watch: Watch) -> Scenario:
     """What `calibrated` does once the counts are read. An earlier calibration is undone first."""
     trips = scenario.trips[~markets.is_unexplained(scenario.trips)].reset_index(drop=True)
     riders = TodaysRiders.of(replace(scenario, trips=trips, fit=None), watch)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.importers.demand.zones import Places, Zones, grid_within
 from tnda_core.importers.roles import SIZES
-from tnda_core.tables.coordinates import EARTH_RADIUS_KM, Points
+from tnda_core.tables.coordinates import EARTH_RADIUS_KM, NOWHERE, Points
 
 BEYOND_A_WALK_METRES = 800.0
 BUILT_UP = 1000.0
@@ -60,10 +60,10 @@ class Land:
         people = sum(self.shares[x] * zones.centres.sites[x].to_numpy()[self.zone] for x in SIZES)
         far = np.flatnonzero((metres > BEYOND_A_WALK_METRES) & (np.asarray(people) > 0))
         parts = far[metres[far] <= _FRINGE_METRES], far[metres[far] > _FRINGE_METRES]
-        nowhere, spacing = Points(np.empty(0), np.empty(0)), 2 * BEYOND_A_WALK_METRES
+        spacing = 2 * BEYOND_A_WALK_METRES
         while True:
             chosen = [
-                part[self.points[part].spaced(np.asarray(people)[part], apart, nowhere)]
+                part[self.points[part].spaced(np.asarray(people)[part], apart, NOWHERE)]
                 for part, apart in zip(parts, (spacing, _SPARSER_BEYOND * spacing), strict=True)
             ]
             if sum(map(len, chosen)) <= max(_FEWEST_ADDED, _ADDED_A_STOP * len(stops)):

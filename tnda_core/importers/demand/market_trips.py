@@ -20,7 +20,7 @@ from tnda_core.importers.report import StepReport
 from tnda_core.importers.roles import END_IDS, SIZES
 from tnda_core.scenario.markets import GROUPS, MARKET, OWN_BIAS
 from tnda_core.scenario.periods import TIMING
-from tnda_core.tables.coordinates import Points, great_circle_km
+from tnda_core.tables.coordinates import Points
 
 MARKET_SETTINGS = {
     "riders.transfer_minutes": 20.0,
@@ -77,10 +77,10 @@ class Town:
     @cached_property
     def km(self) -> Floats:
         """The straight line between each two stops."""
-        lat, lon, cause = self.stops.lat, self.stops.lon, f"Markets on {len(self.stops):,} stops"
+        cause = f"Markets on {len(self.stops):,} stops"
         remedy = "Merge more stops (--cluster-metres)."
-        limits.check_memory(_BYTES_A_PAIR * len(lat) ** 2, cause, remedy)
-        return great_circle_km(lat[:, None], lon[:, None], lat, lon)
+        limits.check_memory(_BYTES_A_PAIR * len(self.stops) ** 2, cause, remedy)
+        return self.stops.km_to(self.stops)
 
     def stop_for(self, points: Points) -> tuple[Ints, Floats]:
         """The stop of each point, and the km of the walk to it."""

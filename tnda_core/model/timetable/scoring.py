@@ -30,7 +30,7 @@ from tnda_core.model.timetable.router import UNWATCHED, Router, Watch
 from tnda_core.model.timetable.routing import LEG_COLUMNS, Routing
 from tnda_core.model.zones import Access
 from tnda_core.scenario.design import TODAY, Design
-from tnda_core.scenario.periods import PERIODS
+from tnda_core.scenario.periods import PERIODS, periods_at
 
 _WORTH_A_FILE = 4.0
 """Seconds of routing, for changes to a feed. Each click on Edit would otherwise write megabytes."""
@@ -77,7 +77,7 @@ def evaluate_by_timetable(
     routed = _Routed(access, timetable, size, watch, _WORTH_A_FILE * bool(design.changes))
     direct = routed.carry_unexplained(feed) if feed and model.is_unexplained.any() else np.empty(0)
     blocks, km = chained(), feed.km if feed else own.km[: len(pattern)]
-    hops = own.hops(*routed.people)
+    hops = own.hops(*(people := routed.people()))
     described = FeedRoutes(feed, routed.by_period(feed)) if feed else None
     hops = described.own_hops(hops) if described else _with_every_run_paid(hops, own, timetable)
     arcs = arcs_among(hops)
@@ -89,7 +89,7 @@ def evaluate_by_timetable(
     # In a feed a loop's trips are at several stops of its first place, so each lap is a leg.
     is_loop = np.zeros(len(km), bool) if feed else own.is_loop
     if described:
-        others, their_hops, theirs = described.of_the_feed(routed.people, after=len(routes))
+        others, their_hops, theirs = described.of_the_feed(people, after=len(routes))
         ids = described.renumber(routes)
         blocks = blocks.with_route_ids(ids) if blocks else None
         routes = (*map(described.own_route, routes), *others)
@@ -163,7 +163,6 @@ class _Routed:
         self._loaded = pd.concat([self._loaded, visits[self._loaded.columns]])
         return share
 
-    @property
     def people(self) -> list[Floats]:
         """By place: those who board, those who alight, and those who arrive aboard."""
         calls, names = self._loaded, ("on", "off", "aboard")
@@ -174,10 +173,9 @@ class _Routed:
         settings, places = self._model.settings, self._places
         if not settings.week.whole_day:
             return pd.DataFrame(index=range(places))
-        starts = np.subtract(settings.period_edges[1:-1], settings.today.start_minute)
 
         def summed(calls: pd.DataFrame, time: str, weights: Floats) -> Floats:
-            period = np.searchsorted(starts, calls[time], "right")
+            period = periods_at(settings, calls[time])
             cells = calls["place"].to_numpy() * len(PERIODS) + period
             sums = np.bincount(cells, weights, places * len(PERIODS)).astype(float)
             return sums.reshape(places, len(PERIODS))

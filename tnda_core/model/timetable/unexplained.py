@@ -12,6 +12,7 @@ from tnda_core.arrays import Floats, Ints
 from tnda_core.gtfs.calendar import numbered
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.scenario import markets
+from tnda_core.scenario.periods import periods_at
 
 ELASTICITY = 0.5
 """Of riders to departures. TCRP Report 95 has about this for frequency."""
@@ -47,8 +48,7 @@ def direct_rides(buses: FeedBuses, wanted: pd.Index | None = None) -> DirectRide
     first = np.flatnonzero(np.diff(calls[["bus_trip", "place"]], axis=0, prepend=-1).any(axis=1))
     visits = calls[["bus_trip", "stop", "place", "arrival", "departure"]].iloc[first]
     bus_trip, stop = visits["bus_trip"].to_numpy(), visits["stop"].to_numpy()
-    starts = np.subtract(settings.period_edges[1:-1], settings.today.start_minute)
-    period = np.searchsorted(starts, visits["departure"], "right")
+    period = periods_at(settings, visits["departure"])
     boards, alights = (
         np.logical_or.reduceat(calls[name].to_numpy(bool), first) for name in ("pickup", "drop_off")
     )
