@@ -23,7 +23,7 @@ from scipy.optimize import minimize
 import tnda_core
 from benchmarks.measuring import print_table, reference, with_peak_memory
 from tnda_core import Design, Evaluation, Scenario
-from tnda_core.analysis.forecast import fit_of
+from tnda_core.analysis.forecast import demand_weights, fit_of
 from tnda_core.arrays import Floats
 from tnda_core.importers import today as importing
 from tnda_core.importers.calibration.riders import TodaysRiders
@@ -38,9 +38,8 @@ from tnda_core.importers.report import StepReport
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.router import UNWATCHED
-from tnda_core.scenario.alternatives import alternatives_of
 from tnda_core.scenario.design import TODAY
-from tnda_core.scenario.markets import MARKET, OWN_BIAS, markets_of
+from tnda_core.scenario.markets import MARKET, OWN_BIAS
 
 DATES = {
     "madison": "2014-10-15",
@@ -112,12 +111,10 @@ def errors(_: Path) -> None:
 def within_the_range(city: str) -> float:
     """The share of routes whose count lies between the deciles of the other uncounted demands."""
     riders, counted = TodaysRiders.of(uncounted(city), UNWATCHED), counts_of(city)
-    (by_stop, by_market), model = alternatives_of(riders.scenario), riders.model
-    logs = by_stop.to_numpy()[model.origin] + by_stop.to_numpy()[model.destination]
-    logs += by_market.loc[markets_of(model.trips)].to_numpy()
-    boardings = pd.DataFrame(
-        riders.on_routes.T @ np.exp(np.hstack([logs, -logs])), riders.routes.index
-    ).loc[counted.index]
+    classes, weights = demand_weights(tnda_core.evaluate_today(riders.scenario))
+    of_trip = pd.Series(classes, riders.scenario.trips.index).loc[riders.model.trips.index]
+    on_routes = riders.on_routes.T @ weights[of_trip]
+    boardings = pd.DataFrame(on_routes, riders.routes.index).loc[counted.index]
     low, high = (
         (boardings * counted.sum() / boardings.sum()).quantile([0.1, 0.9], axis=1).to_numpy()
     )

@@ -102,13 +102,13 @@ def _spreads(count: int) -> Floats:
 
 def _under_other_demands(today: Evaluation, trip: Ints, values: Floats) -> Floats:
     """By demand, the sums of some columns of riders, which have a row for each `trip` given."""
-    classes, weights = _weights(today)
+    classes, weights = demand_weights(today)
     sums = [np.bincount(classes[trip], column, len(weights)) for column in values.T]
     return weights.T @ np.column_stack(sums)
 
 
 @lru_cache(maxsize=4)
-def _weights(today: Evaluation) -> tuple[Ints, Floats]:
+def demand_weights(today: Evaluation) -> tuple[Ints, Floats]:
     """Each trip's class, and by class and demand its riders against today's own demand."""
     scenario = today.scenario
     by_stop, by_market = (each.to_numpy(np.float32) for each in alternatives_of(scenario))
