@@ -23,7 +23,7 @@ from scipy.optimize import minimize
 import tnda_core
 from benchmarks.measuring import print_table, reference, with_peak_memory
 from tnda_core import Design, Evaluation, Scenario
-from tnda_core.analysis.forecast import demand_weights, fit_of
+from tnda_core.analysis.forecast import fit_of
 from tnda_core.arrays import Floats
 from tnda_core.importers import today as importing
 from tnda_core.importers.calibration.riders import TodaysRiders
@@ -35,6 +35,7 @@ from tnda_core.importers.demand.markets import COLLEGE, WORK, read_markets
 from tnda_core.importers.reading import Reader
 from tnda_core.importers.recipe import Recipe
 from tnda_core.importers.report import StepReport
+from tnda_core.model.forecast import demand_weights
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.router import UNWATCHED

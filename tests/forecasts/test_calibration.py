@@ -10,9 +10,10 @@ from tests.forecasts import town
 from tests.forecasts.town import boardings
 from tnda_core import Design, InputError, evaluate, evaluate_today, load
 from tnda_core.analysis.appraisal import appraise
-from tnda_core.analysis.forecast import fit_of, forecast
+from tnda_core.analysis.forecast import fit_of
 from tnda_core.analysis.scorecard import summary
 from tnda_core.analysis.week import days_of, period_records, week_records
+from tnda_core.model.forecast import forecast
 from tnda_core.scenario.storage import save_scenario, scenario_files
 
 

@@ -14,12 +14,13 @@ from tests.week.test_blocks import DAY
 from tnda_core import Design, evaluate, evaluate_today, simulate, solve
 from tnda_core.analysis import week
 from tnda_core.analysis.appraisal import appraise
-from tnda_core.analysis.equity import losing_share, trip_changes
+from tnda_core.analysis.equity import trip_changes
 from tnda_core.analysis.places import stop_table
 from tnda_core.export.gtfs import gtfs_bytes
 from tnda_core.maps.options import MapOptions
 from tnda_core.maps.routes import badged_name
 from tnda_core.maps.views import design_maps
+from tnda_core.model.forecast import losing_share
 from tnda_core.runs import store
 from tnda_core.scenario.periods import PERIODS, busiest_period, one_period, when_they_set_out
 from tnda_core.scenario.storage import save_scenario

@@ -13,13 +13,13 @@ from tnda_core.analysis.access import AccessChange, access_change
 from tnda_core.analysis.differences import same_trips
 from tnda_core.analysis.figures import PAPER, SCORECARD, all_figures, laid_out
 from tnda_core.analysis.flags import change_notices, scenario_notices
-from tnda_core.analysis.forecast import Forecast, forecast
 from tnda_core.analysis.riders import ridden_legs, riders
 from tnda_core.analysis.routes import additions, islands_note, remainder_note, seats_of
 from tnda_core.analysis.settings import without_keys
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import SEATS, broken_limits, overfull
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.forecast import Forecast, forecast
 from tnda_core.model.notices import Notice, Topic, ranked
 from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.model.timetable.router import UNWATCHED, Watch

@@ -32,7 +32,6 @@ CHANGES_NOTE = (
     "usable path is such a loss, and getting one is such a gain. Changes in time are means over "
     "those who ride in both."
 )
-LOSING_MINUTES = 10
 _SAME_MINUTES = 1e-6
 
 
@@ -105,17 +104,6 @@ def trip_changes(before: Evaluation, after: Evaluation) -> pd.DataFrame:
         felt_minutes=np.average(new.felt_minutes - old.felt_minutes, 1, weights),
         transfers=trips["transfers"] - before.trips["transfers"],
     )
-
-
-def losing_share(today: Evaluation, after: Evaluation, period: int | None = None) -> float:
-    """Of today's riders, those whose trip feels over `LOSING_MINUTES` longer, or has no path.
-
-    `period` is the place of one of a whole day's, for its riders alone.
-    """
-    old, new = by_period(today), by_period(after)
-    longer = new.felt_minutes - old.felt_minutes > LOSING_MINUTES + _SAME_MINUTES
-    losing, when = old.riding * (longer | new.stranded), np.s_[:] if period is None else period
-    return float(losing[:, when].sum() / (old.riding[:, when].sum() or 1))
 
 
 def gains_and_losses(before: Evaluation, after: Evaluation) -> pd.DataFrame:

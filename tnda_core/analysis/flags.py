@@ -2,13 +2,13 @@
 
 import math
 
-from tnda_core.analysis.equity import LOSING_MINUTES, losing_share
-from tnda_core.analysis.forecast import fit_of, forecast
+from tnda_core.analysis.forecast import fit_of
 from tnda_core.analysis.riders import driver_share, feeder_name, ridden_legs, riders, traffic
 from tnda_core.analysis.routes import zone_table
 from tnda_core.analysis.settings import without_keys
 from tnda_core.analysis.week import yearly_cost
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.forecast import LOSING_MINUTES, forecast, losing_share
 from tnda_core.model.links import HIGHWAY_KMH
 from tnda_core.model.notices import Notice
 from tnda_core.scenario.fit import Fit, fit_sentences, uncounted_sentence

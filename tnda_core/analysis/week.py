@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from tnda_core import api
-from tnda_core.analysis.equity import losing_share
-from tnda_core.analysis.forecast import forecast
 from tnda_core.analysis.routes import SHARED_COST, as_listed
 from tnda_core.arrays import Floats
 from tnda_core.changes.times import DAY_WORDS, time_text
 from tnda_core.gtfs.blocks import most_at_once
 from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.model.evaluation import Evaluation, by_period
+from tnda_core.model.forecast import forecast, losing_share
 from tnda_core.model.model import Model
 from tnda_core.model.routes import BY_PERIOD
 from tnda_core.model.timetable.feed_buses import FeedBuses

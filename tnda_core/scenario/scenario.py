@@ -28,7 +28,7 @@ _FORMAT_2_CALIBRATION = re.compile(
 )
 # These settings and sections change no design's objective.
 _BESIDE_THE_OBJECTIVE = {
-    *("format", "name", "description", "credits", "lines", "limits", "today"),
+    *("format", "name", "description", "credits", "lines", "operating", "limits", "today"),
     *("costs.backbone_cost", "costs.currency", "costs.periods_per_year"),
     "feeders.vehicle_per_hour",
     *("week.saturday", "week.sunday", "week.saturday_demand", "week.sunday_demand"),

@@ -351,6 +351,50 @@ class LineBounds(_Section):
         return self
 
 
+def _ids_as_text(ids: Any) -> Any:
+    return [str(i) if type(i) is int else i for i in ids] if isinstance(ids, list) else ids
+
+
+class Operating(_Section):
+    keep_places: bool = _added(
+        True,
+        "Keep places served",
+        "",
+        "Whether a search must leave each of the places below at least half of today's departures.",
+        since=3,
+    )
+    must_serve: tuple[str, ...] = _added(
+        (),
+        "Places that stay served",
+        "",
+        "Their stop ids. Blank: today's transit centres and busiest stops.",
+        since=3,
+    )
+    keep_ends: bool = _added(
+        True,
+        "End routes where buses can turn",
+        "",
+        "Whether a search may end a route only at the stops below.",
+        since=3,
+    )
+    route_ends: tuple[str, ...] = _added(
+        (),
+        "Stops where a route may end",
+        "",
+        "Their stop ids. Blank: where today's trips start or end.",
+        since=3,
+    )
+    clock_face: bool = _added(
+        True,
+        "Clock-face headways",
+        "",
+        "Whether a search takes only headways that repeat each hour, or are whole hours.",
+        since=3,
+    )
+
+    _are_ids = field_validator("must_serve", "route_ends", mode="before")(_ids_as_text)
+
+
 class Limits(_Section):
     budget: float | None = _added(
         None,
@@ -458,11 +502,7 @@ class Today(_Section):
 
     _is_a_date = field_validator("date", mode="before")(_as_date)
     _is_a_time = field_validator("start", mode="before")(_as_time)
-
-    @field_validator("kept_routes", "agencies", mode="before")
-    @classmethod
-    def _ids_are_text(cls, ids: Any) -> Any:
-        return [str(i) if type(i) is int else i for i in ids] if isinstance(ids, list) else ids
+    _are_ids = field_validator("kept_routes", "agencies", mode="before")(_ids_as_text)
 
     @property
     def start_minute(self) -> int:
@@ -544,6 +584,7 @@ class Settings(_Section):
     feeders: Feeders = Feeders()
     vehicles: Vehicles = Vehicles()
     lines: LineBounds = LineBounds()
+    operating: Operating = Operating()
     limits: Limits = Limits()
     today: Today = Today()
     week: Week = Week()

@@ -22,7 +22,12 @@ SETTINGS_FILE = "scenario.toml"
 FORMAT_LINE = "format = 1 (or 2, if there is a links.csv or a today.zip)"
 _KEY_AND_EQUALS = re.compile(r"^[\w \t\u00a0.]*=[ \t\u00a0]*", re.MULTILINE)
 _FREQUENCIES = "service.buses_per_hour"
-_LISTS_OF_IDS = ("today.kept_routes", "today.agencies")
+_LISTS_OF_IDS = (
+    "today.kept_routes",
+    "today.agencies",
+    "operating.must_serve",
+    "operating.route_ends",
+)
 
 
 def _fields(model: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:

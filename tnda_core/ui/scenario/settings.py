@@ -63,6 +63,7 @@ _SECTIONS = {
     "How a trip feels": ("riders",),
     "Who switches": ("choice", "demand"),
     "Routes to design": ("lines",),
+    "Operating rules": ("operating",),
     "Roads": ("travel",),
     "Today’s timetable": ("today",),
     "Buses and blocks": ("vehicles",),

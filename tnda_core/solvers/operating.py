@@ -1,0 +1,106 @@
+"""An agency's operating rules, which bind the searches that draw or change routes."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tnda_core.errors import Fault, refuse
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.routes import Stops, hop_bus_trips
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.tables.table import quoted
+
+KEPT_SHARE = 0.5
+"""Of today's departures, at a place that must stay served."""
+_ROUTES_AT_A_CENTRE = 3
+"""So many routes end at a transit centre."""
+_BUSIEST_STOPS, _BUSIEST_SHARE = 10, 0.05
+"""The busiest stops are so many, but no more than this share of those with buses."""
+
+
+class OperatingRules(NamedTuple):
+    """The settings' rules, with today's network filled in where they are blank.
+
+    Attributes:
+        least_departures: By the id of each stop that must stay served, in the day or the period.
+        ends: The ids of the stops where a route may end, or None for any.
+        clock_face: Whether headways must repeat each hour.
+    """
+
+    least_departures: pd.Series
+    ends: frozenset[str] | None
+    clock_face: bool
+
+    def allows_headway(self, minutes: float) -> bool:
+        """A clock-face headway divides the hour, or is a whole number of hours."""
+        times = max(minutes, 60) / min(minutes, 60)
+        return not self.clock_face or bool(np.isclose(times, round(times)))
+
+    def underserved(self, scored: Evaluation) -> list[str]:
+        """The ids of the stops that must stay served and have too few departures."""
+        least = self.least_departures
+        found = departures_by_stop(scored).reindex(least.index, fill_value=0.0)
+        return least.index[found < least - 1e-6].tolist()
+
+
+def operating_rules(scenario: Scenario, today: Evaluation | None) -> OperatingRules:
+    """`today` is None where there is no feed. Only the stops that the settings name then count."""
+    given = scenario.settings.operating
+    require_known_stops(scenario)
+    departures = departures_by_stop(today) if today else pd.Series(dtype=float)
+    places = given.must_serve or (_centres_and_busiest_stops(today) if today else ())
+    # A place that has no bus today gets at least one.
+    least = KEPT_SHARE * departures.reindex(list(dict.fromkeys(places)), fill_value=0.0)
+    least = least.where(least > 0, 1.0)
+    ends = given.route_ends or (_todays_ends(today) if today else ())
+    return OperatingRules(
+        least if given.keep_places else least.iloc[:0],
+        frozenset(ends) if given.keep_ends and ends else None,
+        given.clock_face,
+    )
+
+
+def require_known_stops(scenario: Scenario) -> None:
+    """Refuse rules that name a stop which the scenario lacks."""
+    given, remedy = scenario.settings.operating, "Give ids from the scenario's stops."
+    refuse(
+        [
+            Fault(f"operating.{key} has {quoted(stop)}, which is no stop.", remedy)
+            for key, stops in (("must_serve", given.must_serve), ("route_ends", given.route_ends))
+            for stop, number in zip(stops, scenario.stop_numbers(list(stops)), strict=True)
+            if number < 0
+        ]
+    )
+
+
+def departures_by_stop(scored: Evaluation) -> pd.Series:
+    """By stop id: the buses that leave it for another stop, in the day or the period."""
+    hops = scored.hops[scored.hops["from"] != scored.hops["to"]]
+    return hop_bus_trips(scored.scenario.settings, hops).groupby(hops["from"]).sum()
+
+
+def _centres_and_busiest_stops(today: Evaluation) -> list[str]:
+    ending = Counter(
+        stop
+        for route in today.own_routes
+        for stop in sorted({way[end] for way in route.patterns for end in (0, -1)})
+    )
+    centres = [stop for stop, routes in ending.most_common() if routes >= _ROUTES_AT_A_CENTRE]
+    boardings = today.hops.groupby("from")["boardings"].sum()
+    count = min(_BUSIEST_STOPS, int(_BUSIEST_SHARE * len(boardings)))
+    return [*centres, *boardings[boardings > 0].nlargest(count).index]
+
+
+def _todays_ends(today: Evaluation) -> Iterable[str]:
+    """A trip that comes back to its start turns round at its farthest stop, so that is one too."""
+    scenario = today.scenario
+
+    def ends(way: Stops) -> Stops:
+        points = scenario.points[scenario.stop_numbers(list(way))]
+        km = points.km_to(points[np.zeros(1, np.int64)])[:, 0]
+        return way[0], way[-1], *[way[km.argmax()]] * bool(km[-1] < km.max() / 2)
+
+    return {stop for route in today.own_routes for way in route.patterns for stop in ends(way)}
