@@ -7,8 +7,9 @@ from tnda_core.analysis.riders import driver_share, feeder_name, ridden_legs, ri
 from tnda_core.analysis.routes import zone_table
 from tnda_core.analysis.settings import without_keys
 from tnda_core.analysis.week import yearly_cost
+from tnda_core.model.design_rules import too_many_lose
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.model.forecast import LOSING_MINUTES, forecast, losing_share
+from tnda_core.model.forecast import forecast
 from tnda_core.model.links import HIGHWAY_KMH
 from tnda_core.model.notices import Notice
 from tnda_core.scenario.fit import Fit, fit_sentences, uncounted_sentence
@@ -23,6 +24,7 @@ MOST_STRANDED = 0.10
 MOST_BY_FEEDER_ALONE = 0.5
 BOARDINGS_A_BUS_HOUR = 5, 100
 MOST_DOLLARS_A_RIDER = 35
+MOST_GAIN_AT_TODAYS_COST = 0.2
 _DOLLARS = ("$", "US$", "USD")
 _SAME_COUNT, SAME_COST = 0.005, 0.001
 """The shares by which today may miss its count of riders, and a budget its cost, unremarked."""
@@ -208,13 +210,7 @@ def change_notices(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
     """Whether too many of today's riders lose, and what would mislead in a change to its routes."""
     if today is None or plan.is_today:
         return []
-    most, found = plan.scenario.settings.limits.max_losing_share, []
-    if most is not None and (share := losing_share(today, plan)) > most:
-        text = (
-            f"For {share:.1%} of today’s riders the trip feels over {LOSING_MINUTES} minutes "
-            f"longer, and the limit is {most:.1%}."
-        )
-        found.append(Notice(text, "limit", "limits.max_losing_share"))
+    found = too_many_lose(today, plan) + _too_good(plan, today)
     if (expected := forecast(today, plan)).spans_zero:
         text = (
             f"The range of the change in riders, {expected.range_text}, spans zero. The model "
@@ -236,6 +232,21 @@ def change_notices(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
     buys_nothing = plan.bus_hours > today.bus_hours + 0.05 and plan.riders < today.riders - 0.5
     found += [Notice(_MORE_FOR_FEWER, "comparison")] * buys_nothing
     return found + _unseen_riders(plan, today)
+
+
+def _too_good(plan: Evaluation, today: Evaluation) -> list[Notice]:
+    """More money may bring riders in proportion. What is won beyond that is held against life."""
+    riders = ratio(plan.riders, today.riders)
+    cost = max(1.0, ratio(plan.operating_cost, today.operating_cost))
+    if not riders / cost - 1 > MOST_GAIN_AT_TODAYS_COST:
+        return []
+    money = f"{cost - 1:.0%} more" if cost >= 1.005 else "no more"
+    text = (
+        f"This claims {riders - 1:.0%} more riders than today, for {money} money. The bus "
+        "redesigns of Houston, Columbus and Austin are reported to have won 1 to 4% at about the "
+        "same cost, so expect much less."
+    )
+    return [Notice(text, "flag")]
 
 
 def _unseen_riders(plan: Evaluation, today: Evaluation) -> list[Notice]:

@@ -10,11 +10,12 @@ import pandas as pd
 from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, refuse
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.forecast import LOSING_MINUTES, losing_share
 from tnda_core.model.model import Model
 from tnda_core.model.notices import Notice
 from tnda_core.model.routes import Route, hop_loads, load_columns
 from tnda_core.model.timetable.today import budget_of
-from tnda_core.scenario.design import Arc, Design
+from tnda_core.scenario.design import Arc, Design, Line
 from tnda_core.scenario.design_file import unknown_stop_faults
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
@@ -107,7 +108,8 @@ def line_breaches(model: Model, scored: Evaluation) -> dict[tuple[str, str], Ite
     offered = f"Not at one of the scenario's frequencies ({_frequencies(model)} an hour)"
     return {
         (offered, "service.buses_per_hour"): (
-            line.buses_per_hour not in model.settings.service.buses_per_hour for line in lines
+            not _is_offered(model, line, route)
+            for line, route in zip(scored.design.lines, lines, strict=True)
         ),
         ("Off the links for a hop or more, which is timed by the road", ""): (
             _is_off_the_links(model, hops).groupby(hops["route"]).any()
@@ -126,6 +128,13 @@ def line_breaches(model: Model, scored: Evaluation) -> dict[tuple[str, str], Ite
             minutes.max() > longest * _SLACK
         ),
     }
+
+
+def _is_offered(model: Model, line: Line, route: Route) -> bool:
+    """A line with a service is judged by each of its windows, and not by the day's mean."""
+    offered = np.array(model.settings.service.buses_per_hour)
+    own = [60 / window.minutes for window in line.service] or [route.buses_per_hour]
+    return all(np.isclose(offered, each, rtol=1e-12).any() for each in own)
 
 
 def _is_off_the_links(model: Model, hops: pd.DataFrame) -> pd.Series:
@@ -154,6 +163,18 @@ def broken_limits(scored: Evaluation) -> list[Notice]:
         text = f"It needs {scored.peak_buses:,} buses, and the limit is {limits.max_buses:,}."
         found.append(Notice(text, "limit", "limits.max_buses"))
     return found + (overfull(scored) if limits.riders_per_bus else [])
+
+
+def too_many_lose(today: Evaluation, scored: Evaluation) -> list[Notice]:
+    """The one limit that only today can show, if a design that is scored by timetable misses it."""
+    most = scored.scenario.settings.limits.max_losing_share
+    if most is None or (share := losing_share(today, scored)) <= most:
+        return []
+    text = (
+        f"For {share:.1%} of today’s riders the trip feels over {LOSING_MINUTES} minutes "
+        f"longer, and the limit is {most:.1%}."
+    )
+    return [Notice(text, "limit", "limits.max_losing_share")]
 
 
 def cautions(model: Model, scored: Evaluation) -> tuple[Notice, ...]:

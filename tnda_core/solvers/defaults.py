@@ -25,7 +25,8 @@ def with_defaults(model: Model, options: Options) -> Options:
         period = options.period or busiest_period(model.scenario)
         model = model.on(one_period(model.scenario, period))
         filled = with_defaults(model, options.model_copy(update={"period": None}))
-        return filled.model_copy(update={"period": period})
+        is_for_the_day = options.algorithm == "lines"
+        return filled.model_copy(update={"period": options.period if is_for_the_day else period})
     if options.period:
         remedy = "Leave the period out, or import the whole day (--whole-day)."
         raise InputError(Fault("The scenario has only the one period.", remedy))

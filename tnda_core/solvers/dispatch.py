@@ -13,6 +13,7 @@ from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.defaults import idle_locks
 from tnda_core.solvers.hubs.rounds import design_hub_network
 from tnda_core.solvers.kept import KeptRoutes
+from tnda_core.solvers.lines.day_search import design_day
 from tnda_core.solvers.lines.search import design_lines
 from tnda_core.solvers.no_buses import held_back_by, why_no_buses
 from tnda_core.solvers.one_period import OnePeriod, for_the_day
@@ -27,9 +28,11 @@ def run(
     model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
 ) -> Result:
     """Solve, and add to the result what only the design's whole evaluation shows."""
-    day = OnePeriod(model, options.period, options) if options.period else None
+    lines_all_day = options.algorithm == "lines" and model.settings.week.whole_day
+    period = None if lines_all_day else options.period
+    day = OnePeriod(model, period, options) if period else None
     searched, charged = (day.model, day.charged) if day else (model, None)
-    if options.kept.is_timetable:
+    if options.kept.is_timetable and not lines_all_day:
         result = _around_kept_routes(searched, options, clock, on_progress, charged)
     else:
         result = _designed(searched, options, clock, on_progress, charged=charged)
@@ -59,25 +62,27 @@ def _designed(
     kept: KeptRoutes | None = None,
     charged: Charge | None = None,
 ) -> Result:
-    has_feed = model.scenario.today is not None
+    if options.algorithm == "lines" and model.settings.week.whole_day:
+        return design_day(model, options, clock, on_progress)
+    has_feed, limits = model.scenario.today is not None, model.settings.limits
+    needs_timetable = limits.max_buses is not None or limits.max_losing_share is not None
+    is_timed = has_feed or (needs_timetable and options.algorithm == "lines")
 
     def as_shown(design: Design) -> Evaluation:
-        scored = kept.scored(design) if kept else score(model, design, timetable=has_feed)
+        scored = kept.scored(design) if kept else score(model, design, timetable=is_timed)
         return charged(scored) if charged else scored
 
     def as_charged(scored: Evaluation) -> Evaluation:
-        if charged and not kept:
-            return charged(scored)
         # With no base, only feeders and parts of a run can cost more by timetable.
         has_parts = any(x.buses_per_hour * model.settings.service.hours % 1 for x in scored.routes)
-        may_differ = kept or (has_feed and (scored.money.feeders or has_parts))
+        may_differ = kept or needs_timetable or (has_feed and (scored.money.feeders or has_parts))
         return as_shown(scored.design) if may_differ else scored
 
     if options.is_wrapped:
         return design_hub_network(model, options, clock, on_progress, as_shown)
     model = model.with_hubs(options.hubs)
     if options.algorithm == "lines":
-        return design_lines(model, options, clock, on_progress, as_charged)
+        return design_lines(model, options, clock, on_progress, as_charged, replaces_today=not kept)
     return design_arcs(model, options, clock, on_progress)
 
 

@@ -37,7 +37,7 @@ class OnePeriod:
         if day.scenario.today and len(starts := FeedBuses(day, TODAY).bus_trips["leaves"].dropna()):
             hours = (starts.max() - starts.min()) / 60
         self._share = model.settings.service.hours / max(hours, model.settings.service.hours)
-        if options.algorithm != "lines" and day.settings.feeders.zone_km != 0 and day.riders.any():
+        if day.settings.feeders.zone_km != 0 and day.riders.any():
             self._share = max(self._share, model.riders.sum() / day.riders.sum())
         self._kept = [FeedBuses(x, kept).cost if kept.is_timetable else 0 for x in (day, model)]
         budget = budget_of(day.scenario)

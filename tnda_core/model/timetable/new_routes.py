@@ -65,18 +65,20 @@ class RealStops:
         layers = [self._members.get(place) or [self._new_stop(feed, place)] for place in places]
         graph = nx.DiGraph()
         for turn, stops in enumerate(layers):
-            within = (hop for hop in product(stops, stops) if hop in self._hops)
-            onward = product(stops, layers[turn + 1]) if layers[turn + 1 :] else ()
+            within = [hop for hop in product(stops, stops) if hop in self._hops]
+            onward = list(product(stops, layers[turn + 1])) if layers[turn + 1 :] else []
             for step, hops in enumerate((within, onward)):
                 graph.add_weighted_edges_from(
-                    ((a, turn), (b, turn + step), self._length(feed, a, b)) for a, b in hops
+                    ((a, turn), (b, turn + step), length)
+                    for (a, b), length in zip(hops, self._lengths(feed, hops), strict=True)
                 )
         graph.add_weighted_edges_from(("start", (x, 0), self._far(x)) for x in layers[0])
         graph.add_weighted_edges_from(((x, turn), "end", self._far(x)) for x in layers[-1])
         return nx.dijkstra_path(graph, "start", "end")[1:-1]
 
-    def _length(self, feed: ChangedFeed, start: int, end: int) -> float:
-        return feed.km([start, end])[0] + _OFF_THE_STREET_KM * ((start, end) not in self._hops)
+    def _lengths(self, feed: ChangedFeed, hops: list[tuple[int, int]]) -> list[float]:
+        km = feed.km([stop for hop in hops for stop in hop])[::2]
+        return (km + _OFF_THE_STREET_KM * np.array([x not in self._hops for x in hops])).tolist()
 
     def _far(self, stop: int) -> float:
         """A way gains more by ending at the middle of a place than it loses by getting there."""

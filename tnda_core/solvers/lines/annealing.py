@@ -20,6 +20,8 @@ from tnda_core.solvers.lines.scorer import (
     Flows,
     ScorerMemory,
     Sums,
+    added,
+    count_departures,
     list_rows,
     measure_loads,
     new_router,
@@ -27,7 +29,9 @@ from tnda_core.solvers.lines.scorer import (
     set_zones,
 )
 
-BUDGET, STRANDED, LOAD = range(3)
+LIMITS = 6
+BUDGET, STRANDED, LOAD, LOSING, BUSES, PLACES = range(LIMITS)
+Amounts = tuple[float, float, float, float, float, float]
 LIMIT = record(real="most scale price low high amount")
 """`amount` may be at `most`. `price` is for missing that by as much as `scale`.
 
@@ -35,12 +39,14 @@ A price falls to 0 once it is below `low`, and cannot rise above `high`.
 """
 STATE = record(
     "side unmeasured credit",
-    "heat rate price_jump typical steps value feeder_money stranded objective best best_excess",
+    "heat rate price_jump typical steps value feeder_money stranded objective best best_excess "
+    "direct_value lack",
 )
 """The temperature is `heat` times the `typical` change that a move makes to the trips' value.
 
 `price_jump` is the share by which a price is higher past its limit and lower within. `unmeasured`
-counts the moves since loads were measured, and `credit` the steps saved up for doing so.
+counts the moves since loads were measured, and `credit` the steps saved up for doing so. The
+last two are what `count_departures` gave for the trial.
 """
 _TRIES_A_STEP = 30
 _NEARLY_FULL = 0.9
@@ -69,18 +75,18 @@ class Chain(NamedTuple):
     new_line: NewLine
 
 
-def new_chain(network: Network, seed: np.random.SeedSequence) -> Chain:
+def new_chain(network: Network, seed: np.random.SeedSequence, demand: TripBlocks | None = None) -> Chain:
     """A chain at the locked plan. `move_to` must be called before it anneals."""
-    plan, demand = network.locked_plan(), network.demand
+    plan, demand = network.locked_plan(), demand or network.demand
     return Chain(
         plan,
         plan.copy(),
         plan.copy(),
         np.zeros((2, len(demand.pairs)), np.int32),
         np.zeros(1, STATE),
-        np.zeros(3, LIMIT),
+        np.zeros(LIMITS, LIMIT),
         np.arange(len(demand.block_riders)),
-        *new_router(network, plan),
+        *new_router(network, demand, plan),
         empty_line(network.layout, seed),
     )
 
@@ -102,19 +108,21 @@ def _copy_plan(source: Plan, target: Plan) -> None:
 
 
 @subroutine
-def _figures(demand: TripBlocks, chain: Chain, sums: Sums) -> tuple[float, Sums]:
+def _figures(demand: TripBlocks, chain: Chain, sums: Sums) -> tuple[float, Amounts]:
     """The trial's objective with its penalty for detours, and its amount against each limit."""
     plan, used, most = chain.trial, chain.router.used, chain.limits[LOAD].most
-    money, detour_cost, overload, fullest = 0.0, 0.0, 0.0, 0.0
+    money, detour_cost, overload, fullest, buses = 0.0, 0.0, 0.0, 0.0, 0.0
     for zone in range(len(plan.zones) - 1):
         money += plan.zones[zone] * demand.terms.zone_money
     for place in range(1, used[0] + 1):
         line = plan.rows[used[place]]
         money, detour_cost = money + line.money, detour_cost + line.detour_cost
+        buses += line.buses
         fullest = max(fullest, line.peak / line.capacity)
         overload += max(0.0, line.peak / line.capacity - most)
-    objective = sums[0] + demand.terms.money_weight * money + detour_cost
-    return objective, (money + sums[1], sums[2], most + overload if overload else fullest)
+    state, load = chain.state[0], most + overload if overload else fullest
+    objective = sums[0] + demand.terms.money_weight * money + detour_cost + state.direct_value
+    return objective, (money + sums[1], sums[2], load, sums[3], buses, state.lack)
 
 
 @inlined
@@ -134,22 +142,23 @@ def _penalty(chain: Chain, number: int, amount: float) -> float:
 
 
 @subroutine
-def _energy(chain: Chain, objective: float, amounts: Sums) -> float:
-    for number in range(3):
+def _energy(chain: Chain, objective: float, amounts: Amounts) -> float:
+    for number in range(LIMITS):
         objective += _penalty(chain, number, amounts[number])
     return objective
 
 
 @inlined
-def _amounts(limits: Records) -> Sums:
-    return limits[BUDGET].amount, limits[STRANDED].amount, limits[LOAD].amount
+def _amounts(limits: Records) -> Amounts:
+    first = limits[BUDGET].amount, limits[STRANDED].amount, limits[LOAD].amount
+    return (*first, limits[LOSING].amount, limits[BUSES].amount, limits[PLACES].amount)
 
 
 @inlined
-def _is_best(chain: Chain, objective: float, amounts: Sums) -> tuple[bool, float]:
+def _is_best(chain: Chain, objective: float, amounts: Amounts) -> tuple[bool, float]:
     """Whether a plan beats the chain's best, and by how much it misses the limits."""
     excess, state = 0.0, chain.state[0]
-    for number in range(3):
+    for number in range(LIMITS):
         excess += max(0.0, amounts[number] - chain.limits[number].most) / chain.limits[number].scale
     if abs(excess - state.best_excess) > 1e-12:
         return excess < state.best_excess, excess
@@ -157,12 +166,12 @@ def _is_best(chain: Chain, objective: float, amounts: Sums) -> tuple[bool, float
 
 
 @subroutine
-def _settle(chain: Chain, sums: Sums, objective: float, amounts: Sums) -> None:
+def _settle(chain: Chain, sums: Sums, objective: float, amounts: Amounts) -> None:
     """Note the figures of the plan that the chain has moved to."""
     state = chain.state[0]
-    state.value, state.feeder_money, state.stranded = sums
+    state.value, state.feeder_money, state.stranded = sums[0], sums[1], sums[2]
     state.objective, state.side = objective, 1 - state.side
-    for limit in range(3):
+    for limit in range(LIMITS):
         chain.limits[limit].amount = amounts[limit]
     is_best, excess = _is_best(chain, objective, amounts)
     if is_best and not state.unmeasured:
@@ -201,8 +210,9 @@ def _score_trial(demand: TripBlocks, chain: Chain, near: int, allowed: float) ->
     state, order, limits = chain.state[0], chain.block_order, chain.limits
     per_money = _slope(chain, BUDGET, limits[BUDGET].amount)
     per_stranded = _slope(chain, STRANDED, limits[STRANDED].amount)
+    per_loser = _slope(chain, LOSING, limits[LOSING].amount)
     old, new = chain.labels[state.side], chain.labels[1 - state.side]
-    value, money, stranded, total = 0.0, 0.0, 0.0, 0.0
+    sums, total = (0.0, 0.0, 0.0, 0.0), 0.0
     sampled, squares, sampled_riders, riders_left = 0.0, 0.0, 0.0, 0.0
     for block in range(len(order)):
         riders_left += demand.block_riders[block]
@@ -213,8 +223,8 @@ def _score_trial(demand: TripBlocks, chain: Chain, near: int, allowed: float) ->
             order[place], order[drawn] = order[drawn], order[place]
         block = order[place]
         change = score_block(demand, block, chain.trial, chain.router, old, new)
-        value, money, stranded = value + change[0], money + change[1], stranded + change[2]
-        cost = change[0] + per_money * change[1] + per_stranded * change[2]
+        sums = added(sums, change)
+        cost = change[0] + per_money * change[1] + per_stranded * change[2] + per_loser * change[3]
         total, riders_left = total + cost, riders_left - demand.block_riders[block]
         if place >= near:
             sampled, squares = sampled + cost, squares + cost * cost
@@ -224,8 +234,8 @@ def _score_trial(demand: TripBlocks, chain: Chain, near: int, allowed: float) ->
             rest = sampled / sampled_riders * riders_left
             error = math.sqrt(squares / count * left * (1 + left / count))
             if total + rest - _DOUBT * error > allowed:
-                return False, (value + rest, money, stranded)
-    return True, (value, money, stranded)
+                return False, added(sums, (rest, 0.0, 0.0, 0.0))
+    return True, sums
 
 
 @subroutine
@@ -235,7 +245,8 @@ def _is_accepted(demand: TripBlocks, block_of_node: Ints, chain: Chain) -> bool:
     temperature, before = state.heat * state.typical, _amounts(limits)
     most = _energy(chain, state.objective, before)
     most -= temperature * math.log(1 - uniform(chain.new_line.seed))
-    sums = (state.value, state.feeder_money, state.stranded)
+    sums = (state.value, state.feeder_money, state.stranded, before[LOSING])
+    state.direct_value, state.lack = count_departures(demand, chain.trial, chain.router)
     objective, amounts = _figures(demand, chain, sums)
     # Until loads are measured, hope that the move relieves the overfull buses a little.
     relief = (amounts[LOAD] - limits[LOAD].most) / (chain.router.used[0] + 1)
@@ -246,7 +257,7 @@ def _is_accepted(demand: TripBlocks, block_of_node: Ints, chain: Chain) -> bool:
     if size:
         rate = 1.001 + 20 / (20 + state.steps)
         state.typical *= rate if size > state.typical else 1 / rate
-    sums = (sums[0] + change[0], sums[1] + change[1], sums[2] + change[2])
+    sums = added(sums, change)
     objective, amounts = _figures(demand, chain, sums)
     if not is_whole or _energy(chain, objective, amounts) > most + hope:
         return False
@@ -310,7 +321,7 @@ def _step(demand: TripBlocks, layout: Layout, block_of_node: Ints, chain: Chain)
         _align(chain, chain.plan, chain.trial)
         if kind == moves.ZONE:
             set_zones(demand, chain.plan.zones, chain.router)
-    for number in range(3):
+    for number in range(LIMITS):
         limit = chain.limits[number]
         change = state.rate / (500 + state.steps) * (limit.low + limit.price)
         change = change if limit.amount > limit.most else -change
@@ -336,10 +347,10 @@ def move_to(demand: TripBlocks, chain: Chain, plan: Plan) -> None:
         old[pair] = NO_LABEL
     list_rows(plan.rows, router.used)
     set_zones(demand, plan.zones, router)
-    sums = (0.0, 0.0, 0.0)
+    sums = (0.0, 0.0, 0.0, 0.0)
+    state.direct_value, state.lack = count_departures(demand, chain.trial, router)
     for block in range(len(demand.block_riders)):
-        more = score_block(demand, block, chain.trial, router, old, new)
-        sums = (sums[0] + more[0], sums[1] + more[1], sums[2] + more[2])
+        sums = added(sums, score_block(demand, block, chain.trial, router, old, new))
     if chain.limits[LOAD].most < np.inf:
         measure_loads(demand, chain.trial, router, chain.flows)
     _copy_plan(chain.trial, chain.plan)
@@ -357,7 +368,7 @@ def adopt(demand: TripBlocks, chain: Chain, other: Chain) -> None:
     state, theirs = chain.state[0], other.state[0]
     for pair in range(chain.labels.shape[1]):
         chain.labels[state.side, pair] = other.labels[theirs.side, pair]
-    for limit in range(3):
+    for limit in range(LIMITS):
         chain.limits[limit] = other.limits[limit]
     state.value, state.feeder_money = theirs.value, theirs.feeder_money
     state.stranded, state.objective = theirs.stranded, theirs.objective

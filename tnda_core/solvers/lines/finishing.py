@@ -1,7 +1,8 @@
 """The last touches to a design of lines: their names, and the offsets of their timetables."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,14 @@ from tnda_core.arrays import Floats, Ints
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.model import Model
+from tnda_core.model.routes import Route, new_name
 from tnda_core.scenario.design import Design, Line
 
 MINUTES_TO_CHANGE = 1.0
 """The model lets a change take no time, but a real one that tight would often be missed."""
 _LATEST_OFFSET = 120
+_MOSTLY = 0.6
+"""A line follows a route if this share of its stops are that route's, and it has half of those."""
 _RIDES_COMPARED = 20_000
 _TERMS_AT_ONCE = 10_000
 _SWEEPS = 40
@@ -43,14 +47,48 @@ def _is_numbered(name: str) -> bool:
     return name[:1].isdigit()
 
 
+def numbered_as_today(design: Design, locked: int, routes: Sequence[Route]) -> Design:
+    """Give each of today's routes' names and colours to the line that follows it best, if any does.
+
+    The other lines after the first `locked` are then called new, since a map or a feed would show
+    them by their places in the design, which riders would take for today's numbers.
+    """
+    matches = []
+    for number, line in enumerate(design.lines[locked:], locked):
+        own = {stop for way in line.directions for stop in way}
+        for route in routes:
+            along = len(own & {stop for way in route.patterns for stop in way}) / len(own)
+            covered = len(own & {*route.stops}) / len({*route.stops})
+            if along >= _MOSTLY and covered >= 0.5:
+                matches.append((along * covered, route.boardings, number, route))
+    lines, is_named = list(design.lines), np.arange(len(design.lines)) < locked
+    taken = {line.name for line in lines[:locked]}
+    for _, _, number, route in sorted(matches, key=lambda each: each[:2], reverse=True):
+        if not is_named[number] and route.name not in taken:
+            looks = {"name": route.name, "color": route.color}
+            lines[number], is_named[number] = lines[number].model_copy(update=looks), True
+            taken.add(route.name)
+    for number in np.flatnonzero(~is_named) if is_named[locked:].any() else ():
+        lines[number] = lines[number].model_copy(update={"name": new_name(lines)})
+    return design.changed(lines=lines)
+
+
 def with_offsets(
-    model: Model, scored: Evaluation, locked: int, seed: int, is_late: Callable[[], bool]
+    model: Model,
+    scored: Evaluation,
+    locked: int,
+    seed: int,
+    is_late: Callable[[], bool],
+    turns: Floats | None = None,
 ) -> Design:
     """Time the lines after the first `locked`, so that the design's riders wait least.
 
     A rider's wait at a change depends only on the gap between two patterns' offsets. So does the
     wait for the first of two lines along one street. Both are summed into a table for each pair of
     patterns, and the offsets are annealed on those.
+
+    `turns` has a row for each line to be timed, which must then run both ways: the fewest and the
+    most whole minutes by which a bus leaves on its way back after one left on its way out.
     """
     design = scored.design
     if len(design.lines) == locked:
@@ -68,7 +106,16 @@ def with_offsets(
     terms["gap"] += fixed[terms["other"]] - fixed[terms["one"]]
     choices = np.where(is_free, np.ceil(headway).clip(1, _LATEST_OFFSET), 1).astype(np.int64)
     pairs, waits = _wait_tables(terms, headway, int(choices.max()))
-    offsets = _least_waiting(pairs, waits, choices, np.random.default_rng(seed), is_late)
+    free, random = np.flatnonzero(is_free), np.random.default_rng(seed)
+    if turns is None:
+        moving = np.intersect1d(np.flatnonzero(choices > 1), pairs)
+        groups = [_Timings(np.array([x]), np.arange(choices[x])[None]) for x in moving]
+    else:
+        groups = [
+            _turning(both, choices[both[0]], *own)
+            for both, own in zip(free.reshape(-1, 2), turns.astype(int), strict=True)
+        ]
+    offsets = _least_waiting(pairs, waits, choices, groups, random, is_late)
     timed = [
         each.model_copy(update={"offsets": tuple(offsets[line == number].astype(float).tolist())})
         for number, each in enumerate(design.lines[locked:], locked + 1)
@@ -141,32 +188,52 @@ def _wait_tables(terms: pd.DataFrame, headway: Floats, span: int) -> tuple[Ints,
     return pairs, waits
 
 
+class _Timings(NamedTuple):
+    """Patterns that are timed together, and [pattern, option]: the offsets that they may have."""
+
+    patterns: Ints
+    offsets: Ints
+
+
+def _turning(patterns: Ints, choices: int, fewest: int, most: int) -> _Timings:
+    out, later = np.meshgrid(np.arange(choices), np.arange(fewest, most + 1))
+    return _Timings(patterns, np.array([out.ravel(), (out + later).ravel()]))
+
+
 def _least_waiting(
     pairs: Ints,
     waits: Floats,
     choices: Ints,
+    groups: list[_Timings],
     random: np.random.Generator,
     is_late: Callable[[], bool],
 ) -> Ints:
-    """Anneal by drawing one pattern's offset at a time, each by the waiting that it causes."""
+    """Anneal by drawing one group's offsets at a time, each by the waiting that they cause."""
     span, best, least = waits.shape[1] // 2, np.zeros(len(choices), np.int64), np.inf
-    around = []
-    for pattern in np.intersect1d(np.flatnonzero(choices > 1), pairs):
+    around = {}
+    for pattern in (each for group in groups for each in group.patterns):
         pair, side = np.nonzero(pairs == pattern)
         sign = (2 * side - 1)[:, None]
         cells = pair[:, None] * 2 * span + span + sign * np.arange(choices[pattern])
-        around.append((pattern, pairs[pair, 1 - side], sign, cells))
+        around[pattern] = pairs[pair, 1 - side], sign, cells
     if not around:
         return best
     flat, hot = waits.ravel(), 0.3 * np.ptp(waits, axis=1).sum() / len(around)
+
+    def waiting_at(pattern: int, options: Ints) -> Floats:
+        others, sign, cells = around[pattern]
+        theirs = offsets[others] % choices[others]
+        return flat[cells - sign * theirs[:, None]].sum(axis=0)[options % choices[pattern]]
+
     for _ in range(np.clip(_MOST_UPDATES // (_SWEEPS * len(around)), 1, _MOST_TRIES)):
         offsets = best.copy()
         heats = np.r_[hot * np.geomspace(1, 0.02, _SWEEPS), 0, 0]
         for heat in heats[-2:] if is_late() else heats:
-            for pattern, others, sign, cells in around:
-                waiting = flat[cells - sign * offsets[others, None]].sum(axis=0)
-                offsets[pattern] = (waiting - heat * random.gumbel(size=len(waiting))).argmin()
-        total = waits[np.arange(len(pairs)), span + np.diff(offsets[pairs]).ravel()].sum()
+            for patterns, options in groups:
+                waiting = sum(map(waiting_at, patterns, options))
+                drawn = (waiting - heat * random.gumbel(size=options.shape[1])).argmin()
+                offsets[patterns] = options[:, drawn]
+        total = waits[np.arange(len(pairs)), span + np.diff((offsets % choices)[pairs]).ravel()].sum()
         if total < least:
             best, least = offsets, total
     return best

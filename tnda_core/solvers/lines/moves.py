@@ -279,7 +279,24 @@ def _fit(layout: Layout, new_line: NewLine) -> bool:
             misfit = _misfit(layout, new_line)
         if misfit:
             _turn_round(new_line)
-    return misfit == 0
+    if misfit or not len(layout.near_ends):
+        return misfit == 0
+    for _ in range(2):
+        if not _reach_an_end(layout, new_line):
+            return False
+        _turn_round(new_line)
+    return _misfit(layout, new_line) == 0
+
+
+@subroutine
+def _reach_an_end(layout: Layout, new_line: NewLine) -> bool:
+    """Cut the line back, or run it on, to a stop nearby at which it may end."""
+    last, count = new_line.stops[new_line.counts[SIZE] - 1], layout.near_ends.shape[1]
+    if not count or layout.near_ends[last, 0] == last:
+        return count > 0
+    end = layout.near_ends[last, _few(new_line.seed, count) - 1]
+    go_on_to(layout, new_line, end)
+    return holds(new_line, end)
 
 
 @subroutine
@@ -347,17 +364,21 @@ def put_line(layout: Layout, new_line: NewLine, plan: Plan, row: int, level: int
         return False
     _touch(new_line, row)
     size, calls, line, money = new_line.counts[SIZE], plan.calls[row], plan.rows[row], 0.0
-    calls[0, NODE] = new_line.stops[0]
+    calls[0, NODE], minutes, bounds = new_line.stops[0], 0.0, layout.bounds
     for call in range(1, size):
         link = layout.links[_link(layout, new_line.stops[call - 1], new_line.stops[call])]
         calls[call, NODE], calls[call, OUT], calls[call, BACK] = link.to, link.out, link.back
-        money += link.money
+        money, minutes = money + link.money, minutes + link.minutes + link.back_minutes
     service = layout.levels[level]
     line.size, line.lap, line.both_ways, line.level = size, size - 1, 1, level
     line.boarding, line.capacity = service.boarding, service.capacity
-    line.money = money * service.frequency
+    headway, cycle = 60 / service.frequency, bounds.slowest_run * minutes + bounds.layovers
+    line.frequency, line.buses = service.frequency, math.ceil(cycle / headway - 1e-9)
+    idle = line.buses * headway - minutes
+    idle = bounds.layovers if idle > bounds.longest_paid + bounds.layovers / 2 else idle
+    line.money = money * service.frequency + bounds.idle_money * idle / headway
     share = _detour_share(layout.points, new_line.stops, size)
-    line.detour_cost = layout.bounds.money_weight * line.money * share
+    line.detour_cost = bounds.money_weight * line.money * share
     return True
 
 

@@ -16,13 +16,14 @@ from tnda_core.arrays import Bools, Floats, Ints
 from tnda_core.compiled import kernel
 from tnda_core.limits import MAX_LINE_STOPS, MAX_LINES
 from tnda_core.model.choice import ChoiceTerms, logit_response
-from tnda_core.model.costs import bus_wait, hop_money, zone_money
+from tnda_core.model.costs import bus_money, bus_wait, hop_money, zone_money
 from tnda_core.model.itineraries import DesignPatterns
 from tnda_core.model.labels import COST, FELT, VEHICLES
 from tnda_core.model.links import two_way_links, ways_round
 from tnda_core.model.model import Model
 from tnda_core.model.zones import Access, Ends, zone_members
 from tnda_core.solvers.lines.lanes import LANES, Table
+from tnda_core.solvers.operating import OperatingRules
 from tnda_core.solvers.options import Options
 from tnda_core.tables.coordinates import EARTH_RADIUS_KM
 
@@ -42,6 +43,12 @@ _CURVE_POINTS = 2048
 _TRIPS_DRAWN = 8192
 # Under a higher limit, so few paths are banned that the search may ignore it.
 _MOST_VEHICLES_COUNTED = 6
+_NEAR_ENDS = 4
+# Links have a day's mean times, and a line's buses must also get round in its slowest period.
+_SLOWEST_RUN = 1.04
+NO_RULES = OperatingRules(pd.Series(dtype=float), None, clock_face=False)
+KNOTS, FELT_A_KNOT = 16, 0.8
+"""`TripBlocks.answers` has so many points, and the nth is at n² times so many felt minutes."""
 
 
 def record(whole: str = "", real: str = "") -> np.dtype[Any]:
@@ -54,7 +61,9 @@ LEG = record("place node label cover is_feeder")
 PAIR = record("cell direct cover", "core latent minutes")
 LINK = record("to out back", "minutes back_minutes spare_minutes money")
 LEVEL = record("boarding", "frequency capacity")
-ROW = record("size level boarding both_ways lap", "capacity peak money detour_cost")
+ROW = record("size level boarding both_ways lap", "frequency buses capacity peak money detour_cost")
+PLACE = record("node", "frequency")
+DIRECT = record("to", "value")
 
 
 class Terms(NamedTuple):
@@ -79,6 +88,8 @@ class Terms(NamedTuple):
     max_vehicles: int
     """0 for any number."""
     zone_money: float
+    rider_value: float = 0.0
+    """What the search gives for a rider, over what the objective does."""
 
 
 class TripBlocks(NamedTuple):
@@ -102,6 +113,16 @@ class TripBlocks(NamedTuple):
     """The logit model's share and value, by the felt minutes more than the drive."""
     block_riders: Floats
     terms: Terms
+    places: Records
+    """The nodes that must stay served, with the departures an hour that each needs."""
+    direct_start: Ints
+    """Node n has the entries of `direct` from direct_start[n] up to direct_start[n + 1]."""
+    direct: Records = np.zeros(0, DIRECT)
+    """Riders who take only a direct bus, and are worth `value` times the root of its frequency."""
+    today: Floats = np.zeros((0, 2))
+    """[pair]: today's riders, and the felt minutes at which they lose. Empty if none may."""
+    answers: NDArray[np.float32] = np.zeros((0, KNOTS, 2), np.float32)
+    """[pair, knot]: its riders and its value. If it has any, they stand in for the choice model."""
 
 
 class Bounds(NamedTuple):
@@ -115,6 +136,12 @@ class Bounds(NamedTuple):
     pace: float
     """The minutes that a fast link takes for a straight km."""
     money_weight: float
+    layovers: float
+    """The least minutes that a bus stands in a round trip."""
+    slowest_run: float
+    idle_money: float
+    """For a bus that stands through the period, where that is paid for."""
+    longest_paid: float
 
 
 class Layout(NamedTuple):
@@ -132,6 +159,8 @@ class Layout(NamedTuple):
     levels: Records
     """The frequencies, from the lowest."""
     free_zones: Ints
+    near_ends: Ints
+    """[node]: the nearest nodes at which a line may end, in order. Empty if it may end anywhere."""
     bounds: Bounds
 
 
@@ -152,8 +181,17 @@ class Plan(NamedTuple):
 class Network:
     """Builds the tables, and keeps what is needed to turn a plan back into a design."""
 
-    def __init__(self, model: Model, options: Options) -> None:
-        self.model, self.options = model, options
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        rules: OperatingRules = NO_RULES,
+        *,
+        pays_by_the_bus: bool = False,
+    ) -> None:
+        """If it `pays_by_the_bus`, a line costs its whole buses, as on a whole day."""
+        self.model, self.options, self.rules = model, options, rules
+        self._pays_by_the_bus = pays_by_the_bus
         self._access, self._locked = Access(model, None), DesignPatterns(model, options.lock_open)
         tail, head = _two_way_links(model, options)
         self.stops = np.r_[
@@ -285,8 +323,25 @@ class Network:
             curve,
             np.bincount(block, typical, blocks).astype(float) + terms.rider_unit,
             terms,
+            self._places(),
+            np.zeros(len(self.stops) + 1, np.int64),
         )
         return demand, trip, np.maximum(place, 0) // LANES
+
+    def _places(self) -> Records:
+        """One that no line can reach is left out, since no move could serve it."""
+        least = self.rules.least_departures
+        places = np.zeros(len(least), PLACE)
+        places["node"] = self.node_of[self.model.scenario.stop_numbers(list(least.index))]
+        places["frequency"] = least / self.model.settings.service.hours
+        return places[places["node"] >= 0]
+
+    def _near_ends(self, linked: Ints) -> Ints:
+        if self.rules.ends is None:
+            return np.zeros((0, 0), np.int64)
+        ends = np.intersect1d(self.model.scenario.stop_numbers(sorted(self.rules.ends)), linked)
+        km = self.model.straight_km(self.stops[:, None], ends) - (self.stops[:, None] == ends)
+        return np.ascontiguousarray(self.node_of[ends[km.argsort(axis=1)[:, :_NEAR_ENDS]]])
 
     def _legs(self, place: Ints, node: Ints, labels: Floats) -> Records:
         legs = np.zeros(len(node), LEG)
@@ -326,7 +381,9 @@ class Network:
         links["money"] = sum(
             hop_money(settings, np.ones(1), x.km, x.minutes) for x in (there, back)
         )
-        frequencies = np.sort(np.array(settings.service.buses_per_hour, float))
+        offered = sorted(settings.service.buses_per_hour)
+        allowed = [each for each in offered if self.rules.allows_headway(60 / each)]
+        frequencies = np.array(allowed or offered, float)
         levels = np.zeros(len(frequencies), LEVEL)
         levels["frequency"], levels["capacity"] = frequencies, self._capacity(frequencies)
         levels["boarding"] = self._boarding(bus_wait(frequencies))
@@ -350,6 +407,10 @@ class Network:
             max_minutes=float(rules.max_minutes or np.inf),
             pace=float(np.quantile(paces, 0.1)) if len(paces) else 0.0,
             money_weight=float(model.weights.money),
+            layovers=2.0 * settings.vehicles.min_layover_minutes,
+            slowest_run=_SLOWEST_RUN if self._pays_by_the_bus else 1.0,
+            idle_money=self._pays_by_the_bus * bus_money(settings, 0.0, settings.service.hours),
+            longest_paid=float(settings.vehicles.max_layover_minutes),
         )
         is_free = ~model.hub_ids.isin(self.options.lock_open.zones or ())
         return Layout(
@@ -359,6 +420,7 @@ class Network:
             np.ascontiguousarray(wanted, np.int64),
             levels,
             np.flatnonzero(is_free & settings.feeders.has_zones),
+            self._near_ends(tail),
             bounds,
         )
 
@@ -388,6 +450,9 @@ class Network:
             plan.calls[row, : len(calls), NODE] = self.node_of[service.stop[calls]]
             plan.calls[row, : len(calls), OUT] = hops[calls]
         rows["boarding"] = self._boarding(service.wait)
+        rows["frequency"] = np.nan_to_num(service.frequency)
+        minutes = np.bincount(service.pattern, service.minutes, fixed)
+        rows["buses"] = rows["frequency"] * (minutes + self.layout.bounds.layovers / 2) / 60
         rows["capacity"] = np.nan_to_num(self._capacity(service.frequency), nan=np.inf)
         money = hop_money(settings, service.frequency[service.pattern], service.km, service.minutes)
         rows["money"] = np.bincount(service.pattern, np.nan_to_num(money), fixed)

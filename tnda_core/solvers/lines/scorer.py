@@ -8,7 +8,8 @@ scores are the model's but for rounding, `Terms.cut_off_cost`, and these, which 
 - loads ignore the transfer limit, and the rides before a feeder between hubs.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from tnda_core.solvers.lines.lanes import (
 )
 from tnda_core.solvers.lines.network import (
     BACK,
+    FELT_A_KNOT,
+    KNOTS,
     MONEY_BITS,
     MONEY_MASK,
     NODE,
@@ -40,11 +43,13 @@ from tnda_core.solvers.lines.network import (
     TripBlocks,
 )
 
-Sums = tuple[float, float, float]
-"""The trips' part of the objective, the feeders' money, and the stranded core riders."""
+Sums = tuple[float, float, float, float]
+"""The trips' part of the objective, the feeders' money, the stranded, and the riders who lose."""
 NO_LABEL = -UNREACHED
 """Stands for a trip that has not been scored, and adds nothing to the sums."""
 _MOST_RIDES_TRACED = 8
+# A timetable moves each trip by a few minutes, so its riders come to lose by degrees over so many.
+_LOSING_RAMP = 10.0
 
 
 class ScorerMemory(NamedTuple):
@@ -71,6 +76,10 @@ class ScorerMemory(NamedTuple):
     """The last legs that the open zones allow."""
     fallback: Table
     """By pair: its label without transit."""
+    leaving: Floats
+    """By node: the buses an hour that leave it."""
+    together: Floats
+    """By entry of `TripBlocks.direct`: the buses an hour that serve it."""
 
 
 class Flows(NamedTuple):
@@ -86,9 +95,9 @@ class Flows(NamedTuple):
     """[2 × hop + direction, lane], for the hops of all lines in turn."""
 
 
-def new_router(network: Network, plan: Plan) -> tuple[ScorerMemory, Flows]:
+def new_router(network: Network, demand: TripBlocks, plan: Plan) -> tuple[ScorerMemory, Flows]:
     """Working memory for plans of this one's size."""
-    demand, nodes = network.demand, len(network.stops)
+    nodes = len(network.stops)
     ends = int(np.diff(demand.starts[:, 1]).max(initial=0))
     arrived, (rows, width, _) = lane_table(nodes), plan.calls.shape
     router = ScorerMemory(
@@ -103,6 +112,8 @@ def new_router(network: Network, plan: Plan) -> tuple[ScorerMemory, Flows]:
         np.zeros(len(network.model.scenario.road_travel.stops) + 1, np.int64),
         demand.last.copy(),
         np.zeros(len(demand.pairs), np.int32),
+        np.zeros(nodes),
+        np.zeros(len(demand.direct)),
     )
     tables = (lane_table(size) for size in (nodes, ends, width, 2 * rows * width))
     return router, Flows(*tables)
@@ -245,16 +256,38 @@ def _respond(label: int, minutes: float, terms: Terms, curve: Floats) -> tuple[f
 
 
 @inlined
-def _sums(label: int, pair: Any, terms: Terms, curve: Floats) -> Sums:
+def _sums(label: int, number: int, demand: TripBlocks) -> tuple[float, Sums]:
+    """A pair's riders on a path, and its part of the sums."""
+    pair, terms, losing = demand.pairs[number], demand.terms, 0.0
     if label >= terms.stranded_label:
         cost = terms.stranded_cost + (label >= UNREACHED) * terms.cut_off_cost
-        return pair.core * cost, 0.0, pair.core
+        losing = demand.today[number, 0] if len(demand.today) else 0.0
+        return 0.0, (pair.core * cost, 0.0, pair.core, losing)
     if label == NO_LABEL:
-        return 0.0, 0.0, 0.0
-    share, value = _respond(label, pair.minutes, terms, curve) if pair.latent else (0.0, 0.0)
+        return 0.0, (0.0, 0.0, 0.0, 0.0)
     cost, money = (label >> MONEY_BITS) * terms.cost_unit, (label & MONEY_MASK) * terms.money_unit
-    riding = pair.core + pair.latent * share
-    return pair.core * cost + pair.latent * value, riding * money * (1 / terms.money_weight), 0.0
+    felt = (cost - money) * (1 / terms.minute_weight)
+    if len(demand.today):
+        past = (felt - demand.today[number, 1]) * (1 / _LOSING_RAMP)
+        losing = demand.today[number, 0] * min(max(past + 0.5, 0.0), 1.0)
+    if len(demand.answers):
+        along, table = min(math.sqrt(max(felt, 0.0) * (1 / FELT_A_KNOT)), KNOTS - 1.001), demand.answers
+        knot = np.uint32(along)
+        part, after = along - knot, knot + np.uint32(1)
+        riding = (1 - part) * table[number, knot, 0] + part * table[number, after, 0]
+        value = (1 - part) * table[number, knot, 1] + part * table[number, after, 1] + riding * money
+    else:
+        share, value = (
+            _respond(label, pair.minutes, terms, demand.curve) if pair.latent else (0.0, 0.0)
+        )
+        riding, value = pair.core + pair.latent * share, pair.core * cost + pair.latent * value
+    return riding, (value, riding * money * (1 / terms.money_weight), 0.0, losing)
+
+
+@inlined
+def added(one: Sums, other: Sums) -> Sums:
+    """Term by term."""
+    return one[0] + other[0], one[1] + other[1], one[2] + other[2], one[3] + other[3]
 
 
 @subroutine
@@ -263,18 +296,48 @@ def score_block(
 ) -> Sums:
     """Write the labels of a block's pairs to `new`. Returns what has changed since `old`."""
     _route(demand, block, plan, router)
-    value, money, stranded = 0.0, 0.0, 0.0
+    value, money, stranded, losing = 0.0, 0.0, 0.0, 0.0
     for number in range(np.uint64(demand.starts[block, 2]), np.uint64(demand.starts[block + 1, 2])):
         pair = demand.pairs[number]
         label = min(router.reached[0, np.uint32(pair.cell)], router.fallback[number])
         new[number] = label
         if label != old[number]:
-            now = _sums(label, pair, demand.terms, demand.curve)
-            before = _sums(old[number], pair, demand.terms, demand.curve)
+            now, before = _sums(label, number, demand)[1], _sums(old[number], number, demand)[1]
             value += now[0] - before[0]
             money += now[1] - before[1]
             stranded += now[2] - before[2]
-    return value, money, stranded
+            losing += now[3] - before[3]
+    return value, money, stranded, losing
+
+
+@subroutine
+def count_departures(demand: TripBlocks, plan: Plan, router: ScorerMemory) -> tuple[float, float]:
+    """The value of those who need a direct bus, and the shares that the places lack, summed."""
+    if not (len(demand.direct) or len(demand.places)):
+        return 0.0, 0.0
+    for node in range(len(router.leaving)):
+        router.leaving[node], router.changed[node] = 0.0, -1
+    for entry in range(len(demand.direct)):
+        router.together[entry] = 0.0
+    for place in range(1, router.used[0] + 1):
+        row = router.used[place]
+        line, calls = plan.rows[row], plan.calls[row]
+        for call in range(line.lap + 1):
+            ways = (call < line.lap) + line.both_ways * (call > 0)
+            router.leaving[calls[call, NODE]] += ways * line.frequency
+            router.changed[calls[call, NODE]] = row
+        for call in range(line.lap + 1):
+            node = calls[call, NODE]
+            for entry in range(demand.direct_start[node], demand.direct_start[node + 1]):
+                if router.changed[demand.direct[entry].to] == row:
+                    router.together[entry] += line.frequency * (1 + line.both_ways) / 2
+    value, lack = 0.0, 0.0
+    for entry in range(len(demand.direct)):
+        value += demand.direct[entry].value * math.sqrt(router.together[entry])
+    for entry in range(len(demand.places)):
+        kept = demand.places[entry]
+        lack += max(0.0, 1 - router.leaving[kept.node] / kept.frequency)
+    return value, lack
 
 
 @subroutine
@@ -316,8 +379,7 @@ def _leave_transit(demand: TripBlocks, block: int, router: ScorerMemory, flows: 
         pair = demand.pairs[number]
         label = router.reached[0, np.uint32(pair.cell)]
         if label < min(router.fallback[number], demand.terms.stranded_label):
-            share = _respond(label, pair.minutes, demand.terms, demand.curve)[0]
-            riders = (pair.core + pair.latent * share) * (1 / demand.terms.rider_unit)
+            riders = _sums(label, number, demand)[0] * (1 / demand.terms.rider_unit)
             flows.bound[0, np.uint32(pair.cell)] += int(riders + 0.5)
     for end in range(ends):
         place, best = demand.destinations[first + end], load(router.reached, end)

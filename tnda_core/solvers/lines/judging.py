@@ -1,0 +1,174 @@
+"""The true scorer's view of the designs that a run of `lines` finds, and the run's record."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from tnda_core.arrays import Floats
+from tnda_core.errors import InputError
+from tnda_core.model.design_rules import broken_limits, too_many_lose
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.forecast import losing_share
+from tnda_core.model.model import Model
+from tnda_core.model.notices import Notice
+from tnda_core.model.routes import hop_loads
+from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.model.timetable.today import budget_of
+from tnda_core.scenario.design import TODAY
+from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.lines.annealing import BUDGET
+from tnda_core.solvers.operating import departures_by_stop, operating_rules
+from tnda_core.solvers.options import Options
+from tnda_core.solvers.result import NEAREST, Progress, Result, improves
+
+BUDGET_FIRST = 1000.0
+"""An agency cannot overspend, so missing the budget weighs so many times as much as the others."""
+ROUNDING = 1e-9
+_MOST_NAMED = 5
+
+
+class Found(NamedTuple):
+    """A design as the true scorer sees it."""
+
+    scored: Evaluation
+    value: float
+    """What the search lowers."""
+    amounts: Floats
+    """Against each limit, as the chains count them."""
+    excess: float
+    """By how much it misses the limits, as a sum of shares. 0 if it keeps them."""
+    misses: tuple[Notice, ...]
+    """Those that the design's own evaluation cannot tell of."""
+
+    def beats(self, other: "Found") -> bool:
+        """By the limits, and then by value."""
+        if abs(self.excess - other.excess) > ROUNDING or (self.excess > 0) != (other.excess > 0):
+            return self.excess < other.excess
+        return improves(self.value, other.value)
+
+
+class Judge:
+    """Holds scored designs against the limits and the operating rules.
+
+    Attributes:
+        today: By timetable, or None if there is no feed that can be scored.
+        rules: Headways keep to the clock only where there is a feed.
+        most: What each of the chains' limits allows.
+        scale: By how much each must be missed to count as 1.
+        rider_value: What a design's value falls by for each rider, besides its objective.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self.today, self.rider_value = model, None, 0.0
+        with suppress(InputError):  # The result warns of a feed that cannot be scored.
+            self.today = evaluate_by_timetable(model, TODAY) if model.scenario.today else None
+        rules = operating_rules(model.scenario, self.today)
+        self.rules = rules._replace(clock_face=rules.clock_face and bool(self.today))
+        limits, budget = model.settings.limits, budget_of(model.scenario)
+        core = float(model.riders[~model.is_latent].sum())
+        self._riders_today = riders = self.today.riders if self.today else 0.0
+        most = (
+            budget,
+            None if limits.max_stranded_share is None else limits.max_stranded_share * core,
+            None if limits.riders_per_bus is None else 1.0,
+            limits.max_losing_share * riders if riders and limits.max_losing_share is not None else None,
+            limits.max_buses,
+            0.0 if len(rules.least_departures) else None,
+        )
+        self.most = np.array([np.inf if each is None else each for each in most], float)
+        scale = (budget or 1) / BUDGET_FIRST, core, 1, riders, limits.max_buses, len(rules.least_departures)
+        self.scale = np.array([each or 1 for each in scale], float)
+
+    def found(self, scored: Evaluation, shown: Evaluation) -> Found:
+        """`shown` is the same design by timetable, where that has been scored."""
+        settings, today = self._model.settings, self.today
+        peaks = hop_loads(settings, scored.hops).groupby(scored.hops["route"]).max()
+        peaks = peaks[peaks.index.isin([route.number for route in scored.own_routes])]
+        loads = peaks.to_numpy(float) / (settings.limits.riders_per_bus or np.inf)
+        load = min(1.0, loads.max(initial=0)) + np.maximum(0, loads - 1).sum()
+        misses, losing = self._underserved(shown), 0.0
+        if today and shown.scoring == "timetable":
+            losing = self._riders_today * losing_share(today, shown)
+            misses += too_many_lose(today, shown)
+        least, buses = self.rules.least_departures, shown.peak_buses or 0
+        lack = (1 - self.departures(shown) / least.to_numpy(float)).clip(min=0).sum()
+        amounts = np.array([scored.operating_cost, scored.stranded_riders, load, losing, buses, lack])
+        broken = {notice.topic for notice in broken_limits(scored)}
+        as_shown = [x for x in broken_limits(shown) if x.topic in ("budget", "limit")]
+        # The budget gives way last, so it is checked as shown whatever else is missed.
+        if "budget" not in broken and any(notice.topic == "budget" for notice in as_shown):
+            over = shown.operating_cost - (budget_of(shown.scenario) or 0.0)
+            amounts[BUDGET] = self.most[BUDGET] + over
+        misses += [x for x in as_shown if x.topic == "limit" and shown is not scored]
+        excess = self.excess(amounts) if broken or as_shown or misses else 0.0
+        value = scored.objective - self.rider_value * scored.riders
+        return Found(scored, value, amounts, excess, tuple(misses))
+
+    def excess(self, amounts: Floats) -> float:
+        """By how much these miss the limits, as a sum of shares."""
+        return float((np.maximum(0, amounts - self.most) / self.scale).sum())
+
+    def departures(self, scored: Evaluation) -> Floats:
+        """From each place that must stay served."""
+        places = self.rules.least_departures.index
+        if places.empty:
+            return np.zeros(0)
+        return departures_by_stop(scored).reindex(places, fill_value=0.0).to_numpy(float)
+
+    def _underserved(self, scored: Evaluation) -> list[Notice]:
+        if self.rules.least_departures.empty or not (stops := self.rules.underserved(scored)):
+            return []
+        names, more = self._model.stop_names[stops[:_MOST_NAMED]], len(stops) - _MOST_NAMED
+        where = "; ".join(names) + f"; and {more} more" * (more > 0)
+        text = f"Places that must stay served have too few departures: {where}."
+        return [Notice(text, "limit", "operating.must_serve")]
+
+
+class Record:
+    """A run's steps and its best design. It always has one, so that the run can be stopped."""
+
+    def __init__(
+        self, start: Found, clock: Clock, on_progress: Callable[[Progress], None] | None
+    ) -> None:
+        self.best, self._clock, self._on_progress = start, clock, on_progress
+        self._history: list[Progress] = []
+        self.report(0)
+
+    def offer(self, found: Found) -> None:
+        """Keep a design if it is the best so far."""
+        if found.beats(self.best):
+            self.best = found
+
+    def report(self, steps: int) -> None:
+        """Tell of the best design after so many steps."""
+        scored = self.best.scored
+        progress = Progress(
+            iteration=steps,
+            seconds=self._clock.elapsed,
+            design=scored.design,
+            objective=scored.objective,
+            best_objective=scored.objective,
+            adopting_riders=scored.adopting_riders,
+        )
+        self._history.append(progress)
+        if self._on_progress:
+            self._on_progress(progress)
+
+    def result(self, options: Options) -> Result:
+        """The best design so far. No page works out the operating rules, so the method tells."""
+        scored, misses = self.best.scored, self.best.misses
+        of_rules = tuple(x for x in misses if x.aside.startswith("operating."))
+        others = (x for x in misses if x not in of_rules)
+        return Result(
+            options=options,
+            design=scored.design,
+            status=self._clock.cut_short or "finished",
+            iterations=self._history[-1].iteration,
+            seconds=self._clock.elapsed,
+            warnings=(NEAREST, *others) if self.best.excess else (),
+            method_warnings=of_rules,
+            history=tuple(self._history),
+            **scored.figures(),
+        )
