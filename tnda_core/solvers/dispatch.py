@@ -72,17 +72,12 @@ def _designed(
         scored = kept.scored(design) if kept else score(model, design, timetable=is_timed)
         return charged(scored) if charged else scored
 
-    def as_charged(scored: Evaluation) -> Evaluation:
-        # With no base, only feeders and parts of a run can cost more by timetable.
-        has_parts = any(x.buses_per_hour * model.settings.service.hours % 1 for x in scored.routes)
-        may_differ = kept or needs_timetable or (has_feed and (scored.money.feeders or has_parts))
-        return as_shown(scored.design) if may_differ else scored
-
     if options.is_wrapped:
         return design_hub_network(model, options, clock, on_progress, as_shown)
     model = model.with_hubs(options.hubs)
     if options.algorithm == "lines":
-        return design_lines(model, options, clock, on_progress, as_charged, replaces_today=not kept)
+        shown = as_shown if is_timed or kept else None
+        return design_lines(model, options, clock, on_progress, shown, replaces_today=not kept)
     return design_arcs(model, options, clock, on_progress)
 
 

@@ -18,6 +18,7 @@ _RESTRAINTS = {
     "limits.budget_share": "the budget",
     "limits.max_stranded_share": "the limit on stranded riders",
     "limits.riders_per_bus": "the limit on riders a bus",
+    "limits.max_buses": "the most buses allowed",
     "lines.max_count": "the most lines allowed",
     "lines.min_stops": "the fewest stops that a line may have",
     "lines.max_stops": "the most stops that a line may have",

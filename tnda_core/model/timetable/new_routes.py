@@ -36,6 +36,7 @@ from tnda_core.scenario.scenario import Scenario
 LONGEST_SHORT_NAME = 12
 """What GTFS advises for a route."""
 _BUS = 3
+_MOST_WAYS_KEPT = 2000
 _OFF_THE_STREET_KM = 100.0
 """What a hop that no bus runs is taken to add to a way, so that it is the last resort."""
 
@@ -50,6 +51,7 @@ class RealStops:
         """By the feed's stop: the position of the scenario's, or -1 if none is near."""
         self._km_off = metres / 1000
         self._hops = set(published.hop_seconds)
+        self._ways: dict[tuple[int, ...], list[tuple[int, int]]] = {}
         self._members = defaultdict(list)
         for stop in sorted({stop for hop in self._hops for stop in hop}):
             self._members[self.place[stop]].append(stop)
@@ -60,6 +62,16 @@ class RealStops:
         The way keeps to hops that buses run, so it is on the right side of the street. It begins
         and ends as near as it can to the first and the last. A place with no stop gets a new one.
         """
+        if not all(map(self._members.get, places)):
+            return self._shortest(feed, places)
+        # A search scores the same lines many times. With no new stop, any feed gives one way.
+        if (way := self._ways.get(key := tuple(places))) is None:
+            if len(self._ways) >= _MOST_WAYS_KEPT:
+                self._ways.clear()
+            way = self._ways[key] = self._shortest(feed, places)
+        return way
+
+    def _shortest(self, feed: ChangedFeed, places: Sequence[int]) -> list[tuple[int, int]]:
         import networkx as nx  # Slow to import, and not needed to start a command.
 
         layers = [self._members.get(place) or [self._new_stop(feed, place)] for place in places]

@@ -91,6 +91,13 @@ def new_chain(network: Network, seed: np.random.SeedSequence, demand: TripBlocks
     )
 
 
+def new_probe(network: Network, demand: TripBlocks | None = None) -> Chain:
+    """A chain with no limits, which only scores the plans that it is moved to."""
+    chain = new_chain(network, np.random.SeedSequence(0), demand)
+    chain.limits["most"], chain.limits["scale"] = np.inf, 1
+    return chain
+
+
 @subroutine
 def _copy_row(source: Plan, target: Plan, row: int) -> None:
     target.rows[row] = source.rows[row]

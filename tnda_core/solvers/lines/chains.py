@@ -9,11 +9,13 @@ import numpy as np
 
 from tnda_core.arrays import Floats
 from tnda_core.compiled import Workers
+from tnda_core.model.evaluation import Evaluation
 from tnda_core.solvers.clock import POLL_SECONDS, Clock
 from tnda_core.solvers.lines import annealing
 from tnda_core.solvers.lines.annealing import BUDGET, LIMITS, Chain
 from tnda_core.solvers.lines.judging import BUDGET_FIRST, ROUNDING
 from tnda_core.solvers.lines.network import Network, Plan
+from tnda_core.solvers.operating import departures_by_stop
 
 CHAINS = 2
 """Under `max_steps`, where the design may not depend on the threads. Else there is one a thread."""
@@ -39,6 +41,8 @@ MOST_ROUNDS = 3
 _CHECKS = 25
 _FEWEST_STEPS_A_CHECK = 200
 _SEARCHING_TO_CHECKING = 15
+_MOST_OVERCOUNT = 2.2
+"""A line may pass a place one way only, and a timetable may round its departures down."""
 
 
 class RankedPlan(NamedTuple):
@@ -89,9 +93,35 @@ class Chains:
         """The chain that has met the best plan in this cooling."""
         return min(self.all, key=rank_of)
 
-    def share_out_the_time(self) -> None:
-        """Spread what is left over the stages that are left, so that a pause skips none of them."""
-        now, end = self.clock.elapsed, self._began + self._seconds
+    def view_of(self, plan: Plan) -> Chain:
+        """A plan as the chains score it, but for its loads."""
+        probe = annealing.new_probe(self.network)
+        annealing.move_to(self.network.demand, probe, plan)
+        return probe
+
+    def learn_places(self, plan: Plan, scored: Evaluation) -> None:
+        """Ask for more at each place where a plan truly has too few departures.
+
+        The chains count a call in both directions, but on a one-way street it is made in one.
+        `set_limits` must follow.
+        """
+        network, places = self.network, self.network.demand.places
+        if not len(places):
+            return
+        ids = network.model.scenario.stops["stop_id"].to_numpy()[network.stops[places["node"]]]
+        least = network.rules.least_departures[ids].to_numpy(float)
+        true = departures_by_stop(scored).reindex(ids, fill_value=0.0).to_numpy(float)
+        seen, hours = self.view_of(plan).router.leaving, network.model.settings.service.hours
+        overcount = (seen[places["node"]] * hours / true.clip(min=1e-9)).clip(max=_MOST_OVERCOUNT)
+        wanted = least / hours * overcount * (true < least - 1e-6)
+        places["frequency"] = np.maximum(places["frequency"], wanted)
+
+    def share_out_the_time(self, end: float = math.inf) -> None:
+        """Spread what is left over the stages that are left, so that a pause skips none of them.
+
+        They finish by `end` on the clock, if that is sooner than was planned.
+        """
+        now, end = self.clock.elapsed, min(end, self._began + self._seconds)
         if self.progress < 1 and now < end < math.inf:
             self._seconds = (end - now) / (1 - self.progress)
             self._began = end - self._seconds
@@ -180,11 +210,13 @@ class Tournament:
 
     Args:
         chains: What cools them.
-        check: Called after each cooling and, where it is `often`, on the way too.
+        check: Called now and then during each cooling, and at its end.
+        conclude: Called after each cooling, for what takes too long to be done often.
     """
 
-    def __init__(self, chains: Chains, check: Callable[[], None], *, often: bool) -> None:
-        self._chains, self._check, self._often, self._check_seconds = chains, check, often, 0.0
+    def __init__(self, chains: Chains, check: Callable[[], None], conclude: Callable[[], None] = lambda: None) -> None:
+        self._chains, self._check, self._conclude = chains, check, conclude
+        self._check_seconds = 0.0
 
     def hold(self, start: RankedPlan) -> None:
         """Each round gets the same effort, and its better half goes on to the next."""
@@ -217,14 +249,14 @@ class Tournament:
                 is_due = chains.steps - steps > _FEWEST_STEPS_A_CHECK
             else:  # In a large city, the checks must not take the search's time.
                 is_due = clock.elapsed - seconds > _SEARCHING_TO_CHECKING * self._check_seconds
-            if self._often and is_due and chains.progress - progress >= 1 / _CHECKS:
+            if is_due and chains.progress - progress >= 1 / _CHECKS:
                 self._checked()
                 progress, steps, seconds = chains.progress, chains.steps, clock.elapsed
         self._checked()
+        self._conclude()
         return [best_of(chain) for chain in chains.all]
 
     def _checked(self) -> None:
         began = self._chains.clock.elapsed
         self._check()
         self._check_seconds = self._chains.clock.elapsed - began
-        self._chains.share_out_the_time()

@@ -1,12 +1,15 @@
 """What a run of `lines` on a whole day works with: the day as one long period, and its judge."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Floats
+from tnda_core.gtfs.calendar import DayKind
 from tnda_core.model.model import Model
+from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.periods import PERIODS, one_period
@@ -14,6 +17,7 @@ from tnda_core.solvers.kept import KeptRoutes
 from tnda_core.solvers.lines.annealing import BUDGET
 from tnda_core.solvers.lines.finishing import numbered_as_today
 from tnda_core.solvers.lines.judging import Found, Judge
+from tnda_core.solvers.lines.plans import with_locks
 from tnda_core.solvers.lines.riders import answers_at
 from tnda_core.solvers.lines.week import Week
 from tnda_core.solvers.options import Options
@@ -36,6 +40,8 @@ class Day:
         options: The run's, with lines that stand in for any timetable that is kept.
         shares: By period, the service that its travellers call for, against the usual.
         long_period: What the chains work on.
+        locks: What is locked or kept, alone.
+        weekend_money: By kind of day, what the lines that are drawn and the shuttles may cost.
     """
 
     def __init__(self, model: Model, options: Options) -> None:
@@ -60,6 +66,9 @@ class Day:
         root = np.sqrt(by_period / np.diff(model.settings.period_edges))
         self.shares: Floats = root / np.average(root, weights=by_period)
         self.long_period = self._long_period(around.with_hubs(options.hubs), riding)
+        unstarted = self.options.model_copy(update={"start": None})
+        self.locks = self.judged(with_locks(self.long_period, unstarted))
+        self.weekend_money = {x: self._money_for(x) for x in self.week.edges if x != "weekday"}
 
     @property
     def drawn_for(self) -> Floats:
@@ -79,6 +88,14 @@ class Day:
     def numbered(self, design: Design) -> Design:
         """With the names and colours of the routes that its lines replace."""
         return numbered_as_today(design, len(self.options.lock_open.lines), self._routes)
+
+    def _money_for(self, kind: DayKind) -> float:
+        """A weekend day gets the same share of today's money as the weekday does."""
+        today, locks = self.week.todays_cost, self.locks.scored
+        if not today.get("weekday"):
+            return math.inf
+        kept = FeedBuses(self.model.with_hubs(locks.design.hubs), locks.design, kind).cost if locks.routes else 0.0
+        return float(today[kind] * self.judge.most[BUDGET] / today["weekday"] - kept)
 
     def _likely_riders(self) -> Floats:
         """By trip: the mean of today's, and of those whom a usual bus would have."""

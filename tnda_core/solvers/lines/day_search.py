@@ -9,22 +9,22 @@ from tnda_core.model.scoring import evaluate_design
 from tnda_core.scenario.periods import PERIODS
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.copy_of_today import today_as_lines
-from tnda_core.solvers.lines import annealing
-from tnda_core.solvers.lines.annealing import BUDGET, BUSES, LOSING, STRANDED
-from tnda_core.solvers.lines.chains import Chains, RankedPlan, Tournament
+from tnda_core.solvers.lines.annealing import BUDGET, LIMITS, LOAD, LOSING, PLACES, STRANDED
+from tnda_core.solvers.lines.chains import Chains, RankedPlan, Tournament, best_of
 from tnda_core.solvers.lines.day import Day
-from tnda_core.solvers.lines.judging import Record
-from tnda_core.solvers.lines.network import Network, Plan
+from tnda_core.solvers.lines.judging import BUDGET_FIRST, Found, Record
+from tnda_core.solvers.lines.network import Network
 from tnda_core.solvers.lines.plans import design_of, first_plan, free_rows, with_locks, within_bounds
 from tnda_core.solvers.lines.riders import DayRiders
 from tnda_core.solvers.lines.timetabling import Timetabling, DEBUG
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 
-_DRAWING_SHARE = 0.75
-"""Of the time. The rest goes to the best plan's timetable."""
-_DRAWING_TO_CHECKING = 3
-_ROUNDS_A_CHECK, _LAST_ROUNDS, _MOST_ROUNDS = 2, 6, 60
+_LEAST_DRAWING, _MOST_DRAWING = 0.5, 0.85
+"""Shares of the time. The rest goes to the timetables of the best plans."""
+_DRAWING_TO_TIMING = 5
+_LAST_ROUNDS, _MOST_ROUNDS = 5, 12
+"""Of a plan's timetable: those that time is set aside for, and those that it may get."""
 
 
 def design_day(
@@ -45,11 +45,14 @@ class _DaySearch:
         self._given = with_locks(model, day.options)
         rough = evaluate_design(model, self._given)
         self._allowed = within_bounds(model, day.options, day.judge.rules, rough)
-        self.record = Record(day.judged(self._allowed), clock, on_progress)
-        self._candidates: list[Timetabling] = []
-        self._next_check = self._round_seconds = 0.0
+        start = day.judged(self._allowed) if day.options.start else day.locks
+        self.record = Record(start, clock, on_progress)
+        self._candidates: dict[Timetabling, Found] = {}
+        self._next_timing = self._round_seconds = 0.0
+        self._best_rank = (np.inf, np.inf)
 
     def run(self) -> None:
+        """Search until the steps or the time are used up."""
         day, clock, judge = self._day, self._clock, self._day.judge
         network = Network(day.long_period, day.options, judge.rules, pays_by_the_bus=True)
         terms = network.demand.terms._replace(rider_value=judge.rider_value)
@@ -57,60 +60,73 @@ class _DaySearch:
         riders, hours = DayRiders(day.model, network, judge.today), day.week.hours()
         self._demands = [riders.during(each, hours) for each in np.eye(len(PERIODS))]
         network.demand = riders.during(day.drawn_for, day.shares * hours)
-        size = max(np.abs(network.demand.answers[:, 8, 1]).sum(), 1)
-        self._chains = chains = Chains(network, clock, _DRAWING_SHARE * clock.remaining, size)
-        self._most = judge.most.copy()
+        size = max(float(np.abs(network.demand.answers[..., 1]).mean(axis=1).sum()), 1)
+        self._seconds = clock.remaining
+        self._chains = chains = Chains(network, clock, _MOST_DRAWING * self._seconds, size)
+        # The chains have as much room within each limit as the locks truly leave.
+        gap = day.locks.amounts - chains.view_of(network.locked_plan()).limits["amount"]
+        gap[[LOAD, PLACES]] = 0
+        self._most = (judge.most - gap * bool(day.locks.scored.routes)).clip(min=0)
         chains.set_limits(self._most, judge.scale)
         given = self._given
         if judge.today and not (day.options.start or day.options.lock_open.lines):
             given = given.changed(lines=today_as_lines(day.model.scenario).lines)
         start = RankedPlan(first_plan(network, chains.all[0], given, self._allowed))
-        if DEBUG: print('start',clock.elapsed,len(network.demand.pairs),day.shares,judge.most,day.long_period.settings.service.hours)
-        Tournament(chains, self._check, often=False).hold(start)
-        if self._candidates:
-            best = min(self._candidates, key=self._promise)
-            self._improve(best, _LAST_ROUNDS if day.options.max_steps else _MOST_ROUNDS)
+        if DEBUG: print('start',clock.elapsed,len(network.demand.pairs),day.shares,judge.most,self._most)
+        Tournament(chains, self._check, self._conclude).hold(start)
+        ranked = sorted(self._candidates, key=lambda each: self._promise(self._candidates[each]))
+        if day.options.max_steps:
+            ranked, rounds = ranked[:1], _LAST_ROUNDS
+        else:
+            rounds = _MOST_ROUNDS
+        for candidate in ranked:
+            for _ in range(rounds):
+                if not clock.expired() and clock.remaining > 1.5 * self._round_seconds:
+                    self._improve(candidate)
         self.record.report(chains.steps)
 
-    def _promise(self, candidate: Timetabling) -> float:
-        found, judge = candidate.found, self._day.judge
-        over = ((found.amounts - judge.most).clip(min=0) / judge.scale) * (0.0005, 3, 0.1, 1, 0.5, 0.5)
-        return found.value + abs(found.value) * over.sum()
+    def _promise(self, found: Found) -> float:
+        """More rounds can mend a narrow miss, so it only counts against the value."""
+        judge = self._day.judge
+        scale = judge.scale * np.where(np.arange(LIMITS) == BUDGET, BUDGET_FIRST, 1)
+        return found.value + abs(found.value) * ((found.amounts - judge.most).clip(0) / scale).sum()
 
     def _check(self) -> None:
+        chains, network = self._chains, self._chains.network
+        if len(network.demand.places) and not self._clock.cut_short:
+            plan = chains.leader.best
+            if DEBUG=='2': c=chains.leader; print(round(chains.progress,2),c.state[['objective','best','best_excess','typical','heat']],c.limits['amount'],c.limits['price']/c.limits['scale'],network.demand.places['frequency'].sum().round(1))
+            chains.learn_places(plan, evaluate_design(network.model, design_of(network, plan)))
+            chains.set_limits(self._most, self._day.judge.scale)
+
+    def _conclude(self) -> None:
+        """Give the best plan so far a first timetable, unless that would crowd the search."""
         chains, clock, day = self._chains, self._clock, self._day
-        is_early = not day.options.max_steps and clock.elapsed < self._next_check
-        plan, began = chains.leader.best.copy(), clock.elapsed
-        if DEBUG: print('cooled',round(began),chains.steps,chains.leader.state[['best','best_excess']],self._seen(plan).round(2),chains.leader.limits['price']/chains.leader.limits['scale'],flush=True)
-        if clock.cut_short or (is_early and chains.progress < 1 - 1e-9):
+        plan, rank, _ = best_of(chains.leader)
+        began, self._best_rank = clock.elapsed, min(rank, self._best_rank)
+        can_wait = rank > self._best_rank or (not day.options.max_steps and began < self._next_timing)
+        if DEBUG: print('cooled',round(began),chains.steps,chains.leader.state[['best','best_excess']],chains.view_of(plan).limits['amount'],flush=True)
+        if clock.cut_short or (can_wait and chains.progress < 1 - 1e-9):
             return
         if not len(free_rows(chains.network, plan)):
             self.record.offer(day.judged(design_of(chains.network, plan)))
             return
-        candidate = Timetabling(day, chains.network, self._demands, plan, clock)
-        self._improve(candidate, _ROUNDS_A_CHECK)
-        if candidate.found:
-            self._candidates.append(candidate)
-            gap = candidate.found.amounts - self._seen(plan)
-            k = [LOSING]
-            self._most[k] = (self._most[k] + (day.judge.most - gap)[k]) / 2
-            chains.set_limits(self._most.clip(min=0), day.judge.scale)
-        self._next_check = clock.elapsed + _DRAWING_TO_CHECKING * (clock.elapsed - began)
+        unseen = next((each.unseen for each in reversed(self._candidates)), None)
+        found = self._improve(Timetabling(day, chains.network, self._demands, plan, unseen))
+        # Riders time their trips, and take the first of several lines. The chains see neither.
+        gap = found.amounts - chains.view_of(plan).limits["amount"]
+        learnt = ((self._most + day.judge.most - gap) / 2).clip(min=0)
+        self._most[[STRANDED, LOSING]] = learnt[[STRANDED, LOSING]]
+        chains.set_limits(self._most, day.judge.scale)
+        self._next_timing = clock.elapsed + _DRAWING_TO_TIMING * (clock.elapsed - began)
+        if self._seconds < np.inf:
+            aside = min(_LAST_ROUNDS * self._round_seconds, (1 - _LEAST_DRAWING) * self._seconds)
+            chains.share_out_the_time(clock.elapsed + clock.remaining - aside)
 
-    def _seen(self, plan: Plan):
-        chain = annealing.new_chain(self._chains.network, np.random.SeedSequence(0))
-        chain.limits["most"], chain.limits["scale"] = np.inf, 1
-        annealing.move_to(self._chains.network.demand, chain, plan)
-        return chain.limits["amount"].copy()
-
-    def _improve(self, candidate: Timetabling, rounds: int) -> None:
-        clock = self._clock
-        for _ in range(rounds):
-            if clock.expired() or (candidate.found and clock.remaining < 2.5 * self._round_seconds):
-                return
-            began = clock.elapsed
-            candidate.improve()
-            self._round_seconds = clock.elapsed - began
-            assert candidate.found is not None
-            self.record.offer(candidate.found)
-            self.record.report(self._chains.steps)
+    def _improve(self, candidate: Timetabling) -> Found:
+        began = self._clock.elapsed
+        found = self._candidates[candidate] = candidate.improve(self._clock)
+        self._round_seconds = self._clock.elapsed - began
+        self.record.offer(found)
+        self.record.report(self._chains.steps)
+        return found

@@ -17,8 +17,8 @@ from tnda_core.scenario.design import Design, Line
 MINUTES_TO_CHANGE = 1.0
 """The model lets a change take no time, but a real one that tight would often be missed."""
 _LATEST_OFFSET = 120
-_MOSTLY = 0.6
-"""A line follows a route if this share of its stops are that route's, and it has half of those."""
+_MOSTLY, _ENOUGH = 0.5, 0.3
+"""A line follows a route if most of its stops are that route's, and it has enough of those."""
 _RIDES_COMPARED = 20_000
 _TERMS_AT_ONCE = 10_000
 _SWEEPS = 40
@@ -59,7 +59,7 @@ def numbered_as_today(design: Design, locked: int, routes: Sequence[Route]) -> D
         for route in routes:
             along = len(own & {stop for way in route.patterns for stop in way}) / len(own)
             covered = len(own & {*route.stops}) / len({*route.stops})
-            if along >= _MOSTLY and covered >= 0.5:
+            if along > _MOSTLY and covered >= _ENOUGH:
                 matches.append((along * covered, route.boardings, number, route))
     lines, is_named = list(design.lines), np.arange(len(design.lines)) < locked
     taken = {line.name for line in lines[:locked]}

@@ -18,7 +18,7 @@ from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import TODAY
 from tnda_core.solvers.clock import Clock
-from tnda_core.solvers.lines.annealing import BUDGET
+from tnda_core.solvers.lines.annealing import BUDGET, STRANDED
 from tnda_core.solvers.operating import departures_by_stop, operating_rules
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import NEAREST, Progress, Result, improves
@@ -33,6 +33,8 @@ class Found(NamedTuple):
     """A design as the true scorer sees it."""
 
     scored: Evaluation
+    shown: Evaluation
+    """By timetable, where that has been scored."""
     value: float
     """What the search lowers."""
     amounts: Floats
@@ -82,33 +84,37 @@ class Judge:
         self.scale = np.array([each or 1 for each in scale], float)
 
     def found(self, scored: Evaluation, shown: Evaluation) -> Found:
-        """`shown` is the same design by timetable, where that has been scored."""
-        settings, today = self._model.settings, self.today
+        """`shown` is the same design by timetable, where that is known. Both must keep the limits."""
+        misses, losing = self._underserved(shown), 0.0
+        if self.today and shown.scoring == "timetable":
+            losing = self._riders_today * losing_share(self.today, shown)
+            misses += too_many_lose(self.today, shown)
+        lack = 1 - self.departures(shown) / self.rules.least_departures.to_numpy(float)
+        own = np.maximum(self._own_amounts(scored), self._own_amounts(shown))
+        amounts = np.r_[own, losing, shown.peak_buses or 0, lack.clip(min=0).sum()]
+        broken = broken_limits(scored)
+        if shown is not scored and not broken:
+            misses += broken_limits(shown)
+        excess = float((np.maximum(0, amounts - self.most) / self.scale).sum())
+        value = scored.objective - self.rider_value * scored.riders
+        return Found(scored, shown, value, amounts, excess * bool(broken or misses), tuple(misses))
+
+    def _own_amounts(self, scored: Evaluation) -> Floats:
+        """The money, the stranded and the loads.
+
+        Beside kept routes the search has limits of its own, so what counts is the room that is left.
+        """
+        settings, own = scored.scenario.settings, scored.scenario.settings.limits
         peaks = hop_loads(settings, scored.hops).groupby(scored.hops["route"]).max()
         peaks = peaks[peaks.index.isin([route.number for route in scored.own_routes])]
-        loads = peaks.to_numpy(float) / (settings.limits.riders_per_bus or np.inf)
+        loads = peaks.to_numpy(float) / (own.riders_per_bus or np.inf)
         load = min(1.0, loads.max(initial=0)) + np.maximum(0, loads - 1).sum()
-        misses, losing = self._underserved(shown), 0.0
-        if today and shown.scoring == "timetable":
-            losing = self._riders_today * losing_share(today, shown)
-            misses += too_many_lose(today, shown)
-        least, buses = self.rules.least_departures, shown.peak_buses or 0
-        lack = (1 - self.departures(shown) / least.to_numpy(float)).clip(min=0).sum()
-        amounts = np.array([scored.operating_cost, scored.stranded_riders, load, losing, buses, lack])
-        broken = {notice.topic for notice in broken_limits(scored)}
-        as_shown = [x for x in broken_limits(shown) if x.topic in ("budget", "limit")]
-        # The budget gives way last, so it is checked as shown whatever else is missed.
-        if "budget" not in broken and any(notice.topic == "budget" for notice in as_shown):
-            over = shown.operating_cost - (budget_of(shown.scenario) or 0.0)
-            amounts[BUDGET] = self.most[BUDGET] + over
-        misses += [x for x in as_shown if x.topic == "limit" and shown is not scored]
-        excess = self.excess(amounts) if broken or as_shown or misses else 0.0
-        value = scored.objective - self.rider_value * scored.riders
-        return Found(scored, value, amounts, excess, tuple(misses))
-
-    def excess(self, amounts: Floats) -> float:
-        """By how much these miss the limits, as a sum of shares."""
-        return float((np.maximum(0, amounts - self.most) / self.scale).sum())
+        cost, stranded = scored.operating_cost, scored.stranded_riders
+        if (budget := budget_of(scored.scenario)) is not None:
+            cost += self.most[BUDGET] - budget
+        if own.max_stranded_share is not None:
+            stranded += self.most[STRANDED] - own.max_stranded_share * scored.core_riders
+        return np.array([cost, stranded, load])
 
     def departures(self, scored: Evaluation) -> Floats:
         """From each place that must stay served."""

@@ -6,6 +6,7 @@ import numpy as np
 import pulp
 
 from tnda_core.arrays import Floats, Ints
+from tnda_core.scenario.periods import PERIODS
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.feasibility import weighted_sum
 from tnda_core.solvers.lines import annealing
@@ -15,11 +16,12 @@ from tnda_core.solvers.milp import solve_milp
 
 OFF = -1
 """The level of a line that does not run. The others are those of `Layout.levels`."""
-_AM, _PM = 1, 3
-_RUNS_ONLY_WITH = ((0, _AM), (2, _AM), (4, _PM), (_AM, _PM), (_PM, _AM))
-"""A line that runs in the first period of a pair runs in the second, so its day has no odd gap."""
-_MOST_NODES = 50
-_ALLOWANCE = 2e-4
+EARLY, AM, MIDDAY, PM, EVENING = range(len(PERIODS))
+_BOUND_BY = ((EARLY, AM), (MIDDAY, AM), (MIDDAY, PM), (EVENING, PM), (AM, PM), (PM, AM))
+"""A line that runs in the first period of a pair runs in the second, and at most a level less often.
+So its day has no odd gap, and those whom it takes out have a bus home."""
+_MOST_NODES = 1
+_ALLOWANCE = 1e-3
 
 
 class PeriodScorer:
@@ -29,8 +31,7 @@ class PeriodScorer:
         self._demand, self._plan, self._rows = demand, plan.copy(), rows
         self._sizes, self._levels = plan.rows["size"][rows], network.layout.levels
         self._plan.rows["money"] = self._plan.rows["detour_cost"] = 0
-        self._chain = annealing.new_chain(network, np.random.SeedSequence(0), demand)
-        self._chain.limits["most"], self._chain.limits["scale"] = np.inf, 1
+        self._chain = annealing.new_probe(network, demand)
         self._known: dict[bytes, Floats] = {}
 
     def __call__(self, levels: Ints) -> Floats:
@@ -122,14 +123,16 @@ class Allotment(NamedTuple):
         problem += pulp.lpSum(takes) <= most_changes
         lines, periods, tos = np.array(steps, np.int64).T
         for line, own in enumerate(levels):
-            runs = []
+            runs, after = [], []
             for period, level in enumerate(own):
                 here = (lines == line) & (periods == period)
                 problem += pulp.lpSum(takes[here]) <= 1
                 starts = 1.0 * (tos[here] != OFF) - (level != OFF)
                 runs.append(weighted_sum(takes[here], starts) + int(level != OFF))
-            for one, other in _RUNS_ONLY_WITH:
+                after.append(weighted_sum(takes[here], tos[here] - float(level)) + int(level))
+            for one, other in _BOUND_BY:
                 problem += runs[one] <= runs[other]
+                problem += after[one] <= after[other] + max(1, int(own[one] - own[other]))
         allowance, trial = _ALLOWANCE * abs(now[0]), levels.copy()
         if solve_milp(problem, "highs", allowance=allowance, clock=clock, nodes=_MOST_NODES).found:
             taken = np.array([(each.varValue or 0) > 0.5 for each in takes])

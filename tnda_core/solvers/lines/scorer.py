@@ -50,6 +50,8 @@ NO_LABEL = -UNREACHED
 _MOST_RIDES_TRACED = 8
 # A timetable moves each trip by a few minutes, so its riders come to lose by degrees over so many.
 _LOSING_RAMP = 10.0
+# On a whole day they are stranded by degrees too, over this share of the cost of being so.
+_STRANDING_RAMP = 0.6
 
 
 class ScorerMemory(NamedTuple):
@@ -256,20 +258,28 @@ def _respond(label: int, minutes: float, terms: Terms, curve: Floats) -> tuple[f
 
 
 @inlined
+def _by_degrees(past: float) -> float:
+    return min(max(past + 0.5, 0.0), 1.0)
+
+
+@inlined
 def _sums(label: int, number: int, demand: TripBlocks) -> tuple[float, Sums]:
     """A pair's riders on a path, and its part of the sums."""
     pair, terms, losing = demand.pairs[number], demand.terms, 0.0
-    if label >= terms.stranded_label:
-        cost = terms.stranded_cost + (label >= UNREACHED) * terms.cut_off_cost
-        losing = demand.today[number, 0] if len(demand.today) else 0.0
-        return 0.0, (pair.core * cost, 0.0, pair.core, losing)
     if label == NO_LABEL:
         return 0.0, (0.0, 0.0, 0.0, 0.0)
     cost, money = (label >> MONEY_BITS) * terms.cost_unit, (label & MONEY_MASK) * terms.money_unit
+    stranded = pair.core * (label >= terms.stranded_label)
+    if len(demand.answers) and max(label, terms.stranded_label) < UNREACHED:
+        stranded = pair.core * _by_degrees((cost / terms.stranded_cost - 1) * (1 / _STRANDING_RAMP))
+    if label >= terms.stranded_label:
+        cost = terms.stranded_cost + (label >= UNREACHED) * terms.cut_off_cost
+        losing = demand.today[number, 0] if len(demand.today) else 0.0
+        return 0.0, (pair.core * cost, 0.0, stranded, losing)
     felt = (cost - money) * (1 / terms.minute_weight)
     if len(demand.today):
         past = (felt - demand.today[number, 1]) * (1 / _LOSING_RAMP)
-        losing = demand.today[number, 0] * min(max(past + 0.5, 0.0), 1.0)
+        losing = demand.today[number, 0] * _by_degrees(past)
     if len(demand.answers):
         along, table = min(math.sqrt(max(felt, 0.0) * (1 / FELT_A_KNOT)), KNOTS - 1.001), demand.answers
         knot = np.uint32(along)
@@ -281,7 +291,7 @@ def _sums(label: int, number: int, demand: TripBlocks) -> tuple[float, Sums]:
             _respond(label, pair.minutes, terms, demand.curve) if pair.latent else (0.0, 0.0)
         )
         riding, value = pair.core + pair.latent * share, pair.core * cost + pair.latent * value
-    return riding, (value, riding * money * (1 / terms.money_weight), 0.0, losing)
+    return riding, (value, riding * money * (1 / terms.money_weight), stranded, losing)
 
 
 @inlined

@@ -28,13 +28,13 @@ def design_lines(
     options: Options,
     clock: Clock,
     on_progress: Callable[[Progress], None] | None,
-    as_shown: Callable[[Evaluation], Evaluation] = lambda scored: scored,
+    as_shown: Callable[[Design], Evaluation] | None = None,
     *,
     replaces_today: bool = True,
 ) -> Result:
     """Choose lines, frequencies, offsets and zones.
 
-    `as_shown` gives a scored design the figures that the user will see, which keep the limits too.
+    `as_shown` scores a design by timetable, where the user will see that. It keeps the limits too.
     Only a design that `replaces_today` takes over the numbers of today's routes.
     """
     search = _LineSearch(model, options, clock, on_progress, as_shown, replaces_today)
@@ -50,7 +50,7 @@ class _LineSearch:
         options: Options,
         clock: Clock,
         on_progress: Callable[[Progress], None] | None,
-        as_shown: Callable[[Evaluation], Evaluation],
+        as_shown: Callable[[Design], Evaluation] | None,
         replaces_today: bool,
     ) -> None:
         self.model, self.options, self.clock, self._as_shown = model, options, clock, as_shown
@@ -78,7 +78,7 @@ class _LineSearch:
         self._chains = chains = Chains(network, clock, seconds, max(abs(scored.objective), 1))
         start = RankedPlan(first_plan(network, chains.all[0], self._given, scored.design))
         chains.set_limits(judge.most, judge.scale)
-        Tournament(chains, self._check, often=True).hold(start)
+        Tournament(chains, self._check).hold(start)
         best, locked = record.best, len(self.options.lock_open.lines)
         if not any(line.offsets for line in best.scored.design.lines[locked:]):
             # Better connections bring more shuttle rides, which the budget may not have room for.
@@ -100,8 +100,12 @@ class _LineSearch:
         design = numbered_as_today(design_of(chains.network, leader.best), locked, self._routes)
         if design != self._last:
             self._last, scored = design, evaluate_design(self.model, design)
-            found = self._judged(self._timed(scored) if self._rests_on_offsets else scored)
+            found = self._judge.found(scored, scored)
+            # A timetable takes long to score, and can only show more that is missed.
+            if found.beats(self.record.best):
+                found = self._judged(self._timed(scored) if self._rests_on_offsets else scored)
             self.record.offer(found)
+            chains.learn_places(leader.best, found.shown)
             self._learn_thresholds(scored)
             # Where the chains took a broken limit for kept, they must keep further within it.
             seems_kept = np.full(LIMITS, not rank_of(leader)[0])
@@ -121,7 +125,7 @@ class _LineSearch:
 
     def _judged(self, scored: Evaluation) -> Found:
         shown = scored
-        if self._rests_on_offsets or self._judge.most[BUDGET] < np.inf:
+        if self._as_shown and np.isfinite(self._judge.most).any():
             with suppress(InputError):  # A timetable may be too large to score.
-                shown = self._as_shown(scored)
+                shown = self._as_shown(scored.design)
         return self._judge.found(scored, shown)

@@ -13,10 +13,11 @@ from tnda_core.model.model import Model
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.scenario.design import TODAY, Design, Line, Window
 from tnda_core.scenario.periods import PERIODS, periods_at
-from tnda_core.solvers.lines.periods import OFF
+from tnda_core.solvers.lines.periods import EARLY, EVENING, MIDDAY, OFF
 
-MIDDAY = PERIODS.index("midday")
 _HALF_HOUR = 30
+_HEADWAY_THAT_HALVES = 30.0
+"""A weekend line is taken to have half the riders at this headway that it would with no wait."""
 _ROUNDING = 1e-6
 
 
@@ -36,7 +37,8 @@ class Week:
             buses = FeedBuses(day, TODAY, kind)
             leaves = buses.bus_trips["leaves"][buses.bus_trips["paid"]].dropna() + edges[0]
             if len(leaves):
-                first, last = leaves.min() // _HALF_HOUR, leaves.max() // _HALF_HOUR + 1
+                # Offsets count from a window's start, so buses only meet if all start on the hour.
+                first, last = leaves.min() // 60 * 2, leaves.max() // _HALF_HOUR + 1
                 self.edges[kind] = edges.clip(_HALF_HOUR * first, _HALF_HOUR * last)
                 self.todays_cost[kind] = buses.cost
             elif kind != "weekday":
@@ -82,7 +84,8 @@ class Cycles:
         minutes = minutes.reindex(columns=range(len(PERIODS))).ffill(axis=1).bfill(axis=1)
         out, back = (minutes.to_numpy(float)[way::2] for way in (0, 1))
         self.least_turn: Floats = np.ceil(out.max(axis=1) + layover - _ROUNDING)
-        self._running, self._home = out + back, back + layover
+        self._home = back + layover
+        self._longest_paid = day.settings.vehicles.max_layover_minutes - layover
         self._km = np.bincount(buses.own.line[buses.own.pattern], buses.own.km)[1:]
 
     def buses(self, turn: Floats) -> Floats:
@@ -91,19 +94,20 @@ class Cycles:
         return np.ceil(cycle / np.where(self.headways, self.headways, np.inf) - _ROUNDING).clip(0)
 
     def most_turn(self, levels: Ints) -> Floats:
-        """By line: the latest start back that takes no more buses than the earliest."""
+        """By line: the latest start back that takes no more buses or money than the earliest."""
         line, period = np.indices(levels.shape)
         out = self.buses(self.least_turn)[line, period, levels] * self.headways[levels]
-        latest = np.where(levels == OFF, np.inf, out - self._home).min(axis=1)
+        latest = out - self._home
+        latest -= (self._longest_paid + 1) * (latest - self.least_turn[:, None] > self._longest_paid)
+        latest = np.where(levels == OFF, np.inf, latest).min(axis=1).clip(min=self.least_turn)
         return np.floor(np.where(latest < np.inf, latest, self.least_turn) + _ROUNDING)
 
     def money(self, turn: Floats, hours: Floats) -> Floats:
         """[line, period, level], if no bus ran on another line. A long wait is not paid for."""
-        vehicles, running = self._settings.vehicles, self._running[..., None]
         paid = self.buses(turn) * self.headways
         idle = paid - (turn[:, None] + self._home)[..., None]
-        paid -= idle * (idle + vehicles.min_layover_minutes > vehicles.max_layover_minutes)
-        a_round = bus_money(self._settings, self._km[:, None, None] + 0 * running, paid / 60, 0.0)
+        paid -= idle * (idle > self._longest_paid)
+        a_round = bus_money(self._settings, np.broadcast_to(self._km[:, None, None], paid.shape), paid / 60, 0.0)
         return a_round * self.rounds(hours)
 
     def rounds(self, hours: Floats) -> Floats:
@@ -114,8 +118,7 @@ class Cycles:
 def thinned(levels: Ints, money: Floats, riders: Floats, headways: Floats, budget: float) -> Ints:
     """A weekend's levels: a weekday's with no peaks, cut where that loses fewest for the money.
 
-    Riders are taken to follow the root of the frequency. A line's evening goes as one step, and
-    its other periods together.
+    A cut lowers a line's best headways, or takes its early and evening buses.
 
     Args:
         levels: The weekday's, by line and period.
@@ -125,12 +128,12 @@ def thinned(levels: Ints, money: Floats, riders: Floats, headways: Floats, budge
         budget: What the day may cost.
     """
     kept, period = np.minimum(levels, levels[:, [MIDDAY]]), np.arange(levels.shape[1])
-    root = np.sqrt(1 / np.where(headways, headways, np.inf))
-    riders = (riders + _ROUNDING) / np.where(levels == OFF, 1, root[levels])
+    share = (headways > 0) / (1 + headways / _HEADWAY_THAT_HALVES)
+    riders = (riders + _ROUNDING) / np.where(levels == OFF, 1, share[levels])
 
     def cuts(own: Ints) -> list[Ints]:
         lower = [np.minimum(own, level) for level in range(OFF, own.max())]
-        return [*lower, np.where((period == 0) | (period == period[-1]), OFF, own)]
+        return [*lower, np.where(np.isin(period, (EARLY, EVENING)), OFF, own)]
 
     def cost(line: int, own: Ints) -> float:
         return float(money[line, period, own].sum())
@@ -139,7 +142,7 @@ def thinned(levels: Ints, money: Floats, riders: Floats, headways: Floats, budge
         own, found = kept[line], [(math.inf, kept[line])]
         for cut in cuts(own):
             if (saved := cost(line, own) - cost(line, cut)) > _ROUNDING:
-                found.append((riders[line] @ (root[own] - root[cut]) / saved, cut))
+                found.append((riders[line] @ (share[own] - share[cut]) / saved, cut))
         return min(found, key=lambda each: each[0])
 
     best = [best_cut(line) for line in range(len(kept))]
