@@ -16,10 +16,10 @@ from tnda_core.runs.sweeps.trade_off import create_trade_off, trade_off_table
 from tnda_core.scenario.storage import build_scenario
 from tnda_core.solvers import no_buses
 from tnda_core.solvers.lines import annealing
-from tnda_core.solvers.lines.annealing import BUDGET, STRANDED
+from tnda_core.solvers.lines.annealing import BUDGET, LOAD, STRANDED
 from tnda_core.solvers.lines.finishing import named, with_offsets
 from tnda_core.solvers.lines.network import Network
-from tnda_core.solvers.lines.search import design_of
+from tnda_core.solvers.lines.plans import design_of
 from tnda_core.solvers.options import Options
 
 STEPS = 3000
@@ -58,8 +58,8 @@ def town(**changes):
 
 def chain_at_the_locks(scenario, locked):
     network = Network(Model(scenario), Options(algorithm="lines", lock_open=locked))
-    chain = annealing.new_chain(network, np.random.SeedSequence(0))
-    chain.limits["most"], chain.limits["scale"] = (np.inf, np.inf, 1), 1
+    chain = annealing.new_probe(network)
+    chain.limits["most"][LOAD] = 1
     annealing.move_to(network.demand, chain, chain.plan.copy())
     return network, chain
 

@@ -220,8 +220,9 @@ class NewRoutes:
         for window in line.service:
             step = 60 * window.minutes
             first, end = seconds_of(window.start) + offset % step, seconds_of(window.end)
+            dates = self._feed.calendar.dates_of_kinds(window.days)
             for start in _whole(np.arange(first, end - 0.5, step)):
-                departures[start] |= self._feed.calendar.dates_of_kinds(window.days)
+                departures[start] |= dates
         return departures
 
     def _through_the_span(self, pattern: int, offset: float) -> dict[int, Dates]:

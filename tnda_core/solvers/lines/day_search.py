@@ -61,6 +61,9 @@ class _DaySearch:
         self._demands = [riders.during(each, hours) for each in np.eye(len(PERIODS))]
         network.demand = riders.during(day.drawn_for, day.shares * hours)
         size = max(float(np.abs(network.demand.answers[..., 1]).mean(axis=1).sum()), 1)
+        given = self._given
+        if judge.today and not (day.options.start or day.options.lock_open.lines):
+            given = given.changed(lines=today_as_lines(day.model.scenario).lines)
         self._seconds = clock.remaining
         self._chains = chains = Chains(network, clock, _MOST_DRAWING * self._seconds, size)
         # The chains have as much room within each limit as the locks truly leave.
@@ -68,9 +71,6 @@ class _DaySearch:
         gap[[LOAD, PLACES]] = 0
         self._most = (judge.most - gap * bool(day.locks.scored.routes)).clip(min=0)
         chains.set_limits(self._most, judge.scale)
-        given = self._given
-        if judge.today and not (day.options.start or day.options.lock_open.lines):
-            given = given.changed(lines=today_as_lines(day.model.scenario).lines)
         start = RankedPlan(first_plan(network, chains.all[0], given, self._allowed))
         if DEBUG: print('start',clock.elapsed,len(network.demand.pairs),day.shares,judge.most,self._most)
         Tournament(chains, self._check, self._conclude).hold(start)
@@ -113,6 +113,8 @@ class _DaySearch:
             return
         unseen = next((each.unseen for each in reversed(self._candidates)), None)
         found = self._improve(Timetabling(day, chains.network, self._demands, plan, unseen))
+        if found is None:
+            return
         # Riders time their trips, and take the first of several lines. The chains see neither.
         gap = found.amounts - chains.view_of(plan).limits["amount"]
         learnt = ((self._most + day.judge.most - gap) / 2).clip(min=0)
@@ -123,10 +125,12 @@ class _DaySearch:
             aside = min(_LAST_ROUNDS * self._round_seconds, (1 - _LEAST_DRAWING) * self._seconds)
             chains.share_out_the_time(clock.elapsed + clock.remaining - aside)
 
-    def _improve(self, candidate: Timetabling) -> Found:
+    def _improve(self, candidate: Timetabling) -> Found | None:
         began = self._clock.elapsed
-        found = self._candidates[candidate] = candidate.improve(self._clock)
+        candidate.improve(self._clock)
         self._round_seconds = self._clock.elapsed - began
-        self.record.offer(found)
-        self.record.report(self._chains.steps)
+        if found := candidate.found:
+            self._candidates[candidate] = found
+            self.record.offer(found)
+            self.record.report(self._chains.steps)
         return found

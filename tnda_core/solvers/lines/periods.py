@@ -20,6 +20,7 @@ EARLY, AM, MIDDAY, PM, EVENING = range(len(PERIODS))
 _BOUND_BY = ((EARLY, AM), (MIDDAY, AM), (MIDDAY, PM), (EVENING, PM), (AM, PM), (PM, AM))
 """A line that runs in the first period of a pair runs in the second, and at most a level less often.
 So its day has no odd gap, and those whom it takes out have a bus home."""
+_MOST_PASSES = 6
 _MOST_NODES = 1
 _ALLOWANCE = 1e-3
 
@@ -82,7 +83,9 @@ class Allotment(NamedTuple):
 
         Their effects only roughly add up, so a set that disappoints is followed by a smaller one.
         """
-        while most_changes and not clock.expired():
+        for _ in range(_MOST_PASSES):
+            if not most_changes:
+                break
             trial = self._stepped(levels, most_changes, clock)
             if not (changes := int((trial != levels).sum())):
                 break

@@ -72,7 +72,7 @@ class Timetabling:
         self._tried: set[bytes] = set()
         self.found: Found | None = None
 
-    def improve(self, clock: Clock) -> Found:
+    def improve(self, clock: Clock) -> None:
         """Choose the levels anew, or the offsets if those have settled, and score that truly.
 
         Each round may change less than the last, so that what was learnt still holds.
@@ -81,6 +81,9 @@ class Timetabling:
         self._levels = levels = self._allotment().improved(self._levels, changes, clock)
         if not self._rounds or levels.tobytes() in self._tried:
             self._time(clock)
+        # A run that is out of time still needs one design, but one that is cancelled must stop.
+        if clock.expired() and (self.found or clock.cut_short == "cancelled"):
+            return
         self._rounds += 1
         self._tried.add(levels.tobytes())
         found = self._day.judged(self._design())
@@ -88,7 +91,6 @@ class Timetabling:
         if DEBUG: print('   round',self._rounds,round(clock.elapsed),round(found.scored.riders),found.amounts.round(2),round(found.excess,4),self.unseen[:4].round(),self._margin[:4].round(),flush=True)
         if self.found is None or found.beats(self.found):
             self.found = found
-        return self.found
 
     def _allotment(self) -> Allotment:
         cycles, model, hours = self._cycles, self._day.model, self._day.week.hours()
