@@ -234,11 +234,11 @@ def test_arcs_that_take_more_buses_than_their_cycles_say_why():
     )
 
 
-@pytest.mark.parametrize("budget", [3000, 5000])
+@pytest.mark.parametrize("budget", [1500, 5000])
 def test_lines_keeps_a_days_budget_where_it_must_miss_another_limit(budget):
     limits = {"limits__budget": budget, "limits__max_stranded_share": 0, "feeders__zone_km": 0}
     scenario = day(demand__multiplier=30, **limits)
     result = solve(scenario, "lines", max_steps=4000)
     scored = evaluate(scenario, result.design)
-    assert (NEAREST in result.warnings) == bool(scored.stranded_riders) == (budget == 3000)
+    assert (NEAREST in result.warnings) == bool(scored.stranded_riders) == (budget == 1500)
     assert scored.operating_cost <= budget

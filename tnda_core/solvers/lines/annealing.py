@@ -75,7 +75,9 @@ class Chain(NamedTuple):
     new_line: NewLine
 
 
-def new_chain(network: Network, seed: np.random.SeedSequence, demand: TripBlocks | None = None) -> Chain:
+def new_chain(
+    network: Network, seed: np.random.SeedSequence, demand: TripBlocks | None = None
+) -> Chain:
     """A chain at the locked plan. `move_to` must be called before it anneals."""
     plan, demand = network.locked_plan(), demand or network.demand
     return Chain(

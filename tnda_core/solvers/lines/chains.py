@@ -12,7 +12,7 @@ from tnda_core.compiled import Workers
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.solvers.clock import POLL_SECONDS, Clock
 from tnda_core.solvers.lines import annealing
-from tnda_core.solvers.lines.annealing import BUDGET, LIMITS, Chain
+from tnda_core.solvers.lines.annealing import BUDGET, LIMITS, PLACES, Chain
 from tnda_core.solvers.lines.judging import BUDGET_FIRST, ROUNDING
 from tnda_core.solvers.lines.network import Network, Plan
 from tnda_core.solvers.operating import departures_by_stop
@@ -171,6 +171,8 @@ class Chains:
         )
         state["rate"] = _HELD_RATE if held and not state["best_excess"][0] else _SWINGING_RATE
         limits["low"] = 0.1 * units
+        # A place earns nothing for departures to spare, so its price would fall until it was left.
+        limits["price"][PLACES] = max(limits["price"][PLACES], 0.5 * units[PLACES])
         ceiling = _FIRST_CEILING * (_LAST_CEILING / _FIRST_CEILING) ** (cooled**2)
         limits["high"] = units * ceiling * np.where(np.arange(LIMITS) == BUDGET, BUDGET_FIRST, 1)
 
@@ -204,7 +206,6 @@ class Chains:
             annealing.adopt(self.network.demand, chains[worse], chains[better])
 
 
-
 class Tournament:
     """A network's shape sets early, and by chance. So several are tried, if there is the effort.
 
@@ -214,7 +215,9 @@ class Tournament:
         conclude: Called after each cooling, for what takes too long to be done often.
     """
 
-    def __init__(self, chains: Chains, check: Callable[[], None], conclude: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, chains: Chains, check: Callable[[], None], conclude: Callable[[], None] = lambda: None
+    ) -> None:
         self._chains, self._check, self._conclude = chains, check, conclude
         self._check_seconds = 0.0
 

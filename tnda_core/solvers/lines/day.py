@@ -94,7 +94,11 @@ class Day:
         today, locks = self.week.todays_cost, self.locks.scored
         if not today.get("weekday"):
             return math.inf
-        kept = FeedBuses(self.model.with_hubs(locks.design.hubs), locks.design, kind).cost if locks.routes else 0.0
+        kept = (
+            FeedBuses(self.model.with_hubs(locks.design.hubs), locks.design, kind).cost
+            if locks.routes
+            else 0.0
+        )
         return float(today[kind] * self.judge.most[BUDGET] / today["weekday"] - kept)
 
     def _likely_riders(self) -> Floats:

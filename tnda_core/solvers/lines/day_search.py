@@ -14,9 +14,15 @@ from tnda_core.solvers.lines.chains import Chains, RankedPlan, Tournament, best_
 from tnda_core.solvers.lines.day import Day
 from tnda_core.solvers.lines.judging import BUDGET_FIRST, Found, Record
 from tnda_core.solvers.lines.network import Network
-from tnda_core.solvers.lines.plans import design_of, first_plan, free_rows, with_locks, within_bounds
+from tnda_core.solvers.lines.plans import (
+    design_of,
+    first_plan,
+    free_rows,
+    with_locks,
+    within_bounds,
+)
 from tnda_core.solvers.lines.riders import DayRiders
-from tnda_core.solvers.lines.timetabling import Timetabling, DEBUG
+from tnda_core.solvers.lines.timetabling import Timetabling
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 
@@ -72,18 +78,21 @@ class _DaySearch:
         self._most = (judge.most - gap * bool(day.locks.scored.routes)).clip(min=0)
         chains.set_limits(self._most, judge.scale)
         start = RankedPlan(first_plan(network, chains.all[0], given, self._allowed))
-        if DEBUG: print('start',clock.elapsed,len(network.demand.pairs),day.shares,judge.most,self._most)
         Tournament(chains, self._check, self._conclude).hold(start)
         ranked = sorted(self._candidates, key=lambda each: self._promise(self._candidates[each]))
-        if day.options.max_steps:
-            ranked, rounds = ranked[:1], _LAST_ROUNDS
-        else:
-            rounds = _MOST_ROUNDS
-        for candidate in ranked:
-            for _ in range(rounds):
-                if not clock.expired() and clock.remaining > 1.5 * self._round_seconds:
-                    self._improve(candidate)
+        for candidate in ranked[:1] if day.options.max_steps else ranked:
+            self._finish(candidate)
         self.record.report(chains.steps)
+
+    def _finish(self, candidate: Timetabling) -> None:
+        """Under a time limit the rounds go on for longer, since new offsets may still gain."""
+        clock, is_counted = self._clock, bool(self._day.options.max_steps)
+        for _ in range(_LAST_ROUNDS if is_counted else _MOST_ROUNDS):
+            if clock.expired() or clock.remaining < 1.5 * self._round_seconds:
+                return
+            self._improve(candidate)
+            if is_counted and candidate.is_settled:
+                return
 
     def _promise(self, found: Found) -> float:
         """More rounds can mend a narrow miss, so it only counts against the value."""
@@ -95,7 +104,6 @@ class _DaySearch:
         chains, network = self._chains, self._chains.network
         if len(network.demand.places) and not self._clock.cut_short:
             plan = chains.leader.best
-            if DEBUG=='2': c=chains.leader; print(round(chains.progress,2),c.state[['objective','best','best_excess','typical','heat']],c.limits['amount'],c.limits['price']/c.limits['scale'],network.demand.places['frequency'].sum().round(1))
             chains.learn_places(plan, evaluate_design(network.model, design_of(network, plan)))
             chains.set_limits(self._most, self._day.judge.scale)
 
@@ -104,8 +112,9 @@ class _DaySearch:
         chains, clock, day = self._chains, self._clock, self._day
         plan, rank, _ = best_of(chains.leader)
         began, self._best_rank = clock.elapsed, min(rank, self._best_rank)
-        can_wait = rank > self._best_rank or (not day.options.max_steps and began < self._next_timing)
-        if DEBUG: print('cooled',round(began),chains.steps,chains.leader.state[['best','best_excess']],chains.view_of(plan).limits['amount'],flush=True)
+        can_wait = rank > self._best_rank or (
+            not day.options.max_steps and began < self._next_timing
+        )
         if clock.cut_short or (can_wait and chains.progress < 1 - 1e-9):
             return
         if not len(free_rows(chains.network, plan)):

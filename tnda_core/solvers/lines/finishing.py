@@ -233,7 +233,9 @@ def _least_waiting(
                 waiting = sum(map(waiting_at, patterns, options))
                 drawn = (waiting - heat * random.gumbel(size=options.shape[1])).argmin()
                 offsets[patterns] = options[:, drawn]
-        total = waits[np.arange(len(pairs)), span + np.diff((offsets % choices)[pairs]).ravel()].sum()
+        total = waits[
+            np.arange(len(pairs)), span + np.diff((offsets % choices)[pairs]).ravel()
+        ].sum()
         if total < least:
             best, least = offsets, total
     return best

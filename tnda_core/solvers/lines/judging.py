@@ -75,26 +75,40 @@ class Judge:
             budget,
             None if limits.max_stranded_share is None else limits.max_stranded_share * core,
             None if limits.riders_per_bus is None else 1.0,
-            limits.max_losing_share * riders if riders and limits.max_losing_share is not None else None,
+            limits.max_losing_share * riders
+            if riders and limits.max_losing_share is not None
+            else None,
             limits.max_buses,
             0.0 if len(rules.least_departures) else None,
         )
         self.most = np.array([np.inf if each is None else each for each in most], float)
-        scale = (budget or 1) / BUDGET_FIRST, core, 1, riders, limits.max_buses, len(rules.least_departures)
+        scale = (
+            (budget or 1) / BUDGET_FIRST,
+            core,
+            1,
+            riders,
+            limits.max_buses,
+            len(rules.least_departures),
+        )
         self.scale = np.array([each or 1 for each in scale], float)
 
     def found(self, scored: Evaluation, shown: Evaluation) -> Found:
-        """`shown` is the same design by timetable, where that is known. Both must keep the limits."""
+        """`shown` is the same design by timetable, where that is known.
+
+        Loads and the stranded count by timetable only if the design has no other figures.
+        """
         misses, losing = self._underserved(shown), 0.0
         if self.today and shown.scoring == "timetable":
             losing = self._riders_today * losing_share(self.today, shown)
             misses += too_many_lose(self.today, shown)
         lack = 1 - self.departures(shown) / self.rules.least_departures.to_numpy(float)
-        own = np.maximum(self._own_amounts(scored), self._own_amounts(shown))
+        counts = np.array([True, *[shown.design.is_timetable] * 2])
+        own = np.maximum(self._own_amounts(scored), self._own_amounts(shown) * counts)
         amounts = np.r_[own, losing, shown.peak_buses or 0, lack.clip(min=0).sum()]
         broken = broken_limits(scored)
-        if shown is not scored and not broken:
-            misses += broken_limits(shown)
+        if shown is not scored:
+            told = {x.topic for x in broken} | (set() if counts.all() else {"stranded", "overfull"})
+            misses += [x for x in broken_limits(shown) if x.topic not in told]
         excess = float((np.maximum(0, amounts - self.most) / self.scale).sum())
         value = scored.objective - self.rider_value * scored.riders
         return Found(scored, shown, value, amounts, excess * bool(broken or misses), tuple(misses))

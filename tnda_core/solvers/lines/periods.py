@@ -116,7 +116,9 @@ class Allotment(NamedTuple):
             effect += self.own[line, period, to] - self.own[line, period, levels[line, period]]
             effect[:4] += score(then) - score(levels[:, period])
         problem = pulp.LpProblem("levels", pulp.LpMinimize)
-        takes = np.array([problem.add_variable(f"s{n}", 0, 1, "Integer") for n in range(len(steps))])
+        takes = np.array(
+            [problem.add_variable(f"s{n}", 0, 1, "Integer") for n in range(len(steps))]
+        )
         bound = np.flatnonzero(np.isfinite(self.room))
         over = [problem.add_variable(f"o{n}", 0) for n in bound]
         problem.setObjective(weighted_sum([*takes, *over], np.r_[effects[:, 0], self.fines[bound]]))

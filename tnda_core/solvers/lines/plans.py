@@ -31,7 +31,9 @@ def with_locks(model: Model, options: Options) -> Design:
     )
 
 
-def within_bounds(model: Model, options: Options, rules: OperatingRules, start: Evaluation) -> Design:
+def within_bounds(
+    model: Model, options: Options, rules: OperatingRules, start: Evaluation
+) -> Design:
     """What may come back of a start: its locks, and the busiest lines that the settings allow."""
     design, locked, most = start.design, options.lock_open, model.settings.lines.max_count
     breaches = [list(bad) for (_, key), bad in line_breaches(model, start).items() if key]

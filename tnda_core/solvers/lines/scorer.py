@@ -281,11 +281,16 @@ def _sums(label: int, number: int, demand: TripBlocks) -> tuple[float, Sums]:
         past = (felt - demand.today[number, 1]) * (1 / _LOSING_RAMP)
         losing = demand.today[number, 0] * _by_degrees(past)
     if len(demand.answers):
-        along, table = min(math.sqrt(max(felt, 0.0) * (1 / FELT_A_KNOT)), KNOTS - 1.001), demand.answers
+        along, table = (
+            min(math.sqrt(max(felt, 0.0) * (1 / FELT_A_KNOT)), KNOTS - 1.001),
+            demand.answers,
+        )
         knot = np.uint32(along)
         part, after = along - knot, knot + np.uint32(1)
         riding = (1 - part) * table[number, knot, 0] + part * table[number, after, 0]
-        value = (1 - part) * table[number, knot, 1] + part * table[number, after, 1] + riding * money
+        value = (
+            (1 - part) * table[number, knot, 1] + part * table[number, after, 1] + riding * money
+        )
     else:
         share, value = (
             _respond(label, pair.minutes, terms, demand.curve) if pair.latent else (0.0, 0.0)

@@ -34,7 +34,7 @@ def design_lines(
 ) -> Result:
     """Choose lines, frequencies, offsets and zones.
 
-    `as_shown` scores a design by timetable, where the user will see that. It keeps the limits too.
+    `as_shown` scores a design by timetable, where the user will see that.
     Only a design that `replaces_today` takes over the numbers of today's routes.
     """
     search = _LineSearch(model, options, clock, on_progress, as_shown, replaces_today)

@@ -33,6 +33,7 @@ class Timetabling:
 
     Attributes:
         found: The best of the designs that were scored, once there is one.
+        is_settled: Whether the last round chose levels that had been tried.
         unseen: How much more the last true scoring had against each limit than the allotment.
     """
 
@@ -56,7 +57,10 @@ class Timetabling:
         judge, locks = day.judge, day.locks.scored
         least = judge.rules.least_departures
         self._calls = np.array(
-            [[sum(way[:-1].count(x) for way in n.directions) for x in least.index] for n in self._lines]
+            [
+                [sum(way[:-1].count(x) for way in n.directions) for x in least.index]
+                for n in self._lines
+            ]
         )
         self._room = _tally(judge.most[_SHARED], judge.most[BUSES], -least.to_numpy(float), 0)
         scale = _tally(judge.scale[_SHARED], judge.scale[BUSES], len(least) * least.to_numpy(), 1)
@@ -70,6 +74,7 @@ class Timetabling:
         self._boardings, self._aboard = np.zeros((2, *self._levels.shape))
         self._shuttle_money, self._rounds = 0.0, 0
         self._tried: set[bytes] = set()
+        self.is_settled = False
         self.found: Found | None = None
 
     def improve(self, clock: Clock) -> None:
@@ -79,7 +84,8 @@ class Timetabling:
         """
         changes = max(_FEWEST_CHANGES, self._levels.size >> 2 * self._rounds)
         self._levels = levels = self._allotment().improved(self._levels, changes, clock)
-        if not self._rounds or levels.tobytes() in self._tried:
+        self.is_settled = levels.tobytes() in self._tried
+        if self.is_settled or not self._rounds:
             self._time(clock)
         # A run that is out of time still needs one design, but one that is cancelled must stop.
         if clock.expired() and (self.found or clock.cut_short == "cancelled"):
@@ -88,7 +94,6 @@ class Timetabling:
         self._tried.add(levels.tobytes())
         found = self._day.judged(self._design())
         self._learn(found)
-        if DEBUG: print('   round',self._rounds,round(clock.elapsed),round(found.scored.riders),found.amounts.round(2),round(found.excess,4),self.unseen[:4].round(),self._margin[:4].round(),flush=True)
         if self.found is None or found.beats(self.found):
             self.found = found
 
@@ -167,7 +172,8 @@ class Timetabling:
         return self._drawn.changed(lines=lines)
 
 
-def _tally(shared: Floats | list[float], buses: Floats | float, places: Floats, loads: float) -> Floats:
+def _tally(
+    shared: Floats | list[float], buses: Floats | float, places: Floats, loads: float
+) -> Floats:
     """A figure for each of an `Allotment`'s limits. Departures count below 0, as more is better."""
     return np.r_[shared, np.broadcast_to(buses, len(PERIODS)), places, loads].astype(float)
-import os; DEBUG=os.environ.get('DBG'); np.set_printoptions(suppress=True,linewidth=200,precision=2)

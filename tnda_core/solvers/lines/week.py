@@ -58,7 +58,9 @@ class Week:
                 if minutes and (start := edges[periods[0]]) < (end := edges[periods[-1] + 1]):
                     days.setdefault((start, end, minutes), []).append(kind)
         return tuple(
-            Window(days=kinds, start=time_text(60 * start), end=time_text(60 * end), minutes=minutes)
+            Window(
+                days=kinds, start=time_text(60 * start), end=time_text(60 * end), minutes=minutes
+            )
             for (start, end, minutes), kinds in days.items()
         )
 
@@ -98,7 +100,9 @@ class Cycles:
         line, period = np.indices(levels.shape)
         out = self.buses(self.least_turn)[line, period, levels] * self.headways[levels]
         latest = out - self._home
-        latest -= (self._longest_paid + 1) * (latest - self.least_turn[:, None] > self._longest_paid)
+        latest -= (self._longest_paid + 1) * (
+            latest - self.least_turn[:, None] > self._longest_paid
+        )
         latest = np.where(levels == OFF, np.inf, latest).min(axis=1).clip(min=self.least_turn)
         return np.floor(np.where(latest < np.inf, latest, self.least_turn) + _ROUNDING)
 
@@ -107,7 +111,9 @@ class Cycles:
         paid = self.buses(turn) * self.headways
         idle = paid - (turn[:, None] + self._home)[..., None]
         paid -= idle * (idle > self._longest_paid)
-        a_round = bus_money(self._settings, np.broadcast_to(self._km[:, None, None], paid.shape), paid / 60, 0.0)
+        a_round = bus_money(
+            self._settings, np.broadcast_to(self._km[:, None, None], paid.shape), paid / 60, 0.0
+        )
         return a_round * self.rounds(hours)
 
     def rounds(self, hours: Floats) -> Floats:
