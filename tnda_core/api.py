@@ -145,6 +145,7 @@ def solve(
     period: str | None = None,
     keep_limits: bool = False,
     choose_hubs: bool = False,
+    max_changes: int | None = None,
     choice: ChoiceFunction | None = None,
     system: System | None = None,
     on_progress: Callable[[Progress], None] | None = None,
@@ -154,21 +155,21 @@ def solve(
 
     Args:
         scenario: What to design for.
-        algorithm: "search", "lines", "exact", "decomposition", "grad", "grre", "gagr", "arc-s1",
-            "arc-s2" or "fixed-demand".
+        algorithm: "search", "lines", "improve", "exact", "decomposition", "grad", "grre", "gagr",
+            "arc-s1", "arc-s2" or "fixed-demand".
         step: How many adopting trips `grad` and `gagr` add at a time (rho).
         eta: The same for `grre`, and for the inner runs of `gagr`. By default it is `step`.
         rules: The expansion rule of `arc-s1`, or the two of `arc-s2`.
         solver: "cbc" or "highs", for the integer programs.
         gap: The tolerance of each optimisation, as a fraction. 0 asks for proven optima.
         time_limit: Seconds after which the best design so far is returned.
-        max_steps: How many designs `lines` or `choose_hubs` tries, in place of a time. With the
-            same seed it then gives the same design.
+        max_steps: How many designs `lines`, `improve` or `choose_hubs` tries, in place of a time.
+            With the same seed it then gives the same design.
         seed: For the searches, and for the draws by which the heuristics turn shares into a yes
             or a no.
         threads: How many to use; by default one a core. The design does not depend on it.
         start: A design, or the path of one, to improve on. For `lines`, "today" is a copy of
-            today's routes.
+            today's routes. `improve` starts from today by default, and keeps a start's changes.
         lock_open: A design, or the path of one, whose parts must stay. Where this or `start` lists
             zones, the methods that design arcs keep just those open; else they open all. Where
             either has a `base`, that stays with its changes, and the rest is designed around it.
@@ -181,6 +182,8 @@ def solve(
             and by making money dearer inside the method. Not for `lines` or the exact methods.
         choose_hubs: Also move, add and drop hubs among the stops. The design then has its own
             `hubs`. Stations stay, and so do the hubs that `lock_open` uses or lists.
+        max_changes: For `improve`: the most routes that may differ from today's, new and removed
+            ones included. By default it is 5, or as many as differ in the start.
         choice: Your own choice model, as for `evaluate`.
         system: Your own feeder `System`.
         on_progress: Called with a `Progress` at each step.
@@ -204,12 +207,13 @@ def solve(
         max_steps=max_steps,
         seed=seed,
         threads=threads,
-        start=None if start is None else starting_design(start, scenario),
+        start=None if start is None else starting_design(start, scenario, algorithm),
         lock_open=_as_design(lock_open or Design(), scenario),
         lock_closed=lock_closed,
         period=period,
         keep_limits=keep_limits,
         choose_hubs=choose_hubs,
+        max_changes=max_changes,
     )
     warm_up_for(scenario, options)
     clock = Clock(should_stop=should_stop)
@@ -220,10 +224,10 @@ def solve(
     return result.model_copy(update={"custom_model": custom_model_name(choice, system)})
 
 
-def starting_design(start: Design | FilePath, scenario: Scenario) -> Design:
+def starting_design(start: Design | FilePath, scenario: Scenario, algorithm: str) -> Design:
     """The word "today" stands for today's routes, unless a file has that name."""
     if str(start) == "today" and not Path("today").is_file():
-        return today_as_lines(scenario)
+        return TODAY if algorithm == "improve" else today_as_lines(scenario)
     return _as_design(start, scenario)
 
 

@@ -160,6 +160,11 @@ class NewHeadway(Change):
         gaps = [usual_gap(x.start / 60 for x in shown if x.direction == way) for way in (0, 1)]
         before = "one trip" if shown else "no service"
         before = f"{np.nanmin(gaps):.3g}" if np.isfinite(gaps).any() else before
+        # A usual gap says little of a service that runs in only a part of the window.
+        ways = [[x.start for x in shown if x.direction == way] for way in (0, 1)]
+        fits = [np.diff(self._window)[0] / 60 / gap for gap in gaps]
+        if any(abs(len(way) - count) >= 2 for way, count in zip(ways, fits, strict=True)):
+            before += ", with gaps"
         first = f", first at {self.first}" if self.first else ""
         when = f"{self._window_words}{days_text(self.days)}{first}"
         return f"{self._who(found)} every {self.minutes:g} minutes{when} (was {before})"

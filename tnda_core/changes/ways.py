@@ -205,6 +205,11 @@ class Reroute(_OnAStretch):
             raise SameWayError(f"{self._who(found)} goes that way already.")
         return _with_two_stops(found, trips)
 
+    def replaced(self, feed: ChangedFeed, trip: BusTrip) -> set[int]:
+        """The stops that it takes from a trip."""
+        first, last = self._stretch(feed, trip) or (0, 0)
+        return set(trip.stops[first + 1 : last])
+
     def _rerouted(self, feed: ChangedFeed, trip: BusTrip, via: list[int]) -> Calls:
         first, last = self._stretch(feed, trip) or (0, 0)
         before, after = trip.calls[: first + 1].copy(), trip.calls[last:].copy()

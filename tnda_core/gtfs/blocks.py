@@ -60,6 +60,20 @@ def as_pairs(following: Ints) -> Ints:
     return np.array([np.arange(len(following)), following])[:, following >= 0]
 
 
+def empty_runs(first: Ints, last: Ints, stops: Points, layovers: Layovers) -> tuple[Ints, Floats]:
+    """For trips between these `stops`: each one's row in a table of minutes, and that table.
+
+    It has a row for each stop at which a bus may have ended, and a column for its next trip.
+    """
+    (row, ends), (column, starts) = pd.factorize(last), pd.factorize(first)
+    km = great_circle_km(
+        stops.lat[ends, None], stops.lon[ends, None], stops.lat[starts], stops.lon[starts]
+    )
+    is_there = (km <= SAME_TERMINUS_KM) | (ends[:, None] == starts)
+    minutes = np.fmin(km.clip(min=_ROUNDING) * layovers.empty_minutes_a_km, np.inf)
+    return row, np.where(is_there, 0, minutes)[:, column]
+
+
 class Turns:
     """Which trips one bus can run in turn, and what it is paid for between them.
 
@@ -74,18 +88,8 @@ class Turns:
         cause = f"Chaining {len(trips):,} trips into blocks"
         check_memory(_BYTES_A_PAIR * len(trips) ** 2, cause, "Plan for fewer routes at a time.")
         start, self._end = (trips[name].to_numpy(float) for name in ("start", "end"))
-        (self._last, ends), (first, starts) = (
-            pd.factorize(trips[name].to_numpy(np.int64)) for name in ("last", "first")
-        )
-        km = great_circle_km(
-            stops.lat[ends, None], stops.lon[ends, None], stops.lat[starts], stops.lon[starts]
-        )
-        is_there = (km <= SAME_TERMINUS_KM) | (ends[:, None] == starts)
-        empty = np.where(
-            is_there, 0, np.fmin(km.clip(min=_ROUNDING) * layovers.empty_minutes_a_km, np.inf)
-        )
-        self._empty = empty[:, first]
-        """By the stop at which a bus has ended, and by its next trip."""
+        first, last = (trips[name].to_numpy(np.int64) for name in ("first", "last"))
+        self._last, self._empty = empty_runs(first, last, stops, layovers)
         self.allowed: Bools = np.empty((len(start), len(start)), bool)
         for stop, latest in enumerate(start - self._empty - layovers.least + _ROUNDING):
             self.allowed[self._last == stop] = self._end[self._last == stop, None] <= latest

@@ -42,12 +42,17 @@ class Forecast(NamedTuple):
 
 @lru_cache(maxsize=8)
 def forecast(today: Evaluation, after: Evaluation, period: int | None = None) -> Forecast:
-    """Of a design on today's scenario. `period` is the place of one of a whole day's.
+    """Of a design on today's scenario. `period` is the place of one of a whole day's."""
+    when = slice(None) if period is None else slice(period, period + 1)
+    return forecast_between(today, *(by_period(each).riding[:, when] for each in (today, after)))
+
+
+def forecast_between(today: Evaluation, old: Floats, new: Floats) -> Forecast:
+    """From some riders by trip and period to others.
 
     Paths do not depend on demand, so other demands only weigh each trip's change anew.
     """
-    scenario, when = today.scenario, slice(None) if period is None else slice(period, period + 1)
-    old, new = (by_period(each).riding[:, when] for each in (today, after))
+    scenario = today.scenario
     trip, turn = np.nonzero(np.abs(new - old) > _NOBODY)
     was, now, change = old[trip, turn], new[trip, turn], float(new.sum() - old.sum())
     if not len(trip):

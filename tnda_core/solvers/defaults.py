@@ -2,25 +2,36 @@
 
 import math
 
-from tnda_core.errors import Fault, InputError
+from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.model.design_rules import arc_notice, imbalances, non_candidates, require_scorable
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.today import budget_of
-from tnda_core.scenario.design import Design
+from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.periods import busiest_period, one_period
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Options
+from tnda_core.solvers.improve.weighing import require_todays_routes, routes_changed, start_of
+from tnda_core.solvers.operating import require_known_stops
+from tnda_core.solvers.options import CATALOGUE, ROUTE_SEARCHES, WRAPPABLE, Options
 from tnda_core.solvers.paper.heuristics import rules_of
 
 SMALL_CITY_ARCS = 100
 SMALL_CITY_TRIPS = 3000
-TIME_LIMITS = {"search": 60.0, "lines": 60.0, "exact": 600.0, "decomposition": 120.0}
+TIME_LIMITS = {
+    "search": 60.0,
+    "lines": 60.0,
+    "improve": 60.0,
+    "exact": 600.0,
+    "decomposition": 120.0,
+}
+ROUTES_CHANGED = 5
 SECONDS_TO_CHOOSE_HUBS = 60.0
 
 
 def with_defaults(model: Model, options: Options) -> Options:
     """The options with each blank filled in. All that is wrong with them is raised at once."""
     budget_of(model.scenario)  # A share of no feed is refused now, and not after the run.
+    if options.algorithm == "improve":
+        return _for_improve(model, options)
     if model.settings.week.whole_day:
         period = options.period or busiest_period(model.scenario)
         model = model.on(one_period(model.scenario, period))
@@ -67,6 +78,27 @@ def with_defaults(model: Model, options: Options) -> Options:
     return options.model_copy(update={**unset, "time_limit": time_limit})
 
 
+def _for_improve(model: Model, options: Options) -> Options:
+    """It works on the timetable of the whole day, and has no use for most of the options."""
+    scenario, start = model.scenario, options.start or TODAY
+    require_todays_routes(scenario, start, "improve")
+    require_known_stops(scenario)
+    require_scorable(start := start_of(options), scenario)
+    faults = _model_faults(model, options) + _rule_faults(model, options)
+    faults += _closed_link_faults(model, options)
+    if options.period:
+        faults.append(Fault("improve takes no period.", "It works on all of the timetable."))
+    changed = len(routes_changed(scenario, start))
+    if (most := options.max_changes or max(ROUTES_CHANGED, changed)) < changed:
+        problem = (
+            f"The start has {changed} routes that differ from today's, and the most is {most}."
+        )
+        faults.append(Fault(problem, "Raise max_changes, since the start's changes stay."))
+    refuse(faults)
+    time_limit = options.time_limit or (None if options.max_steps else TIME_LIMITS["improve"])
+    return options.model_copy(update={"max_changes": most, "time_limit": time_limit})
+
+
 def first_hubs(scenario: Scenario, options: Options) -> tuple[str, ...] | None:
     """The hubs that a run begins on, or None for the scenario's own.
 
@@ -97,15 +129,18 @@ def _model_faults(model: Model, options: Options) -> list[Fault]:
         problem = f"{algorithm} takes neither keep_limits nor choose_hubs."
         remedy = (
             "It keeps the limits by itself."
-            if algorithm == "lines"
+            if algorithm in ROUTE_SEARCHES
             else "Use search or a heuristic."
         )
         faults.append(Fault(problem, remedy))
+    if options.max_changes and algorithm != "improve":
+        faults.append(Fault(f"{algorithm} takes no max_changes.", "Only improve does."))
     faults += _timetable_faults(options)
-    if algorithm == "lines":
+    if algorithm in ROUTE_SEARCHES:
         return faults
     if options.max_steps and not options.choose_hubs:
-        faults.append(Fault(f"{algorithm} takes no max_steps.", "Only lines and choose_hubs do."))
+        remedy = "Only lines, improve and choose_hubs do."
+        faults.append(Fault(f"{algorithm} takes no max_steps.", remedy))
     given = {
         "The starting design": options.start,
         "The design that is locked open": options.lock_open,
@@ -191,7 +226,7 @@ def idle_locks(model: Model, options: Options) -> list[str]:
     found, scenario = [], model.scenario
     if options.zones and not model.settings.feeders.has_zones:
         found.append(f"The scenario has no zones, so none opens at {', '.join(options.zones)}.")
-    if options.algorithm == "lines" and len(scenario.links):
+    if options.algorithm in ROUTE_SEARCHES and len(scenario.links):
         links = set(map(frozenset, scenario.links[["from", "to"]].to_numpy()))
         idle = sorted({tuple(sorted(x)) for x in options.lock_closed if frozenset(x) not in links})
         found += [
@@ -205,7 +240,7 @@ def _start_faults(model: Model, options: Options) -> list[Fault]:
     if start is None:
         return []
     if "start" not in CATALOGUE[options.algorithm].parameters:
-        remedy = "Only search, lines, exact and decomposition do."
+        remedy = "Only search, lines, improve, exact and decomposition do."
         return [Fault(f"{options.algorithm} takes no starting design.", remedy)]
     if options.algorithm == "lines":
         return []

@@ -12,6 +12,7 @@ from tnda_core.solvers.arcs import design_arcs
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.defaults import idle_locks
 from tnda_core.solvers.hubs.rounds import design_hub_network
+from tnda_core.solvers.improve.search import improve
 from tnda_core.solvers.kept import KeptRoutes
 from tnda_core.solvers.lines.search import design_lines
 from tnda_core.solvers.no_buses import held_back_by, why_no_buses
@@ -29,7 +30,9 @@ def run(
     """Solve, and add to the result what only the design's whole evaluation shows."""
     day = OnePeriod(model, options.period, options) if options.period else None
     searched, charged = (day.model, day.charged) if day else (model, None)
-    if options.kept.is_timetable:
+    if options.algorithm == "improve":
+        result = improve(model, options, clock, on_progress)
+    elif options.kept.is_timetable:
         result = _around_kept_routes(searched, options, clock, on_progress, charged)
     else:
         result = _designed(searched, options, clock, on_progress, charged=charged)

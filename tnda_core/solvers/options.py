@@ -18,6 +18,7 @@ from tnda_core.scenario.periods import PERIOD_NAMES, Period
 Algorithm = Literal[
     "search",
     "lines",
+    "improve",
     "exact",
     "decomposition",
     "grad",
@@ -51,6 +52,7 @@ class Options(BaseModel):
     period: Period | None = None
     keep_limits: bool = False
     choose_hubs: bool = False
+    max_changes: int | None = Field(None, ge=1)
 
     @field_validator("rules", mode="before")
     @classmethod
@@ -60,7 +62,7 @@ class Options(BaseModel):
     @model_serializer(mode="wrap")
     def _as_in_format_1(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Later options are not stored while unset, since the ids of sweeps rest on the text."""
-        later = ("max_steps", "period", "keep_limits", "choose_hubs")
+        later = ("max_steps", "period", "keep_limits", "choose_hubs", "max_changes")
         return {key: value for key, value in dump(self).items() if value or key not in later}
 
     @property
@@ -133,6 +135,14 @@ CATALOGUE: dict[Algorithm, Entry] = {
         "It proves no bound.",
         ("seed", "start", "max_steps"),
     ),
+    "improve": Entry(
+        "Improve today",
+        "Changes a few of today's routes, as a planner would: their headways, spans, times and "
+        "ways. It seeks the most riders within the budget and the other limits.",
+        "Never returns a plan worse than a start that keeps the limits, and keeps a change only "
+        "where it gains across the forecast's range. It proves no bound.",
+        ("max_changes", "seed", "start", "max_steps"),
+    ),
     "exact": Entry(
         "Exact",
         "Searches, rules out arcs that cannot pay, and solves one integer program over the paths "
@@ -186,7 +196,9 @@ CATALOGUE: dict[Algorithm, Entry] = {
     ),
 }
 
-WRAPPABLE = tuple(name for name in CATALOGUE if name not in ("lines", "exact", "decomposition"))
+ROUTE_SEARCHES = ("lines", "improve")
+"""The algorithms that work on routes along the streets, and keep the limits by themselves."""
+WRAPPABLE = tuple(x for x in CATALOGUE if x not in (*ROUTE_SEARCHES, "exact", "decomposition"))
 """The algorithms that take `keep_limits` and `choose_hubs`."""
 
 RULES: dict[str, dict[str, str]] = {

@@ -1,0 +1,1 @@
+"""Finding changes to today's routes: `suggest` and `improve`."""

@@ -1,0 +1,112 @@
+"""Choose a set of moves by an integer program, as if their effects added up.
+
+It is what finds changes that only pay together: a cut that frees the money, or the bus, for a gain.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pulp
+
+from tnda_core.arrays import Floats
+from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.improve.limits import BUSES, Limits
+from tnda_core.solvers.improve.plan import EVERYTHING, Move, Plan
+from tnda_core.solvers.milp import solve_milp
+
+_MOST_EXCESS = 1000
+"""In the units of a row of the limits."""
+_NODES = 50
+
+
+class Terms(NamedTuple):
+    """What holds for every choice of one search.
+
+    Attributes:
+        limits: The rows to keep.
+        most_routes: How many may change, besides the `changed` ones.
+        changed: The routes that differ from today's already.
+        per_move: The worth that a move must add, so that a plan is not cluttered with trifles.
+        per_route: Likewise, to change one more route.
+    """
+
+    limits: Limits
+    most_routes: int
+    changed: Collection[str]
+    per_move: float
+    per_route: float
+
+
+def choose(
+    terms: Terms,
+    effects: Mapping[Move, Floats],
+    plan: Plan,
+    rows: Floats,
+    radius: int | None,
+    tried: Sequence[Plan],
+    clock: Clock,
+) -> Plan:
+    """The plan that seems best among those that differ from `plan` in at most `radius` moves.
+
+    An effect is a move's worth, as a share of all riders, and then its rows of the limits. The
+    plan itself has the `rows`. No choice repeats all the differences of one that was `tried`.
+    """
+    problem, limits = pulp.LpProblem("moves", pulp.LpMinimize), terms.limits
+    is_binding = (rows > limits.room) | (np.arange(len(rows)) <= BUSES)
+    moves = [
+        move
+        for move, effect in effects.items()
+        if move in plan or effect[0] > terms.per_move or (effect[1:] < 0)[is_binding].any()
+    ]
+    takes = {move: pulp.LpVariable(f"x{at:05}", cat="Binary") for at, move in enumerate(moves)}
+    table = np.array([effects[move] for move in moves]).reshape(len(moves), 1 + len(rows))
+
+    def summed(factors: Floats) -> pulp.LpAffineExpression:
+        pairs = zip(takes.values(), factors.tolist(), strict=True)
+        return pulp.LpAffineExpression([pair for pair in pairs if pair[1]])
+
+    cost = summed(terms.per_move - table[:, 0]) + _routes(problem, terms, takes)
+    inside = np.array([move in plan for move in moves], bool)
+    room = limits.room - rows + table[inside, 1:].sum(axis=0)
+    for row in np.flatnonzero(table[:, 1:].clip(min=0).sum(axis=0) > room):
+        excess = pulp.LpVariable(f"excess{row}", 0)
+        is_broken = pulp.LpVariable(f"broken{row}", cat="Binary")
+        problem += summed(table[:, 1 + row] / limits.units[row]) <= (
+            room[row] / limits.units[row] + excess
+        )
+        problem += excess <= _MOST_EXCESS * is_broken
+        cost += limits.weights[row] * (is_broken + excess)
+    differs = {move: 1 - x if move in plan else x for move, x in takes.items()}
+    if radius is not None:
+        problem += pulp.lpSum(differs.values()) <= radius
+    for other in tried:
+        if (own := other ^ plan) <= differs.keys():
+            problem += pulp.lpSum(differs[x] for x in moves if x in own) <= len(own) - 1
+    problem += cost
+    allowance = terms.per_move
+    if not (
+        moves and solve_milp(problem, "cbc", allowance=allowance, clock=clock, nodes=_NODES).found
+    ):
+        return plan
+    return frozenset(move for move, x in takes.items() if (x.varValue or 0) > 0.5)
+
+
+def _routes(
+    problem: pulp.LpProblem, terms: Terms, takes: Mapping[Move, pulp.LpVariable]
+) -> pulp.LpAffineExpression:
+    """Let each part of a route be decided once, on so many routes. Returns what that costs."""
+    deciding: dict[str, dict[str, list[pulp.LpVariable]]] = defaultdict(lambda: defaultdict(list))
+    for move, x in takes.items():
+        for route, part in sorted(move.takes):
+            deciding[route][part].append(x)
+    counted = []
+    for number, (route, parts) in enumerate(deciding.items()):
+        is_changed = pulp.LpVariable(f"y{number:05}", cat="Binary")
+        whole = parts.pop(EVERYTHING, [])
+        for own in parts.values() or [[]]:
+            problem += pulp.lpSum([*own, *whole]) <= is_changed
+        counted += [is_changed] * (route not in terms.changed)
+    problem += pulp.lpSum(counted) <= terms.most_routes
+    return terms.per_route * pulp.lpSum(counted)

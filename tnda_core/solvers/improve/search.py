@@ -1,0 +1,320 @@
+"""`improve`: the plan with most riders, within the limits, in which only a few routes change.
+
+It estimates each move, chooses a set of them as if their effects added up, and estimates that set.
+Effects are then measured again from there. Whatever it reports was scored in full.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from tnda_core.arrays import Floats
+from tnda_core.errors import InputError
+from tnda_core.model.design_rules import broken_limits
+from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.forecast import forecast
+from tnda_core.model.model import Model
+from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.solvers.clock import Clock, Stopped
+from tnda_core.solvers.improve.choosing import Terms, choose
+from tnda_core.solvers.improve.estimates import Estimate
+from tnda_core.solvers.improve.limits import BUSES, COST, Limits
+from tnda_core.solvers.improve.plan import Move, Plan, design_of, routes_of, with_move
+from tnda_core.solvers.improve.weighing import Weighing, routes_changed, start_of
+from tnda_core.solvers.options import Options
+from tnda_core.solvers.result import NEAREST, Progress, Result
+
+NOTHING_FOUND = (
+    "No change was found that wins riders across the forecast's range within the limits. Allow "
+    "more money or more changed routes, or search for longer."
+)
+CAUTION = 0.2
+"""Riders won count so much less, and riders lost so much more. That is near the range's low end."""
+_NO_PLAN: Plan = frozenset()
+_BATCH = 8
+"""So many estimates are made between two looks at the clock, whatever the number of threads."""
+_FIRST_MOVES, _SCREENING_SHARE = 120, 0.6
+"""So many are estimated for the first plan, and the rest within this share of the run."""
+_REFRESHES, _MISSES, _IDLE_KICKS = 3, 5, 30
+
+
+class _Trial(NamedTuple):
+    """A plan with its estimate. Its `figures` are its worth, and then its rows of the limits."""
+
+    plan: Plan
+    estimate: Estimate
+    figures: Floats
+
+
+class _Best(NamedTuple):
+    trial: _Trial
+    scored: Evaluation
+    penalty: float
+    """For the limits that it truly breaks."""
+
+
+def improve(
+    model: Model, options: Options, clock: Clock, on_progress: Callable[[Progress], None] | None
+) -> Result:
+    """Change at most `options.max_changes` of today's routes."""
+    search = _Search(model, options, clock, on_progress)
+    with suppress(Stopped):
+        search.run()
+    return search.result()
+
+
+class _Search:
+    """One run. It always holds a scored plan, so that it can be stopped at any time."""
+
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        clock: Clock,
+        on_progress: Callable[[Progress], None] | None,
+    ) -> None:
+        self._options, self._clock, self._on_progress = options, clock, on_progress
+        self._weighing = weighing = Weighing(model, start_of(options), options.threads)
+        self._limits, start = Limits(weighing), weighing.start
+        self._riders = max(start.riders, 1.0)
+        changed, notable = routes_changed(model.scenario, start.design), weighing.notable
+        most = (options.max_changes or 0) - len(changed)
+        self._terms = Terms(
+            self._limits, most, changed, *np.array([0.5, 1]) * notable / self._riders
+        )
+        self._random, self._steps = np.random.default_rng(options.seed), 0
+        self._effects: dict[Move, Floats] = {}
+        self._known: dict[Plan, Floats | None] = {}
+        self._is_sure: dict[Move, bool] = {}
+        self._retimed: set[str] = set()
+        self._judged: set[Plan] = {_NO_PLAN}
+        self._error = np.zeros(len(self._limits.room))
+        """By how much the last scored plan's rows were above their estimates."""
+        self._scoring_seconds, self._is_late = clock.elapsed / 2, False
+        self._history: list[Progress] = []
+        self._start = self._now = self._trial_of(_NO_PLAN, weighing.estimator.start)
+        self._best = _Best(self._start, start, self._limits.penalty(self._error))
+        self._report(start)
+
+    def run(self) -> None:
+        """Until the time or the steps are used up, or many kicks in a row have found nothing."""
+        locks = self._options.lock_open
+        locked = routes_changed(self._weighing.model.scenario, locks) if locks.changes else ()
+        waiting = self._weighing.moves(locked, self._options.lock_closed, adds_routes=True)
+        try:
+            count = _FIRST_MOVES
+            while waiting and self._used < _SCREENING_SHARE:
+                waiting = self._screen(waiting, count)
+                self._settle(rounds=2 if waiting else None)
+                count *= 3
+            idle = 0
+            while idle < _IDLE_KICKS or waiting:
+                best = self._best
+                self._kick(idle)
+                self._measure(waiting[: 4 * _BATCH])
+                del waiting[: 4 * _BATCH]
+                self._settle()
+                idle = idle + 1 if self._best is best else 0
+        except Stopped:
+            if self._clock.cut_short != "cancelled":
+                self._judge()
+
+    @property
+    def _used(self) -> float:
+        """The share of the run that is over."""
+        steps, seconds = self._options.max_steps, self._options.time_limit
+        return max(self._steps / (steps or math.inf), self._clock.elapsed / (seconds or math.inf))
+
+    def _check(self) -> None:
+        """It stops while there is still time to score the plan in hand."""
+        self._clock.check()
+        self._is_late = self._clock.remaining < 1.5 * self._scoring_seconds
+        if self._is_late or self._steps >= (self._options.max_steps or math.inf):
+            raise Stopped
+
+    def _screen(self, waiting: list[Move], count: int) -> list[Move]:
+        """Estimate the first of the moves, each by itself. Returns the rest."""
+        while waiting and count > 0 and self._used < _SCREENING_SHARE:
+            self._measure(waiting[:_BATCH], self._start)
+            waiting, count = waiting[_BATCH:], count - _BATCH
+        return waiting
+
+    def _trial_of(self, plan: Plan, estimate: Estimate) -> _Trial:
+        worth = ((1 - CAUTION) * estimate.gained - (1 + CAUTION) * estimate.lost) / self._riders
+        self._known[plan] = figures = np.r_[worth, self._limits.estimated(estimate)]
+        return _Trial(plan, estimate, figures)
+
+    def _trials(self, plans: Sequence[Plan], near: _Trial) -> list[_Trial | None]:
+        self._check()
+        self._steps += len(plans)
+        self._known |= dict.fromkeys(plans)
+        estimates = self._weighing.estimates(plans, near.estimate)
+        return [x and self._trial_of(plan, x) for plan, x in zip(plans, estimates, strict=True)]
+
+    def _measure(self, moves: Sequence[Move], at: _Trial | None = None) -> None:
+        """Find the effect that each move has in a plan, or would have. By default, the last one."""
+        at = at or self._now
+        plans = {x: at.plan - {x} if x in at.plan else with_move(at.plan, x) for x in moves}
+        unknown = [plan for plan in plans.values() if plan not in self._known]
+        for first in range(0, len(unknown), _BATCH):
+            self._trials(unknown[first : first + _BATCH], at)
+        for move, plan in plans.items():
+            if (figures := self._known[plan]) is None:
+                if move not in at.plan:
+                    self._effects.pop(move, None)
+            elif move in at.plan:
+                self._effects[move] = at.figures - figures
+            else:
+                ousted = [self._effects[x] for x in self._in_order(at.plan - plan)]
+                self._effects[move] = figures - at.figures + sum(ousted)
+
+    def _in_order(self, moves: Iterable[Move]) -> list[Move]:
+        """A set has no order, and sums must not depend on chance."""
+        return sorted(moves, key=lambda move: move.text)
+
+    def _merit(self, trial: _Trial) -> float:
+        terms, limits, plan = self._terms, self._limits, trial.plan
+        clutter = terms.per_move * len(plan)
+        clutter += terms.per_route * len(routes_of(plan).difference(terms.changed))
+        return float(trial.figures[0] - clutter - limits.penalty(trial.figures[1:] + self._error))
+
+    def _proposal(
+        self, at: _Trial, radius: int | None, tried: Sequence[Plan], barred: set[str]
+    ) -> Plan:
+        """The best choice, once the effects on which it rests have been measured from here."""
+        fresh, routes = set(at.plan), routes_of(self._effects) - barred
+        self._measure(self._in_order(at.plan), at)
+        for turn in range(_REFRESHES + 1):
+            effects = {
+                move: effect
+                for move, effect in self._effects.items()
+                if move in at.plan or (self._is_sure.get(move, True) and {*move.routes} <= routes)
+                if move in fresh or turn < _REFRESHES
+            }
+            rows = at.figures[1:] + self._error
+            plan = choose(self._terms, effects, at.plan, rows, radius, tried, self._clock)
+            if not (stale := self._in_order(plan - fresh)):
+                break
+            self._measure(stale, at)
+            self._test_ranges([x for x in stale if x in self._effects and x not in self._is_sure])
+            fresh.update(stale)
+            # Choosing the routes is the slow part, so later turns keep to those.
+            routes = routes_of(fresh) - barred
+        return plan
+
+    def _test_ranges(self, moves: Sequence[Move]) -> None:
+        """A move must win riders across the forecast's range, unless it is there for a limit."""
+        start, estimator = self._start, self._weighing.estimator
+        for move in moves:
+            is_needed = self._limits.room < 0
+            is_needed[[COST, BUSES]] = move.kind not in ("join", "shift")
+            if (self._effects[move][1:] < 0)[is_needed].any():
+                continue
+            alone = self._trials([frozenset({move})], start)[0]
+            self._is_sure[move] = bool(
+                alone and estimator.forecast(start.estimate, alone.estimate).low > 0
+            )
+
+    def _descend(self, rounds: int | None, barred: set[str]) -> None:
+        """Go from plan to better plan. Where a choice disappoints, the next stays nearer."""
+        radius: int | None = None
+        tried: list[Plan] = []
+        while len(tried) < _MISSES and rounds != 0:
+            now = self._now
+            if (plan := self._proposal(now, radius, tried, barred)) == now.plan:
+                return
+            trial, distance = self._trials([plan], now)[0], len(plan ^ now.plan)
+            if trial and trial.figures[0] > now.figures[0] and not self._beats(trial, now):
+                # It is over a limit, since costs and buses do not add up. A small step may mend it.
+                mended = self._proposal(trial, max(2, distance // 2), [now.plan], barred)
+                trial = self._trials([mended], trial)[0]
+            if trial and self._beats(trial, now):
+                self._now, tried, radius = trial, [], radius and 2 * radius
+                rounds = rounds and rounds - 1
+            else:
+                tried, radius = [*tried, plan], max(2, distance // 2)
+
+    def _beats(self, one: _Trial, other: _Trial) -> bool:
+        return self._merit(one) > self._merit(other) + self._terms.per_move / 10
+
+    def _settle(self, rounds: int | None = None) -> None:
+        """Descend and score, and again for as long as the scoring shows a limit to be broken."""
+        self._descend(rounds, set())
+        while rounds is None and (routes := sorted(routes_of(self._now.plan) - self._retimed)):
+            self._retimed.update(routes)
+            self._measure([move for route in routes for move in self._weighing.retimings(route)])
+            self._descend(rounds, set())
+        while self._judge():
+            self._descend(rounds, set())
+
+    def _kick(self, idle: int) -> None:
+        """Leave the best plan: look again at its routes' other moves, or do without some of them."""
+        self._now, routes = self._best.trial, sorted(routes_of(self._best.trial.plan))
+        if not idle:
+            self._measure([x for x in self._effects if not set(x.routes).isdisjoint(routes)])
+        elif routes:
+            barred = set(self._random.choice(routes, 1 + idle % 2).tolist())
+            plan = frozenset(x for x in self._now.plan if barred.isdisjoint(x.routes))
+            self._now = self._trials([plan], self._now)[0] or self._now
+            self._descend(None, barred)
+
+    def _judge(self) -> bool:
+        """Score the plan in hand if it seems the best. Returns whether it broke a limit unforeseen."""
+        trial, limits, start = self._now, self._limits, self._weighing.start
+        if trial.plan in self._judged or not self._beats(trial, self._best.trial):
+            return False
+        self._judged.add(trial.plan)
+        began, merit = self._clock.elapsed, self._merit(trial)
+        try:
+            scored = evaluate_by_timetable(
+                self._weighing.model, design_of(start.design, trial.plan)
+            )
+        except InputError:  # Its changes may clash on another day than the one that is estimated.
+            return False
+        rows, best = limits.scored(scored), self._best
+        self._error, penalty = rows - trial.figures[1:], limits.penalty(rows)
+        if penalty < best.penalty or (
+            penalty == best.penalty
+            and scored.riders > best.scored.riders
+            and ((limits.room < 0).any() or forecast(start, scored).low > 0)
+        ):
+            self._best = _Best(trial, scored, penalty)
+        self._scoring_seconds = self._clock.elapsed - began
+        self._report(scored)
+        return self._merit(trial) < merit - 1 / 2
+
+    def _report(self, scored: Evaluation) -> None:
+        step = Progress(
+            iteration=self._steps,
+            seconds=self._clock.elapsed,
+            design=scored.design,
+            objective=scored.objective,
+            best_objective=self._best.scored.objective,
+            adopting_riders=scored.adopting_riders,
+        )
+        self._history.append(step)
+        if self._on_progress:
+            self._on_progress(step)
+
+    def result(self) -> Result:
+        """The best plan that was scored."""
+        (trial, scored, penalty), status = self._best, self._clock.cut_short
+        warnings = [NEAREST] if penalty else [NOTHING_FOUND] * (not trial.plan and not status)
+        # Today is not warned of the limits that it breaks, but a search that ends there must be.
+        warnings += map(str, broken_limits(scored) if scored.is_today else ())
+        if thin := self._weighing.rules.underserved(scored):
+            names = ", ".join(self._weighing.model.stop_names[thin])
+            warnings.append(f"These places have under half of today's departures: {names}.")
+        return Result(
+            options=self._options,
+            design=scored.design,
+            **scored.figures(),
+            status=status or ("time-limit" if self._is_late else "finished"),
+            iterations=self._steps,
+            seconds=self._clock.elapsed,
+            method_warnings=tuple(warnings),
+            history=tuple(self._history),
+        )

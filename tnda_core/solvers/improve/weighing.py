@@ -1,0 +1,111 @@
+"""The moves that are open to a plan, and what each would do to it. Both searches start here."""
+
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+
+from tnda_core.changes.change import find_route
+from tnda_core.compiled import Workers
+from tnda_core.errors import Fault, InputError
+from tnda_core.model.model import Model
+from tnda_core.model.timetable.plan import changed_feed
+from tnda_core.model.timetable.router import UNWATCHED, Watch
+from tnda_core.model.timetable.scoring import evaluate_by_timetable
+from tnda_core.scenario.design import TODAY, Design
+from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.improve.estimates import Estimate, Estimator
+from tnda_core.solvers.improve.plan import Move, Plan
+from tnda_core.solvers.improve.service_moves import ServiceMoves
+from tnda_core.solvers.improve.way_moves import WayMoves
+from tnda_core.solvers.operating import operating_rules
+from tnda_core.solvers.options import Options
+
+_NOTABLE_SHARE, _NOTABLE_RIDERS = 3e-4, 0.5
+
+
+def require_todays_routes(scenario: Scenario, design: Design, who: str) -> None:
+    """Refuse a scenario or a design that has none of today's routes to change."""
+    if scenario.today is None:
+        remedy = "Import it with today's GTFS feed (tnda import --today FEED)."
+        raise InputError(Fault(f"{who} changes today's routes, and the scenario has none.", remedy))
+    if design.base != "today":
+        remedy = 'Give a design with "base": "today", or none.'
+        raise InputError(Fault(f"{who} changes today's routes, and the design has none.", remedy))
+
+
+def start_of(options: Options) -> Design:
+    """The start, which is today by default, with all that is locked open."""
+    start, locks = options.start or TODAY, options.lock_open
+    parts = {
+        key: tuple(dict.fromkeys((*getattr(locks, key), *getattr(start, key))))
+        for key in ("changes", "lines", "arcs")
+        if not set(getattr(locks, key)) <= set(getattr(start, key))
+    }
+    return start.changed(**parts, zones=options.zones, hubs=options.hubs)
+
+
+def routes_changed(scenario: Scenario, design: Design) -> set[str]:
+    """The ids of today's routes that a design changes or removes, and the names of its lines."""
+    feed = changed_feed(scenario, design)
+    others = {
+        find_route(feed, getattr(x, "other", ""), []) for x in design.changes if x.type == "join"
+    }
+    new = (line.name or f"line {number}" for number, line in enumerate(design.lines, 1))
+    return {*feed.changed, *filter(None, others), *new}
+
+
+class Weighing:
+    """A scored start, with its moves and their estimates.
+
+    Attributes:
+        today: Scored.
+        start: Likewise.
+        rules: The operating rules.
+        estimator: Of plans that add to the start.
+        notable: The least change in riders that is worth a planner's while.
+    """
+
+    def __init__(
+        self, model: Model, start: Design, threads: int | None = None, watch: Watch = UNWATCHED
+    ) -> None:
+        self.model, self.today = model, evaluate_by_timetable(model, TODAY, watch)
+        self.start = self.today if start == TODAY else evaluate_by_timetable(model, start, watch)
+        self.rules = operating_rules(model.scenario, self.today)
+        self.estimator = Estimator(model.with_hubs(start.hubs), self.start, self.today)
+        self.notable = max(_NOTABLE_SHARE * self.start.riders, _NOTABLE_RIDERS)
+        self._workers, routes = Workers(threads), self.estimator.start.routes
+        self._service = ServiceMoves(self.start, self.estimator.buses, routes, self.rules)
+        ids = self.estimator.buses.route_ids
+        self._routes = {
+            x.route_id: x for x in self.start.own_routes if x.route_id in ids and x.trips
+        }
+
+    def moves(
+        self,
+        locked: Collection[str] = (),
+        closed: Collection[tuple[str, str]] = (),
+        *,
+        adds_routes: bool = False,
+    ) -> list[Move]:
+        """The most promising first. None touches a `locked` route, or adds a `closed` hop."""
+        ways, found = WayMoves(self.start, self.estimator.buses, self.rules, closed), {}
+        for route in self._routes.values():
+            # Each of two routes may propose their join.
+            found |= {frozenset(x.changes): x for x in (*self._service.of(route), *ways.of(route))}
+        moves = [*found.values(), *(ways.new_routes(self.model) if adds_routes else ())]
+        free = (move for move in moves if set(move.routes).isdisjoint(locked))
+        return sorted(free, key=lambda move: -move.promise)
+
+    def retimings(self, route_id: str) -> list[Move]:
+        """More shifts of a route. They are too many to try on every one."""
+        route = self._routes.get(route_id)
+        return list(self._service.retimings(route)) if route else []
+
+    def estimates(self, plans: Iterable[Plan], near: Estimate) -> Sequence[Estimate | None]:
+        """There is none for a plan whose changes cannot be made together."""
+
+        def estimate(plan: Plan) -> Estimate | None:
+            with suppress(InputError):
+                return self.estimator.of(plan, near)
+            return None
+
+        return self._workers.map(estimate, plans)
