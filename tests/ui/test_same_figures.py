@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 import geopandas as gpd
 import pandas as pd
+import pyarrow as pa
 import pytest
 import streamlit as st
 from typer.testing import CliRunner
@@ -22,8 +23,8 @@ import tnda_core
 from tests.runs.test_format_2 import DRAWN, GRAD, LINES, LOCKED, SAVED, SWEEP
 from tnda_core.cli.commands import app as command_line
 from tnda_core.maps.plot import Page
-from tnda_core.runs import store
-from tnda_core.runs.sweeps.sweep import get_sweep
+from tnda_core.runs import disk, store
+from tnda_core.runs.sweeps.sweep import FIGURES, PointFigures, get_sweep, point_folder
 from tnda_core.units import count_text
 
 SCENARIO = "b8c07cfe9edfe9b3"
@@ -398,6 +399,19 @@ def test_a_sweeps_point(show, files):
     assert [text["riders"]] == [
         row[1] for row in printed("sweep", "--resume", SWEEP) if point in row
     ]
+
+
+def test_a_sweeps_plots_have_today_and_warn_of_broken_limits(show):
+    table = show("sweep", sweep=SWEEP, view="Table").dataframe[0].value
+    stored = disk.read(path := point_folder(SWEEP, 1).path / FIGURES, PointFigures)
+    broken = stored.appraised | {"keeps_limits": 0.0, "broken_limits": "losing share"}
+    disk.write(path, stored.model_copy(update={"appraised": broken}))
+    app = show("sweep", sweep=SWEEP, view="Sensitivity")
+    (data,) = app.get("vega_lite_chart")[0].proto.datasets
+    plotted = pa.ipc.open_stream(data.data.data).read_pandas()
+    assert plotted["today"].round().tolist() == [table["Riders"].iloc[-1]] * len(plotted)
+    assert plotted["shape"].tolist() == ["circle", "cross"]
+    assert "1 point breaks a limit" in app.warning[0].value
 
 
 def test_the_shuttles_view_prints_its_own_map(show, files):

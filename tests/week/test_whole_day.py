@@ -22,6 +22,7 @@ from tnda_core.maps.routes import badged_name
 from tnda_core.maps.views import design_maps
 from tnda_core.model.forecast import losing_share
 from tnda_core.runs import store
+from tnda_core.runs.sweeps.sweep import PointFigures
 from tnda_core.scenario.periods import PERIODS, busiest_period, one_period, when_they_set_out
 from tnda_core.scenario.storage import save_scenario
 from tnda_core.solvers.options import Options
@@ -87,7 +88,9 @@ def test_cutting_the_evening_strands_and_loses_its_riders_alone():
     more = cut.stranded_riders - today.stranded_riders
     assert trip_changes(today, cut)["newly_stranded"].sum() == pytest.approx(more)
     assert stop_table(cut).filter(like="tranded").sum().item() == pytest.approx(cut.stranded_riders)
-    assert any(x.aside == "limits.max_losing_share" for x in appraise(cut, today).notices)
+    point = PointFigures.of(appraise(cut, today), "").appraised
+    assert (point["broken_limits"], point["keeps_limits"]) == ("losing share", 0)
+    assert point["losing_share"] == losing_share(today, cut)
 
 
 def test_the_fullest_period_gives_the_peak_load():

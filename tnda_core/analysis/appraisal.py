@@ -20,10 +20,11 @@ from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import SEATS, broken_limits, overfull
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.forecast import Forecast, forecast
-from tnda_core.model.notices import Notice, Topic, ranked
+from tnda_core.model.notices import NEVER_FOLDED, Notice, Topic, ranked
 from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.scenario.settings_file import BUDGETS
 from tnda_core.simulation.requests import why_no_shuttles
 from tnda_core.simulation.study import Simulation, simulate
 from tnda_core.solvers.hubs.rounds import SET_ASIDE
@@ -35,6 +36,13 @@ TODAY, THIS_DESIGN, NO_BUSES = "Today", "This design", "No buses"
 # Beyond these, an export leaves the work out and says so, since nothing shows its progress.
 MOST_SIMULATED_RIDES = 20_000
 MOST_STOPS_FOR_ACCESS = 1_500
+_LIMIT_WORDS = {
+    **dict.fromkeys(BUDGETS, "budget"),
+    "limits.max_stranded_share": "stranded",
+    "limits.riders_per_bus": "overfull",
+    "limits.max_buses": "buses",
+    "limits.max_losing_share": "losing share",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +166,12 @@ class Appraisal:
         return ranked(
             [*self.remarks, *found, *self._run_notices(), *scenario_notices(shown, self.today)]
         )
+
+    @property
+    def limits_broken(self) -> str:
+        """For a table's cell: a word or two for each limit that its notices say it misses."""
+        keys = (notice.aside for notice in self.notices if notice.topic in NEVER_FOLDED)
+        return ", ".join(dict.fromkeys(_LIMIT_WORDS[key] for key in keys if key in _LIMIT_WORDS))
 
     def _overfull(self) -> list[Notice]:
         """Changes to today are not to blame for a route that is as full today."""

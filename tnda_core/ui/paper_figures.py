@@ -13,7 +13,6 @@ from tnda_core.analysis.figures import (
     PAPER,
     TRAFFIC,
 )
-from tnda_core.model.design_rules import broken_limits
 from tnda_core.runs import store
 from tnda_core.runs.run import Run, gap_to_best, proofs, tie_note
 from tnda_core.ui.display import grouped_bars, text_table
@@ -115,9 +114,7 @@ def results_frame(runs: Mapping[str, Run], appraisals: Mapping[str, Appraisal]) 
         if run := runs.get(name):
             row |= {"Objective": run.objective, _GAP: gap_to_best(run, runs.values())}
             row |= {**_numbers(run), "Proof": proof[run.id].label}
-        rows.append(
-            row | {_BROKEN: ", ".join(x.topic for x in broken_limits(shown)) if run else ""}
-        )
+        rows.append(row | {_BROKEN: appraisals[name].limits_broken if run else ""})
     frame = pd.DataFrame(rows, columns=["Design", *_DIGITS, _BROKEN, "Proof"])
     return frame.astype(dict.fromkeys(_DIGITS, float)).fillna({"Proof": ""})
 

@@ -21,6 +21,7 @@ from tnda_core.errors import Fault, InputError
 from tnda_core.home import home
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.evaluation import Evaluation
+from tnda_core.model.forecast import losing_share
 from tnda_core.runs import disk, processes, scenarios, store
 from tnda_core.runs.records import FORMAT, Document, UsesScenario
 from tnda_core.runs.run import Run, gap_to_best, tie_note
@@ -260,7 +261,7 @@ class PointFigures(Document):
         if algorithm == "lines":
             values["keeps_limits"] = float(not broken_limits(estimate))
             values |= {f"{shown.scoring}_{key}": n for key, n in limit_figures(shown).items()}
-        broken = ", ".join(notice.topic for notice in broken_limits(shown))
+        broken = appraisal.limits_broken
         limits = {"keeps_limits": float(not broken), "broken_limits": broken}
         today = _shown_figures(appraise(appraisal.today)) if appraisal.today else {}
         return cls(values=values, appraised={**_shown_figures(appraisal), **limits}, today=today)
@@ -268,7 +269,9 @@ class PointFigures(Document):
 
 def _shown_figures(appraisal: Appraisal) -> dict[str, float | None]:
     figures = (appraisal.paper_figures | appraisal.figures).items()
-    return {**{key: figure.value for key, figure in figures}, **limit_figures(appraisal.evaluation)}
+    shown, today = appraisal.evaluation, appraisal.today
+    losing = {"losing_share": losing_share(today, shown)} if today else {}
+    return {**{key: figure.value for key, figure in figures}, **limit_figures(shown), **losing}
 
 
 def limit_figures(scored: Evaluation) -> dict[str, float]:
@@ -329,20 +332,24 @@ def tie_notes(sweep: Sweep) -> list[str]:
     return notes
 
 
+def todays_figures(sweep: Sweep) -> dict[int, dict[str, float | None]]:
+    """By the place of each solved point, today under its settings. Empty with no feed."""
+    solved = ((n, run, _figures_of(run)) for n, run in enumerate(sweep.runs) if run and run.result)
+    found = {n: _appraised(run, figures).today for n, run, figures in solved if figures}
+    return {n: today | {"objective": None} for n, today in found.items() if today}
+
+
 def _todays_rows(sweep: Sweep, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Today, once for each way in which the points' settings score it, with those settings."""
     alike: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {}
-    for run, row in zip(sweep.runs, rows, strict=True):
-        figures = _figures_of(run) if run and run.result else None
-        if run and figures and (today := _appraised(run, figures).today):
-            alike.setdefault(repr((today["riders"], today["operating_cost"])), (today, []))[
-                1
-            ].append(row)
+    for number, today in todays_figures(sweep).items():
+        scoring = repr((today["riders"], today["operating_cost"]))
+        alike.setdefault(scoring, (today, []))[1].append(rows[number])
     blanks = {"algorithm": TODAY_ROW, "status": "", "run": "", "error": "", "broken_limits": ""}
     return [
         {key: points[0][key] for key in sweep.plan.grid.keys if len({x[key] for x in points}) == 1}
         | today
-        | {"objective": None, **blanks}
+        | blanks
         for today, points in alike.values()
     ]
 

@@ -25,6 +25,7 @@ from tnda_core.runs.sweeps.sweep import (
     results_table,
     results_workbook,
     tie_notes,
+    todays_figures,
 )
 from tnda_core.runs.sweeps.trade_off import LIMITS, is_trade_off, trade_off_table
 from tnda_core.scenario.scenario import split_caveats, upgraded
@@ -137,8 +138,9 @@ def _trade_off_chart(rows: pd.DataFrame, is_budget: bool, currency: str) -> None
     _clickable(under, points, f"Riders against {title}", height=420)
 
 
-def sensitivity(solved: pd.DataFrame, keys: tuple[str, ...], settings: Settings) -> None:
+def sensitivity(sweep: Sweep, solved: pd.DataFrame) -> None:
     """`solved` is the results table's solved rows, with each point's `name`."""
+    keys, settings = sweep.plan.grid.keys, sweep.plan.scenario.settings
     varied = [key for key in (*keys, "algorithm") if solved[key].nunique() > 1]
     varied = varied or [(*keys, "algorithm")[0]]
     along, lines, rows = _slice(solved, varied)
@@ -153,12 +155,15 @@ def sensitivity(solved: pd.DataFrame, keys: tuple[str, ...], settings: Settings)
     )
     rows = rows.assign(line=[_line_name(lines, value) for value in rows[lines or along]])
     hues = {name: colours().cycle(n + 1) for n, name in enumerate(rows["line"].unique())}
-    if lines:
-        _legend(hues)
+    today = pd.DataFrame.from_dict(todays_figures(sweep), orient="index")
+    today = today.reindex(index=rows.index, columns=[*MEASURES])
+    _warn_of_limits(rows)
+    marks = ["✚ Breaks a limit"] * bool((rows["keeps_limits"] == 0).any())
+    _legend(hues if lines else {}, marks + ["╌╌ Today"] * bool(today["riders"].notna().any()))
     with st.grid(4, min_column_width=260):
         for measure in measures:
             with st.container():
-                _sensitivity_chart(rows, along, measure, hues, settings)
+                _sensitivity_chart(rows, today, along, measure, hues, settings)
     if "costs.fare" in (along, lines) and settings.choice.model != "logit":
         st.caption(
             "Drivers choose by the trip, not its price: a higher fare puts nobody off. It changes "
@@ -193,22 +198,41 @@ def _title(key: str) -> str:
     return "Method" if key == "algorithm" else title_of(key)
 
 
-def _legend(hues: dict[str, str]) -> None:
+def _warn_of_limits(rows: pd.DataFrame) -> None:
+    if len(broken := rows["broken_limits"][rows["keeps_limits"] == 0]):
+        which = ", ".join(broken.str.split(", ").explode().unique())
+        points = counted(len(broken), "point breaks", "points break")
+        show_warnings([f"{points} a limit ({which}). The Table says which."])
+
+
+def _legend(hues: dict[str, str], marks: list[str]) -> None:
     """One for all the plots, which would each lose a third of their height to their own."""
     keys = (f'<span style="color:{hue}">●</span> {escape(name)}' for name, hue in hues.items())
-    st.html("&emsp;".join(keys))
+    if hues or marks:
+        st.html("&emsp;".join([*keys, *marks]))
 
 
 def _sensitivity_chart(
-    rows: pd.DataFrame, along: str, measure: str, hues: dict[str, str], settings: Settings
+    rows: pd.DataFrame,
+    today: pd.DataFrame,
+    along: str,
+    measure: str,
+    hues: dict[str, str],
+    settings: Settings,
 ) -> None:
-    title, values = _measure_title(measure, settings), rows[measure].astype(float)
+    """`today` has, for each of the `rows`, today's figures under the same settings."""
+    title = _measure_title(measure, settings)
+    values, now = rows[measure].astype(float), today[measure].astype(float)
     if measure == "car_saved":
         unit = state.distance_unit()
-        title, values = f"{title} ({unit})", distance(values, unit)
+        title, values, now = f"{title} ({unit})", distance(values, unit), distance(now, unit)
     is_number = pd.api.types.is_numeric_dtype(rows[along])
     table = rows[["name", "run", "line"]].assign(
-        x=rows[along] if is_number else rows[along].map(value_text), y=values
+        x=rows[along] if is_number else rows[along].map(value_text),
+        y=values,
+        today=now,
+        shape=rows["keeps_limits"].eq(0).map({True: "cross", False: "circle"}),
+        broken=rows["broken_limits"].replace("", None).fillna("none"),
     )
     x_title = _title(along) if along == "algorithm" else axis_title(along, settings)
     x = alt.X("x:N", title=x_title, sort=None, axis=alt.Axis(labelAngle=-30))
@@ -216,18 +240,27 @@ def _sensitivity_chart(
         x = alt.X("x:Q", title=x_title, scale=alt.Scale(zero=False, nice=False, padding=12))
     base = alt.Chart(table, title=alt.Title(title, fontSize=14)).encode(
         x=x,
-        y=alt.Y("y:Q", title=None, scale=_scale(values), axis=alt.Axis(tickCount=5)),
+        y=alt.Y(
+            "y:Q", title=None, scale=_scale(pd.concat([values, now])), axis=alt.Axis(tickCount=5)
+        ),
         color=colour_encoding("line", hues).legend(None),
         tooltip=[
             alt.Tooltip("name:N", title="Point"),
             alt.Tooltip("y:Q", title=title, format=",.1f"),
+            alt.Tooltip("broken:N", title="Limits broken"),
         ],
     )
-    line = [base.mark_line()] if is_number else []
+    under = [base.mark_line()] if is_number else []
+    dashed: dict[str, Any] = {"strokeDash": [5, 4], "strokeWidth": 1.5, "color": colours().muted}
+    if now.round(6).nunique() > 1:
+        under.append(alt.Chart(table).mark_line(**dashed).encode(x=x, y="today:Q", detail="line:N"))
+    elif now.notna().any():
+        under.append(alt.Chart(table).mark_rule(**dashed).encode(y="mean(today):Q"))
     if not is_number:
         base = base.encode(xOffset=alt.XOffset("line:N", sort=list(hues)))
+    points = base.mark_point(size=90, filled=True, opacity=1, cursor="pointer")
     _clickable(
-        line, base.mark_circle(size=80, opacity=1, cursor="pointer"), f"{title} by {x_title}"
+        under, points.encode(shape=alt.Shape("shape:N", scale=None)), f"{title} by {x_title}"
     )
 
 
@@ -246,8 +279,7 @@ def frontier(solved: pd.DataFrame, settings: Settings) -> None:
         with column:
             _frontier_chart(solved, measure, sign, _measure_title("operating_cost", settings))
             st.caption(f"On the frontier: no other point of this sweep {claim} for less money.")
-    if broken := int((solved["keeps_limits"] == 0).sum()):
-        show_warnings([f"{counted(broken, 'point breaks', 'points break')} a limit. See Table."])
+    _warn_of_limits(solved)
 
 
 def _frontier_chart(solved: pd.DataFrame, measure: str, sign: int, cost_title: str) -> None:
@@ -308,7 +340,8 @@ def sweep_results(sweep: Sweep) -> None:
         table = results_table(sweep)
     named = table[: len(sweep.runs)].assign(name=[point.name for point in sweep.plan.grid.points])
     # Points whose figures are lost lack some columns.
-    solved = named.dropna(subset="objective").reindex(columns=named.columns.union([*MEASURES]))
+    columns = named.columns.union([*MEASURES, "keeps_limits", "broken_limits"])
+    solved = named.dropna(subset="objective").reindex(columns=columns)
     if solved.empty:
         st.caption("Plots, a map and a table appear here as the points are solved.")
         return
@@ -319,7 +352,7 @@ def sweep_results(sweep: Sweep) -> None:
     if view == "Trade-off":
         trade_off(sweep)
     elif view == "Sensitivity":
-        sensitivity(solved, sweep.plan.grid.keys, settings)
+        sensitivity(sweep, solved)
     elif view == "Frontier":
         frontier(solved, settings)
     elif view == "Arcs in common":
@@ -405,6 +438,10 @@ def _table(sweep: Sweep, table: pd.DataFrame) -> None:
     headings |= {key: _measure_title(key, settings) for key in MEASURES if key != "car_saved"}
     headings |= _PAPERS_COLUMNS
     shown = table.reindex(columns=[*headings])
+    if "losing_share" in table:
+        headings["losing_share"] = "Today’s riders who lose (%)"
+        losing = 100 * table["losing_share"].astype(float)
+        shown.insert(shown.columns.get_loc("stranded") + 1, "losing_share", losing.round(1))
     methods = [default_name(point.options) for point in sweep.plan.grid.points]
     shown["algorithm"] = methods + [TODAY] * (len(table) - len(methods))
     shown["status"] = shown["status"].replace("time-limit", "time is up").str.capitalize()
