@@ -36,6 +36,7 @@ TODAY, THIS_DESIGN, NO_BUSES = "Today", "This design", "No buses"
 # Beyond these, an export leaves the work out and says so, since nothing shows its progress.
 MOST_SIMULATED_RIDES = 20_000
 MOST_STOPS_FOR_ACCESS = 1_500
+_OF_RIDERS = "riders", "transit_riders", "drivers_won", "driver_share"
 _LIMIT_WORDS = {
     **dict.fromkeys(BUDGETS, "budget"),
     "limits.max_stranded_share": "stranded",
@@ -124,8 +125,11 @@ class Appraisal:
 
     @cached_property
     def figures(self) -> Figures:
-        """Those of the scorecard."""
-        return laid_out(self._all_figures, SCORECARD)
+        """Those of the scorecard. More riders are no gain while they may as well be fewer."""
+        figures = laid_out(self._all_figures, SCORECARD)
+        if (expected := self.forecast) and expected.spans_zero:
+            figures |= {key: replace(figures[key], better=0) for key in _OF_RIDERS}
+        return figures
 
     @cached_property
     def paper_figures(self) -> Figures:

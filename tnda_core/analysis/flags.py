@@ -220,7 +220,7 @@ def change_notices(plan: Evaluation, today: Evaluation | None) -> list[Notice]:
             f"The range of the change in riders, {expected.range_text}, spans zero. The model "
             "cannot tell whether this wins riders or loses them."
         )
-        found.append(Notice(text, "comparison"))
+        found.append(Notice(text, "range"))
     more = yearly_cost(plan) - yearly_cost(today)
     if more > SAME_COST * yearly_cost(today) and plan.operating_cost <= today.operating_cost:
         text = (

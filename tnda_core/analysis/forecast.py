@@ -33,9 +33,16 @@ def fit_of(scenario: Scenario) -> Fit | None:
     return read_fit(scenario.fit) if scenario.fit else None
 
 
+def likely_change(expected: Forecast) -> str:
+    """Its range, or one figure where the two ends would read alike."""
+    low, _, high = expected.range_text.partition(" to ")
+    return expected.range_text if low != high else "no change" if low == "0" else f"about {low}"
+
+
 def forecast_sentences(expected: Forecast, scenario: Scenario) -> list[str]:
     """The range, and then what it rests on."""
-    told = [f"The change in riders from today is likely to be {expected.range_text}."]
+    likely = likely_change(expected).replace("no change", "0")
+    told = [f"The change in riders from today is likely to be {likely}."]
     if expected.spans_zero:
         told.append("That spans zero, so the model cannot tell a gain from a loss.")
     if (fit := fit_of(scenario)) is None:

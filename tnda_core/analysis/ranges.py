@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
-from tnda_core.analysis.forecast import RANGE_NOTE, fit_of, forecast_sentences
+from tnda_core.analysis.forecast import RANGE_NOTE, fit_of, forecast_sentences, likely_change
 from tnda_core.analysis.riders import feeder_name
 from tnda_core.scenario.fit import fit_sentences, uncounted_sentence
 
@@ -14,8 +14,9 @@ def range_words(appraisal: Appraisal) -> str:
     """As "Likely +40 to +120". It says "from today" where the baseline is another design."""
     if (expected := appraisal.forecast) is None:
         return ""
-    ends = expected.range_text if round(expected.low) or round(expected.high) else "no change"
-    return f"Likely {ends}{'' if appraisal.against_today else ' from today'}"
+    since = "" if appraisal.against_today else " from today"
+    unsure = ", so a gain or a loss" * expected.spans_zero
+    return f"Likely {likely_change(expected)}{since}{unsure}"
 
 
 def doubt(appraisal: Appraisal) -> tuple[str, str]:

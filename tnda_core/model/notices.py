@@ -9,6 +9,7 @@ Topic = Literal[
     "stranded",
     "overfull",
     "limit",
+    "range",
     "calibration",
     "no-buses",
     "comparison",

@@ -45,7 +45,8 @@ def tiles(appraisal: Appraisal) -> None:
 
 def range_lines(appraisal: Appraisal) -> str:
     """As HTML: the range of the change in riders from today, and any doubt about it."""
-    lines = ("range", range_words(appraisal), RANGE_NOTE), ("doubt", *doubt(appraisal))
+    look = "range unsure" if appraisal.forecast and appraisal.forecast.spans_zero else "range"
+    lines = (look, range_words(appraisal), RANGE_NOTE), ("doubt", *doubt(appraisal))
     return "".join(
         f'<div class="{kind}" title="{escape(hint)}">{escape(text)}</div>'
         for kind, text, hint in lines

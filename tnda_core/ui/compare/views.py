@@ -318,7 +318,7 @@ def trade_off(comparison: Comparison) -> None:
     with left:
         display.show_chart(chart, alt=f"{cost_title} against {benefit_title}", height=480)
     with right:
-        corner = "top" if first[benefit].better > 0 else "bottom"
+        corner = "top" if first[benefit].better >= 0 else "bottom"
         st.caption(f"Designs nearer the {corner} left give more for less.")
         rows = [(name, f["cost"].text, f[benefit].text) for name, f in designs.items()]
         display.text_table(
