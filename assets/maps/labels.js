@@ -11,8 +11,10 @@
   // The boxes that a label may take, best first: at the sides of its symbol, then at the corners.
   function labelSpots({ badge, clearance, size: [width, height] }, [x, y], others) {
     const [across, up] = [clearance + 4.5 + width / 2, clearance + 3 + height / 2];
+    const centres = [[0, 0], ...others.map(([ox, oy]) => [ox - x, oy - y])];
+    const beside = ([dx, dy]) => [[dx + width, dy], [dx - width, dy], [dx, dy - height], [dx, dy + height]];
     const shifts = badge
-      ? [[0, 0], ...others.map(([ox, oy]) => [ox - x, oy - y]), [width, 0], [-width, 0], [0, -height], [0, height]]
+      ? [...centres, ...centres.flatMap(beside)]
       : [[across, 0], [-across, 0], [0, -up], [0, up]].concat(
           [[1, -1], [-1, -1], [1, 1], [-1, 1]].map(([dx, dy]) => [dx * (across - 4), dy * up]),
         );
@@ -68,7 +70,8 @@
         const free = all.filter(clearOf(taken));
         let spots = free.filter(clearOf(symbols));
         // The busiest hub is the most hemmed in, so what must show may cover its neighbours.
-        if (label.always) spots = [spots, free].find((some) => some.length) ?? all;
+        // A badge on another would leave neither legible.
+        if (label.always) spots = [spots, free].find((some) => some.length) ?? (label.badge ? [] : all);
         if (!label.badge) {
           const clear = spots.map((box) => [covered(box), box]).sort(([a], [b]) => a - b);
           const allowed = label.always ? Infinity : MOST_COVERED;

@@ -11,7 +11,7 @@ import shapely
 from tnda_core.analysis.forecast import fit_rows, fit_table
 from tnda_core.arrays import Floats
 from tnda_core.maps.palette import Palette, blend
-from tnda_core.maps.routes import cut_short, route_layers
+from tnda_core.maps.routes import route_layers, short_name
 from tnda_core.maps.shapes import Key, Layer, Legend, round_down
 from tnda_core.maps.sheet import Drawing
 from tnda_core.scenario.fit import Fit, RouteFit
@@ -27,6 +27,7 @@ _TIMES_THE_COUNT = (0.5, 0.8, 1.2, 2.0)
 _UNCOUNTED = "Not counted"
 # As shares of the plot's side: the height of a line of text, and the width of a letter.
 _LINE, _LETTER = 0.03, 0.02
+_PLOT = shapely.box(0, -_LINE, 1, 1)
 
 
 def _colours(colours: Palette) -> dict[str, str]:
@@ -87,7 +88,7 @@ def fit_points(fit: Fit, colours: Palette) -> FitPoints:
     table["colour"] = [hues[_class_of(route)] for route in routes]
     points = FitPoints(table, (low, high), ticks)
     spots = np.vectorize(points.share)(values)
-    table[["right", "left"]] = _labels(spots, list(map(cut_short, table["Route"])))
+    table[["right", "left"]] = _labels(spots, list(map(short_name, table["Route"])))
     return points
 
 
@@ -97,7 +98,8 @@ def _labels(spots: Floats, names: list[str]) -> list[list[str]]:
     for (x, y), name in zip(spots, names, strict=True):
         ends = ((x + way * _LETTER, x + way * _LETTER * (len(name) + 1)) for way in (1, -1))
         boxes = [shapely.box(near, y - _LINE / 2, far, y + _LINE / 2) for near, far in ends]
-        free = [box for box in boxes if not shapely.intersects(box, taken).any()][:1]
+        inside = filter(_PLOT.contains, boxes)
+        free = [box for box in inside if not shapely.intersects(box, taken).any()][:1]
         labels.append([name if box in free else "" for box in boxes])
         taken += free
     return labels

@@ -333,7 +333,9 @@ class Frame:
             spots = free = _clear_of(spots, self._taken)
             spots = _clear_of(spots, symbols)
             if label.always:
-                spots = next((some for some in (spots, free) if len(some)), inside)
+                # A badge on another would leave neither legible.
+                last = free if label.badge else inside
+                spots = next((some for some in (spots, free) if len(some)), last)
             hidden = [
                 0 if label.badge else shapely.clip_by_rect(network, *s.bounds).length for s in spots
             ]
@@ -366,7 +368,8 @@ def _spots(label: MapLabel, place: Floats, others: Floats) -> Floats:
     half = np.array([width / 2 + (4 if label.badge else 1), 7.0 if label.badge else 6.5])
     sides = np.array([(1, 0), (-1, 0), (0, -1), (0, 1)])
     if label.badge:
-        shifts = np.vstack([(0, 0), others - place, 2 * half * sides])
+        centres = np.vstack([(0, 0), others - place])
+        shifts = np.vstack([centres, *(centres[:, None] + (2 * half + 1) * sides)])
     else:
         reach, corners = half + label.clearance + 3, np.array([(1, -1), (-1, -1), (1, 1), (-1, 1)])
         shifts = np.vstack([reach * sides, (reach - [4, 0]) * corners])

@@ -44,9 +44,10 @@ _USUAL_WIDTH = 3.0
 _KINDS_OF_ROUTE = ("line", "loop", "cycle", "arc", "route")
 _MANY_ROUTES = 50
 _ALL_BADGED = 25
-"""With more routes, a badge that would cover another waits for the reader to zoom in."""
+"""With more routes, a badge that would cover a hub waits for the reader to zoom in."""
 _NAMED_IN_LEGEND = 12
 _LONGEST_BADGE = 10
+_NUMBERED = r"(\d{1,3}[A-Z]?)[.:]?\s"
 _PICKED_WIDTH = 5.5
 _BAND = 3.2
 _LEAST_CONTRAST = 60
@@ -74,21 +75,26 @@ def route_colours(routes: Sequence[Route], colours: Palette) -> list[str]:
 def badge_text(route: Route) -> str:
     """What a route is called on the map: "7" for "Line 7", and its number if its name is long.
 
-    Riders know no number for a route of today's feed, so its long name is cut short instead.
+    A route of today's feed has only the number that riders know, or else its name cut short.
     """
-    name = " ".join(route.name.split())
-    word, _, rest = name.partition(" ")
-    if word.lower() in _KINDS_OF_ROUTE and rest:
-        name = rest
-    if len(name) <= _LONGEST_BADGE:
-        return name
     if route.kind == "today":
-        return cut_short(name)
-    return word.rstrip(".:") if re.fullmatch(r"\d{1,3}[A-Z]?[.:]?", word) else str(route.number)
+        return short_name(route.name)
+    if len(name := _without_kind(route.name)) <= _LONGEST_BADGE:
+        return name
+    number = re.match(_NUMBERED, route.name.strip())
+    return number[1] if number else str(route.number)
 
 
-def cut_short(name: str) -> str:
-    """As much of a name as a badge has room for."""
+def _without_kind(name: str) -> str:
+    word, *rest = name.split() or [""]
+    return " ".join(rest if rest and word.lower() in _KINDS_OF_ROUTE else [word, *rest])
+
+
+def short_name(name: str) -> str:
+    """As much of a feed's name as a badge has room for: "1 A" for "Route 1 Red Cliffs (A)"."""
+    whole, name = " ".join(name.split()), _without_kind(name)
+    if (number := re.match(_NUMBERED, name)) and len(whole) > _LONGEST_BADGE:
+        name = " ".join([number[1], *re.findall(r"\(([^()]+)\)$", name)])
     return name if len(name) <= _LONGEST_BADGE else name[: _LONGEST_BADGE - 1].rstrip() + "…"
 
 
