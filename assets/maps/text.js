@@ -14,6 +14,7 @@
     const box = add(parent, "div", "legend");
     add(box, "strong", "", legend.title);
     const keys = add(box, "div", "keys");
+    keys.classList.toggle("tnda-staggered", legend.staggered);
     for (const { symbol, label, colour, size, outline, ink } of legend.keys) {
       const key = add(keys, "span", "key");
       if (symbol === "badge") {

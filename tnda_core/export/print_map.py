@@ -358,18 +358,21 @@ def draw_legend(page: Page, left: float, y: float, legend: Legend) -> float:
         badges = [key for key in legend.keys if key.symbol == "badge"]
         others = [key for key in legend.keys if key.symbol != "badge"]
         y = _badges(page, left, y, badges) if badges else y
-        if others:
-            y = (_ramp if others[0].symbol == "step" else _keys)(page, left, y, others)
+        if others and others[0].symbol == "step":
+            y = _ramp(page, left, y, others, 11 * legend.is_staggered)
+        elif others:
+            y = _keys(page, left, y, others)
     return _paragraph(page, left, y, legend.note, 9, _LEGEND_WIDTH, muted=True)
 
 
-def _ramp(page: Page, left: float, y: float, keys: Sequence[Key]) -> float:
+def _ramp(page: Page, left: float, y: float, keys: Sequence[Key], drop: float) -> float:
+    """Every second label stands lower by `drop`."""
     width = _LEGEND_WIDTH / len(keys)
     for place, key in enumerate(keys):
         x = left + place * width
         page.add(Rectangle((x, y), width, 10, facecolor=key.colour, linewidth=0))
-        page.text(x, y + 19, key.label, 9, ha="center" if place else "left")
-    return y + 27
+        page.text(x, y + 19 + place % 2 * drop, key.label, 9, ha="center" if place else "left")
+    return y + 27 + drop
 
 
 def _badges(page: Page, left: float, y: float, keys: Sequence[Key]) -> float:

@@ -161,6 +161,7 @@ def payload(maps: Sequence[Map], *, height: int = 560, basemap: bool = True) -> 
         "colours": {key: getattr(colours, key) for key in ("paper", "ground", "ink", "muted")},
         "legends": [
             asdict(legend)
+            | {"staggered": legend.is_staggered}
             | {"keys": [asdict(key) | {"ink": text_on(key.colour)} for key in legend.keys]}
             for legend in legends(maps)
         ],

@@ -129,7 +129,6 @@ _FIELDS = tuple(MEASURES[measure] for measure in ("adopters", "rejecters", "rate
 _RATE_STARTS = (0.0, 20.0, 35.0, 50.0, 65.0, 80.0)
 _HEAT_STEPS = (0.5, 1, 2, 4, 6, 8)
 _DEMAND_STEPS = (0.2, 0.5, 1, 2, 5, 10)
-_SMALLEST_STEP = 0.1
 _SPARSE = 0.02
 """A smoothed rate is drawn only where demand is at least this share of its peak."""
 
@@ -145,21 +144,12 @@ class _Classes:
         return translucent(self.colours[place], _OPACITY)
 
     def legend(self, title: str, note: str) -> Legend:
-        steps, unit = _steps(self.starts)
-        labels = [step + self.suffix for step in steps]
-        return Legend(title, ramp_keys(labels, list(map(self.colour, self.starts))), note + unit)
+        labels = [brief_text(start) + self.suffix for start in self.starts]
+        return Legend(title, ramp_keys(labels, list(map(self.colour, self.starts))), note)
 
     def range_text(self, place: int) -> str:
         start, *later = map(round_text, self.starts[place:])
         return f"{start} to {later[0]}{self.suffix}" if later else f"{start}{self.suffix} or more"
-
-
-def _steps(starts: Sequence[float]) -> tuple[list[str], str]:
-    """A ramp's labels. Those of a small market would run together, so a note gives their unit."""
-    least = min(filter(None, starts), default=1)
-    unit = 10.0 ** np.floor(np.log10(least)) if least < _SMALLEST_STEP else 1
-    note = f" Multiply by {np.format_float_positional(unit, 12)}." if unit < 1 else ""
-    return [brief_text(start / unit) for start in starts], note
 
 
 def _at_stops(sheet: Sheet, trips: pd.DataFrame, *people: pd.Series) -> tuple[Floats, Floats]:
@@ -307,7 +297,7 @@ def adoption_change_layers(
     draw = _changed_hexagons if options.style == "hexagons" else _changed_heat
     starts, note, fields, areas = draw(first, changes)
     won, lost = _won_and_lost(first, starts)
-    steps, unit = _steps([start for start in starts if start])
+    steps = [brief_text(start) for start in starts if start]
     middle = [] if starts[0] == 0 else ["#00000000"]
     labels = [
         "",
@@ -318,7 +308,7 @@ def adoption_change_layers(
     keys = ramp_keys(
         labels, [*map(lost.colour, reversed(starts)), *middle, *map(won.colour, starts)]
     )
-    legend = Legend(title, keys, f"From {since}. {note}{unit}")
+    legend = Legend(title, keys, f"From {since}. {note}")
     return [Layer("adoption", areas=own, fields=fields, legend=legend) for own in areas]
 
 

@@ -8,6 +8,7 @@ All text is plain, and each renderer keeps it so.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -22,7 +23,7 @@ Position = tuple[float, float]
 Bounds = tuple[float, float, float, float]
 """West, south, east, north."""
 
-_LONGEST_LABEL = 30
+_LONGEST_LABEL, _LETTERS_A_RAMP = 30, 27
 BACKDROP = "backdrop"
 """The name of the layer that a basemap takes the place of."""
 
@@ -113,6 +114,14 @@ class Legend:
     title: str
     keys: tuple[Key, ...]
     note: str = ""
+
+    @property
+    def is_staggered(self) -> bool:
+        """Whether it is a ramp whose labels would run together in one row, and so take two."""
+        sizes = [len(key.label) for key in self.keys if key.symbol == "step"]
+        # The first label starts at its step, and the others are centred on theirs.
+        pairs = pairwise([*(2 * size for size in sizes[:1]), *sizes[1:]])
+        return any(len(sizes) * (a + b + 1) / 2 > _LETTERS_A_RAMP for a, b in pairs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,12 +261,14 @@ def round_down(value: float) -> float:
 
 
 def round_text(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value, 6, fractional=False, trim="-")
 
 
 def brief_text(value: float) -> str:
     """Short enough to stand under one step of a ramp."""
-    return f"{value / 1000:g}k" if value >= 1000 else f"{value:g}"
+    return f"{value / 1000:g}k" if value >= 1000 else round_text(value)
 
 
 def typical_top(values: Floats) -> float:
