@@ -156,11 +156,11 @@ def pdf_bytes(document: Paper) -> bytes:
         flow.lines(document.title, 23, bold=True)
         flow.lines(document.subtitle, 12, color=flow.colours.muted)
         for section in document.sections:
-            flow.y += 1.6 * _GAP
+            flow.y, flow.section = flow.y + 1.6 * _GAP, ""
             flow.keep(34 + _first_height(section.blocks))
             flow.lines(section.title, 16, bold=True)
             flow.box(_MARGIN, flow.y + 1, _ROOM, 1.2, flow.colours.bus)
-            flow.y += _GAP
+            flow.y, flow.section = flow.y + _GAP, section.title
             for at, block in enumerate(section.blocks):
                 if isinstance(block, Paragraph) and block.style == "heading":
                     flow.y += 0.6 * _GAP * bool(at)
@@ -173,6 +173,8 @@ def _first_height(blocks: Sequence[Block]) -> float:
     """How much must fit beneath a heading for it to stay on the page."""
     if blocks and isinstance(blocks[0], Maps):
         return _map_layout(blocks[0]).height
+    if blocks and isinstance(blocks[0], Plot):
+        return _PLOT_HEIGHT + _note_height(blocks[1:])
     if blocks and isinstance(blocks[0], TextTable):
         return _set_table(blocks[0]).first_height
     return _KEPT_WITH_A_HEADING
@@ -192,6 +194,8 @@ class _Flow:
     def __init__(self) -> None:
         self.colours = palette("light")
         self.pages, self.y = [Page(self.colours)], _MARGIN
+        self.section = ""
+        """The title of the one under way, which heads each page that it runs on to."""
 
     @property
     def page(self) -> Page:
@@ -202,6 +206,9 @@ class _Flow:
         if full := self.y + height > _BOTTOM and self.y > _MARGIN:
             self.pages.append(Page(self.colours))
             self.y = _MARGIN
+            if self.section:
+                head = f"{self.section}, continued"
+                self.page.text(_MARGIN, _MARGIN - 20, head, 10, color=self.colours.muted)
         return full
 
     def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:

@@ -473,10 +473,12 @@ def _fit(appraisal: Appraisal) -> Iterator[Block]:
     headings, *rows = error_rows(fit)
     yield TextTable(headings, rows, [False, True])
     yield Paragraph(ERROR_NOTE, "note")
+    yield Paragraph("Modelled against counted", "heading")
     yield Plot(fit_points(fit, palette("light")), "Modelled against counted boardings, by route")
     yield Paragraph(PLOT_NOTE, "note")
-    yield Paragraph("Route by route", "heading")
+    yield Paragraph("Where the model is over or under", "heading")
     yield Maps([fit_map(scenario, _options(appraisal))], "Today’s routes, by their fit")
+    yield Paragraph("Route by route", "heading")
     headings, *rows = fit_rows(fit)
     yield from _table(pd.DataFrame(rows, columns=headings), MOST_ROUTES, figures=True)
     left_out = f" Rows of the counts that were left out: {len(fit.unmatched):,}."
