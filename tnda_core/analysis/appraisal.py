@@ -16,6 +16,7 @@ from tnda_core.analysis.flags import change_notices, scenario_notices
 from tnda_core.analysis.riders import ridden_legs, riders
 from tnda_core.analysis.routes import additions, islands_note, remainder_note, seats_of
 from tnda_core.analysis.settings import without_keys
+from tnda_core.analysis.week import weekend_notices
 from tnda_core.errors import InputError, TndaError
 from tnda_core.model.design_rules import SEATS, broken_limits, overfull
 from tnda_core.model.evaluation import Evaluation
@@ -163,6 +164,7 @@ class Appraisal:
         shown, of_today = self.evaluation, self.today.cautions if self.today else ()
         found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
         found += [*self._overfull(), *change_notices(shown, self.today)]
+        found += weekend_notices(shown, self.today)
         found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]
         notes = remainder_note(shown), islands_note(shown)
         found += [Notice(note, "rule") for note in notes if note]

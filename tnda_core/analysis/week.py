@@ -6,7 +6,7 @@ Shuttles run on each kind of day on which today has buses, as they do in an expo
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from tnda_core.gtfs.calendar import DAY_KINDS, DayKind
 from tnda_core.model.evaluation import Evaluation, by_period
 from tnda_core.model.forecast import forecast, losing_share
 from tnda_core.model.model import Model
+from tnda_core.model.notices import Notice
 from tnda_core.model.routes import BY_PERIOD
 from tnda_core.model.timetable.feed_buses import FeedBuses
 from tnda_core.model.timetable.plan import date_of, shuttle_days
@@ -42,8 +43,11 @@ YEAR = "Year"
 SERVICE_NOTE = (
     "From is the first departure, and Until the last arrival. Under each period is the headway "
     "in minutes or, where the buses keep none, their trips in all directions. Boardings are "
-    f"modelled. {SHARED_COST}"
+    "modelled, and include those on a night bus of the day before or after. "
+    f"{SHARED_COST}"
 )
+_WORTH_A_ROW = 0.05
+"""Boardings of a route with no trips that day, which the day's total would otherwise hide."""
 _ROUTE_SUMS = ("trips", "bus_hours", "operating_cost", "boardings")
 _SUMS = (
     *("riders", "adopting_riders", "stranded_riders", "shuttle_riders", "boardings"),
@@ -51,16 +55,48 @@ _SUMS = (
 )
 
 
+class _Outlay(NamedTuple):
+    cost: float
+    buses: int
+
+
 @lru_cache(maxsize=16)
+def _weekend(evaluation: Evaluation) -> dict[DayKind, _Outlay]:
+    """Of a whole day's design. Only with shuttles must the weekend's riders be routed."""
+    if evaluation.zones or evaluation.money.feeders:
+        days = ((kind, days_of(evaluation)[kind]) for kind in DAY_KINDS[1:])
+        return {kind: _Outlay(day.operating_cost, day.peak_buses or 0) for kind, day in days}
+    model, found = Model(evaluation.scenario), {}
+    for kind in DAY_KINDS[1:]:
+        buses = FeedBuses(model, evaluation.design, kind)
+        found[kind] = _Outlay(buses.cost, blocks.buses if (blocks := buses.chaining()) else 0)
+    return found
+
+
+def weekend_notices(evaluation: Evaluation, today: Evaluation | None) -> list[Notice]:
+    """Where a weekend needs more buses than the limit. A design is not to blame for today's."""
+    settings, found = evaluation.scenario.settings, []
+    if (most := settings.limits.max_buses) is None or not settings.week.whole_day:
+        return []
+    for kind, (_, buses) in _weekend(evaluation).items():
+        if buses <= max(most, evaluation.peak_buses or 0):
+            continue
+        text = f"A {kind.title()} needs {buses:,} buses, and the limit is {most:,}."
+        if not today or buses > (now := _weekend(today)[kind].buses):
+            found.append(Notice(text, "limit", "limits.max_buses"))
+        else:
+            also = "" if evaluation.is_today else f" Today’s needs {now:,}."
+            found.append(Notice(f"{text}{also} Check the feed’s trips on that day.", "caution"))
+    return found
+
+
 def yearly_cost(evaluation: Evaluation) -> float:
-    """The operating cost of a year. Only with shuttles must the weekend's riders be routed."""
+    """The operating cost of a year."""
     scenario, cost = evaluation.scenario, evaluation.operating_cost
     if not scenario.settings.week.whole_day:
         return cost * scenario.settings.costs.periods_per_year
-    model, days = Model(scenario), days_a_year(scenario.settings)
-    if evaluation.zones or evaluation.money.feeders:
-        return sum(days[kind] * day.operating_cost for kind, day in days_of(evaluation).items())
-    weekend = (days[x] * FeedBuses(model, evaluation.design, x).cost for x in DAY_KINDS[1:])
+    days = days_a_year(scenario.settings)
+    weekend = (days[kind] * outlay.cost for kind, outlay in _weekend(evaluation).items())
     return days["weekday"] * cost + sum(weekend)
 
 
@@ -286,8 +322,9 @@ def week_note(evaluation: Evaluation, today: Evaluation | None = None) -> str:
         "cost, and are not among the buses or the hours."
     )
     return "In brackets is the change from today. " * bool(today) + (
-        "Riders count in the period in which they set out, and boardings in that in which they "
-        "get on. Periods share the day’s block hours by running time."
+        "A rider is one journey, and boards again at each change of bus, so the two can move "
+        "apart. Riders count in the period in which they set out, and boardings in that in which "
+        "they get on. Periods share the day’s block hours by running time."
         f"{of_shuttles * bool(shuttles)} "
         f"The year has {days}. Saturdays are taken to have {saturday:.0%} of a weekday’s "
         f"travellers, and Sundays {sunday:.0%}."
@@ -312,7 +349,7 @@ def service_table(evaluation: Evaluation) -> pd.DataFrame:
         for route_id in dict.fromkeys(route.route_id for route in as_listed(every))
         for name, record in records.items()
         for x in record["routes"]
-        if x["route_id"] == route_id and x["trips"]
+        if x["route_id"] == route_id and (x["trips"] or x["boardings"] >= _WORTH_A_ROW)
     ]
     periods = [f"{name} {x}" for x in ("headway (min)", "trips") for name in PERIOD_NAMES.values()]
     sums = ["Trips", "Running hours", f"Cost ({currency})", "Boardings"]

@@ -1,22 +1,27 @@
 """What a whole-day import adds: the journeys home, the weekend and the days of the year."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from tnda_core.changes.times import DAY_WORDS
+from tnda_core.changes.times import DAY_WORDS, time_text
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.calendar import DAY_KINDS, daily_departures, departures_on
 from tnda_core.importers.report import StepReport, amount
-from tnda_core.model.timetable.plan import base_of, date_of
+from tnda_core.model.timetable.plan import as_published, base_of, date_of
 from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.periods import FROM_WORK, TIMING, TO_WORK, days_a_year
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.tables.table import quoted
+from tnda_core.units import counted
 
 _A_YEAR, _NEARLY_A_YEAR = 365, 350
 _SAME_TIMETABLE = 0.02
 """A weekday whose departures differ by more than this share has another timetable."""
+_ODD_TIMES, _ODD_MINUTES, _MOST_ODD_ROUTES = 2.0, 20.0, 3
+"""Traffic does not make a trip so many times, and so many minutes, longer or shorter."""
 
 
 def out_and_back(trips: pd.DataFrame, report: StepReport) -> pd.DataFrame:
@@ -35,6 +40,30 @@ def out_and_back(trips: pd.DataFrame, report: StepReport) -> pd.DataFrame:
     return pd.concat([trips, back], ignore_index=True)
 
 
+def _odd_running_times(scenario: Scenario) -> Iterator[str]:
+    """Of routes with trips that take far more or less time than a weekday's by the same stops."""
+    today, days = scenario.settings.today, []
+    for kind in DAY_KINDS:
+        service = as_published(scenario, TODAY, kind).service
+        trips = service.bus_trips(today.kept_routes, today.agencies).query("day == 0")
+        stops = service.calls.groupby("trip")["stop"].agg(tuple)
+        days.append(trips.assign(days=DAY_WORDS[kind], stops=stops))
+    trips = pd.concat(days, ignore_index=True).eval("minutes = end - start")
+    of_weekdays = trips["minutes"].where(trips["days"] == DAY_WORDS["weekday"])
+    usual = of_weekdays.groupby([trips["route_id"], trips["stops"]]).transform("median")
+    shorter, longer = (end(trips["minutes"], usual) for end in (np.minimum, np.maximum))
+    is_odd = (longer > _ODD_TIMES * shorter) & (longer - shorter > _ODD_MINUTES)
+    odd = trips.assign(usual=usual)[is_odd].groupby("route_id", sort=False)
+    for route, own in islice(odd, _MOST_ODD_ROUTES):
+        first = own.iloc[0]
+        yield (
+            f"The feed's times look wrong for {counted(len(own), 'trip')} of "
+            f"{quoted(service.routes['name'][route])} on {' and '.join(own['days'].unique())}: the "
+            f"one at {time_text(round(60 * first['start']))} takes {first['minutes']:.0f} min, "
+            f"where a weekday's usually takes {first['usual']:.0f}."
+        )
+
+
 def with_the_week(scenario: Scenario, chosen: Collection[str], report: StepReport) -> Scenario:
     """The scenario with the days of its feed's year. `chosen` are the user's own settings."""
     if not scenario.settings.week.whole_day:
@@ -50,6 +79,9 @@ def with_the_week(scenario: Scenario, chosen: Collection[str], report: StepRepor
             f"{count:,.0f} trips" if count else "no service, so nobody rides and nothing is paid"
         )
         report.notes.append(f"{date:%A}s are like {date}, with {found}.")
+    for doubt in _odd_running_times(scenario):
+        report.warnings.append(f"{doubt} They are run and paid for as published. Check the feed.")
+        report.caveats.append(doubt)
     counts = daily_departures(feed, weekday)
     week_day = pd.DatetimeIndex(counts.index).day_of_week.to_numpy()
     own = np.maximum(week_day - 4, 0)
