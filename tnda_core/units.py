@@ -109,11 +109,16 @@ Figures = dict[str, Figure]
 
 
 def change_text(figure: Figure, before: Figure) -> str:
-    """The difference with its sign, rounded as the figure is."""
+    """The difference with its sign, rounded as the figure is, or finer where that would mislead."""
     change = figure.value - before.value
     if math.isnan(change):
         return "–"
     size = replace(figure, value=abs(round(change, 6)))
-    if size.text == replace(figure, value=0.0).text:
+    is_nil = size.text == replace(figure, value=0.0).text
+    reads_alike = figure.text == replace(figure, value=before.value).text
+    if is_nil and (reads_alike or not size.value):
         return "same"
+    if is_nil != reads_alike and figure.unit not in ("riders", "buses"):
+        digits = figure.digits + (2 if figure.unit == "money" and not figure.digits else 1)
+        size = replace(size, value=max(size.value, 10.0**-digits), digits=digits)
     return ("+" if change > 0 else "-") + size.text.replace("%", " pts")

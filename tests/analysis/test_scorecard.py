@@ -196,5 +196,7 @@ def test_all_that_must_be_told_is_gathered_once():
 
 
 def test_the_summary_speaks_of_shuttles_only_where_someone_goes_by_one():
-    assert "In the model, 13 people ride by bus or rail, at" in summary(appraise(planned()))
+    assert "the period has 13 riders (one-way journeys) by bus or rail, at" in summary(
+        appraise(planned())
+    )
     assert "23 by bus or rail and 2 by door-to-door shuttle" in summary(appraise(scored()))

@@ -81,7 +81,9 @@ def test_the_page_the_report_and_the_workbook_have_one_fit(fitted, show):
     assert figures["Markets"] == 2
     modelled = fitted.trips.query("kind == 'latent' and market != 'unexplained'")
     assert figures["Other journeys"] == pytest.approx(modelled["riders"].sum())
-    assert figures["Unexplained riders"] == pytest.approx(fit_of(fitted).routes[0].unexplained)
+    assert figures["Boardings added to match the counts"] == pytest.approx(
+        fit_of(fitted).routes[0].unexplained
+    )
 
 
 def test_routes_and_points_are_coloured_by_their_miss(fitted):

@@ -221,7 +221,7 @@ def check_files(file, drawn_text, own, before, is_today, tmp_path):
         check_records(json.loads(file("Design as JSON"))["figures"], own, before)
         feed = zipfile.ZipFile(io.BytesIO(file("GTFS")))
         readme = (feed.comment or feed.read("README.md")).decode()
-        assert f"{text['riders']} people ride" in readme and f"cost of {text['cost']}." in readme
+        assert f"has {text['riders']} riders" in readme and f"cost of {text['cost']}." in readme
 
 
 def printed(*arguments):

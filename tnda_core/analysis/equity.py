@@ -18,6 +18,7 @@ from tnda_core.analysis.riders import (
 )
 from tnda_core.model.evaluation import Evaluation, by_period
 from tnda_core.model.zones import zone_members
+from tnda_core.scenario.markets import ADDED_RIDERS, UNEXPLAINED
 from tnda_core.scenario.periods import span_words
 from tnda_core.tables.coordinates import great_circle_km
 from tnda_core.units import DistanceUnit, Figure, distance, ratio
@@ -251,7 +252,8 @@ def _by_group(
 ) -> pd.DataFrame:
     groups = []
     if (trips["group"] != "").any():
-        groups = [(name or "No group", some) for name, some in trips.groupby("group")]
+        names = {"": "No group", UNEXPLAINED.title(): f"Not known: {ADDED_RIDERS.lower()}"}
+        groups = [(names.get(str(name), name), some) for name, some in trips.groupby("group")]
     return pd.DataFrame(
         [{"Group": name} | figures(some) for name, some in [*groups, (EVERYONE, trips)]]
     )

@@ -1,28 +1,29 @@
 """What a forecast rests on, in words and tables: its range, and the demand beside the counts."""
 
-import numpy as np
 import pandas as pd
 
 from tnda_core.model.forecast import Forecast
 from tnda_core.scenario.fit import Fit, read_fit, uncounted_sentence
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.units import by_number
+from tnda_core.units import by_number, number_text
 
 RANGE_NOTE = (
-    "The range holds four in five of the forecasts from other demands, and other responses to "
-    "service, that fit what is known about as well."
+    "Nobody knows exactly who travels or how they react to a change, so the forecast was made many "
+    "times with other plausible assumptions. Four in five of the results lie in this range."
 )
 
 FIT_NOTE = (
-    "Boardings are a weekday’s. Modelled is the demand once it has moved toward the counts. When "
-    "left out is what the other routes’ counts foretell, which is the fair test. Today then shows "
-    "the counts: too many riders are scaled down, and the unexplained are added between the "
-    "route’s own stops. Scaling one route down takes its riders off those that they change to, "
-    "which is why a route can lack more than its difference."
+    "All are boardings on a weekday. “Modelled” is the model after it has learnt from all the "
+    "counts. “When left out” is its prediction with that route’s own count hidden, which is the "
+    "fair test. “By bus hours” shares the counted total by hours of service, a rule of thumb that "
+    "the model should beat. Results for today match the counts: riders are taken off a route that "
+    "has too many, and added to one that has too few. “Unexplained” is the share that was added. "
+    "It can exceed the difference, since riders taken off one route also leave those that they "
+    "change to."
 )
 _ERROR_NAMES = {
-    "before": "The demand alone",
-    "fitted": "Moved toward the counts",
+    "before": "The model, before it sees the counts",
+    "fitted": "After learning from the counts",
     "held_out": "Each route left out of the fit",
     "by_bus_hours": "Shared out by bus hours",
 }
@@ -73,10 +74,12 @@ def fit_table(fit: Fit) -> pd.DataFrame:
 def fit_rows(fit: Fit) -> list[tuple[str, ...]]:
     """The same as rounded text, under a first row of headings. An uncounted route has dashes."""
     table = fit_table(fit)
+    # Today shows a mean count of 185.5 as 185, and the count itself would be rounded to 186.
+    has_tenths = (table["Counted"].round(1) % 1).any()
 
     def text(column: str, value: float) -> str:
-        sign = "+" if column.startswith("Difference") and round(value, 0) else ""
-        return "–" if np.isnan(value) else f"{round(value):{sign},}".replace("-", "−")
+        sign = "+" if column.startswith("Difference") and round(value, 0) > 0 else ""
+        return sign + number_text(value, int(column == "Counted" and has_tenths)).replace("-", "−")
 
     rows = ((name, *map(text, table.columns[1:], rest)) for name, *rest in table.to_numpy())
     return [tuple(table.columns), *rows]

@@ -27,8 +27,9 @@ from tnda_core.units import (
 )
 
 SHARED_COST = (
-    "Routes share buses, so they share the cost of the blocks by running time. Removing a route "
-    "can save more or less than its share."
+    "Routes share buses, and so share their cost by running time. Removing a route saves less than "
+    "its share where its bus is then paid to wait for another route’s trip, and more where a whole "
+    "bus is freed."
 )
 ZONE_NOTE = "A ride that two zones hold counts in both. The simulation gives it to one."
 _KINDS = {"line": "Line", "loop": "Loop", "cycle": "Cycle", "arc": "One way", "today": "Today"}

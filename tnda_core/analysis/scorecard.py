@@ -10,7 +10,9 @@ import pandas as pd
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.forecast import forecast_sentences
 from tnda_core.analysis.riders import feeder_name
+from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.notices import Notice
+from tnda_core.scenario.periods import span_words
 from tnda_core.units import Figures, change_text
 
 
@@ -81,6 +83,22 @@ def _side_by_side(designs: Mapping[str, Figures], labels: Mapping[str, str]) -> 
     return pd.concat(columns, axis="columns")
 
 
+def _why_boardings_differ(before: Evaluation, after: Evaluation) -> list[str]:
+    """A sentence where riders and boardings move apart, which would read as a mistake."""
+    riders, boardings = (
+        round(after.riders - before.riders),
+        round(after.boardings - before.boardings),
+    )
+    if riders * boardings >= 0 or not (before.riders and after.riders):
+        return []
+    moves = "rise while boardings fall" if riders > 0 else "fall while boardings rise"
+    was, now = (each.boardings / each.riders for each in (before, after))
+    return [
+        f"Riders {moves}, because a journey takes {'fewer' if riders > 0 else 'more'} of your "
+        f"buses: {now:.2f} on average, against {was:.2f}."
+    ]
+
+
 def summary(appraisal: Appraisal) -> str:
     """The scorecard in a few plain sentences."""
     figures, feeder = appraisal.figures, feeder_name(appraisal.scenario).lower()
@@ -88,11 +106,13 @@ def summary(appraisal: Appraisal) -> str:
     how = f"{text['transit_riders']} by bus or rail and {text['feeder_riders']} by door-to-door"
     some_by_feeder = figures["feeder_riders"].value > 0
     how = f", {how} {feeder}," if some_by_feeder else " by bus or rail,"
-    sentences = [f"In the model, {text['riders']} people ride{how} at a cost of {text['cost']}."]
+    riders = f"{span_words(appraisal.scenario)} has {text['riders']} riders (one-way journeys)"
+    sentences = [f"In the model, {riders}{how} at a cost of {text['cost']}."]
     if baseline := appraisal.baseline:
         against = "today’s network" if appraisal.against_today else baseline.name
         old = baseline.figures
-        sentences.append(f"With {against}, {old['riders'].text} ride, at {old['cost'].text}.")
+        sentences.append(f"With {against} it has {old['riders'].text}, at {old['cost'].text}.")
+        sentences += _why_boardings_differ(baseline.evaluation, appraisal.evaluation)
     elif appraisal.evaluation.adopting_riders and not some_by_feeder:
         sentences.append(f"Of them, {text['adopters']} could have driven.")
     elif appraisal.evaluation.adopting_riders:

@@ -6,10 +6,12 @@ import pandas as pd
 
 from tnda_core.analysis.appraisal import Appraisal
 from tnda_core.analysis.settings import agencies_named, override_note, shown_settings, without_keys
+from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.scenario import upgraded
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.options import Options, default_name
 from tnda_core.solvers.result import Result
+from tnda_core.units import number_text
 
 _OPTIONS = {
     "step": ("Adoption step", "{:,} origin–destination pairs"),
@@ -46,6 +48,8 @@ def settings_table(appraisal: Appraisal) -> pd.DataFrame:
     named = {
         "today.agencies": ", ".join(agencies_named(scenario, scenario.settings.today.agencies))
     }
+    if scenario.today and scenario.settings.limits.budget_share is not None:
+        named["limits.budget"] = number_text(budget_of(scenario) or 0)
     rows = [
         (
             s.title,

@@ -69,7 +69,7 @@ from tnda_core.scenario.fit import fit_sentences, uncounted_sentence
 from tnda_core.scenario.periods import span_words
 from tnda_core.simulation.study import serves_enough
 from tnda_core.tables.coordinates import project
-from tnda_core.units import Figures, change_text, counted, money_text
+from tnda_core.units import Figures, change_text, count_text, counted, money_text
 
 MOST_ROUTES, MOST_ROWS = 150, 20
 """Of the table of routes, and of any other list of places or groups. The workbook has all."""
@@ -138,7 +138,8 @@ def _summary(appraisal: Appraisal, changes: Figures) -> Iterator[Block]:
     warnings = _told(appraisal, "warning", "flag")
     if appraisal.notices:
         yield Paragraph("Before you rely on these figures", "heading")
-    yield from (Paragraph(x, "item") for x in _told(appraisal, "assumption") if x not in lead)
+    assumed = [*_assumptions(appraisal), *_fit_in_brief(appraisal)]
+    yield from (Paragraph(x, "item") for x in assumed if x not in lead)
     yield from (Paragraph(text, "warning") for text in warnings[:_MOST_WARNINGS_UP_FRONT])
     if (more := len(warnings) - _MOST_WARNINGS_UP_FRONT) > 0:
         yield Paragraph(
@@ -150,13 +151,32 @@ def _told(appraisal: Appraisal, *kinds: str) -> list[str]:
     return [notice.plain for notice in appraisal.notices if notice.kind in kinds]
 
 
+def _fit_words(appraisal: Appraisal) -> str:
+    fit = fit_of(appraisal.scenario)
+    return " ".join(fit_sentences(fit)) if fit else uncounted_sentence(appraisal.scenario.trips)
+
+
+def _assumptions(appraisal: Appraisal) -> list[str]:
+    """All but the fit to counts, where that has a section of its own."""
+    told = _told(appraisal, "assumption")
+    return [text for text in told if not appraisal.today or text != _fit_words(appraisal)]
+
+
+def _fit_in_brief(appraisal: Appraisal) -> list[str]:
+    if appraisal.today is None:
+        return []
+    if fit := fit_of(appraisal.scenario):
+        return [f"{fit_sentences(fit)[0]} “The fit to counts” says how well the model does."]
+    return [_fit_words(appraisal)]
+
+
 def _cost_sentence(appraisal: Appraisal) -> str:
     settings, figures = appraisal.scenario.settings, appraisal.figures
     what, year = "this design" if appraisal.before else "it", figures["yearly_cost"].text
     sentence = (
-        f"That is for a weekday. With its weekends, {what} costs {year} a year, before fares."
+        f"With Saturdays and Sundays too, {what} costs {year} a year, before fares."
         if settings.week.whole_day
-        else f"That is for a period of {settings.service.hours:g} hours. Run "
+        else f"The period is {settings.service.hours:g} hours long. Run "
         f"{settings.costs.periods_per_year:g} times a year, {what} costs {year}, before fares."
     )
     if stranded := figures["stranded"].value:
@@ -165,16 +185,21 @@ def _cost_sentence(appraisal: Appraisal) -> str:
         sentence += f" ({share:.{0 if share >= 0.05 else 1}%})"
         if other := appraisal.baseline:
             when = "today" if appraisal.against_today else f"with “{other.name}”"
-            sentence += f", against {other.evaluation.stranded_riders:,.0f} {when}"
+            sentence += f", against {_whole(other.evaluation.stranded_riders)} {when}"
         sentence += "."
     return sentence
 
 
+def _whole(count: float) -> str:
+    """The model splits people into shares, which a sentence should not."""
+    if count < 1:
+        return "fewer than one" if count else "none"
+    return "about " * ("." in count_text(count)) + f"{round(count):,}"
+
+
 def _people(count: float, one: str = "has", several: str = "have") -> str:
-    """A count and its verb. The model splits people into shares, which a sentence should not."""
-    if 0 < count < 1:
-        return f"fewer than one {one}"
-    return counted(round(count), one, several) if count else f"none {one}"
+    """A count and its verb."""
+    return f"{_whole(count)} {several if round(count) > 1 else one}"
 
 
 def _change_sentences(changes: Figures, appraisal: Appraisal) -> str:
@@ -188,7 +213,7 @@ def _change_sentences(changes: Figures, appraisal: Appraisal) -> str:
     other = appraisal.baseline if not appraisal.against_today else None
     network = f"would ride “{other.name}”" if other else "rely on today’s network"
     sentences = [
-        f"Of the people who {network}, "
+        f"Of the riders who {network}, "
         f"{_people(better, 'saves', 'save')} more than {equity.NOTABLE_MINUTES} minutes a trip and "
         f"{_people(worse, 'loses', 'lose')} more than {equity.NOTABLE_MINUTES}."
     ]
@@ -200,8 +225,10 @@ def _change_sentences(changes: Figures, appraisal: Appraisal) -> str:
     stops = counted(lost, "stop")
     sentences.append(f"All service ends at {stops}." if lost else "No stop loses all service.")
     if not isinstance(access := appraisal.access, str):
-        measure, before, after, _ = access.summary.query("unit == 'share'").iloc[0]
-        sentences.append(f"The {measure.lower()} goes from {before:.0%} to {after:.0%}.")
+        rows = access_rows(access, ("", ""))[1:]
+        measure, before, after, _ = next(row for row in rows if row[1].endswith("%"))
+        moves = "stays at" if before == after else f"goes from {before} to"
+        sentences.append(f"The {measure.lower()} {moves} {after}.")
     sentences.append(f"Road traffic {moved('vehicle_distance')}, and CO₂ {moved('co2')}.")
     return " ".join(sentences)
 
@@ -360,7 +387,11 @@ def _served(appraisal: Appraisal) -> Iterator[Block]:
 def _group_table(table: pd.DataFrame, plain_names: Mapping[str, str]) -> Iterator[Block]:
     """The row of all groups comes first, so that a long table does not lose it."""
     table = pd.concat([table.tail(1), table.iloc[:-1]])
-    yield from _table(table[["Group", *plain_names]].rename(columns=plain_names), MOST_ROWS)
+    table = table[["Group", *plain_names]]
+    # People are rounded as the scorecard rounds them.
+    people = [name for name in plain_names if not name.endswith(("(min)", "Transfers"))]
+    table = table.assign(**{name: table[name].map(count_text) for name in people})
+    yield from _table(table.rename(columns=plain_names), MOST_ROWS, figures=True)
 
 
 def _access(appraisal: Appraisal) -> Iterator[Block]:
@@ -466,10 +497,9 @@ def _fleet(appraisal: Appraisal) -> Iterator[Block]:
 
 def _fit(appraisal: Appraisal) -> Iterator[Block]:
     scenario = appraisal.scenario.original
+    yield Paragraph(_fit_words(appraisal))
     if (fit := fit_of(scenario)) is None:
-        yield Paragraph(uncounted_sentence(scenario.trips))
         return
-    yield Paragraph(" ".join(fit_sentences(fit)))
     headings, *rows = error_rows(fit)
     yield TextTable(headings, rows, [False, True])
     yield Paragraph(ERROR_NOTE, "note")
@@ -502,7 +532,7 @@ def _limits(appraisal: Appraisal) -> Iterator[Block]:
         "Every figure but the counts is modelled. None is a forecast for a given year."
         if shown.scenario.fit
         else "Every figure is modelled. None is a count or a forecast for a given year.",
-        *_told(appraisal, "assumption"),
+        *_assumptions(appraisal),
         f"An hour of a rider’s time is valued at {hour}, and the fare is {fare}.",
         scoring,
         "Buses run on time and never turn a rider away. Demand is spread evenly over a period, "
@@ -513,7 +543,7 @@ def _limits(appraisal: Appraisal) -> Iterator[Block]:
     ]
     yield from (Paragraph(item, "item") for item in items)
     if settings.credits:
-        yield Paragraph(f"Data: {settings.credits}", "note")
+        yield Paragraph(f"Sources and credits: {settings.credits.rstrip('.')}.", "note")
 
 
 def _appendices(appraisal: Appraisal) -> dict[str, list[Block]]:

@@ -127,7 +127,7 @@ def assemble(
     if roads.streets is not None and "OpenStreetMap" not in settings.credits:
         credits.append(OSM_CREDIT)
     if not demand.spans:
-        credits.append("Demand is modelled")
+        credits.append("Travel demand is modelled, not surveyed")
     description = join_caveats(settings.description, [*demand.caveats, *report.caveats])
     scenario = scenario.with_settings(
         {"description": description, "credits": ". ".join(filter(None, credits))}

@@ -137,13 +137,14 @@ def fit_sentences(fit: Fit) -> list[str]:
     else:
         verdict = "" if fit.beats_bus_hours else " The model is no better than bus hours here."
         told.append(
-            f"Foretelling each of those from the others’ counts, it is {errors.held_out:.0f}% off, "
-            f"and sharing the total out by bus hours is {errors.by_bus_hours:.0f}% off.{verdict}"
+            "As a test, each route was predicted with its own count hidden. The model was "
+            f"{errors.held_out:.0f}% off, and sharing the total out by bus hours was "
+            f"{errors.by_bus_hours:.0f}% off.{verdict}"
         )
-    lacks = f"The demand does not explain {fit.unexplained_share:.0%} of the boardings."
+    lacks = f"The model does not explain {fit.unexplained_share:.0%} of the counted boardings."
     return [
         *told,
-        f"{lacks} Those riders are added, and rise and fall with the buses at their stops.",
+        f"{lacks} They are added to their routes, and rise or fall with the service there.",
     ]
 
 

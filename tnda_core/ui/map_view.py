@@ -23,7 +23,7 @@ from tnda_core.maps.options import (
 from tnda_core.maps.shapes import Map
 from tnda_core.maps.views import has_changes_from_today
 from tnda_core.model.evaluation import Evaluation
-from tnda_core.scenario.markets import market_names
+from tnda_core.scenario.markets import ADDED_RIDERS, UNEXPLAINED, market_names
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.ui import state
 from tnda_core.ui.frame import asset_text
@@ -159,6 +159,7 @@ def market_switch(key: str, scenario: Scenario) -> str:
     names = {name: name[0].upper() + name[1:] for name in market_names(scenario.trips)}
     if not names:
         return ""
+    names |= {UNEXPLAINED: ADDED_RIDERS} if UNEXPLAINED in names else {}
     return kept_choice("Market", {"": "All markets"} | names, f"{key}-market", width=170) or ""
 
 

@@ -177,6 +177,12 @@ def all_flows(
         source = "from your files" if name in own else "modelled"
         like = f", with the odds and times of {OTHER}" if name not in markets else ""
         report.notes.append(f"Market {name}: {journeys:,.0f} journeys a weekday, {source}{like}.")
+    if len(given) and ((given[MARKET] == "") & (given[TIMING] == "")).any():
+        report.notes.append(
+            "Your trips with no purpose and no time are taken as commuters. On a given weekday "
+            f"{markets[WORK].trips_from_home:.0%} of them go to work, each with a journey there "
+            "and one back."
+        )
     for name, lack in _LACKS.items():
         if name not in town.zones.people and (name != "college_students" or "college" not in own):
             usual = town.no_car if name == "no_car" else None

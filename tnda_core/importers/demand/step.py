@@ -156,8 +156,8 @@ def _in_markets(
     trips = market_trips(town, markets, all_flows(town, markets, given, places, report))
     beyond = trips["riders"][trips[list(END_IDS)].max(axis=1) >= len(real)].sum()
     report.notes.append(
-        f"{beyond / (trips['riders'].sum() or 1):.0%} of the journeys have an end beyond a walk "
-        "from every stop, so they can ride only by feeder."
+        f"{beyond / (trips['riders'].sum() or 1):.0%} of the journeys start or end too far from "
+        "any stop to walk. They are kept, but can ride only if a design adds a shuttle."
     )
     if recipe.area:
         ends = {f"{x}_{y}": stops[f"stop_{y}"].to_numpy()[trips[x]] for x in END_IDS for y in POINT}

@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from tnda_core.analysis.routes import additions
+from tnda_core.analysis.routes import SHARED_COST, additions
 from tnda_core.changes.change import Change
 from tnda_core.changes.service import NewHeadway
 from tnda_core.changes.times import seconds_of, time_text
@@ -307,6 +307,9 @@ def change_list(editor: Editor) -> None:
                 key=f"{key}-drop",
                 on_click=_on(editor, DesignDraft.without_change, at),
             )
+    removes = any(change.type == "remove" for change in draft.design.changes)
+    if removes and draft.scenario.settings.week.whole_day:
+        st.caption(SHARED_COST)
     if added:
         with st.container(gap=None):
             st.markdown("  \n".join(map(plain, added)))

@@ -1,5 +1,6 @@
 """The steps of the import, one at a time, each with its report and the map so far."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from tnda_core.importers.roles import END_IDS
 from tnda_core.maps.shapes import bounds_of
 from tnda_core.maps.sheet import Sheet
 from tnda_core.maps.views import stops_map
+from tnda_core.scenario.fit import fit_sentences
 from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.markets import NO_CAR
 from tnda_core.scenario.storage import scenario_zip
@@ -36,13 +38,13 @@ from tnda_core.ui.navigation import go_to
 from tnda_core.ui.widgets import bound, button
 
 
-def _show_report(report: StepReport) -> None:
+def _show_report(report: StepReport, told_elsewhere: Collection[str] = ()) -> None:
     show_warnings(report.warnings)
     for account in report.accounts:
         if account.read:
             _show_account(account)
-    if report.notes:
-        st.markdown(bullets([without_keys(note) for note in report.notes]))
+    if notes := [without_keys(note) for note in report.notes if note not in told_elsewhere]:
+        st.markdown(bullets(notes))
 
 
 def _show_account(account: Account) -> None:
@@ -241,7 +243,8 @@ def _results(draft: ImportDraft, outcome: StepResult) -> None:
         else:
             _show_preview(draft)
     if not waiting and not outcome.error:
-        _show_report(outcome.report)
+        fit = fit_of(outcome.result) if draft.step == "scenario" and outcome.result else None
+        _show_report(outcome.report, fit_sentences(fit) if fit else ())
     if draft.step == "scenario" and outcome.result:
         for step in STEPS[draft.step].after:
             with st.expander(

@@ -54,7 +54,9 @@ def map_view(scenario: Scenario) -> None:
             st.markdown(plain(own_words))
         figure_list(counts(scenario))
         if scenario.settings.walking.max_km:
-            st.caption("Results leave out those of these people whose whole trip is within a walk.")
+            st.caption(
+                "A trip short enough to walk is counted here, but in no result: it needs no bus."
+            )
         show_warnings([*scenario.warnings, *from_the_import])
         st.caption(f"Road travel comes from {_travel_source(scenario)}.")
         if scenario.settings.credits:
@@ -106,8 +108,8 @@ def _demand_counts(scenario: Scenario) -> list[Figure]:
             Figure("Origin–destination pairs", len(trips), help="The rows of the trips table."),
         ]
     lacking = fit.unexplained_share * fit.counted if fit else 0
-    why = "Counted on a route, and not in the modelled demand. See Counts."
-    return [*figures, Figure("Unexplained riders", lacking, "riders", why)]
+    why = "Counted on a route, but not explained by the model, and so added to it. See Counts."
+    return [*figures, Figure("Boardings added to match the counts", lacking, "riders", why)]
 
 
 def _travel_source(scenario: Scenario) -> str:
