@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tnda_core.api import evaluate, evaluate_today, load, solve
+    from tnda_core.api import evaluate, evaluate_today, load, solve, suggest
     from tnda_core.errors import InputError, TndaError
     from tnda_core.importers.city import import_scenario
     from tnda_core.library import compare, explore, geodata, plot, routes, save, scorecard
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tnda_core.scenario.design import Arc, Design, Line
     from tnda_core.scenario.scenario import Scenario
     from tnda_core.simulation.study import Simulation, simulate
+    from tnda_core.solvers.improve.suggestions import Suggestion
     from tnda_core.solvers.result import Progress, Result
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Route",
     "Scenario",
     "Simulation",
+    "Suggestion",
     "System",
     "TndaError",
     "compare",
@@ -45,11 +47,12 @@ __all__ = [
     "scorecard",
     "simulate",
     "solve",
+    "suggest",
 ]
 
 # Each loads on first use: together they take seconds, and few programs need them all.
 _MODULES = {
-    "api": ("evaluate", "evaluate_today", "load", "solve"),
+    "api": ("evaluate", "evaluate_today", "load", "solve", "suggest"),
     "errors": ("InputError", "TndaError"),
     "importers.city": ("import_scenario",),
     "library": ("compare", "explore", "geodata", "plot", "routes", "save", "scorecard"),
@@ -60,6 +63,7 @@ _MODULES = {
     "scenario.design": ("Arc", "Design", "Line"),
     "scenario.scenario": ("Scenario",),
     "simulation.study": ("Simulation", "simulate"),
+    "solvers.improve.suggestions": ("Suggestion",),
     "solvers.result": ("Progress", "Result"),
 }
 

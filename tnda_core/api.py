@@ -26,6 +26,7 @@ from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.copy_of_today import today_as_lines
 from tnda_core.solvers.defaults import with_defaults
 from tnda_core.solvers.dispatch import run
+from tnda_core.solvers.improve.suggestions import Suggestion, suggestions
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 from tnda_core.solvers.warm_up import warm_up as warm_up
@@ -222,6 +223,36 @@ def solve(
     clock.limit_to(options.time_limit)
     result = run(model, options, clock, on_progress)
     return result.model_copy(update={"custom_model": custom_model_name(choice, system)})
+
+
+def suggest(
+    scenario: Scenario,
+    design: Design | FilePath = TODAY,
+    *,
+    top: int = 10,
+    threads: int | None = None,
+    choice: ChoiceFunction | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> list[Suggestion]:
+    """Rank single changes to today's routes. Each is scored in full, by timetable.
+
+    Args:
+        scenario: One that has today's feed.
+        design: The plan to add to, or its path. Its `base` must be "today".
+        top: The most gains to list. Half as many savings follow them.
+        threads: How many to use; by default one a core. The list does not depend on it.
+        choice: Your own choice model, as for `evaluate`.
+        on_progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The gains by riders for the money added, free ones first; and then the savings, by riders
+        lost for the money saved.
+    """
+    if not isinstance(top, int) or top < 1:
+        raise InputError(f"top is {top!r}. Give a whole number of 1 or more.")
+    model, threads = _model(scenario, choice, None), checked_options(threads=threads).threads
+    plan, report = _as_design(design, scenario), on_progress or (lambda share: None)
+    return suggestions(model, plan, top, threads, report)
 
 
 def starting_design(start: Design | FilePath, scenario: Scenario, algorithm: str) -> Design:

@@ -46,11 +46,14 @@ def forecast_sentences(expected: Forecast, scenario: Scenario) -> list[str]:
     told = [f"The change in riders from today is likely to be {likely}."]
     if expected.spans_zero:
         told.append("That spans zero, so the model cannot tell a gain from a loss.")
+    return told + doubts_about(scenario)
+
+
+def doubts_about(scenario: Scenario) -> list[str]:
+    """Says so if its demand was never held against counts, or failed when it was."""
     if (fit := fit_of(scenario)) is None:
-        return [*told, uncounted_sentence(scenario.trips)]
-    if fit.fails_its_test:
-        told.append("On your counts, the model is no better than bus hours.")
-    return told
+        return [uncounted_sentence(scenario.trips)]
+    return ["On your counts, the model is no better than bus hours."] * fit.fails_its_test
 
 
 def fit_table(fit: Fit) -> pd.DataFrame:

@@ -156,18 +156,24 @@ class NewHeadway(Change):
 
     def sentence(self, found: Found) -> str:
         """As "Route 331 every 10 minutes from 07:00 to 09:00 (was 15)"."""
-        shown = found.shown
-        gaps = [usual_gap(x.start / 60 for x in shown if x.direction == way) for way in (0, 1)]
-        before = "one trip" if shown else "no service"
-        before = f"{np.nanmin(gaps):.3g}" if np.isfinite(gaps).any() else before
-        # A usual gap says little of a service that runs in only a part of the window.
-        ways = [[x.start for x in shown if x.direction == way] for way in (0, 1)]
-        fits = [np.diff(self._window)[0] / 60 / gap for gap in gaps]
-        if any(abs(len(way) - count) >= 2 for way, count in zip(ways, fits, strict=True)):
-            before += ", with gaps"
         first = f", first at {self.first}" if self.first else ""
         when = f"{self._window_words}{days_text(self.days)}{first}"
-        return f"{self._who(found)} every {self.minutes:g} minutes{when} (was {before})"
+        return (
+            f"{self._who(found)} every {self.minutes:g} minutes{when} (was {self._before(found)})"
+        )
+
+    def _before(self, found: Found) -> str:
+        """The usual gap; or the least and the most, where that would hide two trips or more."""
+        ways = [sorted(x.start / 60 for x in found.shown if x.direction == way) for way in (0, 1)]
+        if not (ways := [times for times in ways if len(set(times)) > 1]):
+            return "one trip" if found.shown else "no service"
+        end = self._window[1] / 60
+        if all(abs((end - times[0]) / usual_gap(times) - len(times)) < 2 for times in ways):
+            return f"{min(map(usual_gap, ways)):.3g}"
+        gaps = np.concatenate([np.diff(np.unique(times)) for times in ways])
+        last = max(times[-1] for times in ways)
+        until = f", until {time_text(60 * last)}" * bool(end - last > 2 * gaps.max())
+        return " to ".join(dict.fromkeys(f"{gap:.3g}" for gap in (gaps.min(), gaps.max()))) + until
 
 
 def _copy(trip: BusTrip, start: int, dates: Dates) -> BusTrip:

@@ -18,6 +18,7 @@ from tnda_core.cli.runs import runs
 from tnda_core.cli.shared import one_line, warn, warned
 from tnda_core.cli.simulate import simulate
 from tnda_core.cli.solve import evaluate, solve
+from tnda_core.cli.suggest import suggest
 from tnda_core.cli.sweep import sweep
 from tnda_core.errors import Fault, InputError, TndaError
 from tnda_core.home import shipped
@@ -136,6 +137,7 @@ app.callback(invoke_without_command=True)(without_command)
 app.command("app", cls=_Command)(open_dashboard)
 app.command(cls=_Command)(solve)
 app.command(cls=_Command)(evaluate)
+app.command(cls=_Command)(suggest)
 app.command(cls=_Command)(simulate)
 app.command("import", cls=_Command)(import_city)
 app.command(cls=_Command)(calibrate)

@@ -57,6 +57,13 @@ KeepLimits = Annotated[
 ChooseHubs = Annotated[
     bool, typer.Option("--choose-hubs", help="Make it move, add and drop hubs among the stops.")
 ]
+MaxChanges = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The most routes that improve may change. [default: 5]"),
+]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="How many to use. [default: one a core]")
+]
 Layers = Annotated[
     str | None,
     typer.Option(

@@ -58,12 +58,10 @@ def solve(
         float | None, typer.Option(metavar="SECONDS", help="Then return the best design so far.")
     ] = None,
     max_steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Designs for lines or --choose-hubs to try.")
+        int | None, typer.Option(metavar="N", help="Designs for lines, improve or --choose-hubs.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="For the search's random choices.")] = 0,
-    threads: Annotated[
-        int | None, typer.Option(metavar="N", help="How many to use. [default: one a core]")
-    ] = None,
+    threads: shared.Threads = None,
     start: Annotated[
         Path | None, typer.Option(metavar="DESIGN", help="A design to improve, or today.")
     ] = None,
@@ -76,6 +74,7 @@ def solve(
     period: shared.DesignPeriod = None,
     keep_limits: shared.KeepLimits = False,
     choose_hubs: shared.ChooseHubs = False,
+    max_changes: shared.MaxChanges = None,
     timetable: ByTimetable = False,
     assignments: shared.Assignments = None,
     choice_name: shared.ChoiceOption = None,
@@ -91,7 +90,7 @@ def solve(
     with printing.notice(_READING):
         scenario = shared.load_scenario(source, assignments)
     with printing.notice("Reading the starting design…"):
-        first = api.starting_design(start, scenario) if start else None
+        first = api.starting_design(start, scenario, algorithm) if start else None
     options = api.checked_options(
         algorithm=algorithm,
         step=step,
@@ -109,6 +108,7 @@ def solve(
         period=period,
         keep_limits=keep_limits,
         choose_hubs=choose_hubs,
+        max_changes=max_changes,
     )
     with printing.notice(_SETTING_UP):
         options = api.default_options(scenario, options)

@@ -1,7 +1,7 @@
 """`tnda sweep`: solve a grid of settings and algorithms on a Dask cluster."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from tnda_core.cli.shared import (
     DesignPeriod,
     KeepLimits,
     Layers,
+    MaxChanges,
     map_options,
 )
 from tnda_core.errors import InputError
@@ -27,8 +28,8 @@ def sweep(
         _Several,
         typer.Option(
             metavar="KEY=VALUES",
-            help="A setting, or patience, step, eta or seed, with values: costs.fare=1,2,3, or "
-            "first:last:step as in costs.fare=1:3:0.5. Repeatable.",
+            help="A setting, or patience, step, eta, seed or max_changes, with values: "
+            "costs.fare=1,2,3, or first:last:step as in costs.fare=1:3:0.5. Repeatable.",
         ),
     ] = None,
     algorithm: Annotated[
@@ -42,8 +43,8 @@ def sweep(
     trade_off: Annotated[
         str | None,
         typer.Option(
-            metavar="budget|stranded[=VALUES]",
-            help="Run lines under several budgets or stranded shares, and list the riders.",
+            metavar="budget|stranded|changes[=VALUES]",
+            help="Run lines, or improve, under several values of a limit, and list the riders.",
         ),
     ] = None,
     assignments: Assignments = None,
@@ -59,6 +60,7 @@ def sweep(
     period: DesignPeriod = None,
     keep_limits: KeepLimits = False,
     choose_hubs: ChooseHubs = False,
+    max_changes: MaxChanges = None,
     name: Annotated[
         str, typer.Option(metavar="TEXT", help="What the dashboard calls the sweep.")
     ] = "",
@@ -96,8 +98,14 @@ def sweep(
         raise InputError("--workers is for this computer. Leave it out with --scheduler.")
     guard = InputGuard(scenario=scenario)
     sweep_steps.check_exports(export or [], guard)
-    shared = {"step": step, "eta": eta, "solver": solver, "gap": gap, "time_limit": time_limit}
-    shared |= {"max_steps": max_steps, "period": period}
+    shared: dict[str, Any] = {
+        "step": step,
+        "eta": eta,
+        "solver": solver,
+        "gap": gap,
+        "time_limit": time_limit,
+    }
+    shared |= {"max_steps": max_steps, "period": period, "max_changes": max_changes}
     flags = {"keep_limits": keep_limits, "choose_hubs": choose_hubs}
     drawn = None if layers is None else map_options(layers, export)
     if resume is not None:
@@ -108,11 +116,12 @@ def sweep(
     elif scenario is None:
         raise InputError("Name a scenario, as in: tnda sweep coquimbo --vary costs.fare=1,2,3")
     elif trade_off is not None:
-        if vary or algorithm not in (None, ["lines"]) or choose_hubs:
+        if vary or algorithm not in (None, ["lines"], ["improve"]) or choose_hubs:
             raise InputError(
-                "--trade-off varies one limit of lines. Drop --vary and --algorithm, "
+                "--trade-off varies one limit of lines or improve. Drop --vary and --algorithm, "
                 "and any --choose-hubs."
             )
+        shared |= {"algorithm": algorithm[0]} if algorithm else {}
         sweep_id = sweep_steps.plan_trade_off(
             scenario, assignments or [], trade_off, shared | {"seed": seed}, name
         )

@@ -91,6 +91,10 @@ def plan(
                 usable, skipped = usable_paper_settings(scenario)
                 own = [setting.model_dump(exclude_defaults=True) for setting in usable]
             methods += [api.checked_options(**shared | fields) for fields in own]
+    if any(each.algorithm == "improve" for each in methods):
+        # As with the flags, it goes only to the method that takes it.
+        others = {"max_changes": None}
+        methods = [x if x.algorithm == "improve" else x.model_copy(update=others) for x in methods]
     grid = make_grid(scenario, axes, with_flags(methods, flags))
     warn((*scenario.warnings, *surprises(scenario, axes)))
     return create_sweep(scenario, grid, name, skipped)

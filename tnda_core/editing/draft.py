@@ -4,6 +4,7 @@ Nothing here draws. An `Editor` is plain data, so that the tab can keep it acros
 """
 
 import secrets
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -23,7 +24,8 @@ from tnda_core.model.routes import Pair, Route, as_loops
 from tnda_core.model.timetable.plan import sentences_of
 from tnda_core.scenario.design import Design, Line
 from tnda_core.scenario.scenario import Scenario, open_zones
-from tnda_core.solvers.options import CATALOGUE, Options
+from tnda_core.solvers.improve.suggestions import Suggestion
+from tnda_core.solvers.options import CATALOGUE, ROUTE_SEARCHES, Options
 
 Action = Literal["", "draw", "extend", "reroute", "cut", "cut-back", "split", "add-hub", "move-hub"]
 """What the next clicks on stops are for. With none, a click selects."""
@@ -209,7 +211,7 @@ class DesignDraft:
         lock_open = self.lock_open.changed(
             base=design.base, changes=design.changes, feed=design.feed
         )
-        if options.algorithm == "lines":
+        if options.algorithm in ROUTE_SEARCHES:
             start = start or self.design
         else:
             # Left to themselves, the methods for arcs run the zones and hubs that they are given.
@@ -254,6 +256,8 @@ class Editor:
         kept_end: The end that a route keeps when it is cut back, or `LONGER`.
         news: What the last edit did that the map does not show.
         problem: Why the last edit was refused.
+        suggestions: The last that were asked for.
+        suggested_for: The design as it then was.
     """
 
     steps: list[DesignDraft]
@@ -269,6 +273,8 @@ class Editor:
     kept_end: int = LONGER
     news: str = ""
     problem: str = ""
+    suggestions: Sequence[Suggestion] = ()
+    suggested_for: Design | None = None
 
     @property
     def draft(self) -> DesignDraft:
@@ -356,6 +362,16 @@ class Editor:
         """Try an edit of the draft."""
         with self.trying():
             self.apply(edit(self.draft))
+
+    def has_made(self, suggestion: Suggestion) -> bool:
+        """Whether its changes are among those made since it was suggested."""
+        before = Counter(self.suggested_for.changes if self.suggested_for else ())
+        return Counter(suggestion.changes) <= Counter(self.draft.design.changes) - before
+
+    def take(self, suggestion: Suggestion) -> None:
+        """Try to make a suggestion's changes. A second press makes nothing twice."""
+        if not self.has_made(suggestion):
+            self.change(lambda draft: draft.with_changes(suggestion.changes))
 
     def remove_hub(self, hub: str) -> None:
         """Try to make a hub a plain stop."""

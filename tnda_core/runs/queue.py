@@ -9,6 +9,8 @@ from tnda_core.runs.recording import create_run
 from tnda_core.runs.run import Run
 from tnda_core.runs.store import CANCEL, RunFolder
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.defaults import ROUTES_CHANGED
+from tnda_core.solvers.improve.weighing import routes_changed
 from tnda_core.solvers.options import Options
 
 WORKER = "worker"
@@ -54,16 +56,20 @@ def improve(run: Run) -> str:
     if run.design is None:
         raise InputError(f"{run.name} has no design to improve.")
     before = run.options or Options(**dict(run.locks))
-    has_lines = run.design.lines or (run.design.base and not run.design.arcs)
+    design, scenario = run.design, store.load_scenario(run)
+    has_lines = design.lines or (design.base and not design.arcs) or before.algorithm == "lines"
+    is_plan = design.base == "today" and not design.arcs and before.algorithm != "lines"
     options = Options(
-        algorithm="lines" if has_lines or before.algorithm == "lines" else "search",
+        algorithm="improve" if is_plan else "lines" if has_lines else "search",
+        # Its changes stay, so it needs other routes to work on.
+        max_changes=len(routes_changed(scenario, design)) + ROUTES_CHANGED if is_plan else None,
         start=run.design,
         # With the seed that stalled at this design, the search would try the same things again.
         seed=before.seed + 1,
         lock_open=before.lock_open,
         lock_closed=before.lock_closed,
-        keep_limits=before.keep_limits,
-        choose_hubs=before.choose_hubs,
+        keep_limits=before.keep_limits and not is_plan,
+        choose_hubs=before.choose_hubs and not is_plan,
     )
     name = f"{run.name.removesuffix(', improved')}, improved"
-    return submit_once(store.load_scenario(run), options, name=name)
+    return submit_once(scenario, options, name=name)

@@ -392,7 +392,17 @@ class Operating(_Section):
         since=3,
     )
 
-    _are_ids = field_validator("must_serve", "route_ends", mode="before")(_ids_as_text)
+    fixed_routes: tuple[str, ...] = _added(
+        (),
+        "Routes that must not change",
+        "",
+        "Their ids or numbers. No change to them is suggested or made by Improve today.",
+        since=3,
+    )
+
+    _are_ids = field_validator("must_serve", "route_ends", "fixed_routes", mode="before")(
+        _ids_as_text
+    )
 
 
 class Limits(_Section):

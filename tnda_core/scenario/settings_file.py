@@ -27,6 +27,7 @@ _LISTS_OF_IDS = (
     "today.agencies",
     "operating.must_serve",
     "operating.route_ends",
+    "operating.fixed_routes",
 )
 
 

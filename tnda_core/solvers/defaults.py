@@ -9,7 +9,12 @@ from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.periods import busiest_period, one_period
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.solvers.improve.weighing import require_todays_routes, routes_changed, start_of
+from tnda_core.solvers.improve.weighing import (
+    fixed_routes,
+    require_todays_routes,
+    routes_changed,
+    start_of,
+)
 from tnda_core.solvers.operating import require_known_stops
 from tnda_core.solvers.options import CATALOGUE, ROUTE_SEARCHES, WRAPPABLE, Options
 from tnda_core.solvers.paper.heuristics import rules_of
@@ -83,6 +88,7 @@ def _for_improve(model: Model, options: Options) -> Options:
     scenario, start = model.scenario, options.start or TODAY
     require_todays_routes(scenario, start, "improve")
     require_known_stops(scenario)
+    fixed_routes(scenario)
     require_scorable(start := start_of(options), scenario)
     faults = _model_faults(model, options) + _rule_faults(model, options)
     faults += _closed_link_faults(model, options)

@@ -14,6 +14,7 @@ from pydantic import (
 
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.periods import PERIOD_NAMES, Period
+from tnda_core.units import counted
 
 Algorithm = Literal[
     "search",
@@ -224,6 +225,7 @@ def default_name(options: Options) -> str:
     title = CATALOGUE[options.algorithm].title
     name = title if options.label in title.lower().split() else f"{title} ({options.label})"
     name += f", {PERIOD_NAMES[options.period].lower()}" if options.period else ""
+    name += f", {counted(options.max_changes, 'route')}" if options.max_changes else ""
     return name + ", with limits" * options.keep_limits + ", new hubs" * options.choose_hubs
 
 

@@ -12,17 +12,19 @@ from tnda_core.model.timetable.bus_trips import design_timetable
 from tnda_core.model.timetable.router import Router
 from tnda_core.model.timetable.routing import Routing
 from tnda_core.model.zones import Access
-from tnda_core.scenario.design import Design, Line
+from tnda_core.scenario.design import TODAY, Design, Line
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.storage import build_scenario
 from tnda_core.solvers.benders.bounding import Benders
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.exact.choice_cuts import ChoiceCuts
 from tnda_core.solvers.exact.path_lists import Lister
+from tnda_core.solvers.improve.weighing import Weighing
 from tnda_core.solvers.lines.search import design_lines
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.problem import Problem
 from tnda_core.solvers.search.descent import Descent
+from tnda_core.tables.files import zip_bytes
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -33,7 +35,7 @@ def warm_up(algorithm: str = "search", *, timetable: bool = False) -> None:
     `timetable` is for a run that scores by timetable as it goes.
     """
     with _ONE_AT_A_TIME:
-        (_draw_toy_lines if algorithm == "lines" else _solve_a_toy)()
+        {"lines": _draw_toy_lines, "improve": _improve_a_toy}.get(algorithm, _solve_a_toy)()
         if algorithm in ("exact", "decomposition"):
             _prove_a_toy()
         if timetable:
@@ -46,7 +48,7 @@ def warm_up_for(scenario: Scenario, options: Options) -> None:
     warm_up(options.algorithm, timetable=bool(options.period or (keeps_budget and scenario.today)))
 
 
-def _toy() -> Model:
+def _toy(today: bytes | None = None) -> Model:
     ids = ["a", "b", "c"]
     scenario = build_scenario(
         pd.DataFrame({"stop_id": ids, "stop_lat": [45.0, 45.1, 45.1], "stop_lon": [5.0, 5.0, 5.1]}),
@@ -59,6 +61,8 @@ def _toy() -> Model:
                 "kind": ["core", "latent"],
             }
         ),
+        today=today,
+        settings={"limits.max_buses": 1, "today.start": "06:00"} if today else None,
     )
     return Model(scenario)
 
@@ -68,6 +72,21 @@ def _draw_toy_lines() -> None:
     start = Design(lines=[Line(stops=("a", "b"), buses_per_hour=4)])
     options = Options(algorithm="lines", max_steps=2, threads=1, start=start)
     design_lines(_toy(), options, Clock(), None)
+
+
+@cache
+def _improve_a_toy() -> None:
+    tables = {
+        "agency": "agency_name,agency_url,agency_timezone;Toy,https://example.org,UTC",
+        "calendar_dates": "service_id,date,exception_type;s,20260107,1",
+        "stops": "stop_id,stop_name,stop_lat,stop_lon;a,a,45,5;b,b,45.1,5",
+        "routes": "route_id,route_short_name,route_type;r,r,3",
+        "trips": "route_id,service_id,trip_id;r,s,t",
+        "stop_times": "trip_id,arrival_time,departure_time,stop_id,stop_sequence;"
+        "t,06:30:00,06:30:00,a,1;t,06:50:00,06:50:00,b,2",
+    }
+    files = {f"{name}.txt": rows.replace(";", "\n").encode() for name, rows in tables.items()}
+    Weighing(_toy(zip_bytes(files)), TODAY, threads=1)
 
 
 @cache

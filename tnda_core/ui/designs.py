@@ -110,7 +110,7 @@ def _appraised(scenario: Scenario, design: Design) -> Appraisal:
 @lru_cache(maxsize=8)
 def as_searched(scenario: Scenario, design: Design, options: Options | None) -> Evaluation:
     """As a search has it: for the map of one of its steps, and never for a figure."""
-    if scenario.settings.week.whole_day:
+    if scenario.settings.week.whole_day and not (options and options.algorithm == "improve"):
         scenario = one_period(scenario, options.period if options else None)
     return evaluate(scenario, design)
 

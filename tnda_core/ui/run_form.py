@@ -16,7 +16,7 @@ from tnda_core.scenario.design import Design
 from tnda_core.scenario.periods import PERIOD_NAMES, PERIODS, Period, period_times, span_words
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import PLANNING_PRESET
-from tnda_core.solvers.defaults import with_defaults
+from tnda_core.solvers.defaults import ROUTES_CHANGED, with_defaults
 from tnda_core.solvers.options import (
     CATALOGUE,
     RULES,
@@ -37,8 +37,8 @@ _BACK_ENDS = {"cbc": "CBC", "highs": "HiGHS"}
 
 
 def recommended(scenario: Scenario) -> Algorithm:
-    """Routes along the links where the scenario has any, and else a network between its hubs."""
-    return "lines" if len(scenario.links) else "search"
+    """Changes to today where there is a feed. Else routes along any links, or a hub network."""
+    return "improve" if scenario.today else "lines" if len(scenario.links) else "search"
 
 
 @lru_cache(maxsize=4)
@@ -116,6 +116,8 @@ def parameters_form(
     if "rules" in defaults.parameters:
         fields["rules"] = _rules(scenario, defaults, f"{key}-{algorithm}")
     with st.container(horizontal=True):
+        if "max_changes" in defaults.parameters:
+            fields["max_changes"] = routes_input("Most routes changed", key)
         fields["time_limit"] = time_limit_input(f"{key}-time", defaults.time_limit)
         for name in ("step", "eta"):
             if name in defaults.parameters:
@@ -148,6 +150,13 @@ def _period(scenario: Scenario, busiest: Period, key: str) -> Period:
         "to its last, and is scored and paid for through the day.",
         key=state.kept_key(f"{key}-period-{busiest}"),
     )
+
+
+def routes_input(label: str, key: str) -> int:
+    """How many routes `improve` may change."""
+    why = "A route that is removed or added counts as one, and two that are joined as two."
+    key = state.kept_key(f"{key}-routes")
+    return st.number_input(label, 1, value=ROUTES_CHANGED, help=why, key=key)
 
 
 def time_limit_input(
@@ -200,7 +209,8 @@ def _more(defaults: Options, key: str) -> dict[str, Any]:
     return {"gap": None if percent is None else percent / 100, "solver": solver}
 
 
-_NOTHING, _CYCLES, _SAVED = "Nothing", "The paper’s bus cycles", "A saved design"
+_NOTHING, _TODAY = "Nothing", "Today"
+_CYCLES, _SAVED = "The paper’s bus cycles", "A saved design"
 
 
 def start_choice(scenario: Scenario, algorithm: Algorithm) -> Design | None:
@@ -208,21 +218,24 @@ def start_choice(scenario: Scenario, algorithm: Algorithm) -> Design | None:
     if "start" not in CATALOGUE[algorithm].parameters:
         return None
     is_lines, runs = algorithm == "lines", store.list_runs()
-    offered = {_NOTHING: True, _CYCLES: is_lines, _SAVED: True}
+    is_improve = algorithm == "improve"
+    offered = {_TODAY if is_improve else _NOTHING: True, _CYCLES: is_lines, _SAVED: True}
     kinds = [kind for kind, is_offered in offered.items() if is_offered]
-    kind = st.selectbox("Start from", kinds, key=state.kept_key(f"design-start-{len(kinds)}"))
-    if kind == _NOTHING:
+    kind = st.selectbox("Start from", kinds, key=state.kept_key(f"design-start-{kinds[-2]}"))
+    if kind == kinds[0]:
         return None
     designs = {
         run.id: design
         for run in runs
         if (design := run.design) and run.data_key == scenario.storage_key and not run.sweep
-        if not design.lines or (is_lines and kind == _SAVED)
+        if design.base or not is_improve
+        if not design.lines or is_improve or (is_lines and kind == _SAVED)
         if (design.arcs or kind == _SAVED) and not design.feed
     }
     if not designs:
         remedy = "Run one of the paper’s methods first" if kind == _CYCLES else "Make one first"
-        raise InputError(f"This city has no such design yet. {remedy}, or start from nothing.")
+        other = f"or start from {kinds[0].lower()}"
+        raise InputError(f"This city has no such design yet. {remedy}, {other}.")
     titles = run_titles([run for run in runs if run.id in designs], runs)
     chosen = st.selectbox(
         "Design to start from",
@@ -233,7 +246,7 @@ def start_choice(scenario: Scenario, algorithm: Algorithm) -> Design | None:
     return designs[chosen]
 
 
-def limits_form(scenario: Scenario) -> dict[str, Any]:
+def limits_form(scenario: Scenario, algorithm: Algorithm) -> dict[str, Any]:
     """The budget and the stranded share for one run, as changes to the scenario's settings."""
     own_budget, currency = shown_budget(scenario), scenario.settings.costs.currency
     share = scenario.settings.limits.max_stranded_share
@@ -251,10 +264,12 @@ def limits_form(scenario: Scenario) -> dict[str, Any]:
             "The share of people with no car (core riders) who may be left with no usable path. "
             "A low one buys coverage, and a high one ridership.",
         )
-    if budget is None and own_budget is not None:
+    if budget is None and algorithm == "improve":
+        st.caption("With no budget, it spends no more than today.")
+    elif budget is None and own_budget is not None:
         own = plain(money_text(own_budget, currency))
         st.warning(f"This run has no budget, so it may cost far more than the scenario’s {own}.")
-    if percent is None and scenario.settings.feeders.zone_km is not None:
+    if percent is None and algorithm != "improve" and scenario.settings.feeders.zone_km is not None:
         st.caption(":orange[With no limit, it may strand people with no car to win drivers.]")
     changes = {} if budget == own_budget else {"limits.budget": budget}
     if percent != own_percent:

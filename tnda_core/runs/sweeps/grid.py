@@ -90,7 +90,12 @@ def _steps(first: Decimal, last: Decimal, step: Decimal) -> list[str]:
 
 PATIENCE = "patience"
 """A factor on every trip's alpha. The setting choice.alpha misses trips that have their own."""
-PARAMETERS = {"step": "Adoption step", "eta": "Rejection step", "seed": "Random seed"}
+PARAMETERS = {
+    "step": "Adoption step",
+    "eta": "Rejection step",
+    "seed": "Random seed",
+    "max_changes": "Most routes changed",
+}
 _WORDS_ONLY = ("format", "name", "description", "credits")
 TITLES = (
     {key: str(field.title) for key, field in FIELDS.items() if key not in _WORDS_ONLY}

@@ -1,4 +1,4 @@
-"""Ridership or coverage: a sweep of `lines` over the budget, or over the share left stranded."""
+"""Ridership or coverage: a sweep of `lines` or `improve` over one limit, such as the budget."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,24 +12,36 @@ from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.sweep import Sweep, create_sweep, limit_figures, results_table
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.solvers.options import Options
+from tnda_core.solvers.options import ROUTE_SEARCHES, Options
 
-LIMITS = {"budget": "limits.budget", "stranded": "limits.max_stranded_share"}
+LIMITS = {
+    "budget": "limits.budget",
+    "stranded": "limits.max_stranded_share",
+    "changes": "max_changes",
+}
 FIGURES = ["riders", "adopting_riders", "stranded_riders", "operating_cost"]
-_BUDGET_FACTORS = (0.6, 0.8, 1, 1.2, 1.5, 2)
+_BUDGET_FACTORS = {"lines": (0.6, 0.8, 1, 1.2, 1.5, 2), "improve": (0.9, 0.95, 1, 1.02, 1.05, 1.1)}
+_ROUTES = [1, 2, 3, 5, 8, 12]
+_TITLES = {
+    "budget": "the budget",
+    "stranded": "the stranded share",
+    "changes": "the routes changed",
+}
 _STRANDED_STEPS = (-0.02, 0, 0.03, 0.08, 0.15, 0.3)
 
 
-def usual_values(scenario: Scenario, limit: str) -> list[float]:
+def usual_values(scenario: Scenario, limit: str, algorithm: str = "lines") -> list[float]:
     """Values around the scenario's own for one of `LIMITS`. With no budget, around today's cost."""
     limits = scenario.settings.limits
+    if limit == "changes":
+        return [*_ROUTES]
     if limit == "stranded":
         shares = ((limits.max_stranded_share or 0.02) + step for step in _STRANDED_STEPS)
         return sorted({round(min(max(share, 0.0), 1.0), 6) for share in shares})
     budget = budget_of(scenario) or (scenario.today and todays_cost(scenario))
     if not budget:
         raise InputError("There is no budget to vary. Set limits.budget, or list some to try.")
-    return [round(factor * budget, 2) for factor in _BUDGET_FACTORS]
+    return [round(factor * budget, 2) for factor in _BUDGET_FACTORS[algorithm]]
 
 
 def create_trade_off(
@@ -43,31 +55,36 @@ def create_trade_off(
 
     Args:
         scenario: What to design for.
-        limit: "budget" or "stranded".
-        values: The budgets or the shares to try. By default, the `usual_values`.
-        options: For every point. The algorithm is always `lines`.
+        limit: "budget", "stranded" or "changes".
+        values: The budgets, the shares or the numbers of routes. By default, the `usual_values`.
+        options: For every point. The algorithm is `lines`, unless they or the limit need `improve`.
         name: What the dashboard calls the sweep.
     """
     if limit not in LIMITS:
-        raise InputError(f"A trade-off varies {' or '.join(LIMITS)}, and not {limit!r}.")
-    method = (options or Options()).model_copy(update={"algorithm": "lines"})
-    grid = make_grid(scenario, {LIMITS[limit]: values or usual_values(scenario, limit)}, [method])
-    title = "the budget" if limit == "budget" else "the stranded share"
-    return create_sweep(scenario, grid, name or f"Riders against {title}")
+        raise InputError(f"A trade-off varies budget or stranded or changes, and not {limit!r}.")
+    method = options or Options()
+    if method.algorithm not in ROUTE_SEARCHES:
+        method = method.model_copy(
+            update={"algorithm": "improve" if limit == "changes" else "lines"}
+        )
+    values = values or usual_values(scenario, limit, method.algorithm)
+    grid = make_grid(scenario, {LIMITS[limit]: values}, [method])
+    return create_sweep(scenario, grid, name or f"Riders against {_TITLES[limit]}")
 
 
 def is_trade_off(sweep: Sweep) -> bool:
-    """Whether a sweep runs only `lines`, and varies only one of the `LIMITS`."""
+    """Whether a sweep runs only `lines` or only `improve`, and varies only one of the `LIMITS`."""
     grid = sweep.plan.grid
     algorithms = {point.options.algorithm for point in grid.points}
-    return algorithms == {"lines"} and len(grid.keys) == 1 and grid.keys[0] in LIMITS.values()
+    is_one_search = len(algorithms) == 1 and algorithms <= set(ROUTE_SEARCHES)
+    return is_one_search and len(grid.keys) == 1 and grid.keys[0] in LIMITS.values()
 
 
 def trade_off_table(sweep: Sweep) -> pd.DataFrame:
     """A row for each solved point, by its limit, and a last one for today if there is a feed.
 
     The columns are `is_today`, `limit`, the `FIGURES`, `stranded_share`, `keeps_limits`,
-    `broken_limits`, `scoring` and `run`. Today's `limit` is its own cost or stranded share.
+    `broken_limits`, `scoring` and `run`. Today's `limit` is its own cost or stranded share, or 0.
     """
     scenario, key = scenarios.load(sweep.plan.scenario), sweep.plan.grid.keys[0]
     scoring = "timetable" if scenario.today else "frequency"
@@ -79,7 +96,8 @@ def trade_off_table(sweep: Sweep) -> pd.DataFrame:
     rows = table.sort_values("limit").to_dict("records")
     if scenario.today:
         today: dict[Any, Any] = limit_figures(api.evaluate_today(scenario))
-        limit = today["operating_cost" if key == LIMITS["budget"] else "stranded_share"]
+        own = {LIMITS["budget"]: "operating_cost", LIMITS["stranded"]: "stranded_share"}
+        limit = today[own[key]] if key in own else 0
         kept = {"keeps_limits": True, "broken_limits": ""}
         rows.append(today | kept | {"limit": limit, "is_today": True, "run": ""})
     order = ["is_today", "limit", *names, "scoring", "run"]

@@ -136,7 +136,7 @@ class Buses:
         return rows[keys]
 
     def to_chain(self, trips: np.ndarray, onward: Ints) -> tuple[np.ndarray, Ends]:
-        """The trips that take the agency's own buses, in order, and those as `rechain` wants them."""
+        """The trips that take the agency's own buses, in order, and again for `rechain`."""
         settings, layovers = self._settings, layovers_of(self._settings)
         is_own = trips["is_paid"].copy()
         if not settings.week.whole_day:
@@ -151,10 +151,10 @@ class Buses:
             holds &= own[("first", "last")[end]] == was
         row, empty = empty_runs(trips["first"], trips["last"], self.feed.points, layovers)
         start, end = (np.round(60 * trips[x]).astype(np.int32) for x in ("start", "end"))
-        empty = np.ascontiguousarray(np.ceil(60 * empty - _ROUNDING).clip(max=A_BUS), np.int32)
+        runs = np.ascontiguousarray(np.ceil(60 * empty - _ROUNDING).clip(max=A_BUS), np.int32)
         known = np.array([np.where(holds, tight, -1), self.rows_of(joined, trips)])
         rule = round(60 * layovers.least), round(60 * layovers.longest_paid)
-        return trips, Ends(start, end, row, empty, known, *rule)
+        return trips, Ends(start, end, row, runs, known, *rule)
 
 
 def on_the_day(feed: ChangedFeed, route_id: str) -> list[BusTrip]:

@@ -121,7 +121,7 @@ class Estimator:
         labels[..., COST], labels[..., FEEDER_KM] = trips[["cost"]], trips[["feeder_km"]]
         return labels
 
-    def _riding(self, longer: Floats | float) -> Floats:
+    def _riding(self, longer: np.ndarray | float) -> Floats:
         """By trip and period: who would ride a path that felt so much longer than at the start."""
         model, labels = self._model, self._labels.copy()
         for field in (FELT, MINUTES):
@@ -224,8 +224,22 @@ class Estimator:
         else:
             cost = bus_money(settings, km, hours)
         figures = np.array([gained, lost, losing, stranded, cost, buses]) - self._zero
+        gained, lost, losing, stranded, cost, buses = figures.tolist()
         departures = np.sum([day.departures for day in days], axis=0)
-        return Estimate(*figures, departures, routes, felt, more, direct, blocks)
+        return Estimate(
+            gained,
+            lost,
+            losing,
+            stranded,
+            cost,
+            buses,
+            departures,
+            routes,
+            felt,
+            more,
+            direct,
+            blocks,
+        )
 
     def _carried_over(
         self, trips: np.ndarray, earlier: tuple[np.ndarray, Chained] | None

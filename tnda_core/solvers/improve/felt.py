@@ -20,6 +20,7 @@ from tnda_core.model.timetable.ways import Untimed, Ways, ranks
 from tnda_core.model.zones import Access
 
 Singles = NDArray[np.float32]
+_Rows = NDArray[np.int32]
 _LANES = 64
 _NEVER = np.float32(1e9)
 
@@ -184,7 +185,7 @@ def _means(
 
 
 @inlined
-def _catch(hops: Hops, changes: _Ways, leaves: Floats, waiting: Ints, caught: Ints) -> None:
+def _catch(hops: Hops, changes: _Ways, leaves: Floats, waiting: Ints, caught: _Rows) -> None:
     entry = 0
     for hop in range(len(hops.trip)):
         waiting[hops.start[hop]] += hops.boards[hop]
@@ -203,7 +204,7 @@ def _list_events(
     edges: Ints,
     tally: Ints,
     first_event: Ints,
-    events: Ints,
+    events: _Rows,
 ) -> None:
     """For each origin, from the last on: the last minute to set out for a row, the row, the way."""
     for origin in range(len(first_event) - 1):
@@ -232,7 +233,7 @@ def _scan(
     changes: _Ways,
     last: Singles,
     weights: _Weights,
-    rows: tuple[Ints, Ints, Ints],
+    rows: tuple[Ints, Ints, _Rows],
     keys: Singles,
     aboard: Singles,
     is_begun: Bools,
@@ -246,8 +247,7 @@ def _scan(
     for stop in range(len(starts) - 1):
         for lane in range(_LANES):
             keys[0, starts[stop + 1] - 1, lane] = _NEVER
-    for trip in range(len(is_begun)):
-        is_begun[trip] = False
+    is_begun.fill(False)
     entry, changing = len(caught), lanes[0]
     for hop in range(len(hops.trip) - 1, -1, -1):
         trip, stop, arrives = hops.trip[hop], hops.end[hop], hops.arrival[hop]
@@ -269,17 +269,22 @@ def _scan(
             for lane in range(_LANES):
                 own[lane] = _least(own[lane], changing[lane] + back)
         if hops.boards[hop]:
-            key, later, row = keys[0, row_of[hop]], keys[0, row_of[hop] + 1], keys[1, row_of[hop]]
-            more = np.float32((weights.wait - 1) * hops.departure[hop] + weights.transfer)
-            at_home = np.float32((weights.first_wait - 1) * hops.departure[hop] + weights.transfer)
-            for lane in range(_LANES):
-                key[lane] = _least(later[lane], own[lane] + more)
-            for lane in range(_LANES):
-                row[lane] = own[lane] + at_home
+            _board(own, hops.departure[hop], weights, keys, row_of[hop])
 
 
 @inlined
-def _least(one: float, other: float) -> float:
+def _board(aboard: Singles, time: float, weights: _Weights, keys: Singles, row: int) -> None:
+    key, later, as_first = keys[0, row], keys[0, row + 1], keys[1, row]
+    more = np.float32((weights.wait - 1) * time + weights.transfer)
+    at_home = np.float32((weights.first_wait - 1) * time + weights.transfer)
+    for lane in range(_LANES):
+        key[lane] = _least(later[lane], aboard[lane] + more)
+    for lane in range(_LANES):
+        as_first[lane] = aboard[lane] + at_home
+
+
+@inlined
+def _least(one: np.float32, other: np.float32) -> np.float32:
     return one if one < other else other
 
 
@@ -287,7 +292,7 @@ def _least(one: float, other: float) -> float:
 def _set_out(
     cell: int,
     own: tuple[int, int],
-    events: Ints,
+    events: _Rows,
     first: _Ways,
     pairs: _Pairs,
     weights: _Weights,

@@ -67,6 +67,11 @@ class Limits:
             return np.r_[rows, self._loads.estimated(estimate) - self._of_start[len(rows) :]]
         return rows
 
+    def is_harmed_by(self, rows: Floats) -> bool:
+        """Whether they break any limit but the budget, or add much to how far one is broken."""
+        allowed = np.where(self.room < 0, self.units / 10, self.room)
+        return bool(np.delete(rows > allowed, COST).any())
+
     def penalty(self, rows: Floats) -> float:
         """In multiples of all the riders."""
         excess = (rows - self.room).clip(min=0)

@@ -1,5 +1,6 @@
 """A *move* is one thing that a planner might do to a route. A plan is a set of moves."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,13 +20,14 @@ class Move:
     """Some changes that belong together, or a new line.
 
     Attributes:
-        kind: What a planner would call it, as "headway" or "tail".
+        kind: What a planner would call it, as "more buses" or "tail".
         routes: The ids of those that it changes. A new line has its name here.
-        parts: What it decides of each, such as a period's headway. No two moves of a plan share one.
+        parts: What it decides of each, such as a period's headway. No two of a plan share one.
         changes: As in a design.
         line: The one that it adds, if any.
-        promise: A guess at how many riders are at stake, by which moves are tried first.
+        promise: A guess at its worth, by which the moves of one kind are put in order.
         reason: What to say after its first change's sentence, in place of any others.
+        most_riders: A forecast of more is not believed, and the move is then left out.
     """
 
     kind: str
@@ -35,6 +37,7 @@ class Move:
     line: Line | None = None
     promise: float = 0.0
     reason: str = ""
+    most_riders: float = math.inf
 
     @cached_property
     def takes(self) -> frozenset[tuple[str, str]]:

@@ -109,7 +109,7 @@ def _find_a_next(first: int, ends: Ends, chained: Chained, room: Smalls) -> None
         # Of two that are as near, one with no bus comes first, since it ends the search.
         distance[other], order[other] = _DONE, before[other] >= 0
     while True:
-        _costs(ends, trip, cost)
+        _costs(ends, int(trip), cost)
         base, least = np.int32(reached - of_ends[trip]), np.int32(2**31 - 1)
         for other in range(count):
             new, old = np.int32(base + cost[other] - of_starts[other]), distance[other]

@@ -23,7 +23,7 @@ from tnda_core.solvers.improve.choosing import Terms, choose
 from tnda_core.solvers.improve.estimates import Estimate
 from tnda_core.solvers.improve.limits import BUSES, COST, Limits
 from tnda_core.solvers.improve.plan import Move, Plan, design_of, routes_of, with_move
-from tnda_core.solvers.improve.weighing import Weighing, routes_changed, start_of
+from tnda_core.solvers.improve.weighing import Weighing, cautious_gain, routes_changed, start_of
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import NEAREST, Progress, Result
 
@@ -31,8 +31,6 @@ NOTHING_FOUND = (
     "No change was found that wins riders across the forecast's range within the limits. Allow "
     "more money or more changed routes, or search for longer."
 )
-CAUTION = 0.2
-"""Riders won count so much less, and riders lost so much more. That is near the range's low end."""
 _NO_PLAN: Plan = frozenset()
 _BATCH = 8
 """So many estimates are made between two looks at the clock, whatever the number of threads."""
@@ -143,7 +141,7 @@ class _Search:
         return waiting
 
     def _trial_of(self, plan: Plan, estimate: Estimate) -> _Trial:
-        worth = ((1 - CAUTION) * estimate.gained - (1 + CAUTION) * estimate.lost) / self._riders
+        worth = cautious_gain(estimate) / self._riders
         self._known[plan] = figures = np.r_[worth, self._limits.estimated(estimate)]
         return _Trial(plan, estimate, figures)
 
@@ -169,7 +167,9 @@ class _Search:
                 self._effects[move] = at.figures - figures
             else:
                 ousted = [self._effects[x] for x in self._in_order(at.plan - plan)]
-                self._effects[move] = figures - at.figures + sum(ousted)
+                self._effects[move] = effect = figures - at.figures + sum(ousted)
+                if effect[0] * self._riders > move.most_riders:
+                    self._is_sure[move] = False
 
     def _in_order(self, moves: Iterable[Move]) -> list[Move]:
         """A set has no order, and sums must not depend on chance."""
@@ -251,7 +251,7 @@ class _Search:
             self._descend(rounds, set())
 
     def _kick(self, idle: int) -> None:
-        """Leave the best plan: look again at its routes' other moves, or do without some of them."""
+        """Leave the best plan: look again at its routes' moves, or do without some of them."""
         self._now, routes = self._best.trial, sorted(routes_of(self._best.trial.plan))
         if not idle:
             self._measure([x for x in self._effects if not set(x.routes).isdisjoint(routes)])
@@ -262,7 +262,7 @@ class _Search:
             self._descend(None, barred)
 
     def _judge(self) -> bool:
-        """Score the plan in hand if it seems the best. Returns whether it broke a limit unforeseen."""
+        """Score the plan in hand if it seems the best. Returns whether a limit surprised it."""
         trial, limits, start = self._now, self._limits, self._weighing.start
         if trial.plan in self._judged or not self._beats(trial, self._best.trial):
             return False

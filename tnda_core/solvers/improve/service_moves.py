@@ -12,7 +12,7 @@ import pandas as pd
 from tnda_core.arrays import Floats
 from tnda_core.changes.change import route_words
 from tnda_core.changes.service import LONGEST_JOIN, Join, NewHeadway, Remove, Shift, next_trips
-from tnda_core.changes.times import time_text, usual_gap
+from tnda_core.changes.times import seconds_of, time_text, usual_gap
 from tnda_core.changes.trips import BusTrip
 from tnda_core.model.design_rules import SEATS
 from tnda_core.model.evaluation import Evaluation
@@ -29,6 +29,13 @@ _LEAST_STEP, _MOST_STEP, _STEPS = 1.15, 3.2, 2
 way."""
 _PEAKS, _DAYTIME = (1, 3), (1, 2, 3)
 """Periods that are also changed together, since a bus is saved only if it is in both peaks."""
+_AT_THE_MARGIN = 0.35
+"""What one more bus hour wins, against the mean."""
+_AT_THE_EDGE = 0.5
+"""A trip at either end of the day is believed to win at most this share of a mean trip's boardings.
+
+The model takes a period's mean trip, so it makes far too much of closing its last hour with no bus.
+"""
 _HOUR, _FIVE_MINUTES = 3600, 300
 _MINUTES_TO_CHANGE, _LONGEST_WAIT = 2, 60
 """A connection with less time than the first is not counted on."""
@@ -63,7 +70,7 @@ class ServiceMoves:
     def of(self, route: Route) -> Iterator[Move]:
         """Those of one route."""
         trips, route_id = on_the_day(self._feed, route.route_id), route.route_id
-        spared = route.bus_hours * self._start.boardings / self._start.bus_hours
+        spared = self._promise(route, route.boardings, 0.0)
         yield Move("removal", (route_id,), (EVERYTHING,), (Remove(route=route_id),), promise=spared)
         yield from self._new_headways(route, trips)
         if self._is_day:
@@ -71,6 +78,14 @@ class ServiceMoves:
         if self._is_timed(trips):
             yield from self._shifts(route)
             yield from self._joins(route, trips)
+
+    def _promise(self, route: Route, boardings: float, factor: float) -> float:
+        """Of so many times the buses: the boardings won, less what its hours win elsewhere."""
+        hours = (
+            route.bus_hours * boardings / route.boardings if route.boardings else route.bus_hours
+        )
+        elsewhere = _AT_THE_MARGIN * self._start.boardings / (self._start.bus_hours or 1)
+        return float(boardings * (factor**0.5 - 1) - elsewhere * hours * (factor - 1))
 
     def _on_weekdays(self, route: Route) -> dict[str, Any]:
         """Only the weekday is scored, so the times of other days are left alone."""
@@ -84,7 +99,7 @@ class ServiceMoves:
         if not inside:
             is_a_gap = min(times) < start and max(times) >= end
             return _Window(start, end, {60: 2.0, 30: 4.0}) if is_a_gap else None
-        # The new beat starts with the window's first trip. An odd one, as from the depot, stays out.
+        # The new beat starts with the first trip, so an odd one from the depot stays out.
         runs = Counter(trip.stops for trip in trips)
         odd = [*takewhile(lambda x: runs[x.stops] == 1, sorted(inside, key=lambda x: x.start))]
         later = [x for x in inside if x.start >= _next_five(odd[-1].start)] if odd else []
@@ -107,7 +122,7 @@ class ServiceMoves:
         for period, window in windows.items():
             # Of two headways that give as many trips, the longer spreads them through the window.
             by_factor = {factor: minutes for minutes, factor in sorted(window.factors.items())}
-            more = sorted(x for x in by_factor if _LEAST_STEP <= x)
+            more = sorted(x for x in by_factor if x >= _LEAST_STEP)
             fewer = sorted(x for x in by_factor if x * _LEAST_STEP <= 1 <= x * _MOST_STEP)
             more = more[:1] + [x for x in more[1:_STEPS] if x <= _MOST_STEP or x == 4]
             fewer = [x for x in fewer[-_STEPS:] if x >= self._full.get((route.route_id, period), 0)]
@@ -119,11 +134,13 @@ class ServiceMoves:
                     times = [_between(*windows[x][:2]) for x in group]
                     own = self._on_weekdays(route) | {"minutes": minutes}
                     yield Move(
-                        "headway",
+                        "more buses" if min(factors.values()) > 1 else "fewer buses",
                         (route.route_id,),
                         tuple(f"period {x}" for x in group),
                         tuple(NewHeadway(**own, **each) for each in times),
-                        promise=sum(boardings[x] * min(f, 1 / f) for x, f in factors.items()),
+                        promise=sum(
+                            self._promise(route, boardings[x], f) for x, f in factors.items()
+                        ),
                     )
 
     def _boardings(self, route: Route) -> Floats:
@@ -150,9 +167,15 @@ class ServiceMoves:
                 early, late = (round(x / 1800) * 1800 for x in (first + length, last - length))
                 found.append(("first", Remove(**own, end=time_text(early))))
                 found.append(("last", Remove(**own, start=time_text(late))))
-        promise = route.boardings / 20
+        an_hour = route.boardings / (route.bus_hours or 1)
         for part, change in found:
-            yield Move("span", (route.route_id,), (part,), (change,), promise=promise)
+            move = Move("shorter span", (route.route_id,), (part,), (change,), promise=-an_hour)
+            if isinstance(change, NewHeadway):
+                minutes = (seconds_of(change.end) - seconds_of(change.start)) / 60
+                added = len({trip.direction for trip in trips}) * minutes / change.minutes
+                most = _AT_THE_EDGE * added * route.boardings / len(trips)
+                move = replace(move, kind="longer span", promise=an_hour, most_riders=most)
+            yield move
 
     def _sparse(self, trips: list[BusTrip], time: int) -> int:
         """A longer span has a bus every half hour where that is so near its end, else each hour."""
@@ -187,7 +210,7 @@ class ServiceMoves:
         return Move("shift", (route.route_id,), parts, (change,))
 
     def retimings(self, route: Route) -> Iterator[Move]:
-        """All shifts by round minutes, of each direction too. They suit a route that has changed."""
+        """All shifts by round minutes, of each direction too."""
         trips = on_the_day(self._feed, route.route_id)
         ways = (None, 0, 1) if len({trip.direction for trip in trips}) > 1 else (None,)
         sizes = [x for x in _SHIFTS if x <= route.headway / 2] * self._is_timed(trips)
@@ -245,7 +268,7 @@ class ServiceMoves:
 
 
 def _transfers(scored: Evaluation) -> pd.DataFrame:
-    """The `riders` who change `from` a route `to` another: where they `alight`, `walk` and `board`."""
+    """The `riders` who change `from` a route `to` another, and `alight`, `walk` and `board`."""
     legs, scenario = scored.legs, scored.scenario
     ids = np.array(["", *(route.route_id for route in scored.routes)])
     ride, trip = np.flatnonzero(legs["route"] > 0), legs["trip"].to_numpy()

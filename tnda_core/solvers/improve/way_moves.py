@@ -178,7 +178,7 @@ class WayMoves:
             ends, starts = (np.flatnonzero((places == place) & np.isfinite(x)) for x in (out, home))
             # The bus starts back from across the street.
             km = out[ends, None] + home[starts] + 10 * self._km(ends[:, None], starts)
-            end, start = np.unravel_index(km.argmin(), km.shape)
+            end, start = divmod(int(km.argmin()), len(starts))
             going, coming = _path(before, ends[end])[1:], _path(after, starts[start])[:0:-1]
             is_new = not set(going) & set(there.stops + back.stops)
             is_new &= out[ends[end]] >= _LEAST_KM
@@ -249,6 +249,7 @@ def _new_line(model: Model, stops: tuple[str, ...], minutes: float) -> Line:
     line = Line(
         name=f"{names[stops[0]]} – {names[stops[-1]]}",
         stops=stops,
+        buses_per_hour=60 / _NEW_HEADWAY,
         service=[Window(days=["weekday"], start=start, end=end, minutes=_NEW_HEADWAY)],
         offsets=(0, np.ceil(1.1 * minutes + settings.vehicles.min_layover_minutes) % _NEW_HEADWAY),
     )

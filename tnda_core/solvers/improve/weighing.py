@@ -1,17 +1,23 @@
 """The moves that are open to a plan, and what each would do to it. Both searches start here."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
-from tnda_core.changes.change import find_route
+import numpy as np
+
+from tnda_core.changes.change import Change, find_route
 from tnda_core.compiled import Workers
-from tnda_core.errors import Fault, InputError
+from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.plan import changed_feed
 from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario.design import TODAY, Design
+from tnda_core.scenario.fit import read_fit
 from tnda_core.scenario.scenario import Scenario
+from tnda_core.solvers.improve.buses import on_the_day
 from tnda_core.solvers.improve.estimates import Estimate, Estimator
 from tnda_core.solvers.improve.plan import Move, Plan
 from tnda_core.solvers.improve.service_moves import ServiceMoves
@@ -19,7 +25,14 @@ from tnda_core.solvers.improve.way_moves import WayMoves
 from tnda_core.solvers.operating import operating_rules
 from tnda_core.solvers.options import Options
 
+CAUTION = 0.15
+_BEYOND_METRES = 5000
 _NOTABLE_SHARE, _NOTABLE_RIDERS = 3e-4, 0.5
+
+
+def cautious_gain(estimate: Estimate) -> float:
+    """Riders won count for less than riders lost, since the two are uncertain apart."""
+    return (1 - CAUTION) * estimate.gained - (1 + CAUTION) * estimate.lost
 
 
 def require_todays_routes(scenario: Scenario, design: Design, who: str) -> None:
@@ -30,6 +43,14 @@ def require_todays_routes(scenario: Scenario, design: Design, who: str) -> None:
     if design.base != "today":
         remedy = 'Give a design with "base": "today", or none.'
         raise InputError(Fault(f"{who} changes today's routes, and the design has none.", remedy))
+
+
+def fixed_routes(scenario: Scenario) -> set[str]:
+    """The ids of those that the settings say must not change."""
+    feed, faults = changed_feed(scenario, TODAY), list[Fault]()
+    found = {find_route(feed, x, faults) for x in scenario.settings.operating.fixed_routes}
+    refuse([replace(fault, file="operating.fixed_routes") for fault in faults])
+    return set(filter(None, found))
 
 
 def start_of(options: Options) -> Design:
@@ -87,13 +108,32 @@ class Weighing:
         adds_routes: bool = False,
     ) -> list[Move]:
         """The most promising first. None touches a `locked` route, or adds a `closed` hop."""
-        ways, found = WayMoves(self.start, self.estimator.buses, self.rules, closed), {}
+        ways = WayMoves(self.start, self.estimator.buses, self.rules, closed)
+        found: dict[frozenset[Change], Move] = {}
         for route in self._routes.values():
             # Each of two routes may propose their join.
             found |= {frozenset(x.changes): x for x in (*self._service.of(route), *ways.of(route))}
         moves = [*found.values(), *(ways.new_routes(self.model) if adds_routes else ())]
-        free = (move for move in moves if set(move.routes).isdisjoint(locked))
-        return sorted(free, key=lambda move: -move.promise)
+        fixed = {*locked, *fixed_routes(self.model.scenario), *self._beyond_the_demand()}
+        by_kind: dict[str, list[Move]] = defaultdict(list)
+        for move in sorted(moves, key=lambda move: -move.promise):
+            by_kind[move.kind] += [move] * fixed.isdisjoint(move.routes)
+        # Promises compare only within a kind, so the kinds take turns.
+        turns = {x: at / len(own) for own in by_kind.values() for at, x in enumerate(own)}
+        return sorted(turns, key=turns.__getitem__)
+
+    def _beyond_the_demand(self) -> list[str]:
+        """The routes that end where no trip does, and were not counted. They would look empty."""
+        scenario = self.model.scenario
+        fits = read_fit(scenario.fit).routes if scenario.fit else ()
+        counted = {route.route_id for route in fits if route.counted is not None}
+        known = scenario.points[np.unique(scenario.trip_ends)]
+        feed, found = self.estimator.buses.feed, []
+        for route_id in self._routes.keys() - counted:
+            ends = [trip.stops[end] for trip in on_the_day(feed, route_id) for end in (0, -1)]
+            metres = known.nearest(feed.points[np.unique(ends)])[1]
+            found += [route_id] * bool(metres.max() > _BEYOND_METRES)
+        return found
 
     def retimings(self, route_id: str) -> list[Move]:
         """More shifts of a route. They are too many to try on every one."""

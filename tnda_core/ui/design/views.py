@@ -8,7 +8,7 @@ from tnda_core.maps.views import scenario_map
 from tnda_core.runs import queue, store
 from tnda_core.runs.run import ProofStatus, Run, proofs
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.solvers.options import paper_settings
+from tnda_core.solvers.options import ROUTE_SEARCHES, paper_settings
 from tnda_core.ui import run_form, run_views, state
 from tnda_core.ui.design.run_list import FOLLOWED, follow
 from tnda_core.ui.designs import Subject, usable_today
@@ -124,8 +124,9 @@ def start_form(scenario: Scenario | None) -> None:
     scenario_line(scenario)
     algorithm = run_form.method_choice(scenario, "design")
     options = run_form.parameters_form(scenario, algorithm, "design", move_hubs=True)
-    changes = run_form.limits_form(scenario) if algorithm == "lines" or options.keep_limits else {}
-    if algorithm != "lines":
+    has_limits = (of_routes := algorithm in ROUTE_SEARCHES) or options.keep_limits
+    changes = run_form.limits_form(scenario, algorithm) if has_limits else {}
+    if not of_routes:
         changes |= run_form.zones_form(scenario, keeps_limits=options.keep_limits)
     start = run_form.start_choice(scenario, algorithm)
     name = st.text_input("Name this run", placeholder="Optional")
@@ -134,7 +135,7 @@ def start_form(scenario: Scenario | None) -> None:
     some = "" if usable == papers else f"{len(usable)} of "
     with st.container(horizontal=True):
         one = st.button("Run", icon=":material/play_arrow:", type="primary")
-        several = algorithm != "lines" and st.button(
+        several = not of_routes and st.button(
             f"Run {some}the paper’s {len(papers)} settings",
             help="Queues every heuristic that the research paper compares and that accepts this "
             "choice model. The switches, time limit, step and tolerance above apply to each.",

@@ -8,6 +8,7 @@ from typing import Any
 import streamlit as st
 
 from tnda_core.analysis.routes import SHARED_COST, additions
+from tnda_core.analysis.suggestions import cost_words, riders_words
 from tnda_core.changes.change import Change
 from tnda_core.changes.service import NewHeadway
 from tnda_core.changes.times import seconds_of, time_text
@@ -23,7 +24,7 @@ from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import data_table
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.widgets import bound, on_new_value, one_of, typed_number
-from tnda_core.units import counted, money_text
+from tnda_core.units import money_text
 
 _RESHAPING: dict[Action, str] = {"extend": "Extend", "cut-back": "Cut back", "reroute": "Re-route"}
 _DAYS = {"weekday": "Weekdays", "saturday": "Saturday", "sunday": "Sunday"}
@@ -349,12 +350,11 @@ def _difference(scenario: Scenario, one: Design, other: Design, is_shift: bool =
         is_day = scenario.settings.week.whole_day
         return f"No effect {'on a weekday' if is_day else 'in the period that is scored'}"
     riders, cost = (round(new - old) for new, old in zip(after, before, strict=True))
-    money = money_text(abs(cost), scenario.settings.costs.currency)
-    won = f"{'Wins' if riders > 0 else 'Loses'} {counted(abs(riders), 'rider')}"
-    paid = f"{'costs' if cost > 0 else 'saves'} {money}" if cost else "at the same cost"
+    paid = cost_words(cost, scenario)
     if cost and is_shift:
+        money = money_text(abs(cost), scenario.settings.costs.currency)
         paid = f"and moves {money} of running {'into' if cost > 0 else 'out of'} the period"
-    return plain(f"{won if riders else 'As many riders'}, {paid}")
+    return plain(f"{riders_words(riders)}, {paid}")
 
 
 @lru_cache(maxsize=512)

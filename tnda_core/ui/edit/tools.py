@@ -33,6 +33,7 @@ from tnda_core.ui import state
 from tnda_core.ui.designs import appraised, stop_labels
 from tnda_core.ui.display import colours, data_table, show_chart
 from tnda_core.ui.edit import today
+from tnda_core.ui.edit.suggestions import suggestions_panel
 from tnda_core.ui.map_view import Pick, map_options
 from tnda_core.ui.messages import plain
 from tnda_core.ui.widgets import button, on_new_value, picker
@@ -142,6 +143,8 @@ def routes_panel(editor: Editor, notes: str) -> MapOptions:
         how = "Click a route to change it." if evaluation.routes else "Draw one by clicking stops."
         st.markdown(f"**{network_summary(evaluation)}.** {how}")
         loops_button(editor)
+        if editor.draft.design.base == "today":
+            suggestions_panel(editor)
         if notes:
             st.caption(plain(notes))
     layers = ("backbone", "routes", "zones", "hubs", *(("links", "stops") if editor.action else ()))

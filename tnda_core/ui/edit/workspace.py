@@ -20,6 +20,8 @@ from tnda_core.model.timetable.today import budget_of
 from tnda_core.runs import queue
 from tnda_core.runs.run import Run
 from tnda_core.scenario.design import TODAY as TODAYS_NETWORK
+from tnda_core.solvers.defaults import TIME_LIMITS
+from tnda_core.solvers.improve.weighing import routes_changed
 from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Options, default_name
 from tnda_core.tables.coordinates import unwrapped
 from tnda_core.ui import designs
@@ -31,7 +33,7 @@ from tnda_core.ui.edit.toolbar import locks_of, title_of
 from tnda_core.ui.map_view import Pick, layer_switches, map_options, show_maps
 from tnda_core.ui.messages import guarded, plain, show_warnings
 from tnda_core.ui.navigation import go_to
-from tnda_core.ui.run_form import method_choice, parameters_form, time_limit_input
+from tnda_core.ui.run_form import method_choice, parameters_form, routes_input, time_limit_input
 from tnda_core.ui.run_views import locks_text
 from tnda_core.ui.scorecard import show_notices, tiles
 from tnda_core.ui.widgets import bound, button, one_of
@@ -45,6 +47,7 @@ _PICKS: dict[str, Callable[[Editor, Pick], None]] = {
     HUBS: pick_hub,
     ARCS: pick_arcs,
 }
+_TASKS = {"improve": "Change today’s routes", "add": "Add to them"}
 _ADDITIONS = {"arcs": "Hubs and shuttles", "lines": "New routes"}
 _NEARLY_ALL = 0.99
 _AROUND_A_ROUTE = 0.25
@@ -243,6 +246,11 @@ def _optimise_panel(editor: Editor) -> MapOptions:
     locked = locks_text(locks_of(draft))
     summary = f"Locked: {locked}." if locked else "Nothing is locked."
     design = draft.design
+    if (
+        design.base == "today"
+        and one_of("What to do", _TASKS, "edit-task", width="stretch") == "improve"
+    ):
+        return _improve_panel(editor)
     if design.base:
         summary = "Today’s routes stay, with your changes." + f" {summary}" * bool(locked)
     st.markdown(f"**{summary}** The rest is chosen afresh, as a new design.")
@@ -286,6 +294,21 @@ def _optimise_panel(editor: Editor) -> MapOptions:
                 "explore",
                 run=queue.submit_once(scenario.original, draft.with_locks(options), name=name),
             )
+    return map_options()
+
+
+def _improve_panel(editor: Editor) -> MapOptions:
+    draft, scenario = editor.draft, editor.scenario.original
+    changed = len(routes_changed(scenario, draft.design))
+    kept = "**The routes that you changed stay as they are.** " * bool(changed)
+    st.markdown(f"{kept}It seeks the changes to other routes that win most riders in the limits.")
+    with st.container(horizontal=True):
+        more = routes_input("Routes to change", "optimise")
+        seconds = time_limit_input("optimise-time", TIME_LIMITS["improve"])
+    options = Options(algorithm="improve", max_changes=changed + more, time_limit=seconds)
+    if st.button("Find the best changes", type="primary", icon=":material/play_arrow:"):
+        with guarded():
+            go_to("explore", run=queue.submit_once(scenario, draft.with_locks(options)))
     return map_options()
 
 

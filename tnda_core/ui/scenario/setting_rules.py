@@ -29,6 +29,7 @@ _OF_THE_FEED = (
     COUNT,
     "limits.budget_share",
     "limits.max_losing_share",
+    "operating.fixed_routes",
 )
 
 
@@ -107,6 +108,8 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
         (scooters, ("feeders.vehicle_per_hour",), "There are no shuttles."),
         (radius is None and not scenario.today, ("riders.stranded_minutes",), "A shuttle or "
          "scooter goes anywhere, so nobody is stranded."),
+        (not now["operating.keep_places"], ("operating.must_serve",), "No places are kept."),
+        (not now["operating.keep_ends"], ("operating.route_ends",), "Routes may end anywhere."),
         (now["week.whole_day"], ("costs.periods_per_year",), "The year is counted by its days."),
         (scenario.fit, (COUNT,), "The demand is calibrated to boardings by route. See Counts."),
         (not scenario.today, _OF_THE_FEED, "There is no feed of today."),

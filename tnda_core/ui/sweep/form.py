@@ -36,12 +36,18 @@ from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings import Settings
 from tnda_core.scenario.settings_file import FIELDS
 from tnda_core.solvers.defaults import TIME_LIMITS
-from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Options, default_name
+from tnda_core.solvers.options import CATALOGUE, WRAPPABLE, Algorithm, Options, default_name
 from tnda_core.ui import state
 from tnda_core.ui.display import text_table
 from tnda_core.ui.messages import guarded, money_label, plain, show_warnings
 from tnda_core.ui.navigation import link_to, recall, remember
-from tnda_core.ui.run_form import flags_form, recommended, time_limit_input, usable_methods
+from tnda_core.ui.run_form import (
+    flags_form,
+    recommended,
+    routes_input,
+    time_limit_input,
+    usable_methods,
+)
 from tnda_core.ui.run_views import state_badge
 from tnda_core.ui.scenario.setting_rules import idle_settings, shown_budget
 from tnda_core.ui.scenario.settings import meaning, scenario_line
@@ -55,43 +61,63 @@ _EXAMPLES = {
     "service.max_transfers": "1, 2, none",
     "choice.transfer_tolerance": "1, 2, 3",
     "seed": "0, 1, 2",
+    "max_changes": "3, 5, 10",
     PATIENCE: "0.8, 1, 1.2",
 }
-_LIMITS = {"budget": "Budget", "stranded": "Share stranded"}
+_SEARCHES: dict[Algorithm, str] = {"improve": "Change a few routes", "lines": "Redraw them all"}
+_LIMITS = {
+    "improve": {"changes": "Routes changed", "budget": "Budget"},
+    "lines": {"budget": "Budget", "stranded": "Share stranded"},
+}
+_QUESTIONS = {
+    "improve": "How many routes are worth changing? What would more money buy, and how do you cut "
+    "with the least harm? The best changes to today are sought afresh under each limit.",
+    "lines": "What would more money buy, and how many riders does it cost to serve everyone? The "
+    "routes are designed afresh under each limit.",
+}
 _HELP = {PATIENCE: "At 1.2, every driver accepts a trip a fifth longer than in the scenario."}
 
 
 def trade_off_form(scenario: Scenario) -> None:
-    """One button sweeps the budget or the stranded share."""
+    """One button sweeps the routes changed, the budget or the stranded share."""
     st.subheader("Ridership or coverage", anchor=False)
-    st.markdown(
-        "What would more money buy, and how many riders does it cost to serve everyone? The "
-        "routes are designed afresh under each limit."
-    )
-    has_budget = bool(shown_budget(scenario) or scenario.today)
+    algorithm = recommended(scenario)
+    if scenario.today and len(scenario.links):
+        algorithm = one_of("How", _SEARCHES, "trade-off-search")
+    st.markdown(_QUESTIONS[algorithm])
+    has_budget, limits = bool(shown_budget(scenario) or scenario.today), _LIMITS[algorithm]
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        key, first = f"trade-off-{has_budget}", "budget" if has_budget else "stranded"
-        limit = one_of("Riders against", _LIMITS, key, default=first, label_visibility="visible")
+        key, first = f"trade-off-{algorithm}-{has_budget}", [*limits][not has_budget]
+        limit = one_of("Riders against", limits, key, default=first, label_visibility="visible")
         usual: list[float] = []
         with suppress(InputError):
-            usual = usual_values(scenario, limit)
+            usual = usual_values(scenario, limit, algorithm)
         currency = scenario.settings.costs.currency
-        budgets = money_label(f"Budgets ({currency})", currency)
+        labels = {
+            "budget": money_label(f"Budgets ({currency})", currency),
+            "stranded": "Shares, as 0.05 or 5%",
+            "changes": "Numbers of routes",
+        }
         values = st.text_input(
-            budgets if limit == "budget" else "Shares, as 0.05 or 5%",
+            labels[limit],
             ", ".join(value_text(math.ceil(n) if n > 100 else n) for n in usual),
-            placeholder="Such as 10000, 15000, 20000",
-            key=state.kept_key(f"trade-off-{limit}-{state.scenario_key()}"),
+            placeholder="Such as 10000, 15000, 20000" * (limit == "budget"),
+            key=state.kept_key(f"trade-off-{algorithm}-{limit}-{state.scenario_key()}"),
         )
+        most = None
+        if algorithm == "improve" and limit != "changes":
+            with st.container(width=170):
+                most = routes_input("Most routes changed", "trade-off")
         with st.container(width=170):
-            seconds = time_limit_input("trade-off-time", TIME_LIMITS["lines"])
+            seconds = time_limit_input("trade-off-time", TIME_LIMITS[algorithm])
         why_not = "" if usual or values.strip() else "List some budgets to try."
         pressed = button(
             "Draw the trade-off", why_not, icon=":material/play_arrow:", type="primary"
         )
     show_warnings(filter(None, [doubt_about(values)]))
     if pressed:
-        _start(create_trade_off(scenario, limit, split_values(values), Options(time_limit=seconds)))
+        options = Options(algorithm=algorithm, time_limit=seconds, max_changes=most)
+        _start(create_trade_off(scenario, limit, split_values(values), options))
 
 
 def _start(sweep_id: str, **place: Any) -> None:
@@ -258,7 +284,8 @@ def new_sweep(*, is_first: bool) -> None:
         link_to("scenario", "Open a scenario to sweep")
         return
     scenario_line(scenario)
-    for form in (trade_off_form, sweep_form) if len(scenario.links) else (sweep_form,):
+    has_routes = recommended(scenario) in _SEARCHES
+    for form in (trade_off_form, sweep_form) if has_routes else (sweep_form,):
         with st.container(border=True), guarded():
             form(scenario)
 

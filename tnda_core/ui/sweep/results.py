@@ -73,21 +73,22 @@ def _trade_off_rows(sweep_id: str, runs: tuple[object, ...]) -> pd.DataFrame:
 
 
 def trade_off(sweep: Sweep) -> None:
-    """Riders against the budget or the stranded share, with today marked, and the same as text."""
+    """Riders against one of the limits, with today marked, and the same as text."""
     rows = _trade_off_rows(sweep.id, tuple(run and run.created for run in sweep.runs))
     settings = sweep.plan.scenario.settings
-    is_budget, currency = sweep.plan.grid.keys[0] == LIMITS["budget"], settings.costs.currency
+    limit = next(name for name, key in LIMITS.items() if key == sweep.plan.grid.keys[0])
+    currency, form = settings.costs.currency, ".1%" if limit == "stranded" else ".0f"
 
     def limit_text(row: dict[Any, Any]) -> str:
         if row["is_today"] or pd.isna(row["limit"]):
             return "Today" if row["is_today"] else "No limit"
-        text = money_text(row["limit"], currency) if is_budget else f"{row['limit']:.1%}"
+        text = money_text(row["limit"], currency) if limit == "budget" else f"{row['limit']:{form}}"
         return text if row["keeps_limits"] else f"{text} (breaks a limit: {row['broken_limits']})"
 
     records = rows.to_dict("records")
     plot, numbers = st.columns([5, 4], gap="large")
     with plot:
-        _trade_off_chart(rows.assign(name=list(map(limit_text, records))), is_budget, currency)
+        _trade_off_chart(rows.assign(name=list(map(limit_text, records))), limit, currency)
     with numbers:
         cells = [
             (
@@ -98,7 +99,8 @@ def trade_off(sweep: Sweep) -> None:
             )
             for row in records
         ]
-        header = ("Budget" if is_budget else "Most stranded", "Riders", "Cost", "Stranded")
+        titles = {"budget": "Budget", "stranded": "Most stranded", "changes": "Most routes changed"}
+        header = (titles[limit], "Riders", "Cost", "Stranded")
         text_table(cells, header=header, numbers=(1, 2, 3))
         notes = [
             "Riders are modelled. Each point is a search of its own, so a small difference may be "
@@ -109,17 +111,19 @@ def trade_off(sweep: Sweep) -> None:
         st.caption(plain(" ".join(notes)))
 
 
-def _trade_off_chart(rows: pd.DataFrame, is_budget: bool, currency: str) -> None:
+def _trade_off_chart(rows: pd.DataFrame, limit: str, currency: str) -> None:
     """Each design stands at what it costs or strands, as today does, and not at its limit."""
     kinds = {"Design": colours().bus, "Breaks a limit": colours().muted, "Today": colours().ink}
     kind = rows["keeps_limits"].map({True: "Design", False: "Breaks a limit"})
-    table = rows[["name", "run", "riders"]].assign(
-        x=rows["operating_cost"] if is_budget else 100 * rows["stranded_share"],
-        kind=kind.mask(rows["is_today"], "Today"),
-    )
-    title = f"Operating cost ({currency})" if is_budget else "Riders with no car stranded (%)"
+    title, x = {
+        "budget": (f"Operating cost ({currency})", rows["operating_cost"]),
+        "stranded": ("Riders with no car stranded (%)", 100 * rows["stranded_share"]),
+        "changes": ("Most routes changed", rows["limit"]),
+    }[limit]
+    table = rows[["name", "run", "riders"]].assign(x=x, kind=kind.mask(rows["is_today"], "Today"))
+    axis = alt.Axis(tickCount=6, tickMinStep=int(limit == "changes"))
     base = alt.Chart(table).encode(
-        x=alt.X("x:Q", title=title, scale=_scale(table["x"]), axis=alt.Axis(tickCount=6)),
+        x=alt.X("x:Q", title=title, scale=_scale(table["x"]), axis=axis),
         y=alt.Y("riders:Q", title="Riders", scale=_scale(table["riders"])),
         color=colour_encoding("kind", {k: v for k, v in kinds.items() if k in set(table["kind"])}),
         tooltip=[
