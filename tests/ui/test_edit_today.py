@@ -9,7 +9,7 @@ from streamlit.proto.WidgetStates_pb2 import WidgetStates
 from tests.changes import town as t
 from tests.changes.town import departures, exported, plan, runs, town
 from tests.ui.test_edit_page import labelled, pick, press, text
-from tnda_core import evaluate, evaluate_today
+from tnda_core import evaluate, evaluate_today, suggest
 from tnda_core.editing.todays_route import TodaysRoute
 from tnda_core.runs import queue, store
 from tnda_core.ui.edit import workspace
@@ -200,3 +200,13 @@ def test_two_switches_in_a_hurry_both_count_and_saving_tells_of_them(route_1):
         route_1._run(sent)
     assert [toggle.value for toggle in route_1.toggle] == [False, False]
     assert any("leaves out the 2 changes" in x.value for x in press(route_1, "Save").caption)
+
+
+def test_a_suggestion_is_made_by_one_click_and_only_once(show):
+    app = press(show("edit", scenario=store.keep_scenario(town())), "Suggest changes")
+    first = suggest(town())[0]
+    assert first.text in text(app).replace("\\", "")
+    app.button("edit-suggestion-0").click().run()
+    assert app.button("edit-suggestion-0").disabled
+    assert "from before your latest edits" in text(app)
+    assert saved(app).changes == first.changes

@@ -43,7 +43,7 @@ class Progress(BaseModel):
         design: The design of this step.
         objective: Of that design.
         best_objective: Of the best design so far. Under `lines` a design that keeps the limits
-            beats any that does not, so this can rise.
+            beats any that does not, and `improve` goes by riders, so this can rise.
         lower_bound: What has been proven of the best possible objective, or None.
         adopting_riders: The drivers who switch to this step's design.
     """
@@ -89,7 +89,7 @@ class Result(BaseModel):
         status: "optimal" only where that is proven within the gap; else "finished", "time-limit"
             or "cancelled".
         iterations: The fixed-demand problems posed, the method's own rounds, and the designs that
-            `lines`, `keep_limits` or `choose_hubs` tried.
+            `lines`, `improve`, `keep_limits` or `choose_hubs` tried.
         outer_rounds: For `gagr`, its outer rounds.
         seconds: From the loaded scenario to the design.
         custom_model: The name of your own choice function or system, where the run had one.

@@ -5,7 +5,7 @@ It is what finds changes that only pay together: a cut that frees the money, or 
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pulp
@@ -15,10 +15,13 @@ from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.improve.limits import BUSES, Limits
 from tnda_core.solvers.improve.plan import EVERYTHING, Move, Plan
 from tnda_core.solvers.milp import solve_milp
+from tnda_core.solvers.options import Backend
 
 _MOST_EXCESS = 1000
 """In the units of a row of the limits."""
 _NODES = 50
+_FEW_MOVES = 150
+"""Among more CBC is the quicker, and among fewer HiGHS, which needs no process of its own."""
 
 
 class Terms(NamedTuple):
@@ -28,15 +31,13 @@ class Terms(NamedTuple):
         limits: The rows to keep.
         most_routes: How many may change, besides the `changed` ones.
         changed: The routes that differ from today's already.
-        per_move: The worth that a move must add, so that a plan is not cluttered with trifles.
-        per_route: Likewise, to change one more route.
+        trifle: The worth that each move must add, and each route, to keep a plan simple.
     """
 
     limits: Limits
     most_routes: int
     changed: Collection[str]
-    per_move: float
-    per_route: float
+    trifle: float
 
 
 def choose(
@@ -58,21 +59,21 @@ def choose(
     moves = [
         move
         for move, effect in effects.items()
-        if move in plan or effect[0] > terms.per_move or (effect[1:] < 0)[is_binding].any()
+        if move in plan or effect[0] > terms.trifle or (effect[1:] < 0)[is_binding].any()
     ]
-    takes = {move: pulp.LpVariable(f"x{at:05}", cat="Binary") for at, move in enumerate(moves)}
+    takes = {move: problem.add_variable(f"x{at:05}", cat="Binary") for at, move in enumerate(moves)}
     table = np.array([effects[move] for move in moves]).reshape(len(moves), 1 + len(rows))
 
     def summed(factors: Floats) -> pulp.LpAffineExpression:
         pairs = zip(takes.values(), factors.tolist(), strict=True)
         return pulp.LpAffineExpression([pair for pair in pairs if pair[1]])
 
-    cost = summed(terms.per_move - table[:, 0]) + _routes(problem, terms, takes)
+    cost = summed(terms.trifle - table[:, 0]) + _routes(problem, terms, takes)
     inside = np.array([move in plan for move in moves], bool)
     room = limits.room - rows + table[inside, 1:].sum(axis=0)
     for row in np.flatnonzero(table[:, 1:].clip(min=0).sum(axis=0) > room):
-        excess = pulp.LpVariable(f"excess{row}", 0)
-        is_broken = pulp.LpVariable(f"broken{row}", cat="Binary")
+        excess = problem.add_variable(f"excess{row}", 0)
+        is_broken = problem.add_variable(f"broken{row}", cat="Binary")
         problem += summed(table[:, 1 + row] / limits.units[row]) <= (
             room[row] / limits.units[row] + excess
         )
@@ -85,10 +86,9 @@ def choose(
         if (own := other ^ plan) <= differs.keys():
             problem += pulp.lpSum(differs[x] for x in moves if x in own) <= len(own) - 1
     problem += cost
-    allowance = terms.per_move
-    if not (
-        moves and solve_milp(problem, "cbc", allowance=allowance, clock=clock, nodes=_NODES).found
-    ):
+    backend: Backend = "cbc" if len(moves) > _FEW_MOVES else "highs"
+    effort: dict[str, Any] = {"allowance": terms.trifle / 2, "clock": clock, "nodes": _NODES}
+    if not (moves and solve_milp(problem, backend, **effort).found):
         return plan
     return frozenset(move for move, x in takes.items() if (x.varValue or 0) > 0.5)
 
@@ -103,10 +103,10 @@ def _routes(
             deciding[route][part].append(x)
     counted = []
     for number, (route, parts) in enumerate(deciding.items()):
-        is_changed = pulp.LpVariable(f"y{number:05}", cat="Binary")
+        is_changed = problem.add_variable(f"y{number:05}", cat="Binary")
         whole = parts.pop(EVERYTHING, [])
         for own in parts.values() or [[]]:
             problem += pulp.lpSum([*own, *whole]) <= is_changed
         counted += [is_changed] * (route not in terms.changed)
     problem += pulp.lpSum(counted) <= terms.most_routes
-    return terms.per_route * pulp.lpSum(counted)
+    return terms.trifle * pulp.lpSum(counted)

@@ -7,6 +7,7 @@ Effects are then measured again from there. Whatever it reports was scored in fu
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from tnda_core.solvers.improve.choosing import Terms, choose
 from tnda_core.solvers.improve.estimates import Estimate
 from tnda_core.solvers.improve.limits import BUSES, COST, Limits
 from tnda_core.solvers.improve.plan import Move, Plan, design_of, routes_of, with_move
-from tnda_core.solvers.improve.weighing import Weighing, cautious_gain, routes_changed, start_of
+from tnda_core.solvers.improve.weighing import Weighing, routes_changed, start_of
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import NEAREST, Progress, Result
 
@@ -36,7 +37,7 @@ _BATCH = 8
 """So many estimates are made between two looks at the clock, whatever the number of threads."""
 _FIRST_MOVES, _SCREENING_SHARE = 120, 0.6
 """So many are estimated for the first plan, and the rest within this share of the run."""
-_REFRESHES, _MISSES, _IDLE_KICKS = 3, 5, 30
+_REFRESHES, _MISSES, _MOST_KICKS = 3, 5, 30
 
 
 class _Trial(NamedTuple):
@@ -80,9 +81,7 @@ class _Search:
         self._riders = max(start.riders, 1.0)
         changed, notable = routes_changed(model.scenario, start.design), weighing.notable
         most = (options.max_changes or 0) - len(changed)
-        self._terms = Terms(
-            self._limits, most, changed, *np.array([0.5, 1]) * notable / self._riders
-        )
+        self._terms = Terms(self._limits, most, changed, notable / self._riders)
         self._random, self._steps = np.random.default_rng(options.seed), 0
         self._effects: dict[Move, Floats] = {}
         self._known: dict[Plan, Floats | None] = {}
@@ -98,7 +97,7 @@ class _Search:
         self._report(start)
 
     def run(self) -> None:
-        """Until the time or the steps are used up, or many kicks in a row have found nothing."""
+        """Until the time or the steps are used up, or no kick from the best plan finds more."""
         locks = self._options.lock_open
         locked = routes_changed(self._weighing.model.scenario, locks) if locks.changes else ()
         waiting = self._weighing.moves(locked, self._options.lock_closed, adds_routes=True)
@@ -108,14 +107,14 @@ class _Search:
                 waiting = self._screen(waiting, count)
                 self._settle(rounds=2 if waiting else None)
                 count *= 3
-            idle = 0
-            while idle < _IDLE_KICKS or waiting:
+            kicks = self._kicks()
+            while kicks or waiting:
                 best = self._best
-                self._kick(idle)
+                self._kick(kicks.pop(0) if kicks else set())
                 self._measure(waiting[: 4 * _BATCH])
                 del waiting[: 4 * _BATCH]
                 self._settle()
-                idle = idle + 1 if self._best is best else 0
+                kicks = kicks if self._best is best else self._kicks()
         except Stopped:
             if self._clock.cut_short != "cancelled":
                 self._judge()
@@ -141,7 +140,7 @@ class _Search:
         return waiting
 
     def _trial_of(self, plan: Plan, estimate: Estimate) -> _Trial:
-        worth = cautious_gain(estimate) / self._riders
+        worth = self._weighing.worth(estimate) / self._riders
         self._known[plan] = figures = np.r_[worth, self._limits.estimated(estimate)]
         return _Trial(plan, estimate, figures)
 
@@ -177,8 +176,7 @@ class _Search:
 
     def _merit(self, trial: _Trial) -> float:
         terms, limits, plan = self._terms, self._limits, trial.plan
-        clutter = terms.per_move * len(plan)
-        clutter += terms.per_route * len(routes_of(plan).difference(terms.changed))
+        clutter = terms.trifle * (len(plan) + len(routes_of(plan).difference(terms.changed)))
         return float(trial.figures[0] - clutter - limits.penalty(trial.figures[1:] + self._error))
 
     def _proposal(
@@ -194,7 +192,8 @@ class _Search:
                 if move in at.plan or (self._is_sure.get(move, True) and {*move.routes} <= routes)
                 if move in fresh or turn < _REFRESHES
             }
-            rows = at.figures[1:] + self._error
+            self._check()
+            rows, self._steps = at.figures[1:] + self._error, self._steps + 1
             plan = choose(self._terms, effects, at.plan, rows, radius, tried, self._clock)
             if not (stale := self._in_order(plan - fresh)):
                 break
@@ -238,7 +237,7 @@ class _Search:
                 tried, radius = [*tried, plan], max(2, distance // 2)
 
     def _beats(self, one: _Trial, other: _Trial) -> bool:
-        return self._merit(one) > self._merit(other) + self._terms.per_move / 10
+        return self._merit(one) > self._merit(other) + self._terms.trifle / 10
 
     def _settle(self, rounds: int | None = None) -> None:
         """Descend and score, and again for as long as the scoring shows a limit to be broken."""
@@ -250,16 +249,24 @@ class _Search:
         while self._judge():
             self._descend(rounds, set())
 
-    def _kick(self, idle: int) -> None:
-        """Leave the best plan: look again at its routes' moves, or do without some of them."""
-        self._now, routes = self._best.trial, sorted(routes_of(self._best.trial.plan))
-        if not idle:
-            self._measure([x for x in self._effects if not set(x.routes).isdisjoint(routes)])
-        elif routes:
-            barred = set(self._random.choice(routes, 1 + idle % 2).tolist())
-            plan = frozenset(x for x in self._now.plan if barred.isdisjoint(x.routes))
-            self._now = self._trials([plan], self._now)[0] or self._now
+    def _kicks(self) -> list[set[str]]:
+        """Sets of the best plan's routes to do without: none, then each one, and then pairs."""
+        routes, kicks = sorted(routes_of(self._best.trial.plan)), [set[str]()]
+        for size in (1, 2):
+            sets = [set(each) for each in combinations(routes, size)]
+            kicks += [sets[at] for at in self._random.permutation(len(sets))]
+        return kicks[:_MOST_KICKS]
+
+    def _kick(self, barred: set[str]) -> None:
+        """Leave the best plan without some routes. With none, look again at its routes' moves."""
+        self._now = best = self._best.trial
+        if barred:
+            plan = frozenset(x for x in best.plan if barred.isdisjoint(x.routes))
+            self._now = self._trials([plan], best)[0] or best
             self._descend(None, barred)
+        else:
+            routes = routes_of(best.plan)
+            self._measure([x for x in self._effects if not routes.isdisjoint(x.routes)])
 
     def _judge(self) -> bool:
         """Score the plan in hand if it seems the best. Returns whether a limit surprised it."""
@@ -308,6 +315,7 @@ class _Search:
         if thin := self._weighing.rules.underserved(scored):
             names = ", ".join(self._weighing.model.stop_names[thin])
             warnings.append(f"These places have under half of today's departures: {names}.")
+        warnings += self._weighing.uncounted_cuts(trial.estimate)
         return Result(
             options=self._options,
             design=scored.design,

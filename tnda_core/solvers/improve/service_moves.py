@@ -112,7 +112,8 @@ class ServiceMoves:
         if not any(end <= time < end + _HOUR for time in times) and len(inside) > len(ways):
             end = min(end, _next_five(max(map(max, ways))))
         made = {x: sum(np.ceil((end - min(way)) / 60 / x) for way in ways) for x in self._headways}
-        return _Window(start, end, {x: count / len(inside) for x, count in made.items()})
+        # One trip each way has no headway. Such a cut is a shorter span, or a removal.
+        return _Window(start, end, {x: n / len(inside) for x, n in made.items() if n > len(ways)})
 
     def _new_headways(self, route: Route, trips: list[BusTrip]) -> Iterator[Move]:
         # The early hours are too short for a headway, and are left to the span.

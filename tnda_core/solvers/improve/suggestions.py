@@ -15,7 +15,7 @@ from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario.design import Design
 from tnda_core.solvers.improve.limits import Limits
 from tnda_core.solvers.improve.plan import Move, changes_of, design_of
-from tnda_core.solvers.improve.weighing import Weighing, cautious_gain, require_todays_routes
+from tnda_core.solvers.improve.weighing import Weighing, require_todays_routes
 
 MOST_MOVES = 800
 """Only so many of the most promising are estimated, which bounds the wait in a large city."""
@@ -79,8 +79,8 @@ def suggestions(
         for move, estimate in zip(batch, estimates, strict=True):
             if estimate is None or limits.is_harmed_by(limits.estimated(estimate)):
                 continue
-            riders = estimate.gained - estimate.lost
-            if weighing.notable <= cautious_gain(estimate) <= move.most_riders:
+            riders = estimate.gained - estimate.lost - weighing.feared(estimate)
+            if weighing.notable <= weighing.worth(estimate) <= move.most_riders:
                 gains[move] = _rank(riders, estimate.cost)
             elif _is_a_saving(weighing, estimate.cost) and move.kind not in ("shift", "join"):
                 savings[move] = _rank(min(riders, 0), estimate.cost)

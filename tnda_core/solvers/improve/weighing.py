@@ -26,13 +26,11 @@ from tnda_core.solvers.operating import operating_rules
 from tnda_core.solvers.options import Options
 
 CAUTION = 0.15
-_BEYOND_METRES = 5000
+"""Riders won count so much less, and riders lost so much more, since the two errors are apart."""
+_DOUBT = 0.5
+"""Of the boardings that an uncounted route lacks against its bus hours: the share feared real."""
+_BEYOND_METRES, _NOTABLY_LESS = 5000, 0.98
 _NOTABLE_SHARE, _NOTABLE_RIDERS = 3e-4, 0.5
-
-
-def cautious_gain(estimate: Estimate) -> float:
-    """Riders won count for less than riders lost, since the two are uncertain apart."""
-    return (1 - CAUTION) * estimate.gained - (1 + CAUTION) * estimate.lost
 
 
 def require_todays_routes(scenario: Scenario, design: Design, who: str) -> None:
@@ -99,6 +97,43 @@ class Weighing:
         self._routes = {
             x.route_id: x for x in self.start.own_routes if x.route_id in ids and x.trips
         }
+        fits = read_fit(model.scenario.fit).routes if model.scenario.fit else ()
+        self._counted = {route.route_id for route in fits if route.counted is not None}
+        self._unseen = self._unseen_riders()
+
+    def _unseen_riders(self) -> dict[str, float]:
+        """By each route that has no count where others have one."""
+        counted = [route for x, route in self._routes.items() if x in self._counted]
+        hours = sum(route.bus_hours for route in counted)
+        an_hour = sum(route.boardings for route in counted) / (hours or 1)
+        return {
+            x: _DOUBT * max(an_hour * route.bus_hours - route.boardings, 0)
+            for x, route in self._routes.items()
+            if counted and x not in self._counted
+        }
+
+    def worth(self, estimate: Estimate) -> float:
+        """The riders that it wins, by a cautious reckoning."""
+        return (
+            (1 - CAUTION) * estimate.gained - (1 + CAUTION) * estimate.lost - self.feared(estimate)
+        )
+
+    def feared(self, estimate: Estimate) -> float:
+        """The riders whom its cuts may lose on uncounted routes, though the model has none."""
+        cuts = self._cuts(estimate).items()
+        return float(sum(self._unseen[route] * (1 - left**0.5) for route, left in cuts))
+
+    def _cuts(self, estimate: Estimate) -> dict[str, float]:
+        """For each uncounted route that loses hours: the share that it keeps."""
+        before, after = self.estimator.start.routes, estimate.routes
+        left = {x: after[x].hours / before[x].hours for x in self._unseen if before[x].hours}
+        return {route: share for route, share in left.items() if share < _NOTABLY_LESS}
+
+    def uncounted_cuts(self, estimate: Estimate) -> list[str]:
+        """A warning, if it takes service from routes that have no count where others have."""
+        names = ", ".join(self._routes[route].name for route in self._cuts(estimate))
+        text = f"It cuts routes that were not counted, so their riders are only modelled: {names}."
+        return [text] * bool(names)
 
     def moves(
         self,
@@ -125,11 +160,9 @@ class Weighing:
     def _beyond_the_demand(self) -> list[str]:
         """The routes that end where no trip does, and were not counted. They would look empty."""
         scenario = self.model.scenario
-        fits = read_fit(scenario.fit).routes if scenario.fit else ()
-        counted = {route.route_id for route in fits if route.counted is not None}
         known = scenario.points[np.unique(scenario.trip_ends)]
         feed, found = self.estimator.buses.feed, []
-        for route_id in self._routes.keys() - counted:
+        for route_id in self._routes.keys() - self._counted:
             ends = [trip.stops[end] for trip in on_the_day(feed, route_id) for end in (0, -1)]
             metres = known.nearest(feed.points[np.unique(ends)])[1]
             found += [route_id] * bool(metres.max() > _BEYOND_METRES)
