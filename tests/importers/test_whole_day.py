@@ -5,8 +5,9 @@ import pytest
 from tests.changes import town as small
 from tests.changes.town import add_trip, packed, tables
 from tests.week.test_whole_day import all_day
-from tnda_core import InputError, evaluate_today, import_scenario, load
+from tnda_core import InputError, evaluate, evaluate_today, import_scenario, load
 from tnda_core.analysis import week
+from tnda_core.analysis.appraisal import appraise
 from tnda_core.scenario.storage import save_scenario
 
 
@@ -34,6 +35,22 @@ def test_weekdays_with_another_timetable_are_told_of(imported):
     # Route 3 does not run on Fridays.
     told = str(imported(tables(), whole_day=True).report)
     assert "26 of the feed's 129 weekdays have another timetable" in told
+
+
+def test_odd_running_times_and_a_weekend_beyond_the_buses_are_warned_of(imported):
+    feed = tables()
+    for turn in range(8):
+        add_trip(feed, f"slow{turn}", "r1", "sun", "WMCE", 600 + turn, hop=20, direction_id=0)
+    made = imported(feed, whole_day=True)
+    (odd,) = (text for text in made.report.warnings if "look wrong" in text)
+    assert "8 trips of '1' on Sundays: the one at 10:00 takes 60 min" in odd
+    assert any(caveat in odd for caveat in made.scenario.caveats)
+    today = evaluate_today(made.scenario)
+    (notice,) = week.weekend_notices(today, today)
+    assert notice.topic == "caution" and "A Sunday needs 8 buses" in notice
+    more = {"type": "headway", "route": "1", "start": "10:00", "end": "11:00", "minutes": 4}
+    worse = evaluate(made.scenario, small.plan(more | {"days": ["sunday"]}))
+    assert appraise(worse, today).limits_broken == "buses"
 
 
 def test_a_feed_with_no_weekend_and_a_whole_years_calendar(imported):

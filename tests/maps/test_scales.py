@@ -6,7 +6,7 @@ import shapely
 
 from tnda_core.maps.heatmaps import HeatGrid, hexagons
 from tnda_core.maps.palette import channels, palette
-from tnda_core.maps.shapes import city_bounds, round_down
+from tnda_core.maps.shapes import Legend, brief_text, city_bounds, ramp_keys, round_down
 from tnda_core.tables.coordinates import great_circle_km
 
 BOUNDS = (10.0, 59.9, 10.4, 60.1)
@@ -51,6 +51,16 @@ def test_every_cycle_has_a_colour_of_its_own():
 )
 def test_round_numbers(value, rounded):
     assert round_down(value) == pytest.approx(rounded)
+
+
+def test_a_ramp_has_its_true_values_and_takes_two_rows_only_where_they_would_touch():
+    def is_staggered(*starts):
+        labels = list(map(brief_text, starts))
+        return Legend("", ramp_keys(labels, labels)).is_staggered
+
+    assert list(map(brief_text, (0.00005, 0.1 * 3, 20.0, 2500))) == ["0.00005", "0.3", "20", "2.5k"]
+    assert is_staggered(0.005, 0.01, 0.02, 0.04, 0.06, 0.08)
+    assert not is_staggered(5, 10, 20, 40, 60, 80)
 
 
 def test_hexagons_keep_the_total_and_have_their_width_on_the_ground():

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from functools import cache
 from html import unescape
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,9 @@ from tests.ui.test_same_figures import markup, rows_of
 from tests.week.test_whole_day import LAST_HOURS, day
 from tnda_core import api
 from tnda_core.analysis.appraisal import appraise
-from tnda_core.analysis.forecast import fit_of, fit_rows
+from tnda_core.analysis.forecast import fit_of, fit_rows, likely_change
 from tnda_core.analysis.ranges import doubt, range_words
+from tnda_core.analysis.scorecard import _why_boardings_differ
 from tnda_core.errors import InputError
 from tnda_core.export.document import Maps, Paragraph, Plot, TextTable, Tiles, picture_svg
 from tnda_core.export.print_map import _result, who_rides
@@ -29,9 +31,11 @@ from tnda_core.importers.report import StepReport
 from tnda_core.maps.fit import fit_points
 from tnda_core.maps.options import MapOptions, named_layers
 from tnda_core.maps.palette import palette
+from tnda_core.maps.routes import short_name
 from tnda_core.maps.views import design_map, fit_map
+from tnda_core.model.forecast import Forecast
 from tnda_core.runs import store
-from tnda_core.scenario.fit import uncounted_sentence
+from tnda_core.scenario.fit import fit_sentences, uncounted_sentence
 from tnda_core.ui.import_city import draft as drafts
 from tnda_core.ui.scenario.setting_rules import COUNT, idle_settings, preset_changes
 from tnda_core.ui.scenario.settings import _with_riders_today
@@ -64,7 +68,8 @@ def layer(drawn, name):
 
 
 def test_the_page_the_report_and_the_workbook_have_one_fit(fitted, show):
-    rows, appraisal = fit_rows(fit_of(fitted)), changed(fitted)
+    rows = fit_rows(fit_of(fitted))
+    appraisal = changed(fitted.with_settings({"limits.budget_share": 2}))
     app = show("scenario", scenario=store.keep_scenario(fitted), part="Counts")
     shown = [tuple(row) for row in rows_of(markup(app))]
     assert set(rows[1:]) <= set(shown)
@@ -74,6 +79,12 @@ def test_the_page_the_report_and_the_workbook_have_one_fit(fitted, show):
     assert [tuple(blocks[TextTable].headings), *blocks[TextTable].rows] == rows
     assert Maps in blocks
     assert b"Counted boardings" in picture_svg(blocks[Plot])
+    every = [block for each in sections.values() for block in each]
+    test = fit_sentences(fit_of(fitted))[1]
+    assert sum(test in block.text for block in every if isinstance(block, Paragraph)) == 1
+    listed = {row[0]: row[1:] for x in every if isinstance(x, TextTable) for row in x.rows}
+    assert listed["Budget"][0] == f"{2 * appraisal.today.operating_cost:,.0f}"
+    assert "Not known: added to match the counts" in listed
     sheets = design_sheets(appraisal)
     assert sheets["Fit"]["Counted"].dropna().tolist() == [900, 1]
     assert sheets["Trips"]["Market"].tolist() == fitted.trips["market"].tolist()
@@ -120,6 +131,48 @@ def test_one_range_is_on_the_pages_and_in_the_files(show):
         (unchecked, sentence),
     )
     assert _result(appraisal).endswith(f"{words} from today, {unchecked}")
+
+
+def test_a_range_that_spans_zero_is_in_sight_and_is_no_gain_or_loss(show, monkeypatch):
+    for module in ("appraisal", "flags"):
+        monkeypatch.setattr(
+            f"tnda_core.analysis.{module}.forecast", lambda *_: Forecast(25, -9, 60)
+        )
+    strict = {"limits.budget": 1, "limits.max_losing_share": 0.01}
+    scored = api.evaluate(in_markets().with_settings(strict), plan(LAST_HOURS))
+    app = show("explore", run=store.save_design(scored, "Plan"))
+    tile = re.search('data-figure="riders".*?data-figure', markup(app))[0]
+    assert 'class="change "' in tile and 'class="range unsure"' in tile
+    assert "spans zero" in app.warning[0].value
+
+
+@pytest.mark.parametrize(("ends", "words"), [((1.6, 2.4), "about +2"), ((-0.4, 0.4), "no change")])
+def test_a_range_whose_ends_read_alike_is_one_figure(ends, words):
+    assert likely_change(Forecast(sum(ends) / 2, *ends)) == words
+
+
+def test_a_mean_count_keeps_its_decimal_and_a_label_stays_within_the_plot(fitted):
+    fit = fit_of(fitted)
+    first = fit.routes[0].model_copy(update={"counted": 885.5, "name": "Crosstown Express"})
+    table = fit_points(fit.model_copy(update={"routes": (first, *fit.routes[1:])}), palette()).table
+    assert table.iloc[0][["Counted", "left", "right"]].tolist() == ["885.5", "Crosstown…", ""]
+
+
+@pytest.mark.parametrize(
+    ("name", "short"),
+    [("Route 1 Red Cliffs (A)", "1 A"), ("Route 4 Sunset", "4"), ("5 Points", "5 Points")],
+)
+def test_a_long_name_is_shown_by_its_number(name, short):
+    assert short_name(name) == short
+
+
+def test_riders_and_boardings_that_move_apart_are_explained():
+    def told(riders, boardings):
+        before = SimpleNamespace(riders=100, boardings=140)
+        return _why_boardings_differ(before, SimpleNamespace(riders=riders, boardings=boardings))
+
+    assert "fewer of your buses: 1.20 on average, against 1.40" in told(110, 132)[0]
+    assert told(110, 150) == told(100, 130) == []
 
 
 @pytest.mark.parametrize("measure", ["adoption", "adopters", "rejecters", "adoption-rate"])

@@ -15,7 +15,7 @@ def range_words(appraisal: Appraisal) -> str:
     if (expected := appraisal.forecast) is None:
         return ""
     since = "" if appraisal.against_today else " from today"
-    unsure = ", so a gain or a loss" * expected.spans_zero
+    unsure = ": may gain or lose" * expected.spans_zero
     return f"Likely {likely_change(expected)}{since}{unsure}"
 
 

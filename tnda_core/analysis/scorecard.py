@@ -85,10 +85,8 @@ def _side_by_side(designs: Mapping[str, Figures], labels: Mapping[str, str]) -> 
 
 def _why_boardings_differ(before: Evaluation, after: Evaluation) -> list[str]:
     """A sentence where riders and boardings move apart, which would read as a mistake."""
-    riders, boardings = (
-        round(after.riders - before.riders),
-        round(after.boardings - before.boardings),
-    )
+    riders = round(after.riders - before.riders)
+    boardings = round(after.boardings - before.boardings)
     if riders * boardings >= 0 or not (before.riders and after.riders):
         return []
     moves = "rise while boardings fall" if riders > 0 else "fall while boardings rise"

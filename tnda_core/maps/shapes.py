@@ -225,11 +225,14 @@ def bounds_of(positions: Floats, margin: float = 0.0) -> Bounds:
 
 def city_bounds(positions: Floats) -> Bounds:
     """The box around the stops, less any stray one that would shrink the city to a speck."""
-    if len(positions) < 100:
-        return bounds_of(positions)
-    low, high = np.quantile(positions, [0.02, 0.98], axis=0)
+    return bounds_of(positions if len(positions) < 100 else without_strays(positions, 0.02))
+
+
+def without_strays(positions: Floats, share: float) -> Floats:
+    """Those near the box that is left once this share is trimmed from each side."""
+    low, high = np.quantile(positions, [share, 1 - share], axis=0)
     reach = (high - low).max()
-    return bounds_of(positions[((positions >= low - reach) & (positions <= high + reach)).all(1)])
+    return positions[((positions >= low - reach) & (positions <= high + reach)).all(1)]
 
 
 def network_bounds(stops: Floats, hubs: Floats) -> Bounds:

@@ -13,7 +13,7 @@ from tnda_core.maps import heatmaps, network, outcomes, points
 from tnda_core.maps.fit import fit_layers
 from tnda_core.maps.options import ENDS, LAYERS, MapOptions, bus_layer
 from tnda_core.maps.routes import link_layer, route_layers, zone_layer
-from tnda_core.maps.shapes import BACKDROP, Layer, Legend, Map, bounds_of, sentences
+from tnda_core.maps.shapes import BACKDROP, Layer, Legend, Map, bounds_of, sentences, without_strays
 from tnda_core.maps.sheet import Drawing, Sheet
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.roads.streets import Streets
@@ -239,7 +239,9 @@ def fit_map(scenario: Scenario, options: MapOptions) -> Map:
     # Only the routes are drawn, and routing the whole demand for them would take seconds.
     today = api.evaluate_today(replace(scenario, trips=scenario.trips.head(1)))
     sheet = Sheet.of(scenario, replace(options, layers=("routes", "backbone")))
-    sheet.focus = bounds_of(sheet.positions_of({*today.hops["from"], *today.hops["to"]}), 0.01)
+    stops = sheet.positions_of({*today.hops["from"], *today.hops["to"]})
+    # One long route out of town would shrink all the others to a knot.
+    sheet.focus = bounds_of(without_strays(stops, 0.1), 0.01)
     layers = fit_layers(Drawing(sheet, today), read_fit(scenario.fit))
     return _on_scenario("", sheet, scenario, layers)
 

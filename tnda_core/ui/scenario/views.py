@@ -54,9 +54,7 @@ def map_view(scenario: Scenario) -> None:
             st.markdown(plain(own_words))
         figure_list(counts(scenario))
         if scenario.settings.walking.max_km:
-            st.caption(
-                "A trip short enough to walk is counted here, but in no result: it needs no bus."
-            )
+            st.caption("Trips short enough to walk are in these figures, but in no result.")
         show_warnings([*scenario.warnings, *from_the_import])
         st.caption(f"Road travel comes from {_travel_source(scenario)}.")
         if scenario.settings.credits:
