@@ -1,6 +1,7 @@
 """What a change wins and costs, in the words that the command line and Edit both use."""
 
 from tnda_core.analysis.forecast import doubts_about, likely_change
+from tnda_core.changes.change import Change
 from tnda_core.model.forecast import Forecast
 from tnda_core.scenario.periods import span_words
 from tnda_core.scenario.scenario import Scenario
@@ -16,9 +17,11 @@ def riders_words(riders: float) -> str:
     return won if round(riders) else "As many riders"
 
 
-def cost_words(cost: float, scenario: Scenario) -> str:
-    """As "saves $120"."""
+def cost_words(cost: float, scenario: Scenario, change: Change | None = None) -> str:
+    """As "saves $120". A shift saves nothing by moving trips out of the one period."""
     money = money_text(abs(round(cost)), scenario.settings.costs.currency)
+    if round(cost) and change and change.type == "shift" and not scenario.settings.week.whole_day:
+        return f"and moves {money} of running {'into' if cost > 0 else 'out of'} the period"
     return f"{'costs' if cost > 0 else 'saves'} {money}" if round(cost) else "at the same cost"
 
 
@@ -27,7 +30,7 @@ def suggestion_words(suggestion: Suggestion, scenario: Scenario) -> str:
     riders, buses = suggestion.riders, suggestion.peak_buses
     likely = likely_change(Forecast(riders, *suggestion.riders_range))
     words = [riders_words(riders) + f" ({likely})" * (" to " in likely)]
-    words.append(cost_words(suggestion.operating_cost, scenario))
+    words.append(cost_words(suggestion.operating_cost, scenario, suggestion.changes[0]))
     if buses > 0:
         words.append(f"needs {counted(buses, 'more bus', 'more buses')}")
     elif buses < 0:

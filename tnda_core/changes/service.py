@@ -25,6 +25,7 @@ from tnda_core.gtfs.calendar import Dates, day_patterns
 
 LONGEST_JOIN = 15 * 60
 """The seconds that riders will sit in a bus until it goes on."""
+MEND_THE_GAP = "Move the start or the end."
 
 
 class Remove(Change):
@@ -129,7 +130,7 @@ class NewHeadway(Change):
                     who = found.words(way)
                     feed.warnings.append(
                         f"{who} has no bus from {time_text(last)} to {time_text(following)}, which "
-                        "is longer than the new headway and the old. Move the start or the end."
+                        f"is longer than the new headway and the old. {MEND_THE_GAP}"
                     )
 
     def _even(self, running: Sequence[BusTrip]) -> Iterator[tuple[BusTrip, int]]:

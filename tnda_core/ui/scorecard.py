@@ -15,11 +15,21 @@ from tnda_core.units import Figure, Figures, change_text, counted
 
 _LEAST_IN_SIGHT = 2
 
+_MOST_LINES, _LIST_HEIGHT = 6, 260
+
 
 def show_scorecard(appraisal: Appraisal) -> None:
     """The leading figures, the gravest warnings, and folds for all the others."""
     tiles(appraisal)
     show_notices(appraisal)
+
+
+def list_changes(appraisal: Appraisal) -> None:
+    """What a plan does to its base, a sentence a line. A long list scrolls."""
+    if told := appraisal.changes:
+        with st.container(height=_LIST_HEIGHT if told[_MOST_LINES:] else "content", border=True):
+            lines = (f"- {plain(sentence)}" for sentence in told)
+            st.markdown("\n".join(["**What changes**", "", *lines]))
 
 
 def tiles(appraisal: Appraisal) -> None:

@@ -12,7 +12,9 @@ import numpy as np
 from tnda_core.arrays import Floats, Ints
 from tnda_core.changes.change import Change
 from tnda_core.changes.kinds import make_changes
+from tnda_core.changes.service import MEND_THE_GAP
 from tnda_core.compiled import inlined, kernel
+from tnda_core.errors import InputError
 from tnda_core.model.costs import bus_money
 from tnda_core.model.evaluation import Evaluation, by_period
 from tnda_core.model.forecast import LOSING_MINUTES, Forecast, forecast_between
@@ -155,6 +157,8 @@ class Estimator:
     def _changed_afresh(self, changes: tuple[Change, ...]) -> dict[str, RouteDay]:
         feed = self._feed.copy()
         make_changes(feed, changes, (), ())
+        if gaps := [x for x in feed.warnings if MEND_THE_GAP in x and x not in self._feed.warnings]:
+            raise InputError(gaps[0])
         return {x: self.buses.route_day(feed, x) for x in {x.route or "" for x in changes}}
 
     def _added_afresh(self, line: Line) -> RouteDay:
@@ -174,7 +178,7 @@ class Estimator:
     def of(self, plan: Plan, near: Estimate) -> Estimate:
         """The estimate of a plan. The more it is like that of `near`, the less there is to do.
 
-        Raises `InputError` if its changes cannot be made together.
+        Raises `InputError` if its changes cannot be made together, or leave a hole in a headway.
         """
         routes = self._routes | dict(self._routes_of(plan))
         old = [day for route, day in near.routes.items() if routes.get(route) is not day]

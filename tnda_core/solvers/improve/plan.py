@@ -7,6 +7,7 @@ from functools import cached_property
 
 from tnda_core.changes.change import Change
 from tnda_core.changes.service import NewHeadway
+from tnda_core.changes.times import seconds_of
 from tnda_core.scenario.design import Design, Line
 
 _ORDER = ("reroute", "headway", "remove", "shift", "join")
@@ -88,7 +89,8 @@ def _goes_on(one: Change, other: Change) -> bool:
     """One headway through two windows keeps one beat, and reads as one change."""
     if not (isinstance(one, NewHeadway) and isinstance(other, NewHeadway)):
         return False
-    return (one.route, one.minutes, one.end) == (other.route, other.minutes, other.start)
+    is_alike = (one.route, one.minutes) == (other.route, other.minutes)
+    return is_alike and seconds_of(other.start) <= seconds_of(one.end) <= seconds_of(other.end)
 
 
 def design_of(start: Design, plan: Iterable[Move]) -> Design:

@@ -85,7 +85,8 @@ class _Search:
         self._random, self._steps = np.random.default_rng(options.seed), 0
         self._effects: dict[Move, Floats] = {}
         self._known: dict[Plan, Floats | None] = {}
-        self._is_sure: dict[Move, bool] = {}
+        self._screened: dict[Move, None] = {}
+        self._sure: set[Move] = set()
         self._retimed: set[str] = set()
         self._judged: set[Plan] = {_NO_PLAN}
         self._error = np.zeros(len(self._limits.room))
@@ -151,24 +152,28 @@ class _Search:
         estimates = self._weighing.estimates(plans, near.estimate)
         return [x and self._trial_of(plan, x) for plan, x in zip(plans, estimates, strict=True)]
 
-    def _measure(self, moves: Sequence[Move], at: _Trial | None = None) -> None:
-        """Find the effect that each move has in a plan, or would have. By default, the last one."""
+    def _measure(self, moves: Sequence[Move], at: _Trial | None = None) -> set[Move]:
+        """Find the effect that each move has in a plan, or would have. By default, the last one.
+
+        Returns those that can be made there.
+        """
         at = at or self._now
         plans = {x: at.plan - {x} if x in at.plan else with_move(at.plan, x) for x in moves}
         unknown = [plan for plan in plans.values() if plan not in self._known]
         for first in range(0, len(unknown), _BATCH):
             self._trials(unknown[first : first + _BATCH], at)
+        self._screened |= dict.fromkeys(moves)
         for move, plan in plans.items():
-            if (figures := self._known[plan]) is None:
-                if move not in at.plan:
-                    self._effects.pop(move, None)
-            elif move in at.plan:
-                self._effects[move] = at.figures - figures
-            else:
-                ousted = [self._effects[x] for x in self._in_order(at.plan - plan)]
+            figures = self._known[plan]
+            if move in at.plan:
+                # A shift that a join needs cannot be dropped, and so has no effect of its own.
+                self._effects[move] = at.figures - (at.figures if figures is None else figures)
+            elif figures is not None:
+                ousted = [self._effects.get(x, 0.0) for x in self._in_order(at.plan - plan)]
                 self._effects[move] = effect = figures - at.figures + sum(ousted)
-                if effect[0] * self._riders > move.most_riders:
-                    self._is_sure[move] = False
+                if not self._weighing.believes(move, effect[0] * self._riders, effect[1 + COST]):
+                    del self._effects[move]
+        return {x for x in moves if x in self._effects and self._known[plans[x]] is not None}
 
     def _in_order(self, moves: Iterable[Move]) -> list[Move]:
         """A set has no order, and sums must not depend on chance."""
@@ -183,39 +188,43 @@ class _Search:
         self, at: _Trial, radius: int | None, tried: Sequence[Plan], barred: set[str]
     ) -> Plan:
         """The best choice, once the effects on which it rests have been measured from here."""
-        fresh, routes = set(at.plan), routes_of(self._effects) - barred
+        fresh, stale = set(at.plan), {x for x in self._effects if barred.isdisjoint(x.routes)}
         self._measure(self._in_order(at.plan), at)
         for turn in range(_REFRESHES + 1):
-            effects = {
-                move: effect
-                for move, effect in self._effects.items()
-                if move in at.plan or (self._is_sure.get(move, True) and {*move.routes} <= routes)
-                if move in fresh or turn < _REFRESHES
-            }
+            offered = fresh | stale if turn < _REFRESHES else fresh
+            effects = {move: effect for move, effect in self._effects.items() if move in offered}
             self._check()
             rows, self._steps = at.figures[1:] + self._error, self._steps + 1
             plan = choose(self._terms, effects, at.plan, rows, radius, tried, self._clock)
-            if not (stale := self._in_order(plan - fresh)):
+            if not (chosen := self._in_order(plan - fresh)):
                 break
-            self._measure(stale, at)
-            self._test_ranges([x for x in stale if x in self._effects and x not in self._is_sure])
-            fresh.update(stale)
+            fresh |= {x for x in self._in_order(self._measure(chosen, at)) if self._is_sure(x, at)}
             # Choosing the routes is the slow part, so later turns keep to those.
-            routes = routes_of(fresh) - barred
+            routes = routes_of(fresh)
+            stale = {x for x in stale.difference(chosen) if routes.issuperset(x.routes)}
         return plan
 
-    def _test_ranges(self, moves: Sequence[Move]) -> None:
-        """A move must win riders across the forecast's range, unless it is there for a limit."""
-        start, estimator = self._start, self._weighing.estimator
-        for move in moves:
-            is_needed = self._limits.room < 0
-            is_needed[[COST, BUSES]] = move.kind not in ("join", "shift")
-            if (self._effects[move][1:] < 0)[is_needed].any():
-                continue
-            alone = self._trials([frozenset({move})], start)[0]
-            self._is_sure[move] = bool(
-                alone and estimator.forecast(start.estimate, alone.estimate).low > 0
-            )
+    def _is_sure(self, move: Move, at: _Trial) -> bool:
+        """Whether it wins riders across the forecast's range, or else is there for a limit.
+
+        One that is neither is forgotten, until its route's moves are measured again.
+        """
+        is_needed = self._limits.room < 0
+        is_needed[[COST, BUSES]] = move.kind not in ("join", "shift")
+        if move in self._sure or (self._effects[move][1:] < 0)[is_needed].any():
+            return True
+        without = with_move(at.plan, move) - {move}
+        before = at if without == at.plan else self._trials([without], at)[0]
+        after = self._trials([without | {move}], at)[0]
+        if (
+            before
+            and after
+            and self._weighing.estimator.forecast(before.estimate, after.estimate).low > 0
+        ):
+            self._sure.add(move)
+        else:
+            del self._effects[move]
+        return move in self._sure
 
     def _descend(self, rounds: int | None, barred: set[str]) -> None:
         """Go from plan to better plan. Where a choice disappoints, the next stays nearer."""
@@ -266,7 +275,7 @@ class _Search:
             self._descend(None, barred)
         else:
             routes = routes_of(best.plan)
-            self._measure([x for x in self._effects if not routes.isdisjoint(x.routes)])
+            self._measure([x for x in self._screened if not routes.isdisjoint(x.routes)])
 
     def _judge(self) -> bool:
         """Score the plan in hand if it seems the best. Returns whether a limit surprised it."""

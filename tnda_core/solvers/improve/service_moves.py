@@ -132,7 +132,7 @@ class ServiceMoves:
             if windows.keys() >= set(group):
                 for minutes in sorted(set.intersection(*(set(tried[x]) for x in group))):
                     factors = {x: windows[x].factors[minutes] for x in group}
-                    times = [_between(*windows[x][:2]) for x in group]
+                    times = [_without_a_hole(trips, windows[x], minutes) for x in group]
                     own = self._on_weekdays(route) | {"minutes": minutes}
                     yield Move(
                         "more buses" if min(factors.values()) > 1 else "fewer buses",
@@ -285,6 +285,25 @@ def _transfers(scored: Evaluation) -> pd.DataFrame:
     }
     found = pd.DataFrame(table).query("riders > 0")
     return found.groupby([*table][:4], as_index=False).agg({"walk": "mean", "riders": "sum"})
+
+
+def _without_a_hole(trips: list[BusTrip], window: _Window, minutes: float) -> dict[str, Any]:
+    """The window, with a later end if the new beat would stop too long before the old goes on."""
+
+    def has_a_hole(times: list[float], end: int) -> bool:
+        inside, later = (
+            [x for x in times if window.start <= x < end],
+            [x for x in times if x >= end],
+        )
+        if not (inside and later):
+            return False
+        last = inside[0] + (end - 1 - inside[0]) // step * step
+        return later[0] - last > 60 + max(step, later[0] - inside[-1])
+
+    ways = [sorted(x.start for x in trips if x.direction == way) for way in (0, 1)]
+    step, ends = 60 * minutes, range(window.end, window.end + _HOUR, _FIVE_MINUTES)
+    whole = (end for end in ends if not any(has_a_hole(times, end) for times in ways))
+    return _between(window.start, next(whole, window.end))
 
 
 def _between(start: int, end: int) -> dict[str, Any]:

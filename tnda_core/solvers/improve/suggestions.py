@@ -22,8 +22,6 @@ MOST_MOVES = 800
 _BATCH, _ESTIMATING_SHARE = 16, 0.6
 _FREE = 0.5
 """A change in cost of less than this is none."""
-_LEAST_SAVING = 1e-3
-"""As a share of the plan's cost."""
 
 
 @dataclass(frozen=True)
@@ -80,9 +78,10 @@ def suggestions(
             if estimate is None or limits.is_harmed_by(limits.estimated(estimate)):
                 continue
             riders = estimate.gained - estimate.lost - weighing.feared(estimate)
-            if weighing.notable <= weighing.worth(estimate) <= move.most_riders:
+            worth = weighing.worth(estimate)
+            if worth >= weighing.notable and weighing.believes(move, worth, estimate.cost):
                 gains[move] = _rank(riders, estimate.cost)
-            elif _is_a_saving(weighing, estimate.cost) and move.kind not in ("shift", "join"):
+            elif weighing.is_a_saving(estimate.cost) and move.kind not in ("shift", "join"):
                 savings[move] = _rank(min(riders, 0), estimate.cost)
     found, wanted = list[Suggestion](), top + (top + 1) // 2
     for ranks, count in ((gains, top), (savings, wanted - top)):
@@ -96,10 +95,6 @@ def suggestions(
     return found
 
 
-def _is_a_saving(weighing: Weighing, cost: float) -> bool:
-    return cost < -max(_FREE, _LEAST_SAVING * weighing.start.operating_cost)
-
-
 def _scored(weighing: Weighing, moves: Sequence[Move], is_saving: bool) -> Iterator[Suggestion]:
     """Those of the moves that hold up when they are scored, less any that clash with one before."""
     start, taken = weighing.start, list[Move]()
@@ -109,7 +104,7 @@ def _scored(weighing: Weighing, moves: Sequence[Move], is_saving: bool) -> Itera
         with suppress(InputError):  # It may not be possible on another day than the one estimated.
             scored = evaluate_by_timetable(weighing.model, design_of(start.design, [move]))
             riders, cost = forecast(start, scored), scored.operating_cost - start.operating_cost
-            if not (_is_a_saving(weighing, cost) if is_saving else riders.low > 0):
+            if not (weighing.is_a_saving(cost) if is_saving else riders.low > 0):
                 continue
             taken.append(move)
             said = sentences_of(start.scenario, scored.design)[len(start.design.changes) :]

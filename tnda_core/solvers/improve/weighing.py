@@ -30,7 +30,7 @@ CAUTION = 0.15
 _DOUBT = 0.5
 """Of the boardings that an uncounted route lacks against its bus hours: the share feared real."""
 _BEYOND_METRES, _NOTABLY_LESS = 5000, 0.98
-_NOTABLE_SHARE, _NOTABLE_RIDERS = 3e-4, 0.5
+_NOTABLE_SHARE, _NOTABLE_RIDERS, _NOTABLE_SAVING = 3e-4, 0.5, 1e-3
 
 
 def require_todays_routes(scenario: Scenario, design: Design, who: str) -> None:
@@ -117,6 +117,14 @@ class Weighing:
         return (
             (1 - CAUTION) * estimate.gained - (1 + CAUTION) * estimate.lost - self.feared(estimate)
         )
+
+    def believes(self, move: Move, worth: float, cost: float) -> bool:
+        """Whether a move's effect is credible. A join can save only by dropping a layover."""
+        return worth <= move.most_riders and not (move.kind == "join" and self.is_a_saving(cost))
+
+    def is_a_saving(self, cost: float) -> bool:
+        """Whether a change in cost saves enough to speak of."""
+        return cost < -_NOTABLE_SAVING * self.start.operating_cost
 
     def feared(self, estimate: Estimate) -> float:
         """The riders whom its cuts may lose on uncounted routes, though the model has none."""

@@ -16,7 +16,7 @@ from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import guarded, show_warnings
 from tnda_core.ui.navigation import go_to, link_to
 from tnda_core.ui.scenario.settings import scenario_line
-from tnda_core.ui.scorecard import show_scorecard
+from tnda_core.ui.scorecard import list_changes, show_scorecard
 
 _SHARED = {
     "time_limit",
@@ -111,6 +111,7 @@ def _result(run: Run, proof: ProofStatus) -> None:
             follow([improved])
     with st.container():
         show_scorecard(appraisal := Subject.of(run).appraisal)
+        list_changes(appraisal)
     run_views.run_map(appraisal.evaluation)
     run_views.solver_statistics(run, proof)
 

@@ -24,7 +24,6 @@ from tnda_core.ui.designs import appraised
 from tnda_core.ui.display import data_table
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.widgets import bound, on_new_value, one_of, typed_number
-from tnda_core.units import money_text
 
 _RESHAPING: dict[Action, str] = {"extend": "Extend", "cut-back": "Cut back", "reroute": "Re-route"}
 _DAYS = {"weekday": "Weekdays", "saturday": "Saturday", "sunday": "Sunday"}
@@ -340,21 +339,19 @@ def _up_to(design: Design, made: int) -> Design:
 
 
 def _effect(scenario: Scenario, design: Design, made: int) -> str:
-    is_shift = design.changes[made - 1].type == "shift" and not scenario.settings.week.whole_day
-    return _difference(scenario, _up_to(design, made - 1), _up_to(design, made), is_shift)
+    change = design.changes[made - 1]
+    return _difference(scenario, _up_to(design, made - 1), _up_to(design, made), change)
 
 
-def _difference(scenario: Scenario, one: Design, other: Design, is_shift: bool = False) -> str:
+def _difference(
+    scenario: Scenario, one: Design, other: Design, change: Change | None = None
+) -> str:
     before, after = (_riders_and_cost(scenario.original, each) for each in (one, other))
     if before == after:
         is_day = scenario.settings.week.whole_day
         return f"No effect {'on a weekday' if is_day else 'in the period that is scored'}"
     riders, cost = (round(new - old) for new, old in zip(after, before, strict=True))
-    paid = cost_words(cost, scenario)
-    if cost and is_shift:
-        money = money_text(abs(cost), scenario.settings.costs.currency)
-        paid = f"and moves {money} of running {'into' if cost > 0 else 'out of'} the period"
-    return plain(f"{riders_words(riders)}, {paid}")
+    return plain(f"{riders_words(riders)}, {cost_words(cost, scenario, change)}")
 
 
 @lru_cache(maxsize=512)

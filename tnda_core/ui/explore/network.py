@@ -40,6 +40,7 @@ from tnda_core.ui.explore.bar import Explored, against_key
 from tnda_core.ui.map_view import Pick, design_layers, map_options, show_maps
 from tnda_core.ui.messages import plain, show_warnings
 from tnda_core.ui.navigation import go_to, map_and_panel
+from tnda_core.ui.scorecard import list_changes
 from tnda_core.ui.widgets import bound, fold, kept_choice, one_of
 from tnda_core.units import Figure, change_text, counted
 
@@ -148,6 +149,7 @@ def _summary(shown: Explored) -> None:
     """What runs, and the figures of the scorecard that do not lead it."""
     evaluation, card, run = shown.evaluation, shown.appraisal, shown.subject.run
     st.markdown(f"**{plain(network_summary(evaluation))}**")
+    list_changes(card)
     rest = {key: figure for key, figure in card.figures.items() if key not in LEADING}
     rows = [
         [
