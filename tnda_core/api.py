@@ -26,6 +26,7 @@ from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.copy_of_today import today_as_lines
 from tnda_core.solvers.defaults import with_defaults
 from tnda_core.solvers.dispatch import run
+from tnda_core.solvers.improve.suggestions import Suggestion, suggestions
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import Progress, Result
 from tnda_core.solvers.warm_up import warm_up as warm_up
@@ -145,6 +146,7 @@ def solve(
     period: str | None = None,
     keep_limits: bool = False,
     choose_hubs: bool = False,
+    max_changes: int | None = None,
     choice: ChoiceFunction | None = None,
     system: System | None = None,
     on_progress: Callable[[Progress], None] | None = None,
@@ -154,21 +156,21 @@ def solve(
 
     Args:
         scenario: What to design for.
-        algorithm: "search", "lines", "exact", "decomposition", "grad", "grre", "gagr", "arc-s1",
-            "arc-s2" or "fixed-demand".
+        algorithm: "search", "lines", "improve", "exact", "decomposition", "grad", "grre", "gagr",
+            "arc-s1", "arc-s2" or "fixed-demand".
         step: How many adopting trips `grad` and `gagr` add at a time (rho).
         eta: The same for `grre`, and for the inner runs of `gagr`. By default it is `step`.
         rules: The expansion rule of `arc-s1`, or the two of `arc-s2`.
         solver: "cbc" or "highs", for the integer programs.
         gap: The tolerance of each optimisation, as a fraction. 0 asks for proven optima.
         time_limit: Seconds after which the best design so far is returned.
-        max_steps: How many designs `lines` or `choose_hubs` tries, in place of a time. With the
-            same seed it then gives the same design.
+        max_steps: How many designs `lines`, `improve` or `choose_hubs` tries, in place of a time.
+            With the same seed it then gives the same design.
         seed: For the searches, and for the draws by which the heuristics turn shares into a yes
             or a no.
         threads: How many to use; by default one a core. The design does not depend on it.
         start: A design, or the path of one, to improve on. For `lines`, "today" is a copy of
-            today's routes.
+            today's routes. `improve` starts from today by default, and keeps a start's changes.
         lock_open: A design, or the path of one, whose parts must stay. Where this or `start` lists
             zones, the methods that design arcs keep just those open; else they open all. Where
             either has a `base`, that stays with its changes, and the rest is designed around it.
@@ -181,6 +183,8 @@ def solve(
             and by making money dearer inside the method. Not for `lines` or the exact methods.
         choose_hubs: Also move, add and drop hubs among the stops. The design then has its own
             `hubs`. Stations stay, and so do the hubs that `lock_open` uses or lists.
+        max_changes: For `improve`: the most routes that may differ from today's, new and removed
+            ones included. By default it is 5, or as many as differ in the start.
         choice: Your own choice model, as for `evaluate`.
         system: Your own feeder `System`.
         on_progress: Called with a `Progress` at each step.
@@ -204,12 +208,13 @@ def solve(
         max_steps=max_steps,
         seed=seed,
         threads=threads,
-        start=None if start is None else starting_design(start, scenario),
+        start=None if start is None else starting_design(start, scenario, algorithm),
         lock_open=_as_design(lock_open or Design(), scenario),
         lock_closed=lock_closed,
         period=period,
         keep_limits=keep_limits,
         choose_hubs=choose_hubs,
+        max_changes=max_changes,
     )
     warm_up_for(scenario, options)
     clock = Clock(should_stop=should_stop)
@@ -220,10 +225,40 @@ def solve(
     return result.model_copy(update={"custom_model": custom_model_name(choice, system)})
 
 
-def starting_design(start: Design | FilePath, scenario: Scenario) -> Design:
+def suggest(
+    scenario: Scenario,
+    design: Design | FilePath = TODAY,
+    *,
+    top: int = 10,
+    threads: int | None = None,
+    choice: ChoiceFunction | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> list[Suggestion]:
+    """Rank single changes to today's routes. Each is scored in full, by timetable.
+
+    Args:
+        scenario: One that has today's feed.
+        design: The plan to add to, or its path. Its `base` must be "today".
+        top: The most gains to list. Half as many savings follow them.
+        threads: How many to use; by default one a core. The list does not depend on it.
+        choice: Your own choice model, as for `evaluate`.
+        on_progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The gains by riders for the money added, free ones first; and then the savings, by riders
+        lost for the money saved.
+    """
+    if not isinstance(top, int) or top < 1:
+        raise InputError(f"top is {top!r}. Give a whole number of 1 or more.")
+    model, threads = _model(scenario, choice, None), checked_options(threads=threads).threads
+    plan, report = _as_design(design, scenario), on_progress or (lambda share: None)
+    return suggestions(model, plan, top, threads, report)
+
+
+def starting_design(start: Design | FilePath, scenario: Scenario, algorithm: str) -> Design:
     """The word "today" stands for today's routes, unless a file has that name."""
     if str(start) == "today" and not Path("today").is_file():
-        return today_as_lines(scenario)
+        return TODAY if algorithm == "improve" else today_as_lines(scenario)
     return _as_design(start, scenario)
 
 

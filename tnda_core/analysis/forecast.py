@@ -1,28 +1,29 @@
 """What a forecast rests on, in words and tables: its range, and the demand beside the counts."""
 
-import numpy as np
 import pandas as pd
 
 from tnda_core.model.forecast import Forecast
 from tnda_core.scenario.fit import Fit, read_fit, uncounted_sentence
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.units import by_number
+from tnda_core.units import by_number, number_text
 
 RANGE_NOTE = (
-    "The range holds four in five of the forecasts from other demands, and other responses to "
-    "service, that fit what is known about as well."
+    "Nobody knows exactly who travels or how they react to a change, so the forecast was made many "
+    "times with other plausible assumptions. Four in five of the results lie in this range."
 )
 
 FIT_NOTE = (
-    "Boardings are a weekday’s. Modelled is the demand once it has moved toward the counts. When "
-    "left out is what the other routes’ counts foretell, which is the fair test. Today then shows "
-    "the counts: too many riders are scaled down, and the unexplained are added between the "
-    "route’s own stops. Scaling one route down takes its riders off those that they change to, "
-    "which is why a route can lack more than its difference."
+    "All are boardings on a weekday. “Modelled” is the model after it has learnt from all the "
+    "counts. “When left out” is its prediction with that route’s own count hidden, which is the "
+    "fair test. “By bus hours” shares the counted total by hours of service, a rule of thumb that "
+    "the model should beat. Results for today match the counts: riders are taken off a route that "
+    "has too many, and added to one that has too few. “Unexplained” is the share that was added. "
+    "It can exceed the difference, since riders taken off one route also leave those that they "
+    "change to."
 )
 _ERROR_NAMES = {
-    "before": "The demand alone",
-    "fitted": "Moved toward the counts",
+    "before": "The model, before it sees the counts",
+    "fitted": "After learning from the counts",
     "held_out": "Each route left out of the fit",
     "by_bus_hours": "Shared out by bus hours",
 }
@@ -33,16 +34,26 @@ def fit_of(scenario: Scenario) -> Fit | None:
     return read_fit(scenario.fit) if scenario.fit else None
 
 
+def likely_change(expected: Forecast) -> str:
+    """Its range, or one figure where the two ends would read alike."""
+    low, _, high = expected.range_text.partition(" to ")
+    return expected.range_text if low != high else "no change" if low == "0" else f"about {low}"
+
+
 def forecast_sentences(expected: Forecast, scenario: Scenario) -> list[str]:
     """The range, and then what it rests on."""
-    told = [f"The change in riders from today is likely to be {expected.range_text}."]
+    likely = likely_change(expected).replace("no change", "0")
+    told = [f"The change in riders from today is likely to be {likely}."]
     if expected.spans_zero:
         told.append("That spans zero, so the model cannot tell a gain from a loss.")
+    return told + doubts_about(scenario)
+
+
+def doubts_about(scenario: Scenario) -> list[str]:
+    """Says so if its demand was never held against counts, or failed when it was."""
     if (fit := fit_of(scenario)) is None:
-        return [*told, uncounted_sentence(scenario.trips)]
-    if fit.fails_its_test:
-        told.append("On your counts, the model is no better than bus hours.")
-    return told
+        return [uncounted_sentence(scenario.trips)]
+    return ["On your counts, the model is no better than bus hours."] * fit.fails_its_test
 
 
 def fit_table(fit: Fit) -> pd.DataFrame:
@@ -66,10 +77,12 @@ def fit_table(fit: Fit) -> pd.DataFrame:
 def fit_rows(fit: Fit) -> list[tuple[str, ...]]:
     """The same as rounded text, under a first row of headings. An uncounted route has dashes."""
     table = fit_table(fit)
+    # Today shows a mean count of 185.5 as 185, and the count itself would be rounded to 186.
+    has_tenths = (table["Counted"].round(1) % 1).any()
 
     def text(column: str, value: float) -> str:
-        sign = "+" if column.startswith("Difference") and round(value, 0) else ""
-        return "–" if np.isnan(value) else f"{round(value):{sign},}".replace("-", "−")
+        sign = "+" if column.startswith("Difference") and round(value, 0) > 0 else ""
+        return sign + number_text(value, int(column == "Counted" and has_tenths)).replace("-", "−")
 
     rows = ((name, *map(text, table.columns[1:], rest)) for name, *rest in table.to_numpy())
     return [tuple(table.columns), *rows]

@@ -25,6 +25,7 @@ from tnda_core.gtfs.calendar import Dates, day_patterns
 
 LONGEST_JOIN = 15 * 60
 """The seconds that riders will sit in a bus until it goes on."""
+MEND_THE_GAP = "Move the start or the end."
 
 
 class Remove(Change):
@@ -129,7 +130,7 @@ class NewHeadway(Change):
                     who = found.words(way)
                     feed.warnings.append(
                         f"{who} has no bus from {time_text(last)} to {time_text(following)}, which "
-                        "is longer than the new headway and the old. Move the start or the end."
+                        f"is longer than the new headway and the old. {MEND_THE_GAP}"
                     )
 
     def _even(self, running: Sequence[BusTrip]) -> Iterator[tuple[BusTrip, int]]:
@@ -156,13 +157,24 @@ class NewHeadway(Change):
 
     def sentence(self, found: Found) -> str:
         """As "Route 331 every 10 minutes from 07:00 to 09:00 (was 15)"."""
-        shown = found.shown
-        gaps = [usual_gap(x.start / 60 for x in shown if x.direction == way) for way in (0, 1)]
-        before = "one trip" if shown else "no service"
-        before = f"{np.nanmin(gaps):.3g}" if np.isfinite(gaps).any() else before
         first = f", first at {self.first}" if self.first else ""
         when = f"{self._window_words}{days_text(self.days)}{first}"
-        return f"{self._who(found)} every {self.minutes:g} minutes{when} (was {before})"
+        return (
+            f"{self._who(found)} every {self.minutes:g} minutes{when} (was {self._before(found)})"
+        )
+
+    def _before(self, found: Found) -> str:
+        """The usual gap; or the least and the most, where that would hide two trips or more."""
+        ways = [sorted(x.start / 60 for x in found.shown if x.direction == way) for way in (0, 1)]
+        if not (ways := [times for times in ways if len(set(times)) > 1]):
+            return "one trip" if found.shown else "no service"
+        end = self._window[1] / 60
+        if all(abs((end - times[0]) / usual_gap(times) - len(times)) < 2 for times in ways):
+            return f"{min(map(usual_gap, ways)):.3g}"
+        gaps = np.concatenate([np.diff(np.unique(times)) for times in ways])
+        last = max(times[-1] for times in ways)
+        until = f", until {time_text(60 * last)}" * bool(end - last > 2 * gaps.max())
+        return " to ".join(dict.fromkeys(f"{gap:.3g}" for gap in (gaps.min(), gaps.max()))) + until
 
 
 def _copy(trip: BusTrip, start: int, dates: Dates) -> BusTrip:

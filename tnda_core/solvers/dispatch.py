@@ -12,6 +12,7 @@ from tnda_core.solvers.arcs import design_arcs
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.defaults import idle_locks
 from tnda_core.solvers.hubs.rounds import design_hub_network
+from tnda_core.solvers.improve.search import improve
 from tnda_core.solvers.kept import KeptRoutes
 from tnda_core.solvers.lines.day_search import design_day
 from tnda_core.solvers.lines.search import design_lines
@@ -32,7 +33,9 @@ def run(
     period = None if lines_all_day else options.period
     day = OnePeriod(model, period, options) if period else None
     searched, charged = (day.model, day.charged) if day else (model, None)
-    if options.kept.is_timetable and not lines_all_day:
+    if options.algorithm == "improve":
+        result = improve(model, options, clock, on_progress)
+    elif options.kept.is_timetable and not lines_all_day:
         result = _around_kept_routes(searched, options, clock, on_progress, charged)
     else:
         result = _designed(searched, options, clock, on_progress, charged=charged)
