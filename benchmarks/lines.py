@@ -1,7 +1,8 @@
 """The quality and the speed of `lines`: python -m benchmarks.lines [SCENARIO ...]
 
 With no scenario it runs whatcom and mumford0 to mumford3, or else the sample coquimbo-plan. The
-name porto-alegre imports that city from its feeds.
+name porto-alegre imports that city from its feeds. `--day` designs a whole day for Chattanooga, or for
+the counted cities that are named, and scores it again on demands that the search did not see.
 """
 
 import argparse
@@ -14,6 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import improve
+from benchmarks.forecasts import counts_of, uncounted, with_counts
 from benchmarks.measuring import by_default, print_table, reference, source_of, with_peak_memory
 from tnda_core import Design, Evaluation, Scenario, api, evaluate, load, solve
 from tnda_core.model.design_rules import broken_limits
@@ -27,6 +30,8 @@ HEADER = (
     *("Scenario", "Seed", "Objective", "Adopters", "Core felt minutes", "Limits", "Lines"),
     *("Designs a second", "First design (s)", "One whole score (ms)", "By timetable", "Peak GB"),
 )
+DEMANDS = ("all counts", "first half", "second half", "no counts")
+DAY_HEADER = ("City", "Searched on", "Seed", "Lines", *DEMANDS, *improve.HEADER[3:])
 
 
 def import_porto_alegre(folder: Path) -> Path:
@@ -44,8 +49,8 @@ def import_porto_alegre(folder: Path) -> Path:
 def score_milliseconds(scenario: Scenario, design: Design) -> float:
     """For every trip and load of a design, by the search's scorer, with nothing remembered."""
     network = Network(Model(scenario), Options(algorithm="lines", lock_open=design))
-    chain = annealing.new_chain(network, np.random.SeedSequence(0))
-    chain.limits["most"] = chain.limits["scale"] = 1
+    chain = annealing.new_probe(network)
+    chain.limits["most"] = 1
     plan, began = chain.plan.copy(), time.perf_counter()
     for _ in range(20):
         annealing.move_to(network.demand, chain, plan)
@@ -90,16 +95,44 @@ def rows(names: list[str], given: argparse.Namespace, folder: Path) -> Iterator[
             yield [name, "today", *[""] * 8, by_timetable(api.evaluate_today(scenario)), ""]
 
 
+def day_rows(city: str, given: argparse.Namespace, folder: Path) -> Iterator[list[object]]:
+    """A row for each demand that is searched on, with that design's gain on every demand."""
+    demands = [with_counts(city)]
+    for turn in (0, 1):
+        counts_of(city).iloc[turn::2].to_csv(folder / "half.csv")
+        demands.append(with_counts(city, folder / "half.csv"))
+    demands = [x.with_settings({"feeders.zone_km": 0}) for x in (*demands, uncounted(city))]
+    seconds = given.seconds or (None if given.max_steps else 240)
+    for name, scenario in zip(DEMANDS[:-1], demands, strict=False):
+        for seed in range(given.seeds or 1):
+            effort = {"time_limit": seconds, "max_steps": given.max_steps}
+            design = solve(scenario, "lines", seed=seed, **effort).design
+            gains = [improve.gain(each, design) for each in demands]
+            yield [
+                city,
+                name,
+                seed,
+                len(design.lines),
+                *gains,
+                *improve.figures(scenario, design)[3:],
+            ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*")
     parser.add_argument("--seconds", type=float, help="By default 60, or more for the largest.")
     parser.add_argument("--max-steps", type=int)
     parser.add_argument("--seeds", type=int)
+    parser.add_argument("--day", action="store_true")
     given = parser.parse_args()
     names = given.scenarios or [n for n in by_default(*SCENARIOS) if n in SCENARIOS]
     with tempfile.TemporaryDirectory() as folder:
-        print_table(HEADER, rows(names or ["coquimbo-plan"], given, Path(folder)))
+        if given.day:
+            for city in given.scenarios or ["chattanooga"]:
+                print_table(DAY_HEADER, day_rows(city, given, Path(folder)))
+        else:
+            print_table(HEADER, rows(names or ["coquimbo-plan"], given, Path(folder)))
 
 
 if __name__ == "__main__":

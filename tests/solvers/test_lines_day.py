@@ -22,7 +22,7 @@ from tnda_core.solvers.lines.week import thinned
 from tnda_core.solvers.operating import departures_by_stop
 from tnda_core.solvers.result import NEAREST
 
-STEPS = 600
+STEPS = 400
 LIMITS = {
     "limits.budget_share": 1,
     "limits.max_buses": 3,

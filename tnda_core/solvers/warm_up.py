@@ -45,7 +45,8 @@ def warm_up(algorithm: str = "search", *, timetable: bool = False) -> None:
 def warm_up_for(scenario: Scenario, options: Options) -> None:
     """Get ready for this very run."""
     keeps_budget = options.keep_limits or options.algorithm == "lines"
-    warm_up(options.algorithm, timetable=bool(options.period or (keeps_budget and scenario.today)))
+    is_timed = options.period or scenario.settings.week.whole_day
+    warm_up(options.algorithm, timetable=bool(is_timed or (keeps_budget and scenario.today)))
 
 
 def _toy(today: bytes | None = None) -> Model:

@@ -68,7 +68,9 @@ class Day:
         self.long_period = self._long_period(around.with_hubs(options.hubs), riding)
         unstarted = self.options.model_copy(update={"start": None})
         self.locks = self.judged(with_locks(self.long_period, unstarted))
-        self.weekend_money = {x: self._money_for(x) for x in self.week.edges if x != "weekday"}
+        self.weekend_money: dict[DayKind, float] = {
+            x: self._money_for(x) for x in self.week.edges if x != "weekday"
+        }
 
     @property
     def drawn_for(self) -> Floats:

@@ -68,7 +68,7 @@ def numbered_as_today(design: Design, locked: int, routes: Sequence[Route]) -> D
             looks = {"name": route.name, "color": route.color}
             lines[number], is_named[number] = lines[number].model_copy(update=looks), True
             taken.add(route.name)
-    for number in np.flatnonzero(~is_named) if is_named[locked:].any() else ():
+    for number in np.flatnonzero(~is_named).tolist() if is_named[locked:].any() else ():
         lines[number] = lines[number].model_copy(update={"name": new_name(lines)})
     return design.changed(lines=lines)
 

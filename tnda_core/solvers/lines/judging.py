@@ -116,7 +116,7 @@ class Judge:
     def _own_amounts(self, scored: Evaluation) -> Floats:
         """The money, the stranded and the loads.
 
-        Beside kept routes the search has limits of its own, so what counts is the room that is left.
+        Beside kept routes the search has limits of its own, so the room that is left counts.
         """
         settings, own = scored.scenario.settings, scored.scenario.settings.limits
         peaks = hop_loads(settings, scored.hops).groupby(scored.hops["route"]).max()

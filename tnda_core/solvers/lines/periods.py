@@ -18,7 +18,7 @@ OFF = -1
 """The level of a line that does not run. The others are those of `Layout.levels`."""
 EARLY, AM, MIDDAY, PM, EVENING = range(len(PERIODS))
 _BOUND_BY = ((EARLY, AM), (MIDDAY, AM), (MIDDAY, PM), (EVENING, PM), (AM, PM), (PM, AM))
-"""A line that runs in the first period of a pair runs in the second, and at most a level less often.
+"""A line that runs in the first period of a pair runs in the second, at most a level less often.
 So its day has no odd gap, and those whom it takes out have a bus home."""
 _MOST_PASSES = 6
 _MOST_NODES = 1
@@ -100,7 +100,8 @@ class Allotment(NamedTuple):
         count = self.own.shape[2] - 1
         return [
             (line, period, to)
-            for (line, period), level in np.ndenumerate(levels)
+            for line, own in enumerate(levels.tolist())
+            for period, level in enumerate(own)
             for to in sorted({level - 1, level + 1, *[OFF, 1] * int(level < 2)} - {level})
             if OFF <= to < count
         ]

@@ -61,7 +61,7 @@ def _keeps(rules: OperatingRules, model: Model, line: Line) -> bool:
 
 
 def first_plan(network: Network, chain: Chain, given: Design, allowed: Design) -> Plan:
-    """The start's lines that are not `allowed` come last. They may yet be cut or extended to fit."""
+    """The start's lines that are not `allowed` come last. They may yet be redrawn to fit."""
     others = (line for line in given.lines if line not in allowed.lines)
     return plan_of(network, chain, given.changed(lines=(*allowed.lines, *others))).copy()
 

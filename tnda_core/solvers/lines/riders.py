@@ -70,8 +70,9 @@ class DayRiders:
             answers[:, knot, 1] = _sums(network, self._pair, people * worth)
         today = todays_riders(network, self._today, periods) if self._today else demand.today
         start, direct = self._direct(people * np.sqrt(day.when @ hours))
-        more = {"answers": answers, "today": today, "direct_start": start, "direct": direct}
-        return demand._replace(pairs=pairs, **more)
+        return demand._replace(
+            pairs=pairs, answers=answers, today=today, direct_start=start, direct=direct
+        )
 
     def _direct(self, weights: Floats) -> tuple[Ints, NDArray[np.void]]:
         """The unexplained go by the root of their direct departures, either way alike."""

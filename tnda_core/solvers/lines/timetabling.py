@@ -19,17 +19,17 @@ from tnda_core.solvers.lines.plans import design_of, free_rows
 from tnda_core.solvers.lines.week import Cycles, thinned
 
 _SHARED = [BUDGET, STRANDED, LOSING]
-"""The limits that an `Allotment` has first. The buses by period, the places and the loads follow."""
+"""An `Allotment`'s first limits. The buses by period, the places and the loads follow."""
 _BY_PERIOD = slice(len(_SHARED), len(_SHARED) + len(PERIODS))
 _FINE, _BUDGET_FINE = 10, 100
 """Missing a limit by a hundredth of its scale counts as losing so many hundredths of the value."""
 _BUDGET_MARGIN, _MARGIN = 0.02, 0.06
-"""The shares of the limits that are left unused at first, since a true scoring may come out worse."""
+"""Shares of the limits that are left unused at first, since a true scoring may come out worse."""
 _FEWEST_CHANGES = 4
 
 
 class Timetabling:
-    """The search's scorer chooses the levels, and each true scoring corrects its view of the limits.
+    """The search's scorer chooses the levels, and true scorings correct its view of the limits.
 
     Attributes:
         found: The best of the designs that were scored, once there is one.
@@ -45,7 +45,7 @@ class Timetabling:
         plan: Plan,
         unseen: Floats | None,
     ) -> None:
-        """`demands` are by period, and `unseen` is another plan's. This one must have a free line."""
+        """`demands` are by period, and `unseen` is another plan's. This one needs a free line."""
         self._day, self._drawn = day, day.numbered(design_of(network, plan))
         rows, frequencies = free_rows(network, plan), network.layout.levels["frequency"]
         self._locked = len(self._drawn.lines) - len(rows)
@@ -132,7 +132,7 @@ class Timetabling:
         self._margin = np.where(true > self._room, grown, self._margin / 2)
 
     def _time(self, clock: Clock) -> None:
-        """Choose the offsets for the levels of the day's middle, within the buses that those take."""
+        """Choose the offsets for midday's levels, within the buses that each period takes."""
         cycles, model = self._cycles, self._day.long_period
         usual = [
             line.model_copy(update={"buses_per_hour": 60 / minutes})
@@ -152,7 +152,7 @@ class Timetabling:
         return self._cycles.headways[usual.clip(0)].tolist()
 
     def _weekend(self, kind: DayKind) -> Ints:
-        """Until a true scoring gives the boardings, lines are taken to have riders for their money."""
+        """Until a true scoring gives the boardings, each line's money stands in for them."""
         cycles, levels = self._cycles, self._levels
         money = cycles.money(self._turn, self._day.week.hours(kind))
         riders = self._boardings if self.found else money[(*np.indices(levels.shape), levels)]

@@ -111,9 +111,8 @@ class Cycles:
         paid = self.buses(turn) * self.headways
         idle = paid - (turn[:, None] + self._home)[..., None]
         paid -= idle * (idle > self._longest_paid)
-        a_round = bus_money(
-            self._settings, np.broadcast_to(self._km[:, None, None], paid.shape), paid / 60, 0.0
-        )
+        km: Floats = np.broadcast_to(self._km[:, None, None], paid.shape).astype(float)
+        a_round = bus_money(self._settings, km, paid / 60, 0.0)
         return a_round * self.rounds(hours)
 
     def rounds(self, hours: Floats) -> Floats:
