@@ -1,8 +1,8 @@
 """The quality and the speed of `lines`: python -m benchmarks.lines [SCENARIO ...]
 
 With no scenario it runs whatcom and mumford0 to mumford3, or else the sample coquimbo-plan. The
-name porto-alegre imports that city from its feeds. `--day` designs a whole day for Chattanooga, or for
-the counted cities that are named, and scores it again on demands that the search did not see.
+name porto-alegre imports that city from its feeds. `--day` designs a whole day for Chattanooga,
+or for the counted cities that are named, and scores it on demands that the search did not see.
 """
 
 import argparse

@@ -177,8 +177,8 @@ def solve(
         lock_closed: (from, to) pairs of hubs that no arc may join. For `lines`, of any stops.
             A design, or the path of one, stands for its arcs and for the hops of its lines.
         period: On a whole-day scenario, the one whose travellers the method designs for: "early",
-            "am", "midday", "pm" or "evening". By default it is the busiest. The design is then run
-            and scored through the day.
+            "am", "midday", "pm" or "evening". By default it is the busiest, or for `lines` all of
+            them. The design is then run and scored through the day.
         keep_limits: Keep the budget, and the other limits where that can be done, by closing zones
             and by making money dearer inside the method. Not for `lines` or the exact methods.
         choose_hubs: Also move, add and drop hubs among the stops. The design then has its own

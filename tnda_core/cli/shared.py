@@ -49,7 +49,9 @@ Exports = Annotated[
 ]
 DesignPeriod = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="Of a whole day, to design on. [default: the busiest]"),
+    typer.Option(
+        metavar="NAME", help="Of a whole day, to design on. [default: the busiest; lines: all]"
+    ),
 ]
 KeepLimits = Annotated[
     bool, typer.Option("--keep-limits", help="Make a method for arcs keep the budget and limits.")
