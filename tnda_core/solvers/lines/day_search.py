@@ -9,7 +9,7 @@ from tnda_core.model.scoring import evaluate_design
 from tnda_core.scenario.periods import PERIODS
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.copy_of_today import today_as_lines
-from tnda_core.solvers.lines.annealing import BUDGET, LIMITS, LOAD, LOSING, PLACES, STRANDED
+from tnda_core.solvers.lines.annealing import BUDGET, LOAD, LOSING, PLACES, STRANDED
 from tnda_core.solvers.lines.chains import Chains, RankedPlan, Tournament, best_of
 from tnda_core.solvers.lines.day import Day
 from tnda_core.solvers.lines.judging import BUDGET_FIRST, Found, Record
@@ -31,6 +31,10 @@ _LEAST_DRAWING, _MOST_DRAWING = 0.5, 0.85
 _DRAWING_TO_TIMING = 5
 _LAST_ROUNDS, _MOST_ROUNDS = 5, 12
 """Of a plan's timetable: those that time is set aside for, and those that it may get."""
+_HARD_TO_MEND = 20
+"""A miss on stranding counts so many times as much against a plan as another does."""
+_AIMED_AT = {STRANDED: 0.75, LOSING: 1.0}
+"""Shares of those limits. More buses do not help those whom no line reaches, so that needs room."""
 
 
 def design_day(
@@ -85,19 +89,21 @@ class _DaySearch:
         self.record.report(chains.steps)
 
     def _finish(self, candidate: Timetabling) -> None:
-        """Under a time limit the rounds go on for longer, since new offsets may still gain."""
+        """Under a time limit a plan that keeps the limits goes on, as new offsets may gain."""
         clock, is_counted = self._clock, bool(self._day.options.max_steps)
         for _ in range(_LAST_ROUNDS if is_counted else _MOST_ROUNDS):
             if clock.expired() or clock.remaining < 1.5 * self._round_seconds:
                 return
-            self._improve(candidate)
-            if is_counted and candidate.is_settled:
+            found = self._improve(candidate)
+            if candidate.is_settled and (is_counted or (found and found.excess)):
                 return
 
     def _promise(self, found: Found) -> float:
         """More rounds can mend a narrow miss, so it only counts against the value."""
         judge = self._day.judge
-        scale = judge.scale * np.where(np.arange(LIMITS) == BUDGET, BUDGET_FIRST, 1)
+        scale = judge.scale.copy()
+        scale[BUDGET] *= BUDGET_FIRST
+        scale[STRANDED] /= _HARD_TO_MEND
         return found.value + abs(found.value) * ((found.amounts - judge.most).clip(0) / scale).sum()
 
     def _check(self) -> None:
@@ -126,8 +132,9 @@ class _DaySearch:
             return
         # Riders time their trips, and take the first of several lines. The chains see neither.
         gap = found.amounts - chains.view_of(plan).limits["amount"]
-        learnt = ((self._most + day.judge.most - gap) / 2).clip(min=0)
-        self._most[[STRANDED, LOSING]] = learnt[[STRANDED, LOSING]]
+        for limit, share in _AIMED_AT.items():
+            aim = share * day.judge.most[limit] - gap[limit]
+            self._most[limit] = max(0, (self._most[limit] + aim) / 2)
         chains.set_limits(self._most, day.judge.scale)
         self._next_timing = clock.elapsed + _DRAWING_TO_TIMING * (clock.elapsed - began)
         if self._seconds < np.inf:

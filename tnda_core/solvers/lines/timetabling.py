@@ -21,7 +21,7 @@ from tnda_core.solvers.lines.week import Cycles, thinned
 _SHARED = [BUDGET, STRANDED, LOSING]
 """An `Allotment`'s first limits. The buses by period, the places and the loads follow."""
 _BY_PERIOD = slice(len(_SHARED), len(_SHARED) + len(PERIODS))
-_FINE, _BUDGET_FINE = 10, 100
+_FINE, _BUDGET_FINE = 100, 1000
 """Missing a limit by a hundredth of its scale counts as losing so many hundredths of the value."""
 _BUDGET_MARGIN, _MARGIN = 0.02, 0.06
 """Shares of the limits that are left unused at first, since a true scoring may come out worse."""
