@@ -19,7 +19,7 @@ from tnda_core.scenario.design_file import read_design
 from tnda_core.solvers.lines.finishing import numbered_as_today
 from tnda_core.solvers.lines.periods import OFF
 from tnda_core.solvers.lines.week import thinned
-from tnda_core.solvers.operating import departures_by_stop
+from tnda_core.solvers.operating import departures_by_stop, operating_rules
 from tnda_core.solvers.result import NEAREST
 
 STEPS = 400
@@ -133,6 +133,14 @@ def test_named_stops_bind_where_there_is_no_feed():
     assert last_stops(free) - {*ends}
     assert last_stops(bound) <= {*ends}
     assert departures_by_stop(evaluate(grid(), bound))[places].min() >= 1
+
+
+def test_a_hospital_stays_served_by_default():
+    scenario = day().with_settings({"operating.must_serve": []})
+    names = scenario.stops["stop_name"].replace({"North": "St Ann's Hospital"})
+    scenario = replace(scenario, stops=scenario.stops.assign(stop_name=names))
+    rules = operating_rules(scenario, evaluate_today(scenario))
+    assert rules.least_departures.to_dict() == {"N": 7}
 
 
 def test_a_line_that_follows_a_route_has_its_number_and_colour_in_the_feed():

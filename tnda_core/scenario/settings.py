@@ -367,7 +367,7 @@ class Operating(_Section):
         (),
         "Places that stay served",
         "",
-        "Their stop ids. Blank: today's transit centres and busiest stops.",
+        "Their stop ids. Blank: today's transit centres, busiest stops and hospitals.",
         since=3,
     )
     keep_ends: bool = _added(

@@ -10,6 +10,7 @@ import pandas as pd
 from tnda_core.errors import Fault, refuse
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Stops, hop_bus_trips
+from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.tables.table import quoted
 
@@ -19,6 +20,8 @@ _ROUTES_AT_A_CENTRE = 3
 """So many routes end at a transit centre."""
 _BUSIEST_STOPS, _BUSIEST_SHARE = 10, 0.05
 """The busiest stops are so many, but no more than this share of those with buses."""
+_HOSPITAL, _MOST_HOSPITALS = r"\b(?:hospital|medical cent(?:er|re))\b", 3
+"""A demand of commutes and errands hardly sees patients, so a stop's name must speak for them."""
 
 
 class OperatingRules(NamedTuple):
@@ -51,7 +54,7 @@ def operating_rules(scenario: Scenario, today: Evaluation | None) -> OperatingRu
     given = scenario.settings.operating
     require_known_stops(scenario)
     departures = departures_by_stop(today) if today else pd.Series(dtype=float)
-    places = given.must_serve or (_centres_and_busiest_stops(today) if today else ())
+    places = given.must_serve or (_todays_places(today) if today else ())
     # A place that has no bus today gets at least one.
     least = KEPT_SHARE * departures.reindex(list(dict.fromkeys(places)), fill_value=0.0)
     least = least.where(least > 0, 1.0)
@@ -82,7 +85,7 @@ def departures_by_stop(scored: Evaluation) -> pd.Series:
     return hop_bus_trips(scored.scenario.settings, hops).groupby(hops["from"]).sum()
 
 
-def _centres_and_busiest_stops(today: Evaluation) -> list[str]:
+def _todays_places(today: Evaluation) -> list[str]:
     ending = Counter(
         stop
         for route in today.own_routes
@@ -91,7 +94,9 @@ def _centres_and_busiest_stops(today: Evaluation) -> list[str]:
     centres = [stop for stop, routes in ending.most_common() if routes >= _ROUTES_AT_A_CENTRE]
     boardings = today.hops.groupby("from")["boardings"].sum()
     count = min(_BUSIEST_STOPS, int(_BUSIEST_SHARE * len(boardings)))
-    return [*centres, *boardings[boardings > 0].nlargest(count).index]
+    names = names_by_id(today.scenario.stops)[boardings.index]
+    hospitals = boardings[names.str.contains(_HOSPITAL, case=False)].nlargest(_MOST_HOSPITALS)
+    return [*centres, *boardings[boardings > 0].nlargest(count).index, *hospitals.index]
 
 
 def _todays_ends(today: Evaluation) -> Iterable[str]:
