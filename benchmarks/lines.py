@@ -63,9 +63,12 @@ def by_timetable(scored: Evaluation) -> str:
 
 
 def measure(
-    source: str | Path, seed: int, seconds: float | None, steps: int | None
+    source: str | Path, seed: int, seconds: float | None, steps: int | None, has_rules: bool
 ) -> list[object]:
     scenario = load(source)
+    if not has_rules:
+        keys = ("keep_places", "keep_ends", "clock_face")
+        scenario = scenario.with_settings({"operating": dict.fromkeys(keys, False)})
     result = solve(scenario, "lines", seed=seed, time_limit=seconds, max_steps=steps)
     design = result.design
     first = next((step.seconds for step in result.history if step.design.lines), np.nan)
@@ -89,7 +92,9 @@ def rows(names: list[str], given: argparse.Namespace, folder: Path) -> Iterator[
         usual = 120 if name.startswith("mumford") else 300 if name == "porto-alegre" else 60
         seconds = given.seconds or (None if given.max_steps else usual)
         for seed in range(given.seeds or (5 if usual == 60 else 1)):
-            row, peak = with_peak_memory(measure, source, seed, seconds, given.max_steps)
+            row, peak = with_peak_memory(
+                measure, source, seed, seconds, given.max_steps, not given.no_rules
+            )
             yield [name, *row, f"{peak:.2f}"]
         if (scenario := load(source)).today:
             yield [name, "today", *[""] * 8, by_timetable(api.evaluate_today(scenario)), ""]
@@ -124,6 +129,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, help="By default 60, or more for the largest.")
     parser.add_argument("--max-steps", type=int)
     parser.add_argument("--seeds", type=int)
+    parser.add_argument("--no-rules", action="store_true", help="Without the operating rules.")
     parser.add_argument("--day", action="store_true")
     given = parser.parse_args()
     names = given.scenarios or [n for n in by_default(*SCENARIOS) if n in SCENARIOS]
