@@ -5,6 +5,7 @@ It is what finds changes that only pay together: a cut that frees the money, or 
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +13,14 @@ import pulp
 
 from tnda_core.arrays import Floats
 from tnda_core.solvers.clock import Clock
-from tnda_core.solvers.improve.limits import BUSES, Limits
+from tnda_core.solvers.improve.limits import BUSES, COST, Limits
 from tnda_core.solvers.improve.plan import EVERYTHING, Move, Plan
 from tnda_core.solvers.milp import solve_milp
 from tnda_core.solvers.options import Backend
 
 _MOST_EXCESS = 1000
 """In the units of a row of the limits."""
-_NODES = 50
+_NODES, _GRAIN = 50, 100
 _FEW_MOVES = 150
 """Among more CBC is the quicker, and among fewer HiGHS, which needs no process of its own."""
 
@@ -55,12 +56,7 @@ def choose(
     plan itself has the `rows`. No choice repeats all the differences of one that was `tried`.
     """
     problem, limits = pulp.LpProblem("moves", pulp.LpMinimize), terms.limits
-    is_binding = (rows > limits.room) | (np.arange(len(rows)) <= BUSES)
-    moves = [
-        move
-        for move, effect in effects.items()
-        if move in plan or effect[0] > terms.trifle or (effect[1:] < 0)[is_binding].any()
-    ]
+    moves = _worth_choosing(terms, effects, plan, rows)
     takes = {move: problem.add_variable(f"x{at:05}", cat="Binary") for at, move in enumerate(moves)}
     table = np.array([effects[move] for move in moves]).reshape(len(moves), 1 + len(rows))
 
@@ -91,6 +87,27 @@ def choose(
     if not (moves and solve_milp(problem, backend, **effort).found):
         return plan
     return frozenset(move for move, x in takes.items() if (x.varValue or 0) > 0.5)
+
+
+def _worth_choosing(
+    terms: Terms, effects: Mapping[Move, Floats], plan: Plan, rows: Floats
+) -> list[Move]:
+    """Not those that do no good, or that a rival beats in riders and on each limit that is near."""
+    limits, rivals = terms.limits, defaultdict(list)
+    is_near = rows + limits.units > limits.room
+    is_wanted = rows > limits.room
+    is_near[[COST, BUSES]] = is_wanted[[COST, BUSES]] = True
+    for move, effect in effects.items():
+        if effect[0] > terms.trifle or (effect[1:][is_wanted] < 0).any():
+            rivals[move.takes].append(move)
+    kept = set(plan)
+    for own in rivals.values():
+        table = np.array([effects[move] for move in own])
+        # Shifts differ by a little on every limit, and would never beat each other.
+        harm = np.c_[-table[:, 0], (_GRAIN * table[:, 1:] / limits.units).round()[:, is_near]]
+        beats = (harm[:, None] <= harm).all(axis=2) & (harm[:, None] < harm).any(axis=2)
+        kept.update(compress(own, ~beats.any(axis=0)))
+    return [move for move in effects if move in kept]
 
 
 def _routes(

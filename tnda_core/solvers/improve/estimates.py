@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from tnda_core.arrays import Floats, Ints
 from tnda_core.changes.change import Change
@@ -27,7 +28,7 @@ from tnda_core.model.timetable.scoring import access_of
 from tnda_core.scenario.design import TODAY, Line
 from tnda_core.solvers.improve.buses import Buses, RouteDay
 from tnda_core.solvers.improve.felt import FeltMinutes, Singles
-from tnda_core.solvers.improve.plan import Plan, changes_of
+from tnda_core.solvers.improve.plan import Plan, changes_of, routes_of
 from tnda_core.solvers.improve.rechaining import Chained, rechain
 
 _KNOTS = np.array([-170.0, -95, -55, -32, -18, -9, -4, -1, 0, 1, 4, 9, 18, 32, 55, 95, 170])
@@ -168,10 +169,12 @@ class Estimator:
 
     def _routes_of(self, plan: Plan) -> Iterator[tuple[str, RouteDay]]:
         """Routes that run through are changed together, and each other one by itself."""
-        group = {route: move.routes for move in plan if move.routes[1:] for route in move.routes}
-        groups = {move: group.get(move.routes[0], move.routes) for move in plan if move.changes}
-        for routes in sorted(set(groups.values())):
-            yield from self._changed(changes_of(x for x in groups if groups[x] == routes)).items()
+        moves = [move for move in plan if move.changes]
+        groups = DisjointSet(routes_of(moves))
+        for move in moves:
+            groups.merge(move.routes[0], move.routes[-1])
+        for routes in groups.subsets():
+            yield from self._changed(changes_of(x for x in moves if x.routes[0] in routes)).items()
         lines = sorted((move.line for move in plan if move.line), key=lambda line: line.name)
         yield from ((f"new {line.name}", self._added(line)) for line in lines)
 

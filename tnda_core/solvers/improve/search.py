@@ -37,7 +37,7 @@ _BATCH = 8
 """So many estimates are made between two looks at the clock, whatever the number of threads."""
 _FIRST_MOVES, _SCREENING_SHARE = 120, 0.6
 """So many are estimated for the first plan, and the rest within this share of the run."""
-_REFRESHES, _MISSES, _MOST_KICKS = 3, 5, 30
+_REFRESHES, _MISSES, _MOST_KICKS = 3, 3, 30
 
 
 class _Trial(NamedTuple):
@@ -87,14 +87,12 @@ class _Search:
         self._known: dict[Plan, Floats | None] = {}
         self._screened: dict[Move, None] = {}
         self._sure: set[Move] = set()
-        self._retimed: set[str] = set()
-        self._judged: set[Plan] = {_NO_PLAN}
-        self._error = np.zeros(len(self._limits.room))
-        """By how much the last scored plan's rows were above their estimates."""
+        self._errors = {_NO_PLAN: np.zeros(len(self._limits.room))}
+        """For each plan that was scored: by how much its rows were above their estimates."""
         self._scoring_seconds, self._is_late = clock.elapsed / 2, False
         self._history: list[Progress] = []
         self._start = self._now = self._trial_of(_NO_PLAN, weighing.estimator.start)
-        self._best = _Best(self._start, start, self._limits.penalty(self._error))
+        self._best = _Best(self._start, start, self._limits.penalty(self._rows(self._start)))
         self._report(start)
 
     def run(self) -> None:
@@ -179,10 +177,15 @@ class _Search:
         """A set has no order, and sums must not depend on chance."""
         return sorted(moves, key=lambda move: move.text)
 
+    def _rows(self, trial: _Trial) -> Floats:
+        """Its rows of the limits, with the error of the scored plan that is most like it."""
+        like = min(reversed(self._errors), key=lambda plan: len(plan ^ trial.plan))
+        return trial.figures[1:] + self._errors[like]
+
     def _merit(self, trial: _Trial) -> float:
         terms, limits, plan = self._terms, self._limits, trial.plan
         clutter = terms.trifle * (len(plan) + len(routes_of(plan).difference(terms.changed)))
-        return float(trial.figures[0] - clutter - limits.penalty(trial.figures[1:] + self._error))
+        return float(trial.figures[0] - clutter - limits.penalty(self._rows(trial)))
 
     def _proposal(
         self, at: _Trial, radius: int | None, tried: Sequence[Plan], barred: set[str]
@@ -194,7 +197,7 @@ class _Search:
             offered = fresh | stale if turn < _REFRESHES else fresh
             effects = {move: effect for move, effect in self._effects.items() if move in offered}
             self._check()
-            rows, self._steps = at.figures[1:] + self._error, self._steps + 1
+            rows, self._steps = self._rows(at), self._steps + 1
             plan = choose(self._terms, effects, at.plan, rows, radius, tried, self._clock)
             if not (chosen := self._in_order(plan - fresh)):
                 break
@@ -251,12 +254,15 @@ class _Search:
     def _settle(self, rounds: int | None = None) -> None:
         """Descend and score, and again for as long as the scoring shows a limit to be broken."""
         self._descend(rounds, set())
-        while rounds is None and (routes := sorted(routes_of(self._now.plan) - self._retimed)):
-            self._retimed.update(routes)
-            self._measure([move for route in routes for move in self._weighing.retimings(route)])
+        while rounds is None and (further := self._untried(self._now.plan)):
+            self._measure(further)
             self._descend(rounds, set())
         while self._judge():
             self._descend(rounds, set())
+
+    def _untried(self, plan: Plan) -> list[Move]:
+        tried = {move.text for move in self._screened}
+        return [move for move in self._weighing.further_moves(plan) if move.text not in tried]
 
     def _kicks(self) -> list[set[str]]:
         """Sets of the best plan's routes to do without: none, then each one, and then pairs."""
@@ -280,18 +286,18 @@ class _Search:
     def _judge(self) -> bool:
         """Score the plan in hand if it seems the best. Returns whether a limit surprised it."""
         trial, limits, start = self._now, self._limits, self._weighing.start
-        if trial.plan in self._judged or not self._beats(trial, self._best.trial):
+        if trial.plan in self._errors or not self._beats(trial, self._best.trial):
             return False
-        self._judged.add(trial.plan)
         began, merit = self._clock.elapsed, self._merit(trial)
         try:
             scored = evaluate_by_timetable(
                 self._weighing.model, design_of(start.design, trial.plan)
             )
         except InputError:  # Its changes may clash on another day than the one that is estimated.
+            self._errors[trial.plan] = self._errors[_NO_PLAN]
             return False
         rows, best = limits.scored(scored), self._best
-        self._error, penalty = rows - trial.figures[1:], limits.penalty(rows)
+        self._errors[trial.plan], penalty = rows - trial.figures[1:], limits.penalty(rows)
         if penalty < best.penalty or (
             penalty == best.penalty
             and scored.riders > best.scored.riders

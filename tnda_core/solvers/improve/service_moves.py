@@ -1,7 +1,7 @@
 """The moves that change when a route's buses run: headways, the span, shifts, joins and removal."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, product, takewhile
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from tnda_core.arrays import Floats
 from tnda_core.changes.change import route_words
 from tnda_core.changes.service import LONGEST_JOIN, Join, NewHeadway, Remove, Shift, next_trips
 from tnda_core.changes.times import seconds_of, time_text, usual_gap
-from tnda_core.changes.trips import BusTrip
+from tnda_core.changes.trips import BusTrip, ChangedFeed
 from tnda_core.model.design_rules import SEATS
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import BY_PERIOD, Route
@@ -246,26 +246,33 @@ class ServiceMoves:
             if other == one or other in self._buses.unpaid or other not in self._buses.route_ids:
                 continue
             theirs = on_the_day(feed, other)
-            changes = [*self._join(trips, theirs), *self._join(theirs, trips)]
+            changes = [*joins(feed, trips, theirs), *joins(feed, theirs, trips)]
             if changes:
-                routes = tuple(sorted((one, other)))
-                back = "and the other way round" * (len(changes) > 1)
-                yield Move("join", routes, ("join",), tuple(changes), None, 2 * riders, back)
+                yield replace(self.joining(changes), promise=riders)
             if (found := found + bool(changes)) == _PARTNERS:
                 return
 
-    def _join(self, ending: list[BusTrip], starting: list[BusTrip]) -> Iterator[Join]:
-        """Only where at least half of the buses that end there could go on."""
-        feed, by_stop = self._feed, defaultdict(list)
-        for trip in ending:
-            by_stop[trip.stops[-1]].append(trip)
-        onward = {
-            x: len(next_trips(feed, own, starting, LONGEST_JOIN)) for x, own in by_stop.items()
-        }
-        stop = max(onward, key=lambda x: onward[x])
-        if onward[stop] >= max(2, len(by_stop[stop]) / 2):
-            routes = {"route": ending[0].route_id, "other": starting[0].route_id}
-            yield Join(**routes, at=feed.stops["stop_id"].iloc[stop], days=["weekday"])
+    def joining(self, changes: Sequence[Join]) -> Move:
+        """At each of its ends, a route's buses come from one route and go on as one."""
+        routes = tuple(sorted((changes[0].route or "", changes[0].other)))
+        parts: list[str] = []
+        for change in changes:
+            place = self._buses.place[self._feed.stops_called(change.at)[0]]
+            parts += [f"{change.route} on from {place}", f"into {change.other} at {place}"]
+        back = "and the other way round" * (len(changes) > 1)
+        return Move("join", routes, tuple(parts), tuple(changes), reason=back)
+
+
+def joins(feed: ChangedFeed, ending: list[BusTrip], starting: list[BusTrip]) -> Iterator[Join]:
+    """Of one route into another, at the end where most of its buses could go on, if half could."""
+    by_stop = defaultdict(list)
+    for trip in ending:
+        by_stop[trip.stops[-1]].append(trip)
+    onward = {x: len(next_trips(feed, own, starting, LONGEST_JOIN)) for x, own in by_stop.items()}
+    stop = max(onward, key=lambda x: onward[x], default=None)
+    if stop is not None and onward[stop] >= max(2, len(by_stop[stop]) / 2):
+        routes = {"route": ending[0].route_id, "other": starting[0].route_id}
+        yield Join(**routes, at=feed.stops["stop_id"].iloc[stop], days=["weekday"])
 
 
 def _transfers(scored: Evaluation) -> pd.DataFrame:

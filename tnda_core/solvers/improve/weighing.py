@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from tnda_core.scenario.fit import read_fit
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.improve.buses import on_the_day
 from tnda_core.solvers.improve.estimates import Estimate, Estimator
-from tnda_core.solvers.improve.plan import Move, Plan
-from tnda_core.solvers.improve.service_moves import ServiceMoves
+from tnda_core.solvers.improve.plan import Move, Plan, design_of, routes_of
+from tnda_core.solvers.improve.service_moves import ServiceMoves, joins
 from tnda_core.solvers.improve.way_moves import WayMoves
 from tnda_core.solvers.operating import operating_rules
 from tnda_core.solvers.options import Options
@@ -176,10 +177,16 @@ class Weighing:
             found += [route_id] * bool(metres.max() > _BEYOND_METRES)
         return found
 
-    def retimings(self, route_id: str) -> list[Move]:
-        """More shifts of a route. They are too many to try on every one."""
-        route = self._routes.get(route_id)
-        return list(self._service.retimings(route)) if route else []
+    def further_moves(self, plan: Plan) -> list[Move]:
+        """Those that are too many to try on every route: more shifts and joins of a plan's own."""
+        ids = sorted(routes_of(plan) & self._routes.keys())
+        found = [move for x in ids for move in self._service.retimings(self._routes[x])]
+        with suppress(InputError):
+            design = design_of(self.start.design, (x for x in plan if x.kind != "join"))
+            feed = changed_feed(self.model.scenario, design)
+            for one, other in permutations([on_the_day(feed, x) for x in ids], 2):
+                found += [self._service.joining([x]) for x in joins(feed, one, other)]
+        return found
 
     def estimates(self, plans: Iterable[Plan], near: Estimate) -> Sequence[Estimate | None]:
         """There is none for a plan whose changes cannot be made together."""
