@@ -72,7 +72,9 @@ def test_whatcom_is_imported_redesigned_edited_compared_and_reported(
     look("settings")
 
     tab.advance("Apply and design", "Today’s network")
-    expect(tab.page.get_by_role("combobox", name="Method")).to_have_value(re.compile("lines"))
+    expect(tab.page.get_by_role("combobox", name="Method")).to_have_value(re.compile("Improve"))
+    tab.choose("Method", "Bus lines")
+    tab.see("Draws two-way bus lines")
     look("today")
     redesign = run(tab, "Redesign", 8)
     scenario = store.load_scenario(redesign)

@@ -1,5 +1,7 @@
 """The Start, Design and Sweep pages, up to the run that they ask for."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.ui.line_city import line_city, save
@@ -8,7 +10,7 @@ from tnda_core.runs import queue, store
 from tnda_core.runs.recording import run_and_save
 from tnda_core.runs.sweeps.sweep import list_sweeps
 from tnda_core.scenario.settings import PLANNING_PRESET
-from tnda_core.solvers.options import Options
+from tnda_core.solvers.options import CATALOGUE, Options
 from tnda_core.ui.navigation import ON_SCREEN
 from tnda_core.ui.sweep import form as sweep_form
 
@@ -27,16 +29,20 @@ def planned(**changes):
     return store.keep_scenario(line_city().with_settings(PLANNING_PRESET | changes))
 
 
-def test_lines_is_recommended_where_there_are_links_and_runs_under_the_typed_limits(show):
-    app = show("design", scenario="coquimbo-plan")
-    assert app.selectbox[0].options[0] == "Bus lines · recommended"
+@pytest.mark.parametrize(("has_feed", "algorithm"), [(True, "improve"), (False, "lines")])
+def test_a_search_of_routes_is_recommended_and_runs_under_the_typed_limits(
+    show, has_feed, algorithm
+):
+    scenario = millbrook({}) if has_feed else replace(millbrook({}), today=None)
+    app = show("design", scenario=store.keep_scenario(scenario))
+    assert app.selectbox[0].options[0] == f"{CATALOGUE[algorithm].title} · recommended"
     labelled(app.text_input, "Budget").set_value("$9,000").run()
     labelled(app.text_input, "Most stranded").set_value("5").run()
     labelled(app.button, "Run").click().run()
     (run,) = store.list_runs()
     limits = run.settings.limits
     assert (run.options.algorithm, limits.budget, limits.max_stranded_share) == (
-        "lines",
+        algorithm,
         9000,
         0.05,
     )
@@ -54,6 +60,8 @@ def test_a_cleared_budget_is_warned_of(show):
     app = show("design", scenario=store.keep_scenario(millbrook({"limits.budget_share": 1})))
     assert "no budget" not in words(app.warning)
     labelled(app.text_input, "Budget").set_value("").run()
+    assert "With no budget, it spends no more than today." in words(app.caption)
+    app.selectbox[0].set_value("lines").run()
     assert "no budget, so it may cost far more than the scenario’s $1,179" in words(app.warning)
     labelled(app.button, "Run").click().run()
     limits = store.list_runs()[0].settings.limits
@@ -62,6 +70,9 @@ def test_a_cleared_budget_is_warned_of(show):
 
 def test_the_trade_off_is_around_a_budget_that_is_a_share(show):
     app = show("sweep", scenario=store.keep_scenario(millbrook({"limits.budget_share": 2})))
+    labelled(app.segmented_control, "Riders against").set_value("budget").run()
+    assert labelled(app.text_input, "Budgets").value.startswith("2123, 2241, 2359, ")
+    labelled(app.segmented_control, "How").set_value("lines").run()
     assert labelled(app.text_input, "Budgets").value.startswith("1416, 1887, 2359, ")
 
 
@@ -126,11 +137,16 @@ def test_the_first_sweep_varies_the_fare_only_where_riders_mind_it(show, model, 
     assert ("costs.fare" in app.multiselect[0].value) == varies_the_fare
 
 
-def test_one_button_asks_for_the_trade_off(show):
-    labelled(show("sweep", scenario="coquimbo-plan").button, "Draw the trade").click().run()
+@pytest.mark.parametrize(
+    ("algorithm", "key"), [("improve", "max_changes"), ("lines", "limits.budget")]
+)
+def test_one_button_asks_for_the_trade_off(show, algorithm, key):
+    app = show("sweep", scenario=store.keep_scenario(millbrook({})))
+    labelled(app.segmented_control, "How").set_value(algorithm).run()
+    labelled(app.button, "Draw the trade").click().run()
     (sweep,), _ = list_sweeps()
-    assert sweep.plan.grid.keys[0].startswith("limits.")
-    assert {point.options.algorithm for point in sweep.plan.grid.points} == {"lines"}
+    assert sweep.plan.grid.keys == (key,)
+    assert {point.options.algorithm for point in sweep.plan.grid.points} == {algorithm}
 
 
 @pytest.mark.parametrize("budget", [900, None])

@@ -132,11 +132,24 @@ def test_the_rest_is_designed_around_the_changed_routes(route_1, monkeypatch, ad
     monkeypatch.setattr(workspace, "go_to", lambda *_, **__: None)
     press(route_1, "Remove the route")
     route_1.segmented_control("edit-tool").set_value("Optimise").run()
+    labelled(route_1.segmented_control, "What to do").set_value("add").run()
     labelled(route_1.segmented_control, "What to add").set_value(adding).run()
     press(route_1, "Optimise the rest")
     options = store.list_runs()[0].options
     assert options.kept == plan({"type": "remove", "route": "r1"})
     assert (options.algorithm == "lines") == (adding == "lines")
+
+
+def test_other_routes_are_improved_beside_those_that_were_changed(route_1, monkeypatch):
+    monkeypatch.setattr(queue, "start_worker", lambda: None)
+    monkeypatch.setattr(workspace, "go_to", lambda *_, **__: None)
+    press(route_1, "Remove the route")
+    route_1.segmented_control("edit-tool").set_value("Optimise").run()
+    labelled(route_1.number_input, "Routes to change").set_value(2).run()
+    press(route_1, "Find the best changes")
+    options = store.list_runs()[0].options
+    assert (options.algorithm, options.max_changes) == ("improve", 3)
+    assert options.lock_open.changes == plan({"type": "remove", "route": "r1"}).changes
 
 
 def test_a_drawn_route_is_listed_and_goes_round_a_street_that_buses_run_one_way(show):
@@ -205,8 +218,8 @@ def test_two_switches_in_a_hurry_both_count_and_saving_tells_of_them(route_1):
 def test_a_suggestion_is_made_by_one_click_and_only_once(show):
     app = press(show("edit", scenario=store.keep_scenario(town())), "Suggest changes")
     first = suggest(town())[0]
-    assert first.text in text(app).replace("\\", "")
+    assert first.text in [x.value.replace("\\", "") for x in app.markdown]
     app.button("edit-suggestion-0").click().run()
     assert app.button("edit-suggestion-0").disabled
-    assert "from before your latest edits" in text(app)
+    assert "from before your latest edits" in " ".join(x.value for x in app.caption)
     assert saved(app).changes == first.changes
