@@ -37,6 +37,8 @@ _BATCH = 8
 """So many estimates are made between two looks at the clock, whatever the number of threads."""
 _FIRST_MOVES, _SCREENING_SHARE = 120, 0.6
 """So many are estimated for the first plan, and the rest within this share of the run."""
+_EXPLORING, _FINISHING = (0.93, 3.0), (1.0, 1.2)
+"""Each ends at this share of the run, or when there is time left for only so many scorings."""
 _REFRESHES, _MISSES, _MOST_KICKS = 3, 3, 30
 
 
@@ -61,7 +63,8 @@ def improve(
     """Change at most `options.max_changes` of today's routes."""
     search = _Search(model, options, clock, on_progress)
     with suppress(Stopped):
-        search.run()
+        search.explore()
+    search.finish()
     return search.result()
 
 
@@ -90,33 +93,39 @@ class _Search:
         self._errors = {_NO_PLAN: np.zeros(len(self._limits.room))}
         """For each plan that was scored: by how much its rows were above their estimates."""
         self._scoring_seconds, self._is_late = clock.elapsed / 2, False
+        self._end = _EXPLORING
         self._history: list[Progress] = []
         self._start = self._now = self._trial_of(_NO_PLAN, weighing.estimator.start)
         self._best = _Best(self._start, start, self._limits.penalty(self._rows(self._start)))
         self._report(start)
 
-    def run(self) -> None:
-        """Until the time or the steps are used up, or no kick from the best plan finds more."""
+    def explore(self) -> None:
+        """Until the run is nearly over, or no kick from the best plan finds more."""
         locks = self._options.lock_open
         locked = routes_changed(self._weighing.model.scenario, locks) if locks.changes else ()
         waiting = self._weighing.moves(locked, self._options.lock_closed, adds_routes=True)
-        try:
-            count = _FIRST_MOVES
-            while waiting and self._used < _SCREENING_SHARE:
-                waiting = self._screen(waiting, count)
-                self._settle(rounds=2 if waiting else None)
-                count *= 3
-            kicks = self._kicks()
-            while kicks or waiting:
-                best = self._best
-                self._kick(kicks.pop(0) if kicks else set())
-                self._measure(waiting[: 4 * _BATCH])
-                del waiting[: 4 * _BATCH]
-                self._settle()
-                kicks = kicks if self._best is best else self._kicks()
-        except Stopped:
-            if self._clock.cut_short != "cancelled":
-                self._judge()
+        count = _FIRST_MOVES
+        while waiting and self._used < _SCREENING_SHARE:
+            waiting = self._screen(waiting, count)
+            self._settle(rounds=2 if waiting else None)
+            count *= 4
+        self._refine()
+        kicks = self._kicks()
+        while kicks or waiting:
+            best = self._best
+            self._kick(kicks.pop(0) if kicks else set())
+            self._measure(waiting[: 4 * _BATCH])
+            del waiting[: 4 * _BATCH]
+            self._settle()
+            self._refine()
+            kicks = kicks if self._best is best else self._kicks()
+
+    def finish(self) -> None:
+        """Score the plan in hand, and mend it if that shows a broken limit."""
+        self._end = _FINISHING
+        with suppress(Stopped):
+            while self._clock.cut_short != "cancelled" and self._judge():
+                self._descend(1, set())
 
     @property
     def _used(self) -> float:
@@ -125,10 +134,10 @@ class _Search:
         return max(self._steps / (steps or math.inf), self._clock.elapsed / (seconds or math.inf))
 
     def _check(self) -> None:
-        """It stops while there is still time to score the plan in hand."""
         self._clock.check()
-        self._is_late = self._clock.remaining < 1.5 * self._scoring_seconds
-        if self._is_late or self._steps >= (self._options.max_steps or math.inf):
+        share, scorings = self._end
+        if self._used >= share or self._clock.remaining < scorings * self._scoring_seconds:
+            self._is_late = self._steps < share * (self._options.max_steps or math.inf)
             raise Stopped
 
     def _screen(self, waiting: list[Move], count: int) -> list[Move]:
@@ -254,15 +263,16 @@ class _Search:
     def _settle(self, rounds: int | None = None) -> None:
         """Descend and score, and again for as long as the scoring shows a limit to be broken."""
         self._descend(rounds, set())
-        while rounds is None and (further := self._untried(self._now.plan)):
-            self._measure(further)
-            self._descend(rounds, set())
         while self._judge():
             self._descend(rounds, set())
 
-    def _untried(self, plan: Plan) -> list[Move]:
+    def _refine(self) -> None:
+        """Try more shifts and joins of the routes that the plan in hand changes anyway."""
         tried = {move.text for move in self._screened}
-        return [move for move in self._weighing.further_moves(plan) if move.text not in tried]
+        further = self._weighing.further_moves(self._now.plan)
+        if self._measure([move for move in further if move.text not in tried]):
+            self._settle()
+            self._refine()
 
     def _kicks(self) -> list[set[str]]:
         """Sets of the best plan's routes to do without: none, then each one, and then pairs."""
