@@ -287,6 +287,8 @@ def test_an_id_beats_a_name_with_a_warning_and_route_name_selects_by_name():
     ]
     assert any("route_name" in text for text in by_id.cautions)
     assert not by_name.cautions
+    # A page's reader wrote no file, and sees the route by its name.
+    assert not any("route_name" in text for text in appraise(by_id).notices)
 
 
 def test_all_that_the_feed_lacks_is_told_at_once():

@@ -10,9 +10,11 @@ import pytest
 from tests.changes.town import add_trip, exported, packed, plan, tables, town
 from tests.week.test_whole_day import all_day, day
 from tnda_core import Design, InputError, evaluate, evaluate_today, load, solve, suggest
+from tnda_core.analysis.equity import cut_off
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.forecast import forecast, losing_share
 from tnda_core.model.model import Model
+from tnda_core.model.timetable.plan import changed_feed
 from tnda_core.runs import queue, store
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.sweep import get_sweep
@@ -134,6 +136,43 @@ def test_fixed_routes_stay_and_with_nothing_to_do_it_returns_today():
     assert {change.route for each in some for change in each.changes} == {"r2", "r3"}
 
 
+def test_a_fixed_number_that_is_another_routes_id_keeps_both_and_removals_can_be_barred():
+    feed = tables()
+    feed["routes"][1]["route_short_name"] = "r1"
+    scenario = town(packed(feed), operating__fixed_routes=["r1"], operating__remove_routes=False)
+    moves = Weighing(Model(scenario), TODAY, threads=1).moves()
+    assert {route for move in moves for route in move.routes} == {"r3"}
+    assert "removal" not in {move.kind for move in moves}
+
+
+def test_a_place_is_kept_by_its_name_and_by_default_where_one_route_is_all_that_it_has():
+    def kept(**settings):
+        return Weighing(Model(town(**settings)), TODAY, threads=1).rules.least_departures.to_dict()
+
+    assert kept(operating__must_serve=["north"]) == {"N": 3}
+    assert kept()["N"] == 3
+    assert kept(operating__keep_places=False) == {}
+
+
+def test_a_plan_names_the_stops_that_it_cuts_off():
+    today, after = evaluate_today(town()), evaluate(town(), plan({"type": "remove", "route": "3"}))
+    boardings = today.hops.query("`from` == 'N'")["boardings"].sum()
+    (told,) = cut_off(today, after)
+    assert told.startswith("All service ends at North, ")
+    assert f"{boardings:.0f} boardings today" in told
+    assert cut_off(today, today) == []
+
+
+def test_no_move_leaves_a_hole_or_sets_a_headway_for_trips_that_another_removes():
+    moves = Weighing(Model(scenario := day()), TODAY, threads=1).moves()
+    of_route = [move for move in moves if move.routes == ("r1",)]
+    late = next(x for x in of_route if x.kind == "shorter span" and x.changes[0].start)
+    windows = [x for x in of_route if x.kind.endswith("buses")]
+    assert {x.changes[-1].start >= "18" for x in windows if x.clashes(late)} == {True}
+    for move in windows:
+        assert not changed_feed(scenario, design_of(TODAY, [move])).warnings
+
+
 def test_a_start_keeps_its_changes_and_a_locked_route_gets_no_more(richer):
     start = plan({"type": "shift", "route": "1", "minutes": 3})
     free, locked = (improved(richer, **{key: start}) for key in ("start", "lock_open"))
@@ -242,10 +281,10 @@ def test_suggestions_are_ranked_and_each_is_as_a_scoring_has_it(richer, tnda, tm
     start = plan({"type": "shift", "route": "2", "minutes": 1})
     (tmp_path / "plan.json").write_text(start.model_dump_json())
     save_scenario(richer, tmp_path / "town.zip")
-    asked = "suggest", tmp_path / "town.zip", "--design", tmp_path / "plan.json", "--top", 5
+    asked = "suggest", tmp_path / "town.zip", "--design", tmp_path / "plan.json", "--top", 4
     found, before = json.loads(tnda(*asked, "--json")[1]), evaluate(richer, start)
     gains, savings = found["suggestions"], found["savings"]
-    assert (len(gains), len(savings)) == (5, 3)
+    assert (len(gains), len(savings)) == (4, 2)
     for each in gains + savings:
         after = evaluate(richer, plan(*start.changes, *each["changes"]))
         for key in ("riders", "operating_cost", "peak_buses"):

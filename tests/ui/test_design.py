@@ -56,6 +56,13 @@ def test_a_budget_that_is_left_as_it_came_stays_a_share(show):
     assert (limits.budget, limits.budget_share, limits.max_stranded_share) == (None, 1.5, 0.02)
 
 
+def test_a_budget_may_be_typed_as_a_share_of_todays_cost(show):
+    app = show("design", scenario=store.keep_scenario(millbrook({})))
+    labelled(app.text_input, "Budget").set_value("50 %").run()
+    labelled(app.button, "Run").click().run()
+    assert store.list_runs()[0].settings.limits.budget == 589.6
+
+
 def test_a_cleared_budget_is_warned_of(show):
     app = show("design", scenario=store.keep_scenario(millbrook({"limits.budget_share": 1})))
     assert "no budget" not in words(app.warning)

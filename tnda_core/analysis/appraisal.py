@@ -162,7 +162,8 @@ class Appraisal:
     def notices(self) -> list[Notice]:
         """All that a reader must be told, the gravest first."""
         shown, of_today = self.evaluation, self.today.cautions if self.today else ()
-        found = [x for x in (*shown.warnings, *shown.cautions, *of_today) if x.topic != "overfull"]
+        found = [*shown.warnings, *shown.cautions, *of_today]
+        found = [x for x in found if x.topic not in ("overfull", "design-file")]
         found += [*self._overfull(), *change_notices(shown, self.today)]
         found += weekend_notices(shown, self.today)
         found += [notice for notice in self.by_frequency.cautions if notice.topic == "objective"]

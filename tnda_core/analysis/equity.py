@@ -21,9 +21,10 @@ from tnda_core.model.zones import zone_members
 from tnda_core.scenario.markets import ADDED_RIDERS, UNEXPLAINED
 from tnda_core.scenario.periods import span_words
 from tnda_core.tables.coordinates import great_circle_km
-from tnda_core.units import DistanceUnit, Figure, distance, ratio
+from tnda_core.units import DistanceUnit, Figure, counted, distance, ratio
 
 EVERYONE = "All groups"
+_MOST_NAMED = 3
 NOTABLE_MINUTES = 5
 """A rider gains or loses if the trip's clock time changes by more than this."""
 GAIN, LOSE = (f"{verb} over {NOTABLE_MINUTES} min" for verb in ("Gain", "Lose"))
@@ -177,6 +178,18 @@ def stops_losing_service(
         }
     )
     return table.sort_values(table.columns[1], ascending=False).reset_index(names="Stop id")
+
+
+def cut_off(before: Evaluation, after: Evaluation) -> list[str]:
+    """A sentence that names the busiest of the stops that are left with no service in a walk."""
+    lost = stops_losing_service(before, after).query("`Within a walk` == 'no'")
+    boardings = lost["Bus boardings before"]
+    first = lost["Stop"][boardings.nlargest(_MOST_NAMED).index]
+    more = f" and {counted(len(lost) - len(first), 'more stop')}" * (len(lost) > len(first))
+    return [
+        f"All service ends at {'; '.join(first)}{more}, with no other within a walk. That is "
+        f"{counted(round(boardings.sum()), 'boarding')} today."
+    ] * bool(len(lost))
 
 
 def served_stops(evaluation: Evaluation) -> set[str]:

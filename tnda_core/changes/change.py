@@ -22,6 +22,7 @@ from tnda_core.tables.table import did_you_mean, quoted
 from tnda_core.units import counted
 
 Id = Annotated[str, Field(min_length=1)]
+ID_TAKEN = "The id was taken. To select by name, give route_name."
 _FIVE_MINUTES = 300
 
 
@@ -202,7 +203,7 @@ def find_route(
         if len(named.drop(route_id, errors="ignore")):
             feed.warnings.append(
                 f"{quoted(asked)} is the id of {route_words(feed, route_id)} and the name of "
-                "another route. The id was taken. To select by name, give route_name."
+                f"another route. {ID_TAKEN}"
             )
         return route_id
     if named.empty:

@@ -164,16 +164,18 @@ class NewHeadway(Change):
         )
 
     def _before(self, found: Found) -> str:
-        """The usual gap; or the least and the most, where that would hide two trips or more."""
+        """The usual gap; or the least and the most, if that would hide the change or two trips."""
         ways = [sorted(x.start / 60 for x in found.shown if x.direction == way) for way in (0, 1)]
         if not (ways := [times for times in ways if len(set(times)) > 1]):
             return "one trip" if found.shown else "no service"
         end = self._window[1] / 60
-        if all(abs((end - times[0]) / usual_gap(times) - len(times)) < 2 for times in ways):
-            return f"{min(map(usual_gap, ways)):.3g}"
+        usual = min(map(usual_gap, ways))
+        hidden = max(abs((end - times[0]) / usual_gap(times) - len(times)) for times in ways)
+        if hidden < 2 and usual != self.minutes:
+            return f"{usual:.3g}"
         gaps = np.concatenate([np.diff(np.unique(times)) for times in ways])
         last = max(times[-1] for times in ways)
-        until = f", until {time_text(60 * last)}" * bool(end - last > 2 * gaps.max())
+        until = f", until {time_text(60 * last)}" * bool(end - last > gaps.max())
         return " to ".join(dict.fromkeys(f"{gap:.3g}" for gap in (gaps.min(), gaps.max()))) + until
 
 

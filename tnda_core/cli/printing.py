@@ -88,7 +88,10 @@ def warn_for_json(appraisal: Appraisal) -> None:
 
 def _warnings(appraisal: Appraisal) -> list[Notice]:
     """Those on the input are left to the scenario's own words, which name the keys."""
-    return [x for x in appraisal.notices if x.kind == "warning" and x.topic != "input"]
+    of_the_file = [x for x in appraisal.evaluation.cautions if x.topic == "design-file"]
+    return [
+        x for x in appraisal.notices if x.kind == "warning" and x.topic != "input"
+    ] + of_the_file
 
 
 def print_result(appraisal: Appraisal, facts: Facts) -> None:

@@ -18,10 +18,11 @@ Topic = Literal[
     "flag",
     "caution",
     "input",
+    "design-file",
     "assumption",
 ]
 """The gravest first. A flag is on a figure outside real-world ranges, and an assumption holds for
-every design of the scenario."""
+every design of the scenario. Pages and reports leave out those on how a design file is written."""
 NEVER_FOLDED: tuple[Topic, ...] = get_args(Topic)[: get_args(Topic).index("no-buses")]
 
 

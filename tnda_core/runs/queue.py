@@ -66,7 +66,8 @@ def improve(run: Run) -> str:
         start=run.design,
         # With the seed that stalled at this design, the search would try the same things again.
         seed=before.seed + 1,
-        lock_open=before.lock_open,
+        # More changes to the same routes would read as if they undid the first.
+        lock_open=design if is_plan else before.lock_open,
         lock_closed=before.lock_closed,
         keep_limits=before.keep_limits and not is_plan,
         choose_hubs=before.choose_hubs and not is_plan,

@@ -367,7 +367,7 @@ class Operating(_Section):
         (),
         "Places that stay served",
         "",
-        "Their stop ids. Blank: today's transit centres and busiest stops.",
+        "Their stops' names or ids. Blank: today's transit centres and busiest stops.",
         since=3,
     )
     keep_ends: bool = _added(
@@ -381,7 +381,7 @@ class Operating(_Section):
         (),
         "Stops where a route may end",
         "",
-        "Their stop ids. Blank: where today's trips start or end.",
+        "Their names or ids. Blank: where today's trips start or end.",
         since=3,
     )
     clock_face: bool = _added(
@@ -392,6 +392,13 @@ class Operating(_Section):
         since=3,
     )
 
+    remove_routes: bool = _added(
+        True,
+        "Routes may be removed",
+        "",
+        "Whether Improve today may remove a whole route, and that may be suggested.",
+        since=3,
+    )
     fixed_routes: tuple[str, ...] = _added(
         (),
         "Routes that must not change",

@@ -15,7 +15,7 @@ from tnda_core.solvers.improve.weighing import (
     routes_changed,
     start_of,
 )
-from tnda_core.solvers.operating import require_known_stops
+from tnda_core.solvers.operating import named_stops
 from tnda_core.solvers.options import CATALOGUE, ROUTE_SEARCHES, WRAPPABLE, Options
 from tnda_core.solvers.paper.heuristics import rules_of
 
@@ -87,7 +87,7 @@ def _for_improve(model: Model, options: Options) -> Options:
     """It works on the timetable of the whole day, and has no use for most of the options."""
     scenario, start = model.scenario, options.start or TODAY
     require_todays_routes(scenario, start, "improve")
-    require_known_stops(scenario)
+    named_stops(scenario)
     fixed_routes(scenario)
     require_scorable(start := start_of(options), scenario)
     faults = _model_faults(model, options) + _rule_faults(model, options)

@@ -1,7 +1,7 @@
 """An agency's operating rules, which bind the searches that draw or change routes."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,9 @@ import pandas as pd
 from tnda_core.errors import Fault, refuse
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Stops, hop_bus_trips
+from tnda_core.scenario.geography import names_by_id
 from tnda_core.scenario.scenario import Scenario
-from tnda_core.tables.table import quoted
+from tnda_core.tables.table import did_you_mean, quoted
 
 KEPT_SHARE = 0.5
 """Of today's departures, at a place that must stay served."""
@@ -19,6 +20,7 @@ _ROUTES_AT_A_CENTRE = 3
 """So many routes end at a transit centre."""
 _BUSIEST_STOPS, _BUSIEST_SHARE = 10, 0.05
 """The busiest stops are so many, but no more than this share of those with buses."""
+_LIFELINE_SHARE, _LIFELINE_KM = 0.005, 2.0
 
 
 class OperatingRules(NamedTuple):
@@ -49,13 +51,13 @@ class OperatingRules(NamedTuple):
 def operating_rules(scenario: Scenario, today: Evaluation | None) -> OperatingRules:
     """`today` is None where there is no feed. Only the stops that the settings name then count."""
     given = scenario.settings.operating
-    require_known_stops(scenario)
+    must_serve, route_ends = named_stops(scenario)
     departures = departures_by_stop(today) if today else pd.Series(dtype=float)
-    places = given.must_serve or (_centres_and_busiest_stops(today) if today else ())
+    places = must_serve or (_centres_and_busiest_stops(today) if today else ())
     # A place that has no bus today gets at least one.
     least = KEPT_SHARE * departures.reindex(list(dict.fromkeys(places)), fill_value=0.0)
     least = least.where(least > 0, 1.0)
-    ends = given.route_ends or (_todays_ends(today) if today else ())
+    ends = route_ends or (_todays_ends(today) if today else ())
     return OperatingRules(
         least if given.keep_places else least.iloc[:0],
         frozenset(ends) if given.keep_ends and ends else None,
@@ -63,17 +65,36 @@ def operating_rules(scenario: Scenario, today: Evaluation | None) -> OperatingRu
     )
 
 
-def require_known_stops(scenario: Scenario) -> None:
-    """Refuse rules that name a stop which the scenario lacks."""
-    given, remedy = scenario.settings.operating, "Give ids from the scenario's stops."
-    refuse(
-        [
-            Fault(f"operating.{key} has {quoted(stop)}, which is no stop.", remedy)
-            for key, stops in (("must_serve", given.must_serve), ("route_ends", given.route_ends))
-            for stop, number in zip(stops, scenario.stop_numbers(list(stops)), strict=True)
-            if number < 0
-        ]
-    )
+def with_lifelines(rules: OperatingRules, today: Evaluation) -> OperatingRules:
+    """The default places, and also those with many boardings and only one route anywhere near."""
+    scenario, hops = today.scenario, today.hops
+    if scenario.settings.operating.must_serve or not scenario.settings.operating.keep_places:
+        return rules
+    boardings, departures = hops.groupby("from")["boardings"].sum(), departures_by_stop(today)
+    busy = boardings.index[boardings > _LIFELINE_SHARE * boardings.sum()]
+    points = (scenario.points[scenario.stop_numbers(list(x))] for x in (busy, hops["from"]))
+    near = zip(busy, next(points).km_to(next(points)) < _LIFELINE_KM, strict=True)
+    alone = [stop for stop, calls in near if hops["route"][calls].nunique() == 1]
+    least = KEPT_SHARE * departures[departures.index.isin(alone)]
+    return rules._replace(least_departures=rules.least_departures.combine_first(least))
+
+
+def named_stops(scenario: Scenario) -> tuple[list[str], list[str]]:
+    """The ids of the places that stay served, and of routes' ends. An unknown one is refused."""
+    given, names, faults = scenario.settings.operating, names_by_id(scenario.stops), []
+
+    def ids(stops: Iterable[str], rule: str) -> Iterator[str]:
+        for stop in stops:
+            named = names.index[names.str.casefold() == stop.casefold()]
+            yield from [stop] if stop in names.index else named
+            if stop not in names.index and named.empty:
+                remedy = f"{did_you_mean(stop, names)}Give the name or the id of a stop."
+                faults.append(Fault(f"The {rule} have {quoted(stop)}, which is no stop.", remedy))
+
+    served = [*ids(given.must_serve, "places that stay served")]
+    ends = [*ids(given.route_ends, "stops where a route may end")]
+    refuse(faults)
+    return served, ends
 
 
 def departures_by_stop(scored: Evaluation) -> pd.Series:

@@ -1,9 +1,9 @@
 """Choosing an algorithm, its parameters and its start, and the settings that decide a run."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import streamlit as st
@@ -11,6 +11,7 @@ import streamlit as st
 from tnda_core import api
 from tnda_core.errors import InputError
 from tnda_core.model.model import Model
+from tnda_core.model.timetable.today import budget_in_words
 from tnda_core.runs import store
 from tnda_core.scenario.design import Design
 from tnda_core.scenario.periods import PERIOD_NAMES, PERIODS, Period, period_times, span_words
@@ -256,7 +257,10 @@ def limits_form(scenario: Scenario, algorithm: Algorithm) -> dict[str, Any]:
             money_label(f"Budget ({currency})", currency),
             own_budget,
             f"The most that buses, zones and shuttle rides may cost for {span_words(scenario)}. "
-            "It begins as the scenario’s budget.",
+            "It begins as the scenario’s budget."
+            + " Or type 95%, of today’s cost."
+            * bool(scenario.today),
+            partial(budget_in_words, scenario),
         )
         percent = _limit(
             "Most stranded (%)",
@@ -307,8 +311,10 @@ def zones_form(scenario: Scenario, *, keeps_limits: bool) -> dict[str, Any]:
     return {"feeders.zone_km": {"zones": km, "everywhere": None, "nowhere": 0.0}[way]}
 
 
-def _limit(label: str, own: float | None, why: str) -> float | None:
-    typed = number_box(label, own, help=why, placeholder="No limit", key=_run_key(label))
+def _limit(
+    label: str, own: float | None, why: str, read: Callable[[Any], Any] = lambda x: x
+) -> Any:
+    typed = read(number_box(label, own, help=why, placeholder="No limit", key=_run_key(label)))
     if isinstance(typed, str) or not 0 <= (typed or 0) < math.inf:
         raise InputError(f"{label} is {typed!r}. Give a number of 0 or more, or leave it blank.")
     return typed

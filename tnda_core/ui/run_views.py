@@ -12,13 +12,14 @@ from tnda_core.model.evaluation import Evaluation
 from tnda_core.runs import queue, store
 from tnda_core.runs.records import Locks
 from tnda_core.runs.run import ProofStatus, Run, proofs
+from tnda_core.solvers.defaults import ROUTES_CHANGED
 from tnda_core.ui import state
 from tnda_core.ui.designs import appraised, as_searched, drawn
 from tnda_core.ui.display import text_table
 from tnda_core.ui.map_view import map_options, show_maps
 from tnda_core.ui.messages import guarded, plain, show_warnings
 from tnda_core.ui.objective_chart import objective_chart
-from tnda_core.ui.scorecard import tiles
+from tnda_core.ui.scorecard import list_changes, tiles
 from tnda_core.ui.widgets import button, fold
 from tnda_core.units import counted, number_text
 
@@ -193,8 +194,10 @@ def _working(run: Run, proof: ProofStatus, *, in_full: bool, with_map: bool) -> 
     elif in_full:
         if with_map:
             evaluation = as_searched(scenario := store.load_scenario(run), run.design, run.options)
-            if not scenario.today:  # Scoring each step by timetable would slow the search.
-                tiles(appraised(scenario, run.design))
+            # Scoring each step by timetable would slow a search that does not do so itself.
+            if not scenario.today or (run.options and run.options.algorithm == "improve"):
+                tiles(appraisal := appraised(scenario, run.design))
+                list_changes(appraisal)
             st.caption(f"The best design so far: {network_summary(evaluation).lower()}.")
             run_map(evaluation)
         solver_statistics(run, proof, seconds)
@@ -266,7 +269,9 @@ def improve_button(
 ) -> str | None:
     """When pressed, queues a search from the run's design and returns the new run's id."""
     why = "Search onward from this design, as a new run. The result is never worse."
-    if run.locks != Locks():
+    if run.design and run.design.base == "today" and not run.design.arcs:
+        why += f" Its changes stay, and up to {ROUTES_CHANGED} more routes may change."
+    elif run.locks != Locks():
         why += " What it had locked stays locked."
     if run.custom_model:
         why = (

@@ -6,6 +6,7 @@ from html import escape
 import streamlit as st
 
 from tnda_core.analysis.appraisal import Appraisal, notices_of_all
+from tnda_core.analysis.equity import cut_off
 from tnda_core.analysis.figures import LEADING
 from tnda_core.analysis.forecast import RANGE_NOTE
 from tnda_core.analysis.ranges import doubt, range_words
@@ -29,7 +30,8 @@ def list_changes(appraisal: Appraisal) -> None:
     if told := appraisal.changes:
         with st.container(height=_LIST_HEIGHT if told[_MOST_LINES:] else "content", border=True):
             lines = (f"- {plain(sentence)}" for sentence in told)
-            st.markdown("\n".join(["**What changes**", "", *lines]))
+            st.markdown("\n".join([f"**{counted(len(told), 'change')}**", "", *lines]))
+        show_warnings(cut_off(appraisal.today, appraisal.evaluation) if appraisal.today else [])
 
 
 def tiles(appraisal: Appraisal) -> None:

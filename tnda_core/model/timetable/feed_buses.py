@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tnda_core.arrays import Floats, Ints
+from tnda_core.changes.change import ID_TAKEN
 from tnda_core.errors import Fault, InputError
 from tnda_core.gtfs.blocks import as_pairs, next_in_block, turns_of_today
 from tnda_core.gtfs.calendar import DayKind
@@ -90,7 +91,9 @@ class FeedBuses:
         doubts += tuple(on_demand(feed, (start, start + self.period)))
         if design.feed and settings.feeders.zone_km is None:
             doubts += ("A feed cannot hold feeders that go anywhere, so this one has none.",)
-        self.cautions = tuple(Notice(text, "caution") for text in doubts)
+        self.cautions = tuple(
+            Notice(x, "design-file" if ID_TAKEN in x else "caution") for x in doubts
+        )
 
     def _counted(self, trips: pd.DataFrame) -> pd.DataFrame:
         """Adds the share of each that is `counted`, and whether it `sets_out` in the period."""

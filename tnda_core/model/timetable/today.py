@@ -1,9 +1,10 @@
 """What is known of today's buses with no rider routed: their ways, their cost, and the budget."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,16 @@ def todays_courses(scenario: Scenario) -> list[Floats]:
 def todays_cost(scenario: Scenario) -> float:
     """What today's buses cost in the period, at the scenario's prices."""
     return FeedBuses(Model(scenario), TODAY).cost
+
+
+def budget_in_words(scenario: Scenario, given: Any) -> Any:
+    """A text such as 95% is that share of today's cost. Anything else comes back as it is."""
+    found = re.fullmatch(r"(\d*\.?\d+)\s*%", str(given))
+    return (
+        round(float(found[1]) / 100 * todays_cost(scenario), 2)
+        if found and scenario.today
+        else given
+    )
 
 
 def budget_of(scenario: Scenario) -> float | None:

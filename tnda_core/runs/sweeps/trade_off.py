@@ -7,7 +7,7 @@ import pandas as pd
 
 from tnda_core import api
 from tnda_core.errors import InputError
-from tnda_core.model.timetable.today import budget_of, todays_cost
+from tnda_core.model.timetable.today import budget_in_words, budget_of, todays_cost
 from tnda_core.runs import scenarios
 from tnda_core.runs.sweeps.grid import make_grid
 from tnda_core.runs.sweeps.sweep import Sweep, create_sweep, limit_figures, results_table
@@ -68,6 +68,7 @@ def create_trade_off(
             update={"algorithm": "improve" if limit == "changes" else "lines"}
         )
     values = values or usual_values(scenario, limit, method.algorithm)
+    values = [budget_in_words(scenario, x) for x in values] if limit == "budget" else values
     grid = make_grid(scenario, {LIMITS[limit]: values}, [method])
     return create_sweep(scenario, grid, name or f"Riders against {_TITLES[limit]}")
 

@@ -30,8 +30,9 @@ from tnda_core.solvers.result import NEAREST, Progress, Result
 
 NOTHING_FOUND = (
     "No change was found that wins riders across the forecast's range within the limits. Allow "
-    "more money or more changed routes, or search for longer."
+    "more money or more changed routes."
 )
+OUT_OF_TIME = "The search ended before it had found a better plan. Give it more time."
 _NO_PLAN: Plan = frozenset()
 _BATCH = 8
 """So many estimates are made between two looks at the clock, whatever the number of threads."""
@@ -334,7 +335,8 @@ class _Search:
     def result(self) -> Result:
         """The best plan that was scored."""
         (trial, scored, penalty), status = self._best, self._clock.cut_short
-        warnings = [NEAREST] if penalty else [NOTHING_FOUND] * (not trial.plan and not status)
+        why_not = OUT_OF_TIME if status or self._is_late else NOTHING_FOUND
+        warnings = [NEAREST] if penalty else [why_not] * (not trial.plan)
         # Today is not warned of the limits that it breaks, but a search that ends there must be.
         warnings += map(str, broken_limits(scored) if scored.is_today else ())
         if thin := self._weighing.rules.underserved(scored):

@@ -22,7 +22,7 @@ from tnda_core.solvers.improve.loads import busiest_hops
 from tnda_core.solvers.improve.plan import EVERYTHING, Move
 from tnda_core.solvers.operating import OperatingRules
 
-HEADWAYS = (5, 6, 7.5, 10, 12, 15, 20, 25, 30, 40, 45, 60, 90, 120)
+HEADWAYS = (5, 6, 7.5, 10, 12, 15, 20, 25, 30, 40, 45, 60)
 """In minutes. The operating rules may allow fewer."""
 _LEAST_STEP, _MOST_STEP, _STEPS = 1.15, 3.2, 2
 """A new headway changes a window's trips by a factor between the first two. So many are tried each
@@ -71,7 +71,9 @@ class ServiceMoves:
         """Those of one route."""
         trips, route_id = on_the_day(self._feed, route.route_id), route.route_id
         spared = self._promise(route, route.boardings, 0.0)
-        yield Move("removal", (route_id,), (EVERYTHING,), (Remove(route=route_id),), promise=spared)
+        if self._settings.operating.remove_routes:
+            removal = (Remove(route=route_id),)
+            yield Move("removal", (route_id,), (EVERYTHING,), removal, promise=spared)
         yield from self._new_headways(route, trips)
         if self._is_day:
             yield from self._spans(route, trips)
@@ -109,7 +111,9 @@ class ServiceMoves:
         ways = [[x.start for x in inside if x.direction == way] for way in (0, 1)]
         ways = [way for way in ways if way]
         # A window that ran past the last trip would lengthen the span unasked.
-        if not any(end <= time < end + _HOUR for time in times) and len(inside) > len(ways):
+        if not any(end <= time < end + _HOUR for time in times):
+            if len(inside) == len(ways):
+                return None
             end = min(end, _next_five(max(map(max, ways))))
         made = {x: sum(np.ceil((end - min(way)) / 60 / x) for way in ways) for x in self._headways}
         # One trip each way has no headway. Such a cut is a shorter span, or a removal.
@@ -171,7 +175,13 @@ class ServiceMoves:
         an_hour = route.boardings / (route.bus_hours or 1)
         for part, change in found:
             move = Move("shorter span", (route.route_id,), (part,), (change,), promise=-an_hour)
-            if isinstance(change, NewHeadway):
+            if isinstance(change, Remove):
+                # A new headway for trips that are then removed would say nothing.
+                edge = seconds_of(change.start or change.end or "")
+                gone = times[times >= edge if change.start else times < edge]
+                periods = np.unique(np.searchsorted(self._edges, gone, "right") - 1)
+                move = replace(move, parts=(part, *(f"period {x}" for x in periods)))
+            else:
                 minutes = (seconds_of(change.end) - seconds_of(change.start)) / 60
                 added = len({trip.direction for trip in trips}) * minutes / change.minutes
                 most = _AT_THE_EDGE * added * route.boardings / len(trips)

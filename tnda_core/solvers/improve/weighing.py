@@ -23,7 +23,7 @@ from tnda_core.solvers.improve.estimates import Estimate, Estimator
 from tnda_core.solvers.improve.plan import Move, Plan, design_of, routes_of
 from tnda_core.solvers.improve.service_moves import ServiceMoves, joins
 from tnda_core.solvers.improve.way_moves import WayMoves
-from tnda_core.solvers.operating import operating_rules
+from tnda_core.solvers.operating import operating_rules, with_lifelines
 from tnda_core.solvers.options import Options
 
 CAUTION = 0.15
@@ -45,10 +45,12 @@ def require_todays_routes(scenario: Scenario, design: Design, who: str) -> None:
 
 
 def fixed_routes(scenario: Scenario) -> set[str]:
-    """The ids of those that the settings say must not change."""
+    """The ids of those that must not change. One route's id may be another's name: both stay."""
     feed, faults = changed_feed(scenario, TODAY), list[Fault]()
-    found = {find_route(feed, x, faults) for x in scenario.settings.operating.fixed_routes}
-    refuse([replace(fault, file="operating.fixed_routes") for fault in faults])
+    given = scenario.settings.operating.fixed_routes
+    found = {find_route(feed, x, faults) for x in given}
+    found |= {find_route(feed, x, [], by_name=True) for x in given}
+    refuse([replace(fault, file="The routes that must not change") for fault in faults])
     return set(filter(None, found))
 
 
@@ -89,7 +91,7 @@ class Weighing:
     ) -> None:
         self.model, self.today = model, evaluate_by_timetable(model, TODAY, watch)
         self.start = self.today if start == TODAY else evaluate_by_timetable(model, start, watch)
-        self.rules = operating_rules(model.scenario, self.today)
+        self.rules = with_lifelines(operating_rules(model.scenario, self.today), self.today)
         self.estimator = Estimator(model.with_hubs(start.hubs), self.start, self.today)
         self.notable = max(_NOTABLE_SHARE * self.start.riders, _NOTABLE_RIDERS)
         self._workers, routes = Workers(threads), self.estimator.start.routes

@@ -316,7 +316,7 @@ def change_list(editor: Editor) -> None:
             st.caption(_difference(draft.scenario, _up_to(draft.design, made), draft.design))
     # Under the map these would be folded away behind the limits that today breaks too.
     known = appraised(draft.scenario, _up_to(draft.design, 0)).evaluation.cautions
-    show_warnings([each.plain for each in scored.cautions if each not in known])
+    show_warnings([x.plain for x in scored.cautions if x not in known and x.topic == "caution"])
 
 
 def _on(editor: Editor, edit: Callable[..., DesignDraft], row: int) -> Callable[..., None]:

@@ -30,6 +30,7 @@ _OF_THE_FEED = (
     "limits.budget_share",
     "limits.max_losing_share",
     "operating.fixed_routes",
+    "operating.remove_routes",
 )
 
 

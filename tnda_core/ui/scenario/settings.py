@@ -26,6 +26,8 @@ from tnda_core.scenario.design import TODAY
 from tnda_core.scenario.markets import market_names
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.scenario.settings_file import BUDGETS, FIELDS
+from tnda_core.solvers.improve.weighing import fixed_routes
+from tnda_core.solvers.operating import named_stops
 from tnda_core.ui import state
 from tnda_core.ui.designs import appraised, progress_bar
 from tnda_core.ui.display import text_table
@@ -173,6 +175,9 @@ def _apply(opened: Scenario, changes: Changes, pressed: str) -> None:
     scenario = with_changes(scenario, changes)
     # This refuses a share of today's cost where today has none.
     budget_of(scenario)
+    named_stops(scenario)
+    if scenario.today and scenario.settings.operating.fixed_routes:
+        fixed_routes(scenario)
     if opened.settings.limits.budget and scenario.settings.limits.budget_share:
         news += " The budget now follows today’s cost, and is no longer a fixed sum."
     count = _count_of(scenario)

@@ -241,7 +241,9 @@ def _sensitivity_chart(
     x_title = _title(along) if along == "algorithm" else axis_title(along, settings)
     x = alt.X("x:N", title=x_title, sort=None, axis=alt.Axis(labelAngle=-30))
     if is_number:
-        x = alt.X("x:Q", title=x_title, scale=alt.Scale(zero=False, nice=False, padding=12))
+        axis = alt.Axis(tickMinStep=int(not (table["x"] % 1).any()))
+        scale = alt.Scale(zero=False, nice=False, padding=12)
+        x = alt.X("x:Q", title=x_title, scale=scale, axis=axis)
     base = alt.Chart(table, title=alt.Title(title, fontSize=14)).encode(
         x=x,
         y=alt.Y(
