@@ -14,7 +14,7 @@ from tnda_core.analysis.equity import cut_off
 from tnda_core.model.design_rules import broken_limits
 from tnda_core.model.forecast import forecast, losing_share
 from tnda_core.model.model import Model
-from tnda_core.model.timetable.plan import changed_feed
+from tnda_core.model.timetable.plan import changed_feed, sentences_of
 from tnda_core.runs import queue, store
 from tnda_core.runs.sweeps.driver import Driver
 from tnda_core.runs.sweeps.sweep import get_sweep
@@ -171,6 +171,20 @@ def test_no_move_leaves_a_hole_or_sets_a_headway_for_trips_that_another_removes(
     assert {x.changes[-1].start >= "18" for x in windows if x.clashes(late)} == {True}
     for move in windows:
         assert not changed_feed(scenario, design_of(TODAY, [move])).warnings
+
+
+def test_like_moves_read_as_one_change():
+    weighing = Weighing(Model(day()), TODAY, threads=1)
+    more = [x for x in weighing.moves() if x.routes == ("r1",) and x.kind == "more buses"]
+    hours = [x for x in more if x.parts in [("period 2",), ("period 3",)]]
+    hours = [x for x in hours if x.changes[0].minutes == 30]
+    shifts = weighing.further_moves(frozenset(hours))
+    each_way = [x for x in shifts if x.changes[0].minutes == 5 and len(x.parts) == 1]
+    assert (len(hours), len(each_way)) == (2, 2)
+    assert sentences_of(day(), design_of(TODAY, hours + each_way)) == (
+        "Route 1 every 30 minutes from 09:00 to 18:00 on weekdays (was 60)",
+        "Route 1 on weekdays: 5 minutes later",
+    )
 
 
 def test_a_start_keeps_its_changes_and_a_locked_route_gets_no_more(richer):

@@ -81,6 +81,8 @@ def changes_of(plan: Iterable[Move]) -> tuple[Change, ...]:
     for change in sorted((change for move in plan for change in move.changes), key=place):
         if changes and _goes_on(changes[-1], change):
             change = changes.pop().model_copy(update={"end": change.end})
+        elif changes and _is_its_way_back(changes[-1], change):
+            change = changes.pop().model_copy(update={"direction": None})
         changes.append(change)
     return tuple(changes)
 
@@ -91,6 +93,11 @@ def _goes_on(one: Change, other: Change) -> bool:
         return False
     is_alike = (one.route, one.minutes) == (other.route, other.minutes)
     return is_alike and seconds_of(other.start) <= seconds_of(one.end) <= seconds_of(other.end)
+
+
+def _is_its_way_back(one: Change, other: Change) -> bool:
+    """The same shift of each direction is one of the whole route."""
+    return one.type == "shift" and one.model_copy(update={"direction": 1}) == other
 
 
 def design_of(start: Design, plan: Iterable[Move]) -> Design:
