@@ -361,9 +361,7 @@ def test_more_money_wins_more_riders():
 
 
 def test_it_beats_the_reference_design_of_whatcom(reference_data):
-    """That design keeps no operating rule, so the search is given none."""
-    rules = {"operating": {"keep_places": False, "keep_ends": False, "clock_face": False}}
-    scenario = load(reference_data / "scenarios" / "whatcom").with_settings(rules)
+    scenario = load(reference_data / "scenarios" / "whatcom")
     result = solve(scenario, "lines", max_steps=300_000)
     assert evaluate(scenario, result.design).warnings == ()
     assert result.objective < 11_482.32

@@ -165,6 +165,8 @@ class Estimator:
     def _added_afresh(self, line: Line) -> RouteDay:
         feed = self._feed.copy()
         NewRoutes(feed, DesignPatterns(self._model, TODAY.changed(lines=[line])), ())
+        if len(feed.stops) > len(self._feed.stops):
+            raise InputError(f"{line.name} would need a stop that the feed lacks.")
         return self.buses.route_day(feed, feed.routes.index[0], line.name)
 
     def _routes_of(self, plan: Plan) -> Iterator[tuple[str, RouteDay]]:

@@ -63,10 +63,12 @@ def improve(
 ) -> Result:
     """Change at most `options.max_changes` of today's routes."""
     search = _Search(model, options, clock, on_progress)
+    is_exhausted = False
     with suppress(Stopped):
         search.explore()
+        is_exhausted = True
     search.finish()
-    return search.result()
+    return search.result(is_exhausted)
 
 
 class _Search:
@@ -332,10 +334,10 @@ class _Search:
         if self._on_progress:
             self._on_progress(step)
 
-    def result(self) -> Result:
-        """The best plan that was scored."""
+    def result(self, is_exhausted: bool) -> Result:
+        """The best plan that was scored. The search `is_exhausted` if nothing cut it short."""
         (trial, scored, penalty), status = self._best, self._clock.cut_short
-        why_not = OUT_OF_TIME if status or self._is_late else NOTHING_FOUND
+        why_not = NOTHING_FOUND if is_exhausted else OUT_OF_TIME
         warnings = [NEAREST] if penalty else [why_not] * (not trial.plan)
         # Today is not warned of the limits that it breaks, but a search that ends there must be.
         warnings += map(str, broken_limits(scored) if scored.is_today else ())

@@ -224,6 +224,7 @@ class WayMoves:
                 at = scenario.stop_numbers(list(stops))
                 minutes = model.hop_travel(at[:-1], at[1:])[1].sum()
                 is_open = self._closed.isdisjoint([*pairwise(stops), *pairwise(stops[::-1])])
+                is_open &= bool(self._departures[at].all())
                 if is_open and _NEW_ROUTE_MINUTES[0] <= minutes <= _NEW_ROUTE_MINUTES[1]:
                     found.append((changing[at][:, at].sum(), minutes, stops))
         taken: Counter[str] = Counter()

@@ -17,6 +17,7 @@ from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.fit import read_fit
+from tnda_core.scenario.markets import market_names
 from tnda_core.scenario.scenario import Scenario
 from tnda_core.solvers.improve.buses import on_the_day
 from tnda_core.solvers.improve.estimates import Estimate, Estimator
@@ -31,7 +32,7 @@ CAUTION = 0.15
 _DOUBT = 0.5
 """Of the boardings that an uncounted route lacks against its bus hours: the share feared real."""
 _BEYOND_METRES, _NOTABLY_LESS = 5000, 0.98
-_NOTABLE_SHARE, _NOTABLE_RIDERS, _NOTABLE_SAVING = 3e-4, 0.5, 1e-3
+_NOTABLE_SHARE, _NOTABLE_RIDERS, _NOTABLE_SAVING = 3e-4, 0.2, 1e-3
 
 
 def require_todays_routes(scenario: Scenario, design: Design, who: str) -> None:
@@ -93,7 +94,11 @@ class Weighing:
         self.start = self.today if start == TODAY else evaluate_by_timetable(model, start, watch)
         self.rules = with_lifelines(operating_rules(model.scenario, self.today), self.today)
         self.estimator = Estimator(model.with_hubs(start.hubs), self.start, self.today)
-        self.notable = max(_NOTABLE_SHARE * self.start.riders, _NOTABLE_RIDERS)
+        # Without markets, only drivers answer to better service.
+        riders = (
+            self.start.riders if market_names(model.scenario.trips) else self.start.adopting_riders
+        )
+        self.notable = max(_NOTABLE_SHARE * riders, _NOTABLE_RIDERS)
         self._workers, routes = Workers(threads), self.estimator.start.routes
         self._service = ServiceMoves(self.start, self.estimator.buses, routes, self.rules)
         ids = self.estimator.buses.route_ids

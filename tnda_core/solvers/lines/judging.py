@@ -56,7 +56,7 @@ class Judge:
 
     Attributes:
         today: By timetable, or None if there is no feed that can be scored.
-        rules: Headways keep to the clock only where there is a feed.
+        rules: The clock and today's ends bind only a whole day with a feed.
         most: What each of the chains' limits allows.
         scale: By how much each must be missed to count as 1.
         rider_value: What a design's value falls by for each rider, besides its objective.
@@ -67,7 +67,10 @@ class Judge:
         with suppress(InputError):  # The result warns of a feed that cannot be scored.
             self.today = evaluate_by_timetable(model, TODAY) if model.scenario.today else None
         rules = operating_rules(model.scenario, self.today)
-        self.rules = rules._replace(clock_face=rules.clock_face and bool(self.today))
+        # One period is scored by frequency, and under these two it can often keep no coverage.
+        is_day = bool(self.today) and model.settings.week.whole_day
+        ends = rules.ends if is_day or model.settings.operating.route_ends else None
+        self.rules = rules._replace(clock_face=rules.clock_face and is_day, ends=ends)
         limits, budget = model.settings.limits, budget_of(model.scenario)
         core = float(model.riders[~model.is_latent].sum())
         self._riders_today = riders = self.today.riders if self.today else 0.0
