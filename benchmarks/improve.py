@@ -65,8 +65,8 @@ def whatcom(_: Path) -> None:
 
     given = tnda_core.load(reference("scenarios", "whatcom"))
     today = max(route.peak_load for route in tnda_core.evaluate_today(given).routes)
-    loads = given.settings.limits.riders_per_bus, round(today + 0.5)
-    rows = (row(*case, load) for load in loads for case in ((5, 1), (10, 1), (5, 0.95)))
+    cases = [(*case, given.settings.limits.riders_per_bus) for case in ((5, 1), (10, 1), (5, 0.95))]
+    rows = (row(*case) for case in (*cases, (5, 0.95, round(today + 0.5))))
     print_table(["budget", "riders a bus", *HEADER], rows)
 
 

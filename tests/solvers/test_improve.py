@@ -7,7 +7,7 @@ from itertools import combinations
 import pandas as pd
 import pytest
 
-from tests.changes.town import add_trip, exported, packed, plan, tables, town
+from tests.changes.town import add_trip, departures, exported, packed, plan, tables, town
 from tests.week.test_whole_day import all_day, day
 from tnda_core import Design, InputError, evaluate, evaluate_today, load, solve, suggest
 from tnda_core.analysis.equity import cut_off
@@ -121,6 +121,17 @@ def test_it_adds_buses_where_they_are_overfull_and_no_more_than_the_fleet():
     scenario = town(limits__riders_per_bus=0.9 * load, limits__budget_share=2, limits__max_buses=5)
     assert broken_limits(evaluate_today(scenario))
     assert not broken_limits(evaluate(scenario, improved(scenario).design))
+
+
+def test_a_nearly_full_route_may_get_one_more_trip_in_its_longest_gap():
+    load = next(x.peak_load for x in evaluate_today(town()).routes if x.route_id == "r2")
+    scenario = town(limits__riders_per_bus=load)
+    moves = Weighing(Model(scenario), TODAY, threads=1).moves()
+    (move,) = (x for x in moves if (x.kind, x.routes) == ("one more trip", ("r2",)))
+    design = design_of(TODAY, [move])
+    told = "Route 2 to South: one more trip, at 07:45 on weekdays"
+    assert sentences_of(scenario, design) == (told,)
+    assert departures(exported(scenario, design), "r2", "C") == "06:15 07:15 07:45 08:15"
 
 
 def test_a_budget_out_of_reach_gives_the_nearest_plan_and_says_so():

@@ -157,6 +157,12 @@ class NewHeadway(Change):
 
     def sentence(self, found: Found) -> str:
         """As "Route 331 every 10 minutes from 07:00 to 09:00 (was 15)"."""
+        if (
+            self.first
+            and not found.shown
+            and self._window[1] - self._window[0] <= 60 * self.minutes
+        ):
+            return f"{self._who(found)}: one more trip, at {self.first}{days_text(self.days)}"
         first = f", first at {self.first}" if self.first else ""
         when = f"{self._window_words}{days_text(self.days)}{first}"
         return (

@@ -27,6 +27,7 @@ class Limits:
         weights: What breaking a row costs, in multiples of all the riders. So a plan that keeps the
             limits beats any that does not, and the budget is the last to give way.
         units: The excess over a row's room that costs so much again.
+        routes: The id of the one whose load a row is, or else "".
     """
 
     def __init__(self, weighing: Weighing) -> None:
@@ -45,6 +46,7 @@ class Limits:
         self._of_start = self._whole(start)
         self.room: Floats = np.r_[most, -least, 0 * seats] - self._of_start + _ROUNDING
         self.weights: Floats = np.r_[32.0, 16, 8, 8, [2] * len(least), [1] * len(seats)]
+        self.routes = [""] * (len(sizes) - len(seats)) + (self._loads.routes if self._loads else [])
         self.units: Floats = sizes.clip(min=1) / 10
 
     def _whole(self, scored: Evaluation) -> Floats:

@@ -92,6 +92,7 @@ def _goes_on(one: Change, other: Change) -> bool:
     if not (isinstance(one, NewHeadway) and isinstance(other, NewHeadway)):
         return False
     is_alike = (one.route, one.minutes) == (other.route, other.minutes)
+    is_alike &= not (one.first or other.first)
     return is_alike and seconds_of(other.start) <= seconds_of(one.end) <= seconds_of(other.end)
 
 

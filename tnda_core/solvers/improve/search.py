@@ -40,7 +40,7 @@ _FIRST_MOVES, _SCREENING_SHARE = 120, 0.6
 """So many are estimated for the first plan, and the rest within this share of the run."""
 _EXPLORING, _FINISHING = (0.93, 3.0), (1.0, 1.2)
 """Each ends at this share of the run, or when there is time left for only so many scorings."""
-_REFRESHES, _MISSES, _MOST_KICKS = 3, 3, 30
+_REFRESHES, _MISSES, _MENDING_STEP, _MOST_KICKS = 3, 3, 3, 30
 
 
 class _Trial(NamedTuple):
@@ -190,9 +190,16 @@ class _Search:
         return sorted(moves, key=lambda move: move.text)
 
     def _rows(self, trial: _Trial) -> Floats:
-        """Its rows of the limits, with the error of the scored plan that is most like it."""
-        like = min(reversed(self._errors), key=lambda plan: len(plan ^ trial.plan))
-        return trial.figures[1:] + self._errors[like]
+        """Its rows of the limits, with the error of the scored plan that is most like it.
+
+        A route's load takes the error of one that changes that route in the most similar way.
+        """
+        plans = sorted([*self._errors][::-1], key=lambda plan: len(plan ^ trial.plan))
+        error, routes = self._errors[plans[0]].copy(), np.array(self._limits.routes)
+        for route in routes_of(plans[0] ^ trial.plan):
+            like = min(plans, key=lambda x: sum(route in y.routes for y in x ^ trial.plan))
+            error[routes == route] = self._errors[like][routes == route]
+        return trial.figures[1:] + error
 
     def _merit(self, trial: _Trial) -> float:
         terms, limits, plan = self._terms, self._limits, trial.plan
@@ -243,12 +250,17 @@ class _Search:
 
     def _descend(self, rounds: int | None, barred: set[str]) -> None:
         """Go from plan to better plan. Where a choice disappoints, the next stays nearer."""
-        radius: int | None = None
+        # A plan that just misses a limit is best mended by a small step.
+        is_over = self._now.plan and self._limits.penalty(self._rows(self._now))
+        radius = _MENDING_STEP if is_over and not barred else None
         tried: list[Plan] = []
         while len(tried) < _MISSES and rounds != 0:
             now = self._now
             if (plan := self._proposal(now, radius, tried, barred)) == now.plan:
-                return
+                if radius is None or tried:
+                    return
+                radius = None
+                continue
             trial, distance = self._trials([plan], now)[0], len(plan ^ now.plan)
             if trial and trial.figures[0] > now.figures[0] and not self._beats(trial, now):
                 # It is over a limit, since costs and buses do not add up. A small step may mend it.
@@ -291,7 +303,9 @@ class _Search:
         if barred:
             plan = frozenset(x for x in best.plan if barred.isdisjoint(x.routes))
             self._now = self._trials([plan], best)[0] or best
-            self._descend(None, barred)
+            self._descend(3, barred)
+            if self._limits.penalty(self._rows(self._now)) > self._best.penalty + 1 / 2:
+                self._now = best
         else:
             routes = routes_of(best.plan)
             self._measure([x for x in self._screened if not routes.isdisjoint(x.routes)])

@@ -18,7 +18,7 @@ from tnda_core.model.design_rules import SEATS
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import BY_PERIOD, Route
 from tnda_core.solvers.improve.buses import Buses, RouteDay, on_the_day
-from tnda_core.solvers.improve.loads import busiest_hops
+from tnda_core.solvers.improve.loads import hop_riders
 from tnda_core.solvers.improve.plan import EVERYTHING, Move
 from tnda_core.solvers.operating import OperatingRules
 
@@ -29,6 +29,7 @@ _LEAST_STEP, _MOST_STEP, _STEPS = 1.15, 3.2, 2
 way."""
 _PEAKS, _DAYTIME = (1, 3), (1, 2, 3)
 """Periods that are also changed together, since a bus is saved only if it is in both peaks."""
+_NEARLY_FULL = 0.75
 _AT_THE_MARGIN = 0.35
 """What one more bus hour wins, against the mean."""
 _AT_THE_EDGE = 0.5
@@ -65,7 +66,8 @@ class ServiceMoves:
         self._is_day = settings.week.whole_day
         self._transfers = _transfers(start)
         # No cut may leave fewer seats than there are riders now.
-        self._full = busiest_hops(start)["load"] / (settings.limits.riders_per_bus or SEATS)
+        loads = hop_riders(start)["load"].groupby(["route_id", "period"]).max()
+        self._full = loads / (settings.limits.riders_per_bus or SEATS)
 
     def of(self, route: Route) -> Iterator[Move]:
         """Those of one route."""
@@ -75,6 +77,7 @@ class ServiceMoves:
             removal = (Remove(route=route_id),)
             yield Move("removal", (route_id,), (EVERYTHING,), removal, promise=spared)
         yield from self._new_headways(route, trips)
+        yield from self._one_more_trip(route, trips)
         if self._is_day:
             yield from self._spans(route, trips)
         if self._is_timed(trips):
@@ -147,6 +150,22 @@ class ServiceMoves:
                             self._promise(route, boardings[x], f) for x, f in factors.items()
                         ),
                     )
+
+    def _one_more_trip(self, route: Route, trips: list[BusTrip]) -> Iterator[Move]:
+        """Each way, in a period's longest gap, where the buses are nearly full."""
+        for period, (start, end) in enumerate(pairwise(self._edges)):
+            full, changes = self._full.get((route.route_id, period), 0), []
+            for way in (0, 1) if full > _NEARLY_FULL else ():
+                times = sorted(trip.start for trip in trips if trip.direction == way)
+                gaps = [(b - a, _next_five((a + b) / 2 - 1)) for a, b in pairwise(times)]
+                gap, time = max((x for x in gaps if start <= x[1] < end), default=(0, 0))
+                if gap >= 4 * _FIVE_MINUTES:
+                    when = _between(time, time + _FIVE_MINUTES) | {"first": time_text(time)}
+                    own = self._on_weekdays(route) | {"direction": way, "minutes": 60}
+                    changes.append(NewHeadway(**own, **when))
+            if changes:
+                parts = (f"period {period}",)
+                yield Move("one more trip", (route.route_id,), parts, tuple(changes), promise=full)
 
     def _boardings(self, route: Route) -> Floats:
         hops = self._start.hops[self._start.hops["route"] == route.number]
