@@ -194,7 +194,8 @@ class _Search:
 
         A route's load takes the error of one that changes that route in the most similar way.
         """
-        plans = sorted([*self._errors][::-1], key=lambda plan: len(plan ^ trial.plan))
+        latest_first = [*self._errors][::-1]
+        plans = sorted(latest_first, key=lambda plan: len(plan ^ trial.plan))
         error, routes = self._errors[plans[0]].copy(), np.array(self._limits.routes)
         for route in routes_of(plans[0] ^ trial.plan):
             like = min(plans, key=lambda x: sum(route in y.routes for y in x ^ trial.plan))
