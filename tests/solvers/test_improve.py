@@ -236,6 +236,25 @@ def test_cutting_an_uncounted_route_is_feared_to_lose_riders_whom_the_model_lack
     assert weighing.uncounted_cuts(other)[0].endswith("only modelled: 2.")
 
 
+def test_it_takes_a_choice_function():
+    def patient(paths, trips):
+        return 1 / (1 + paths.felt_minutes / 10)
+
+    scenario = town(limits__budget_share=1.3)
+    found = improved(scenario, choice=patient)
+    assert found.riders == evaluate(scenario, found.design, choice=patient).riders
+    assert found.riders > evaluate_today(scenario, choice=patient).riders
+
+
+@pytest.mark.parametrize("kind", ["core", "latent"])
+def test_with_one_kind_of_trip_or_no_time_it_is_no_worse_than_today(kind):
+    scenario = town(limits__riders_per_bus=60, limits__max_stranded_share=1)
+    scenario = replace(scenario, trips=scenario.trips.assign(kind=kind))
+    assert improved(scenario).riders >= evaluate_today(scenario).riders
+    hurried = solve(scenario, "improve", time_limit=1e-6)
+    assert (hurried.status, hurried.design) == ("time-limit", TODAY)
+
+
 def test_a_cancelled_run_returns_its_start(richer):
     found = solve(richer, "improve", should_stop=lambda: True)
     assert (found.status, found.design) == ("cancelled", TODAY)

@@ -6,9 +6,9 @@ from tests.tiny.by_hand import Enumeration
 from tnda_core.model.costs import zone_money
 from tnda_core.model.hub_network import HubNetwork, Scorer
 from tnda_core.model.model import Model
-from tnda_core.solvers.options import CATALOGUE
+from tnda_core.solvers.options import CATALOGUE, ROUTE_SEARCHES
 
-ARC_ALGORITHMS = [name for name in CATALOGUE if name != "lines"]
+ARC_ALGORITHMS = [name for name in CATALOGUE if name not in ROUTE_SEARCHES]
 
 
 def scorer_objective(model, design, riding=None, network=None):

@@ -73,8 +73,10 @@ def test_every_page_takes_a_whole_day(scored, show):
     for view in ("Network", "Routes", "What changes for whom", "Access", "Journeys", "Details"):
         assert "Cost for a weekday" in markup(show("explore", run=run, view=view))
     assert f"{scored.peak_buses} buses</strong>" in markup(show("edit", run=run))
-    labels = [box.label for box in show("design", scenario=key).selectbox]
-    assert "Design for the travellers of" in labels
+    design, period = show("design", scenario=key), "Design for the travellers of"
+    # The recommended method works on the whole timetable, and the paper's on one period.
+    assert period not in [box.label for box in design.selectbox]
+    assert period in [box.label for box in design.selectbox[0].set_value("grad").run().selectbox]
     settings = show("scenario", scenario=key, part="Settings")
     assert "Start of midday" in [box.label for box in settings.text_input]
 
