@@ -64,7 +64,7 @@ def test_the_number_of_threads_changes_nothing(monkeypatch, sample, algorithm):
 
 
 def test_nothing_is_left_to_compile_after_the_warm_up():
-    api.warm_up()
+    api.warm_up("exact")
     kernels = [k for k in gc.get_objects() if isinstance(k, Dispatcher) and "tnda" in k.__module__]
     before = {kernel: len(kernel.signatures) for kernel in kernels}
     for seed in range(6):
