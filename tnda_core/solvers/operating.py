@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tnda_core.arrays import Floats
 from tnda_core.errors import Fault, refuse
 from tnda_core.model.evaluation import Evaluation
 from tnda_core.model.routes import Stops, hop_bus_trips
@@ -43,11 +44,17 @@ class OperatingRules(NamedTuple):
         times = max(minutes, 60) / min(minutes, 60)
         return not self.clock_face or bool(np.isclose(times, round(times)))
 
+    def departures(self, scored: Evaluation) -> Floats:
+        """From each place that must stay served."""
+        places = self.least_departures.index
+        if places.empty:
+            return np.zeros(0)
+        return departures_by_stop(scored).reindex(places, fill_value=0.0).to_numpy(float)
+
     def underserved(self, scored: Evaluation) -> list[str]:
         """The ids of the stops that must stay served and have too few departures."""
         least = self.least_departures
-        found = departures_by_stop(scored).reindex(least.index, fill_value=0.0)
-        return least.index[found < least - 1e-6].tolist()
+        return least.index[self.departures(scored) < least.to_numpy(float) - 1e-6].tolist()
 
 
 def operating_rules(scenario: Scenario, today: Evaluation | None) -> OperatingRules:

@@ -5,6 +5,7 @@ It is what finds changes that only pay together: a cut that frees the money, or 
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import pulp
 
 from tnda_core.arrays import Floats
 from tnda_core.solvers.clock import Clock
+from tnda_core.solvers.feasibility import weighted_sum
 from tnda_core.solvers.improve.limits import BUSES, COST, Limits
 from tnda_core.solvers.improve.plan import EVERYTHING, Move, Plan
 from tnda_core.solvers.milp import solve_milp
@@ -60,10 +62,7 @@ def choose(
     takes = {move: problem.add_variable(f"x{at:05}", cat="Binary") for at, move in enumerate(moves)}
     table = np.array([effects[move] for move in moves]).reshape(len(moves), 1 + len(rows))
 
-    def summed(factors: Floats) -> pulp.LpAffineExpression:
-        pairs = zip(takes.values(), factors.tolist(), strict=True)
-        return pulp.LpAffineExpression([pair for pair in pairs if pair[1]])
-
+    summed = partial(weighted_sum, list(takes.values()))
     cost = summed(terms.trifle - table[:, 0]) + _routes(problem, terms, takes)
     inside = np.array([move in plan for move in moves], bool)
     room = limits.room - rows + table[inside, 1:].sum(axis=0)

@@ -9,7 +9,6 @@ from tnda_core.model.timetable.today import budget_of
 from tnda_core.solvers.improve.estimates import Estimate
 from tnda_core.solvers.improve.loads import Loads
 from tnda_core.solvers.improve.weighing import Weighing
-from tnda_core.solvers.operating import departures_by_stop
 
 COST, BUSES = 0, 1
 """The first two rows."""
@@ -50,10 +49,9 @@ class Limits:
         self.units: Floats = sizes.clip(min=1) / 10
 
     def _whole(self, scored: Evaluation) -> Floats:
-        today, places = self._weighing.today, self._weighing.rules.least_departures.index
+        today, departures = self._weighing.today, self._weighing.rules.departures(scored)
         losing = losing_share(today, scored) * today.riders
         own = scored.operating_cost, scored.peak_buses or 0, scored.stranded_riders, losing
-        departures = departures_by_stop(scored).reindex(places, fill_value=0.0)
         return np.r_[own, -departures, self._loads.scored(scored) if self._loads else []]
 
     def scored(self, scored: Evaluation) -> Floats:

@@ -13,7 +13,6 @@ from tnda_core.compiled import Workers
 from tnda_core.errors import Fault, InputError, refuse
 from tnda_core.model.model import Model
 from tnda_core.model.timetable.plan import changed_feed
-from tnda_core.model.timetable.router import UNWATCHED, Watch
 from tnda_core.model.timetable.scoring import evaluate_by_timetable
 from tnda_core.scenario.design import TODAY, Design
 from tnda_core.scenario.fit import read_fit
@@ -68,12 +67,8 @@ def start_of(options: Options) -> Design:
 
 def routes_changed(scenario: Scenario, design: Design) -> set[str]:
     """The ids of today's routes that a design changes or removes, and the names of its lines."""
-    feed = changed_feed(scenario, design)
-    others = {
-        find_route(feed, getattr(x, "other", ""), []) for x in design.changes if x.type == "join"
-    }
     new = (line.name or f"line {number}" for number, line in enumerate(design.lines, 1))
-    return {*feed.changed, *filter(None, others), *new}
+    return {*changed_feed(scenario, design).changed, *new}
 
 
 class Weighing:
@@ -87,11 +82,9 @@ class Weighing:
         notable: The least change in riders that is worth a planner's while.
     """
 
-    def __init__(
-        self, model: Model, start: Design, threads: int | None = None, watch: Watch = UNWATCHED
-    ) -> None:
-        self.model, self.today = model, evaluate_by_timetable(model, TODAY, watch)
-        self.start = self.today if start == TODAY else evaluate_by_timetable(model, start, watch)
+    def __init__(self, model: Model, start: Design, threads: int | None = None) -> None:
+        self.model, self.today = model, evaluate_by_timetable(model, TODAY)
+        self.start = self.today if start == TODAY else evaluate_by_timetable(model, start)
         self.rules = with_lifelines(operating_rules(model.scenario, self.today), self.today)
         self.estimator = Estimator(model.with_hubs(start.hubs), self.start, self.today)
         # Without markets, only drivers answer to better service.

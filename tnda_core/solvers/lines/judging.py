@@ -19,7 +19,7 @@ from tnda_core.model.timetable.today import budget_of
 from tnda_core.scenario.design import TODAY
 from tnda_core.solvers.clock import Clock
 from tnda_core.solvers.lines.annealing import BUDGET, STRANDED
-from tnda_core.solvers.operating import departures_by_stop, operating_rules
+from tnda_core.solvers.operating import operating_rules
 from tnda_core.solvers.options import Options
 from tnda_core.solvers.result import NEAREST, Progress, Result, improves
 
@@ -104,7 +104,7 @@ class Judge:
         if self.today and shown.scoring == "timetable":
             losing = self._riders_today * losing_share(self.today, shown)
             misses += too_many_lose(self.today, shown)
-        lack = 1 - self.departures(shown) / self.rules.least_departures.to_numpy(float)
+        lack = 1 - self.rules.departures(shown) / self.rules.least_departures.to_numpy(float)
         counts = np.array([True, *[shown.design.is_timetable] * 2])
         own = np.maximum(self._own_amounts(scored), self._own_amounts(shown) * counts)
         amounts = np.r_[own, losing, shown.peak_buses or 0, lack.clip(min=0).sum()]
@@ -133,15 +133,8 @@ class Judge:
             stranded += self.most[STRANDED] - own.max_stranded_share * scored.core_riders
         return np.array([cost, stranded, load])
 
-    def departures(self, scored: Evaluation) -> Floats:
-        """From each place that must stay served."""
-        places = self.rules.least_departures.index
-        if places.empty:
-            return np.zeros(0)
-        return departures_by_stop(scored).reindex(places, fill_value=0.0).to_numpy(float)
-
     def _underserved(self, scored: Evaluation) -> list[Notice]:
-        if self.rules.least_departures.empty or not (stops := self.rules.underserved(scored)):
+        if not (stops := self.rules.underserved(scored)):
             return []
         names, more = self._model.stop_names[stops[:_MOST_NAMED]], len(stops) - _MOST_NAMED
         where = "; ".join(names) + f"; and {more} more" * (more > 0)

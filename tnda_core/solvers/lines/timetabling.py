@@ -66,7 +66,12 @@ class Timetabling:
         scale = _tally(judge.scale[_SHARED], judge.scale[BUSES], len(least) * least.to_numpy(), 1)
         self._fines = _FINE / scale
         self._fines[0] = _BUDGET_FINE / (BUDGET_FIRST * scale[0])
-        of_locks = [locks.money.buses, 0, 0], locks.peak_buses or 0, -judge.departures(locks), 0
+        of_locks = (
+            [locks.money.buses, 0, 0],
+            locks.peak_buses or 0,
+            -judge.rules.departures(locks),
+            0,
+        )
         self.unseen = _tally(*of_locks) if unseen is None else unseen
         shares = _tally([_BUDGET_MARGIN, _MARGIN, _MARGIN], 0, np.full(len(least), _MARGIN), 0)
         self._first_margin = self._margin = shares * np.abs(np.nan_to_num(self._room, posinf=0))
@@ -126,7 +131,9 @@ class Timetabling:
         self._shuttle_money = scored.operating_cost - scored.money.buses
         seen = self._allotment().tally(levels)[1:]
         buses = seen[_BY_PERIOD] + found.amounts[BUSES] - seen[_BY_PERIOD].max()
-        true = _tally(found.amounts[_SHARED], buses, -self._day.judge.departures(scored), seen[-1])
+        true = _tally(
+            found.amounts[_SHARED], buses, -self._day.judge.rules.departures(scored), seen[-1]
+        )
         self.unseen = true - seen
         grown = np.minimum(self._margin + self._first_margin / 3, self._first_margin)
         self._margin = np.where(true > self._room, grown, self._margin / 2)
